@@ -1,0 +1,1 @@
+"""Estimators, combiners, the bounds and the meter."""

@@ -1,0 +1,39 @@
+"""The one error that users are meant to see, and help for wording it."""
+
+import difflib
+import traceback
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the cause."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that does not exist, which suggests the nearest one."""
+    names = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f"Did you mean {names[near[0]]!r}? " if near else ""
+    choices = list(names.values())
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return InputError(f"unknown {what} {name!r}. {hint}The choices are: {listed}")
+
+
+def name_of(plugin: object) -> str:
+    return getattr(plugin, "__qualname__", type(plugin).__name__)
+
+
+def call_plugin(role: str, plugin: Callable[..., Any], *args: Any) -> Any:
+    """Call a user's function. If it raises, name it and the line."""
+    try:
+        return plugin(*args)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [frame for frame in frames if frame.filename == frames[0].filename]
+        place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        raise InputError(
+            f"the {role} {name_of(plugin)} raised {type(error).__name__}{place}: {error}"
+        ) from error

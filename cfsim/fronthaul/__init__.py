@@ -1,0 +1,1 @@
+"""Topologies, routes, links, codecs and messages. Nothing here knows MIMO."""

@@ -1,0 +1,72 @@
+"""What a user says about a cable: its rate, delay, codec, framing and faults."""
+
+import math
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from cfsim.errors import InputError
+from cfsim.settings import NonNegative, Number, Positive, Settings, Whole
+
+DELAY_S_PER_M = 5e-9
+
+
+class Ecpri(Settings):
+    """eCPRI over Ethernet. A message is split into packets, and their headers are counted."""
+
+    mtu_bytes: Whole = Field(default=1500, ge=64, le=65_535)
+
+    def wire_bits(self, payload_bits: int, aps: int) -> int:
+        # The list of contributors is one bit for each AP.
+        size = math.ceil(payload_bits / 8) + math.ceil(aps / 8)
+        # eCPRI and U-plane headers, 8 bytes each, lie inside the MTU. Ethernet 14, VLAN 4,
+        # checksum 4, and preamble and gap 20 lie outside it.
+        packets = math.ceil(size / (self.mtu_bytes - 16))
+        return 8 * (size + 58 * packets)
+
+
+class Link(Settings):
+    """A full-duplex FIFO link. The default is perfect, apart from 5 ns of delay per metre."""
+
+    rate_bps: Positive | None = None
+    delay_s: NonNegative | None = Field(default=None, le=10)
+    codec: Any = None
+    pilot_codec: Any = None
+    framing: Ecpri | None = None
+    loss: Number = Field(default=0.0, ge=0, le=1)
+    burst_messages: Number | None = Field(default=None, ge=1)
+    jitter_s: NonNegative = Field(default=0.0, le=10)
+    buffer_bits: NonNegative | None = None
+
+    @field_validator("rate_bps", "buffer_bits", mode="before")
+    @classmethod
+    def _infinite_is_unlimited(cls, value: Any) -> Any:
+        return None if isinstance(value, float) and value == math.inf else value
+
+    @field_validator("codec", "pilot_codec")
+    @classmethod
+    def _is_codec(cls, codec: Any) -> Any:
+        methods = all(callable(getattr(codec, name, None)) for name in ("quantise", "stream_bits"))
+        if codec is not None and (isinstance(codec, type) or not methods):
+            raise InputError(
+                f"{codec!r} is no codec. Use Bfp(9), FixedPoint(8), or an object with the methods "
+                "quantise and stream_bits"
+            )
+        return codec
+
+    @model_validator(mode="after")
+    def _bursts_fit(self) -> "Link":
+        burst = self.burst_messages
+        if burst is not None and burst / (burst + 1) < self.loss < 1:
+            raise InputError(
+                f"loss={self.loss:g} needs burst_messages of at least "
+                f"{self.loss / (1 - self.loss):.3g}"
+            )
+        return self
+
+    def delay_over(self, length_m: float) -> float:
+        return DELAY_S_PER_M * length_m if self.delay_s is None else self.delay_s
+
+    def codec_for(self, kind: str) -> Any:
+        own = kind == "pilot" and self.pilot_codec is not None
+        return self.pilot_codec if own else self.codec

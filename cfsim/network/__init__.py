@@ -1,0 +1,1 @@
+"""UE, AP and CPU processes, and the protocols by which they cooperate."""

@@ -1,0 +1,1 @@
+"""Geometry, propagation, pilots, power and channel draws."""

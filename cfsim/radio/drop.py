@@ -1,0 +1,111 @@
+"""One placement of APs and UEs, described by its channel statistics.
+
+Axis order, here and everywhere: block, AP, antenna, UE. Correlation matrices are (L, K, N, N).
+The noise power is 1 and powers are in mW.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cfsim.errors import InputError
+from cfsim.settings import as_array, check_size, read_only
+
+MAX_APS, MAX_UES, MAX_ANTENNAS = 10_000, 2_000, 256
+MAX_CORRELATION_ENTRIES = 20_000_000
+# A file in single precision is Hermitian and semidefinite only to about this share of its gain.
+TOLERANCE = 1e-5
+
+
+def check_drop_size(aps: int, ues: int, antennas: int) -> None:
+    check_size("the number of APs", MAX_APS, aps)
+    check_size("the number of UEs", MAX_UES, ues)
+    check_size("the number of antennas per AP", MAX_ANTENNAS, antennas)
+    check_size("APs x UEs x antennas^2", MAX_CORRELATION_ENTRIES, aps, ues, antennas, antennas)
+
+
+class Drop:
+    """Correlation matrices `R`, (L, K, N, N), already divided by the noise power in mW.
+
+    `pilot` holds each UE's pilot, from 0. Positions are (L, 2) and (K, 2), in metres. `cellular`
+    is the same UEs as base stations hear them, and `cell` is each UE's base station.
+    """
+
+    def __init__(
+        self,
+        *,
+        R: Any,
+        pilot: Any = None,
+        ap_xy: Any = None,
+        ue_xy: Any = None,
+        ap_names: Sequence[str] | None = None,
+        cellular: "Drop | None" = None,
+        cell: Any = None,
+    ) -> None:
+        shape = np.shape(R) if isinstance(R, np.ndarray) else as_array("R", R, None, complex).shape
+        if len(shape) != 4 or shape[2] != shape[3] or 0 in shape:
+            raise InputError(f"R must have the shape (APs, UEs, N, N), but has {shape}")
+        L, K, N = shape[:3]
+        check_drop_size(L, K, N)
+        self.aps, self.ues, self.antennas = L, K, N
+        self.R = read_only(_covariances(as_array("R", R, None, complex)))
+        self.gain = read_only(np.einsum("lkaa->lk", self.R).real / N)
+        self.pilot = None if pilot is None else as_array("pilot", pilot, (K,), int)
+        self.ap_xy = None if ap_xy is None else as_array("ap_xy", ap_xy, (L, 2))
+        self.ue_xy = None if ue_xy is None else as_array("ue_xy", ue_xy, (K, 2))
+        self.ap_names = None if ap_names is None else tuple(map(str, ap_names))
+        self.cellular = cellular
+        self.cell = None if cell is None else as_array("cell", cell, (K,), int)
+        if self.pilot is not None and self.pilot.min() < 0:
+            raise InputError(f"pilots count from 0, but one is {self.pilot.min()}")
+        if self.ap_names is not None and not len(self.ap_names) == len(set(self.ap_names)) == L:
+            raise InputError(f"ap_names must hold {L} different names")
+        if (cellular is None) != (cell is None):
+            raise InputError("cellular and cell go together: give both or neither")
+        if cellular is not None and self.cell is not None:
+            if not isinstance(cellular, Drop) or cellular.ues != K:
+                raise InputError(f"cellular must be a Drop of the same {K} UEs")
+            if self.cell.min() < 0 or self.cell.max() >= cellular.aps:
+                raise InputError(f"cell must hold base stations from 0 to {cellular.aps - 1}")
+
+    def __repr__(self) -> str:
+        return f"<Drop of {self.aps} APs x {self.antennas} antennas and {self.ues} UEs>"
+
+
+def square_root(R: np.ndarray) -> np.ndarray:
+    """A matrix S with S S^H = R. The tiny loading lets Cholesky take a singular R."""
+    trace = np.einsum("...aa->...", R).real[..., None, None]
+    unit = R / np.where(trace > 0, trace, 1)
+    unit += 1e-13 * np.eye(R.shape[-1])
+    root = np.linalg.cholesky(unit)
+    root *= np.sqrt(np.maximum(trace, 0))
+    return root
+
+
+def _covariances(R: np.ndarray) -> np.ndarray:
+    """R with its rounding errors removed, or an error that says where it is no covariance."""
+    scale = np.abs(R).max(axis=(2, 3))
+
+    def refuse(bad: np.ndarray, why: str) -> None:
+        if bad.any():
+            ap, ue = np.argwhere(bad)[0]
+            raise InputError(f"R of AP {ap} and UE {ue} (counted from 0) {why}")
+
+    lowest = np.einsum("lkaa->lka", R).real.min(axis=2)
+    refuse(
+        lowest < -TOLERANCE * scale,
+        "has a negative diagonal, so it is not positive semidefinite. "
+        "Is it in dB? It must be linear",
+    )
+    mirrored = R.conj().swapaxes(2, 3)
+    refuse(np.abs(R - mirrored).max(axis=(2, 3)) > TOLERANCE * scale, "is not Hermitian")
+    R = np.ascontiguousarray((R + mirrored) / 2)
+    refuse((scale > 0) & (np.einsum("lkaa->lk", R).real <= 0), "is not positive semidefinite")
+    try:
+        square_root(R)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(R)
+        refuse(values[..., 0] < -TOLERANCE * values[..., -1], "is not positive semidefinite")
+        R = (vectors * values.clip(0)[..., None, :]) @ vectors.conj().swapaxes(2, 3)
+    return R

@@ -1,0 +1,30 @@
+"""Spatial correlation of a uniform linear array under local scattering."""
+
+import numpy as np
+from scipy.special import jv
+
+# E{exp(j m delta)} for each law of the angular deviation, as a function of m times its spread.
+LAWS = {
+    "gaussian": lambda x: np.exp(-(x**2) / 2),
+    "uniform": lambda x: np.sinc(np.sqrt(3) * x / np.pi),
+    "laplace": lambda x: 1 / (1 + x**2 / 2),
+}
+
+
+def local_scattering(
+    angle: np.ndarray, antennas: int, law: str, spread_deg: float, spacing: float
+) -> np.ndarray:
+    """Unit-gain matrices, angle.shape + (N, N), with E{exp(j z sin(angle + delta))} at (m, n).
+
+    Here z = 2 pi spacing (n - m). By the Jacobi-Anger expansion the mean is exactly the sum over
+    all orders i of J_i(z) exp(j i angle) E{exp(j i delta)}, and J_i dies soon after |i| > z.
+    """
+    z = 2 * np.pi * spacing * np.arange(antennas)
+    last = int(z[-1] + 12 * np.cbrt(z[-1]))
+    orders = np.arange(-last, last + 1)
+    terms = jv(orders[:, None], z) * LAWS[law](orders * np.deg2rad(spread_deg))[:, None]
+    pieces = np.array_split(angle.ravel(), 1 + angle.size * len(orders) // 1_000_000)
+    first_row = np.vstack([np.exp(1j * np.outer(piece, orders)) @ terms for piece in pieces])
+    by_lag = np.hstack([first_row[:, :0:-1].conj(), first_row])
+    lag = np.arange(antennas) - np.arange(antennas)[:, None]
+    return by_lag[:, lag + antennas - 1].reshape(*angle.shape, antennas, antennas)

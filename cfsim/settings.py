@@ -1,0 +1,116 @@
+"""The base of every object that a scenario file builds, and checks of users' arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from cfsim.errors import InputError, call_plugin, name_of, unknown
+
+S = TypeVar("S", bound="Settings")
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {value}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Whole = Annotated[int, BeforeValidator(_not_a_switch)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    """Frozen, keyword-only options. Every fault in them raises InputError."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+    def __init__(self, *positional: Any, **options: Any) -> None:
+        kind = type(self)
+        if positional:
+            example = next(iter(kind.model_fields))
+            raise InputError(f"{kind.__name__} takes its options by name, as in {example}=...")
+        for option in options:
+            if option not in kind.model_fields:
+                raise unknown(f"{kind.__name__} option", option, kind.model_fields)
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            raise InputError(_explain(kind, error)) from None
+
+    def replace(self: S, **changes: Any) -> S:
+        """A checked copy with some options changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**{**given, **changes})
+
+
+def _explain(kind: type[Settings], error: ValidationError) -> str:
+    first = error.errors()[0]
+    option = str(first["loc"][0]) if first["loc"] else ""
+    where = f"{kind.__name__}({option}=...)" if option else kind.__name__
+    if first["type"] == "missing":
+        return f"{kind.__name__} needs the option {option}"
+    if first["type"] == "value_error":
+        return f"{where}: {first['ctx']['error']}"
+    if first["type"] == "literal_error":
+        choices = get_args(kind.model_fields[option].annotation)
+        return f"{where}: {unknown('value', first['input'], choices)}"
+    wanted = first["msg"].removeprefix("Input ")
+    return f"{where}: {wanted}, but is {first['input']!r:.80}"
+
+
+def as_array(
+    what: str, value: Any, shape: tuple[int | None, ...] | None = None, dtype: type = float
+) -> np.ndarray:
+    """`value` as a finite array. None in `shape` allows any length above zero."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{what} must be a regular array of numbers") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must hold numbers, but is {value!r:.60}")
+    if shape is not None and (
+        array.ndim != len(shape)
+        or any(have == 0 if want is None else have != want for have, want in zip(array.shape, shape))
+    ):
+        wanted = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{what} must have the shape ({wanted}), but has {array.shape}")
+    if not np.isfinite(array).all():
+        place = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ""
+        raise InputError(f"{what} holds NaN or infinity" + (f" at index {place}" if place else ""))
+    if array.dtype.kind == "c" and dtype is not complex:
+        if array.imag.any():
+            raise InputError(f"{what} must be real, but is complex")
+        array = array.real
+    if dtype is int and ((array != np.round(array + 0.0)) | (np.abs(array + 0.0) > 2**53)).any():
+        raise InputError(f"{what} must hold whole numbers")
+    return array.astype(dtype, copy=False)
+
+
+def plugin_array(
+    role: str, plugin: Callable[..., Any], args: tuple, shape: tuple[int, ...], dtype: type = float
+) -> np.ndarray:
+    """Call a user's function and check the array that it returns."""
+    result = call_plugin(role, plugin, *args)
+    return as_array(f"the result of the {role} {name_of(plugin)}", result, shape, dtype)
+
+
+def check_size(what: str, limit: float, *factors: int) -> None:
+    """Refuse a size past a stated limit, before anything that large is allocated."""
+    size = math.prod(int(factor) for factor in factors)
+    if size > limit:
+        raise InputError(f"{what} is {size:,}, past the limit of {int(limit):,}")
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written, for arrays that several receivers share."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Scenarios, runs, result files and their analysis."""

@@ -1,0 +1,57 @@
+"""Quantities as people type them: 25G, 25 Gbit/s, 500us, 1e-6."""
+
+import re
+from decimal import Decimal
+
+from cfsim.errors import InputError
+
+PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
+PREFIXES |= {"k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
+
+# For each ending of an option's name: its units, and how many of the option's own each is.
+UNITS: dict[str, dict[str, int]] = {
+    "bps": {"bps": 1, "bit/s": 1, "bits/s": 1, "b/s": 1, "bit": 1, "b": 1, "B/s": 8},
+    "bits": {"bit": 1, "bits": 1, "b": 1, "B": 8, "byte": 8, "bytes": 8},
+    "bytes": {"B": 1, "byte": 1, "bytes": 1},
+    "s": {"s": 1, "sec": 1},
+    "hz": {"Hz": 1, "hz": 1},
+    "m": {"m": 1},
+    "mw": {"W": 1000, "w": 1000},
+    "db": {"dB": 1, "db": 1},
+    "deg": {"deg": 1, "°": 1},
+}
+NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
+
+
+def parse_quantity(text: str, option: str) -> float:
+    """The value in the unit that ends the option's name. A unit of another kind is refused."""
+    ending = option.rpartition("_")[2]
+    units = UNITS.get(ending, {})
+    match = NUMBER.fullmatch(text)
+    if match:
+        number, suffix = Decimal(match[1]), match[2]
+        if suffix == "%" and not units:
+            return float(number / 100)
+        if suffix.lower() == "dbm" and ending == "mw" and abs(number) < 300:
+            return 10 ** (float(number) / 10)
+        prefixes = PREFIXES
+        if ending in ("bps", "bits", "bytes", "hz"):
+            # Nobody means millibits, so here the prefix may be in either case.
+            prefixes = {"": 0, "k": 3, "K": 3, "m": 6, "M": 6, "g": 9, "G": 9, "t": 12, "T": 12}
+        # A bare prefix on a power could scale either W or mW.
+        for unit, size in {**units, **({} if ending == "mw" and suffix else {"": 1})}.items():
+            prefix = suffix[: len(suffix) - len(unit)]
+            if suffix.endswith(unit) and prefix in prefixes:
+                return float(number.scaleb(prefixes[prefix]) * size)
+    hint = f", with or without a unit such as {next(iter(units))}" if units else ""
+    raise InputError(f"{option} takes a number{hint}, but is {text!r}")
+
+
+def format_quantity(value: float, unit: str) -> str:
+    """Three digits and an SI prefix: 12.2 Gbit/s."""
+    value = float(f"{value:.3g}")
+    for prefix in ("T", "G", "M", "k", "", "m", "u", "n"):
+        scale = 10.0 ** PREFIXES[prefix]
+        if abs(value) >= scale * (1 - 1e-9):
+            return f"{value / scale:.3g} {prefix}{unit}"
+    return f"{value:.3g} {unit}"
