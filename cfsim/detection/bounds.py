@@ -1,0 +1,133 @@
+"""The paper's SE expressions for an ideal fronthaul. They never feed the delivered SE."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cfsim.detection import lsfd
+from cfsim.detection.averages import MeanMoments, MeanRates, exact_mr_moments
+from cfsim.detection.central import CentralCombiner
+from cfsim.detection.clusters import Clusters
+from cfsim.detection.estimation import Estimator
+from cfsim.detection.local import Batch, Combiner, LocalCombiner
+from cfsim.detection.partial import PartialCombiner
+from cfsim.radio import closed_form
+from cfsim.radio.uplink import Uplink
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A level and a combiner. `exact` takes the statistics from a closed form, not from draws.
+
+    At Level 1, `cell` says how a UE gets its AP: by the "best" SE, the "strongest" free AP, or
+    as "given" by the drop.
+    """
+
+    level: int
+    combiner: Combiner
+    exact: bool = False
+    cell: str = "best"
+
+
+class Toolkit:
+    """The estimator and local combiners of one drop, shared by every receiver in a run."""
+
+    def __init__(
+        self, uplink: Uplink, estimator: Any = "mmse", sic_order: np.ndarray | None = None
+    ) -> None:
+        self.uplink, self.estimator_kind = uplink, estimator
+        self.sic_order = np.arange(uplink.drop.ues) if sic_order is None else sic_order
+        self._local: dict[Combiner, LocalCombiner] = {}
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator(self.uplink, self.uplink.drop.R, self.estimator_kind)
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        return Clusters(self.uplink.serves).neighbours
+
+    def local(self, combiner: Combiner) -> LocalCombiner:
+        if combiner not in self._local:
+            self._local[combiner] = LocalCombiner(self.estimator, combiner)
+        return self._local[combiner]
+
+
+class MeanCentralRates:
+    """Proposition 1, Eq. (11). For SIC the UEs' values add up to Proposition 4, Eq. (41)."""
+
+    def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
+        self.uplink, self.blocks = toolkit.uplink, 0
+        self.total = np.zeros(self.uplink.drop.ues)
+        self.combiner: CentralCombiner | PartialCombiner
+        if kind == "pmmse":
+            self.combiner = PartialCombiner(toolkit.estimator, self.uplink.serves, toolkit.neighbours)
+        else:
+            self.combiner = CentralCombiner(toolkit.estimator, kind, toolkit.sic_order)
+
+    def add(self, batch: Batch) -> None:
+        for block in range(batch.blocks):
+            mmse = chosen = replace(batch.mmse, h_hat=batch.mmse.h_hat[block])
+            if batch.chosen is not batch.mmse:
+                chosen = replace(batch.chosen, h_hat=batch.chosen.h_hat[block])
+            self.total += self.uplink.se(self.combiner.sinr(mmse, chosen))
+        self.blocks += batch.blocks
+
+    def result(self) -> np.ndarray:
+        return self.total / self.blocks
+
+
+class Averages:
+    """Everything that some schemes need averaged over blocks, with each average kept once."""
+
+    def __init__(self, toolkit: Toolkit, schemes: Iterable[Scheme]) -> None:
+        self.toolkit, self.uplink = toolkit, toolkit.uplink
+        self.means: dict[tuple[int, Combiner], Any] = {}
+        for scheme in schemes:
+            if scheme.exact or self._key(scheme) in self.means:
+                continue
+            if scheme.level == 4:
+                mean: Any = MeanCentralRates(toolkit, scheme.combiner)
+            else:
+                kind = MeanRates if scheme.level == 1 else MeanMoments
+                mean = kind(toolkit.local(scheme.combiner))
+            self.means[self._key(scheme)] = mean
+
+    @staticmethod
+    def _key(scheme: Scheme) -> tuple[int, Combiner]:
+        return 2 if scheme.level == 3 else scheme.level, scheme.combiner
+
+    def add(self, batch: Batch) -> None:
+        for mean in self.means.values():
+            mean.add(batch)
+
+    def moments(self, scheme: Scheme) -> lsfd.Moments:
+        return exact_mr_moments(self.uplink) if scheme.exact else self._mean(scheme)
+
+    def aps(self, scheme: Scheme) -> np.ndarray:
+        """The AP that serves each UE at Level 1."""
+        if scheme.cell == "given":
+            return np.asarray(self.uplink.serves.argmax(axis=0))
+        if scheme.exact:
+            return closed_form.small_cell_aps(self.uplink, scheme.cell)
+        return self._mean(scheme).argmax(axis=0)
+
+    def bound(self, scheme: Scheme) -> np.ndarray:
+        """Each UE's SE: Eq. (26) or (29), (24), (19) and (11) for Levels 1 to 4."""
+        uplink, power = self.uplink, self.uplink.power_mw
+        if scheme.level == 4:
+            return self._mean(scheme)
+        if scheme.level == 1:
+            se = closed_form.small_cell_se(uplink) if scheme.exact else self._mean(scheme)
+            return se[self.aps(scheme), np.arange(len(power))]
+        moments = self.moments(scheme)
+        weights = np.ones(len(moments.ue))
+        if scheme.level == 3:
+            weights = lsfd.best_weights(moments, power, self.toolkit.neighbours)
+        return uplink.se(lsfd.sinr(moments, weights, power))
+
+    def _mean(self, scheme: Scheme) -> Any:
+        return self.means[self._key(scheme)].result()

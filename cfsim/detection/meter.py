@@ -1,0 +1,72 @@
+"""SE from delivered symbol estimates: the generalised mutual information (GMI).
+
+A receiver hands over estimates x and its beliefs: the gain g in x = g s + e, and the variance q
+of e. With <.> the mean over a block's symbols and p their power, the SE is the maximum over t of
+
+    mean over blocks of [ ln(1 + t p|g|^2 / q) + t <|x|^2> / (q + t p|g|^2) - t <|x - g s|^2> / q ]
+
+That rate is achievable whatever happened to x, and wrong beliefs can only lower it.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cfsim.detection.algebra import abs2
+from cfsim.radio.uplink import ratio
+
+# The bracket is summed on this grid of ln t, so memory does not grow with the number of blocks.
+# It is smooth in ln t, and a spline finds its maximum to about 1e-5 bit.
+LOG_T = np.concatenate([np.arange(-20, -4, 0.5), np.arange(-4, 3, 0.2), np.arange(3, 9, 0.5)])
+HELD_BLOCKS = 32
+
+
+class Meter:
+    def __init__(self, power_mw: np.ndarray, prelog: float) -> None:
+        self.power, self.prelog, self.blocks = power_mw, prelog, 0
+        K = len(power_mw)
+        self.held = np.zeros((HELD_BLOCKS, 3, K))
+        self.unit = np.zeros(K)
+        self.total, self.squares = np.zeros((2, K, len(LOG_T)))
+
+    def add(self, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray) -> None:
+        """One block: x and sent are (K, tau_d). A UE with no gain or no variance adds 0."""
+        x = np.ascontiguousarray(x, complex)
+        signal = self.power * abs2(gain)
+        terms = np.array([signal, _mean_power(x), _mean_power(x - gain[:, None] * sent)])
+        self.held[self.blocks % HELD_BLOCKS] = ratio(terms, variance * (signal > 0))
+        self.blocks += 1
+        if self.blocks % HELD_BLOCKS == 0:
+            self._sum_held()
+
+    def _sum_held(self) -> None:
+        signal, output, error = self.held.swapaxes(0, 1)[..., None]
+        # Centre each UE's grid where its first blocks suggest, however q happens to be scaled.
+        typical = ratio((signal > 0).sum(axis=0), error.sum(axis=0))[:, 0]
+        self.unit = np.where(self.unit > 0, self.unit, typical)
+        t = self.unit[:, None] * np.exp(LOG_T)
+        scaled = t * signal
+        bracket = np.log1p(scaled) + t * (output / (1 + scaled) - error)
+        self.total += bracket.sum(axis=0)
+        self.squares += np.einsum("nkt,nkt->kt", bracket, bracket)
+        self.held[:] = 0
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each UE's SE in bit/s/Hz, and its standard error, which one block cannot give."""
+        self._sum_held()
+        n = self.blocks
+        mean = self.total / n
+        spread = np.sqrt((self.squares / n - mean**2).clip(0))
+        nats, deviation = np.zeros((2, len(mean)))
+        for ue in np.flatnonzero(mean.max(axis=1) > 0):
+            peak = int(mean[ue].argmax())
+            near = slice(max(peak - 4, 0), peak + 5)
+            fine = np.linspace(LOG_T[max(peak - 1, 0)], LOG_T[min(peak + 1, len(LOG_T) - 1)], 401)
+            curve = CubicSpline(LOG_T[near], mean[ue, near])(fine)
+            nats[ue], deviation[ue] = curve.max(), np.interp(fine[curve.argmax()], LOG_T, spread[ue])
+        scale = self.prelog / np.log(2)
+        return scale * nats, scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan)
+
+
+def _mean_power(samples: np.ndarray) -> np.ndarray:
+    parts = samples.view(float)
+    return np.einsum("kt,kt->k", parts, parts) / samples.shape[1]

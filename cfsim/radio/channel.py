@@ -1,0 +1,72 @@
+"""Rayleigh block fading, pilot signals and noise. Samples are complex64."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfsim.radio.drop import square_root
+from cfsim.radio.uplink import Uplink
+from cfsim.seeds import Seeds
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """CN(0, 1) samples."""
+    pairs = rng.standard_normal((*shape, 2), dtype=np.float32)
+    pairs *= np.float32(np.sqrt(0.5))
+    return pairs.view(np.complex64)[..., 0]
+
+
+class PairMatrices:
+    """One N x N matrix for each AP and UE, applied to vectors of shape (..., L, N, K)."""
+
+    def __init__(self, matrices: np.ndarray, dtype: type = np.complex64) -> None:
+        # BLAS only pays for large matrices. Small ones go column by column, over all pairs at once.
+        self.large = matrices.shape[-1] > 8
+        axes = (0, 1, 2, 3) if self.large else (3, 0, 2, 1)
+        self.matrices = np.ascontiguousarray(matrices.transpose(axes), dtype)
+
+    def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        if self.large:
+            columns = vectors.reshape(-1, *vectors.shape[-3:]).transpose(1, 3, 2, 0)
+            product = self.matrices @ np.ascontiguousarray(columns)
+            return np.ascontiguousarray(product.transpose(3, 0, 2, 1)).reshape(vectors.shape)
+        total = self.matrices[0] * vectors[..., :1, :]
+        for column in range(1, len(self.matrices)):
+            total += self.matrices[column] * vectors[..., column : column + 1, :]
+        return total
+
+
+def pilot_book(tau_p: int) -> np.ndarray:
+    """Orthogonal pilots of constant modulus, one a row."""
+    return np.exp(-2j * np.pi * np.outer(np.arange(tau_p), np.arange(tau_p)) / tau_p)
+
+
+def despread(samples: np.ndarray) -> np.ndarray:
+    """Eq. (3): received pilot samples, (..., tau_p), to one noisy observation of each pilot."""
+    tau_p = samples.shape[-1]
+    matched = (pilot_book(tau_p).conj().T / np.sqrt(tau_p)).astype(samples.dtype)
+    return (samples.reshape(-1, tau_p) @ matched).reshape(samples.shape)
+
+
+class Channel:
+    """Eqs. (1) and (2). Pilots are the same in every block, so they are sent a batch at a time."""
+
+    def __init__(self, uplink: Uplink) -> None:
+        drop = uplink.drop
+        self.root = PairMatrices(square_root(drop.R))
+        pilots = np.sqrt(uplink.pilot_power_mw)[:, None] * pilot_book(uplink.tau_p)[uplink.pilot]
+        self.pilots = pilots.astype(np.complex64)
+        self.shape = (drop.aps, drop.antennas, drop.ues)
+        # Batches fit the cache. Their size depends on the drop alone, so results do too.
+        widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_p)
+        self.batch = int(np.clip(2**17 // widest, 1, 32))
+
+    def batches(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Channels, (n, L, N, K), and the pilot samples received, (n, L, N, tau_p)."""
+        fading, noise = seeds.rng("fading"), seeds.rng("pilot noise")
+        L, N, K = self.shape
+        for done in range(0, blocks, self.batch):
+            h = self.root(complex_normal(fading, self.batch, L, N, K))
+            received = complex_normal(noise, self.batch, L, N, self.pilots.shape[1])
+            received += (h.reshape(-1, K) @ self.pilots).reshape(received.shape)
+            yield h[: blocks - done], received[: blocks - done]

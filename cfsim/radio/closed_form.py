@@ -1,0 +1,102 @@
+"""SEs that need no channel draws: MR at Level 2, and small cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exp1
+
+from cfsim.errors import InputError
+from cfsim.radio.uplink import Uplink, ratio
+
+
+@dataclass(frozen=True)
+class LinearSinr:
+    """SINR_k = signal_k q_k / ((coupling q)_k + 1), for data powers q."""
+
+    signal: np.ndarray
+    coupling: np.ndarray
+
+    def __call__(self, power_mw: np.ndarray) -> np.ndarray:
+        return self.signal * power_mw / (self.coupling @ power_mw + 1)
+
+
+def mr_moments(uplink: Uplink) -> tuple[np.ndarray, np.ndarray]:
+    """For v = h_hat: E{v_kl^H h_il} over k's sharers, (L, K, P), and E{v v^H}, (L, K, N, N)."""
+    R, sharers, amplitude = uplink.drop.R, uplink.sharers, uplink.amplitude
+    A = uplink.estimator_matrices(R)
+    mean = [np.einsum("lkab,lkab->lk", A.conj(), R[:, i]) * amplitude[i] for i in sharers.T]
+    return np.stack(mean, axis=2) * (sharers >= 0), amplitude[:, None, None] * (A @ R)
+
+
+def level2_mr(uplink: Uplink) -> LinearSinr:
+    """Eq. (25) with MR combining and MMSE estimates, for any number of antennas."""
+    mean, covariance = mr_moments(uplink)
+    K = uplink.drop.ues
+    coherent = np.abs(mean.sum(axis=0)) ** 2
+    coupling = np.tensordot(covariance.conj(), uplink.drop.R, ([0, 2, 3], [0, 2, 3])).real
+    np.add.at(coupling, (np.arange(K)[:, None], uplink.sharers[:, 1:]), coherent[:, 1:])
+    noise = np.einsum("lkaa->k", covariance).real
+    return LinearSinr(ratio(coherent[:, 0], noise), ratio(coupling, noise[:, None]))
+
+
+def estimate_variance(uplink: Uplink) -> np.ndarray:
+    """gamma, (L, K): the variance of a single-antenna AP's channel estimate."""
+    drop = uplink.drop
+    if drop.antennas != 1:
+        raise InputError(
+            f"the small-cell formulas are for single-antenna APs, but these have {drop.antennas}"
+        )
+    psi = uplink.pilot_covariance(drop.R)[:, uplink.pilot, 0, 0].real
+    return (uplink.amplitude * drop.gain) ** 2 / psi
+
+
+def small_cell_terms(uplink: Uplink) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Mean powers, (L, K), of the estimated signal, its pilot's other UEs, and all the rest."""
+    known = estimate_variance(uplink) * uplink.power_mw
+    same = uplink.pilot == uplink.pilot[:, None]
+    shared = known @ (same & ~np.eye(len(same), dtype=bool))
+    return known, shared, (uplink.drop.gain @ uplink.power_mw + 1)[:, None] - known - shared
+
+
+def small_cell_se(uplink: Uplink) -> np.ndarray:
+    """Proposition 3, Eqs. (29) and (30), with the pre-log factor, for every AP and UE."""
+    known, shared, rest = small_cell_terms(uplink)
+    nats = mean_log((known + shared) / rest) - mean_log(shared / rest)
+    return uplink.prelog * nats.clip(0) / np.log(2)
+
+
+def mean_log(x: np.ndarray) -> np.ndarray:
+    """exp(1/x) E1(1/x), which is the mean of ln(1 + x u) for a unit exponential u."""
+    # Below 1/500 the exponential overflows, and the asymptotic series is exact to rounding.
+    inverse = 1 / np.maximum(x, 0.002)
+    small = np.minimum(x, 0.002)
+    series = np.polyval([-5040, 720, -120, 24, -6, 2, -1, 1, 0], small)
+    return np.where(x < 0.002, series, np.exp(inverse) * exp1(inverse))
+
+
+def small_cell_aps(uplink: Uplink, choice: str) -> np.ndarray:
+    """Each UE's AP: the "best" by Proposition 3, or the "strongest" that is still free."""
+    if choice == "best":
+        return small_cell_se(uplink).argmax(axis=0)
+    gain = uplink.drop.gain.copy()
+    if len(gain) < uplink.drop.ues:
+        raise InputError(
+            f'the "strongest" small cells need an AP for each UE, but there are {len(gain)} APs '
+            f"and {uplink.drop.ues} UEs"
+        )
+    aps = []
+    for column in gain.T:
+        aps.append(int(column.argmax()))
+        gain[aps[-1]] = -1
+    return np.array(aps)
+
+
+def small_cell_sinr(uplink: Uplink, choice: str) -> LinearSinr:
+    """The SINR that max-min power balances. "best" is the AP that maximises it as powers stand."""
+    gain, gamma, power = uplink.drop.gain, estimate_variance(uplink), uplink.power_mw
+    if choice == "best":
+        aps = (gamma / ((gain @ power + 1)[:, None] - gamma * power)).argmax(axis=0)
+    else:
+        aps = small_cell_aps(uplink, choice)
+    signal = gamma[aps, np.arange(len(aps))]
+    return LinearSinr(signal, gain[aps] - np.diag(signal))

@@ -1,0 +1,64 @@
+"""Power control. It sets the data powers only, and never above the power that a UE has."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cfsim.radio import closed_form
+from cfsim.radio.uplink import Uplink
+from cfsim.settings import Number, Settings
+
+
+class MaxMin(Settings):
+    """The powers that give all UEs the same, largest SINR in one receiver's closed form."""
+
+    receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"]
+
+    def __init__(self, receiver: str, **options: Any) -> None:
+        super().__init__(receiver=receiver, **options)
+
+    def __call__(self, uplink: Uplink) -> np.ndarray:
+        if self.receiver == "L2-mr":
+            sinr = closed_form.level2_mr(uplink)
+        else:
+            sinr = closed_form.small_cell_sinr(uplink, self.receiver.rpartition("-")[2])
+        return equalise(sinr, uplink.power_mw)
+
+
+class Fractional(Settings):
+    """Power in proportion to a UE's total gain to the `exponent`, with the largest at full."""
+
+    exponent: Number = Field(default=-0.5, ge=-2, le=2)
+
+    def __init__(self, exponent: float = -0.5, **options: Any) -> None:
+        super().__init__(exponent=exponent, **options)
+
+    def __call__(self, uplink: Uplink) -> np.ndarray:
+        total = uplink.drop.gain.sum(axis=0)
+        live = (total > 0) & (uplink.power_mw > 0)
+        share = np.zeros(len(total))
+        if live.any():
+            level = self.exponent * np.log(total[live])
+            share[live] = np.exp(level - level.max())
+        return share * uplink.power_mw
+
+
+def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
+    """Bisect on the common SINR. A target is feasible if the powers it takes are in range."""
+    # A UE that cannot be heard would pull everyone's SINR to zero.
+    live = np.flatnonzero(sinr.signal * limit_mw > 0)
+    best = np.zeros(len(limit_mw))
+    if not len(live):
+        return best
+    signal, coupling = sinr.signal[live], sinr.coupling[np.ix_(live, live)]
+    # Full power's worst SINR is within reach, and no UE can beat its own SNR.
+    low, high = sinr(limit_mw)[live].min() / 2, (signal * limit_mw[live]).min() * 2
+    for _ in range(64):
+        target = np.sqrt(low) * np.sqrt(high)
+        power = np.linalg.solve(np.eye(len(live)) - coupling * (target / signal)[:, None], target / signal)
+        if (power > 0).all() and (power <= limit_mw[live]).all():
+            low, best[live] = target, power
+        else:
+            high = target
+    return best
