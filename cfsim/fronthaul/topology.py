@@ -77,7 +77,14 @@ def _node_name(name: object, aliases: dict[str, str]) -> str:
     if text in aliases:
         return aliases[text]
     match = re.fullmatch(r"(ap|cpu)[ _-]?(\d{0,9})", text.lower())
-    return f"{match[1]}{int(match[2] or 0)}" if match and match[0] != "ap" else text
+    own = f"{match[1]}{int(match[2] or 0)}" if match and match[0] != "ap" else None
+    alike = [alias for alias in aliases if alias.casefold() == text.casefold()]
+    if len(alike) > 1 or (alike and own not in (None, aliases[alike[0]])):
+        raise InputError(
+            f"{text!r} is ambiguous, since {aliases[alike[0]]} is named {alike[0]!r}. "
+            "Spell the APs' names as their positions do"
+        )
+    return aliases[alike[0]] if alike else own or text
 
 
 def _locate(outage: Outage, graph: nx.Graph, aliases: dict[str, str]) -> tuple:
