@@ -1,13 +1,20 @@
-"""The one error that users are meant to see, and help for wording it."""
+"""The errors that users are meant to see, and help for wording them."""
 
 import difflib
+import os
 import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
 
+PACKAGE = os.path.dirname(__file__) + os.sep
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause."""
+
+
+class RunStopped(RuntimeError):
+    """The input was good, but workers or a cluster failed. What was finished is saved."""
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
@@ -31,7 +38,8 @@ def call_plugin(role: str, plugin: Callable[..., Any], *args: Any) -> Any:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
+        frames = traceback.extract_tb(error.__traceback__)
+        frames = [frame for frame in frames if not frame.filename.startswith(PACKAGE)]
         own = [frame for frame in frames if frame.filename == frames[0].filename]
         place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
         raise InputError(

@@ -63,7 +63,9 @@ class MeanMoments:
         mean = self.mean * (self.slot_sharers >= 0)
         near = None if self.near_output is None else self.near_output[used] / n
         ap = np.nonzero(used)[0]
-        return Moments(ap, clusters.ue[used], mean[used] / n, self.output[used] / n, near, self.sharers)
+        return Moments(
+            ap, clusters.ue[used], mean[used] / n, self.output[used] / n, near, self.sharers
+        )
 
 
 def _by_ap(a: np.ndarray) -> np.ndarray:

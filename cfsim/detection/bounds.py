@@ -64,7 +64,9 @@ class MeanCentralRates:
         self.total = np.zeros(self.uplink.drop.ues)
         self.combiner: CentralCombiner | PartialCombiner
         if kind == "pmmse":
-            self.combiner = PartialCombiner(toolkit.estimator, self.uplink.serves, toolkit.neighbours)
+            self.combiner = PartialCombiner(
+                toolkit.estimator, self.uplink.serves, toolkit.neighbours
+            )
         else:
             self.combiner = CentralCombiner(toolkit.estimator, kind, toolkit.sic_order)
 

@@ -54,7 +54,9 @@ class LocalCombiner:
         if kind == "lpmmse":
             served = (serves * self.power)[:, None]
             self.E = weighted_errors(served, estimator.chosen_C)[:, 0] + estimator.noise
-        self.E_inverse = np.linalg.inv(self.E) if self.E.shape[-1] > self.slot_power.shape[1] else None
+        self.E_inverse = (
+            np.linalg.inv(self.E) if self.E.shape[-1] > self.slot_power.shape[1] else None
+        )
 
     def __call__(self, mmse: Estimates, chosen: Estimates) -> LocalCombining:
         h = self.clusters.pick(chosen.h_hat).astype(complex)

@@ -18,24 +18,33 @@ from cfsim.radio.uplink import ratio
 # It is smooth in ln t, and a spline finds its maximum to about 1e-5 bit.
 LOG_T = np.concatenate([np.arange(-20, -4, 0.5), np.arange(-4, 3, 0.2), np.arange(3, 9, 0.5)])
 HELD_BLOCKS = 32
+# The run is also metered in this many consecutive parts, for paired confidence intervals.
+PARTS = 20
 
 
 class Meter:
-    def __init__(self, power_mw: np.ndarray, prelog: float) -> None:
-        self.power, self.prelog, self.blocks = power_mw, prelog, 0
+    def __init__(self, power_mw: np.ndarray, prelog: float, blocks: int) -> None:
+        self.power, self.prelog, self.blocks, self.count = power_mw, prelog, blocks, 0
+        self.parts = min(PARTS, blocks)
         K = len(power_mw)
         self.held = np.zeros((HELD_BLOCKS, 3, K))
         self.unit = np.zeros(K)
-        self.total, self.squares = np.zeros((2, K, len(LOG_T)))
+        self.held_parts = np.zeros((self.parts, HELD_BLOCKS))
+        self.part_blocks = np.zeros(self.parts)
+        self.totals = np.zeros((self.parts, K, len(LOG_T)))
+        self.squares = np.zeros((K, len(LOG_T)))
 
-    def add(self, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray) -> None:
+    def add(
+        self, block: int, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray
+    ) -> None:
         """One block: x and sent are (K, tau_d). A UE with no gain or no variance adds 0."""
         x = np.ascontiguousarray(x, complex)
         signal = self.power * abs2(gain)
         terms = np.array([signal, _mean_power(x), _mean_power(x - gain[:, None] * sent)])
-        self.held[self.blocks % HELD_BLOCKS] = ratio(terms, variance * (signal > 0))
-        self.blocks += 1
-        if self.blocks % HELD_BLOCKS == 0:
+        self.held[self.count % HELD_BLOCKS] = ratio(terms, variance * (signal > 0))
+        self.held_parts[block * self.parts // self.blocks, self.count % HELD_BLOCKS] = 1
+        self.count += 1
+        if self.count % HELD_BLOCKS == 0:
             self._sum_held()
 
     def _sum_held(self) -> None:
@@ -46,25 +55,36 @@ class Meter:
         t = self.unit[:, None] * np.exp(LOG_T)
         scaled = t * signal
         bracket = np.log1p(scaled) + t * (output / (1 + scaled) - error)
-        self.total += bracket.sum(axis=0)
+        self.totals += np.tensordot(self.held_parts, bracket, 1)
+        self.part_blocks += self.held_parts.sum(axis=1)
         self.squares += np.einsum("nkt,nkt->kt", bracket, bracket)
-        self.held[:] = 0
+        self.held[:] = self.held_parts[:] = 0
 
-    def result(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each UE's SE in bit/s/Hz, and its standard error, which one block cannot give."""
+    def result(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each UE's SE in bit/s/Hz, its standard error, and the mean over UEs in each part."""
         self._sum_held()
-        n = self.blocks
-        mean = self.total / n
+        n, K = self.blocks, len(self.power)
+        mean = self.totals.sum(axis=0) / n
         spread = np.sqrt((self.squares / n - mean**2).clip(0))
-        nats, deviation = np.zeros((2, len(mean)))
+        nats, deviation, parts = np.zeros(K), np.zeros(K), np.zeros(self.parts)
         for ue in np.flatnonzero(mean.max(axis=1) > 0):
             peak = int(mean[ue].argmax())
             near = slice(max(peak - 4, 0), peak + 5)
             fine = np.linspace(LOG_T[max(peak - 1, 0)], LOG_T[min(peak + 1, len(LOG_T) - 1)], 401)
-            curve = CubicSpline(LOG_T[near], mean[ue, near])(fine)
-            nats[ue], deviation[ue] = curve.max(), np.interp(fine[curve.argmax()], LOG_T, spread[ue])
+            curves = CubicSpline(LOG_T[near], self.totals[:, ue, near].T)(fine)
+            best = curves.sum(axis=1).argmax()
+            nats[ue], deviation[ue] = (
+                curves[best].sum() / n,
+                np.interp(fine[best], LOG_T, spread[ue]),
+            )
+            parts += curves[best] / self.part_blocks / K
         scale = self.prelog / np.log(2)
-        return scale * nats, scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan)
+        # One block cannot tell its own spread.
+        return (
+            scale * nats,
+            scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan),
+            scale * parts,
+        )
 
 
 def _mean_power(samples: np.ndarray) -> np.ndarray:

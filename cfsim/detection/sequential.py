@@ -54,3 +54,8 @@ def _upper(K: int) -> np.ndarray:
 @cache
 def _imaginary(K: int) -> np.ndarray:
     return 1j * np.triu(np.ones((K, K)), 1)
+
+
+def upper_sums(packed: np.ndarray, K: int) -> np.ndarray:
+    """The sum of a packed quantity over each row of U, as a column."""
+    return (packed.reshape(K, K) * _upper(K)).sum(axis=1, keepdims=True)

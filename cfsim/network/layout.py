@@ -1,0 +1,49 @@
+"""Which node does what for one receiver on one fronthaul graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfsim.fronthaul.message import mask_of
+from cfsim.fronthaul.routes import Router
+from cfsim.network.protocol import Protocol
+from cfsim.radio.uplink import Uplink
+
+
+@dataclass(frozen=True)
+class Need:
+    """What some CPUs need: flags for their UEs, and a bit mask of the APs that serve those."""
+
+    ues: np.ndarray
+    aps: int
+
+
+class Layout:
+    """A UE's `master` CPU is the home of its strongest AP. `serves` is (L, K)."""
+
+    def __init__(self, uplink: Uplink, router: Router, protocol: Protocol, cooperate: bool) -> None:
+        drop, self.router = uplink.drop, router
+        self.aps = [f"ap{ap}" for ap in range(drop.aps)]
+        self.home = np.array([router.home[ap] for ap in self.aps])
+        self.serves = uplink.serves if protocol.clustered else np.ones_like(uplink.serves)
+        self.master = self.home[np.where(self.serves, drop.gain, -1).argmax(axis=0)]
+        if not cooperate:
+            self.serves = self.serves & (self.home[:, None] == self.master)
+        elif protocol.one_cpu:
+            self.master = np.full(drop.ues, router.cpus[0])
+        sends = self.serves.any(axis=1) & (protocol.kind is not None)
+        self.own = {self.aps[ap]: 1 << ap for ap in np.flatnonzero(sends).tolist()}
+        self.needs = {cpu: self.need([cpu]) for cpu in router.cpus}
+        self.homed = {cpu: mask_of((self.home == cpu) & sends) for cpu in router.cpus}
+        # The other CPUs that need something from each CPU's APs.
+        self.targets = {
+            cpu: [to for to in router.cpus if to != cpu and self.needs[to].aps & self.homed[cpu]]
+            for cpu in router.cpus
+        }
+
+    def need(self, cpus: list[str]) -> Need:
+        ues = np.isin(self.master, cpus)
+        return Need(ues, mask_of(np.asarray(self.serves[:, ues].any(axis=1))))
+
+    def sources(self, cpu: str) -> list[str]:
+        return [other for other, targets in self.targets.items() if cpu in targets]

@@ -1,0 +1,147 @@
+"""APs and switches as SimPy processes. Each gathers what is upstream and sends it on."""
+
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import simpy
+
+from cfsim.fronthaul.message import PILOT, Message, Payload
+from cfsim.fronthaul.wire import Wire, overlaps
+from cfsim.network.air import Block
+from cfsim.network.gather import Gather, share
+from cfsim.network.plan import Role
+from cfsim.network.views import ApView
+
+if TYPE_CHECKING:
+    from cfsim.network.network import Network
+
+# An arrival exactly on a limit is in time, whatever rounding did to it.
+GRACE_S = 1e-13
+
+
+class Node:
+    """A switch, and what APs and CPUs have in common with one."""
+
+    processing_s = 0.0
+
+    def __init__(self, name: str, network: "Network") -> None:
+        self.name, self.network, self.env = name, network, network.env
+        self.gathers: dict[tuple[int, int], Gather] = {}
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        """Wake when the pilots end, if they are sent, and when the block ends."""
+        network = self.network
+        while True:
+            block, kind, now_s = yield network.heard
+            role = network.plan.get(self.name)
+            if role is not None:
+                self.begin(block, kind, role, now_s)
+
+    def begin(self, block: Block, kind: int, role: Role, now_s: float) -> None:
+        self.wait_for_inputs(block.index, kind, role, now_s)
+
+    def wait_for_inputs(self, block: int, kind: int, role: Role, now_s: float) -> Gather:
+        merge = None if kind == PILOT else self.network.protocol.merge
+        gather = self.gathers[block, kind] = Gather(role, len(role.inputs), merge)
+        if role.limit_s is not None and role.inputs:
+            self.at(block, role.limit_s, now_s, self.close, kind)
+        return gather
+
+    def at(self, block: int, after_s: float, now_s: float, action: Any, kind: int) -> None:
+        """Call action(block, kind) at a time after the block's end."""
+        wait_s = max(self.network.end_s(block) + after_s + GRACE_S - now_s, 0)
+        simpy.Timeout(self.env, wait_s).callbacks.append(lambda _: action(block, kind))
+
+    def receive(self, message: Message, src: str) -> bool:
+        if message.route is not None:
+            self.relay(message)
+            return True
+        gather = self.gathers.get((message.block, message.kind))
+        if gather is None or src not in gather.role.inputs:
+            return False
+        gather.add(message)
+        gather.waiting -= 1
+        if not gather.waiting:
+            self.close(message.block, message.kind)
+        return True
+
+    def close(self, block: int, kind: int) -> None:
+        """Everything has come, or the wait is over."""
+        gather = self.gathers.pop((block, kind), None)
+        if gather is None:
+            return
+        role = gather.role
+        message = self.message_of(gather, block, kind)
+        if gather.fresh:
+            self.network.encode(message, role.wire, role.aps)
+        self.send(role.wire, message, self.env.now)
+
+    def message_of(self, gather: Gather, block: int, kind: int) -> Message:
+        expires_s = self.network.expiry_s(block)
+        message = Message(
+            kind, block, gather.content, gather.aps, gather.scalars, gather.bits, expires_s
+        )
+        message.tail_s = gather.tail_s
+        return message
+
+    def relay(self, message: Message) -> None:
+        """Pass backhaul traffic on, with each link carrying only what is needed beyond it."""
+        for wire, need in message.route.get(self.name, ()):
+            self.send(wire, share(message, need), self.env.now)
+
+    def send(self, wire: Wire, message: Message, now_s: float) -> None:
+        if message.content is None:
+            wire.notify(message, self.processing_s)
+        else:
+            wire.send(message, now_s, now_s + self.processing_s)
+
+
+class Ap(Node):
+    def __init__(self, name: str, network: "Network", view: ApView) -> None:
+        super().__init__(name, network)
+        self.view, self.bit = view, 1 << view.index
+        self.processing_s = network.fronthaul.ap_processing_s
+        self.outages = network.layout.router.outages(name)
+        self.serves = name in network.layout.own
+
+    def is_down(self, block: Block, now_s: float) -> bool:
+        start_s = self.network.end_s(block.index - 1)
+        return overlaps(self.outages, start_s + GRACE_S, now_s - GRACE_S)
+
+    def hear(self, block: Block, kind: int) -> Payload | None:
+        view, protocol = self.view, self.network.protocol
+        view._heard, view.block = block, block.index
+        return protocol.send_pilots(view) if kind == PILOT else protocol.send(view)  # type: ignore[misc]
+
+    def begin(self, block: Block, kind: int, role: Role, now_s: float) -> None:
+        network, wire = self.network, role.wire
+        assert wire is not None
+        own = Message(kind, block.index, None, 0, 0.0, 0, network.expires_s)
+        if self.serves and not (self.outages and self.is_down(block, now_s)):
+            payload = self.hear(block, kind)
+            if payload is not None:
+                own.content, own.aps = payload, self.bit
+        if own.content is not None:
+            if kind == PILOT or network.protocol.merge is None:
+                network.encode(own, wire, self.bit)
+                own.content = {self.view.index: own.content}
+            elif not role.inputs:
+                network.encode(own, wire, self.bit)
+        if role.inputs:
+            gather = self.wait_for_inputs(block.index, kind, role, now_s)
+            gather.add(own)
+            gather.fresh = gather.merge is not None and own.content is not None
+        else:
+            self.send(wire, own, now_s)
+
+
+class LoneAp(Ap):
+    """An AP that decodes its own UEs and uses no fronthaul."""
+
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        while True:
+            block, kind, now_s = yield self.network.heard
+            up = not (self.outages and self.is_down(block, now_s))
+            if up:
+                self.hear(block, kind)
+            self.network.scorer.done(block.index, self.processing_s, up)
