@@ -23,7 +23,7 @@ class PairMatrices:
         # BLAS only pays for large matrices. Small ones go column by column, over all pairs at once.
         self.large = matrices.shape[-1] > 8
         axes = (0, 1, 2, 3) if self.large else (3, 0, 2, 1)
-        self.matrices = np.ascontiguousarray(matrices.transpose(axes), dtype)
+        self.matrices: np.ndarray = np.ascontiguousarray(matrices.transpose(axes), dtype)
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
         if self.large:

@@ -99,7 +99,10 @@ def _covariances(R: np.ndarray) -> np.ndarray:
         "Is it in dB? It must be linear",
     )
     mirrored = R.conj().swapaxes(2, 3)
-    refuse(np.abs(R - mirrored).max(axis=(2, 3)) > TOLERANCE * scale, "is not Hermitian")
+    refuse(
+        np.abs(R - mirrored).max(axis=(2, 3)) > TOLERANCE * scale,
+        "is not Hermitian. Is it linear, with its axes in order?",
+    )
     R = np.ascontiguousarray((R + mirrored) / 2)
     refuse((scale > 0) & (np.einsum("lkaa->lk", R).real <= 0), "is not positive semidefinite")
     try:

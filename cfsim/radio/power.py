@@ -56,7 +56,9 @@ def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
     low, high = sinr(limit_mw)[live].min() / 2, (signal * limit_mw[live]).min() * 2
     for _ in range(64):
         target = np.sqrt(low) * np.sqrt(high)
-        power = np.linalg.solve(np.eye(len(live)) - coupling * (target / signal)[:, None], target / signal)
+        power = np.linalg.solve(
+            np.eye(len(live)) - coupling * (target / signal)[:, None], target / signal
+        )
         if (power > 0).all() and (power <= limit_mw[live]).all():
             low, best[live] = target, power
         else:
