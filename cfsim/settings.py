@@ -78,7 +78,9 @@ def as_array(
         raise InputError(f"{what} must hold numbers, but is {value!r:.60}")
     if shape is not None and (
         array.ndim != len(shape)
-        or any(have == 0 if want is None else have != want for have, want in zip(array.shape, shape))
+        or any(
+            have == 0 if want is None else have != want for have, want in zip(array.shape, shape)
+        )
     ):
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} must have the shape ({wanted}), but has {array.shape}")

@@ -1,0 +1,74 @@
+"""The comparison table: one row for each fronthaul and receiver."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cfsim.study.display import Column, Shown, show
+from cfsim.study.tables import PAIR
+
+SETUP_KINDS = ("statistics", "weights")
+
+
+def block_s(run: dict[str, Any]) -> float:
+    return run["scenario"]["tau_c"] / run["scenario"]["bandwidth_hz"]
+
+
+def link_loads(links: pd.DataFrame, run: dict[str, Any]) -> pd.DataFrame:
+    """What is offered to each directed link, over the time on the air. The set-up is left out."""
+    flowing = links[~links.kind.isin(SETUP_KINDS)].groupby(
+        ["drop", *PAIR, "src", "dst"], sort=False
+    )
+    loads = flowing.agg(bits=("bits", "sum"), rate_bps=("rate_bps", "first")).reset_index()
+    loads["load_bps"] = loads.bits / (run["scenario"]["blocks"] * block_s(run))
+    loads["utilisation"] = (loads.load_bps / loads.rate_bps).fillna(0.0)
+    return loads
+
+
+def summarise(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> pd.DataFrame:
+    """SE is over all UEs of all drops. Loads are means over drops, and utilisation is the worst."""
+    se = tables["se"].groupby(PAIR, sort=False)
+    table = pd.DataFrame(
+        {
+            "se_mean": se.se.mean(),
+            "se_p05": se.se.quantile(0.05),
+            "bound_mean": se.se_bound.mean(),
+            "bound_p05": se.se_bound.quantile(0.05),
+        }
+    )
+    loads = link_loads(tables["links"], run)
+    by_drop = loads.groupby([*PAIR, "drop"]).load_bps
+    table["total_bps"] = by_drop.sum().groupby(PAIR).mean()
+    table["busiest_bps"] = by_drop.max().groupby(PAIR).mean()
+    table["utilisation"] = loads.groupby(PAIR).utilisation.max()
+    traffic = ["total_bps", "busiest_bps", "utilisation"]
+    table[traffic] = (
+        table[traffic].astype(float).fillna(np.nan if run["options"]["bounds_only"] else 0.0)
+    )
+    timing = tables["latency"].groupby(PAIR)
+    table["latency_mean_s"], table["latency_max_s"] = timing.mean_s.mean(), timing.max_s.max()
+    table["complete"], table["cable_m"] = timing.complete.mean(), timing.cable_m.mean()
+    return table.reset_index()
+
+
+SHOWN = {
+    "se_mean": Column("mean SE", "bit/s/Hz", "{:.2f}"),
+    "se_p05": Column("95%-likely", "bit/s/Hz", "{:.2f}"),
+    "bound_mean": Column("bound", "mean", "{:.2f}"),
+    "bound_p05": Column("bound", "95%-likely", "{:.2f}"),
+    "total_bps": Column("total", "Gbit/s", "{:.1f}", 1e-9),
+    "busiest_bps": Column("busiest", "Gbit/s", "{:.2f}", 1e-9),
+    "utilisation": Column("utilisation", "", "{:.0%}"),
+    "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
+    "cable_m": Column("cable", "m", "{:.0f}"),
+}
+
+
+def shown(table: pd.DataFrame, first: list[str] = PAIR) -> Shown:
+    """Under --bounds-only the bound takes the place of the delivered figures."""
+    columns = {name: Column(name) for name in first}
+    columns |= {name: column for name, column in SHOWN.items() if table[name].notna().any()}
+    if "se_p05" in columns:
+        columns.pop("bound_p05", None)
+    return show(table, columns)

@@ -1,0 +1,58 @@
+"""The result tables: their columns, and their form in CSV."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+PAIR = ["fronthaul", "receiver"]
+_KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
+COLUMNS: dict[str, dict[str, str]] = {
+    "se": _KEY | {"ue": "int64"} | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64"),
+    "links": _KEY
+    | dict.fromkeys(["src", "dst", "kind"], "str")
+    | {"messages": "int64", "scalars": "float64"}
+    | dict.fromkeys(["bits", "lost", "dropped", "late"], "int64")
+    | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64"),
+    "latency": _KEY
+    | dict.fromkeys(
+        ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
+    ),
+    "parts": _KEY | {"part": "int64", "se_mean": "float64"},
+}
+# A spreadsheet runs a cell that starts like this. An apostrophe in front keeps it text.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def frame(name: str, rows: list[list[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
+
+
+def write_csv(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" + value if value.lstrip(" ").startswith(FORMULA_STARTS) else value
+    return "" if value is None or value != value else value
+
+
+def read_csv(name: str, path: Path) -> pd.DataFrame:
+    types = COLUMNS[name]
+    numeric = [column for column, kind in types.items() if kind == "float64"]
+    table = pd.read_csv(
+        path,
+        dtype=types,
+        keep_default_na=False,
+        na_values={column: [""] for column in numeric},
+        float_precision="round_trip",
+    )
+    for column in types:
+        if types[column] == "str":
+            table[column] = table[column].str.removeprefix("'")
+    return table
