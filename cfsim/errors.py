@@ -38,8 +38,8 @@ def call_plugin(role: str, plugin: Callable[..., Any], *args: Any) -> Any:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        frames = [frame for frame in frames if not frame.filename.startswith(PACKAGE)]
+        stack = traceback.extract_tb(error.__traceback__)
+        frames = [frame for frame in stack if not frame.filename.startswith(PACKAGE)]
         own = [frame for frame in frames if frame.filename == frames[0].filename]
         place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cfsim.fronthaul.bfp_kernel import round_trip
 from cfsim.settings import Positive, Settings, Whole
 
 SIGMA = math.sqrt(0.5)  # the RMS of the real or the imaginary part
@@ -57,7 +58,5 @@ class Bfp(Settings):
         return math.ceil(samples / 12) * (24 * self.bits + 8)
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        # Imported here, so that only runs with this codec wait for the compiler.
-        from cfsim.fronthaul.bfp_kernel import round_trip
-
-        return round_trip(samples, self.bits)
+        rms = np.ones((len(samples), 1), np.float32)
+        return round_trip(samples.view(np.float32), rms, self.bits).view(np.complex64)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
+from cfsim.fronthaul.bfp_kernel import round_trip
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
 from cfsim.fronthaul.message import Payload, cut
 from cfsim.settings import as_array
@@ -44,13 +45,11 @@ def _cast(array: np.ndarray, complex_type: type, real_type: type) -> np.ndarray:
 
 
 class Scale:
-    """The RMS of an array's streams, known at both ends of a link, with what follows from it."""
+    """The RMS of an array's streams, known at both ends of a link, and the noise that follows."""
 
     def __init__(self, rms: np.ndarray, relative_noise: float) -> None:
         rms = np.where(rms > 1e-30, rms, 0)
-        self.rms = rms.astype(np.float32)
-        self.inverse = np.divide(1, rms, out=np.zeros(rms.shape), where=rms > 0).astype(np.float32)
-        self.noise = relative_noise * rms**2
+        self.rms, self.noise = rms.astype(np.float32), relative_noise * rms**2
 
 
 class Encoder:
@@ -85,28 +84,35 @@ class Encoder:
 
     def __call__(self, payload: Payload, scales: Sequence[Scale] | None) -> Payload:
         """Without agreed scales, each stream's own RMS is measured and sent along."""
-        sent = Payload(ues=payload.ues, noise=[])
+        ues, arrays, noises, scalars, bits = payload.ues, [], [], 0.0, 0
         for index, array in enumerate(payload.arrays):
-            real = array.dtype.kind != "c"
-            rows = len(array) if array.ndim > 1 or payload.ues is not None else 1
-            parts = np.ascontiguousarray(array, np.float32 if real else np.complex64)
-            parts = parts.reshape(rows, -1).view(np.float32)
-            length = parts.shape[1]
+            dtype = np.complex64 if array.dtype.kind == "c" else np.float32
+            rows = len(array) if array.ndim > 1 or ues is not None else 1
+            parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
             if scales is None:
                 power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
                 scale = Scale(np.sqrt(power), self.noise)
-                sent.bits += SCALE_BITS * rows
+                bits += SCALE_BITS * rows
             else:
                 scale = scales[index]
-            inverse, rms, noise = scale.inverse, scale.rms, scale.noise
-            if payload.ues is not None and len(rms) != rows:
-                inverse, rms, noise = inverse[payload.ues], rms[payload.ues], noise[payload.ues]
-            unit = parts * inverse
-            if length % 2:
-                unit = np.pad(unit, ((0, 0), (0, 1)))
-            decoded = self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms
-            sent.arrays += ((decoded if real else decoded.view(np.complex64)).reshape(array.shape),)
-            sent.noise.append(noise if payload.noise is None else noise + payload.noise[index])
-            sent.scalars += parts.size / 2
-            sent.bits += rows * self.stream_bits((length + 1) // 2)
+            rms, noise = scale.rms, scale.noise
+            if len(rms) != rows:
+                if ues is None or len(rms) <= ues[-1]:
+                    raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
+                rms, noise = rms[ues], noise[ues]
+            arrays.append(self._round_trip(parts, rms).view(dtype).reshape(array.shape))
+            noises.append(noise if payload.noise is None else noise + payload.noise[index])
+            scalars += parts.size / 2
+            bits += rows * self.stream_bits((parts.shape[1] + 1) // 2)
+        sent = Payload(*arrays, ues=ues, noise=noises)
+        sent.scalars, sent.bits = scalars, bits
         return sent
+
+    def _round_trip(self, parts: np.ndarray, rms: np.ndarray) -> np.ndarray:
+        if type(self.codec) is Bfp and rms.shape[1] == 1:
+            return round_trip(parts, rms, self.codec.bits)  # scales as it goes
+        length = parts.shape[1]
+        unit = parts / np.where(rms > 0, rms, np.inf)
+        if length % 2:
+            unit = np.pad(unit, ((0, 0), (0, 1)))
+        return self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms

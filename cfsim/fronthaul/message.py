@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import simpy
 
 KINDS = ("pilot", "data", "estimate", "statistics", "weights")
 PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS = range(5)
@@ -32,6 +33,14 @@ class Payload:
         return len(self.arrays)
 
 
+def lead_bits(content: Any) -> int:
+    """A node needs all of a merged payload's other arrays before it can work through the last."""
+    if not isinstance(content, Payload) or len(content) == 1:
+        return 0
+    lead = sum(array.nbytes for array in content.arrays[:-1])
+    return content.bits * lead // (lead + content[-1].nbytes)
+
+
 def cut(payload: Payload, wanted: np.ndarray) -> Payload | None:
     """A copy with only the rows of the `wanted` UEs, in the encoding that it already has."""
     rows = np.ones(1, bool) if payload.ues is None else wanted[payload.ues]
@@ -48,27 +57,33 @@ def cut(payload: Payload, wanted: np.ndarray) -> Payload | None:
     return part
 
 
-class Message:
+class Message(simpy.Event):
     """One block's content of one kind: a merged Payload, or a dict of each AP's own.
 
     `aps` has a bit for each contributor. No content makes it a notice that nothing is coming.
+    A link schedules the message itself, as the event of its arrival.
     """
 
-    __slots__ = (
-        "aps", "bits", "block", "content", "expires_s", "kind", "lead_bits", "route", "scalars",
-        "tail_s",
-    )  # fmt: skip
+    # Triggered from the start, as a Timeout is.
+    _ok, _value = True, None
+    # When pipelined, the time at which its last bit came in.
+    tail_s = 0.0
+    # On the backhaul, where it goes next from each node.
+    route: Any = None
+    # Its ledger row so far.
+    row: tuple
 
     def __init__(
         self, kind: int, block: int, content: Any, aps: int, scalars: float, bits: int,
         expires_s: float = np.inf,
     ) -> None:  # fmt: skip
-        self.kind, self.block, self.content, self.aps = kind, block, content, aps
-        self.scalars, self.bits, self.expires_s = scalars, bits, expires_s
-        # For pipelining: the bits that precede the samples, and when its last bit came in.
-        self.lead_bits, self.tail_s = 0, 0.0
-        # On the backhaul, where it goes next from each node.
-        self.route: Any = None
+        self.kind = kind
+        self.block = block
+        self.content = content
+        self.aps = aps
+        self.scalars = scalars
+        self.bits = bits
+        self.expires_s = expires_s
 
 
 def mask_of(flags: np.ndarray) -> int:

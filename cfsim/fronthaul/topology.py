@@ -253,7 +253,7 @@ class Graph(Fronthaul):
     graph: nx.Graph
 
     def __init__(self, graph: nx.Graph, **options: Any) -> None:
-        super().__init__(graph=graph, **options)
+        Settings.__init__(self, graph=graph, **options)
 
     def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
         aps = len(graph)

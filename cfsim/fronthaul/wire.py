@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import simpy
+from simpy.events import NORMAL
 
 from cfsim.fronthaul.faults import Faults
 from cfsim.fronthaul.ledger import Direction, Ledger
-from cfsim.fronthaul.message import DELIVERED, DROPPED, LATE, LOST, OUTAGE, Message
+from cfsim.fronthaul.message import DELIVERED, DROPPED, LATE, LOST, OUTAGE, Message, lead_bits
 from cfsim.seeds import Seeds
 
 Intervals = Sequence[tuple[float, float]]
 NEVER = math.nan
+_DELIVERED, _LATE = (DELIVERED,), (LATE,)
 
 
 def overlaps(intervals: Intervals, start_s: float, end_s: float) -> bool:
@@ -37,15 +39,13 @@ class Timing:
     def wire_bits(self, bits: int) -> int:
         return bits if self.framing is None else self.framing.wire_bits(bits, self.aps)
 
-    def pipeline(
-        self, start_s: float, bits: int, lead_bits: int, tail_s: float
-    ) -> tuple[float, float]:
+    def pipeline(self, start_s: float, bits: int, lead: int, tail_s: float) -> tuple[float, float]:
         """When the far end can begin, less the delay, and when the last bit leaves.
 
         The last packet cannot leave before its own input has come in, at `tail_s`.
         """
         end_s = max(start_s + bits * self.bit_s, tail_s + min(bits, self.packet_bits) * self.bit_s)
-        head_s = start_s + min(bits, lead_bits + self.packet_bits) * self.bit_s
+        head_s = start_s + min(bits, lead + self.packet_bits) * self.bit_s
         return head_s if self.cut_through else end_s, end_s
 
 
@@ -80,6 +80,8 @@ class Wire(Timing):
         self.free_at_s = 0.0
         self.coded = link.codec is not None or link.pilot_codec is not None
         self.held_scalars = 0.0
+        self.schedule = env.schedule
+        self.on_arrival: list[Any] = [self._arrive]
 
     def send(self, message: Message, now_s: float, ready_s: float) -> None:
         """Queue a message at `ready_s`, which is now or after the sender's processing time."""
@@ -96,15 +98,16 @@ class Wire(Timing):
         wait_s = usable_s - now_s
         if now_s + wait_s < usable_s:  # rounding must not let it arrive early
             wait_s = math.nextafter(wait_s, math.inf)
-        row = [
+        message.row = (
             self.index, message.block, message.kind, message.scalars, bits,
-            ready_s, start_s, arrived_s, LATE,
-        ]  # fmt: skip
+            ready_s, start_s, arrived_s,
+        )  # fmt: skip
         if arrived_s > message.expires_s:
-            self.record(row)  # nobody will want it, so its samples need not wait in memory
+            self.record((*message.row, LATE))  # nobody will want it, so it need not wait in memory
             return
         self.held_scalars += message.scalars
-        simpy.Timeout(self.env, wait_s, (message, row)).callbacks.append(self._arrive)
+        message.callbacks = self.on_arrival
+        self.schedule(message, NORMAL, wait_s)
 
     def _transmit(
         self, message: Message, now_s: float, ready_s: float, start_s: float
@@ -123,7 +126,8 @@ class Wire(Timing):
             start_s, usable_s = NEVER, ready_s
         else:
             tail_s = message.tail_s + ready_s - now_s if message.tail_s else 0.0
-            head_s, self.free_at_s = self.pipeline(start_s, bits, message.lead_bits, tail_s)
+            lead = lead_bits(message.content) if self.cut_through else 0
+            head_s, self.free_at_s = self.pipeline(start_s, bits, lead, tail_s)
             flight_s = self.delay_s + self.faults.jitter()
             usable_s, arrived_s = head_s + flight_s, self.free_at_s + flight_s
             status = LOST if self.faults.loses() else DELIVERED
@@ -138,12 +142,9 @@ class Wire(Timing):
         self.notify(message, usable_s - now_s)
         return None
 
-    def _arrive(self, event: Any) -> None:
-        message, row = event.value
+    def _arrive(self, message: Message) -> None:
         self.held_scalars -= message.scalars
-        if self.receive(message, self.src):
-            row[-1] = DELIVERED
-        self.record(row)
+        self.record(message.row + (_DELIVERED if self.receive(message, self.src) else _LATE))
 
     def notify(self, message: Message, after_s: float) -> None:
         """With no deadline, the far end learns of a loss when the message would have come."""

@@ -6,17 +6,17 @@ import numpy as np
 
 from cfsim.fronthaul.encoding import Encoder, Scale, plain
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.message import KINDS, PILOT, Message, Payload, flags_of
+from cfsim.fronthaul.message import KINDS, PILOT, Payload, flags_of, lead_bits
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.layout import Layout, Need
 from cfsim.network.protocol import Protocol
 
 
 class Coder:
-    def __init__(self, protocol: Protocol, layout: Layout, pipelined: bool) -> None:
-        self.protocol, self.layout, self.pipelined = protocol, layout, pipelined
+    def __init__(self, protocol: Protocol, layout: Layout) -> None:
+        self.protocol, self.layout = protocol, layout
         self.encoders: dict[int, Encoder] = {}
-        self.scales: dict[tuple[int, int, int], list[Scale] | None] = {}
+        self.scales: dict[tuple[Wire, int, int], tuple[Encoder | None, list[Scale] | None]] = {}
 
     def encoder(self, link: Link, kind: str) -> Encoder | None:
         codec = link.codec_for(kind)
@@ -24,21 +24,19 @@ class Coder:
             self.encoders[id(codec)] = Encoder(codec)
         return self.encoders.get(id(codec))
 
-    def encode(self, message: Message, wire: Wire, aps: int) -> None:
-        """Encode a message's payload. `aps` masks those expected in it, which sets the scales."""
-        encoder = self.encoder(wire.link, KINDS[message.kind]) if wire.coded else None
-        if encoder is None:
-            payload = plain(message.content)
-        else:
-            key = (id(encoder), message.kind, aps)
-            if key not in self.scales:
+    def encode(self, payload: Payload, kind: int, wire: Wire, aps: int) -> Payload:
+        """`aps` masks the APs that are expected in the payload, which sets the scales."""
+        if not wire.coded:
+            return plain(payload)
+        if (wire, kind, aps) not in self.scales:
+            encoder, levels = self.encoder(wire.link, KINDS[kind]), None
+            if encoder is not None:
                 members = np.flatnonzero(flags_of(aps, len(self.layout.aps)))
-                levels = self.protocol.rms(KINDS[message.kind], members)
-                self.scales[key] = [Scale(rms, encoder.noise) for rms in levels or ()] or None
-            payload = encoder(message.content, self.scales[key])
-        message.content, message.scalars, message.bits = payload, payload.scalars, payload.bits
-        if self.pipelined and len(payload) > 1:
-            message.lead_bits = _lead_bits(payload)
+                rms = self.protocol.rms(KINDS[kind], members)
+                levels = None if rms is None else [Scale(own, encoder.noise) for own in rms]
+            self.scales[wire, kind, aps] = encoder, levels
+        encoder, levels = self.scales[wire, kind, aps]
+        return plain(payload) if encoder is None else encoder(payload, levels)
 
     def first_hop_noise(self, kind: str) -> np.ndarray:
         """(L,): the noise that each AP's own link adds, as a share of a stream's power."""
@@ -47,12 +45,6 @@ class Coder:
         links = (router.direction(ap, parent[ap]).link for ap in self.layout.aps)
         encoders = (self.encoder(link, kind) for link in links)
         return np.array([0.0 if encoder is None else encoder.noise for encoder in encoders])
-
-
-def _lead_bits(payload: Payload) -> int:
-    """A node needs all of a payload's other arrays before it can work through the last."""
-    lead = sum(array.nbytes for array in payload.arrays[:-1])
-    return payload.bits * lead // (lead + payload[-1].nbytes)
 
 
 class Sizes:
@@ -65,7 +57,7 @@ class Sizes:
         for ap, payload in samples.items():
             self.own_bits[ap] = self._encoded(ap, wires[ap]).bits
             self.rows[ap, slice(None) if payload.ues is None else payload.ues] = True
-        self._on_link: dict[int, Message] = {}
+        self._on_link: dict[int, Payload] = {}
 
     def __call__(self, wire: Wire, aps: int, need: Need | None) -> tuple[int, int]:
         """All the bits, and those that lead."""
@@ -78,12 +70,10 @@ class Sizes:
         if id(wire.link) not in self._on_link:
             self._on_link[id(wire.link)] = self._encoded(ap, wire)
         one = self._on_link[id(wire.link)]
-        if one.content.ues is None:
-            return one.bits, one.lead_bits
+        if one.ues is None:
+            return one.bits, lead_bits(one)
         rows = self.rows[flags].any(axis=0) & (True if need is None else need.ues)
-        return one.bits * int(rows.sum()) // len(one.content.ues), one.lead_bits
+        return one.bits * int(rows.sum()) // len(one.ues), lead_bits(one)
 
-    def _encoded(self, ap: int, wire: Wire) -> Message:
-        message = Message(self.kind, 0, self.samples[ap], 1 << ap, 0, 0)
-        self.coder.encode(message, wire, 1 << ap)
-        return message
+    def _encoded(self, ap: int, wire: Wire) -> Payload:
+        return self.coder.encode(self.samples[ap], self.kind, wire, 1 << ap)

@@ -63,7 +63,7 @@ class Cpu(Node):
         for wire, need in whole.route[self.name]:
             part = share(whole, need)
             if gather.fresh and part.content is not None:
-                self.network.encode(part, wire, gather.role.aps)
+                self.encode(part, wire, gather.role.aps)
             self.send(wire, part, self.env.now)
 
     def receive(self, message: Message, src: str) -> bool:
@@ -94,7 +94,7 @@ class Cpu(Node):
         network, view, fronthaul = self.network, self.view, self.network.fronthaul
         while view is not None:
             block, totals = yield self.ready.get()
-            view.block, view._mask = block, self.need.aps
+            view._block, view._mask = block, self.need.aps
             for total in totals.values():
                 view._mask &= total.aps
             view.pilots = (totals[PILOT].content if PILOT in totals else None) or {}

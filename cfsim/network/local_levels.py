@@ -7,6 +7,7 @@ import numpy as np
 from cfsim.detection import lsfd
 from cfsim.detection.algebra import abs2
 from cfsim.detection.bounds import Averages, Scheme
+from cfsim.detection.kernels import local_estimates
 from cfsim.fronthaul.message import Payload, flags_of
 from cfsim.network.protocol import Protocol
 from cfsim.network.views import ApView, CpuView
@@ -51,14 +52,14 @@ class Level2(Protocol):
         self.moments = training.moments(scheme)
         self.aps = training.uplink.drop.aps
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
-        self.slots: dict[int, np.ndarray | slice] = {}
+        self.slots: dict[int, np.ndarray] = {}
+        self.factors: dict[int, np.ndarray] = {}
         self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
         self.beliefs = lru_cache(maxsize=256)(self._beliefs)
 
     def statistics(self, ap: ApView) -> Payload | None:
         served = self.moments.ue[self.first_row[ap.index] : self.first_row[ap.index + 1]]
-        slots = np.searchsorted(served, ap.ues)
-        self.slots[ap.index] = slice(len(served)) if len(slots) == len(served) else slots
+        self.slots[ap.index] = np.searchsorted(served, ap.ues)
         return None
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload] | None:
@@ -67,12 +68,19 @@ class Level2(Protocol):
         return None
 
     def send(self, ap: ApView) -> Payload:
-        rows = ap.combiner(self.combiner)[self.slots[ap.index]]
-        return Payload(np.dot(rows, ap.y), ues=ap.ues)  # Eq. (15)
+        index = ap.index
+        if index not in self.factors:
+            weights = np.ones(len(ap.ues)) if ap.weights is None else ap.weights[0]
+            self.factors[index] = weights.conj().astype(np.complex64)
+        x = local_estimates(
+            ap.combiner(self.combiner), self.slots[index], self.factors[index], ap.y
+        )
+        return Payload(x, ues=ap.ues)
 
     def merge(self, a: Payload, b: Payload) -> Payload:
         if a.ues is b.ues:
-            np.add(a.arrays[0], b.arrays[0], out=a.arrays[0])
+            total = a.arrays[0]
+            total += b.arrays[0]
             if b.noise is not None:
                 a.noise = b.noise if a.noise is None else [a.noise[0] + b.noise[0]]
             return a
@@ -87,7 +95,8 @@ class Level2(Protocol):
 
     def finish(self, cpu: CpuView, received: Payload) -> None:
         gain, variance = self.beliefs(cpu.index, cpu._mask)
-        ues, mine, _ = np.intersect1d(received.ues, cpu.ues, True, return_indices=True)
+        mine = np.isin(received.ues, cpu.ues) if len(self.decoders) > 1 else slice(None)
+        ues = received.ues[mine]
         noise = 0 if received.noise is None else received.noise[0][mine, 0]
         cpu.decode(received[0][mine], gain[ues], variance[ues] + noise, ues)
 
@@ -119,7 +128,6 @@ class Level3(Level2):
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         super().__init__(scheme, training)
         self.neighbours = training.toolkit.neighbours if self.clustered else None
-        self.factors: dict[int, np.ndarray] = {}
 
     def statistics(self, ap: ApView) -> Payload:
         super().statistics(ap)
@@ -133,12 +141,6 @@ class Level3(Level2):
         aps, starts = np.unique(moments.ap, return_index=True)
         pieces = zip(aps.tolist(), np.split(weights, starts[1:]), np.split(moments.ue, starts[1:]))
         return {ap: Payload(own, ues=ues) for ap, own, ues in pieces}
-
-    def send(self, ap: ApView) -> Payload:
-        if ap.index not in self.factors and ap.weights is not None:
-            self.factors[ap.index] = ap.weights[0].conj().astype(np.complex64)[:, None]
-        rows = self.factors[ap.index] * ap.combiner(self.combiner)[self.slots[ap.index]]
-        return Payload(np.dot(rows, ap.y), ues=ap.ues)
 
 
 def _report(moments: lsfd.Moments) -> Payload:

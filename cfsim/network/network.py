@@ -47,7 +47,7 @@ class Network:
         self.layout = Layout(uplink, router, protocol, fronthaul.cooperate)
         plugin = protocol.name if isinstance(protocol, Checked) else None
         self.scorer = Scorer(uplink, blocks, plugin)
-        self.coder = Coder(protocol, self.layout, fronthaul.pipelined)
+        self.coder = Coder(protocol, self.layout)
         self.encode = self.coder.encode
 
         self.env = simpy.Environment()

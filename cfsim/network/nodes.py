@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
+from cfsim.fronthaul.encoding import plain
 from cfsim.fronthaul.message import PILOT, Message, Payload
 from cfsim.fronthaul.wire import Wire, overlaps
 from cfsim.network.air import Block
@@ -73,7 +74,7 @@ class Node:
         role = gather.role
         message = self.message_of(gather, block, kind)
         if gather.fresh:
-            self.network.encode(message, role.wire, role.aps)
+            self.encode(message, role.wire, role.aps)
         self.send(role.wire, message, self.env.now)
 
     def message_of(self, gather: Gather, block: int, kind: int) -> Message:
@@ -83,6 +84,10 @@ class Node:
         )
         message.tail_s = gather.tail_s
         return message
+
+    def encode(self, message: Message, wire: Wire, aps: int) -> None:
+        payload = message.content = self.network.encode(message.content, message.kind, wire, aps)
+        message.scalars, message.bits = payload.scalars, payload.bits
 
     def relay(self, message: Message) -> None:
         """Pass backhaul traffic on, with each link carrying only what is needed beyond it."""
@@ -103,36 +108,59 @@ class Ap(Node):
         self.processing_s = network.fronthaul.ap_processing_s
         self.outages = network.layout.router.outages(name)
         self.serves = name in network.layout.own
+        protocol = network.protocol
+        self.senders: dict[int, Any] = {
+            kind: protocol.send_pilots if kind == PILOT else protocol.send for kind in network.kinds
+        }
 
     def is_down(self, block: Block, now_s: float) -> bool:
         start_s = self.network.end_s(block.index - 1)
         return overlaps(self.outages, start_s + GRACE_S, now_s - GRACE_S)
 
     def hear(self, block: Block, kind: int) -> Payload | None:
-        view, protocol = self.view, self.network.protocol
-        view._heard, view.block = block, block.index
-        return protocol.send_pilots(view) if kind == PILOT else protocol.send(view)  # type: ignore[misc]
+        self.view._heard = block
+        return self.senders[kind](self.view)
 
-    def begin(self, block: Block, kind: int, role: Role, now_s: float) -> None:
-        network, wire = self.network, role.wire
-        assert wire is not None
-        own = Message(kind, block.index, None, 0, 0.0, 0, network.expires_s)
-        if self.serves and not (self.outages and self.is_down(block, now_s)):
-            payload = self.hear(block, kind)
-            if payload is not None:
-                own.content, own.aps = payload, self.bit
-        if own.content is not None:
-            if kind == PILOT or network.protocol.merge is None:
-                network.encode(own, wire, self.bit)
-                own.content = {self.view.index: own.content}
-            elif not role.inputs:
-                network.encode(own, wire, self.bit)
-        if role.inputs:
-            gather = self.wait_for_inputs(block.index, kind, role, now_s)
-            gather.add(own)
-            gather.fresh = gather.merge is not None and own.content is not None
-        else:
-            self.send(wire, own, now_s)
+    def run(self) -> Generator[simpy.Event, Any, None]:
+        """Act on its own samples, then send them on, with whatever is to come from upstream."""
+        network, view, bit = self.network, self.view, self.bit
+        merges = network.protocol.merge is not None
+        while True:
+            block, kind, now_s = yield network.heard
+            role = network.plan.get(self.name)
+            if role is None:
+                continue
+            payload = None
+            if self.serves and not (self.outages and self.is_down(block, now_s)):
+                view._heard = block
+                payload = self.senders[kind](view)
+            wire: Any = role.wire
+            appends = kind == PILOT or not merges
+            if payload is None:
+                own = Message(kind, block.index, None, 0, 0.0, 0, network.expires_s)
+            else:
+                if appends or not role.inputs:  # or else it is encoded once it has been merged
+                    payload = (
+                        network.encode(payload, kind, wire, bit) if wire.coded else plain(payload)
+                    )
+                content = {view.index: payload} if appends else payload
+                own = Message(
+                    kind,
+                    block.index,
+                    content,
+                    bit,
+                    payload.scalars,
+                    payload.bits,
+                    network.expires_s,
+                )
+            if role.inputs:
+                gather = self.wait_for_inputs(block.index, kind, role, now_s)
+                gather.add(own)
+                gather.fresh = not appends and payload is not None
+            elif payload is None:
+                wire.notify(own, self.processing_s)
+            else:
+                wire.send(own, now_s, now_s + self.processing_s)
 
 
 class LoneAp(Ap):

@@ -1,6 +1,8 @@
 """One drop from start to finish: training, set-up, then every block through every network."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +48,8 @@ class Simulation:
             channel = Channel(self.toolkit.uplink)
             if self.fronthauls:
                 networks = self._networks(self._train(channel, known))
-            self._measure(channel, bounds, networks)
+            with _steady_memory():
+                self._measure(channel, bounds, networks)
         return {name: bounds.bound(scheme) for name, scheme in known.items()}, networks
 
     def _batches(self, channel: Channel, seeds: Seeds, blocks: int) -> Iterator[tuple]:
@@ -98,10 +101,26 @@ class Simulation:
                         raise InputError(str(error)) from None
                 if block.index % 32 == 31:
                     _check_backlog(networks, block.index)
+                    gc.collect(1)
             if self.progress is not None:
                 self.progress(batch.blocks)
         for network in networks.values():
             network.drain()
+
+
+@contextmanager
+def _steady_memory() -> Iterator[None]:
+    """Blocks allocate and free the same things over and over, which the defaults handle badly."""
+    # Freeing one large array teaches glibc to keep freed pages, not to fault them in again.
+    np.empty(31 << 20, np.uint8)
+    # Messages form no cycles, so the collector need not scan them every few hundred.
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _check_backlog(networks: dict[Pair, Network], block: int) -> None:

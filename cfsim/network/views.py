@@ -17,9 +17,13 @@ class NodeView:
     """`ues` are the UEs that this node works for, and `block` is the block in hand."""
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, scorer: Scorer) -> None:
-        self.index, self.ues, self.block = index, ues, -1
+        self.index, self.ues = index, ues
         self.power_mw = read_only(toolkit.uplink.power_mw)
         self._toolkit, self._scorer = toolkit, scorer
+
+    @property
+    def block(self) -> int:
+        raise NotImplementedError
 
     def decode(self, x: Any, gain: Any, variance: Any, ues: Any = None) -> np.ndarray:
         """Hand in the final estimates x = gain * s + e of some UEs, by default of all K.
@@ -35,6 +39,10 @@ class ApView(NodeView):
 
     weights: Payload | None = None
     _heard: Block
+
+    @property
+    def block(self) -> int:
+        return self._heard.index
 
     @property
     def R(self) -> np.ndarray:
@@ -62,7 +70,10 @@ class ApView(NodeView):
 
     def combiner(self, kind: Combiner) -> np.ndarray:
         """V^H of a local combiner, with a row for each UE that it serves, and then any padding."""
-        return self._combining(kind).rows[self._heard.position, self.index]
+        heard = self._heard
+        if kind not in heard.shared:
+            heard.shared[kind] = self._combining(kind).rows[heard.position]
+        return heard.shared[kind][self.index]
 
     def beliefs(self, kind: Combiner) -> tuple[np.ndarray, np.ndarray]:
         """The gain and the error variance of each row of combiner(kind) @ y."""
@@ -70,10 +81,7 @@ class ApView(NodeView):
         return combining.gain[own], combining.variance[own]
 
     def _combining(self, kind: Combiner) -> LocalCombining:
-        shared = self._heard.shared
-        if kind not in shared:
-            shared[kind] = self._heard.batch.combining(self._toolkit.local(kind))
-        return shared[kind]
+        return self._heard.batch.combining(self._toolkit.local(kind))
 
 
 class CpuView(NodeView):
@@ -91,7 +99,11 @@ class CpuView(NodeView):
         super().__init__(index, ues, toolkit, scorer)
         self.serves, self.codec_noise = read_only(serves), codec_noise
         self.pilots: dict[int, Payload] = {}
-        self._mask = 0
+        self._mask, self._block = 0, -1
+
+    @property
+    def block(self) -> int:
+        return self._block
 
     @property
     def aps(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Rayleigh block fading, pilot signals and noise. Samples are complex64."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,12 +9,24 @@ from cfsim.radio.drop import square_root
 from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
 
+# Uniform phases on 4096 points have the moments of continuous ones, up to the order 4095.
+PHASES = np.exp(2j * np.pi * (np.arange(4096) + 0.5) / 4096).astype(np.complex64)
+
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    """CN(0, 1) samples."""
-    pairs = rng.standard_normal((*shape, 2), dtype=np.float32)
-    pairs *= np.float32(np.sqrt(0.5))
-    return pairs.view(np.complex64)[..., 0]
+    """CN(0, 1) samples: an exponential power at a uniform phase (Box and Muller).
+
+    This is three times as fast as two normal draws, and noise is most of what is drawn.
+    """
+    count = math.prod(shape)
+    raw = rng.bit_generator.random_raw
+    radius = raw((count + 1) // 2).view(np.uint32)[:count].astype(np.float32)
+    radius += 0.5
+    radius *= 2.0**-32
+    np.sqrt(np.negative(np.log(radius, out=radius), out=radius), out=radius)
+    samples = PHASES.take(raw((count + 3) // 4).view(np.uint16)[:count] >> 4, mode="wrap")
+    samples *= radius
+    return samples.reshape(shape)
 
 
 class PairMatrices:
