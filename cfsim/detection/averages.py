@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cfsim.detection.algebra import abs2, herm, inner
-from cfsim.detection.clusters import weighted_errors
+from cfsim.detection import kernels
+from cfsim.detection.algebra import abs2, inner
+from cfsim.detection.clusters import Clusters, weighted_errors
 from cfsim.detection.local import Batch, LocalCombiner
 from cfsim.detection.lsfd import Moments
 from cfsim.radio import closed_form
@@ -33,43 +34,34 @@ class MeanMoments:
         self.combiner, self.blocks = combiner, 0
         estimator, clusters = combiner.estimator, combiner.clusters
         self.sharers = estimator.uplink.sharers
-        self.slot_sharers = self.sharers[clusters.ue]
-        self.mean = np.zeros(self.slot_sharers.shape, complex)
+        self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
         self.output = np.zeros(clusters.ue.shape)
         self.near_output = None
         if combiner.kind == "lpmmse":
             self.near_output = np.zeros(clusters.ue.shape)
-            self.near_power = clusters.neighbours[clusters.ue] * combiner.power
-            self.near_E = weighted_errors(self.near_power, estimator.C) + estimator.noise[:, None]
+            near = Clusters(clusters.neighbours)
+            self.near = np.where(near.used, near.ue, -1)
+            near_power = clusters.neighbours[clusters.ue] * combiner.power
+            self.near_E = weighted_errors(near_power, estimator.C) + estimator.noise[:, None]
 
     def add(self, batch: Batch) -> None:
-        combining = batch.combining(self.combiner)
-        v, h = combining.v, batch.mmse.h_hat.astype(complex)
+        combining, ue = batch.combining(self.combiner), self.combiner.clusters.ue
+        v, h = combining.v, batch.mmse.h_hat
         self.blocks += batch.blocks
         self.output += combining.output.sum(axis=0)
-        if self.near_output is None:
-            # Blocks and antennas form one long axis, so one product for each AP sums over both.
-            cross = herm(_by_ap(v)) @ _by_ap(h)
-        else:
-            each = herm(v) @ h
-            self.near_output += np.einsum("nlsk,lsk->ls", abs2(each), self.near_power)
+        kernels.add_cross_gains(v, h, ue, self.sharers, self.mean)
+        if self.near_output is not None:
+            kernels.add_cross_powers(v, h, ue, self.near, self.combiner.power, self.near_output)
             self.near_output += inner(v, np.einsum("lsab,nlbs->nlas", self.near_E, v)).real.sum(0)
-            cross = each.sum(axis=0)
-        self.mean += np.take_along_axis(cross, self.slot_sharers, axis=2)
 
     def result(self) -> Moments:
         clusters, n = self.combiner.clusters, self.blocks
         used = clusters.used
-        mean = self.mean * (self.slot_sharers >= 0)
         near = None if self.near_output is None else self.near_output[used] / n
         ap = np.nonzero(used)[0]
         return Moments(
-            ap, clusters.ue[used], mean[used] / n, self.output[used] / n, near, self.sharers
+            ap, clusters.ue[used], self.mean[used] / n, self.output[used] / n, near, self.sharers
         )
-
-
-def _by_ap(a: np.ndarray) -> np.ndarray:
-    return a.swapaxes(0, 1).reshape(a.shape[1], -1, a.shape[3])
 
 
 def exact_mr_moments(uplink: Uplink) -> Moments:

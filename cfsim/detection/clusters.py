@@ -15,7 +15,7 @@ class Clusters:
         self.serves = serves
         self.everyone = bool(serves.all())
         slots = max(int(serves.sum(axis=1).max()), 1)
-        self.ue = np.argsort(~serves, axis=1, kind="stable")[:, :slots]
+        self.ue = np.argsort(~serves, axis=1, kind="stable")[:, :slots].copy()
         self.used = np.take_along_axis(serves, self.ue, axis=1)
 
     @cached_property

@@ -58,7 +58,7 @@ class Estimator:
         self.noise = np.eye(N) * (np.ones((L, N)) if data_noise is None else data_noise)[:, None]
         amplitude = uplink.amplitude[:, None, None]
         A = uplink.estimator_matrices(R, pilot_noise)
-        self.mmse = self.chosen = PairMatrices(A, dtype)
+        self.mmse = self.chosen = PairMatrices(A, uplink.pilot, dtype)
         C = R - amplitude * times(A, R)  # Eq. (6)
         self.C = self.chosen_C = read_only((C + herm(C)) / 2)
         self.E = self.chosen_E = self._unexplained(self.C)
@@ -68,7 +68,7 @@ class Estimator:
                 A = np.broadcast_to(ratio(np.eye(N), amplitude), R.shape)
             else:
                 A = np.eye(N) * amplitude * R.real / np.einsum("lkaa->lka", psi).real[..., None]
-            self.chosen = PairMatrices(A, dtype)
+            self.chosen = PairMatrices(A, uplink.pilot, dtype)
             explained = amplitude * (A @ R)
             self.chosen_C = read_only(R - explained - herm(explained) + A @ psi @ herm(A))
             self.chosen_E = self._unexplained(self.chosen_C)
@@ -78,11 +78,10 @@ class Estimator:
 
     def __call__(self, z: np.ndarray) -> tuple[Estimates, Estimates]:
         """Eq. (4), for despread pilots of shape (..., L, N, tau_p)."""
-        own = np.take(z, self.uplink.pilot, axis=-1)
-        mmse = Estimates(read_only(self.mmse(own)), self.C, self.E)
+        mmse = Estimates(read_only(self.mmse(z)), self.C, self.E)
         if self.kind == "mmse":
             return mmse, mmse
-        h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(own)
+        h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(z)
         return mmse, Estimates(read_only(h_hat), self.chosen_C, self.chosen_E)
 
     def _ask(self, plugin: Callable[..., Any], z: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cfsim.detection import kernels
 from cfsim.detection.algebra import abs2, herm, inner, times, whitener
 from cfsim.detection.clusters import Clusters, weighted_errors
 from cfsim.detection.estimation import Estimates, Estimator
@@ -81,7 +82,7 @@ class LocalCombiner:
             gram = herm(scaled) @ filtered + np.eye(h.shape[-1])
             return filtered @ (np.linalg.inv(gram) * np.sqrt(power))
         # Two triangular factors keep 1 - gain accurate; one explicit inverse would not.
-        T = whitener(_covariance(h, power, self.E))
+        T = whitener(_covariance(h, self.slot_power, self.E))
         return times(herm(T), times(T, h * power))
 
     def _ask(self, plugin: Callable[..., Any], chosen: Estimates) -> np.ndarray:
@@ -95,10 +96,11 @@ class LocalCombiner:
 
 def _covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
     """B, the covariance of an AP's samples given its estimates."""
-    h = h.astype(complex, copy=False)
-    if h.shape[-2] == 1:
-        return (abs2(h) * power).sum(axis=-1, keepdims=True) + E
-    return (h * power) @ herm(h) + E
+    if h.shape[-2] > 8:
+        h = h.astype(complex)
+        return (h * power[..., None, :]) @ herm(h) + E
+    by_ap = np.ascontiguousarray(np.broadcast_to(power, (len(E), h.shape[-1])))
+    return kernels.covariance(read_only(h), read_only(by_ap), read_only(E))
 
 
 class Batch:

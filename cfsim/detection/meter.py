@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from cfsim.detection.algebra import abs2
+from cfsim.detection.kernels import mean_powers
 from cfsim.radio.uplink import ratio
 
 # The bracket is summed on this grid of ln t, so memory does not grow with the number of blocks.
@@ -38,9 +39,8 @@ class Meter:
         self, block: int, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray
     ) -> None:
         """One block: x and sent are (K, tau_d). A UE with no gain or no variance adds 0."""
-        x = np.ascontiguousarray(x, complex)
         signal = self.power * abs2(gain)
-        terms = np.array([signal, _mean_power(x), _mean_power(x - gain[:, None] * sent)])
+        terms = np.array([signal, *mean_powers(x, gain.astype(complex), sent)])
         self.held[self.count % HELD_BLOCKS] = ratio(terms, variance * (signal > 0))
         self.held_parts[block * self.parts // self.blocks, self.count % HELD_BLOCKS] = 1
         self.count += 1
@@ -85,8 +85,3 @@ class Meter:
             scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan),
             scale * parts,
         )
-
-
-def _mean_power(samples: np.ndarray) -> np.ndarray:
-    parts = samples.view(float)
-    return np.einsum("kt,kt->k", parts, parts) / samples.shape[1]

@@ -1,10 +1,12 @@
 """Partial MMSE (Demir et al.): MMSE over a UE's own APs, against its neighbours S_k only."""
 
 import numpy as np
+from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
 
-from cfsim.detection.algebra import abs2, herm, times, whitener
-from cfsim.detection.central import CentralCombining, gram
+from cfsim.detection import kernels
+from cfsim.detection.algebra import abs2, whitener
+from cfsim.detection.central import CentralCombining
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.radio.uplink import ratio
 
@@ -20,7 +22,7 @@ class PartialCombiner:
             aps, near = np.flatnonzero(serves[:, ue]), np.flatnonzero(neighbours[ue])
             C = estimator.chosen_C[np.ix_(aps, near)]
             E = np.einsum("i,liab->lab", self.power[near], C) + estimator.noise[aps]
-            self.groups.append((ue, aps, near, whitener(E)))
+            self.groups.append((ue, aps, near, whitener(E).astype(complex)))
         self.pair_ue, self.pair_ap = np.nonzero(serves.T)
         self.pair_E = estimator.E[self.pair_ap]
         self.columns = (self.pair_ap[:, None] * N + np.arange(N)).ravel()
@@ -32,13 +34,14 @@ class PartialCombiner:
         K, root_power = len(self.power), np.sqrt(self.power)
         pieces, gain, variance = [], np.zeros(K, complex), np.zeros(K)
         for ue, aps, near, T in self.groups:
-            h = mmse.h_hat[aps]
-            used = h if chosen is mmse else chosen.h_hat[aps]
-            W = times(T, used[..., near] * root_power[near]).reshape(-1, len(near))
-            mixing = np.linalg.solve(gram(W) + np.eye(len(near)), (near == ue) * root_power[ue])
-            v = times(herm(T), (W @ mixing).reshape(len(aps), -1, 1))
-            pieces.append(v[..., 0])
-            cross = v.ravel().conj().astype(h.dtype) @ h.reshape(-1, K)
+            W = kernels.whitened_part(chosen.h_hat, aps, near, T, root_power[near])
+            # LAPACK sees W transposed, so it solves the conjugate system.
+            matrix = blas.zherk(1, W.T, lower=1)
+            matrix.flat[:: len(near) + 1] += 1
+            mixing = lapack.zposv(matrix, (near == ue) * root_power[ue], lower=1, overwrite_a=1)[1]
+            v = np.einsum("jab,ja->jb", T.conj(), (W @ mixing.conj()).reshape(len(aps), -1))
+            pieces.append(v)
+            cross = kernels.combine_part(v, mmse.h_hat, aps)
             gain[ue], cross[ue] = cross[ue], 0
             variance[ue] = abs2(cross) @ self.power
         v = np.concatenate(pieces)

@@ -1,13 +1,14 @@
 """Block floating point, compiled: in NumPy it takes a dozen passes over every message."""
 
 import numpy as np
-from numba import njit
+
+from cfsim.compiled import compiled
 
 # The 16-bit integers reach 8 times the stream's RMS, which leaves room for fading peaks.
 COUNTS_PER_RMS = 4096
 
 
-@njit(cache=True)
+@compiled
 def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int) -> np.ndarray:
     """Scale to 16 bits, shift each group right until it fits, and decode to each step's middle.
 

@@ -12,13 +12,14 @@ from cfsim.fronthaul.message import Payload, cut
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
+_COMPLEX64 = np.dtype(np.complex64)
 
 
 def plain(payload: Payload) -> Payload:
     """With no codec, samples travel as complex64. A real number is half a scalar."""
     size = 0
     for array in payload.arrays:
-        if array.dtype.char not in "Ff":
+        if array.dtype is not _COMPLEX64 and array.dtype.char not in "Ff":
             payload.arrays = tuple(_cast(a, np.complex64, np.float32) for a in payload.arrays)
             return plain(payload)
         size += array.nbytes

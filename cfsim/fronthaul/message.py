@@ -23,8 +23,11 @@ class Payload:
     __slots__ = ("arrays", "bits", "noise", "scalars", "ues")
 
     def __init__(self, *arrays: np.ndarray, ues: Any = None, noise: Any = None) -> None:
-        self.arrays, self.ues, self.noise = arrays, ues, noise
-        self.scalars, self.bits = 0.0, 0
+        self.arrays = arrays
+        self.ues = ues
+        self.noise = noise
+        self.scalars = 0.0
+        self.bits = 0
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.arrays[index]
@@ -64,14 +67,11 @@ class Message(simpy.Event):
     A link schedules the message itself, as the event of its arrival.
     """
 
-    # Triggered from the start, as a Timeout is.
-    _ok, _value = True, None
-    # When pipelined, the time at which its last bit came in.
-    tail_s = 0.0
-    # On the backhaul, where it goes next from each node.
-    route: Any = None
-    # Its ledger row so far.
-    row: tuple
+    __slots__ = (
+        "_ok", "aps", "bits", "block", "callbacks", "content", "expires_s", "kind", "route", "row",
+        "scalars", "tail_s",
+    )  # fmt: skip
+    row: tuple  # its ledger row so far
 
     def __init__(
         self, kind: int, block: int, content: Any, aps: int, scalars: float, bits: int,
@@ -84,6 +84,9 @@ class Message(simpy.Event):
         self.scalars = scalars
         self.bits = bits
         self.expires_s = expires_s
+        self.tail_s = 0.0  # when pipelined, the time at which its last bit came in
+        self.route: Any = None  # on the backhaul, where it goes next from each node
+        self._ok = True  # triggered from the start, as a Timeout is
 
 
 def mask_of(flags: np.ndarray) -> int:

@@ -18,9 +18,9 @@ from cfsim.radio.channel import despread
 
 @dataclass
 class Centre:
-    """What a CPU made of the set-up. `row` is each AP's place in its arrays."""
+    """What a CPU made of the set-up. Its arrays have a row for each of `aps`."""
 
-    row: dict[int, int]
+    aps: list[int]
     estimator: Estimator
     combiner: CentralCombiner | PartialCombiner
 
@@ -54,7 +54,7 @@ class Level4(Protocol):
             order = self.toolkit.sic_order
             order = order[np.argsort(~np.isin(order, cpu.ues), kind="stable")]
             combiner = CentralCombiner(estimator, self.combiner, order)
-        self.centres[cpu.index] = Centre({ap: i for i, ap in enumerate(aps)}, estimator, combiner)
+        self.centres[cpu.index] = Centre(aps, estimator, combiner)
 
     # Copies, so that a message in a long queue does not keep every AP's samples alive.
     def send_pilots(self, ap: ApView) -> Payload:
@@ -65,16 +65,14 @@ class Level4(Protocol):
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
         centre, uplink = self.centres[cpu.index], self.uplink
-        shape = (len(centre.row), uplink.drop.antennas)
-        # An AP whose pilots or data are missing stays zero, which takes it out of every combiner.
-        pilots = np.zeros((*shape, uplink.tau_p), np.complex64)
-        y = np.zeros((*shape, uplink.tau_d), np.complex64)
-        for ap, data in received.items():
-            if ap in cpu.pilots:
-                row = centre.row[ap]
-                pilots[row], y[row] = cpu.pilots[ap].arrays[0], data.arrays[0]
-        combining = centre.combiner(*centre.estimator(despread(pilots)))
-        x = combining.rows.astype(np.complex64) @ y.reshape(-1, uplink.tau_d)
+        # An AP whose pilots or data are missing is all zeros, which takes it out of every combiner.
+        silent = Payload(np.zeros((uplink.drop.antennas, uplink.tau_p), np.complex64))
+        pilots = [(cpu.pilots.get(ap, silent) if ap in received else silent) for ap in centre.aps]
+        silent = Payload(np.zeros((uplink.drop.antennas, uplink.tau_d), np.complex64))
+        y = np.concatenate([received.get(ap, silent).arrays[0] for ap in centre.aps])
+        z = despread(np.concatenate([own.arrays[0] for own in pilots]))
+        combining = centre.combiner(*centre.estimator(z.reshape(len(centre.aps), -1, uplink.tau_p)))
+        x = combining.rows.astype(np.complex64) @ y
         if isinstance(centre.combiner, CentralCombiner) and self.combiner == "sic":
             _cancel_in_turn(
                 cpu, centre.combiner.order[: len(cpu.ues)], x.astype(complex), combining

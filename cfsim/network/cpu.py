@@ -66,10 +66,8 @@ class Cpu(Node):
                 self.encode(part, wire, gather.role.aps)
             self.send(wire, part, self.env.now)
 
-    def receive(self, message: Message, src: str) -> bool:
-        if message.route is None:
-            return super().receive(message, src)
-        self.relay(message)
+    def relay(self, message: Message) -> bool:
+        super().relay(message)
         origin = message.route.origin
         return self.take(share(message, self.need)) if origin in self.sources else True
 

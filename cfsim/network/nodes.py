@@ -55,8 +55,7 @@ class Node:
 
     def receive(self, message: Message, src: str) -> bool:
         if message.route is not None:
-            self.relay(message)
-            return True
+            return self.relay(message)
         gather = self.gathers.get((message.block, message.kind))
         if gather is None or src not in gather.role.inputs:
             return False
@@ -89,10 +88,11 @@ class Node:
         payload = message.content = self.network.encode(message.content, message.kind, wire, aps)
         message.scalars, message.bits = payload.scalars, payload.bits
 
-    def relay(self, message: Message) -> None:
+    def relay(self, message: Message) -> bool:
         """Pass backhaul traffic on, with each link carrying only what is needed beyond it."""
         for wire, need in message.route.get(self.name, ()):
             self.send(wire, share(message, need), self.env.now)
+        return True
 
     def send(self, wire: Wire, message: Message, now_s: float) -> None:
         if message.content is None:

@@ -80,12 +80,7 @@ class Scorer:
         if entry.waiting:
             return
         del self.open[block]
-        K = len(entry.sent)
-        x, gain, variance = np.zeros(entry.sent.shape, complex), np.zeros(K, complex), np.zeros(K)
-        if entry.decisions:
-            ues, *decided = (np.concatenate(parts) for parts in zip(*entry.decisions))
-            x[ues], gain[ues], variance[ues] = decided
-        self.meter.add(block, x, gain, variance, entry.sent)
+        self.meter.add(block, *_in_order(entry), entry.sent)
         self.latencies_s.append(entry.latency_s)
         self.complete += entry.complete
 
@@ -99,3 +94,14 @@ class Scorer:
             "max_s": most,
             "complete": self.complete / len(latencies),
         }
+
+
+def _in_order(entry: OpenBlock) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """x, gain and variance for all the UEs. One that nobody decoded has zeros."""
+    K = len(entry.sent)
+    x, gain, variance = np.zeros_like(entry.sent), np.zeros(K, complex), np.zeros(K)
+    if entry.decisions:
+        ues, *decided = (np.concatenate(parts) for parts in zip(*entry.decisions))
+        x = x.astype(np.result_type(x, decided[0]), copy=False)
+        x[ues], gain[ues], variance[ues] = decided
+    return x, gain, variance

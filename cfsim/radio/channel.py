@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfsim.radio.drop import square_root
+from cfsim.radio.kernels import apply_pairs, from_polar
 from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
 
@@ -16,37 +17,47 @@ PHASES = np.exp(2j * np.pi * (np.arange(4096) + 0.5) / 4096).astype(np.complex64
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """CN(0, 1) samples: an exponential power at a uniform phase (Box and Muller).
 
-    This is three times as fast as two normal draws, and noise is most of what is drawn.
+    This is several times as fast as two normal draws, and noise is most of what is drawn.
     """
     count = math.prod(shape)
     raw = rng.bit_generator.random_raw
-    radius = raw((count + 1) // 2).view(np.uint32)[:count].astype(np.float32)
-    radius += 0.5
-    radius *= 2.0**-32
-    np.sqrt(np.negative(np.log(radius, out=radius), out=radius), out=radius)
-    samples = PHASES.take(raw((count + 3) // 4).view(np.uint16)[:count] >> 4, mode="wrap")
-    samples *= radius
-    return samples.reshape(shape)
+    uniform = raw((count + 1) // 2).view(np.uint32)[:count].astype(np.float32)
+    uniform += 0.5
+    uniform *= 2.0**-32
+    draws = raw((count + 3) // 4).view(np.uint16)
+    return from_polar(np.log(uniform, out=uniform), draws, PHASES).reshape(shape)
 
 
 class PairMatrices:
-    """One N x N matrix for each AP and UE, applied to vectors of shape (..., L, N, K)."""
+    """One N x N matrix for each AP and UE. UE k's acts on column `column[k]` of its input."""
 
-    def __init__(self, matrices: np.ndarray, dtype: type = np.complex64) -> None:
-        # BLAS only pays for large matrices. Small ones go column by column, over all pairs at once.
-        self.large = matrices.shape[-1] > 8
-        axes = (0, 1, 2, 3) if self.large else (3, 0, 2, 1)
-        self.matrices: np.ndarray = np.ascontiguousarray(matrices.transpose(axes), dtype)
+    def __init__(
+        self, matrices: np.ndarray, column: np.ndarray, dtype: type = np.complex64
+    ) -> None:
+        # BLAS only pays for large matrices.
+        self.large, self.column, self.dtype = (
+            matrices.shape[-1] > 8,
+            column.astype(np.uint32),
+            dtype,
+        )
+        self.matrices: np.ndarray = np.ascontiguousarray(matrices, dtype)
+        if not self.large:
+            parts = self.matrices[..., None].view(self.matrices.real.dtype)
+            self.matrices = np.ascontiguousarray(parts.transpose(0, 2, 3, 4, 1))
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        """(..., L, N, any) to (..., L, N, K)."""
+        batch: np.ndarray = np.ascontiguousarray(vectors, self.dtype).reshape(
+            -1, *vectors.shape[-3:]
+        )
         if self.large:
-            columns = vectors.reshape(-1, *vectors.shape[-3:]).transpose(1, 3, 2, 0)
-            product = self.matrices @ np.ascontiguousarray(columns)
-            return np.ascontiguousarray(product.transpose(3, 0, 2, 1)).reshape(vectors.shape)
-        total = self.matrices[0] * vectors[..., :1, :]
-        for column in range(1, len(self.matrices)):
-            total += self.matrices[column] * vectors[..., column : column + 1, :]
-        return total
+            product = self.matrices @ np.ascontiguousarray(
+                batch.transpose(1, 3, 2, 0)[:, self.column]
+            )
+            product = np.ascontiguousarray(product.transpose(3, 0, 2, 1))
+        else:
+            product = apply_pairs(self.matrices, batch, self.column)
+        return product.reshape(*vectors.shape[:-1], -1)
 
 
 def pilot_book(tau_p: int) -> np.ndarray:
@@ -66,7 +77,7 @@ class Channel:
 
     def __init__(self, uplink: Uplink) -> None:
         drop = uplink.drop
-        self.root = PairMatrices(square_root(drop.R))
+        self.root = PairMatrices(square_root(drop.R), np.arange(drop.ues))
         pilots = np.sqrt(uplink.pilot_power_mw)[:, None] * pilot_book(uplink.tau_p)[uplink.pilot]
         self.pilots = pilots.astype(np.complex64)
         self.shape = (drop.aps, drop.antennas, drop.ues)

@@ -24,7 +24,13 @@ def local_scattering(
     orders = np.arange(-last, last + 1)
     terms = jv(orders[:, None], z) * LAWS[law](orders * np.deg2rad(spread_deg))[:, None]
     pieces = np.array_split(angle.ravel(), 1 + angle.size * len(orders) // 1_000_000)
-    first_row = np.vstack([np.exp(1j * np.outer(piece, orders)) @ terms for piece in pieces])
+    first_row = np.vstack([_powers(np.exp(1j * piece), last).T @ terms for piece in pieces])
     by_lag = np.hstack([first_row[:, :0:-1].conj(), first_row])
     lag = np.arange(antennas) - np.arange(antennas)[:, None]
     return by_lag[:, lag + antennas - 1].reshape(*angle.shape, antennas, antennas)
+
+
+def _powers(phase: np.ndarray, last: int) -> np.ndarray:
+    """phase^i for i from -last to last, one a row. Products are far cheaper than exponentials."""
+    rising = np.cumprod(np.broadcast_to(phase, (last, len(phase))), axis=0)
+    return np.vstack([rising[::-1].conj(), np.ones_like(phase), rising])
