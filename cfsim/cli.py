@@ -1,8 +1,10 @@
 """The command line. Each command is one call of the public API."""
 
+import _thread
 import shutil
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -212,12 +214,21 @@ def _fail(message: object, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _repeat_interrupt(unraisable: Any) -> None:
+    """A Ctrl-C that lands in a callback, as in the compiler's, would be printed and ignored."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _repeat_interrupt
     try:
         app(prog_name="cfsim")
     except InputError as error:

@@ -20,7 +20,7 @@ def reference(name):
 def uplink_of(drop, pilot, tau_p, data_power_mw=None):
     full = np.full(drop.ues, 100.0)
     power = full if data_power_mw is None else data_power_mw
-    return Uplink(drop, 200, tau_p, pilot, full, power, clusters(drop.gain, pilot))
+    return Uplink(drop, 200, tau_p, pilot, full, power, clusters(drop.gain, pilot), pilot)
 
 
 def reference_uplink(ref, data_power_mw=None):

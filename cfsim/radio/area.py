@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from cfsim.errors import InputError, unknown
 from cfsim.radio import geometry, propagation
 from cfsim.radio.drop import Drop, check_drop_size
+from cfsim.radio.pilots import per_cell
 from cfsim.radio.scattering import local_scattering
 from cfsim.seeds import Seeds
 from cfsim.settings import (
@@ -106,24 +107,30 @@ class Area(Settings):
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
         return self
 
-    def draw(self, seeds: Seeds, bandwidth_hz: float, tau_p: int) -> Drop:
+    def draw(
+        self, seeds: Seeds, bandwidth_hz: float, tau_p: int, base_stations: bool = False
+    ) -> Drop:
         """One drop. The UEs depend on neither the number of APs nor their antennas."""
         noise_dbm = propagation.noise_dbm(bandwidth_hz, self.noise_figure_db)
         ap_xy, ue_xy, gain_db = self.ap_xy, self.ue_xy, self.gain_db
-        cellular = cell = None
+        cellular = cell = pilot = None
         if gain_db is None:
             if ap_xy is None:
                 ap_xy = self._place_aps(seeds.rng("aps"))
             if self.cells:
-                cellular, cell = self._fill_cells(seeds.rng("ues"), tau_p, noise_dbm)
-                ue_xy = cellular.ue_xy
+                bs_xy = geometry.grid(self.cells, self.side_m)
+                ue_xy, cell, bs_gain_db = self._fill_cells(seeds.rng("ues"), bs_xy, tau_p)
+                pilot = per_cell(cell, tau_p)
+                if base_stations:  # their large matrices take longer than all the rest
+                    R = self._correlation(bs_gain_db - noise_dbm, bs_xy, ue_xy, self.cell_antennas)
+                    cellular = Drop(R=R, ap_xy=bs_xy, ue_xy=ue_xy)
             elif ue_xy is None:
                 ue_xy = seeds.rng("ues").uniform(*self._floor(), size=(self.ues, 2))
             shadowing_db = self._shadowing_db(seeds.rng("shadowing"), ap_xy, ue_xy)
             gain_db = self._path_gain_db(ap_xy, ue_xy) + shadowing_db
         return Drop(
             R=self._correlation(gain_db - noise_dbm, ap_xy, ue_xy, self.antennas),
-            pilot=None if cellular is None else cellular.pilot,
+            pilot=pilot,
             ap_xy=None if ap_xy is None else ap_xy[:, :2],
             ue_xy=None if ue_xy is None else ue_xy[:, :2],
             ap_names=self.ap_names,
@@ -201,18 +208,16 @@ class Area(Settings):
         )
 
     def _fill_cells(
-        self, rng: np.random.Generator, tau_p: int, noise_dbm: float
-    ) -> tuple[Drop, np.ndarray]:
+        self, rng: np.random.Generator, bs_xy: np.ndarray, tau_p: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The paper's drop: a UE joins its strongest base station unless that has tau_p UEs."""
         if self.ues > self.cells * tau_p:
             raise InputError(
                 f"{self.cells} cells with tau_p={tau_p} hold {self.cells * tau_p} UEs, "
                 f"not {self.ues}"
             )
-        bs_xy = geometry.grid(self.cells, self.side_m)
         ue_xy, fields = np.empty((0, 2)), np.empty((self.cells, 0))
         cell: list[int] = []
-        pilot: list[int] = []
         for _ in range(1000 * self.ues):
             point = rng.uniform(*self._floor(), size=(1, 2))
             shadow = propagation.extend_fields(
@@ -220,11 +225,9 @@ class Area(Settings):
             )
             best = int(np.argmax(self._path_gain_db(bs_xy, point)[:, 0] + self._sigma_db * shadow))
             if cell.count(best) < tau_p:
-                pilot.append(cell.count(best))
                 cell.append(best)
                 ue_xy, fields = np.vstack([ue_xy, point]), np.column_stack([fields, shadow])
             if len(cell) == self.ues:
                 gain_db = self._path_gain_db(bs_xy, ue_xy) + self._sigma_db * fields
-                R = self._correlation(gain_db - noise_dbm, bs_xy, ue_xy, self.cell_antennas)
-                return Drop(R=R, pilot=pilot, ap_xy=bs_xy, ue_xy=ue_xy), np.array(cell)
+                return ue_xy, np.array(cell), gain_db
         raise InputError("the cells cannot be filled: no UE on this floor joins some of them")

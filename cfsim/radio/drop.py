@@ -61,9 +61,9 @@ class Drop:
             raise InputError(f"pilots count from 0, but one is {self.pilot.min()}")
         if self.ap_names is not None and not len(self.ap_names) == len(set(self.ap_names)) == L:
             raise InputError(f"ap_names must hold {L} different names")
-        if (cellular is None) != (cell is None):
-            raise InputError("cellular and cell go together: give both or neither")
-        if cellular is not None and self.cell is not None:
+        if cellular is not None:
+            if self.cell is None:
+                raise InputError("cellular needs cell, which gives each UE's base station")
             if not isinstance(cellular, Drop) or cellular.ues != K:
                 raise InputError(f"cellular must be a Drop of the same {K} UEs")
             if self.cell.min() < 0 or self.cell.max() >= cellular.aps:

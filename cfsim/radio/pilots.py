@@ -11,7 +11,7 @@ RULES = ("random", "per-cell", "greedy", "greedy-small-cells", "user-centric")
 
 
 def assign(rule: str, uplink: Uplink) -> np.ndarray:
-    """Pilots by a rule. `uplink.pilot` is a random assignment, from which some rules start."""
+    """Pilots by a rule."""
     drop = uplink.drop
     if rule == "per-cell":
         return per_cell(drop.gain.argmax(axis=0) if drop.cell is None else drop.cell, uplink.tau_p)
@@ -19,7 +19,7 @@ def assign(rule: str, uplink: Uplink) -> np.ndarray:
         return user_centric(drop.gain, uplink.tau_p)
     if rule.startswith("greedy"):
         return greedy(uplink, small_cells=rule == "greedy-small-cells")
-    return uplink.pilot
+    return uplink.random_pilot
 
 
 def balanced(ues: int, tau_p: int, rng: np.random.Generator) -> np.ndarray:
@@ -34,7 +34,7 @@ def per_cell(cell: np.ndarray, tau_p: int) -> np.ndarray:
 def greedy(uplink: Uplink, small_cells: bool) -> np.ndarray:
     """Ngo et al.: K times, move the worst UE to the pilot with the least gain from others."""
     gain, ues = uplink.drop.gain, np.arange(uplink.drop.ues)
-    pilot = uplink.pilot.copy()
+    pilot = uplink.random_pilot.copy()
     aps = closed_form.small_cell_aps(uplink, "strongest") if small_cells else None
     for _ in ues:
         now = replace(uplink, pilot=pilot)

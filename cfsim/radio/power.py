@@ -1,24 +1,32 @@
 """Power control. It sets the data powers only, and never above the power that a UE has."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from cfsim.radio import closed_form
+from cfsim.radio.pilots import assign
 from cfsim.radio.uplink import Uplink
 from cfsim.settings import Number, Settings
 
 
 class MaxMin(Settings):
-    """The powers that give all UEs the same, largest SINR in one receiver's closed form."""
+    """The powers that give all UEs the same, largest SINR in one receiver's closed form.
+
+    With `pilots`, they are worked out as if that greedy rule had assigned the pilots.
+    """
 
     receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"]
+    pilots: Literal["greedy", "greedy-small-cells", None] = None
 
     def __init__(self, receiver: str, **options: Any) -> None:
         super().__init__(receiver=receiver, **options)
 
     def __call__(self, uplink: Uplink) -> np.ndarray:
+        if self.pilots is not None:
+            uplink = replace(uplink, pilot=assign(self.pilots, uplink))
         if self.receiver == "L2-mr":
             sinr = closed_form.level2_mr(uplink)
         else:

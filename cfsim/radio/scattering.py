@@ -1,7 +1,6 @@
 """Spatial correlation of a uniform linear array under local scattering."""
 
 import numpy as np
-from scipy.special import jv
 
 # E{exp(j m delta)} for each law of the angular deviation, as a function of m times its spread.
 LAWS = {
@@ -20,9 +19,12 @@ def local_scattering(
     all orders i of J_i(z) exp(j i angle) E{exp(j i delta)}, and J_i dies soon after |i| > z.
     """
     z = 2 * np.pi * spacing * np.arange(antennas)
-    last = int(z[-1] + 12 * np.cbrt(z[-1]))
+    last = int(z[-1] + 12 * np.cbrt(z[-1])) + 4
     orders = np.arange(-last, last + 1)
-    terms = jv(orders[:, None], z) * LAWS[law](orders * np.deg2rad(spread_deg))[:, None]
+    # The same expansion makes J_i(z) a Fourier coefficient, so one FFT gives them all.
+    circle = 2 * np.pi * np.arange(len(orders)) / len(orders)
+    bessel = np.fft.fft(np.exp(1j * np.outer(np.sin(circle), z)), axis=0, norm="forward")[orders]
+    terms = bessel.real * LAWS[law](orders * np.deg2rad(spread_deg))[:, None]
     pieces = np.array_split(angle.ravel(), 1 + angle.size * len(orders) // 1_000_000)
     first_row = np.vstack([_powers(np.exp(1j * piece), last).T @ terms for piece in pieces])
     by_lag = np.hstack([first_row[:, :0:-1].conj(), first_row])

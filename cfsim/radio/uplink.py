@@ -10,7 +10,10 @@ from cfsim.radio.drop import Drop
 
 @dataclass(frozen=True, eq=False)
 class Uplink:
-    """`pilot` and both powers are (K,). `serves`, (L, K), holds the user-centric clusters."""
+    """`pilot` and both powers are (K,). `serves`, (L, K), holds the user-centric clusters.
+
+    `random_pilot` is the drop's random assignment, from which the greedy rules start.
+    """
 
     drop: Drop
     tau_c: int
@@ -19,6 +22,7 @@ class Uplink:
     pilot_power_mw: np.ndarray
     power_mw: np.ndarray
     serves: np.ndarray
+    random_pilot: np.ndarray
 
     @property
     def tau_d(self) -> int:

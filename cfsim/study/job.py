@@ -98,7 +98,8 @@ class Job:
         self, prepared: Prepared, bounds: dict[str, np.ndarray], networks: dict[Pair, Network]
     ) -> Outcome:
         outcome = Outcome(prepared.identity, trace=self.trace)
-        rows, empty = outcome.rows, np.full(prepared.uplink.drop.ues, np.nan)
+        uplink = prepared.uplink
+        rows, empty = outcome.rows, np.full(uplink.drop.ues, np.nan)
         for fronthaul in self.scenario.fronthauls:
             for receiver in map(receiver_name, self.scenario.receivers):
                 key, se, stderr = [self.drop, fronthaul, receiver], empty, empty
@@ -117,6 +118,7 @@ class Job:
                     ):
                         columns = list(COLUMNS[name])[len(key) :]
                         rows[name] += [key + [record[c] for c in columns] for record in records]
-                by_ue = np.column_stack([se, stderr, bounds.get(receiver, empty)]).tolist()
+                per_ue = (se, stderr, bounds.get(receiver, empty), uplink.pilot, uplink.power_mw)
+                by_ue = zip(*(column.tolist() for column in per_ue))
                 rows["se"] += [[*key, ue, *values] for ue, values in enumerate(by_ue)]
         return outcome

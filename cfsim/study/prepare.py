@@ -7,7 +7,7 @@ import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.routes import Router
-from cfsim.network.receivers import scheme_of
+from cfsim.network.receivers import CELLULAR, scheme_of
 from cfsim.radio import pilots
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
@@ -79,7 +79,8 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
     deployment = scenario.deployment
     if isinstance(deployment, Area):
-        return deployment.draw(seeds, scenario.bandwidth_hz, scenario.tau_p)
+        base_stations = CELLULAR in scenario.receivers
+        return deployment.draw(seeds, scenario.bandwidth_hz, scenario.tau_p, base_stations)
     if isinstance(deployment, Drop | tuple):
         return deployment if isinstance(deployment, Drop) else deployment[seeds.drop]
     drop = call_plugin("deployment", deployment, seeds.rng("deployment"))
@@ -99,7 +100,9 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
     _check_snr(drop, np.maximum(power, pilot_power))
     everyone = np.ones((drop.aps, K), bool)
     shuffled = pilots.balanced(K, tau_p, rng)
-    uplink = Uplink(drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone)
+    uplink = Uplink(
+        drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
+    )
 
     rule = scenario.pilots
     if rule is None:

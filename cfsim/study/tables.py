@@ -10,7 +10,10 @@ import pandas as pd
 PAIR = ["fronthaul", "receiver"]
 _KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
 COLUMNS: dict[str, dict[str, str]] = {
-    "se": _KEY | {"ue": "int64"} | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64"),
+    "se": _KEY
+    | {"ue": "int64"}
+    | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
+    | {"pilot": "int64", "power_mw": "float64"},
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}

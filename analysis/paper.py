@@ -1,0 +1,127 @@
+"""Make the figures and Table I of Björnson and Sanguinetti (2020) with cfsim."""
+
+import argparse
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+from paper_claims import Curves, claims
+from paper_curves import FIGURES, RUNS
+from paper_plots import plot_cdfs, plot_signalling
+from paper_signalling import signalling
+
+import cfsim
+
+FULL, REDUCED = (200, 1000), (20, 200)
+
+
+def simulate(figures: list[str], options: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    """Each scenario once, with all the receivers that the figures need of it."""
+    curves = dict.fromkeys(curve for name in figures for curve in FIGURES[name].values())
+    tables = {}
+    for run in dict.fromkeys(curve.run for curve in curves):
+        receivers = [curve.receiver for curve in curves if curve.run == run]
+        print(f"{run}: {', '.join(receivers)}", flush=True)
+        scenario = RUNS[run].replace(
+            receivers=receivers, drops=options.drops, blocks=options.blocks
+        )
+        size = f"{options.drops}x{options.blocks}" + "-delivered" * options.delivered
+        results = cfsim.run(
+            scenario,
+            options.out / "runs" / size / "_".join([run, *receivers]),
+            bounds_only=not options.delivered,
+            trace="none",
+            jobs=options.jobs,
+            resume=True,
+            progress=True,
+        )
+        tables[run] = results.se.set_index(["receiver", "drop", "ue"]).sort_index()
+    return tables
+
+
+def curves_of(figure: str, tables: dict[str, pd.DataFrame], column: str) -> Curves:
+    curves = {
+        name: tables[run].loc[receiver, column] for name, (run, receiver) in FIGURES[figure].items()
+    }
+    return {n: se.groupby("drop").sum() for n, se in curves.items()} if figure == "5" else curves
+
+
+def statistics(figures: dict[str, Curves]) -> pd.DataFrame:
+    rows = [
+        (figure, name, se.mean(), se.groupby("drop").mean().std(), se.quantile(0.05), se.median())
+        for figure, curves in figures.items()
+        for name, se in curves.items()
+    ]
+    return pd.DataFrame(rows, columns=["figure", "curve", "mean", "drop_std", "p05", "p50"])
+
+
+def save_statistics(table: pd.DataFrame, path: Path) -> None:
+    """Figures made earlier in the same folder keep their rows."""
+    if path.exists():
+        earlier = pd.read_csv(path, dtype={"figure": str})
+        table = (
+            pd.concat([earlier[~earlier.figure.isin(table.figure)], table])
+            if len(table)
+            else earlier
+        )
+    table.to_csv(path, index=False, float_format="%.4f")
+
+
+def make(options: argparse.Namespace) -> None:
+    out, wanted = options.out, [options.figure] if options.figure else [*FIGURES, "6"]
+    figures = [name for name in wanted if name in FIGURES]
+    tables = simulate(figures, options)
+    out.mkdir(parents=True, exist_ok=True)
+    bounds = {name: curves_of(name, tables, "se_bound") for name in figures}
+    delivered = {name: curves_of(name, tables, "se") for name in figures if options.delivered}
+    for name in figures:
+        plot_cdfs(name, bounds[name], delivered.get(name, {}), out)
+    save_statistics(statistics(bounds), out / "figures.csv")
+    if delivered:
+        save_statistics(statistics(delivered), out / "figures_delivered.csv")
+    if bounds:
+        print(f"\n{statistics(bounds).to_string(index=False, float_format='{:.3f}'.format)}")
+    counts = None
+    if "6" in wanted:
+        counts = signalling()
+        plot_signalling(counts, out)
+        counts.to_csv(out / "fig6.csv", index=False)
+        table = counts[counts.tau_c == 200]
+        table.to_csv(out / "table1.csv", index=False)
+        print("\nTable I, in complex scalars")
+        print(table.to_string(index=False, float_format="{:.0f}".format))
+    found = pd.DataFrame(claims(bounds, counts), columns=["claim", "measured"])
+    found.to_csv(out / "claims.csv", index=False)
+    print("", *(f"{row.claim}\n    {row.measured}" for row in found.itertuples()), sep="\n")
+    print(f"\nThe figures and tables are in {out}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--figure", choices=[*FIGURES, "6"], help="default: all, and Table I")
+    parser.add_argument("--drops", type=int, metavar="N")
+    parser.add_argument("--blocks", type=int, metavar="N")
+    parser.add_argument("--jobs", type=int, metavar="N", help="default: all cores")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="a stopped run carries on in it")
+    parser.add_argument("--delivered", action="store_true", help="also run the network")
+    parser.add_argument("--full", action="store_true", help="200 drops of 1000 blocks")
+    options = parser.parse_args()
+    drops, blocks = FULL if options.full else REDUCED
+    options.drops = drops if options.drops is None else options.drops
+    options.blocks = blocks if options.blocks is None else options.blocks
+    options.out = options.out or Path("results", f"paper-{datetime.now():%Y%m%d-%H%M%S}")
+    print(
+        f"{options.drops} drops of {options.blocks} blocks. The paper has {FULL[0]} of {FULL[1]}."
+    )
+    try:
+        make(options)
+    except (cfsim.InputError, OSError) as error:
+        parser.exit(2, f"error: {error}\n")
+    except KeyboardInterrupt:
+        print(f"Stopped. To carry on, repeat the command with --out {options.out}", file=sys.stderr)
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()
