@@ -1,12 +1,20 @@
 """What several test files share."""
 
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
+from cfsim import Area, Scenario
 from cfsim.radio.drop import Drop
 from cfsim.radio.pilots import clusters
 from cfsim.radio.uplink import Uplink
+from cfsim.study.job import Job
+from cfsim.study.tables import frame
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -25,3 +33,47 @@ def uplink_of(drop, pilot, tau_p, data_power_mw=None):
 
 def reference_uplink(ref, data_power_mw=None):
     return uplink_of(Drop(R=ref["R"]), ref["pilot"], int(ref["tau_p"]), data_power_mw)
+
+
+def small(**options):
+    """Six APs and four UEs on two pilots, with 24 data symbols in a block of 1.3 us."""
+    defaults = {
+        "deployment": Area(aps=6, antennas=2, ues=4, side_m=200),
+        "tau_c": 26,
+        "tau_p": 2,
+        "blocks": 30,
+        "training_blocks": 30,
+    }
+    return Scenario(**defaults | options)
+
+
+def traced(scenario):
+    """Drop 0's tables and trace, without the cost of plots."""
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = Job(scenario, 0, False, Path(folder, "trace")).run()
+        trace = pd.read_parquet(outcome.trace)
+    return SimpleNamespace(
+        trace=trace, **{name: frame(name, rows) for name, rows in outcome.rows.items()}
+    )
+
+
+def of(table, receiver=None, fronthaul=None):
+    rows = table if receiver is None else table[table.receiver == receiver]
+    return rows if fronthaul is None else rows[rows.fronthaul == fronthaul]
+
+
+def se(results, receiver=None, fronthaul=None):
+    return of(results.se, receiver, fronthaul).se.to_numpy()
+
+
+def assert_converged(rows, want=None, sigmas=4.5, slack=0.0):
+    """Each UE's delivered SE is within its own standard error of the bound, or of `want`."""
+    want = rows.se_bound.to_numpy() if want is None else want
+    error, allowed = np.abs(rows.se.to_numpy() - want), sigmas * rows.se_stderr.to_numpy() + slack
+    assert len(rows)
+    assert (error <= allowed).all(), rows.assign(error=error, allowed=allowed)
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfsim.errors import InputError
 from cfsim.radio import closed_form
 from cfsim.radio.uplink import Uplink
 
@@ -14,7 +15,9 @@ def assign(rule: str, uplink: Uplink) -> np.ndarray:
     """Pilots by a rule."""
     drop = uplink.drop
     if rule == "per-cell":
-        return per_cell(drop.gain.argmax(axis=0) if drop.cell is None else drop.cell, uplink.tau_p)
+        if drop.cell is None:
+            raise InputError('pilots="per-cell" needs cells, as in Area(cells=4) or Drop(cell=...)')
+        return per_cell(drop.cell, uplink.tau_p)
     if rule == "user-centric":
         return user_centric(drop.gain, uplink.tau_p)
     if rule.startswith("greedy"):

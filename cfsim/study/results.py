@@ -49,7 +49,8 @@ class Results:
             name: pd.concat(parts, ignore_index=True) if parts else frame(name, [])
             for name, parts in frames.items()
         }
-        return cls(run | {"drop_ids": identities}, layout, tables, folder)
+        rows = {name: len(table) for name, table in tables.items()}
+        return cls(run | {"drop_ids": identities, "rows": rows}, layout, tables, folder)
 
     @property
     def partial(self) -> bool:
@@ -83,11 +84,9 @@ def load_results(folder: FilePath) -> Results:
             records = (json.loads(file.read_text()) for file in checkpoints(place).values())
             return Results.from_records(run, layout, records, place)
         tables = {name: read_csv(name, place / f"{name}.csv") for name in COLUMNS}
-        pairs = len(run["scenario"]["fronthauls"]) * len(run["scenario"]["receivers"])
-        if tables["se"].groupby(["drop", "fronthaul", "receiver"]).ngroups != pairs * len(
-            run["drop_ids"]
-        ):
-            raise ValueError("se.csv lacks rows")
+        for name, table in tables.items():
+            if len(table) != run["rows"][name] or not set(COLUMNS[name]) <= set(table):
+                raise ValueError(f"{name}.csv lacks some of its rows or columns")
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"the results in {place} are damaged: {error}") from None
     return Results(run, layout, tables, place)

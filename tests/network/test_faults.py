@@ -1,0 +1,173 @@
+"""Loss, outages and deadlines."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import assert_converged, of, se, small, traced
+from numpy.testing import assert_allclose
+
+from cfsim import Area, Drop, InputError, Link, Outage, Ring, Star, Stripe, run
+from cfsim.network import simulate
+
+SENDERS = ["L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
+R = np.random.default_rng(3).uniform(0.05, 3, (4, 3, 1, 1)) * np.eye(2)
+BLOCK_S = 1.3e-6
+
+
+def without(aps):
+    return Drop(R=R * ~np.isin(np.arange(4), aps)[:, None, None, None])
+
+
+@pytest.mark.parametrize("deadline_s", [None, 1e-5])
+def test_level_4_under_loss_matches_the_bound_over_the_surviving_aps(deadline_s):
+    lossy = {"star": Star(link=Link(loss=0.2), deadline_s=deadline_s)}
+    scenario = small(deployment=without([]), fronthauls=lossy, receivers=["L4-mmse"], blocks=2000)
+    survives, want = 0.8**2, 0  # its pilots and its data
+    for lost in (c for n in range(5) for c in itertools.combinations(range(4), n)):
+        bound = run(
+            scenario.replace(deployment=without(lost)), bounds_only=True
+        ).se.se_bound.to_numpy()
+        want += bound * survives ** (4 - len(lost)) * (1 - survives) ** len(lost)
+    results = run(scenario)
+    assert_converged(results.se, want)
+    assert results.latency.complete.item() == pytest.approx(
+        survives**4, abs=4 * np.sqrt(0.17 * 0.83 / 2000)
+    )
+
+
+@pytest.mark.parametrize("deadline_s", [None, 1e-5])
+def test_a_cut_stripe_keeps_the_aps_after_the_cut(deadline_s):
+    cut = Stripe(
+        link=Link(rate_bps=25e9, delay_s=1e-7),
+        outages=[Outage(("ap1", "ap2"))],
+        deadline_s=deadline_s,
+    )
+    scenario = small(
+        deployment=without([]), receivers=["L2-mmse", "L4-mmse", "L4-sequential"], blocks=100
+    )
+    results = traced(scenario.replace(fronthauls={"cut": cut}))
+    assert_allclose(se(results), se(run(scenario.replace(deployment=without([0, 1])))), atol=1e-3)
+    flowing = results.trace[results.trace.block >= 0]
+    assert (flowing.status == np.where(flowing.src == "ap1", "outage", "delivered")).all()
+
+
+def test_one_loss_does_not_silence_the_aps_after_it():
+    stripe = Stripe(link=Link(rate_bps=15e9, delay_s=1e-7, loss=0.05), deadline_s=2e-5)
+    results = traced(small(fronthauls={"s": stripe}, receivers=["L3-mmse"], blocks=400))
+    flowing = results.trace[results.trace.block >= 0]
+    assert set(flowing.status) == {"delivered", "lost"}
+    assert (flowing.groupby("src").size() == 400).all()
+    assert results.latency.max_s.item() <= 2e-5
+
+
+@pytest.mark.parametrize("pipelined", [False, True])
+def test_a_deadline_that_can_be_met_changes_nothing(pipelined):
+    stripe = Stripe(
+        link=Link(rate_bps=25e9, delay_s=1e-6), pipelined=pipelined, ap_processing_s=1e-7
+    )
+    for receiver in SENDERS:
+        free = run(small(fronthauls={"s": stripe}, receivers=[receiver], tau_c=200, blocks=5))
+        just = stripe.replace(deadline_s=1.001 * free.latency.max_s.item())
+        timed = run(small(fronthauls={"s": just}, receivers=[receiver], tau_c=200, blocks=5))
+        assert timed.latency.complete.item() == 1
+        assert_allclose(se(timed), se(free))
+
+
+def test_a_tight_deadline_keeps_the_nearest_aps():
+    stripe = Stripe(link=Link(delay_s=1e-6), deadline_s=3e-6)
+    scenario = small(deployment=without([]), receivers=["L2-mmse", "L4-mmse"])
+    results = traced(scenario.replace(fronthauls={"s": stripe}))
+    assert_allclose(se(results), se(run(scenario.replace(deployment=without([0])))), atol=1e-3)
+    assert set(results.trace[results.trace.status == "late"].src) == {"ap0"}
+
+
+@pytest.mark.parametrize("shape", [Star, Stripe, Ring])
+def test_when_everything_is_late_se_is_zero(shape):
+    results = run(
+        small(fronthauls={"f": shape(link=Link(delay_s=1e-3), deadline_s=1e-6)}, receivers=SENDERS)
+    )
+    assert (results.se[["se", "se_stderr"]] == 0).all(axis=None)
+    assert (results.se.se_bound > 0).all()
+    assert (results.latency.complete == 0).all()
+    assert_allclose(results.latency.mean_s, 1e-6)
+
+
+def test_a_ring_recovers_from_a_cut_and_a_stripe_does_not():
+    options = {
+        "order": range(6),
+        "outages": [Outage(("ap4", "ap5"), start_s=10 * BLOCK_S)],
+        "reroute_s": 4 * BLOCK_S,
+        "link": Link(delay_s=0),
+    }
+    results = run(
+        small(
+            fronthauls={"stripe": Stripe(**options), "ring": Ring(**options)},
+            receivers=SENDERS,
+            blocks=40,
+        )
+    )
+    # Block 9 ends as the cable is cut, and block 14 is the first to start on the new routes.
+    assert (of(results.latency, fronthaul="stripe").complete == 9 / 40).all()
+    assert (of(results.latency, fronthaul="ring").complete == 35 / 40).all()
+    assert se(results, fronthaul="ring").mean() > 1.2 * se(results, fronthaul="stripe").mean()
+
+
+def test_an_ap_that_is_down_neither_decodes_nor_sends():
+    down = Star(
+        link=Link(delay_s=0), outages=[Outage("ap0", start_s=10.1 * BLOCK_S, end_s=19.9 * BLOCK_S)]
+    )
+    results = traced(
+        small(deployment=Drop(R=R[:1]), fronthauls={"s": down}, receivers=["L1-mr", "L2-mr"])
+    )
+    assert (results.latency.complete == 20 / 30).all()
+    assert set(results.trace.block) == set(range(30)) - set(range(10, 20))
+
+
+def test_the_set_up_is_resent_until_it_arrives():
+    results = traced(
+        small(
+            fronthauls={"s": Stripe(link=Link(loss=0.6, delay_s=1e-6), deadline_s=1e-9)},
+            receivers=["L3-mmse"],
+        )
+    )
+    setup = results.links[results.links.kind != "estimate"]
+    assert len(setup) == 12 and setup.lost.sum() > 0
+    assert (setup.messages - setup.lost == 1).all()
+    # Each try costs the delay, and each failure a round trip instead.
+    assert results.latency.setup_s.item() == pytest.approx((12 + 2 * setup.lost.sum()) * 1e-6)
+    trace = results.trace
+    assert trace[trace.block < 0].t_arrived_s.max() < trace[trace.block == 0].t_queued_s.min()
+
+
+def test_a_set_up_that_cannot_finish_says_so():
+    with pytest.raises(
+        InputError, match=r"L4-mmse on s: the set-up exchange can never finish: the link ap0 -> ap1"
+    ):
+        run(
+            small(
+                fronthauls={"s": Stripe(link=Link(loss=1), order=range(6))}, receivers=["L4-mmse"]
+            )
+        )
+
+
+def test_an_overload_is_put_in_words():
+    notes = " ".join(
+        run(small(fronthauls={"s": Stripe(link=Link(rate_bps=10e9), order=range(6))})).notes
+    )
+    assert "s is overloaded by L4-mmse: the link ap5 -> cpu0 is offered 15.4 Gbit/s" in notes
+    assert "overloaded by L2" not in notes
+
+
+def test_a_backlog_past_the_memory_limit_names_the_link(monkeypatch):
+    monkeypatch.setattr(simulate, "MAX_HELD_BYTES", 2e5)
+    scenario = small(deployment=Area(aps=1, antennas=2, ues=4), receivers=["L4-mmse"], blocks=600)
+    slow = Link(rate_bps=1e6)
+    with pytest.raises(InputError, match="the link ap0 -> cpu0 is overloaded"):
+        run(scenario.replace(fronthauls={"s": Star(link=slow)}))
+    for bounded in (
+        Star(link=slow, deadline_s=1e-5),
+        Star(link=slow.replace(buffer_bits=1e4)),
+        Star(link=Link(loss=0.5)),
+    ):
+        assert run(scenario.replace(fronthauls={"s": bounded})).latency.complete.item() < 1

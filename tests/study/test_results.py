@@ -1,0 +1,223 @@
+"""The result files: what they hold, that they repeat, and that they always open."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, of, small
+from pandas.testing import assert_frame_equal
+from scipy.io import loadmat
+
+from cfsim import (
+    Area,
+    Drop,
+    InputError,
+    Link,
+    Receiver,
+    Star,
+    Stripe,
+    analyse_trace,
+    compare,
+    export_mat,
+    load_results,
+    run,
+)
+
+LOSSY = Stripe(link=Link(rate_bps=25e9, loss=0.1, jitter_s=1e-7), deadline_s=2e-5)
+NAMES = ["<script>document.title='run'</script>", "=1+1", "$\\nope{$ _a/../b", "NA", "007"]
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    return run(
+        small(fronthauls={"star": Star(), "lossy": LOSSY}, drops=2),
+        tmp_path_factory.mktemp("run"),
+        jobs=1,
+    )
+
+
+@pytest.fixture(scope="module")
+def odd_names(tmp_path_factory):
+    mine = Receiver("@SUM(A1)", level=4, combiner=lambda known: known.h_hat)
+    area = Area(aps=2, ues=2, side_m=50, ap_names=["<b>x", "$y"])
+    scenario = small(
+        deployment=area, fronthauls=dict.fromkeys(NAMES, LOSSY), receivers=[mine], blocks=5
+    )
+    return run(scenario, tmp_path_factory.mktemp("odd"))
+
+
+def test_the_files_and_their_columns(stored):
+    def columns(name):
+        return (stored.folder / name).read_text().partition("\n")[0]
+
+    assert columns("se.csv").startswith("drop,fronthaul,receiver,ue,se,se_stderr,se_bound")
+    assert columns("links.csv").startswith(
+        "drop,fronthaul,receiver,src,dst,kind,messages,scalars,bits,lost"
+    )
+    assert columns("latency.csv").startswith(
+        "drop,fronthaul,receiver,mean_s,p50_s,p99_s,max_s,complete"
+    )
+    trace = pd.read_parquet(stored.folder / "trace.parquet")
+    assert (
+        ",".join(trace) == "drop,fronthaul,receiver,block,src,dst,kind,scalars,bits,"
+        "t_queued_s,t_sent_s,t_arrived_s,status"
+    )
+    assert set(trace["drop"]) == {0}
+    record = json.loads((stored.folder / "run.json").read_text())
+    assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
+        1,
+        1,
+        np.__version__,
+    )
+    assert record["scenario"]["fronthauls"]["lossy"]["link"]["loss"] == 0.1
+    assert {f.name for f in stored.folder.glob("*.png")} == {
+        "deployment.png",
+        "se_cdf.png",
+        "load.png",
+        "latency.png",
+    }
+
+
+def test_loading_gives_back_what_was_run(stored, odd_names):
+    for results in (stored, odd_names):
+        loaded = load_results(results.folder)
+        assert not loaded.partial
+        for name, table in results.tables.items():
+            assert_frame_equal(loaded.tables[name], table, check_exact=True)
+        assert repr(loaded) == repr(results)
+
+
+def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path):
+    alone = run(
+        small(fronthauls={"lossy": LOSSY}, receivers=["L4-mr", "L3-mmse"], drops=2),
+        tmp_path,
+        jobs=2,
+    )
+    for results in (stored, alone):
+        results.trace = pd.read_parquet(results.folder / "trace.parquet")
+    for name in ("se", "links", "latency", "trace"):
+        both = [
+            of(getattr(r, name), "L3-mmse", "lossy").reset_index(drop=True) for r in (stored, alone)
+        ]
+        assert_frame_equal(*both, check_exact=True)
+
+
+def test_bounds_only_gives_the_same_bounds_and_no_se(stored, tmp_path):
+    bounds = run(
+        small(fronthauls={"star": Star(), "lossy": LOSSY}, drops=2),
+        tmp_path,
+        bounds_only=True,
+        jobs=1,
+    )
+    assert bounds.se.se_bound.equals(stored.se.se_bound)
+    loaded = load_results(tmp_path)
+    assert loaded.se.se.isna().all() and loaded.links.empty
+
+
+def test_another_seed_or_drop_gives_other_fading_on_a_loaded_drop():
+    scenario = small(deployment=Drop(R=np.ones((2, 1, 1, 1))), receivers=["L4-mr"], drops=2)
+    results = [run(scenario.replace(seed=seed), jobs=1) for seed in (1, 2)]
+    assert len({value for one in results for value in one.se.se}) == 4
+    assert "no positions" in results[0].notes[0]
+
+
+def test_the_summary_by_hand(stored):
+    row = stored.summary.set_index(["fronthaul", "receiver"]).loc["lossy", "L2-mmse"]
+    load_bps = 4 * 24 * 64 / 1.3e-6
+    assert [row.busiest_bps, row.total_bps, row.utilisation] == pytest.approx(
+        [load_bps, 6 * load_bps, load_bps / 25e9]
+    )
+    assert row.se_p05 == np.quantile(of(stored.se, "L2-mmse", "lossy").se, 0.05)
+
+
+def test_earlier_results_are_never_overwritten(stored):
+    before = (stored.folder / "se.csv").read_bytes()
+    with pytest.raises(InputError, match="holds earlier results"):
+        run(small(), stored.folder)
+    assert (stored.folder / "se.csv").read_bytes() == before
+
+
+def test_format_1_always_opens():
+    """Never regenerate this folder: it stands for the results that users have stored."""
+    folder = DATA / "result-format-1"
+    results = load_results(folder)
+    assert (len(results.se), results.se.se.sum()) == (
+        32,
+        pytest.approx(pd.read_csv(folder / "se.csv").se.sum()),
+    )
+    assert of(results.summary, "L3-mmse", "star").busiest_bps.item() == pytest.approx(
+        4 * 24 * 64 / 1.3e-6
+    )
+    flowing = results.links.query("drop == 0 and kind not in ['statistics', 'weights']")
+    assert analyse_trace(results).links.messages.sum() == flowing.messages.sum() > 0
+    assert compare(results).table.ci_high.notna().all()
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("run.json", lambda t: t.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
+        ("run.json", lambda t: t[:50], "damaged"),
+        ("se.csv", lambda t: "\n".join(t.split("\n")[:-2]), "damaged"),
+        ("links.csv", lambda t: "\n".join(t.split("\n")[:-3]), "damaged"),
+        ("latency.csv", lambda t: t.replace("mean_s", "mean"), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_folder(stored, tmp_path, name, change, message):
+    copy = shutil.copytree(stored.folder, tmp_path / "copy")
+    (copy / name).write_text(change((copy / name).read_text()))
+    with pytest.raises(InputError, match=message):
+        load_results(copy)
+
+
+def test_export_for_matlab(stored, tmp_path):
+    exported = loadmat(export_mat(stored.folder, tmp_path / "r.mat"), simplify_cells=True)
+    np.testing.assert_array_equal(exported["se"]["se"], stored.se.se)
+    assert list(exported["links"]["src"]) == list(stored.links.src)
+    assert json.loads(exported["run_json"])["seed"] == 1
+
+
+def test_names_stay_text(odd_names, tmp_path):
+    compare(odd_names, out=tmp_path)
+    analyse_trace(odd_names, out=tmp_path)
+    for file in [*odd_names.folder.glob("*.csv"), *tmp_path.glob("*.csv")]:
+        cells = pd.read_csv(file, dtype=str, keep_default_na=False)[
+            ["fronthaul", "receiver"]
+        ].stack()
+        assert not cells.str.match("[=@]").any(), file
+    for page in ((odd_names.folder / "report.html").read_text(), odd_names._repr_html_()):
+        assert "<script" not in page and "<b>" not in page and "&lt;script&gt;" in page
+
+
+def test_the_report_in_a_browser(odd_names, tmp_path):
+    browser = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if browser is None:
+        pytest.skip("Chromium is not installed")
+    shutil.copy(odd_names.folder / "report.html", tmp_path)
+    # The report forbids scripts, so a frame round it looks inside.
+    (tmp_path / "probe.html").write_text(
+        """<iframe src="report.html" onload="const d = this.contentDocument;
+        document.body.textContent = ['RESULT', d.title, d.scripts.length,
+        [...d.images].filter(image => image.naturalWidth > 500).length,
+        d.querySelector('td').textContent.length].join('|')"></iframe>"""
+    )
+    flags = """headless disable-gpu disable-quic no-first-run disable-background-networking
+        disable-component-update disable-sync allow-file-access-from-files dump-dom"""
+    flags += " no-sandbox" * (os.geteuid() == 0)
+    arguments = [f"--{flag}" for flag in flags.split()] + [
+        f"--user-data-dir={tmp_path / 'profile'}"
+    ]
+    shown = subprocess.run(
+        [browser, *arguments, (tmp_path / "probe.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert f"RESULT|cfsim report|0|4|{len(NAMES[0])}" in shown.stdout
+    assert "://" not in (tmp_path / "report.html").read_text()
