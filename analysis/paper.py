@@ -81,6 +81,12 @@ def make(options: argparse.Namespace) -> None:
     if delivered:
         save_statistics(statistics(delivered), out / "figures_delivered.csv")
     if bounds:
+        points = {
+            (name, curve): se.droplevel(list(range(1, se.index.nlevels)))
+            for name in bounds
+            for curve, se in bounds[name].items()
+        }
+        pd.concat(points, names=["figure", "curve"]).to_csv(out / "curves.csv")
         print(f"\n{statistics(bounds).to_string(index=False, float_format='{:.3f}'.format)}")
     counts = None
     if "6" in wanted:

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
+from cfsim.compiled import compiled
 from cfsim.detection.algebra import herm
 from cfsim.detection.central import gram, mmse_terms
 
@@ -37,25 +38,46 @@ def detect(
 
 
 def pack(U: np.ndarray) -> np.ndarray:
-    """K^2 real numbers: U's diagonal is real, and its imaginary parts fit below it."""
+    """K^2 real numbers in one row: U's diagonal is real, and its imaginary parts fit below it."""
     return (U.real + U.imag.T).reshape(1, -1)
 
 
-def unpack(packed: np.ndarray, K: int) -> np.ndarray:
-    square = packed.reshape(K, K)
-    return square * _upper(K) + square.T * _imaginary(K)
+@compiled
+def unpack(packed: np.ndarray) -> np.ndarray:
+    K = round(np.sqrt(packed.size))
+    square, U = packed.reshape(K, K), np.zeros((K, K), np.complex128)
+    for row in range(K):
+        U[row, row] = square[row, row]
+        for column in range(row + 1, K):
+            U[row, column] = complex(square[row, column], square[column, row])
+    return U
+
+
+@compiled
+def rewhiten(
+    U: np.ndarray,
+    b: np.ndarray,
+    U_noise: np.ndarray,
+    b_noise: np.ndarray,
+    fixed_share: float,
+    floating: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scale each row down by as much as a codec has added to its noise.
+
+    The noises are those of streams at their agreed scales, which are only upper bounds on a
+    row's power. So the part that follows the power is taken from the row itself.
+    """
+    K = len(U)
+    U, b = U.copy(), b.copy()
+    for row in range(K):
+        fixed = b_noise[row, 0] + U_noise[0, row * K + row : (row + 1) * K].sum()
+        power = (U[row].real ** 2 + U[row].imag ** 2).sum()
+        shrink = (1 + fixed_share * fixed + floating * (2 * power + 1)) ** -0.5
+        U[row] *= shrink
+        b[row] *= np.float32(shrink)
+    return U, b
 
 
 @cache
 def _upper(K: int) -> np.ndarray:
     return np.triu(np.ones((K, K)))
-
-
-@cache
-def _imaginary(K: int) -> np.ndarray:
-    return 1j * np.triu(np.ones((K, K)), 1)
-
-
-def upper_sums(packed: np.ndarray, K: int) -> np.ndarray:
-    """The sum of a packed quantity over each row of U, as a column."""
-    return (packed.reshape(K, K) * _upper(K)).sum(axis=1, keepdims=True)

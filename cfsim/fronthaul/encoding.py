@@ -54,7 +54,10 @@ class Scale:
 
 
 class Encoder:
-    """Applies a codec. `noise` is its error power on a faded Gaussian stream of mean power 1."""
+    """Applies a codec. `noise` is its error power on a faded Gaussian stream of mean power 1.
+
+    Of that, `fixed_share` remains however faint the stream is, and `floating` follows its power.
+    """
 
     def __init__(self, codec: Any) -> None:
         self.codec = codec
@@ -65,7 +68,12 @@ class Encoder:
         fade = np.sqrt(-np.log((np.arange(streams) + 0.5) / streams) / 2)
         probe = (fade[:, None] * rng.standard_normal((streams, 24))).astype(np.float32)
         probe = probe.view(np.complex64)
-        self.noise = float(np.mean(np.abs(self.quantise(probe.copy()) - probe) ** 2))
+        self.noise, faint = (
+            float(np.mean(np.abs(self.quantise(level * probe) - level * probe) ** 2))
+            for level in (np.float32(1), np.float32(0.01))
+        )
+        self.floating = max(self.noise - faint, 0)
+        self.fixed_share = 1 - self.floating / self.noise if self.noise else 0.0
 
     def _checked(self, samples: np.ndarray) -> np.ndarray:
         result = call_plugin("codec", self.codec.quantise, samples)
@@ -106,7 +114,7 @@ class Encoder:
             scalars += parts.size / 2
             bits += rows * self.stream_bits((parts.shape[1] + 1) // 2)
         sent = Payload(*arrays, ues=ues, noise=noises)
-        sent.scalars, sent.bits = scalars, bits
+        sent.scalars, sent.bits, sent.encoder = scalars, bits, self
         return sent
 
     def _round_trip(self, parts: np.ndarray, rms: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ class Payload:
     that codecs have added to its samples.
     """
 
-    __slots__ = ("arrays", "bits", "noise", "scalars", "ues")
+    __slots__ = ("arrays", "bits", "encoder", "noise", "scalars", "ues")
 
     def __init__(self, *arrays: np.ndarray, ues: Any = None, noise: Any = None) -> None:
         self.arrays = arrays
@@ -28,6 +28,7 @@ class Payload:
         self.noise = noise
         self.scalars = 0.0
         self.bits = 0
+        self.encoder: Any = None
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.arrays[index]
@@ -55,6 +56,7 @@ def cut(payload: Payload, wanted: np.ndarray) -> Payload | None:
         noise = payload.noise and [variance[rows] for variance in payload.noise]
         arrays = (array[rows] for array in payload.arrays)
         part = Payload(*arrays, ues=payload.ues[rows], noise=noise)
+    part.encoder = payload.encoder
     kept, total = int(rows.sum()), len(rows)
     part.scalars, part.bits = payload.scalars * kept / total, payload.bits * kept // total
     return part

@@ -1,6 +1,7 @@
 """Level 4, where the combining is central: from raw samples, or refined along the way."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -117,11 +118,17 @@ class Sequential(Protocol):
         # The APs are the same in every network, so the first to ask does the work.
         shared, key = ap._heard.shared, (Sequential, ap.index)
         if key not in shared:
-            T = self.whitener[ap.index]
-            W = T @ (ap.h_hat[:, self.order] * np.sqrt(self.power))
-            U, b = sequential.summarise(W, T.astype(np.complex64) @ ap.y)
-            shared[key] = sequential.pack(U), b
+            shared[key] = self._summary(ap.index, ap.h_hat, ap.y).arrays
         return Payload(*shared[key])
+
+    def postpone(self, ap: ApView) -> partial[Payload]:
+        return partial(self._summary, ap.index, ap.h_hat.copy(), ap.y.copy())
+
+    def _summary(self, ap: int, h_hat: np.ndarray, y: np.ndarray) -> Payload:
+        T = self.whitener[ap]
+        W = T @ (h_hat[:, self.order] * np.sqrt(self.power))
+        U, b = sequential.summarise(W, T.astype(np.complex64) @ y)
+        return Payload(sequential.pack(U), b)
 
     def merge(self, a: Payload, b: Payload) -> Payload:
         (U1, b1), (U2, b2) = self._open(a), self._open(b)
@@ -134,13 +141,10 @@ class Sequential(Protocol):
         cpu.decode(x[back], gain[back], variance[back])
 
     def _open(self, payload: Payload) -> tuple[np.ndarray, np.ndarray]:
-        """U and b, with each row scaled down by as much as a codec has added to its noise."""
-        U, b = sequential.unpack(payload[0], self.K), payload[1]
-        if payload.noise is None:
+        U, b, encoder = sequential.unpack(payload[0]), payload[1], payload.encoder
+        if encoder is None:
             return U, b
-        from_U = sequential.upper_sums(payload.noise[0], self.K)
-        shrink = ((1 + payload.noise[1] + from_U) ** -0.5).astype(np.float32)
-        return U * shrink, b * shrink
+        return sequential.rewhiten(U, b, *payload.noise, encoder.fixed_share, encoder.floating)
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
         snr, index = self.snr[aps].sum(axis=0)[self.order], np.arange(self.K)

@@ -1,7 +1,10 @@
 """What a node has so far of one block's messages of one kind."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from cfsim.fronthaul.message import Message, Payload, cut
 from cfsim.network.layout import Need
@@ -13,6 +16,7 @@ class Gather:
     """With a `merge` the content is one payload, and `fresh` says that it must be encoded again.
 
     Without one it is a dict of each AP's payload, which keep the encoding that they came in.
+    An AP's own payload may start as a postponed call, which is made when it is first needed.
     """
 
     __slots__ = ("aps", "bits", "content", "fresh", "merge", "role", "scalars", "tail_s", "waiting")
@@ -33,7 +37,8 @@ class Gather:
         if self.content is None:
             self.content, self.scalars, self.bits = content, message.scalars, message.bits
         elif self.merge is not None:
-            self.content, self.fresh = self.merge(self.content, content), True
+            own = self.content() if type(self.content) is partial else self.content
+            self.content, self.fresh = self.merge(own, content), True
         else:
             # The smaller goes into the larger, which keeps a stripe's work linear in its length.
             if len(content) > len(self.content):
@@ -45,9 +50,11 @@ class Gather:
         if message.tail_s > self.tail_s:
             self.tail_s = message.tail_s
 
-    def content_size(self) -> int:
-        """The scalars in a payload that has not been encoded, and so not counted, yet."""
-        return sum(a.size for a in self.content.arrays) if isinstance(self.content, Payload) else 0
+    def held_scalars(self) -> float:
+        if isinstance(self.content, Payload | partial):
+            held = self.content.args if isinstance(self.content, partial) else self.content.arrays
+            return sum(array.size for array in held if isinstance(array, np.ndarray))
+        return self.scalars
 
 
 def share(message: Message, need: Need) -> Message:

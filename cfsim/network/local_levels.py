@@ -1,6 +1,6 @@
 """Levels 1 to 3, where each AP combines its own antennas."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cfsim.fronthaul.message import Payload, flags_of
 from cfsim.network.protocol import Protocol
 from cfsim.network.views import ApView, CpuView
 from cfsim.radio import closed_form
+from cfsim.settings import read_only
 
 
 class Level1(Protocol):
@@ -68,14 +69,18 @@ class Level2(Protocol):
         return None
 
     def send(self, ap: ApView) -> Payload:
+        return self._estimates(ap, ap.combiner(self.combiner), ap.y)
+
+    def postpone(self, ap: ApView) -> partial[Payload]:
+        rows, y = read_only(ap.combiner(self.combiner).copy()), read_only(ap.y.copy())
+        return partial(self._estimates, ap, rows, y)
+
+    def _estimates(self, ap: ApView, rows: np.ndarray, y: np.ndarray) -> Payload:
         index = ap.index
         if index not in self.factors:
             weights = np.ones(len(ap.ues)) if ap.weights is None else ap.weights[0]
             self.factors[index] = weights.conj().astype(np.complex64)
-        x = local_estimates(
-            ap.combiner(self.combiner), self.slots[index], self.factors[index], ap.y
-        )
-        return Payload(x, ues=ap.ues)
+        return Payload(local_estimates(rows, self.slots[index], self.factors[index], y), ues=ap.ues)
 
     def merge(self, a: Payload, b: Payload) -> Payload:
         if a.ues is b.ues:

@@ -185,7 +185,7 @@ class Network:
             if isinstance(node, Cpu):
                 gathers += [total for block in node.totals.values() for total in block.values()]
         scalars = sum(wire.held_scalars for wire in self.wires.values())
-        scalars += sum(gather.scalars or gather.content_size() for gather in gathers)
+        scalars += sum(gather.held_scalars() for gather in gathers)
         return 8 * scalars + sum(block.sent.nbytes for block in self.scorer.open.values())
 
     def slowest_wire(self) -> Wire:

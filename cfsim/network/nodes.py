@@ -1,6 +1,7 @@
 """APs and switches as SimPy processes. Each gathers what is upstream and sends it on."""
 
 from collections.abc import Generator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import simpy
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 # An arrival exactly on a limit is in time, whatever rounding did to it.
 GRACE_S = 1e-13
+# An AP with this many blocks waiting keeps samples, which are smaller than estimates.
+POSTPONE_FROM_BLOCKS = 16
 
 
 class Node:
@@ -70,6 +73,8 @@ class Node:
         gather = self.gathers.pop((block, kind), None)
         if gather is None:
             return
+        if type(gather.content) is partial:
+            gather.content = gather.content()
         role = gather.role
         message = self.message_of(gather, block, kind)
         if gather.fresh:
@@ -124,7 +129,7 @@ class Ap(Node):
     def run(self) -> Generator[simpy.Event, Any, None]:
         """Act on its own samples, then send them on, with whatever is to come from upstream."""
         network, view, bit = self.network, self.view, self.bit
-        merges = network.protocol.merge is not None
+        merges, postpone = network.protocol.merge is not None, network.protocol.postpone
         while True:
             block, kind, now_s = yield network.heard
             role = network.plan.get(self.name)
@@ -133,6 +138,14 @@ class Ap(Node):
             payload = None
             if self.serves and not (self.outages and self.is_down(block, now_s)):
                 view._heard = block
+                if (
+                    postpone is not None
+                    and len(self.gathers) > POSTPONE_FROM_BLOCKS
+                    and role.inputs
+                ):
+                    gather = self.wait_for_inputs(block.index, kind, role, now_s)
+                    gather.content, gather.aps, gather.fresh = postpone(view), bit, True
+                    continue
                 payload = self.senders[kind](view)
             wire: Any = role.wire
             appends = kind == PILOT or not merges

@@ -1,6 +1,7 @@
 """A way of cooperating: what an AP sends, how a node merges it, and how a CPU finishes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,8 @@ class Protocol:
 
     merge: Callable[[Payload, Payload], Payload] | None = None
     send_pilots: Callable[["ApView"], Payload | None] | None = None
+    # For an AP that must wait long for upstream: keep its samples, and do `send`'s work later.
+    postpone: Callable[["ApView"], partial[Payload]] | None = None
 
     def statistics(self, ap: "ApView") -> Payload | None:
         """What an AP sends once, before the first block."""

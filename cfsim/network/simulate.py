@@ -101,7 +101,7 @@ class Simulation:
                         raise InputError(str(error)) from None
                 if block.index % 32 == 31:
                     _check_backlog(networks, block.index)
-                    gc.collect(1)
+            gc.collect(1)
             if self.progress is not None:
                 self.progress(batch.blocks)
         for network in networks.values():

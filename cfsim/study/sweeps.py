@@ -93,8 +93,10 @@ def _plain(value: Any) -> float | int | str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, int) else float(value)
     if isinstance(value, Settings):
-        given = ", ".join(f"{k}={v!r}" for k, v in value if k in value.model_fields_set)
+        given = ", ".join(f"{k}={_plain(v)}" for k, v in value if k in value.model_fields_set)
         return f"{type(value).__name__}({given})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(str(_plain(item)) for item in value)}]"
     return name_of(value) if callable(value) else str(value)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
+from pyarrow import csv as arrow_csv
 
 PAIR = ["fronthaul", "receiver"]
 _KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
@@ -47,14 +48,10 @@ def _cell(value: Any) -> Any:
 
 def read_csv(name: str, path: Path) -> pd.DataFrame:
     types = COLUMNS[name]
-    numeric = [column for column, kind in types.items() if kind == "float64"]
-    table = pd.read_csv(
-        path,
-        dtype=types,
-        keep_default_na=False,
-        na_values={column: [""] for column in numeric},
-        float_precision="round_trip",
-    )
+    # Arrow reads every float back exactly, and never takes a name such as NA for a gap.
+    arrow = {column: kind.replace("str", "string") for column, kind in types.items()}
+    options = arrow_csv.ConvertOptions(column_types=arrow, null_values=[""])
+    table = arrow_csv.read_csv(path, convert_options=options).to_pandas().astype(types)
     for column in types:
         if types[column] == "str":
             table[column] = table[column].str.removeprefix("'")

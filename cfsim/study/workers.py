@@ -49,7 +49,9 @@ def fresh(scenario: Scenario) -> Scenario:
 
 def in_this_process(jobs: Sequence[Job], progress: Callable[[int], None]) -> Outcomes:
     for place, job in enumerate(jobs):
-        yield place, replace(job, scenario=fresh(job.scenario)).run(progress)
+        # A lone job gets the user's own objects, which can then be inspected afterwards.
+        scenario = fresh(job.scenario) if len(jobs) > 1 else job.scenario
+        yield place, replace(job, scenario=scenario).run(progress)
 
 
 def on_local_workers(jobs: Sequence[Job], count: int) -> Outcomes:

@@ -124,7 +124,7 @@ def test_sequential_processing(name):
         for own in W:
             stacked = np.vstack([U, own])
             U, b = sequential.summarise(stacked, np.zeros((len(stacked), 1), complex))
-            U = sequential.unpack(sequential.pack(U), K)
+            U = sequential.unpack(sequential.pack(U))
         _, gain, variance = sequential.detect(U, b, power)
         se.append(toolkit.uplink.se(power * gain**2 / variance))
     close(np.mean(se, axis=0), ref["L4_sequential"])

@@ -171,3 +171,11 @@ def test_a_backlog_past_the_memory_limit_names_the_link(monkeypatch):
         Star(link=Link(loss=0.5)),
     ):
         assert run(scenario.replace(fronthauls={"s": bounded})).latency.complete.item() < 1
+
+
+def test_postponing_an_aps_work_changes_no_number(monkeypatch):
+    slow = Stripe(link=Link(delay_s=1e-5, loss=0.1), deadline_s=1e-4)
+    scenario = small(fronthauls={"s": slow}, receivers=SENDERS, blocks=60)
+    postponed = run(scenario).se
+    monkeypatch.setattr("cfsim.network.nodes.POSTPONE_FROM_BLOCKS", 10**6)
+    assert run(scenario).se.equals(postponed)

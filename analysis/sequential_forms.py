@@ -1,0 +1,56 @@
+"""Three forms of sequential MMSE that are equal on perfect links, under block floating point."""
+
+import numpy as np
+from common import bundled, options, save, se_by_fronthaul
+
+import cfsim
+from cfsim import Payload
+
+
+class Information(cfsim.Protocol):
+    """Nodes add up H^H E^-1 H and H^H E^-1 y, for unit-power symbols."""
+
+    def send(self, ap):
+        h = ap.h_hat * np.sqrt(ap.power_mw)
+        filtered = np.linalg.solve(ap.E, h).conj().T
+        return self.close(filtered @ h, filtered @ ap.y)
+
+    def merge(self, a, b):
+        return self.close(*(first + second for first, second in zip(self.open(a), self.open(b))))
+
+    def finish(self, cpu, received):
+        gram, matched = self.open(received)
+        error = np.linalg.inv(gram + np.eye(len(gram)))
+        left = error.diagonal().real.clip(1e-12, 1 - 1e-9)
+        x = np.sqrt(cpu.power_mw)[:, None] * (error @ matched)
+        cpu.decode(x, 1 - left, cpu.power_mw * left * (1 - left))
+
+    def close(self, gram, matched):
+        return Payload(gram, matched)
+
+    def open(self, payload):
+        return (payload[0] + payload[0].conj().T) / 2, payload[1]
+
+
+class Kalman(Information):
+    """The same knowledge, sent as the MMSE estimate and its error covariance."""
+
+    def close(self, gram, matched):
+        error = np.linalg.inv(gram + np.eye(len(gram)))
+        return Payload(error, error @ matched)
+
+    def open(self, payload):
+        error, estimate = super().open(payload)
+        information = np.linalg.inv(error)
+        return information - np.eye(len(error)), information @ estimate
+
+
+given = options(__doc__, blocks=100)
+forms = [cfsim.Receiver(kind.__name__, protocol=kind()) for kind in (Information, Kalman)]
+hall = bundled("stripe", given.blocks).replace(
+    fronthauls={"stripe": cfsim.Stripe(link=cfsim.Link(codec=cfsim.Bfp(9)))},
+    receivers=["L4-sequential", *forms],
+)
+table = cfsim.sweep(hall, {"bits": [6, 9, 12, 14, 16]}, progress=True).table
+print(table.pivot(index="bits", columns="receiver", values="se_mean").round(2).to_string())
+save("sequential_forms", table, se_by_fronthaul(table, "bits", "mantissa bits"), given.out)

@@ -1,0 +1,97 @@
+"""Timing in this process and in children, and the rows of the table."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cfsim
+
+ROOT = Path(__file__).parents[1]
+
+
+class Row(NamedTuple):
+    case: str
+    value: float
+    limit: float
+    unit: str
+    detail: str = ""
+    at_least: bool = False
+
+    def __str__(self) -> str:
+        met = self.value >= self.limit if self.at_least else self.value <= self.limit
+        target = f"{'at least' if self.at_least else 'at most'} {self.limit:.4g}"
+        cells = [
+            self.case,
+            f"{self.value:.3g} {self.unit}"
+            if self.value < 1000
+            else f"{self.value:.0f} {self.unit}",
+            target,
+            "met" if met else "MISSED",
+            self.detail,
+        ]
+        return f"| {' | '.join(cells)} |"
+
+
+def seconds(action: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
+
+
+def block_s(scenario: cfsim.Scenario, blocks: int, **options: Any) -> float:
+    """The cost of one more block: a long run less a short one, so the set-up cancels."""
+    short, long = (
+        seconds(lambda n=n: cfsim.run(scenario.replace(blocks=n, training_blocks=8), **options))
+        for n in (8, 8 + blocks)
+    )
+    return (long - short) / blocks
+
+
+def ratio(
+    case: str,
+    limit: float,
+    unit: str,
+    ours: Callable[[], float],
+    theirs: Callable[[], float],
+    rounds: int = 5,
+) -> Row:
+    """The median over rounds that alternate, so that both sides meet the same machine."""
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    top, bottom = (statistics.median(side) for side in zip(*pairs))
+    scale, name = (1e6, "us") if bottom < 1e-4 else (1e3, "ms") if bottom < 1 else (1, "s")
+    detail = f"{top * scale:.3g} against {bottom * scale:.3g} {name}"
+    return Row(case, statistics.median(a / b for a, b in pairs), limit, unit, detail)
+
+
+class Child(NamedTuple):
+    seconds: float
+    megabytes: float
+    status: int
+    output: str
+
+
+def child(*arguments: object, check: bool = True) -> Child:
+    """Run Python. The memory is the peak of its largest process, workers included."""
+    with tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        took, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        log.seek(0)
+        output = log.read()
+    if check and process.returncode:
+        raise SystemExit(f"{arguments} failed:\n{output}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Child(took, usage.ru_maxrss * unit / 1e6, process.returncode, output)
+
+
+def cli_run(scenario: str, *arguments: object, check: bool = True) -> Child:
+    with tempfile.TemporaryDirectory() as out:
+        file = ROOT / "scenarios" / f"{scenario}.py"
+        return child("-m", "cfsim", "run", file, "--out", out, *arguments, check=check)

@@ -1,0 +1,76 @@
+"""The scripts in analysis/ run, and the paper's curves come out at a small size."""
+
+import io
+import runpy
+import sys
+from contextlib import redirect_stdout
+
+import pandas as pd
+import pytest
+from helpers import DATA, ROOT, small
+
+import cfsim
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Runs a script in this process and on one core, which spares its start-up."""
+    monkeypatch.syspath_prepend(ROOT / "analysis")
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    monkeypatch.setattr("cfsim.study.store.write_report", lambda *_: None)
+
+    def call(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        with redirect_stdout(io.StringIO()):
+            runpy.run_path(str(ROOT / "analysis" / name), run_name="__main__")
+
+    return call
+
+
+def test_the_papers_curves(script, tmp_path):
+    drops = 5
+    script("paper.py", "--drops", drops, "--blocks", 100, "--out", tmp_path)
+    got, want = (pd.read_csv(folder / "figures.csv") for folder in (tmp_path, DATA))
+    assert list(got) == list(want) and got[["figure", "curve"]].equals(want[["figure", "curve"]])
+    distance = (got["mean"] - want["mean"]) / (want.drop_std * (1 / drops + 1 / 200) ** 0.5)
+    assert distance.abs().max() < 4, got.assign(distance=distance)
+    assert len(list(tmp_path.glob("fig*.png"))) == len(list(tmp_path.glob("fig*.pdf"))) == 7
+    counts = pd.read_csv(tmp_path / "fig6.csv")
+    assert (counts.per_block_counted == counts.per_block_formula).all()
+
+
+def test_delivered_curves_lie_on_the_bounds(script, tmp_path):
+    script(
+        "paper.py",
+        "--figure",
+        "4b",
+        "--delivered",
+        "--drops",
+        1,
+        "--blocks",
+        150,
+        "--out",
+        tmp_path,
+    )
+    runs = [cfsim.load_results(folder).se for folder in tmp_path.glob("runs/*/*")]
+    assert len(runs) == 5
+    for se in runs:
+        assert abs((se.se - se.se_bound).mean()) < 4 * (se.se_stderr**2).sum() ** 0.5 / len(se)
+    assert len(pd.read_csv(tmp_path / "figures_delivered.csv")) == 5
+
+
+@pytest.mark.parametrize("name", ["bits", "link_rate", "cable_cut", "sequential_forms"])
+def test_fronthaul_studies(script, tmp_path, name):
+    script(f"{name}.py", "--blocks", 2, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / f"{name}.csv").query(
+        "fronthaul == 'stripe' and receiver == 'L4-sequential'"
+    )
+    first, last = table.se_mean.iloc[[0, -1]]
+    assert (last > first) == (name != "cable_cut")
+    assert (tmp_path / f"{name}.png").exists()
+
+
+def test_link_load(script, tmp_path):
+    cfsim.run(small(), tmp_path)
+    script("link_load.py", tmp_path)
+    assert (tmp_path / "link_load.png").stat().st_size > 10_000
