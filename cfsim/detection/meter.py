@@ -60,8 +60,11 @@ class Meter:
         self.squares += np.einsum("nkt,nkt->kt", bracket, bracket)
         self.held[:] = self.held_parts[:] = 0
 
-    def result(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each UE's SE in bit/s/Hz, its standard error, and the mean over UEs in each part."""
+    def result(self, bursts: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each UE's SE in bit/s/Hz, its standard error, and the mean over UEs in each part.
+
+        With `bursts`, blocks are not independent, so the spread between parts counts too.
+        """
         self._sum_held()
         n, K = self.blocks, len(self.power)
         mean = self.totals.sum(axis=0) / n
@@ -77,7 +80,11 @@ class Meter:
                 curves[best].sum() / n,
                 np.interp(fine[best], LOG_T, spread[ue]),
             )
-            parts += curves[best] / self.part_blocks / K
+            by_part = curves[best] / self.part_blocks
+            parts += by_part / K
+            if bursts and n > 1:
+                between = by_part.std(ddof=1) * np.sqrt((n - 1) / self.parts)
+                deviation[ue] = max(deviation[ue], between)
         scale = self.prelog / np.log(2)
         # One block cannot tell its own spread.
         return (

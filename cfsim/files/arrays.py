@@ -1,8 +1,9 @@
 """Numeric variables from .mat and .npz files. Nothing in them is ever run."""
 
+import io
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -61,30 +62,32 @@ def open_variables(file: Path) -> tuple[Variables, bool]:
             return _npz(file), False
         if start.startswith(b"MATLAB 7.3") or h5py.is_hdf5(file):
             return _hdf5(file), True
-        shapes = {name: shape for name, shape, _ in matlab.whosmat(file, appendmat=False)}
+        shapes = dict(_matlab_shapes(file))
 
     def read(name: str) -> np.ndarray:
         return matlab.loadmat(file, appendmat=False, variable_names=[name])[name]
 
-    _check_whole(file)
     return Variables(shapes, read), True
 
 
-def _check_whole(file: Path) -> None:
-    """SciPy lists a cut version 5 file without complaint, so walk its elements' lengths."""
+def _matlab_shapes(file: Path) -> Iterator[tuple[str, tuple]]:
+    """Variable by variable: SciPy would miss a cut in the file, and trip over an object in it."""
     size = file.stat().st_size
     with file.open("rb") as stream:
-        header = stream.read(128)
-        if not header.startswith(b"MATLAB 5"):
+        header, position = stream.read(128), 128
+        if not header.startswith(b"MATLAB 5") or size < 128:
+            yield from (entry[:2] for entry in matlab.whosmat(file, appendmat=False))
             return
-        position = 128
         while position < size:
-            stream.seek(position + 4)
-            position += 8 + int.from_bytes(
-                stream.read(4), "little" if header[126:] == b"IM" else "big"
-            )
-    if position > size:
-        raise InputError(f"it is truncated: it has {size:,} bytes of at least {position:,}")
+            stream.seek(position)
+            start = stream.read(8)
+            length = int.from_bytes(start[4:], "little" if header[126:] == b"IM" else "big")
+            position += 8 + length
+            if position > size:
+                raise InputError(f"it is truncated: it has {size:,} bytes of at least {position:,}")
+            alone = io.BytesIO(header + start + stream.read(min(length, 1 << 18)))
+            with suppress(TypeError):  # a string, a table or another of MATLAB's objects
+                yield matlab.whosmat(alone)[0][:2]
 
 
 def _npz(file: Path) -> Variables:

@@ -109,7 +109,7 @@ def _positions(variables: Variables, wanted: str, points: int, drops: int) -> li
     if not found:
         return [None] * drops
     given = _finite(variables, found[0])
-    if given.shape == (points, 2) and not np.iscomplexobj(given) and drops != 2:
+    if given.shape == (points, 2) and not np.iscomplexobj(given):
         return [given] * drops
     if given.size == points:
         return [_pairs(given.ravel())] * drops

@@ -55,11 +55,11 @@ def wait_limits(
         times = idle_times(nearest[:count], parent, own, hop)
         return times[top].sent[1] if times else 0.0
 
-    count = bisect_right(range(1, len(branch) + 1), deadline_s, key=arrival_s)
+    count = bisect_right(range(1, len(branch) + 1), deadline_s * (1 + 1e-12), key=arrival_s)
     times = idle_times(nearest[:count], parent, own, hop)
     spare: dict[str, float] = {}
     for node, here in times.items():
-        room = deadline_s - here.sent[1]
+        room = max(deadline_s - here.sent[1], 0)
         if node != top:
             above = times[parent[node]]
             slack = min(above.start_s - here.sent[0], above.tail_s - here.sent[1])

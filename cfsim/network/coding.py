@@ -1,20 +1,21 @@
 """Encoding a protocol's payloads for the links, with scales that are fixed for the drop."""
 
-from typing import Any
-
 import numpy as np
 
 from cfsim.fronthaul.encoding import Encoder, Scale, plain
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.message import KINDS, PILOT, Payload, flags_of, lead_bits
+from cfsim.fronthaul.message import KINDS, Message, Payload, flags_of
 from cfsim.fronthaul.wire import Wire
-from cfsim.network.layout import Layout, Need
+from cfsim.network.layout import Layout
 from cfsim.network.protocol import Protocol
 
 
 class Coder:
     def __init__(self, protocol: Protocol, layout: Layout) -> None:
         self.protocol, self.layout = protocol, layout
+        links = [link for *_, link in layout.router.graph.edges(data="link")]
+        self.coded = any(link.codec is not None or link.pilot_codec is not None for link in links)
+        self.mixed = self.coded and any(link.codec is None for link in links)
         self.encoders: dict[int, Encoder] = {}
         self.scales: dict[tuple[Wire, int, int], tuple[Encoder | None, list[Scale] | None]] = {}
 
@@ -38,42 +39,37 @@ class Coder:
         encoder, levels = self.scales[wire, kind, aps]
         return plain(payload) if encoder is None else encoder(payload, levels)
 
-    def first_hop_noise(self, kind: str) -> np.ndarray:
-        """(L,): the noise that each AP's own link adds, as a share of a stream's power."""
+    def encode_the_rest(self, message: Message, wire: Wire, aps: int) -> None:
+        """Encode whatever in a message has not met a codec yet."""
+
+        def encoded(payload: Payload, own: int) -> Payload:
+            return (
+                self.encode(payload, message.kind, wire, own)
+                if payload.encoder is None
+                else payload
+            )
+
+        if isinstance(message.content, Payload):
+            message.content = encoded(message.content, aps)
+            message.bits = message.content.bits
+        else:
+            message.content = {ap: encoded(own, 1 << ap) for ap, own in message.content.items()}
+            message.bits = sum(own.bits for own in message.content.values())
+
+    def noise_at(self, cpu: str, kind: str) -> np.ndarray:
+        """(L,): the noise of the first codec on each AP's way to a CPU, as a share of its power."""
         router = self.layout.router
-        parent = router.parents()
-        links = (router.direction(ap, parent[ap]).link for ap in self.layout.aps)
-        encoders = (self.encoder(link, kind) for link in links)
-        return np.array([0.0 if encoder is None else encoder.noise for encoder in encoders])
+        if not self.coded:
+            return np.zeros(len(self.layout.aps))
 
+        def first(src: str, dst: str, later: float) -> float:
+            encoder = self.encoder(router.direction(src, dst).link, kind)
+            return later if encoder is None else encoder.noise
 
-class Sizes:
-    """The bits that a group of APs put on a link, judged from one block's payloads."""
-
-    def __init__(self, coder: Coder, kind: int, samples: dict[int, Payload], wires: dict[int, Any]):
-        self.coder, self.kind, self.samples = coder, kind, samples
-        L, K = coder.layout.serves.shape
-        self.own_bits, self.rows = np.zeros(L, int), np.zeros((L, K), bool)
-        for ap, payload in samples.items():
-            self.own_bits[ap] = self._encoded(ap, wires[ap]).bits
-            self.rows[ap, slice(None) if payload.ues is None else payload.ues] = True
-        self._on_link: dict[int, Payload] = {}
-
-    def __call__(self, wire: Wire, aps: int, need: Need | None) -> tuple[int, int]:
-        """All the bits, and those that lead."""
-        flags = flags_of(aps, len(self.own_bits))
-        if not self.own_bits[flags].any():
-            return 0, 0
-        if self.kind == PILOT or self.coder.protocol.merge is None:
-            return int(self.own_bits[flags].sum()), 0
-        ap = next(iter(self.samples))
-        if id(wire.link) not in self._on_link:
-            self._on_link[id(wire.link)] = self._encoded(ap, wire)
-        one = self._on_link[id(wire.link)]
-        if one.ues is None:
-            return one.bits, lead_bits(one)
-        rows = self.rows[flags].any(axis=0) & (True if need is None else need.ues)
-        return one.bits * int(rows.sum()) // len(one.ues), lead_bits(one)
-
-    def _encoded(self, ap: int, wire: Wire) -> Payload:
-        return self.coder.encode(self.samples[ap], self.kind, wire, 1 << ap)
+        noise = dict.fromkeys(router.cpus, 0.0)
+        for source in self.layout.sources(cpu):
+            for src, hops in router.fan_out(source, [cpu]).items():  # from the last hop back
+                noise[source] = first(src, next(iter(hops)), noise[source])
+        for node, parent in router.parents().items():
+            noise[node] = first(node, parent, noise[parent])
+        return np.array([noise[ap] for ap in self.layout.aps])

@@ -62,9 +62,7 @@ class Cpu(Node):
         whole.route = gather.role.route
         for wire, need in whole.route[self.name]:
             part = share(whole, need)
-            if gather.fresh and part.content is not None:
-                self.encode(part, wire, gather.role.aps)
-            self.send(wire, part, self.env.now)
+            self.send(wire, part, gather.role.aps, gather.fresh)
 
     def relay(self, message: Message) -> bool:
         super().relay(message)
@@ -92,14 +90,19 @@ class Cpu(Node):
         network, view, fronthaul = self.network, self.view, self.network.fronthaul
         while view is not None:
             block, totals = yield self.ready.get()
-            view._block, view._mask = block, self.need.aps
+            data, whole = totals[network.kinds[-1]], self.need.aps
             for total in totals.values():
-                view._mask &= total.aps
+                whole &= total.aps
+            # What has been merged cannot be taken out again, even if its pilots are missing.
+            view._block, view._mask = (
+                block,
+                whole if data.merge is None else data.aps & self.need.aps,
+            )
             view.pilots = (totals[PILOT].content if PILOT in totals else None) or {}
             if view._mask:
-                network.protocol.finish(view, totals[network.kinds[-1]].content)
+                network.protocol.finish(view, data.content)
             waited_s = max(self.env.now - network.end_s(block), 0.0)
             if fronthaul.deadline_s is not None:
                 waited_s = min(waited_s, fronthaul.deadline_s)
-            complete = view._mask == self.need.aps
+            complete = whole == self.need.aps
             network.scorer.done(block, waited_s + fronthaul.cpu_processing_s, complete)

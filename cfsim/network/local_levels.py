@@ -42,7 +42,7 @@ class Level1(Protocol):
 
 
 class Level2(Protocol):
-    """APs send local estimates, and every node adds them up: Eq. (23).
+    """APs send local estimates, and every node adds them up: Eq. (23), less its 1 / L.
 
     The decoder has the training's moments, uncounted, as the paper assumes.
     """
@@ -128,7 +128,7 @@ def _union(first: bytes, second: bytes) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 
 class Level3(Level2):
-    """Level 2 with LSFD weights, Eq. (17), which the CPU works out from the APs' reports."""
+    """Level 2 with the LSFD weights of Eq. (21), which the CPU works out from the APs' reports."""
 
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         super().__init__(scheme, training)

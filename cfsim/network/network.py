@@ -1,7 +1,7 @@
 """One receiver on one fronthaul: a SimPy simulation that is fed one block at a time."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import simpy
@@ -14,15 +14,16 @@ from cfsim.fronthaul.topology import Fronthaul
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.air import Block
 from cfsim.network.checked import Checked
-from cfsim.network.coding import Coder, Sizes
+from cfsim.network.coding import Coder
 from cfsim.network.cpu import Cpu
 from cfsim.network.layout import Layout, Need
 from cfsim.network.local_levels import Level1
-from cfsim.network.nodes import GRACE_S, Ap, LoneAp, Node
+from cfsim.network.nodes import Ap, LoneAp, Node, just_after
 from cfsim.network.plan import Role, make_plan
 from cfsim.network.protocol import Protocol
 from cfsim.network.scoring import Scorer
 from cfsim.network.setup import Exchange
+from cfsim.network.sizes import Sizes
 from cfsim.network.views import ApView, CpuView
 from cfsim.seeds import Seeds
 
@@ -48,7 +49,8 @@ class Network:
         plugin = protocol.name if isinstance(protocol, Checked) else None
         self.scorer = Scorer(uplink, blocks, plugin)
         self.coder = Coder(protocol, self.layout)
-        self.encode = self.coder.encode
+        jitter = any(link.jitter_s for *_, link in router.graph.edges(data="link"))
+        self.pilots_lead = PILOT in self.kinds and not jitter
 
         self.env = simpy.Environment()
         self.heard = self.env.event()
@@ -80,7 +82,6 @@ class Network:
             name: ApView(ap, ues_in(layout.serves[ap].tobytes()), toolkit, scorer)
             for ap, name in enumerate(layout.aps)
         }
-        noise = cache(self.coder.first_hop_noise)
         cpus = {
             name: CpuView(
                 int(name[3:]),
@@ -88,7 +89,7 @@ class Network:
                 toolkit,
                 scorer,
                 layout.serves & need.ues,
-                noise,
+                partial(self.coder.noise_at, name),
             )
             for name, need in layout.needs.items()
             if need.aps
@@ -111,7 +112,7 @@ class Network:
 
     def expiry_s(self, block: int) -> float:
         deadline_s = self.fronthaul.deadline_s
-        return math.inf if deadline_s is None else self.end_s(block) + deadline_s + GRACE_S
+        return math.inf if deadline_s is None else just_after(self.end_s(block) + deadline_s)
 
     def advance(self, block: Block, sent: np.ndarray) -> None:
         """Run until a block has ended and the APs have acted on it. The air never waits."""
@@ -140,27 +141,42 @@ class Network:
     def _plan_for(self, block: Block) -> dict[str, Role]:
         down = self.layout.router.known_down(self.end_s(block.index - 1))
         if down not in self.plans:
-            sizes = cache(lambda: self._sizes(block))
+            sizes = cache(lambda: self._sizes(block, down))
 
             def hop_time(
-                src: str, dst: str, aps: int, need: Need | None, start_s: float, tail_s: float
+                src: str,
+                dst: str,
+                aps: int,
+                need: Need | None,
+                start_s: float,
+                tail_s: float,
+                jitter: float,
             ) -> tuple[float, float]:
                 wire, busy_s = self.wire(src, dst), self.nodes[src].processing_s
                 bits, lead = sizes()(wire, aps, need)
                 times = wire.pipeline(start_s + busy_s, wire.wire_bits(bits), lead, tail_s + busy_s)
-                return times[0] + wire.delay_s, times[1] + wire.delay_s
+                flight_s = wire.delay_s + jitter * wire.link.jitter_s
+                return times[0] + flight_s, times[1] + flight_s
 
             deadline_s = self.fronthaul.deadline_s
             self.plans[down] = make_plan(self.layout, down, self.wire, deadline_s, hop_time)
         return self.plans[down]
 
-    def _sizes(self, block: Block) -> Sizes:
-        parent, kind = self.layout.router.parents(), self.kinds[-1]
-        aps = [node for node in self.nodes.values() if isinstance(node, Ap) and node.serves]
-        heard = {ap.view.index: ap.hear(block, kind) for ap in aps}
-        samples = {ap: payload for ap, payload in heard.items() if payload is not None}
-        wires = {ap.view.index: self.wire(ap.name, parent[ap.name]) for ap in aps}
-        return Sizes(self.coder, kind, samples, wires)
+    def _sizes(self, block: Block, down: frozenset) -> Sizes:
+        """Rehearse a block. A user's protocol may keep state, so a copy of it does that."""
+        protocol, samples = self.protocol, {}
+        if isinstance(protocol, Checked):
+            protocol = Checked(protocol.inner)
+        aps = [node.view for node in self.nodes.values() if isinstance(node, Ap) and node.serves]
+        for ap in aps:
+            ap._heard = block
+            if protocol.send_pilots is not None:
+                protocol.send_pilots(ap)
+            if (payload := protocol.send(ap)) is not None:
+                samples[ap.index] = payload
+        return Sizes(
+            self.coder, self.kinds[-1], samples, self.layout.router.parents(down), self.wire
+        )
 
     def wire(self, src: str, dst: str) -> Wire:
         if (src, dst) not in self.wires:

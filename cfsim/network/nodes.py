@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from cfsim.fronthaul.encoding import plain
-from cfsim.fronthaul.message import PILOT, Message, Payload
+from cfsim.fronthaul.message import PILOT, Message
 from cfsim.fronthaul.wire import Wire, overlaps
 from cfsim.network.air import Block
 from cfsim.network.gather import Gather, share
@@ -17,10 +17,13 @@ from cfsim.network.views import ApView
 if TYPE_CHECKING:
     from cfsim.network.network import Network
 
-# An arrival exactly on a limit is in time, whatever rounding did to it.
-GRACE_S = 1e-13
 # An AP with this many blocks waiting keeps samples, which are smaller than estimates.
 POSTPONE_FROM_BLOCKS = 16
+
+
+def just_after(time_s: float) -> float:
+    """An arrival exactly on a limit is in time, whatever rounding did to it."""
+    return time_s + max(1e-13, 1e-14 * time_s)
 
 
 class Node:
@@ -42,7 +45,8 @@ class Node:
                 self.begin(block, kind, role, now_s)
 
     def begin(self, block: Block, kind: int, role: Role, now_s: float) -> None:
-        self.wait_for_inputs(block.index, kind, role, now_s)
+        if role.inputs:
+            self.wait_for_inputs(block.index, kind, role, now_s)
 
     def wait_for_inputs(self, block: int, kind: int, role: Role, now_s: float) -> Gather:
         merge = None if kind == PILOT else self.network.protocol.merge
@@ -53,7 +57,7 @@ class Node:
 
     def at(self, block: int, after_s: float, now_s: float, action: Any, kind: int) -> None:
         """Call action(block, kind) at a time after the block's end."""
-        wait_s = max(self.network.end_s(block) + after_s + GRACE_S - now_s, 0)
+        wait_s = max(just_after(self.network.end_s(block) + after_s) - now_s, 0)
         simpy.Timeout(self.env, wait_s).callbacks.append(lambda _: action(block, kind))
 
     def receive(self, message: Message, src: str) -> bool:
@@ -75,11 +79,10 @@ class Node:
             return
         if type(gather.content) is partial:
             gather.content = gather.content()
+        if kind != PILOT and self.network.pilots_lead:
+            self.close(block, PILOT)  # pilots that have not come by now never will
         role = gather.role
-        message = self.message_of(gather, block, kind)
-        if gather.fresh:
-            self.encode(message, role.wire, role.aps)
-        self.send(role.wire, message, self.env.now)
+        self.send(role.wire, self.message_of(gather, block, kind), role.aps, gather.fresh)
 
     def message_of(self, gather: Gather, block: int, kind: int) -> Message:
         expires_s = self.network.expiry_s(block)
@@ -89,21 +92,25 @@ class Node:
         message.tail_s = gather.tail_s
         return message
 
-    def encode(self, message: Message, wire: Wire, aps: int) -> None:
-        payload = message.content = self.network.encode(message.content, message.kind, wire, aps)
-        message.scalars, message.bits = payload.scalars, payload.bits
-
     def relay(self, message: Message) -> bool:
         """Pass backhaul traffic on, with each link carrying only what is needed beyond it."""
         for wire, need in message.route.get(self.name, ()):
-            self.send(wire, share(message, need), self.env.now)
+            self.send(wire, share(message, need), self.network.layout.homed[message.route.origin])
         return True
 
-    def send(self, wire: Wire, message: Message, now_s: float) -> None:
+    def send(self, wire: Wire, message: Message, aps: int, fresh: bool = False) -> None:
+        """Encode what is `fresh` from a merge. What is only passed on is quantised at most once."""
         if message.content is None:
             wire.notify(message, self.processing_s)
-        else:
-            wire.send(message, now_s, now_s + self.processing_s)
+            return
+        coder = self.network.coder
+        if fresh:
+            payload = message.content = coder.encode(message.content, message.kind, wire, aps)
+            message.scalars, message.bits = payload.scalars, payload.bits
+        elif wire.coded and coder.mixed:
+            coder.encode_the_rest(message, wire, aps)
+        now_s = self.env.now
+        wire.send(message, now_s, now_s + self.processing_s)
 
 
 class Ap(Node):
@@ -120,11 +127,7 @@ class Ap(Node):
 
     def is_down(self, block: Block, now_s: float) -> bool:
         start_s = self.network.end_s(block.index - 1)
-        return overlaps(self.outages, start_s + GRACE_S, now_s - GRACE_S)
-
-    def hear(self, block: Block, kind: int) -> Payload | None:
-        self.view._heard = block
-        return self.senders[kind](self.view)
+        return overlaps(self.outages, just_after(start_s), 2 * now_s - just_after(now_s))
 
     def run(self) -> Generator[simpy.Event, Any, None]:
         """Act on its own samples, then send them on, with whatever is to come from upstream."""
@@ -154,7 +157,9 @@ class Ap(Node):
             else:
                 if appends or not role.inputs:  # or else it is encoded once it has been merged
                     payload = (
-                        network.encode(payload, kind, wire, bit) if wire.coded else plain(payload)
+                        network.coder.encode(payload, kind, wire, bit)
+                        if wire.coded
+                        else plain(payload)
                     )
                 content = {view.index: payload} if appends else payload
                 own = Message(
@@ -184,5 +189,6 @@ class LoneAp(Ap):
             block, kind, now_s = yield self.network.heard
             up = not (self.outages and self.is_down(block, now_s))
             if up:
-                self.hear(block, kind)
+                self.view._heard = block
+                self.senders[kind](self.view)
             self.network.scorer.done(block.index, self.processing_s, up)

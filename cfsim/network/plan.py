@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from cfsim.fronthaul import timetable
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.layout import Layout, Need
 
-# (node, next hop, contributors, UEs wanted or None, start_s, tail_s) -> arrival of head and tail
-HopTime = Callable[[str, str, int, Need | None, float, float], tuple[float, float]]
+# (node, next hop, contributors, UEs wanted or None, start_s, tail_s, share of the jitter allowed
+# for) -> the arrival of its head and of its tail
+HopTime = Callable[[str, str, int, Need | None, float, float, float], tuple[float, float]]
 
 
 class Route(dict[str, list[tuple[Wire, Need]]]):
@@ -67,38 +69,54 @@ def _set_limits(
     deadline_s: float,
     hop_time: HopTime,
 ) -> None:
-    def hop(node: str, aps: int, start_s: float, tail_s: float) -> tuple[float, float]:
-        return hop_time(node, parent[node], aps, None, start_s, tail_s)
+    def hop(
+        jitter: float, node: str, aps: int, start_s: float, tail_s: float
+    ) -> tuple[float, float]:
+        return hop_time(node, parent[node], aps, None, start_s, tail_s, jitter)
 
-    def backhaul_s(role: Role, node: str) -> float:
-        return max(
-            (
-                hop_time(node, out.dst, role.aps & need.aps, need, 0.0, 0.0)[1]
-                + backhaul_s(role, out.dst)
-                for out, need in role.route.get(node, ())
-            ),
-            default=0.0,
-        )
+    def backhaul_s(
+        role: Role, node: str, jitter: float, times: tuple[float, float] = (0, 0)
+    ) -> float:
+        ends = [times[1]]
+        for out, need in role.route.get(node, ()):
+            arrival = hop_time(node, out.dst, role.aps & need.aps, need, *times, jitter)
+            ends.append(backhaul_s(role, out.dst, jitter, arrival))
+        return max(ends)
+
+    def idle_s(branch: list[str], jitter: float) -> float:
+        return timetable.idle_times(branch, parent, layout.own, partial(hop, jitter))[
+            branch[0]
+        ].sent[1]
+
+    def fitting(least_s: float, most_s: float, limit_s: float) -> float:
+        """The share of the worst jitter that there is time for."""
+        room = (limit_s - least_s) / (most_s - least_s) if most_s > least_s else 0
+        return min(max(0.999 * room, 0), 1)
 
     top: dict[str, str] = {}
     branches = defaultdict(list)
     for node, above in parent.items():
         top[node] = top.get(above, node)
         branches[top[node]].append(node)
-    idle = timetable.idle_times(list(parent), parent, layout.own, hop)
 
     for cpu in layout.router.cpus:
         role = plan[cpu]
         role.limit_s = budget_s = deadline_s
+        own = [branches[first] for first in sorted(role.inputs)]
+        spans = [(idle_s(branch, 0), idle_s(branch, 1)) for branch in own]
         if role.route:
             # Leave time for the backhaul, unless that would cost this CPU some of its own APs.
-            role.flush_s = max(deadline_s - backhaul_s(role, cpu), 0.0)
-            spare_s = role.flush_s - max(idle[node].sent[1] for node in role.inputs)
+            least_s, most_s = (
+                max(span[j] for span in spans) + backhaul_s(role, cpu, j) for j in (0, 1)
+            )
+            jitter = fitting(least_s, most_s, deadline_s)
+            role.flush_s = max(deadline_s - backhaul_s(role, cpu, jitter), 0.0)
+            spare_s = role.flush_s - max(idle_s(branch, jitter) for branch in own)
             if spare_s >= 0:
-                hops = 2 + max(idle[node].height for node in role.inputs)
-                role.flush_s = budget_s = role.flush_s - spare_s / hops
-        for first in role.inputs:
-            limits = timetable.wait_limits(branches[first], parent, layout.own, hop, budget_s)
-            for node in branches[first]:
+                role.flush_s = budget_s = role.flush_s - spare_s / (1 + max(map(len, own)))
+        for branch, span in zip(own, spans):
+            timed = partial(hop, fitting(*span, budget_s))
+            limits = timetable.wait_limits(branch, parent, layout.own, timed, budget_s)
+            for node in branch:
                 plan[node].limit_s = limits.get(node, 0.0)
                 plan[node].inputs.intersection_update(limits)

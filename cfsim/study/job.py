@@ -105,7 +105,8 @@ class Job:
                 key, se, stderr = [self.drop, fronthaul, receiver], empty, empty
                 network = networks.get((fronthaul, receiver))
                 if network is not None:
-                    se, stderr, parts = network.scorer.meter.result()
+                    bursts = any(way.link.burst_messages for way in network.ledger.directions)
+                    se, stderr, parts = network.scorer.meter.result(bursts)
                     rows["parts"] += [[*key, *part] for part in enumerate(parts.tolist())]
                     cable_m = float(network.layout.router.graph.size("length_m"))
                     timing = network.scorer.latency() | {

@@ -119,7 +119,8 @@ def _run_record(scenario: Scenario, options: Options) -> dict[str, Any]:
 def _first_drop(scenario: Scenario, run: dict[str, Any], options: Options) -> dict[str, Any]:
     """Draw drop 0 here, which finds most bad input at once and gives the plots their map."""
     with threadpool_limits(1):
-        prepared = prepare(workers.fresh(scenario), 0, options.bounds_only)
+        copy = workers.copier(scenario, "pilots", "power_control")
+        prepared = prepare(copy(), 0, options.bounds_only)
     uplink = prepared.uplink
     run["first_drop"] = {
         "aps": uplink.drop.aps,

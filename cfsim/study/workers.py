@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -38,20 +38,30 @@ def _packed(job: Job) -> bytes:
         raise InputError(f"a plug-in cannot be sent to workers ({error}). Use --jobs 1") from None
 
 
-def fresh(scenario: Scenario) -> Scenario:
-    """A copy of the plug-ins, as a worker would get, so that their state cannot carry over."""
-    shared = () if callable(scenario.deployment) else ("deployment",)
-    options = {name: value for name, value in scenario if name not in shared}
-    with suppress(*UNPICKLABLE):
-        return scenario.model_copy(update=pickle.loads(cloudpickle.dumps(options)))
-    return scenario
+def copier(scenario: Scenario, *options: str) -> Callable[[], Scenario]:
+    """Makes copies of some options as they are now, just as a worker would get them.
+
+    So a plug-in's state cannot carry over from one drop to the next, on any number of workers.
+    """
+    deployment = scenario.deployment
+    if callable(deployment) or callable(getattr(deployment, "path_loss", None)):
+        options += ("deployment",)
+    try:
+        packed = cloudpickle.dumps({name: getattr(scenario, name) for name in options})
+    except UNPICKLABLE:
+        return lambda: scenario
+    return lambda: scenario.model_copy(update=pickle.loads(packed))
 
 
 def in_this_process(jobs: Sequence[Job], progress: Callable[[int], None]) -> Outcomes:
+    if len(jobs) == 1:  # it gets the user's own objects, which can be inspected afterwards
+        yield 0, jobs[0].run(progress)
+        return
+    scenarios = {id(job.scenario): job.scenario for job in jobs}
+    plugins = "pilots", "power_control", "estimator", "receivers", "fronthauls"
+    copy = {key: copier(scenario, *plugins) for key, scenario in scenarios.items()}
     for place, job in enumerate(jobs):
-        # A lone job gets the user's own objects, which can then be inspected afterwards.
-        scenario = fresh(job.scenario) if len(jobs) > 1 else job.scenario
-        yield place, replace(job, scenario=scenario).run(progress)
+        yield place, replace(job, scenario=copy[id(job.scenario)]()).run(progress)
 
 
 def on_local_workers(jobs: Sequence[Job], count: int) -> Outcomes:
@@ -151,5 +161,5 @@ def on_cluster(jobs: Sequence[Job], client: Any) -> Outcomes:
                 return
             future = next(running)
             yield places.pop(future.key), future.result()
-    except (KilledWorker, CancelledError, ConnectionError, ImportError, TimeoutError) as error:
+    except (KilledWorker, CancelledError, OSError, ImportError) as error:
         raise RunStopped(f"the cluster could not finish a drop: {error!r:.300}") from None

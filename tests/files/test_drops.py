@@ -1,3 +1,5 @@
+import struct
+
 import h5py
 import numpy as np
 import pytest
@@ -140,3 +142,20 @@ def test_a_huge_variable_is_refused_before_it_is_read(tmp_path):
         file.create_dataset("R", (10**4, 10**4, 100, 100), float, chunks=(1, 1, 10, 10))
     with pytest.raises(InputError, match="past the limit"):
         load_drop(tmp_path / "drop.mat")
+
+
+def test_real_positions_with_two_drops(load):
+    drops = load(R=MATLAB["R"][..., None] * [1, 2], APpositions=REF["ap_xy"])
+    assert_array_equal([drop.ap_xy for drop in drops], [REF["ap_xy"]] * 2)
+
+
+def test_a_workspace_with_a_matlab_object(tmp_path):
+    """The start of an opaque-class variable, which is how MATLAB saves a "string"."""
+    path = tmp_path / "all.mat"
+    savemat(path, MATLAB)
+    body = struct.pack("<4I", 6, 8, 17, 0) + b"".join(
+        struct.pack("<2H4s", 1, 4, text) for text in (b"note", b"MCOS", b"text")
+    )
+    whole = path.read_bytes()
+    path.write_bytes(whole[:128] + struct.pack("<2I", 14, len(body)) + body + whole[128:])
+    assert_allclose(load_drop(path).R, R)

@@ -130,3 +130,30 @@ def test_the_load_per_ap_does_not_grow_with_the_area():
         )
         loads.append(run(scenario).summary.total_bps.item() / area.aps)
     assert_allclose(loads, 2 * 24 * 64 / 1.3e-6, rtol=0.1)
+
+
+@pytest.mark.parametrize("receiver", ["L3-mmse", "L4-mmse"])
+def test_plain_samples_are_quantised_at_the_first_codec_that_they_meet(receiver):
+    """So a coded link after a plain one gives just what the coded link alone would."""
+    coded = {"link": Link(codec=Bfp(3))}
+    graphs = {
+        "direct": [("ap0", "cpu0", coded)],
+        "switch": [("ap0", "hub"), ("hub", "cpu0", coded)],
+        "twice": [("ap0", "hub", coded), ("hub", "cpu0", {"codec": Bfp(2)})],
+    }
+    fronthauls = {name: Graph(nx.Graph(edges)) for name, edges in graphs.items()}
+    area = Area(aps=1, antennas=2, ues=2, side_m=50)
+    results = run(small(deployment=area, fronthauls=fronthauls, receivers=[receiver]))
+    assert_allclose(se(results).reshape(3, 2), [se(results, fronthaul="direct")] * 3)
+    last = results.links.query("dst == 'cpu0' and kind in ['data', 'estimate']")
+    assert list(last.bits) == [30 * 2 * 2 * 80] * 3
+
+
+def test_a_backhaul_codec_applies_behind_a_stripe():
+    fronthauls = {"s": Stripe(cpus=2, backhaul=Link(codec=Bfp(9)))}
+    links = run(
+        small(deployment=AREA, fronthauls=fronthauls, receivers=["L3-mmse", "L4-mmse"])
+    ).links
+    between = links[links.src.str.startswith("cpu") & links.kind.isin(["data", "estimate"])]
+    assert len(between) == 4
+    assert_allclose(between.bits / between.scalars, 224 / 12)

@@ -2,12 +2,13 @@
 
 import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 from helpers import assert_converged, of, se, small, traced
 from numpy.testing import assert_allclose
 
-from cfsim import Area, Drop, InputError, Link, Outage, Ring, Star, Stripe, run
+from cfsim import Area, Drop, Graph, InputError, Link, Outage, Ring, Star, Stripe, run
 from cfsim.network import simulate
 
 SENDERS = ["L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
@@ -179,3 +180,46 @@ def test_postponing_an_aps_work_changes_no_number(monkeypatch):
     postponed = run(scenario).se
     monkeypatch.setattr("cfsim.network.nodes.POSTPONE_FROM_BLOCKS", 10**6)
     assert run(scenario).se.equals(postponed)
+
+
+def chain(first, rest, count=6):
+    graph = nx.path_graph([*(f"ap{ap}" for ap in range(count)), "cpu0"])
+    nx.set_edge_attributes(graph, rest, "link")
+    graph.edges["ap0", "ap1"]["link"] = first
+    return graph
+
+
+@pytest.mark.parametrize("pipelined", [False, True])
+def test_a_lost_pilot_message_silences_no_other_ap(pipelined):
+    link = Link(rate_bps=25e9, delay_s=1e-7)
+    scenario = small(receivers=["L4-mmse"], tau_c=200, blocks=40)
+    clean = run(scenario.replace(fronthauls={"g": Graph(chain(link, link), pipelined=pipelined)}))
+    lossy = Graph(chain(link.replace(loss=0.3), link), pipelined=pipelined)
+    timed = lossy.replace(deadline_s=1.5 * clean.latency.max_s.item())
+    results = traced(scenario.replace(fronthauls={"waits": lossy, "timed": timed}))
+    assert "late" not in set(results.trace.status)
+    assert_allclose(se(results, fronthaul="timed"), se(results, fronthaul="waits"))
+
+
+@pytest.mark.parametrize("pipelined", [False, True])
+def test_a_deadline_that_covers_the_worst_jitter_loses_nothing(pipelined):
+    graph = chain(Link(delay_s=3e-6), Link(rate_bps=100e9, delay_s=1e-7, jitter_s=1e-6))
+    worst_s = 3e-6 + 5 * (1.1e-6 + 4 * 190 * 64 / 100e9)
+    fronthauls = {"g": Graph(graph, pipelined=pipelined, deadline_s=1.01 * worst_s)}
+    results = run(small(fronthauls=fronthauls, receivers=["L2-mr"], tau_c=192, blocks=100))
+    assert results.latency.complete.item() == 1
+
+
+def test_the_standard_error_allows_for_bursts():
+    bursty = {"s": Star(link=Link(loss=0.2, burst_messages=10))}
+    scenario = small(
+        deployment=Drop(R=R[:1, :1]), fronthauls=bursty, receivers=["L2-mr"], blocks=1000, drops=20
+    )
+    table = run(scenario, jobs=1).se
+    assert table.se.std() / table.se_stderr.mean() == pytest.approx(1, abs=4 / np.sqrt(2 * 19))
+
+
+def test_a_zero_deadline_holds_at_any_simulated_time():
+    instant = {"s": Star(link=Link(delay_s=0), deadline_s=0)}
+    results = run(small(deployment=without([]), fronthauls=instant, bandwidth_hz=1, blocks=100))
+    assert (results.latency.complete == 1).all()

@@ -188,3 +188,28 @@ def decode_twice(self, cpu, received):
 def test_a_faulty_plug_in_is_named(options, message):
     with pytest.raises(InputError, match=message):
         run(small(**options))
+
+
+def test_a_stateful_protocol_sees_each_block_once_and_who_is_in_its_sum():
+    class Strict(Protocol):
+        def __init__(self):
+            self.heard = {}
+
+        def send_pilots(self, ap):
+            assert self.heard.get(ap.index, -1) == ap.block - 1
+            self.heard[ap.index] = ap.block
+            return Payload(ap.pilots)
+
+        def send(self, ap):
+            assert self.heard[ap.index] == ap.block
+            return Payload(np.eye(6)[ap.index])
+
+        def merge(self, a, b):
+            return Payload(a[0] + b[0])
+
+        def finish(self, cpu, received):
+            assert_array_equal(np.flatnonzero(received[0]), cpu.aps)
+
+    lossy = {"s": Stripe(link=Link(loss=0.2), deadline_s=1e-4)}
+    results = run(small(fronthauls=lossy, receivers=[Receiver("mine", protocol=Strict())]))
+    assert 0 < results.latency.complete.item() < 1

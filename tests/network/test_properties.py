@@ -136,3 +136,23 @@ def test_any_lossless_graph_gives_the_stars_se(graph, deadline_s, pipelined):
     results = run(scenario.replace(fronthauls=fronthauls))
     assert se(results, fronthaul="graph") == pytest.approx(se(results, fronthaul="star"), abs=1e-3)
     assert (of(results.latency, fronthaul="graph").complete == 1).all()
+
+
+@settings(max_examples=40)
+@given(
+    graphs(st.builds(Link, rate_bps=st.sampled_from([1e11, 4e11]), codec=maybe(Bfp(4)))),
+    st.booleans(),
+    st.sampled_from(["L3-mmse", "L4-mmse", "L4-sequential"]),
+)
+def test_a_deadline_well_above_the_latency_loses_nothing(graph, pipelined, receiver):
+    scenario = small(
+        deployment=AREA.replace(antennas=4),
+        receivers=[receiver],
+        tau_c=1000,
+        blocks=2,
+        training_blocks=4,
+    )
+    free = Graph(graph, pipelined=pipelined)
+    latency_s = run(scenario.replace(fronthauls={"g": free})).latency.max_s.item()
+    timed = free.replace(deadline_s=1.3 * latency_s)
+    assert run(scenario.replace(fronthauls={"g": timed})).latency.complete.item() == 1

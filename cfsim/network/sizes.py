@@ -1,0 +1,81 @@
+"""The bits that a group of APs put on a link, judged from one block's payloads."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from cfsim.fronthaul.encoding import plain
+from cfsim.fronthaul.message import Payload, flags_of, lead_bits
+from cfsim.fronthaul.wire import Wire
+from cfsim.network.coding import Coder
+from cfsim.network.layout import Need
+
+
+class Sizes:
+    """What is only passed on keeps the size that its first codec gave it."""
+
+    def __init__(
+        self,
+        coder: Coder,
+        kind: int,
+        samples: dict[int, Payload],
+        parent: dict[str, str],
+        wire: Callable[[str, str], Wire],
+    ) -> None:
+        self.coder, self.parent = coder, parent
+        self.encoded = cache(lambda ap, on: coder.encode(samples[ap], kind, on, 1 << ap))
+        L, K = coder.layout.serves.shape
+        self.rows = np.zeros((L, K), bool)
+        for ap, payload in samples.items():
+            self.rows[ap, slice(None) if payload.ues is None else payload.ues] = True
+
+        # Appended payloads: each AP's bits before and after the first codec on its way home.
+        self.depth: Counter[str] = Counter()
+        first: dict[str, Wire | None] = {}
+        for node, above in parent.items():
+            self.depth[node] = self.depth[above] + 1
+            first[node] = wire(node, above) if _coded(wire(node, above)) else first.get(above)
+        self.plain_bits, self.coded_bits, self.coded_depth = np.zeros((3, L), int)
+        for ap, payload in samples.items():
+            self.plain_bits[ap], self.coded_depth[ap] = plain(payload).bits, -1
+            if (on := first[f"ap{ap}"]) is not None:
+                self.coded_bits[ap], self.coded_depth[ap] = (
+                    self.encoded(ap, on).bits,
+                    self.depth[on.src],
+                )
+
+        # Merged payloads: the coded link, if any, whose encoding a node merely passes on.
+        inputs: dict[str, list[Wire | None]] = defaultdict(list)
+        for ap in samples:
+            inputs[f"ap{ap}"].append(None)
+        for node, above in reversed(parent.items()):
+            if inputs[node]:
+                own = wire(node, above) if _coded(wire(node, above)) else None
+                inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
+        self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
+
+    def __call__(self, wire: Wire, aps: int, need: Need | None) -> tuple[int, int]:
+        """All the bits, and those that lead. A `need` marks the backhaul."""
+        members = np.flatnonzero(flags_of(aps, len(self.rows)) & (self.plain_bits > 0))
+        if not len(members):
+            return 0, 0
+        if self.coder.protocol.merge is None:
+            coded = self.coded_depth[members] >= (self.depth[wire.src] if need is None else 0)
+            rest = self.plain_bits[members[~coded]].sum()
+            if _coded(wire):
+                rest = sum(self.encoded(ap, wire).bits for ap in members[~coded].tolist())
+            return int(self.coded_bits[members[coded]].sum() + rest), 0
+        ours = need is None or wire.src not in self.parent
+        one = self.encoded(
+            int(members[0]), (self.passed_on.get(wire.src) if ours else None) or wire
+        )
+        if one.ues is None:
+            return one.bits, lead_bits(one)
+        rows = self.rows[members].any(axis=0) & (True if need is None else need.ues)
+        return one.bits * int(rows.sum()) // len(one.ues), lead_bits(one)
+
+
+def _coded(wire: Wire) -> bool:
+    return wire.link.codec is not None
