@@ -1,6 +1,5 @@
 """Timing in this process and in children, and the rows of the table."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -76,19 +75,24 @@ class Child(NamedTuple):
     output: str
 
 
+# A process inherits its parent's peak memory, so a small launcher does the measuring.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call([sys.executable, *sys.argv[1:]], stdout=sys.stderr)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, status)
+"""
+
+
 def child(*arguments: object, check: bool = True) -> Child:
     """Run Python. The memory is the peak of its largest process, workers included."""
-    with tempfile.TemporaryFile("w+") as log:
-        began = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        took, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
-        log.seek(0)
-        output = log.read()
-    if check and process.returncode:
-        raise SystemExit(f"{arguments} failed:\n{output}")
+    command = [sys.executable, "-c", LAUNCHER, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    took, peak, status = done.stdout.split()
+    if check and int(status):
+        raise SystemExit(f"{arguments} failed:\n{done.stderr}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Child(took, usage.ru_maxrss * unit / 1e6, process.returncode, output)
+    return Child(float(took), int(peak) * unit / 1e6, int(status), done.stderr)
 
 
 def cli_run(scenario: str, *arguments: object, check: bool = True) -> Child:

@@ -109,51 +109,86 @@ def whitened_part(
 ) -> np.ndarray:
     """T[j] @ h[aps[j]][:, ues] * scale, stacked. Each T[j] is lower triangular."""
     N, S = h.shape[1], len(ues)
-    W = np.zeros((len(aps) * N, S), np.complex128)
-    column = np.empty(S, np.complex128)
+    W = np.empty((len(aps) * N, S), np.complex128)
+    parts, x = W.view(np.float64), np.empty((N, 2, 2 * S))
     for j in range(len(aps)):
         for b in range(N):
+            row, plain, turned = h[aps[j], b], x[b, 0], x[b, 1]
             for i in range(S):
-                own = h[aps[j], b, ues[i]]
-                column[i] = complex(own.real * scale[i], own.imag * scale[i])
-            for a in range(b, N):
-                factor, into = T[j, a, b], W[j * N + a]
-                for i in range(S):
-                    into[i] += factor * column[i]
+                re, im = row[ues[i]].real * scale[i], row[ues[i]].imag * scale[i]
+                plain[2 * i], plain[2 * i + 1], turned[2 * i], turned[2 * i + 1] = re, im, -im, re
+        for a in range(N):
+            into = parts[j * N + a]
+            into[:] = 0
+            for b in range(a + 1):
+                re, im, plain, turned = T[j, a, b].real, T[j, a, b].imag, x[b, 0], x[b, 1]
+                for i in range(2 * S):
+                    into[i] += re * plain[i] + im * turned[i]
     return W
 
 
 @compiled
-def combine_part(v: np.ndarray, h: np.ndarray, aps: np.ndarray) -> np.ndarray:
-    """v^H h[aps] for one combiner v, (len(aps), N), without copying those rows of h."""
-    by_real, by_imag = np.zeros(h.shape[2], h.dtype), np.zeros(h.shape[2], h.dtype)
+def combine_part(
+    white: np.ndarray,
+    T: np.ndarray,
+    h: np.ndarray,
+    aps: np.ndarray,
+    ue: int,
+    power: np.ndarray,
+    v: np.ndarray,
+) -> tuple[complex, float]:
+    """Put the combiner T^H white in v. Return its gain on `ue`, and the others' power in it."""
+    N, K = h.shape[1:]
+    by_real, by_imag = np.zeros(K, h.dtype), np.zeros(K, h.dtype)
     kind = h.real.dtype
-    parts, first, second, own = (
-        h.view(kind),
-        by_real.view(kind),
-        by_imag.view(kind),
-        v.astype(h.dtype),
-    )
+    parts, first, second = h.view(kind), by_real.view(kind), by_imag.view(kind)
+    own = np.empty(1, h.dtype)
     for j in range(len(aps)):
-        for a in range(h.shape[1]):
-            row, re, im = parts[aps[j], a], own[j, a].real, own[j, a].imag
-            for i in range(len(row)):
+        for a in range(N):
+            total = 0j
+            for b in range(a, N):
+                total += T[j, b, a].conjugate() * white[j * N + b]
+            v[j, a] = own[0] = total
+            row, re, im = parts[aps[j], a], own[0].real, own[0].imag
+            for i in range(2 * K):
                 first[i] += re * row[i]
                 second[i] += im * row[i]
-    return by_real - 1j * by_imag
+    heard = 0.0
+    for i in range(K):
+        cross = by_real[i] - 1j * by_imag[i]
+        heard += (i != ue) * power[i] * (cross.real**2 + cross.imag**2)
+    return by_real[ue] - 1j * by_imag[ue], heard
 
 
 @compiled
-def mean_powers(x: np.ndarray, gain: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """For each UE, the means of |x|^2 and of |x - gain * sent|^2, in double precision."""
+def meter_terms(
+    x: np.ndarray,
+    gain: np.ndarray,
+    variance: np.ndarray,
+    sent: np.ndarray,
+    power: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """For each UE: p|g|^2, <|x|^2> and <|x - g s|^2>, over q. Without a signal they stay 0."""
     K, symbols = x.shape
-    means = np.empty((2, K))
     for k in range(K):
-        output = error = 0.0
+        signal, output, error = power[k] * abs(gain[k]) ** 2, 0.0, 0.0
+        if not (signal > 0 and variance[k] > 1e-300):
+            continue
         for t in range(symbols):
             estimate = np.complex128(x[k, t])
             miss = estimate - gain[k] * sent[k, t]
             output += estimate.real**2 + estimate.imag**2
             error += miss.real**2 + miss.imag**2
-        means[0, k], means[1, k] = output / symbols, error / symbols
-    return means
+        out[0, k] = signal / variance[k]
+        out[1, k] = output / symbols / variance[k]
+        out[2, k] = error / symbols / variance[k]
+
+
+@compiled
+def add_rows(total: np.ndarray, rows: np.ndarray, part: np.ndarray) -> None:
+    """total[rows] += part."""
+    for row in range(len(rows)):
+        into, own = total[rows[row]], part[row]
+        for t in range(len(own)):
+            into[t] += own[t]

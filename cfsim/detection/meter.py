@@ -11,8 +11,7 @@ That rate is achievable whatever happened to x, and wrong beliefs can only lower
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from cfsim.detection.algebra import abs2
-from cfsim.detection.kernels import mean_powers
+from cfsim.detection.kernels import meter_terms
 from cfsim.radio.uplink import ratio
 
 # The bracket is summed on this grid of ln t, so memory does not grow with the number of blocks.
@@ -39,9 +38,7 @@ class Meter:
         self, block: int, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray
     ) -> None:
         """One block: x and sent are (K, tau_d). A UE with no gain or no variance adds 0."""
-        signal = self.power * abs2(gain)
-        terms = np.array([signal, *mean_powers(x, gain.astype(complex), sent)])
-        self.held[self.count % HELD_BLOCKS] = ratio(terms, variance * (signal > 0))
+        meter_terms(x, gain, variance, sent, self.power, self.held[self.count % HELD_BLOCKS])
         self.held_parts[block * self.parts // self.blocks, self.count % HELD_BLOCKS] = 1
         self.count += 1
         if self.count % HELD_BLOCKS == 0:

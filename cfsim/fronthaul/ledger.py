@@ -1,5 +1,6 @@
 """The record of every message on every link. All traffic figures are sums over it."""
 
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ FIELDS = (
 )  # fmt: skip
 COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late")
 FLUSH_ROWS = 20_000
+ROW = struct.Struct(f"{len(FIELDS)}d")
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,10 @@ class Direction:
 
 
 class Ledger:
-    """Links extend `rows` with FIELDS. `tracer`, if any, gets them in batches, as columns."""
+    """Links add a packed ROW to `rows`. `tracer`, if any, gets them in batches, as columns."""
 
     def __init__(self, tracer: Callable[[list[Direction], dict[str, np.ndarray]], None] | None):
-        self.rows: list[float] = []
+        self.rows = bytearray()
         self.tracer = tracer
         self.directions: list[Direction] = []
         self._index: dict[tuple[str, str], int] = {}
@@ -47,9 +49,9 @@ class Ledger:
         return self._index[key]
 
     def flush(self, at_least: int = 0) -> None:
-        if len(self.rows) < at_least * len(FIELDS):
+        if len(self.rows) < at_least * ROW.size:
             return
-        table = np.fromiter(self.rows, float, len(self.rows)).reshape(-1, len(FIELDS))
+        table = np.frombuffer(self.rows.copy()).reshape(-1, len(FIELDS))
         self.rows.clear()
         column = dict(zip(FIELDS, table.T))
         status, size = column["status"], len(self.directions) * len(KINDS)

@@ -73,7 +73,7 @@ class Message(simpy.Event):
         "_ok", "aps", "bits", "block", "callbacks", "content", "expires_s", "kind", "route", "row",
         "scalars", "tail_s",
     )  # fmt: skip
-    row: tuple  # its ledger row so far
+    row: bytes  # for the ledger, once it has arrived
 
     def __init__(
         self, kind: int, block: int, content: Any, aps: int, scalars: float, bits: int,

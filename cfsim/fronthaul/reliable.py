@@ -7,7 +7,7 @@ import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Faults
-from cfsim.fronthaul.ledger import Direction, Ledger
+from cfsim.fronthaul.ledger import ROW, Direction, Ledger
 from cfsim.fronthaul.message import DELIVERED, LOST, SETUP_BLOCK
 from cfsim.fronthaul.wire import NEVER, Timing
 from cfsim.seeds import Seeds
@@ -39,9 +39,9 @@ class ReliableWire(Timing):
             if not self.faults.loses():
                 flight_s = self.delay_s + self.faults.jitter()
                 yield self.env.timeout(self.free_at_s + flight_s - queued_s)
-                self.record((*row, max(self.env.now, start_s), DELIVERED))
+                self.record(ROW.pack(*row, max(self.env.now, start_s), DELIVERED))
                 return
-            self.record((*row, NEVER, LOST))
+            self.record(ROW.pack(*row, NEVER, LOST))
             round_trip_s = 2 * self.delay_s + self.faults.jitter_s
             yield self.env.timeout(self.free_at_s + round_trip_s - queued_s)
         raise InputError(

@@ -8,13 +8,13 @@ import simpy
 from simpy.events import NORMAL
 
 from cfsim.fronthaul.faults import Faults
-from cfsim.fronthaul.ledger import Direction, Ledger
+from cfsim.fronthaul.ledger import ROW, Direction, Ledger
 from cfsim.fronthaul.message import DELIVERED, DROPPED, LATE, LOST, OUTAGE, Message, lead_bits
 from cfsim.seeds import Seeds
 
 Intervals = Sequence[tuple[float, float]]
 NEVER = math.nan
-_DELIVERED, _LATE = (DELIVERED,), (LATE,)
+pack = ROW.pack
 
 
 def overlaps(intervals: Intervals, start_s: float, end_s: float) -> bool:
@@ -23,6 +23,8 @@ def overlaps(intervals: Intervals, start_s: float, end_s: float) -> bool:
 
 class Timing:
     """How long bits take one way. With `cut_through`, the far end need not wait for all."""
+
+    __slots__ = ("aps", "bit_s", "cut_through", "delay_s", "dst", "framing", "packet_bits", "src")
 
     def __init__(self, direction: Direction, aps: int, cut_through: bool = False) -> None:
         link = direction.link
@@ -55,6 +57,11 @@ class Wire(Timing):
     `down` is when the cable or either end is out, and `silent` is when the sender is.
     """
 
+    __slots__ = (
+        "coded", "down", "env", "faults", "free_at_s", "held_scalars", "index", "link",
+        "on_arrival", "plain", "receive", "rows", "silent",
+    )  # fmt: skip
+
     def __init__(
         self,
         env: simpy.Environment,
@@ -71,7 +78,7 @@ class Wire(Timing):
         super().__init__(direction, aps, cut_through)
         self.env, self.receive, self.down, self.silent = env, receive, down, silent
         self.link = link = direction.link
-        self.index, self.record = ledger.register(direction), ledger.rows.extend
+        self.index, self.rows = ledger.register(direction), ledger.rows
         self.faults = Faults(direction, seeds)
         self.plain = not (
             link.loss or link.jitter_s or link.framing or link.buffer_bits is not None
@@ -80,7 +87,6 @@ class Wire(Timing):
         self.free_at_s = 0.0
         self.coded = link.codec is not None or link.pilot_codec is not None
         self.held_scalars = 0.0
-        self.schedule = env.schedule
         self.on_arrival: list[Any] = [self._arrive]
 
     def send(self, message: Message, now_s: float, ready_s: float) -> None:
@@ -98,16 +104,17 @@ class Wire(Timing):
         wait_s = usable_s - now_s
         if now_s + wait_s < usable_s:  # rounding must not let it arrive early
             wait_s = math.nextafter(wait_s, math.inf)
-        message.row = (
+        late = arrived_s > message.expires_s
+        message.row = pack(
             self.index, message.block, message.kind, message.scalars, bits,
-            ready_s, start_s, arrived_s,
+            ready_s, start_s, arrived_s, LATE if late else DELIVERED,
         )  # fmt: skip
-        if arrived_s > message.expires_s:
-            self.record((*message.row, LATE))  # nobody will want it, so it need not wait in memory
+        if late:
+            self.rows += message.row  # nobody will want it, so it need not wait in memory
             return
         self.held_scalars += message.scalars
         message.callbacks = self.on_arrival
-        self.schedule(message, NORMAL, wait_s)
+        self.env.schedule(message, NORMAL, wait_s)
 
     def _transmit(
         self, message: Message, now_s: float, ready_s: float, start_s: float
@@ -138,13 +145,16 @@ class Wire(Timing):
                 return bits, usable_s, arrived_s
             usable_s = self.free_at_s
         what = self.index, message.block, message.kind, message.scalars, bits
-        self.record((*what, ready_s, start_s, NEVER, status))
+        self.rows += pack(*what, ready_s, start_s, NEVER, status)
         self.notify(message, usable_s - now_s)
         return None
 
     def _arrive(self, message: Message) -> None:
         self.held_scalars -= message.scalars
-        self.record(message.row + (_DELIVERED if self.receive(message, self.src) else _LATE))
+        if self.receive(message, self.src):
+            self.rows += message.row
+        else:
+            self.rows += pack(*ROW.unpack(message.row)[:-1], LATE)
 
     def notify(self, message: Message, after_s: float) -> None:
         """With no deadline, the far end learns of a loss when the message would have come."""

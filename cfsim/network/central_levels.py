@@ -57,12 +57,11 @@ class Level4(Protocol):
             combiner = CentralCombiner(estimator, self.combiner, order)
         self.centres[cpu.index] = Centre(aps, estimator, combiner)
 
-    # Copies, so that a message in a long queue does not keep every AP's samples alive.
     def send_pilots(self, ap: ApView) -> Payload:
-        return Payload(ap.pilots.copy())
+        return Payload(ap.pilots)
 
     def send(self, ap: ApView) -> Payload:
-        return Payload(ap.y.copy())
+        return Payload(ap.y.copy())  # so that a long queue does not keep every AP's samples alive
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
         centre, uplink = self.centres[cpu.index], self.uplink

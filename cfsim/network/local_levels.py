@@ -7,7 +7,7 @@ import numpy as np
 from cfsim.detection import lsfd
 from cfsim.detection.algebra import abs2
 from cfsim.detection.bounds import Averages, Scheme
-from cfsim.detection.kernels import local_estimates
+from cfsim.detection.kernels import add_rows, local_estimates
 from cfsim.fronthaul.message import Payload, flags_of
 from cfsim.network.protocol import Protocol
 from cfsim.network.views import ApView, CpuView
@@ -23,6 +23,7 @@ class Level1(Protocol):
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         self.combiner, self.uplink = scheme.combiner, training.uplink
         self.ap_of_ue = training.aps(scheme)
+        self.ones = np.ones(len(self.ap_of_ue), np.complex64)
         self.rest = closed_form.small_cell_terms(self.uplink)[2] if scheme.exact else None
 
     def send(self, ap: ApView) -> None:
@@ -30,7 +31,7 @@ class Level1(Protocol):
         variance = (
             variance[ap.ues] if self.rest is None else self._small_cell_variance(ap, self.rest)
         )
-        x = np.dot(ap.combiner(self.combiner)[ap.ues], ap.y)
+        x = local_estimates(ap.combiner(self.combiner), ap.ues, self.ones, ap.y)
         ap.decode(x, gain[ap.ues], variance, ap.ues)
 
     def _small_cell_variance(self, ap: ApView, rest: np.ndarray) -> np.ndarray:
@@ -53,15 +54,14 @@ class Level2(Protocol):
         self.moments = training.moments(scheme)
         self.aps = training.uplink.drop.aps
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
-        self.slots: dict[int, np.ndarray] = {}
-        self.factors: dict[int, np.ndarray] = {}
+        # For each AP: which rows of its combiner it sends, and the factor on each.
+        self.mixes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
         self.beliefs = lru_cache(maxsize=256)(self._beliefs)
 
-    def statistics(self, ap: ApView) -> Payload | None:
+    def _slots(self, ap: ApView) -> np.ndarray:
         served = self.moments.ue[self.first_row[ap.index] : self.first_row[ap.index + 1]]
-        self.slots[ap.index] = np.searchsorted(served, ap.ues)
-        return None
+        return np.searchsorted(served, ap.ues)
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload] | None:
         moments = self.moments.rows(cpu.serves[self.moments.ap, self.moments.ue])
@@ -76,11 +76,11 @@ class Level2(Protocol):
         return partial(self._estimates, ap, rows, y)
 
     def _estimates(self, ap: ApView, rows: np.ndarray, y: np.ndarray) -> Payload:
-        index = ap.index
-        if index not in self.factors:
+        mix = self.mixes.get(ap.index)
+        if mix is None:
             weights = np.ones(len(ap.ues)) if ap.weights is None else ap.weights[0]
-            self.factors[index] = weights.conj().astype(np.complex64)
-        return Payload(local_estimates(rows, self.slots[index], self.factors[index], y), ues=ap.ues)
+            mix = self.mixes[ap.index] = self._slots(ap), weights.conj().astype(np.complex64)
+        return Payload(local_estimates(rows, mix[0], mix[1], y), ues=ap.ues)
 
     def merge(self, a: Payload, b: Payload) -> Payload:
         if a.ues is b.ues:
@@ -90,13 +90,13 @@ class Level2(Protocol):
                 a.noise = b.noise if a.noise is None else [a.noise[0] + b.noise[0]]
             return a
         ues, *places = _union(a.ues.tobytes(), b.ues.tobytes())
-        x, noise = np.zeros((len(ues), a[0].shape[1]), np.complex64), np.zeros((len(ues), 1))
-        x[places[0]] = a[0]
-        x[places[1]] += b[0]
+        x = np.zeros((len(ues), a[0].shape[1]), np.complex64)
+        noise = None if a.noise is b.noise is None else [np.zeros((len(ues), 1))]
         for part, rows in zip((a, b), places):
-            if part.noise is not None:
-                noise[rows] += part.noise[0]
-        return Payload(x, ues=ues, noise=None if a.noise is b.noise is None else [noise])
+            add_rows(x, rows, part[0])
+            if noise is not None and part.noise is not None:
+                noise[0][rows] += part.noise[0]
+        return Payload(x, ues=ues, noise=noise)
 
     def finish(self, cpu: CpuView, received: Payload) -> None:
         gain, variance = self.beliefs(cpu.index, cpu._mask)
@@ -135,9 +135,7 @@ class Level3(Level2):
         self.neighbours = training.toolkit.neighbours if self.clustered else None
 
     def statistics(self, ap: ApView) -> Payload:
-        super().statistics(ap)
-        own = np.arange(*self.first_row[ap.index : ap.index + 2])[self.slots[ap.index]]
-        return _report(self.moments.rows(own))
+        return _report(self.moments.rows(self.first_row[ap.index] + self._slots(ap)))
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload]:
         moments = _read_reports(statistics, self.moments.sharers)

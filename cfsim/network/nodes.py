@@ -81,8 +81,13 @@ class Node:
             gather.content = gather.content()
         if kind != PILOT and self.network.pilots_lead:
             self.close(block, PILOT)  # pilots that have not come by now never will
-        role = gather.role
-        self.send(role.wire, self.message_of(gather, block, kind), role.aps, gather.fresh)
+        role, message = gather.role, self.message_of(gather, block, kind)
+        if role.due_s is not None:
+            self.trim(message, role)
+        self.send(role.wire, message, role.aps, gather.fresh)
+
+    def trim(self, message: Message, role: Role) -> None:
+        """A switch has no part of its own to save."""
 
     def message_of(self, gather: Gather, block: int, kind: int) -> Message:
         expires_s = self.network.expiry_s(block)
@@ -120,10 +125,6 @@ class Ap(Node):
         self.processing_s = network.fronthaul.ap_processing_s
         self.outages = network.layout.router.outages(name)
         self.serves = name in network.layout.own
-        protocol = network.protocol
-        self.senders: dict[int, Any] = {
-            kind: protocol.send_pilots if kind == PILOT else protocol.send for kind in network.kinds
-        }
 
     def is_down(self, block: Block, now_s: float) -> bool:
         start_s = self.network.end_s(block.index - 1)
@@ -132,36 +133,42 @@ class Ap(Node):
     def run(self) -> Generator[simpy.Event, Any, None]:
         """Act on its own samples, then send them on, with whatever is to come from upstream."""
         network, view, bit = self.network, self.view, self.bit
-        merges, postpone = network.protocol.merge is not None, network.protocol.postpone
+        protocol, index, busy_s = network.protocol, view.index, self.processing_s
+        merges, postpone = protocol.merge is not None, protocol.postpone
+        send, send_pilots, outages, serves = (
+            protocol.send,
+            protocol.send_pilots,
+            self.outages,
+            self.serves,
+        )
+        plan = None
         while True:
             block, kind, now_s = yield network.heard
-            role = network.plan.get(self.name)
+            if network.plan is not plan:
+                plan = network.plan
+                role: Any = plan.get(self.name)
+                wire, waits = role and role.wire, bool(role and role.inputs)
             if role is None:
                 continue
             payload = None
-            if self.serves and not (self.outages and self.is_down(block, now_s)):
+            if serves and not (outages and self.is_down(block, now_s)):
                 view._heard = block
-                if (
-                    postpone is not None
-                    and len(self.gathers) > POSTPONE_FROM_BLOCKS
-                    and role.inputs
-                ):
+                if waits and postpone is not None and len(self.gathers) > POSTPONE_FROM_BLOCKS:
                     gather = self.wait_for_inputs(block.index, kind, role, now_s)
                     gather.content, gather.aps, gather.fresh = postpone(view), bit, True
                     continue
-                payload = self.senders[kind](view)
-            wire: Any = role.wire
+                payload = send_pilots(view) if send_pilots and kind == PILOT else send(view)
             appends = kind == PILOT or not merges
             if payload is None:
                 own = Message(kind, block.index, None, 0, 0.0, 0, network.expires_s)
             else:
-                if appends or not role.inputs:  # or else it is encoded once it has been merged
+                if appends or not waits:  # or else it is encoded once it has been merged
                     payload = (
                         network.coder.encode(payload, kind, wire, bit)
                         if wire.coded
                         else plain(payload)
                     )
-                content = {view.index: payload} if appends else payload
+                content = {index: payload} if appends else payload
                 own = Message(
                     kind,
                     block.index,
@@ -171,14 +178,24 @@ class Ap(Node):
                     payload.bits,
                     network.expires_s,
                 )
-            if role.inputs:
+            if waits:
                 gather = self.wait_for_inputs(block.index, kind, role, now_s)
                 gather.add(own)
                 gather.fresh = not appends and payload is not None
             elif payload is None:
-                wire.notify(own, self.processing_s)
+                wire.notify(own, busy_s)
             else:
-                wire.send(own, now_s, now_s + self.processing_s)
+                wire.send(own, now_s, now_s + busy_s)
+
+    def trim(self, message: Message, role: Role) -> None:
+        """If the queue would make everything that it appended late, its own part goes alone."""
+        own = message.content.get(self.view.index) if isinstance(message.content, dict) else None
+        ready_s, wire = self.env.now + self.processing_s, role.wire
+        if own is not None and wire and role.due_s is not None and wire.free_at_s > ready_s:
+            head_s, _ = wire.pipeline(wire.free_at_s, wire.wire_bits(message.bits), 0, 0.0)
+            if head_s + wire.delay_s > just_after(self.network.end_s(message.block) + role.due_s):
+                message.content, message.aps, message.tail_s = {self.view.index: own}, self.bit, 0.0
+                message.scalars, message.bits = own.scalars, own.bits
 
 
 class LoneAp(Ap):
@@ -186,9 +203,9 @@ class LoneAp(Ap):
 
     def run(self) -> Generator[simpy.Event, Any, None]:
         while True:
-            block, kind, now_s = yield self.network.heard
+            block, _, now_s = yield self.network.heard
             up = not (self.outages and self.is_down(block, now_s))
             if up:
                 self.view._heard = block
-                self.senders[kind](self.view)
+                self.network.protocol.send(self.view)
             self.network.scorer.done(block.index, self.processing_s, up)

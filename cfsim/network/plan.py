@@ -31,6 +31,7 @@ class Role:
     inputs: set[str] = field(default_factory=set)
     wire: Wire | None = None
     limit_s: float | None = None
+    due_s: float | None = None  # the limit of the next hop
     route: Route = field(default_factory=Route)
     flush_s: float | None = None
 
@@ -119,4 +120,5 @@ def _set_limits(
             limits = timetable.wait_limits(branch, parent, layout.own, timed, budget_s)
             for node in branch:
                 plan[node].limit_s = limits.get(node, 0.0)
+                plan[node].due_s = plan[parent[node]].limit_s if node in limits else None
                 plan[node].inputs.intersection_update(limits)

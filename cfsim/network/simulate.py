@@ -20,7 +20,7 @@ from cfsim.network.receivers import Receiver, make_protocol, receiver_name, sche
 from cfsim.radio.channel import Channel, despread
 from cfsim.seeds import Seeds
 
-MAX_HELD_BYTES = 1e9
+MAX_HELD_BYTES, CHECK_EVERY_BLOCKS = 1e9, 16
 Pair = tuple[str, str]
 
 
@@ -93,14 +93,17 @@ class Simulation:
         air = Air(self.toolkit.uplink, self.seeds, self.block_s) if networks else None
         for h, pilots, batch in self._batches(channel, self.seeds, self.blocks):
             bounds.add(batch)
-            for block, sent in air.carry(h, pilots, batch) if air else ():
+            if air is not None:
+                # Each network takes the whole batch in turn, which keeps its nodes in the cache.
+                heard = list(air.carry(h, pilots, batch))
                 for network in networks.values():
                     try:
-                        network.advance(block, sent)
+                        for block, sent in heard:
+                            network.advance(block, sent)
                     except InputError as error:  # SimPy re-raises a copy; keep only the message
                         raise InputError(str(error)) from None
-                if block.index % 32 == 31:
-                    _check_backlog(networks, block.index)
+                if air.blocks % CHECK_EVERY_BLOCKS < batch.blocks:
+                    _check_backlog(networks, air.blocks)
             gc.collect(1)
             if self.progress is not None:
                 self.progress(batch.blocks)
@@ -123,14 +126,14 @@ def _steady_memory() -> Iterator[None]:
             gc.enable()
 
 
-def _check_backlog(networks: dict[Pair, Network], block: int) -> None:
+def _check_backlog(networks: dict[Pair, Network], blocks: int) -> None:
     held = {pair: network.held_bytes() for pair, network in networks.items()}
     if sum(held.values()) > MAX_HELD_BYTES:
         fronthaul, receiver = pair = max(held, key=held.__getitem__)
         wire = networks[pair].slowest_wire()
         raise InputError(
             f"{receiver} on {fronthaul}: the link {wire.src} -> {wire.dst} is overloaded or slow, "
-            f"and after {block + 1} blocks the waiting samples passed the memory limit of "
+            f"and after {blocks} blocks the waiting samples passed the memory limit of "
             f"{MAX_HELD_BYTES / 1e9:g} GB. Raise rate_bps, set buffer_bits or a shorter "
             "deadline_s, or run fewer blocks"
         )

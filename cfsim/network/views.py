@@ -16,6 +16,8 @@ from cfsim.settings import read_only
 class NodeView:
     """`ues` are the UEs that this node works for, and `block` is the block in hand."""
 
+    __slots__ = ("_scorer", "_toolkit", "index", "power_mw", "ues")
+
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, scorer: Scorer) -> None:
         self.index, self.ues = index, ues
         self.power_mw = read_only(toolkit.uplink.power_mw)
@@ -37,8 +39,12 @@ class NodeView:
 class ApView(NodeView):
     """One AP's own samples and statistics. Arithmetic is batched, and this is the AP's slice."""
 
-    weights: Payload | None = None
+    __slots__ = ("_heard", "weights")
     _heard: Block
+
+    def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, scorer: Scorer) -> None:
+        super().__init__(index, ues, toolkit, scorer)
+        self.weights: Payload | None = None
 
     @property
     def block(self) -> int:

@@ -82,7 +82,7 @@ class Channel:
         self.pilots = pilots.astype(np.complex64)
         self.shape = (drop.aps, drop.antennas, drop.ues)
         # Batches fit the cache. Their size depends on the drop alone, so results do too.
-        widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_p)
+        widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_c // 5, uplink.tau_p)
         self.batch = int(np.clip(2**17 // widest, 1, 32))
 
     def batches(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -67,7 +67,7 @@ def _overloads(results: "Results") -> list[str]:
         if dropped[pair]:
             effect = f"Its queue fills, and {dropped[pair]:,} messages were dropped."
         elif results.run["scenario"]["fronthauls"][row.fronthaul]["deadline_s"] is not None:
-            effect = "Its queue keeps growing, so the longer the run, the more blocks are late."
+            effect = "Its queue grows until messages miss the deadline."
         notes.append(
             f"{row.fronthaul} is overloaded by {row.receiver}: the link {row.link} is offered "
             f"{format_quantity(row.load_bps, 'bit/s')} and carries "

@@ -23,7 +23,7 @@ def offer(link, gaps_s, bits=1000):
 
     env.process(source())
     env.run()
-    rows = pd.DataFrame(np.reshape(ledger.rows, (-1, len(FIELDS))), columns=FIELDS)
+    rows = pd.DataFrame(np.frombuffer(ledger.rows).reshape(-1, len(FIELDS)), columns=FIELDS)
     return rows.sort_values("block").assign(wait_s=lambda t: t.t_sent_s - t.t_queued_s)
 
 

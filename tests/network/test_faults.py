@@ -223,3 +223,14 @@ def test_a_zero_deadline_holds_at_any_simulated_time():
     instant = {"s": Star(link=Link(delay_s=0), deadline_s=0)}
     results = run(small(deployment=without([]), fronthauls=instant, bandwidth_hz=1, blocks=100))
     assert (results.latency.complete == 1).all()
+
+
+def test_an_overloaded_stripe_under_a_deadline_still_delivers_the_nearest_aps():
+    """The last link has room for three of the four APs."""
+    stripe = Stripe(link=Link(rate_bps=3 * 2.56e9, delay_s=0), deadline_s=2e-5)
+    scenario = small(deployment=without([]), receivers=["L4-mmse"], blocks=400)
+    results = traced(scenario.replace(fronthauls={"s": stripe}))
+    last = results.trace.query("src == 'ap3' and kind == 'data'")
+    assert (last.status == "delivered").mean() > 0.9
+    assert 0 < results.latency.complete.item() < 0.75
+    assert se(results).mean() > se(run(scenario.replace(deployment=without([0, 1, 2])))).mean()
