@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -25,9 +26,12 @@ axes = figure.add_subplot(xlabel="time (ms)", ylabel="sent (Gbit/s)")
 for (fronthaul, receiver), messages in trace.groupby(["fronthaul", "receiver"]):
     src, dst = messages.groupby(["src", "dst"]).bits.sum().idxmax()
     on_link = messages[(messages.src == src) & (messages.dst == dst)]
-    bits = on_link.groupby(on_link.t_sent_s // window_s).bits.sum()
+    on_link = on_link.dropna(subset="t_sent_s").sort_values("t_sent_s")
+    # Interpolating the bits sent so far shares a message between the windows that it spans.
+    edges_s = np.arange(0, on_link.t_sent_s.max() + window_s, window_s)
+    sent = np.interp(edges_s, on_link.t_sent_s, on_link.bits.cumsum() - on_link.bits)
     label = f" {fronthaul}, {receiver}: {src} to {dst}".replace("$", r"\$")
-    axes.step(bits.index * window_s * 1e3, bits / window_s / 1e9, where="post", label=label)
+    axes.stairs(np.diff(sent) / window_s / 1e9, edges_s * 1e3, baseline=None, label=label)
 axes.set_ylim(0)
 figure.legend(loc="outside right upper", frameon=False)
 figure.savefig(folder / "link_load.png", dpi=110)

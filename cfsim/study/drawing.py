@@ -30,6 +30,11 @@ def styles(names: Iterable[Any], choices: Any) -> dict[Any, Any]:
     return {name: choices[i % len(choices)] for i, name in enumerate(dict.fromkeys(names))}
 
 
+def pair_styles(table: Any) -> tuple[dict, dict]:
+    """A colour for each receiver in a table, and dashes for each fronthaul."""
+    return styles(table.receiver, COLOURS), styles(table.fronthaul, DASHES)
+
+
 def new_axes(x: str, y: str, height: float = 4.4) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(8.5, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)

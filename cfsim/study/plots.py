@@ -8,21 +8,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from cfsim.study import maps
-from cfsim.study.drawing import COLOURS, DASHES, add_legend, label, new_axes, styles
+from cfsim.study.drawing import add_legend, label, new_axes, pair_styles
 from cfsim.study.results import Results
 from cfsim.study.summary import link_loads
 from cfsim.study.tables import PAIR
-
-
-def _styles(results: Results) -> tuple[dict, dict]:
-    return styles(results.summary.receiver, COLOURS), styles(results.summary.fronthaul, DASHES)
 
 
 def se_cdf(results: Results) -> Figure | None:
     column = "se_bound" if results.run["options"]["bounds_only"] else "se"
     what = "SE bound" if column == "se_bound" else "delivered SE"
     figure, axes = new_axes(f"{what} of a UE (bit/s/Hz)", "CDF")
-    colours, dashes = _styles(results)
+    colours, dashes = pair_styles(results.summary)
     for (fronthaul, receiver), rows in results.se.groupby(PAIR, sort=False):
         values = np.sort(rows[column].dropna())
         if len(values):
@@ -47,7 +43,7 @@ def load(results: Results) -> Figure | None:
     if loads.empty:
         return None
     figure, axes = new_axes("link, from the far end to the CPU", "offered load (Gbit/s)")
-    colours, dashes = _styles(results)
+    colours, dashes = pair_styles(results.summary)
     for (fronthaul, receiver), rows in loads.groupby(PAIR, sort=False):
         hops = _hops_to_cpu(results.layout["fronthauls"][fronthaul]["nodes"])
         ordered = rows.assign(near=[-hops.get(src, 0) for src in rows.src]).sort_values(
@@ -89,7 +85,7 @@ def latency(results: Results) -> Figure | None:
     figure, axes = new_axes(
         "latency (us): mean, with a line to the maximum", "", 1.2 + 0.3 * len(table)
     )
-    colours, rows = _styles(results)[0], np.arange(len(table))
+    colours, rows = pair_styles(results.summary)[0], np.arange(len(table))
     mean, most = table.latency_mean_s * 1e6, table.latency_max_s * 1e6
     axes.barh(rows, mean, color=[colours[name] for name in table.receiver], height=0.6)
     axes.hlines(rows, mean, most, color="k", linewidth=1)
@@ -99,7 +95,7 @@ def latency(results: Results) -> Figure | None:
         )
     axes.set_yticks(rows, [label(f"{f}, {r}") for f, r in zip(table.fronthaul, table.receiver)])
     axes.set_xscale("symlog", linthresh=1)
-    axes.set_xlim(0, max(3 * most.max(), 1))
+    axes.set_xlim(0, max(8 * most.max(), 1))
     axes.invert_yaxis()
     return figure
 

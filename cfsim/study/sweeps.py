@@ -18,7 +18,7 @@ from cfsim.files.text import FilePath
 from cfsim.settings import Settings, check_size
 from cfsim.study import display, output, summary
 from cfsim.study.display import Column
-from cfsim.study.drawing import COLOURS, DASHES, add_legend, label, save_figure, styles
+from cfsim.study.drawing import add_legend, label, pair_styles, save_figure
 from cfsim.study.findings import FULL
 from cfsim.study.overrides import parse_value
 from cfsim.study.results import Results
@@ -132,7 +132,7 @@ def _plot(table: pd.DataFrame, keys: list[str], bounds_only: bool) -> Figure:
     figure = Figure(
         figsize=(max(8.5, 3.6 * columns + 2), max(4.4, 3.2 * rows)), layout="constrained"
     )
-    colours, dashes = styles(table.receiver, COLOURS), styles(table.fronthaul, DASHES)
+    colours, dashes = pair_styles(table)
     numeric = pd.api.types.is_numeric_dtype(table[key]) and table[key].abs().max() < float("inf")
     for index, (others, part) in enumerate(groups):
         axes = figure.add_subplot(rows, columns, index + 1, xlabel=label(key))

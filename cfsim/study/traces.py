@@ -11,7 +11,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.study import display, output
 from cfsim.study.display import Column
-from cfsim.study.drawing import COLOURS, DASHES, add_legend, save_figure, styles
+from cfsim.study.drawing import add_legend, pair_styles, save_figure
 from cfsim.study.findings import FULL, link_name
 from cfsim.study.perfetto import Timeline
 from cfsim.study.results import Results, as_results
@@ -84,7 +84,7 @@ def analyse_trace(
     if out is not None:
         output.save_table(Path(out) / "link_report.csv", report.links)
         output.save_table(Path(out) / "link_rates.csv", report.rates)
-        save_figure(_plot(report), Path(out) / "trace.png")
+        save_figure(_plot(report, results), Path(out) / "trace.png")
     return report
 
 
@@ -111,7 +111,7 @@ def _report(results: Results, links: pd.DataFrame, rates: pd.DataFrame) -> Trace
     return TraceReport(links, rates, worst, notes)
 
 
-def _plot(report: TraceReport) -> Figure:
+def _plot(report: TraceReport, results: Results) -> Figure:
     figure = Figure(figsize=(9, 7), layout="constrained")
     top, bottom = figure.subplots(2)
     top.set(xlabel="time (ms)", ylabel="carried (Gbit/s)", title="The bottleneck link over time")
@@ -120,11 +120,12 @@ def _plot(report: TraceReport) -> Figure:
         ylabel="mean latency at its far end (us)",
         title="Latency along the fronthaul",
     )
-    colours, dashes = styles(report.links.receiver, COLOURS), styles(report.links.fronthaul, DASHES)
+    colours, dashes = pair_styles(results.summary)
     series = report.rates.merge(report.bottlenecks[LINK]).groupby(PAIR)
     for (fronthaul, receiver), own in report.links.groupby(PAIR, sort=False):
         style = {"color": colours[receiver], "linestyle": dashes[fronthaul]}
         rate = series.get_group((fronthaul, receiver))
+        rate = rate[rate.t_s.shift(2, fill_value=0) <= rate.t_s[rate.carried_bps > 0].max()]
         top.step(rate.t_s * 1e3, rate.carried_bps / 1e9, where="post", **style)
         bottom.plot(
             range(1, len(own) + 1), own.mean_latency_s.sort_values() * 1e6, marker=".", **style
@@ -133,5 +134,9 @@ def _plot(report: TraceReport) -> Figure:
     for axes in (top, bottom):
         axes.set_ylim(0)
         axes.grid(alpha=0.25)
-    add_legend(figure, colours, dashes)
+    add_legend(
+        figure,
+        {name: colours[name] for name in report.links.receiver},
+        {name: dashes[name] for name in report.links.fronthaul},
+    )
     return figure
