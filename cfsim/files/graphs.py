@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from cfsim.errors import InputError
-from cfsim.files.table import Numbers, find_table, meaning
+from cfsim.files.table import Numbers, find_table, meaning, words
 from cfsim.files.text import FilePath, read_text, reading
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
 from cfsim.fronthaul.link import Link
@@ -18,9 +18,9 @@ ENDS = {
     "dst": ("dst", "target", "to", "b", "node2"),
 }
 QUANTITIES = {
-    "rate_bps": ("rate", "capacity", "bitrate", "speed", "bandwidth"),
-    "delay_s": ("delay", "latency"),
-    "length_m": ("length", "distance"),
+    "rate_bps": ("rate", "capacity", "bitrate", "speed", "bandwidth", "linkrate", "datarate"),
+    "delay_s": ("delay", "latency", "propagationdelay"),
+    "length_m": ("length", "distance", "cablelength"),
     "jitter_s": ("jitter",),
     "buffer_bits": ("buffer",),
     "burst_messages": ("burstmessages", "burst"),
@@ -39,10 +39,21 @@ def load_fronthaul(path: FilePath, **options: Any) -> Graph:
     return Graph(graph, **options)
 
 
+def _sense(header: str) -> tuple[str, str] | None:
+    """Other columns are skipped, but one that nearly names an option would be skipped wrongly."""
+    sense = meaning(header, QUANTITIES | CODECS)
+    for option, names in QUANTITIES.items():
+        if sense is None and set(names) & set(words(header)):
+            raise InputError(f"{header!r} is unclear. If it means {option}, call it that")
+    return sense
+
+
 def _edge_list(text: str) -> nx.Graph:
     table = find_table(text, ENDS | QUANTITIES | CODECS, set(ENDS))
     if table is None:
         raise InputError("found neither GraphML nor a header with the columns src and dst")
+    for header in table.header:
+        _sense(header)
     given = [option for option in QUANTITIES if option in table.columns]
     values = dict(zip(given, table.numbers(given, required=False)))
     values |= {key: table.text(key, required=False) for key in CODECS if key in table.columns}
@@ -83,7 +94,7 @@ def _graphml(text: str) -> nx.Graph:
         place = f"the edge {names[a]} - {names[b]}"
         edge: dict[str, Any] = {}
         for key, value in {**source.graph.get("edge_default", {}), **data}.items():
-            sense = meaning(key, QUANTITIES | CODECS)
+            sense = _sense(key)
             if sense and str(value).strip():
                 option, unit = sense
                 edge[option] = (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfsim.errors import InputError
-from cfsim.files.table import NUMERIC, SEPARATORS, Numbers, check_unique, find_table, rows_of
+from cfsim.files.table import NUMERIC, SEPARATORS, Numbers, check_names, find_table, rows_of
 from cfsim.files.text import FilePath, read_text, reading
 from cfsim.radio.area import Area
 from cfsim.radio.drop import check_drop_size
@@ -68,7 +68,7 @@ def _read_positions(path: FilePath) -> tuple[np.ndarray, Names]:
             table.numbers([axis for axis in ("x_m", "y_m", "z_m") if axis in table.columns])
         )
         names = table.text("name") if "name" in table.columns else None
-        check_unique("name", names or [], [line for line, _ in table.rows])
+        check_names("name", names or [], [line for line, _ in table.rows])
         return xy.T, names
 
 
@@ -78,7 +78,7 @@ def _read_gains(text: str) -> tuple[np.ndarray, Names, Names]:
     if table is None:
         return _read_matrix(text)
     aps, ues, lines = table.text("ap"), table.text("ue"), [line for line, _ in table.rows]
-    check_unique("pair", [f"{ap} and {ue}" for ap, ue in zip(aps, ues)], lines)
+    check_names("pair", [f"{ap} and {ue}" for ap, ue in zip(aps, ues)], lines)
     row, column = ({name: i for i, name in enumerate(dict.fromkeys(side))} for side in (aps, ues))
     check_drop_size(len(row), len(column), 1)
     gain_db = np.full((len(row), len(column)), np.nan)
@@ -94,7 +94,7 @@ def _read_gains(text: str) -> tuple[np.ndarray, Names, Names]:
 
 
 def _read_matrix(text: str) -> tuple[np.ndarray, Names, Names]:
-    """A row for each AP and a column for each UE, with names on both sides or on neither."""
+    """A row for each AP and a column for each UE, with or without names."""
     last = text.rstrip(SEPARATORS + '\n"').rpartition("\n")[2]
     separator = next((mark for mark in ";\t|, " if mark in last), ",")
     rows = list(rows_of(text, separator))
@@ -105,11 +105,13 @@ def _read_matrix(text: str) -> tuple[np.ndarray, Names, Names]:
         raise InputError("found neither the columns ap, ue and gain_db, nor a matrix of gains")
     aps = ues = None
     if not re.fullmatch(r"[-+\u2212\d.,eE]+|(?i:-?nan|-?inf)", rows[0][1][0]):
-        (line, (_, *ues)), *rows = rows
-        check_unique("UE", ues, [line] * len(ues))
-        aps, widest = [cells[0] for _, cells in rows], len(ues)
-        check_unique("AP", aps, [line for line, _ in rows])
-        rows = [(line, cells[1:]) for line, cells in rows]
+        (line, ues), *rows = rows
+        if not all(re.match(r"[-\u2212]\d", cells[0]) for _, cells in rows):
+            aps, ues = [cells[0] for _, cells in rows], ues[1:]
+            check_names("AP", aps, [line for line, _ in rows])
+            rows = [(line, cells[1:]) for line, cells in rows]
+        check_names("UE", ues, [line] * len(ues))
+        widest = len(ues)
     if not rows or not widest:
         raise InputError("found neither the columns ap, ue and gain_db, nor a matrix of gains")
     check_drop_size(len(rows), widest, 1)

@@ -26,8 +26,10 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for raw in reader:
+            # Any run of white space is one space, so that names match however they were typed.
             cells = [
-                unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff") for cell in raw
+                " ".join(unicodedata.normalize("NFC", cell).split()).strip("\u200b\ufeff")
+                for cell in raw
             ]
             while cells and not cells[-1]:
                 cells.pop()
@@ -117,6 +119,7 @@ class Table:
     rows: list[Row]
     columns: dict[str, tuple[int, str, str]]
     separator: str
+    header: list[str]
 
     def text(self, option: str, required: bool = True) -> list[str]:
         index, header, _ = self.columns[option]
@@ -172,7 +175,7 @@ def find_table(text: str, headers: Headers, required: set[str]) -> Table | None:
                     )
             if not body:
                 raise InputError(f"there are no rows under the header on line {line}")
-            return Table(body, columns, separator)
+            return Table(body, columns, separator, cells)
     return None
 
 
@@ -181,9 +184,11 @@ def _rank(header: str, names: tuple[str, ...]) -> int:
     return names.index(stem) if stem in names else len(names)
 
 
-def check_unique(what: str, names: list[str], lines: list[int]) -> None:
+def check_names(what: str, names: list[str], lines: list[int]) -> None:
     first: dict[str, int] = {}
     for name, line in zip(names, lines):
+        if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", name):
+            raise InputError(f"line {line}: {name!r} looks like a spreadsheet's summary. Remove it")
         if name in first:
             raise InputError(
                 f"line {line}: duplicate {what} {name!r}, first seen on line {first[name]}"

@@ -56,7 +56,7 @@ class Ledger:
         column = dict(zip(FIELDS, table.T))
         status, size = column["status"], len(self.directions) * len(KINDS)
         key = (column["link"] * len(KINDS) + column["kind"]).astype(int)
-        weights = [None, column["scalars"], column["bits"]]
+        weights: list[Any] = [None, column["scalars"], column["bits"]]
         weights += [status >= LOST, status == DROPPED, status == LATE]
         grown = size - len(self.max_wait_s)
         self.counts = np.pad(self.counts, ((0, 0), (0, grown)))

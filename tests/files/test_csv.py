@@ -36,6 +36,7 @@ FORMS = {
     "blank rows": lambda t: t.replace("\n", "\n\n,,\n").encode(),
     "upper case": lambda t: headed(t, str.upper).encode(),
     "spaces": lambda t: t.replace(",", " , ").encode(),
+    "no-break spaces": lambda t: t.replace(",", ",\u00a0").encode(),
     "typographic minus": lambda t: t.replace("-", "\u2212").encode(),
 }
 
@@ -68,6 +69,7 @@ def test_forms(save, form):
     [
         "ap,u0,u1\nHall,-70.125,-81.5\nCafé,-100.25,-90\n",
         "Gains\n;0;1\nCafé;-100,250;-90\nHall;-70,125;-81,500\n",
+        "u0,u1\n-100.25,-90\n-70.125,-81.5\n",
         "-100.25 -90\n-70.125 -81.5\n",
     ],
 )
@@ -106,6 +108,7 @@ def test_units_and_thousands(save, text, want):
         ("aps", "x (ft),y (ft)\n1,2\n", "unit"),
         ("aps", "x,y,X\n1,2,3\n", "mean the same"),
         ("aps", "lat,lon\n59.3,18.1\n", "latitude"),
+        ("aps", "name,x,y\na,1,2\nTotal,1,2\n", "line 3: 'Total' looks like"),
         ("aps", "", "no header"),
         ("aps", "PK\x03\x04", "Save it as CSV"),
         ("gains", "ap,ue,gain_db\n0,0,1e-9\n", "line 2: .*linear"),
@@ -160,6 +163,7 @@ def test_graphml(save, encoding):
         (GRAPHML.replace("25 Gbit/s", "NaN"), "the edge hub - cpu0: 'NaN' is not a number"),
         ("src,dst\nap0,cpu0\nap0,cpu0\n", "line 3: duplicate link"),
         ("src,dst,rate\nap0,cpu0,-1\n", "line 2: .*greater than 0"),
+        ("src,dst,max rate in Gbps\nap0,cpu0,1\n", "If it means rate_bps"),
         ("src,dst\nap0,ap1\n", "no CPU"),
     ],
 )
