@@ -1,26 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/ready
 
 .PHONY: run test lint bench
 
-run: $(READY)
+run: $(VENV)/installed
 	$(BIN)/python -m cfsim run scenarios/stripe.py
 
-test: $(READY)
+test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2
 
-lint: $(READY)
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)
+bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py
 
-$(READY): pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@

@@ -17,7 +17,9 @@ _MODULES = {
     "fronthaul.codecs": ("Bfp", "FixedPoint"),
     "fronthaul.link": ("Ecpri", "Link"),
     "fronthaul.message": ("Payload",),
-    "fronthaul.topology": ("Graph", "Outage", "Ring", "Star", "Stripe", "Tree"),
+    "fronthaul.graph": ("Graph",),
+    "fronthaul.planned": ("Ring", "Star", "Stripe", "Tree"),
+    "fronthaul.topology": ("Outage",),
     "network.protocol": ("Protocol",),
     "network.receivers": ("Receiver",),
     "radio.area": ("Area",),
@@ -40,15 +42,15 @@ if TYPE_CHECKING:
     from cfsim.files.site import load_site as load_site
     from cfsim.fronthaul.codecs import Bfp as Bfp
     from cfsim.fronthaul.codecs import FixedPoint as FixedPoint
+    from cfsim.fronthaul.graph import Graph as Graph
     from cfsim.fronthaul.link import Ecpri as Ecpri
     from cfsim.fronthaul.link import Link as Link
     from cfsim.fronthaul.message import Payload as Payload
-    from cfsim.fronthaul.topology import Graph as Graph
+    from cfsim.fronthaul.planned import Ring as Ring
+    from cfsim.fronthaul.planned import Star as Star
+    from cfsim.fronthaul.planned import Stripe as Stripe
+    from cfsim.fronthaul.planned import Tree as Tree
     from cfsim.fronthaul.topology import Outage as Outage
-    from cfsim.fronthaul.topology import Ring as Ring
-    from cfsim.fronthaul.topology import Star as Star
-    from cfsim.fronthaul.topology import Stripe as Stripe
-    from cfsim.fronthaul.topology import Tree as Tree
     from cfsim.network.protocol import Protocol as Protocol
     from cfsim.network.receivers import Receiver as Receiver
     from cfsim.radio.area import Area as Area

@@ -10,8 +10,8 @@ from cfsim.errors import InputError
 from cfsim.files.table import Numbers, find_table, meaning, words
 from cfsim.files.text import FilePath, read_text, reading
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
+from cfsim.fronthaul.graph import Graph
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.topology import Graph
 
 ENDS = {
     "src": ("src", "source", "from", "a", "node1"),

@@ -16,14 +16,14 @@ from cfsim.network.air import Block
 from cfsim.network.checked import Checked
 from cfsim.network.coding import Coder
 from cfsim.network.cpu import Cpu
-from cfsim.network.layout import Layout, Need
+from cfsim.network.layout import Layout
 from cfsim.network.local_levels import Level1
 from cfsim.network.nodes import Ap, LoneAp, Node, just_after
 from cfsim.network.plan import Role, make_plan
 from cfsim.network.protocol import Protocol
 from cfsim.network.scoring import Scorer
 from cfsim.network.setup import Exchange
-from cfsim.network.sizes import Sizes
+from cfsim.network.sizes import Leg, Sizes
 from cfsim.network.views import ApView, CpuView
 from cfsim.seeds import Seeds
 
@@ -147,13 +147,13 @@ class Network:
                 src: str,
                 dst: str,
                 aps: int,
-                need: Need | None,
+                leg: Leg | None,
                 start_s: float,
                 tail_s: float,
                 jitter: float,
             ) -> tuple[float, float]:
                 wire, busy_s = self.wire(src, dst), self.nodes[src].processing_s
-                bits, lead = sizes()(wire, aps, need)
+                bits, lead = sizes()(wire, aps, leg)
                 times = wire.pipeline(start_s + busy_s, wire.wire_bits(bits), lead, tail_s + busy_s)
                 flight_s = wire.delay_s + jitter * wire.link.jitter_s
                 return times[0] + flight_s, times[1] + flight_s

@@ -8,10 +8,11 @@ from functools import partial
 from cfsim.fronthaul import timetable
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.layout import Layout, Need
+from cfsim.network.sizes import Leg
 
-# (node, next hop, contributors, UEs wanted or None, start_s, tail_s, share of the jitter allowed
-# for) -> the arrival of its head and of its tail
-HopTime = Callable[[str, str, int, Need | None, float, float, float], tuple[float, float]]
+# (node, next hop, contributors, backhaul leg or None, start_s, tail_s, share of the jitter
+# allowed for) -> the arrival of its head and of its tail
+HopTime = Callable[[str, str, int, Leg | None, float, float, float], tuple[float, float]]
 
 
 class Route(dict[str, list[tuple[Wire, Need]]]):
@@ -76,12 +77,18 @@ def _set_limits(
         return hop_time(node, parent[node], aps, None, start_s, tail_s, jitter)
 
     def backhaul_s(
-        role: Role, node: str, jitter: float, times: tuple[float, float] = (0, 0)
+        role: Role,
+        node: str,
+        jitter: float,
+        times: tuple[float, float] = (0, 0),
+        coded: Wire | None = None,
     ) -> float:
         ends = [times[1]]
         for out, need in role.route.get(node, ()):
-            arrival = hop_time(node, out.dst, role.aps & need.aps, need, *times, jitter)
-            ends.append(backhaul_s(role, out.dst, jitter, arrival))
+            leg = Leg(role.route.origin, need, coded)
+            arrival = hop_time(node, out.dst, role.aps & need.aps, leg, *times, jitter)
+            first_coded = coded or (None if out.link.codec is None else out)
+            ends.append(backhaul_s(role, out.dst, jitter, arrival, first_coded))
         return max(ends)
 
     def idle_s(branch: list[str], jitter: float) -> float:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from cfsim.fronthaul.message import Payload, flags_of, lead_bits
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.coding import Coder
 from cfsim.network.layout import Need
+
+
+class Leg(NamedTuple):
+    """A hop on the backhaul from the CPU `origin`, after the first `coded` link on it, if any."""
+
+    origin: str
+    need: Need
+    coded: Wire | None
 
 
 class Sizes:
@@ -24,7 +33,7 @@ class Sizes:
         parent: dict[str, str],
         wire: Callable[[str, str], Wire],
     ) -> None:
-        self.coder, self.parent = coder, parent
+        self.coder = coder
         self.encoded = cache(lambda ap, on: coder.encode(samples[ap], kind, on, 1 << ap))
         L, K = coder.layout.serves.shape
         self.rows = np.zeros((L, K), bool)
@@ -56,24 +65,24 @@ class Sizes:
                 inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
         self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
 
-    def __call__(self, wire: Wire, aps: int, need: Need | None) -> tuple[int, int]:
-        """All the bits, and those that lead. A `need` marks the backhaul."""
+    def __call__(self, wire: Wire, aps: int, leg: Leg | None) -> tuple[int, int]:
+        """All the bits, and those that lead. A `leg` marks the backhaul."""
         members = np.flatnonzero(flags_of(aps, len(self.rows)) & (self.plain_bits > 0))
         if not len(members):
             return 0, 0
+        on = (leg and leg.coded) or wire
         if self.coder.protocol.merge is None:
-            coded = self.coded_depth[members] >= (self.depth[wire.src] if need is None else 0)
+            coded = self.coded_depth[members] >= (0 if leg else self.depth[wire.src])
             rest = self.plain_bits[members[~coded]].sum()
-            if _coded(wire):
-                rest = sum(self.encoded(ap, wire).bits for ap in members[~coded].tolist())
+            if _coded(on):
+                rest = sum(self.encoded(ap, on).bits for ap in members[~coded].tolist())
             return int(self.coded_bits[members[coded]].sum() + rest), 0
-        ours = need is None or wire.src not in self.parent
         one = self.encoded(
-            int(members[0]), (self.passed_on.get(wire.src) if ours else None) or wire
+            int(members[0]), self.passed_on.get(leg.origin if leg else wire.src) or on
         )
         if one.ues is None:
             return one.bits, lead_bits(one)
-        rows = self.rows[members].any(axis=0) & (True if need is None else need.ues)
+        rows = self.rows[members].any(axis=0) & (leg.need.ues if leg else True)
         return one.bits * int(rows.sum()) // len(one.ues), lead_bits(one)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cfsim.detection.bounds import Toolkit
+from cfsim.fronthaul.planned import Star
 from cfsim.fronthaul.routes import Router
-from cfsim.fronthaul.topology import Star
 from cfsim.network.network import Network
 from cfsim.network.receivers import CELLULAR, receiver_name
 from cfsim.network.simulate import Pair, Simulation

@@ -9,7 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from cfsim.detection.estimation import ESTIMATORS
 from cfsim.errors import InputError, unknown
-from cfsim.fronthaul.topology import Fronthaul, Star
+from cfsim.fronthaul.planned import Star
+from cfsim.fronthaul.topology import Fronthaul
 from cfsim.network.receivers import CELLULAR, SCHEMES, SEQUENTIAL, Receiver, receiver_name
 from cfsim.radio import pilots as pilot_rules
 from cfsim.radio.area import Area

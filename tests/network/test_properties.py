@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import of, se, small, traced
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -144,7 +144,7 @@ def test_any_lossless_graph_gives_the_stars_se(graph, deadline_s, pipelined):
     st.booleans(),
     st.sampled_from(["L3-mmse", "L4-mmse", "L4-sequential"]),
 )
-def test_a_deadline_well_above_the_latency_loses_nothing(graph, pipelined, receiver):
+def test_a_deadline_just_above_the_latency_loses_nothing(graph, pipelined, receiver):
     scenario = small(
         deployment=AREA.replace(antennas=4),
         receivers=[receiver],
@@ -153,6 +153,8 @@ def test_a_deadline_well_above_the_latency_loses_nothing(graph, pipelined, recei
         training_blocks=4,
     )
     free = Graph(graph, pipelined=pipelined)
-    latency_s = run(scenario.replace(fronthauls={"g": free})).latency.max_s.item()
-    timed = free.replace(deadline_s=1.3 * latency_s)
+    waiting = run(scenario.replace(fronthauls={"g": free}))
+    # The timetable is made for idle links, so it promises nothing where routes contend.
+    assume((waiting.links.query("kind in ['data', 'estimate']").max_wait_s == 0).all())
+    timed = free.replace(deadline_s=1.01 * waiting.latency.max_s.item())
     assert run(scenario.replace(fronthauls={"g": timed})).latency.complete.item() == 1

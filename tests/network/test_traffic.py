@@ -57,7 +57,7 @@ def test_level_3_reports_only_the_ues_on_each_pilot():
 
 
 def test_the_trace_adds_up_to_the_links_table():
-    link = Link(rate_bps=2e9, loss=0.2, buffer_bits=2e4, codec=Bfp(9), framing=Ecpri())
+    link = Link(rate_bps=2e9, loss=0.2, buffer_bits=6e3, codec=Bfp(9), framing=Ecpri())
     results = traced(
         small(fronthauls={"a": Stripe(link=link, deadline_s=3e-5), "b": Star(link=link)})
     )
