@@ -67,7 +67,7 @@ def scaling() -> Iterator[Row]:
         "MB",
     )
 
-    one, two = (cli_run("star", "--drops", 8, "--trace", "none", "--jobs", jobs) for jobs in (1, 2))
+    one, two = (cli_run("star", "--drops", 6, "--trace", "none", "--jobs", jobs) for jobs in (1, 2))
     floor = partial(child, ROOT / "benchmarks" / "floor.py", 100, 4, 40, 1000)
     alone = floor().seconds
     with ThreadPoolExecutor(2) as pool:

@@ -5,12 +5,10 @@ import numpy as np
 from cfsim import Area, Receiver, Scenario
 
 
-def strongest_three(known):
-    """Regularised zero forcing that spends its nulls on the three strongest UEs only."""
+def loaded_zf(known):
+    """Regularised zero forcing, with ten times the usual diagonal loading."""
     h = known.h_hat  # (antennas, UEs): one AP's at Levels 1-3, and all APs' at Level 4
-    heard = known.power_mw * np.linalg.norm(h, axis=0) ** 2
-    top = np.argsort(heard)[-3:]
-    covariance = (h[:, top] * known.power_mw[top]) @ h[:, top].conj().T + np.eye(len(h))
+    covariance = (h * known.power_mw) @ h.conj().T + 10 * np.eye(len(h))
     return np.linalg.solve(covariance, h * known.power_mw)  # one combiner a column
 
 
@@ -18,9 +16,9 @@ scenario = Scenario(
     deployment=Area(aps=16, antennas=4, ues=10, side_m=400),
     receivers=[
         "L3-mmse",
-        Receiver("L3-top3", level=3, combiner=strongest_three),
+        Receiver("L3-loaded", level=3, combiner=loaded_zf),
         "L4-mmse",
-        Receiver("L4-top3", level=4, combiner=strongest_three),
+        Receiver("L4-loaded", level=4, combiner=loaded_zf),
     ],
     blocks=300,
 )

@@ -1,6 +1,7 @@
 """The record of every message on every link. All traffic figures are sums over it."""
 
 import struct
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +39,8 @@ class Ledger:
         self._index: dict[tuple[str, str], int] = {}
         self.counts = np.zeros((len(COUNTS), 0))
         self.max_wait_s = np.zeros(0)
+        # By link and kind: messages from which the sender left out what would have been late.
+        self.trimmed: Counter[tuple[int, int]] = Counter()
         # Block 0 starts at 0 on the simulation's clock, and after the set-up in the trace.
         self.offset_s = 0.0
 
@@ -78,6 +81,7 @@ class Ledger:
             row: dict[str, Any] = {"src": way.src, "dst": way.dst, "kind": KINDS[key % len(KINDS)]}
             for name, count in zip(COUNTS, self.counts[:, key].tolist()):
                 row[name] = count if name == "scalars" else int(count)
+            row["trimmed"] = self.trimmed[divmod(int(key), len(KINDS))]
             row["max_wait_s"] = float(self.max_wait_s[key])
             rows.append({**row, "rate_bps": way.link.rate_bps, "length_m": way.length_m})
         return rows

@@ -195,6 +195,7 @@ class Ap(Node):
             head_s, _ = wire.pipeline(wire.free_at_s, wire.wire_bits(message.bits), 0, 0.0)
             if head_s + wire.delay_s > just_after(self.network.end_s(message.block) + role.due_s):
                 message.content, message.aps, message.tail_s = {self.view.index: own}, self.bit, 0.0
+                self.network.ledger.trimmed[wire.index, message.kind] += message.bits > own.bits
                 message.scalars, message.bits = own.scalars, own.bits
 
 

@@ -15,8 +15,8 @@ from cfsim.files.text import FilePath
 from cfsim.study import display, output, summary
 from cfsim.study.display import Column
 from cfsim.study.drawing import COLOURS, MARKERS, add_legend, new_axes, save_figure, styles
-from cfsim.study.findings import FULL
 from cfsim.study.results import Results, as_results
+from cfsim.study.summary import FULL
 from cfsim.study.tables import PAIR
 
 SHOWN = {
@@ -117,7 +117,7 @@ def _difference(
 
 def _pareto(table: pd.DataFrame) -> np.ndarray:
     """Rows that fit their links, and that no other such row beats in both SE and busiest load."""
-    fits = (table.utilisation <= FULL).to_numpy()
+    fits = (~table.overloaded & table.busiest_bps.notna()).to_numpy()
     se, load = table.se_mean.to_numpy(), table.busiest_bps.to_numpy()
     no_worse = (se >= se[:, None] - SAME_SE) & (load <= load[:, None] * FULL)
     better = (se > se[:, None] + SAME_SE) | (load * FULL < load[:, None])
@@ -170,7 +170,7 @@ def _plot(table: pd.DataFrame) -> Figure:
     )
     for row, place in zip(table.itertuples(), where):
         colour = colours[row.receiver]
-        fill = "none" if row.utilisation > FULL else colour
+        fill = "none" if row.overloaded else colour
         axes.plot(
             row.busiest_bps / 1e9,
             row.se_mean,

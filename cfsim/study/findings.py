@@ -5,15 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cfsim.study.summary import link_loads
+from cfsim.study.summary import busiest, link_loads
 from cfsim.study.tables import PAIR
 from cfsim.units import format_quantity
 
 if TYPE_CHECKING:
     from cfsim.study.results import Results
 
-# A link that is offered exactly its rate keeps up.
-FULL = 1 + 1e-9
 ENOUGH_BLOCKS = 100
 
 
@@ -25,8 +23,7 @@ def link_name(layout: dict[str, Any], src: str, dst: str) -> str:
 def busiest_links(results: "Results") -> pd.DataFrame:
     """Each pair's most loaded link, in any drop."""
     loads = link_loads(results.links, results.run)
-    ranked = loads.sort_values(["utilisation", "load_bps"], ascending=False, kind="stable")
-    worst = results.summary[PAIR].merge(ranked.drop_duplicates(PAIR))
+    worst = results.summary[PAIR].merge(busiest(loads))
     return worst.assign(
         link=[link_name(results.layout, *ends) for ends in zip(worst.src, worst.dst)]
     )
@@ -45,7 +42,18 @@ def warnings(results: "Results") -> list[str]:
             "and a stripe takes the APs in index order unless told otherwise."
         )
     if run["first_drop"]["best_snr"] < 1e-3:
-        notes.append("No antenna has an SNR above -30 dB. Is R divided by the noise power in mW?")
+        notes.append(
+            "No antenna has an SNR above -30 dB. Are positions in metres and powers in mW, "
+            "and is any R of your own divided by the noise power?"
+        )
+    if scenario["bandwidth_hz"] < 1e4 or (results.links.rate_bps < 1e6).any():
+        notes.append(
+            "The bandwidth or a link's rate is tiny. They are in Hz and bit/s, as in 20e6 and 25e9."
+        )
+    if len(results.links) and results.links.rate_bps.isna().all():
+        notes.append(
+            "The links have unlimited rate, so utilisation is 0. Set rate_bps to limit them."
+        )
     averaged = any(
         name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in results.summary.receiver
     )
@@ -59,19 +67,22 @@ def warnings(results: "Results") -> list[str]:
 
 def _overloads(results: "Results") -> list[str]:
     notes, summary = [], results.summary.set_index(PAIR)
-    dropped = results.links.groupby(PAIR).dropped.sum()
-    for row in busiest_links(results).query("utilisation > @FULL").itertuples():
-        pair = row.fronthaul, row.receiver
+    counts = results.links.groupby(PAIR)[["dropped", "late", "trimmed"]].sum()
+    for row in busiest_links(results).query("overloaded").itertuples():
+        pair, rate = (row.fronthaul, row.receiver), format_quantity(row.rate_bps, "bit/s")
         latency = format_quantity(summary.latency_max_s[pair], "s")
+        cause = f"is offered {format_quantity(row.load_bps, 'bit/s')} and carries {rate}"
         effect = f"Its queue keeps growing, and latency had reached {latency} when the run ended."
-        if dropped[pair]:
-            effect = f"Its queue fills, and {dropped[pair]:,} messages were dropped."
-        elif results.run["scenario"]["fronthauls"][row.fronthaul]["deadline_s"] is not None:
-            effect = "Its queue grows until messages miss the deadline."
+        if counts.dropped[pair]:
+            effect = f"Its queue fills, and {counts.dropped[pair]:,} messages were dropped."
+        elif counts.trimmed[pair] or counts.late[pair]:
+            effect = "Its queue grew until it missed the deadline, so a longer run has less SE."
+        if counts.trimmed[pair]:
+            cause = f"carries {rate}, and APs had to leave out upstream's samples"
+            effect += " The load shown is what was left. Run without a deadline for the full need."
         notes.append(
-            f"{row.fronthaul} is overloaded by {row.receiver}: the link {row.link} is offered "
-            f"{format_quantity(row.load_bps, 'bit/s')} and carries "
-            f"{format_quantity(row.rate_bps, 'bit/s')}. {effect}"
+            f"{row.fronthaul} is overloaded by {row.receiver}: "
+            f"the link {row.link} {cause}. {effect}"
         )
     return notes
 
@@ -100,7 +111,7 @@ def comparison(results: "Results") -> list[str]:
         return notes
     notes = []
     for fronthaul, rows in table.groupby("fronthaul", sort=False):
-        fitting = rows[rows.utilisation <= FULL]
+        fitting = rows[~rows.overloaded & (rows.se_mean >= 0.005)]
         if len(fitting):
             # Among receivers with the same SE, the one with the least traffic.
             best = fitting.loc[

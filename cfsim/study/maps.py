@@ -122,6 +122,8 @@ def _draw_nodes(
     colour, size = styles(cpus, COLOURS), float(np.clip(3000 / len(aps), 5, 30))
     shades = [colour[nodes[ap]["home"]] for ap in aps]
     axes.scatter(*np.array([xy[n] for n in aps]).T, s=size, c=shades, label="AP", zorder=2)
+    for ap in aps if len(aps) <= 40 else ():
+        axes.annotate(ap[2:], xy[ap], xytext=(4, 4), textcoords="offset points", fontsize=7)
     if layout["ue_xy"] is not None and layout["ap_xy"] is not None:
         axes.scatter(
             *np.array(layout["ue_xy"]).T,

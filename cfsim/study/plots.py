@@ -103,7 +103,7 @@ def latency(results: Results) -> Figure | None:
 PLOTS: dict[str, tuple[Callable[[Results], Figure | None], str]] = {
     "deployment": (maps.deployment, "The first drop, with its cables."),
     "clusters": (maps.clusters, "User-centric clusters and link loads in the first drop."),
-    "se_cdf": (se_cdf, "The distribution of SE over all UEs of all drops."),
+    "se_cdf": (se_cdf, "SE over all UEs of all drops. Equal curves hide each other."),
     "load": (load, "The load on each link in the first drop."),
     "latency": (latency, "Time from a block's end on the air to its last symbol estimate."),
 }

@@ -18,6 +18,8 @@ MODULE = "cfsim_scenario_file"
 def load_scenario(path: FilePath) -> Scenario:
     """Run a Python file and return its `scenario`. Paths and imports in it are relative to it."""
     with reading(path) as file:
+        if file.suffix.lower() in (".csv", ".mat", ".npz", ".graphml", ".json"):
+            raise InputError("a scenario is a Python file, which may load this one. See cfsim init")
         source, file = read_text(file), file.absolute()
     module = types.ModuleType(MODULE)
     module.__file__, names = str(file), vars(module)

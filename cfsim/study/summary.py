@@ -9,6 +9,8 @@ from cfsim.study.display import Column, Shown, show
 from cfsim.study.tables import PAIR
 
 SETUP_KINDS = ("statistics", "weights")
+# A link that is offered exactly its rate keeps up.
+FULL = 1 + 1e-9
 
 
 def block_s(run: dict[str, Any]) -> float:
@@ -20,10 +22,22 @@ def link_loads(links: pd.DataFrame, run: dict[str, Any]) -> pd.DataFrame:
     flowing = links[~links.kind.isin(SETUP_KINDS)].groupby(
         ["drop", *PAIR, "src", "dst"], sort=False
     )
-    loads = flowing.agg(bits=("bits", "sum"), rate_bps=("rate_bps", "first")).reset_index()
+    loads = flowing.agg(
+        bits=("bits", "sum"),
+        rate_bps=("rate_bps", "first"),
+        trimmed=("trimmed", "sum"),
+        max_wait_s=("max_wait_s", "max"),
+    ).reset_index()
     loads["load_bps"] = loads.bits / (run["scenario"]["blocks"] * block_s(run))
     loads["utilisation"] = (loads.load_bps / loads.rate_bps).fillna(0.0)
+    loads["overloaded"] = (loads.utilisation > FULL) | (loads.trimmed > 0)
     return loads
+
+
+def busiest(loads: pd.DataFrame) -> pd.DataFrame:
+    """Each pair's bottleneck. Among links with the same load, it is where the queue forms."""
+    order = ["overloaded", "utilisation", "load_bps", "max_wait_s"]
+    return loads.sort_values(order, ascending=False, kind="stable").drop_duplicates(PAIR)
 
 
 def summarise(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> pd.DataFrame:
@@ -45,6 +59,9 @@ def summarise(tables: dict[str, pd.DataFrame], run: dict[str, Any]) -> pd.DataFr
     traffic = ["total_bps", "busiest_bps", "utilisation"]
     table[traffic] = (
         table[traffic].astype(float).fillna(np.nan if run["options"]["bounds_only"] else 0.0)
+    )
+    table["overloaded"] = (
+        loads.groupby(PAIR).overloaded.any().reindex(table.index, fill_value=False)
     )
     timing = tables["latency"].groupby(PAIR)
     table["latency_mean_s"], table["latency_max_s"] = timing.mean_s.mean(), timing.max_s.max()

@@ -9,8 +9,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from cfsim.errors import InputError, name_of
@@ -19,7 +21,6 @@ from cfsim.settings import Settings, check_size
 from cfsim.study import display, output, summary
 from cfsim.study.display import Column
 from cfsim.study.drawing import add_legend, label, pair_styles, save_figure
-from cfsim.study.findings import FULL
 from cfsim.study.overrides import parse_value
 from cfsim.study.results import Results
 from cfsim.study.runner import Options, run_all
@@ -113,8 +114,13 @@ def _claim(folder: Path, points: list[dict[str, Any]], resume: bool) -> None:
 
 def _notes(table: pd.DataFrame, runs: list[Results]) -> list[str]:
     notes = []
-    if (table.utilisation > FULL).any():
-        notes.append("Where utilisation is above 100%, a link is overloaded and its queue grows.")
+    for (fronthaul, receiver), rows in table[table.overloaded].groupby(PAIR, sort=False):
+        notes.append(
+            f"{fronthaul} is overloaded by {receiver} at {len(rows)} of {len(runs)} points, "
+            "which the plot crosses out. There, the results depend on the number of blocks."
+        )
+    if (table.complete < 1).any():
+        notes.append("At some points, blocks lacked a contribution: see the column complete.")
     if any(run.run["drop_ids"] != runs[0].run["drop_ids"] for run in runs):
         notes.append("The points did not all see the same drops, since what varies changes them.")
     return notes
@@ -146,6 +152,9 @@ def _plot(table: pd.DataFrame, keys: list[str], bounds_only: bool) -> Figure:
             axes.plot(
                 x, line[column], marker=".", color=colours[receiver], linestyle=dashes[fronthaul]
             )
+            axes.plot(
+                np.asarray(x)[line.overloaded], line[column][line.overloaded], "kx", markersize=8
+            )
         if numeric:
             if 0 < 30 * table[key].min() < table[key].max():
                 axes.set_xscale("log")
@@ -153,7 +162,8 @@ def _plot(table: pd.DataFrame, keys: list[str], bounds_only: bool) -> Figure:
                 axes.xaxis.set_major_formatter(EngFormatter())
         axes.set_ylim(0, max(1.08 * table[column].fillna(0).max(), 0.1))
         axes.grid(alpha=0.25)
-    add_legend(figure, colours, dashes)
+    cross = Line2D([], [], color="k", marker="x", linestyle="", label="overloaded")
+    add_legend(figure, colours, dashes, extra=[cross] * bool(table.overloaded.any()))
     return figure
 
 

@@ -18,7 +18,7 @@ COLUMNS: dict[str, dict[str, str]] = {
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}
-    | dict.fromkeys(["bits", "lost", "dropped", "late"], "int64")
+    | dict.fromkeys(["bits", "lost", "dropped", "late", "trimmed"], "int64")
     | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64"),
     "latency": _KEY
     | dict.fromkeys(

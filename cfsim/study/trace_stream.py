@@ -123,7 +123,7 @@ class LinkTotals:
             "late",
         ]
         sums = self.sums if self.sums is not None else pd.DataFrame(0, self.most.index, names)
-        links = self.links[[*LINK, "rate_bps"]].assign(
+        links = self.links[[*LINK, "rate_bps", "overloaded", "trimmed"]].assign(
             messages=sums.messages,
             load_bps=sums.offered / self.air_s,
             peak_bps=rates.max(axis=1),

@@ -12,9 +12,10 @@ from cfsim.files.text import FilePath
 from cfsim.study import display, output
 from cfsim.study.display import Column
 from cfsim.study.drawing import add_legend, pair_styles, save_figure
-from cfsim.study.findings import FULL, link_name
+from cfsim.study.findings import link_name
 from cfsim.study.perfetto import Timeline
 from cfsim.study.results import Results, as_results
+from cfsim.study.summary import busiest
 from cfsim.study.tables import PAIR
 from cfsim.study.trace_stream import LINK, LinkTotals, messages
 from cfsim.units import format_quantity
@@ -89,22 +90,22 @@ def analyse_trace(
 
 
 def _report(results: Results, links: pd.DataFrame, rates: pd.DataFrame) -> TraceReport:
-    ranked = links.sort_values(
-        ["utilisation", "load_bps", "mean_latency_s"], ascending=False, kind="stable"
+    worst = (
+        busiest(links.round({"max_wait_s": 12}))
+        .sort_index()
+        .drop(columns=["lost", "dropped", "late"])
     )
-    worst = ranked.drop_duplicates(PAIR).sort_index().drop(columns=["lost", "dropped", "late"])
     worst = worst.merge(links.groupby(PAIR)[["lost", "dropped", "late"]].sum().reset_index())
     worst["link"] = [link_name(results.layout, *ends) for ends in zip(worst.src, worst.dst)]
     notes = [] if len(links) else ["No message crossed a link after the set-up."]
-    for row in worst[worst.utilisation > FULL].itertuples():
+    for row in worst[worst.overloaded].itertuples():
         own = links[(links.fronthaul == row.fronthaul) & (links.receiver == row.receiver)]
-        queue = own.loc[own.max_wait_s.idxmax()]
-        place = link_name(results.layout, queue.src, queue.dst)
+        need = f"needs {format_quantity(row.load_bps, 'bit/s')}"
+        if own.trimmed.any():
+            need = "needs more than is shown, since APs left out what would have been late"
         notes.append(
-            f"{row.receiver} on {row.fronthaul} overloads {(own.utilisation > FULL).sum()} of "
-            f"{len(own)} links. The bottleneck is {row.link}, which needs "
-            f"{format_quantity(row.load_bps, 'bit/s')}. The longest wait was "
-            f"{format_quantity(queue.max_wait_s, 's')}, at {place}."
+            f"{row.receiver} on {row.fronthaul} overloads {own.overloaded.sum()} of "
+            f"{len(own)} links. The bottleneck is {row.link}, which {need}."
         )
     if len(worst) and not notes:
         notes.append("No link is overloaded. The bottleneck is each network's most used link.")

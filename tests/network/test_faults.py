@@ -232,5 +232,8 @@ def test_an_overloaded_stripe_under_a_deadline_still_delivers_the_nearest_aps():
     results = traced(scenario.replace(fronthauls={"s": stripe}))
     last = results.trace.query("src == 'ap3' and kind == 'data'")
     assert (last.status == "delivered").mean() > 0.9
+    assert results.links.query("src == 'ap3'").trimmed.sum() == (last.scalars == 2 * 24).sum() > 0
+    told = run(scenario.replace(fronthauls={"s": stripe}))
+    assert told.summary.overloaded.item() and "The load shown is what was left" in repr(told.notes)
     assert 0 < results.latency.complete.item() < 0.75
     assert se(results).mean() > se(run(scenario.replace(deployment=without([0, 1, 2])))).mean()
