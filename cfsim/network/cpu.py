@@ -94,10 +94,8 @@ class Cpu(Node):
             for total in totals.values():
                 whole &= total.aps
             # What has been merged cannot be taken out again, even if its pilots are missing.
-            view._block, view._mask = (
-                block,
-                whole if data.merge is None else data.aps & self.need.aps,
-            )
+            view._mask = whole if data.merge is None else data.aps & self.need.aps
+            view._block = block
             view.pilots = (totals[PILOT].content if PILOT in totals else None) or {}
             if view._mask:
                 network.protocol.finish(view, data.content)

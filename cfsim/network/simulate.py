@@ -91,6 +91,7 @@ class Simulation:
 
     def _measure(self, channel: Channel, bounds: Averages, networks: dict[Pair, Network]) -> None:
         air = Air(self.toolkit.uplink, self.seeds, self.block_s) if networks else None
+        done = 0
         for h, pilots, batch in self._batches(channel, self.seeds, self.blocks):
             bounds.add(batch)
             if air is not None:
@@ -102,9 +103,10 @@ class Simulation:
                             network.advance(block, sent)
                     except InputError as error:  # SimPy re-raises a copy; keep only the message
                         raise InputError(str(error)) from None
-                if air.blocks % CHECK_EVERY_BLOCKS < batch.blocks:
-                    _check_backlog(networks, air.blocks)
-            gc.collect(1)
+            done += batch.blocks
+            if done % CHECK_EVERY_BLOCKS < batch.blocks:
+                _check_backlog(networks, done)
+                gc.collect(1)
             if self.progress is not None:
                 self.progress(batch.blocks)
         for network in networks.values():

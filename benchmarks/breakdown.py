@@ -1,0 +1,44 @@
+"""Where a block's time goes, in milliseconds: python benchmarks/breakdown.py L N."""
+
+import sys
+import time
+from collections import Counter
+
+from floor import floor_s
+
+import cfsim
+from cfsim.detection.bounds import Averages
+from cfsim.network.central_levels import Level4
+from cfsim.network.network import Network
+from cfsim.network.simulate import Simulation
+
+BLOCKS = 200
+spent = Counter()
+
+
+def clock(owner, method, label):
+    original = getattr(owner, method)
+
+    def timed(self, *arguments):
+        began = time.perf_counter()
+        result = original(self, *arguments)
+        spent[label(self)] += time.perf_counter() - began
+        return result
+
+    setattr(owner, method, timed)
+
+
+clock(Averages, "add", lambda _: "local combiners and bounds")
+clock(Network, "advance", lambda network: f"the {type(network.protocol).__name__} network")
+clock(Level4, "finish", lambda _: "  of Level4, the CPU's arithmetic")
+clock(Simulation, "_measure", lambda _: "all, with the draws and the air")
+
+L, N = map(int, sys.argv[1:3])
+scenario = cfsim.Scenario(
+    deployment=cfsim.Area(aps=L, antennas=N), blocks=BLOCKS, training_blocks=1
+)
+cfsim.run(scenario.replace(blocks=1))
+spent.clear()
+cfsim.run(scenario)
+for part, seconds in [*spent.items(), ("the floor", BLOCKS * floor_s(L, N, 40))]:
+    print(f"{1000 * seconds / BLOCKS:6.1f}  {part}")
