@@ -8,7 +8,7 @@ from functools import partial
 from cfsim.fronthaul import timetable
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.layout import Layout, Need
-from cfsim.network.sizes import Leg
+from cfsim.network.sizes import Leg, if_coded
 
 # (node, next hop, contributors, backhaul leg or None, start_s, tail_s, share of the jitter
 # allowed for) -> the arrival of its head and of its tail
@@ -87,8 +87,7 @@ def _set_limits(
         for out, need in role.route.get(node, ()):
             leg = Leg(role.route.origin, need, coded)
             arrival = hop_time(node, out.dst, role.aps & need.aps, leg, *times, jitter)
-            first_coded = coded or (None if out.link.codec is None else out)
-            ends.append(backhaul_s(role, out.dst, jitter, arrival, first_coded))
+            ends.append(backhaul_s(role, out.dst, jitter, arrival, coded or if_coded(out)))
         return max(ends)
 
     def idle_s(branch: list[str], jitter: float) -> float:

@@ -73,7 +73,7 @@ class Exchange:
 
         for name, parent in reversed(self.parent.items()):
             inputs[parent].append(self.env.process(node(name, parent)))
-        self._finish()
+        self.env.run()
         return {cpu: held[cpu] for cpu in self.router.cpus}
 
     def _spread(
@@ -92,14 +92,8 @@ class Exchange:
 
         for origin, bundle in held.items():
             self.env.process(hop(trees[origin], None, origin, bundle))
-        self._finish()
+        self.env.run()
         return arrived
-
-    def _finish(self) -> None:
-        try:
-            self.env.run()
-        except InputError as error:  # SimPy chains copies of it, one for each waiting process
-            raise InputError(str(error)) from None
 
     def _wire(self, src: str, dst: str) -> ReliableWire:
         if (src, dst) not in self.wires:

@@ -98,11 +98,8 @@ class Simulation:
                 # Each network takes the whole batch in turn, which keeps its nodes in the cache.
                 heard = list(air.carry(h, pilots, batch))
                 for network in networks.values():
-                    try:
-                        for block, sent in heard:
-                            network.advance(block, sent)
-                    except InputError as error:  # SimPy re-raises a copy; keep only the message
-                        raise InputError(str(error)) from None
+                    for block, sent in heard:
+                        network.advance(block, sent)
             done += batch.blocks
             if done % CHECK_EVERY_BLOCKS < batch.blocks:
                 _check_backlog(networks, done)

@@ -45,7 +45,7 @@ class Sizes:
         first: dict[str, Wire | None] = {}
         for node, above in parent.items():
             self.depth[node] = self.depth[above] + 1
-            first[node] = wire(node, above) if _coded(wire(node, above)) else first.get(above)
+            first[node] = if_coded(wire(node, above)) or first.get(above)
         self.plain_bits, self.coded_bits, self.coded_depth = np.zeros((3, L), int)
         for ap, payload in samples.items():
             self.plain_bits[ap], self.coded_depth[ap] = plain(payload).bits, -1
@@ -61,7 +61,7 @@ class Sizes:
             inputs[f"ap{ap}"].append(None)
         for node, above in reversed(parent.items()):
             if inputs[node]:
-                own = wire(node, above) if _coded(wire(node, above)) else None
+                own = if_coded(wire(node, above))
                 inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
         self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
 
@@ -74,7 +74,7 @@ class Sizes:
         if self.coder.protocol.merge is None:
             coded = self.coded_depth[members] >= (0 if leg else self.depth[wire.src])
             rest = self.plain_bits[members[~coded]].sum()
-            if _coded(on):
+            if if_coded(on):
                 rest = sum(self.encoded(ap, on).bits for ap in members[~coded].tolist())
             return int(self.coded_bits[members[coded]].sum() + rest), 0
         one = self.encoded(
@@ -86,5 +86,6 @@ class Sizes:
         return one.bits * int(rows.sum()) // len(one.ues), lead_bits(one)
 
 
-def _coded(wire: Wire) -> bool:
-    return wire.link.codec is not None
+def if_coded(wire: Wire) -> Wire | None:
+    """The wire, if it has a codec for data."""
+    return None if wire.link.codec is None else wire

@@ -78,8 +78,6 @@ class LinkTotals:
                 "wait_s": wait_s,
                 "arrived": arrived,
                 "latency_s": latency_s,
-            }
-            | {
                 "lost": batch.t_arrived_s.isna(),
                 "dropped": batch.status == "dropped",
                 "late": batch.status == "late",
