@@ -6,7 +6,7 @@ The names here are the public ones. Everything in the submodules is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Names load on first use, so that `cfsim --help` and workers do not wait for what they never need.
 _MODULES = {
