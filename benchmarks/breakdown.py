@@ -8,9 +8,9 @@ from floor import floor_s
 
 import cfsim
 from cfsim.detection.bounds import Averages
-from cfsim.network.central_levels import Level4
 from cfsim.network.network import Network
 from cfsim.network.simulate import Simulation
+from cfsim.protocols.level4 import Level4
 
 BLOCKS = 200
 spent = Counter()
@@ -31,7 +31,7 @@ def clock(owner, method, label):
 clock(Averages, "add", lambda _: "local combiners and bounds")
 clock(Network, "advance", lambda network: f"the {type(network.protocol).__name__} network")
 clock(Level4, "finish", lambda _: "  of Level4, the CPU's arithmetic")
-clock(Simulation, "_measure", lambda _: "all, with the draws and the air")
+clock(Simulation, "_simulate", lambda _: "all, with the draws and the air")
 
 L, N = map(int, sys.argv[1:3])
 scenario = cfsim.Scenario(
@@ -39,6 +39,6 @@ scenario = cfsim.Scenario(
 )
 cfsim.run(scenario.replace(blocks=1))
 spent.clear()
-cfsim.run(scenario)
+cfsim.run(scenario, jobs=1)
 for part, seconds in [*spent.items(), ("the floor", BLOCKS * floor_s(L, N, 40))]:
     print(f"{1000 * seconds / BLOCKS:6.1f}  {part}")

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,11 +45,9 @@ def seconds(action: Callable[[], Any]) -> float:
 
 
 def block_s(scenario: cfsim.Scenario, blocks: int, **options: Any) -> float:
-    """The cost of one more block: a long run less a short one, so the set-up cancels."""
-    short, long = (
-        seconds(lambda n=n: cfsim.run(scenario.replace(blocks=n, training_blocks=8), **options))
-        for n in (8, 8 + blocks)
-    )
+    """The cost of one more block on one core: a long run less a short one."""
+    runs = (scenario.replace(blocks=count, training_blocks=8) for count in (8, 8 + blocks))
+    short, long = (seconds(partial(cfsim.run, one, jobs=1, **options)) for one in runs)
     return (long - short) / blocks
 
 

@@ -4,14 +4,18 @@ import subprocess
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import simpy
 from floor import floor_s
 from measure import ROOT, Row, block_s, child, cli_run, ratio, seconds
 
 import cfsim
-from cfsim import Area, Link, Scenario, Stripe
-from cfsim.fronthaul.ledger import FLUSH_ROWS, Direction, Ledger
-from cfsim.fronthaul.message import DATA, Message
+from cfsim import Area, Link, Payload, Scenario, Stripe
+from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.ledger import DATA, Ledger
+from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.wire import Wire
 from cfsim.seeds import Seeds
 
@@ -65,12 +69,14 @@ def message_s(bursts: int = 1000, burst: int = 100) -> float:
     way = Direction("a", "b", Link(rate_bps=25e9, delay_s=1e-6), 0.0)
     wire = Wire(env, way, ledger, Seeds(1, 0), lambda message, src: True)
 
+    samples = Bundle(None, 0, Payload(np.zeros(375, np.float32)))  # 1500 bytes
+
     def source():
         for block in range(bursts):
-            now_s = env.now
+            tile = Tile(block, "data", slice(0), env.now, env.now, env.now, np.inf)
             for _ in range(burst):
-                wire.send(Message(DATA, block, "samples", 1, 187.5, 12_000), now_s, now_s)
-            ledger.flush(FLUSH_ROWS)
+                wire.send(Message(tile, DATA, samples), 0.0)
+            ledger.flush_if_full()
             yield env.timeout(1e-4)
 
     env.process(source())

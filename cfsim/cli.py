@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -83,13 +83,11 @@ def run(
     """Run a scenario, and compare its fronthauls and receivers."""
     scenario = _scenario(file, settings, drops=drops, blocks=blocks, seed=seed)
     with _folder(out, file.stem, resume) as folder:
-        options: dict[str, Any] = {
-            "jobs": jobs,
-            "trace": trace,
-            "bounds_only": bounds_only,
-            "scheduler": scheduler,
-        }
-        print(cfsim.run(scenario, folder, resume=resume, progress=True, **options))
+        results = cfsim.run(
+            scenario, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
+            scheduler=scheduler, progress=True,
+        )  # fmt: skip
+    print(results)
     print(f"\nResults, plots and report.html are in {folder}")
 
 
@@ -102,18 +100,16 @@ def sweep(
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
 ) -> None:  # fmt: skip
     """Run a scenario over a grid of settings."""
-    from cfsim.study.overrides import split_list
+    from cfsim.scenario.overrides import split_list
 
     scenario = _scenario(file, settings, drops=drops, blocks=blocks, seed=seed)
     grid = {key: split_list(values) for key, values in _pairs("--vary", vary).items()}
     with _folder(out, f"{file.stem}-sweep", resume) as folder:
-        options: dict[str, Any] = {
-            "jobs": jobs,
-            "trace": trace,
-            "bounds_only": bounds_only,
-            "scheduler": scheduler,
-        }
-        print(cfsim.sweep(scenario, grid, folder, resume=resume, progress=True, **options))
+        swept = cfsim.sweep(
+            scenario, grid, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
+            scheduler=scheduler, progress=True,
+        )  # fmt: skip
+    print(swept)
     print(f"\nsweep.csv, sweep.png and each point's results are in {folder}")
 
 
@@ -191,7 +187,7 @@ def _pairs(flag: str, items: list[str]) -> dict[str, str]:
 @contextmanager
 def _folder(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
     """The folder for a run. If the run stops, say how to carry on, or leave nothing behind."""
-    from cfsim.study.output import new_folder
+    from cfsim.results.writing import new_folder
 
     if out is None and resume:
         raise InputError("--resume needs the --out folder of the run to carry on")
@@ -214,7 +210,7 @@ def _fail(message: object, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _repeat_interrupt(unraisable: Any) -> None:
+def _repeat_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
     """A Ctrl-C that lands in a callback, as in the compiler's, would be printed and ignored."""
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
         threading.Timer(0.05, _thread.interrupt_main).start()

@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
 
+# A user's function. What it returns is checked before it is used.
+Plugin = Callable[..., Any]
 PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -31,7 +33,7 @@ def name_of(plugin: object) -> str:
     return getattr(plugin, "__qualname__", type(plugin).__name__)
 
 
-def call_plugin(role: str, plugin: Callable[..., Any], *args: Any) -> Any:
+def call_plugin(role: str, plugin: Plugin, *args: object) -> Any:
     """Call a user's function. If it raises, name it and the line."""
     try:
         return plugin(*args)

@@ -1,18 +1,17 @@
 """The base of every object that a scenario file builds, and checks of users' arrays."""
 
 import math
-from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from cfsim.errors import InputError, call_plugin, name_of, unknown
+from cfsim.errors import InputError, Plugin, call_plugin, name_of, unknown
 
 S = TypeVar("S", bound="Settings")
 
 
-def _not_a_switch(value: Any) -> Any:
+def _not_a_switch(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {value}")
     return value
@@ -32,7 +31,7 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
     )
 
-    def __init__(self, *positional: Any, **options: Any) -> None:
+    def __init__(self, *positional: object, **options: Any) -> None:
         kind = type(self)
         if positional:
             example = next(iter(kind.model_fields))
@@ -67,7 +66,7 @@ def _explain(kind: type[Settings], error: ValidationError) -> str:
 
 
 def as_array(
-    what: str, value: Any, shape: tuple[int | None, ...] | None = None, dtype: type = float
+    what: str, value: object, shape: tuple[int | None, ...] | None = None, dtype: type = float
 ) -> np.ndarray:
     """`value` as a finite array. None in `shape` allows any length above zero."""
     try:
@@ -97,7 +96,7 @@ def as_array(
 
 
 def plugin_array(
-    role: str, plugin: Callable[..., Any], args: tuple, shape: tuple[int, ...], dtype: type = float
+    role: str, plugin: Plugin, args: tuple[object, ...], shape: tuple[int, ...], dtype: type = float
 ) -> np.ndarray:
     """Call a user's function and check the array that it returns."""
     result = call_plugin(role, plugin, *args)

@@ -13,8 +13,10 @@ from cfsim import Area, Scenario
 from cfsim.radio.drop import Drop
 from cfsim.radio.pilots import clusters
 from cfsim.radio.uplink import Uplink
-from cfsim.study.job import Job
-from cfsim.study.tables import frame
+from cfsim.results.records import COLUMNS
+from cfsim.results.tables import frame
+from cfsim.results.trace_writer import write_trace
+from cfsim.running.job import Job, join
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -49,12 +51,13 @@ def small(**options):
 
 def traced(scenario):
     """Drop 0's tables and trace, without the cost of plots."""
+    pairs = scenario.pairs()
     with tempfile.TemporaryDirectory() as folder:
-        outcome = Job(scenario, 0, False, Path(folder, "trace")).run()
-        trace = pd.read_parquet(outcome.trace)
-    return SimpleNamespace(
-        trace=trace, **{name: frame(name, rows) for name, rows in outcome.rows.items()}
-    )
+        outcome = Job(scenario, 0, pairs, spool=Path(folder, "spool")).run()
+        write_trace(Path(folder, "trace"), 0, pairs, [outcome.spool])
+        trace = pd.read_parquet(Path(folder, "trace"))
+    rows = join([outcome], pairs)
+    return SimpleNamespace(trace=trace, **{name: frame(name, rows[name]) for name in COLUMNS})
 
 
 def of(table, receiver=None, fronthaul=None):

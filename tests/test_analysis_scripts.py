@@ -17,7 +17,7 @@ def script(monkeypatch):
     """Runs a script in this process and on one core, which spares its start-up."""
     monkeypatch.syspath_prepend(ROOT / "analysis")
     monkeypatch.setattr("loky.cpu_count", lambda: 1)
-    monkeypatch.setattr("cfsim.study.store.write_report", lambda *_: None)
+    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
 
     def call(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])

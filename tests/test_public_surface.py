@@ -8,10 +8,10 @@ from helpers import DATA, ROOT, small
 
 import cfsim
 from cfsim import cli
-from cfsim.network.receivers import SCHEMES
+from cfsim.protocols.receivers import SCHEMES
+from cfsim.results.records import COLUMNS
+from cfsim.results.trace_writer import SCHEMA
 from cfsim.settings import Settings
-from cfsim.study.tables import COLUMNS
-from cfsim.study.trace_file import SCHEMA
 
 
 def default(value):

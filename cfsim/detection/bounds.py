@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from cfsim.detection.clusters import Clusters
 from cfsim.detection.estimation import Estimator
 from cfsim.detection.local import Batch, Combiner, LocalCombiner
 from cfsim.detection.partial import PartialCombiner
+from cfsim.errors import Plugin
 from cfsim.radio import closed_form
 from cfsim.radio.uplink import Uplink
 
@@ -36,7 +36,7 @@ class Toolkit:
     """The estimator and local combiners of one drop, shared by every receiver in a run."""
 
     def __init__(
-        self, uplink: Uplink, estimator: Any = "mmse", sic_order: np.ndarray | None = None
+        self, uplink: Uplink, estimator: str | Plugin = "mmse", sic_order: np.ndarray | None = None
     ) -> None:
         self.uplink, self.estimator_kind = uplink, estimator
         self.sic_order = np.arange(uplink.drop.ues) if sic_order is None else sic_order
@@ -87,27 +87,33 @@ class Averages:
 
     def __init__(self, toolkit: Toolkit, schemes: Iterable[Scheme]) -> None:
         self.toolkit, self.uplink = toolkit, toolkit.uplink
-        self.means: dict[tuple[int, Combiner], Any] = {}
+        self.local_rates: dict[Combiner, MeanRates] = {}  # Level 1
+        self.local_moments: dict[Combiner, MeanMoments] = {}  # Levels 2 and 3
+        self.central_rates: dict[Combiner, MeanCentralRates] = {}  # Level 4
         for scheme in schemes:
-            if scheme.exact or self._key(scheme) in self.means:
+            kind = scheme.combiner
+            if scheme.exact:
                 continue
-            if scheme.level == 4:
-                mean: Any = MeanCentralRates(toolkit, scheme.combiner)
-            else:
-                kind = MeanRates if scheme.level == 1 else MeanMoments
-                mean = kind(toolkit.local(scheme.combiner))
-            self.means[self._key(scheme)] = mean
-
-    @staticmethod
-    def _key(scheme: Scheme) -> tuple[int, Combiner]:
-        return 2 if scheme.level == 3 else scheme.level, scheme.combiner
+            if scheme.level == 1 and kind not in self.local_rates:
+                self.local_rates[kind] = MeanRates(toolkit.local(kind))
+            elif scheme.level in (2, 3) and kind not in self.local_moments:
+                self.local_moments[kind] = MeanMoments(toolkit.local(kind))
+            elif scheme.level == 4 and kind not in self.central_rates:
+                self.central_rates[kind] = MeanCentralRates(toolkit, kind)
+        self.means: list[MeanRates | MeanMoments | MeanCentralRates] = [
+            *self.local_rates.values(),
+            *self.local_moments.values(),
+            *self.central_rates.values(),
+        ]
 
     def add(self, batch: Batch) -> None:
-        for mean in self.means.values():
+        for mean in self.means:
             mean.add(batch)
 
     def moments(self, scheme: Scheme) -> lsfd.Moments:
-        return exact_mr_moments(self.uplink) if scheme.exact else self._mean(scheme)
+        if scheme.exact:
+            return exact_mr_moments(self.uplink)
+        return self.local_moments[scheme.combiner].result()
 
     def aps(self, scheme: Scheme) -> np.ndarray:
         """The AP that serves each UE at Level 1."""
@@ -115,15 +121,15 @@ class Averages:
             return np.asarray(self.uplink.serves.argmax(axis=0))
         if scheme.exact:
             return closed_form.small_cell_aps(self.uplink, scheme.cell)
-        return self._mean(scheme).argmax(axis=0)
+        return self._rates(scheme).argmax(axis=0)
 
     def bound(self, scheme: Scheme) -> np.ndarray:
         """Each UE's SE: Eq. (26) or (29), (24), (19) and (11) for Levels 1 to 4."""
         uplink, power = self.uplink, self.uplink.power_mw
         if scheme.level == 4:
-            return self._mean(scheme)
+            return self.central_rates[scheme.combiner].result()
         if scheme.level == 1:
-            se = closed_form.small_cell_se(uplink) if scheme.exact else self._mean(scheme)
+            se = closed_form.small_cell_se(uplink) if scheme.exact else self._rates(scheme)
             return se[self.aps(scheme), np.arange(len(power))]
         moments = self.moments(scheme)
         weights = np.ones(len(moments.ue))
@@ -131,5 +137,5 @@ class Averages:
             weights = lsfd.best_weights(moments, power, self.toolkit.neighbours)
         return uplink.se(lsfd.sinr(moments, weights, power))
 
-    def _mean(self, scheme: Scheme) -> Any:
-        return self.means[self._key(scheme)].result()
+    def _rates(self, scheme: Scheme) -> np.ndarray:
+        return self.local_rates[scheme.combiner].result()

@@ -1,15 +1,15 @@
 """Combining at a CPU, for Level 4. An AP that did not contribute has estimates of zero."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
 
 from cfsim.detection.algebra import abs2, herm, inner, times, whitener
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.detection.plugin import ask_combiner
+from cfsim.errors import Plugin
 from cfsim.radio.uplink import ratio
 
 # Directions weaker than this share of the strongest are complex64 rounding, not signal.
@@ -23,7 +23,7 @@ class CentralCombining:
     For SIC, `cross` holds v_k^H h_hat_i, with which decoded signals are subtracted.
     """
 
-    rows: Any
+    rows: np.ndarray | csr_array
     gain: np.ndarray
     variance: np.ndarray
     cross: np.ndarray | None = None
@@ -33,7 +33,7 @@ class CentralCombiner:
     """One of "mr", "mmse", "zf", "rzf" and "sic", or a user's function."""
 
     def __init__(
-        self, estimator: Estimator, kind: str | Callable[..., Any], order: np.ndarray | None = None
+        self, estimator: Estimator, kind: str | Plugin, order: np.ndarray | None = None
     ) -> None:
         self.kind, self.power = kind, estimator.uplink.power_mw
         self.order = np.arange(len(self.power)) if order is None else order

@@ -1,12 +1,11 @@
 """Channel estimation for a group of APs, from their correlation matrices and despread pilots."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cfsim.detection.algebra import herm, times
+from cfsim.errors import Plugin
 from cfsim.radio.channel import PairMatrices
 from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import plugin_array, read_only
@@ -48,7 +47,7 @@ class Estimator:
         self,
         uplink: Uplink,
         R: np.ndarray,
-        kind: str | Callable[..., Any] = "mmse",
+        kind: str | Plugin = "mmse",
         pilot_noise: np.ndarray | None = None,
         data_noise: np.ndarray | None = None,
         dtype: type = np.complex64,
@@ -84,7 +83,7 @@ class Estimator:
         h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(z)
         return mmse, Estimates(read_only(h_hat), self.chosen_C, self.chosen_E)
 
-    def _ask(self, plugin: Callable[..., Any], z: np.ndarray) -> np.ndarray:
+    def _ask(self, plugin: Plugin, z: np.ndarray) -> np.ndarray:
         uplink, z, R = self.uplink, read_only(z), read_only(self.R)
         h_hat = np.zeros((*z.shape[:-1], len(uplink.pilot)), complex)
         for index in np.ndindex(z.shape[:-2]):

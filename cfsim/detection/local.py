@@ -1,9 +1,7 @@
 """Combining at the APs, for Levels 1 to 3. Each AP uses its own antennas; all are done at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +10,11 @@ from cfsim.detection.algebra import abs2, herm, inner, times, whitener
 from cfsim.detection.clusters import Clusters, weighted_errors
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.detection.plugin import ask_combiner
+from cfsim.errors import Plugin
 from cfsim.radio.uplink import ratio
 from cfsim.settings import read_only
 
-Combiner = str | Callable[..., Any]
+Combiner = str | Plugin
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class LocalCombiner:
         T = whitener(_covariance(h, self.slot_power, self.E))
         return times(herm(T), times(T, h * power))
 
-    def _ask(self, plugin: Callable[..., Any], chosen: Estimates) -> np.ndarray:
+    def _ask(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
         v = np.empty(chosen.h_hat.shape, complex)
         for block, h_hat in enumerate(chosen.h_hat):
             one = replace(chosen, h_hat=h_hat)

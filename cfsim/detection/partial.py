@@ -18,7 +18,7 @@ class PartialCombiner:
         self.power = estimator.uplink.power_mw
         L, K, N, _ = estimator.C.shape
         self.groups, starts = [], np.concatenate([[0], np.cumsum(serves.sum(axis=0))])
-        for ue in np.flatnonzero(serves.any(axis=0)):
+        for ue in np.flatnonzero(serves.any(axis=0)).tolist():
             aps, near = np.flatnonzero(serves[:, ue]), np.flatnonzero(neighbours[ue])
             C = estimator.chosen_C[np.ix_(aps, near)]
             T = whitener(np.einsum("i,liab->lab", self.power[near], C) + estimator.noise[aps])

@@ -1,11 +1,9 @@
 """Calling a user's combiner."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from cfsim.detection.estimation import Estimates
+from cfsim.errors import Plugin
 from cfsim.settings import plugin_array, read_only
 
 
@@ -15,7 +13,9 @@ class CombinerView:
     h_hat is (antennas, K), with the APs' antennas stacked. E is (APs, N, N), C is (APs, K, N, N).
     """
 
-    def __init__(self, estimates: Estimates, rows: Any, power_mw: np.ndarray) -> None:
+    def __init__(
+        self, estimates: Estimates, rows: slice | np.ndarray, power_mw: np.ndarray
+    ) -> None:
         self._C, self._rows = estimates.C, rows
         self.h_hat = estimates.h_hat[rows].reshape(-1, len(power_mw)).astype(complex)
         self.E = estimates.E[rows]
@@ -27,7 +27,7 @@ class CombinerView:
 
 
 def ask_combiner(
-    plugin: Callable[..., Any], estimates: Estimates, rows: Any, power_mw: np.ndarray
+    plugin: Plugin, estimates: Estimates, rows: slice | np.ndarray, power_mw: np.ndarray
 ) -> np.ndarray:
     view = CombinerView(estimates, rows, power_mw)
     return plugin_array("combiner", plugin, (view,), view.h_hat.shape, complex)

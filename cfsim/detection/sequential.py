@@ -5,28 +5,50 @@ triangular and K x K. Stacking two such summaries and triangulating again loses 
 same step extends a stripe and joins two branches. Quantisation cannot make U^H U indefinite.
 """
 
-from functools import cache
-
 import numpy as np
-from scipy.linalg import lapack
 
 from cfsim.compiled import compiled
 from cfsim.detection.algebra import herm
 from cfsim.detection.central import gram, mmse_terms
+from cfsim.detection.householder import triangulate
 
 
-def summarise(W: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """U and b for samples = W s + white noise. Rows past the rank of W are zero."""
-    rows, K = W.shape
-    rank = min(rows, K)
-    factored, tau, _, _ = lapack.zgeqrf(W)
-    Q, _, _ = lapack.zungqr(factored[:, :rank], tau)
-    U = factored[:rank] * _upper(K)[:rank]
-    b = Q.conj().T.astype(samples.dtype) @ samples
-    if rank < K:
-        U = np.concatenate([U, np.zeros((K - rank, K))])
-        b = np.concatenate([b, np.zeros((K - rank, b.shape[1]), b.dtype)])
-    return U, b
+@compiled
+def summarise_ap(
+    whitener: np.ndarray, h_hat: np.ndarray, power_mw: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One AP's packed U and its b. The whitener makes its noise and estimation errors white."""
+    (N, K), length = h_hat.shape, y.shape[1]
+    W, white = np.zeros((N, K), np.complex128), np.zeros((N, length), np.complex64)
+    for a in range(N):
+        for c in range(a + 1):  # the whitener is lower triangular
+            for k in range(K):
+                W[a, k] += whitener[a, c] * (h_hat[c, k] * np.sqrt(power_mw[k]))
+            weight = np.complex64(whitener[a, c])
+            for t in range(length):
+                white[a, t] += weight * y[c, t]
+    U, b = triangulate(W, white)
+    return pack(U), b
+
+
+@compiled
+def join(
+    U1: np.ndarray, b1: np.ndarray, U2: np.ndarray, b2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The packed U and the b that hold all that two summaries know."""
+    U, b = triangulate(_stacked(U1, U2), _stacked(b1, b2))
+    return pack(U), b
+
+
+@compiled
+def _stacked(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """np.vstack, which numba takes seconds to compile."""
+    rows, columns = top.shape
+    both = np.empty((2 * rows, columns), top.dtype)
+    for row in range(rows):
+        for column in range(columns):
+            both[row, column], both[rows + row, column] = top[row, column], bottom[row, column]
+    return both
 
 
 def detect(
@@ -37,9 +59,15 @@ def detect(
     return (np.sqrt(power_mw)[:, None] * inverse @ herm(U)) @ b, gain, variance
 
 
+@compiled
 def pack(U: np.ndarray) -> np.ndarray:
     """K^2 real numbers in one row: U's diagonal is real, and its imaginary parts fit below it."""
-    return (U.real + U.imag.T).reshape(1, -1)
+    K = len(U)
+    packed = np.empty((1, K * K), np.float32)
+    for row in range(K):
+        for column in range(K):
+            packed[0, row * K + column] = U[row, column].real + U[column, row].imag
+    return packed
 
 
 @compiled
@@ -76,8 +104,3 @@ def rewhiten(
         U[row] *= shrink
         b[row] *= np.float32(shrink)
     return U, b
-
-
-@cache
-def _upper(K: int) -> np.ndarray:
-    return np.triu(np.ones((K, K)))

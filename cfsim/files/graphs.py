@@ -124,7 +124,7 @@ def _add_edge(
     graph.add_edge(a, b, **edge)
 
 
-def _codec(text: Any) -> Bfp | FixedPoint | None:
+def _codec(text: object) -> Bfp | FixedPoint | None:
     match = re.fullmatch(
         r"(bfp|fixedpoint)\(?(\d{1,3})\)?|none|complex64", str(text).lower().replace(" ", "")
     )

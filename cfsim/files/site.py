@@ -137,7 +137,7 @@ def _negative(gain_db: float, place: str) -> float:
     return gain_db
 
 
-def _order(what: str, labels: Names, names: Names, xy: Any, count: int) -> list[int]:
+def _order(what: str, labels: Names, names: Names, xy: np.ndarray | None, count: int) -> list[int]:
     """Where each AP or UE of the positions file stands among the gains."""
     if labels is not None and names is not None:
         place = {label: index for index, label in enumerate(labels)}

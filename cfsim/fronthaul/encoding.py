@@ -1,48 +1,17 @@
-"""Putting payloads in the form in which they travel, and counting them."""
+"""Putting a payload through a codec, and counting what comes out."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.bfp_kernel import round_trip
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
-from cfsim.fronthaul.message import Payload, cut
+from cfsim.fronthaul.link import Codec
+from cfsim.fronthaul.payload import CodecError, Payload
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
-_COMPLEX64 = np.dtype(np.complex64)
-
-
-def plain(payload: Payload) -> Payload:
-    """With no codec, samples travel as complex64. A real number is half a scalar."""
-    size = 0
-    for array in payload.arrays:
-        if array.dtype is not _COMPLEX64 and array.dtype.char not in "Ff":
-            payload.arrays = tuple(_cast(a, np.complex64, np.float32) for a in payload.arrays)
-            return plain(payload)
-        size += array.nbytes
-    payload.scalars, payload.bits = size / 8, 8 * size
-    return payload
-
-
-def exact(payload: Payload, wanted: np.ndarray | None = None) -> Payload | None:
-    """Set-up payloads travel as complex128, with only the rows of the `wanted` UEs.
-
-    Masked entries are padding that both ends know of, and are not sent.
-    """
-    if wanted is not None and payload.ues is not None:
-        part = cut(payload, wanted)
-        return None if part is None else exact(part)
-    sent = Payload(*(_cast(a, complex, float) for a in payload.arrays), ues=payload.ues)
-    size = sum(int(np.ma.count(array)) * array.itemsize for array in sent.arrays)
-    sent.scalars, sent.bits = size / 16, 8 * size
-    return sent
-
-
-def _cast(array: np.ndarray, complex_type: type, real_type: type) -> np.ndarray:
-    return array.astype(complex_type if array.dtype.kind == "c" else real_type, copy=False)
 
 
 class Scale:
@@ -54,12 +23,9 @@ class Scale:
 
 
 class Encoder:
-    """Applies a codec. `noise` is its error power on a faded Gaussian stream of mean power 1.
+    """Applies a codec, whose `error` it measures once on a test signal."""
 
-    Of that, `fixed_share` remains however faint the stream is, and `floating` follows its power.
-    """
-
-    def __init__(self, codec: Any) -> None:
+    def __init__(self, codec: Codec) -> None:
         self.codec = codec
         self.quantise = codec.quantise if type(codec) in (Bfp, FixedPoint) else self._checked
         self._bits: dict[int, int] = {}
@@ -68,12 +34,12 @@ class Encoder:
         fade = np.sqrt(-np.log((np.arange(streams) + 0.5) / streams) / 2)
         probe = (fade[:, None] * rng.standard_normal((streams, 24))).astype(np.float32)
         probe = probe.view(np.complex64)
-        self.noise, faint = (
+        power, faint = (
             float(np.mean(np.abs(self.quantise(level * probe) - level * probe) ** 2))
             for level in (np.float32(1), np.float32(0.01))
         )
-        self.floating = max(self.noise - faint, 0)
-        self.fixed_share = 1 - self.floating / self.noise if self.noise else 0.0
+        floating = max(power - faint, 0)
+        self.error = CodecError(power, 1 - floating / power if power else 0.0, floating)
 
     def _checked(self, samples: np.ndarray) -> np.ndarray:
         result = call_plugin("codec", self.codec.quantise, samples)
@@ -100,7 +66,7 @@ class Encoder:
             parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
             if scales is None:
                 power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
-                scale = Scale(np.sqrt(power), self.noise)
+                scale = Scale(np.sqrt(power), self.error.power)
                 bits += SCALE_BITS * rows
             else:
                 scale = scales[index]
@@ -114,7 +80,7 @@ class Encoder:
             scalars += parts.size / 2
             bits += rows * self.stream_bits((parts.shape[1] + 1) // 2)
         sent = Payload(*arrays, ues=ues, noise=noises)
-        sent.scalars, sent.bits, sent.encoder = scalars, bits, self
+        sent.scalars, sent.bits, sent.codec_error = scalars, bits, self.error
         return sent
 
     def _round_trip(self, parts: np.ndarray, rms: np.ndarray) -> np.ndarray:

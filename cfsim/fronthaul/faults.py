@@ -1,7 +1,15 @@
-"""Random loss and jitter on one direction of a link."""
+"""Random loss and jitter on one direction of a link, and the times of outages."""
 
-from cfsim.fronthaul.ledger import Direction
+from collections.abc import Sequence
+
+from cfsim.fronthaul.link import Direction
 from cfsim.seeds import Seeds
+
+Intervals = Sequence[tuple[float, float]]
+
+
+def overlaps(intervals: Intervals, start_s: float, end_s: float) -> bool:
+    return any(start_s < stop and end_s >= begin for begin, stop in intervals)
 
 
 class Faults:

@@ -25,7 +25,7 @@ class Graph(Fronthaul):
 
     def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
         aps = len(graph)
-        names: dict[Any, str] = {}
+        names: dict[object, str] = {}
         taken: set[str] = set()
         for node, data in self.graph.nodes(data=True):
             name = names[node] = node_name(node, aliases)

@@ -1,15 +1,19 @@
 """The record of every message on every link. All traffic figures are sums over it."""
 
+import math
 import struct
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.message import DROPPED, KINDS, LATE, LOST
+from cfsim.fronthaul.link import Direction
+
+KINDS = ("pilot", "data", "estimate", "statistics", "weights")
+PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS = range(5)
+STATUSES = ("delivered", "late", "lost", "dropped", "outage")
+DELIVERED, LATE, LOST, DROPPED, OUTAGE = range(5)
+SETUP_BLOCK, NEVER = -1, math.nan
 
 FIELDS = (
     "link", "block", "kind", "scalars", "bits", "t_queued_s", "t_sent_s", "t_arrived_s", "status",
@@ -18,21 +22,14 @@ COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late")
 FLUSH_ROWS = 20_000
 ROW = struct.Struct(f"{len(FIELDS)}d")
 
-
-@dataclass(frozen=True)
-class Direction:
-    """One direction of a cable."""
-
-    src: str
-    dst: str
-    link: Link
-    length_m: float
+Tracer = Callable[[list[Direction], np.ndarray], None]
+Totals = dict[str, str | float | None]
 
 
 class Ledger:
-    """Links add a packed ROW to `rows`. `tracer`, if any, gets them in batches, as columns."""
+    """Links add a packed ROW to `rows`. `tracer`, if any, gets them in batches, as tables."""
 
-    def __init__(self, tracer: Callable[[list[Direction], dict[str, np.ndarray]], None] | None):
+    def __init__(self, tracer: Tracer | None) -> None:
         self.rows = bytearray()
         self.tracer = tracer
         self.directions: list[Direction] = []
@@ -41,7 +38,6 @@ class Ledger:
         self.max_wait_s = np.zeros(0)
         # By link and kind: messages from which the sender left out what would have been late.
         self.trimmed: Counter[tuple[int, int]] = Counter()
-        # Block 0 starts at 0 on the simulation's clock, and after the set-up in the trace.
         self.offset_s = 0.0
 
     def register(self, direction: Direction) -> int:
@@ -51,15 +47,22 @@ class Ledger:
             self.directions.append(direction)
         return self._index[key]
 
-    def flush(self, at_least: int = 0) -> None:
-        if len(self.rows) < at_least * ROW.size:
-            return
+    def start_blocks_at(self, setup_s: float) -> None:
+        """Block 0 starts at 0 on the network's clock, and after the set-up in the trace."""
+        self.flush()
+        self.offset_s = setup_s
+
+    def flush_if_full(self) -> None:
+        if len(self.rows) >= FLUSH_ROWS * ROW.size:
+            self.flush()
+
+    def flush(self) -> None:
         table = np.frombuffer(self.rows.copy()).reshape(-1, len(FIELDS))
         self.rows.clear()
         column = dict(zip(FIELDS, table.T))
         status, size = column["status"], len(self.directions) * len(KINDS)
         key = (column["link"] * len(KINDS) + column["kind"]).astype(int)
-        weights: list[Any] = [None, column["scalars"], column["bits"]]
+        weights: list[np.ndarray | None] = [None, column["scalars"], column["bits"]]
         weights += [status >= LOST, status == DROPPED, status == LATE]
         grown = size - len(self.max_wait_s)
         self.counts = np.pad(self.counts, ((0, 0), (0, grown)))
@@ -70,15 +73,15 @@ class Ledger:
         )
         if self.tracer is not None and len(table):
             table[:, 5:8] += self.offset_s
-            self.tracer(self.directions, column)
+            self.tracer(self.directions, table)
 
-    def totals(self) -> list[dict[str, Any]]:
+    def totals(self) -> list[Totals]:
         """One row for each direction and kind that carried anything."""
         self.flush()
         rows = []
         for key in np.flatnonzero(self.counts[0]):
             way = self.directions[key // len(KINDS)]
-            row: dict[str, Any] = {"src": way.src, "dst": way.dst, "kind": KINDS[key % len(KINDS)]}
+            row: Totals = {"src": way.src, "dst": way.dst, "kind": KINDS[key % len(KINDS)]}
             for name, count in zip(COUNTS, self.counts[:, key].tolist()):
                 row[name] = count if name == "scalars" else int(count)
             row["trimmed"] = self.trimmed[divmod(int(key), len(KINDS))]

@@ -1,14 +1,24 @@
 """What a user says about a cable: its rate, delay, codec, framing and faults."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError
 from cfsim.settings import NonNegative, Number, Positive, Settings, Whole
 
 DELAY_S_PER_M = 5e-9
+
+
+class Codec(Protocol):
+    """What a link asks of a codec, built in or a user's."""
+
+    def quantise(self, samples: np.ndarray) -> np.ndarray: ...
+
+    def stream_bits(self, samples: int) -> int: ...
 
 
 class Ecpri(Settings):
@@ -67,6 +77,16 @@ class Link(Settings):
     def delay_over(self, length_m: float) -> float:
         return DELAY_S_PER_M * length_m if self.delay_s is None else self.delay_s
 
-    def codec_for(self, kind: str) -> Any:
+    def codec_for(self, kind: str) -> Codec | None:
         own = kind == "pilot" and self.pilot_codec is not None
         return self.pilot_codec if own else self.codec
+
+
+@dataclass(frozen=True)
+class Direction:
+    """One direction of a cable."""
+
+    src: str
+    dst: str
+    link: Link
+    length_m: float

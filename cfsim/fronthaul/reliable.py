@@ -1,15 +1,15 @@
 """One direction of a link during the set-up, where every message is resent until it arrives."""
 
 from collections.abc import Generator
-from typing import Any
 
 import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Faults
-from cfsim.fronthaul.ledger import ROW, Direction, Ledger
-from cfsim.fronthaul.message import DELIVERED, LOST, SETUP_BLOCK
-from cfsim.fronthaul.wire import NEVER, Timing
+from cfsim.fronthaul.ledger import DELIVERED, LOST, NEVER, ROW, SETUP_BLOCK, Ledger
+from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.timing import Timing
 from cfsim.seeds import Seeds
 
 MOST_TRIES = 10_000
@@ -27,7 +27,7 @@ class ReliableWire(Timing):
         self.faults = Faults(direction, seeds)
         self.free_at_s = 0.0
 
-    def carry(self, kind: int, content: dict[int, Any]) -> Generator[simpy.Event, None, None]:
+    def carry(self, kind: int, content: dict[int, Payload]) -> Generator[simpy.Event, None, None]:
         """A process that ends when the far end has the payloads."""
         scalars = sum(payload.scalars for payload in content.values())
         bits = self.wire_bits(sum(payload.bits for payload in content.values()))

@@ -1,63 +1,45 @@
-"""The UEs, as SimPy processes, and the air that adds up what they send."""
-
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+"""The air: it adds up what the UEs send, through the channels, and adds noise."""
 
 import numpy as np
-import simpy
 
+from cfsim.detection.estimation import Estimator
 from cfsim.detection.local import Batch
-from cfsim.radio.channel import complex_normal
-from cfsim.radio.uplink import Uplink
+from cfsim.fronthaul.tile import Tile
+from cfsim.protocols.views import Heard
+from cfsim.radio.channel import complex_normal, despread, superpose
 from cfsim.seeds import Seeds
 from cfsim.settings import read_only
 
 
-@dataclass
-class Block:
-    """What the APs heard: pilots (L, N, tau_p) and y (L, N, tau_d). It holds no true channel.
+class Air:
+    """Every network of a drop listens to the same air, so all see the same signals.
 
-    It is entry `position` of `batch`. Arithmetic for all APs at once is kept in `shared`.
+    It works on a batch of blocks at a time, since NumPy is fast only on large arrays: `open`
+    a batch, let the UEs `transmit`, and `carry` it to the APs, which find it in `heard`.
     """
 
-    index: int
-    pilots: np.ndarray
-    y: np.ndarray
-    batch: Batch
-    position: int
-    shared: dict[Any, Any] = field(default_factory=dict)
+    def __init__(self, estimator: Estimator, seeds: Seeds) -> None:
+        self.estimator, self.uplink = estimator, estimator.uplink
+        self.noise = seeds.rng("data noise")
+        self.heard: dict[int, Heard] = {}  # by block
+        self.open(range(0))
 
+    def open(self, blocks: range) -> None:
+        self._blocks = blocks
+        self._sent = np.zeros((len(blocks), self.uplink.drop.ues, self.uplink.tau_c), np.complex64)
 
-class Air:
-    """Every network in a run listens to the same air, so all see the same signals."""
+    def transmit(self, ue: int, tile: Tile, samples: np.ndarray) -> None:
+        self._sent[tile.block - self._blocks.start, ue, tile.uses] = samples
 
-    def __init__(self, uplink: Uplink, seeds: Seeds, block_s: float) -> None:
-        self.env, self.uplink, self.block_s = simpy.Environment(), uplink, block_s
-        self.noise, self.blocks = seeds.rng("data noise"), 0
-        self.symbols = np.zeros((uplink.drop.ues, uplink.tau_d), np.complex64)
-        for ue in range(uplink.drop.ues):
-            self.env.process(self._ue(ue, seeds.rng(f"symbols {ue}")))
-
-    def _ue(self, ue: int, rng: np.random.Generator) -> Generator[simpy.Event, None, None]:
-        """In each block: its pilot, which radio.channel superposes, then Gaussian symbols."""
-        uplink = self.uplink
-        amplitude = np.float32(np.sqrt(uplink.power_mw[ue]))
-        yield self.env.timeout(self.block_s * uplink.tau_p / uplink.tau_c)
-        while True:
-            for symbols in amplitude * complex_normal(rng, 16, uplink.tau_d):
-                self.symbols[ue] = symbols
-                yield self.env.timeout(self.block_s)
-
-    def carry(
-        self, h: np.ndarray, pilots: np.ndarray, batch: Batch
-    ) -> Iterator[tuple[Block, np.ndarray]]:
-        """Eq. (7) for each block of a batch, with the symbols, which only the meter may see."""
-        _, L, N, K = h.shape
-        for position, channel in enumerate(h):
-            self.env.run(until=(self.blocks + 1) * self.block_s)
-            y = complex_normal(self.noise, L * N, self.uplink.tau_d)
-            y += channel.reshape(-1, K) @ self.symbols
-            heard = read_only(pilots[position]), read_only(y.reshape(L, N, -1))
-            yield Block(self.blocks, *heard, batch, position), read_only(self.symbols.copy())
-            self.blocks += 1
+    def carry(self, h: np.ndarray, pilot_noise: np.ndarray) -> tuple[Batch, list[np.ndarray]]:
+        """Returns the APs' channel estimates, and each block's symbols, for the meter alone."""
+        tau_p, tau_d = self.uplink.tau_p, self.uplink.tau_d
+        pilots = read_only(superpose(h, self._sent[..., :tau_p].copy(), pilot_noise))
+        batch = Batch(self.estimator, despread(pilots))
+        symbols = [read_only(sent[:, tau_p:].copy()) for sent in self._sent]
+        self.heard = {}
+        for place, block in enumerate(self._blocks):
+            noise = complex_normal(self.noise, *h.shape[1:3], tau_d)
+            y = read_only(superpose(h[place], symbols[place], noise))
+            self.heard[block] = Heard(block, pilots[place], y, batch, place)
+        return batch, symbols

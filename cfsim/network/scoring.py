@@ -2,34 +2,42 @@
 
 from array import array
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfsim.detection.meter import Meter
 from cfsim.errors import InputError
+from cfsim.protocols.checked import Checked
+from cfsim.protocols.protocol import Protocol
 from cfsim.radio.uplink import Uplink
 from cfsim.settings import as_array
+
+
+class Decision(NamedTuple):
+    """Some UEs' estimates x = gain s + e, with the variance of e."""
+
+    ues: np.ndarray
+    x: np.ndarray
+    gain: np.ndarray
+    variance: np.ndarray
 
 
 @dataclass
 class OpenBlock:
     sent: np.ndarray
     waiting: int
-    decisions: list[tuple] = field(default_factory=list)
-    decoded: set[int] = field(default_factory=set)
+    decisions: list[Decision] = field(default_factory=list)
     latency_s: float = 0.0
     complete: bool = True
 
 
 class Scorer:
-    """A block is metered once each of the `deciders`, CPUs or APs, is done with it.
+    """A block is metered once each of the `deciders`, CPUs or APs, is done with it."""
 
-    `plugin` names a user's protocol, whose decisions are checked.
-    """
-
-    def __init__(self, uplink: Uplink, blocks: int, plugin: str | None) -> None:
-        self.meter, self.plugin = Meter(uplink.power_mw, uplink.prelog, blocks), plugin
+    def __init__(self, uplink: Uplink, blocks: int) -> None:
+        self.meter = Meter(uplink.power_mw, uplink.prelog, blocks)
         self.deciders = 0
         self.open: dict[int, OpenBlock] = {}
         self.latencies_s, self.complete = array("d"), 0
@@ -38,45 +46,27 @@ class Scorer:
         self.open[block] = OpenBlock(sent, self.deciders)
 
     def decode(
-        self, block: int, own: np.ndarray, x: Any, gain: Any, variance: Any, ues: Any
+        self,
+        block: int,
+        own: np.ndarray,
+        x: np.ndarray,
+        gain: np.ndarray,
+        variance: np.ndarray,
+        ues: np.ndarray | None,
     ) -> np.ndarray:
-        entry = self.open[block]
-        if self.plugin is not None:
-            x, gain, variance, ues = self._checked(entry, x, gain, variance, ues)
+        """What a view's `decode` calls. `own` is that node's UEs."""
         if ues is None:
             ues = own
             if len(own) < len(x):
                 x, gain, variance = x[own], gain[own], variance[own]
-        elif self.plugin is not None:
-            mine = np.isin(ues, own)
-            x, gain, variance, ues = x[mine], gain[mine], variance[mine], ues[mine]
-        if self.plugin is not None:
-            if entry.decoded.intersection(ues.tolist()) or len(set(ues.tolist())) < len(ues):
-                raise InputError(f"the protocol {self.plugin} decoded a UE twice in one block")
-            entry.decoded.update(ues.tolist())
-        entry.decisions.append((ues, x, gain, variance))
-        return entry.sent[ues]
-
-    def _checked(self, entry: OpenBlock, x: Any, gain: Any, variance: Any, ues: Any) -> tuple:
-        where = f"that the protocol {self.plugin} decodes"
-        rows, symbols = entry.sent.shape
-        if ues is not None:
-            ues = as_array(f"the ues {where}", ues, (np.size(ues),), int)
-            rows = len(ues)
-        # Copies, so that a decision cannot be changed once the symbols are known.
-        x = as_array(f"the x {where}", x, (rows, symbols), complex).copy()
-        gain = as_array(f"the gain {where}", gain, (rows,), complex).copy()
-        variance = as_array(f"the variance {where}", np.real(variance), (rows,)).copy()
-        if ((variance <= 0) & (gain != 0) & (self.meter.power[ues] > 0)).any():
-            raise InputError(f"the variance {where} must be positive")
-        return x, gain, variance, ues
+        self.open[block].decisions.append(Decision(ues, x, gain, variance))
+        return self.open[block].sent[ues]
 
     def done(self, block: int, latency_s: float, complete: bool) -> None:
         entry = self.open[block]
         entry.waiting -= 1
         entry.complete &= complete
-        if latency_s > entry.latency_s:
-            entry.latency_s = latency_s
+        entry.latency_s = max(entry.latency_s, latency_s)
         if entry.waiting:
             return
         del self.open[block]
@@ -96,12 +86,53 @@ class Scorer:
         }
 
 
+class WaryScorer(Scorer):
+    """For a user's protocol, whose decisions are checked first."""
+
+    def __init__(self, uplink: Uplink, blocks: int, name: str) -> None:
+        super().__init__(uplink, blocks)
+        self.name = name
+
+    def decode(
+        self,
+        block: int,
+        own: np.ndarray,
+        x: ArrayLike,
+        gain: ArrayLike,
+        variance: ArrayLike,
+        ues: ArrayLike | None,
+    ) -> np.ndarray:
+        entry, where = self.open[block], f"that the protocol {self.name} decodes"
+        K, symbols = entry.sent.shape
+        ues = np.arange(K) if ues is None else ues
+        ues = as_array(f"the ues {where}", ues, (np.size(ues),), int)
+        x = as_array(f"the x {where}", x, (len(ues), symbols), complex)
+        gain = as_array(f"the gain {where}", gain, ues.shape, complex)
+        variance = as_array(f"the variance {where}", np.real(variance), ues.shape)
+        if ((variance <= 0) & (gain != 0) & (self.meter.power[ues] > 0)).any():
+            raise InputError(f"the variance {where} must be positive")
+        mine = np.isin(ues, own)
+        decoded = np.concatenate([ues[mine], *(earlier.ues for earlier in entry.decisions)])
+        if len(np.unique(decoded)) < len(decoded):
+            raise InputError(f"the protocol {self.name} decoded a UE twice in one block")
+        # Picking rows copies them, so a decision cannot be changed once the symbols are known.
+        return super().decode(block, own, x[mine], gain[mine], variance[mine], ues[mine])
+
+
+def scorer_for(protocol: Protocol, uplink: Uplink, blocks: int) -> Scorer:
+    if isinstance(protocol, Checked):
+        return WaryScorer(uplink, blocks, protocol.name)
+    return Scorer(uplink, blocks)
+
+
 def _in_order(entry: OpenBlock) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, gain and variance for all the UEs. One that nobody decoded has zeros."""
-    K = len(entry.sent)
+    K, decisions = len(entry.sent), entry.decisions
     x, gain, variance = np.zeros_like(entry.sent), np.zeros(K, complex), np.zeros(K)
-    if entry.decisions:
-        ues, *decided = (np.concatenate(parts) for parts in zip(*entry.decisions))
-        x = x.astype(np.result_type(x, decided[0]), copy=False)
-        x[ues], gain[ues], variance[ues] = decided
+    if decisions:
+        whole = decisions[0]
+        if len(decisions) > 1:
+            whole = Decision(*map(np.concatenate, zip(*decisions)))
+        x = x.astype(np.result_type(x, whole.x), copy=False)
+        x[whole.ues], gain[whole.ues], variance[whole.ues] = whole.x, whole.gain, whole.variance
     return x, gain, variance

@@ -1,138 +1,122 @@
 """One drop from start to finish: training, set-up, then every block through every network."""
 
-import gc
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.detection.bounds import Averages, Toolkit
+from cfsim.detection.bounds import Averages, Scheme, Toolkit
 from cfsim.detection.local import Batch
 from cfsim.errors import InputError
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.network.air import Air
-from cfsim.network.network import Network
-from cfsim.network.receivers import Receiver, make_protocol, receiver_name, scheme_of
+from cfsim.network.clock import Clock
+from cfsim.network.cooperating import Cooperating
+from cfsim.network.memory import steady_memory, tidy
+from cfsim.network.network import Network, World
+from cfsim.network.small_cells import SmallCells
+from cfsim.network.ue import Ue, gaussian_symbols
+from cfsim.protocols.level1 import Level1
+from cfsim.protocols.receivers import Receiver, make_protocol, scheme_of
 from cfsim.radio.channel import Channel, despread
 from cfsim.seeds import Seeds
 
-MAX_HELD_BYTES, CHECK_EVERY_BLOCKS = 1e9, 16
-Pair = tuple[str, str]
+Pair = tuple[str, str]  # the names of a fronthaul and a receiver
+Progress = Callable[[int], None]  # is told how many more blocks are done
+
+
+class Blueprint(NamedTuple):
+    """What one network is made from. Its links write to the ledger."""
+
+    receiver: str | Receiver
+    fronthaul: Fronthaul
+    router: Router
+    ledger: Ledger
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """`fronthauls` pairs each one's options with its routes. With none, only bounds are found."""
-
     toolkit: Toolkit
-    receivers: Sequence[str | Receiver]
-    fronthauls: dict[str, tuple[Fronthaul, Router]]
     seeds: Seeds
     blocks: int
     training_blocks: int
     block_s: float
-    tracer: Callable[[str, str], Any] | None = None
-    progress: Callable[[int], None] | None = None
+    progress: Progress
 
-    def run(self) -> tuple[dict[str, np.ndarray], dict[Pair, Network]]:
-        """Each receiver's bound, and each pair's finished network."""
-        schemes = {receiver_name(one): scheme_of(one) for one in self.receivers}
-        known = {name: scheme for name, scheme in schemes.items() if scheme is not None}
-        bounds = Averages(self.toolkit, known.values())
+    def run(
+        self, blueprints: Mapping[Pair, Blueprint], schemes: Mapping[str, Scheme]
+    ) -> tuple[dict[Pair, Network], dict[str, np.ndarray]]:
+        """Each blueprint's finished network, and on the same draws each scheme's bound."""
+        bounds = Averages(self.toolkit, schemes.values())
         networks: dict[Pair, Network] = {}
-        if self.fronthauls or bounds.means:
-            channel = Channel(self.toolkit.uplink)
-            if self.fronthauls:
-                networks = self._networks(self._train(channel, known))
-            with _steady_memory():
-                self._measure(channel, bounds, networks)
-        return {name: bounds.bound(scheme) for name, scheme in known.items()}, networks
+        if blueprints:
+            networks = self._simulate(blueprints, bounds)
+        elif bounds.means:
+            with steady_memory():
+                for batch in self._estimates(Channel(self.toolkit.uplink), self.seeds, self.blocks):
+                    bounds.add(batch)
+                    self.progress(batch.blocks)
+        return networks, {name: bounds.bound(scheme) for name, scheme in schemes.items()}
 
-    def _batches(self, channel: Channel, seeds: Seeds, blocks: int) -> Iterator[tuple]:
-        for h, pilots in channel.batches(seeds, blocks):
-            yield h, pilots, Batch(self.toolkit.estimator, despread(pilots))
+    def _simulate(
+        self, blueprints: Mapping[Pair, Blueprint], bounds: Averages
+    ) -> dict[Pair, Network]:
+        channel, air = Channel(self.toolkit.uplink), Air(self.toolkit.estimator, self.seeds)
+        training = self._train(channel, (own.receiver for own in blueprints.values()))
+        world = World(self.toolkit, air, self.seeds, self.blocks, self.block_s)
+        networks = {pair: _build(pair, own, world, training) for pair, own in blueprints.items()}
+        ue_clock, blocks = self._start_ues(channel, air), range(0)
+        with steady_memory():
+            for h, pilot_noise in channel.draws(self.seeds, self.blocks):
+                blocks = range(blocks.stop, blocks.stop + len(h))
+                air.open(blocks)
+                for block in blocks:
+                    ue_clock.play(block)
+                estimates, symbols = air.carry(h, pilot_noise)
+                bounds.add(estimates)
+                # Each network takes the whole batch in turn, which keeps its nodes in the cache.
+                for network in networks.values():
+                    for block, sent in zip(blocks, symbols):
+                        network.advance(block, sent)
+                tidy(networks, blocks)
+                self.progress(len(blocks))
+            for network in networks.values():
+                network.drain()
+        return networks
 
-    def _train(self, channel: Channel, schemes: dict[str, Any]) -> Averages:
+    def _train(self, channel: Channel, receivers: Iterable[str | Receiver]) -> Averages:
         """On other blocks than those measured, or the SE would be flattered."""
-        local = [s for s in schemes.values() if s.level < 4 and s.cell != "given"]
-        training = Averages(self.toolkit, local)
+        schemes = [scheme for scheme in map(scheme_of, receivers) if scheme is not None]
+        training = Averages(self.toolkit, [s for s in schemes if s.level < 4 and s.cell != "given"])
         if training.means:
-            for *_, batch in self._batches(
-                channel, self.seeds.under("training"), self.training_blocks
-            ):
+            seeds = self.seeds.under("training")
+            for batch in self._estimates(channel, seeds, self.training_blocks):
                 training.add(batch)
         return training
 
-    def _networks(self, training: Averages) -> dict[Pair, Network]:
-        networks = {}
-        for name, (fronthaul, router) in self.fronthauls.items():
-            for receiver in self.receivers:
-                pair = name, receiver_name(receiver)
-                ledger = Ledger(None if self.tracer is None else self.tracer(*pair))
-                protocol = make_protocol(receiver, training)
-                try:
-                    networks[pair] = Network(
-                        self.toolkit,
-                        protocol,
-                        fronthaul,
-                        router,
-                        ledger,
-                        self.seeds,
-                        self.blocks,
-                        self.block_s,
-                    )
-                except InputError as error:
-                    raise InputError(f"{pair[1]} on {name}: {error}") from None
-        return networks
+    def _estimates(self, channel: Channel, seeds: Seeds, blocks: int) -> Iterator[Batch]:
+        for _, pilots in channel.batches(seeds, blocks):
+            yield Batch(self.toolkit.estimator, despread(pilots))
 
-    def _measure(self, channel: Channel, bounds: Averages, networks: dict[Pair, Network]) -> None:
-        air = Air(self.toolkit.uplink, self.seeds, self.block_s) if networks else None
-        done = 0
-        for h, pilots, batch in self._batches(channel, self.seeds, self.blocks):
-            bounds.add(batch)
-            if air is not None:
-                # Each network takes the whole batch in turn, which keeps its nodes in the cache.
-                heard = list(air.carry(h, pilots, batch))
-                for network in networks.values():
-                    for block, sent in heard:
-                        network.advance(block, sent)
-            done += batch.blocks
-            if done % CHECK_EVERY_BLOCKS < batch.blocks:
-                _check_backlog(networks, done)
-                gc.collect(1)
-            if self.progress is not None:
-                self.progress(batch.blocks)
-        for network in networks.values():
-            network.drain()
+    def _start_ues(self, channel: Channel, air: Air) -> Clock:
+        """The UEs have a clock of their own, since they send once for all the networks."""
+        uplink = self.toolkit.uplink
+        clock = Clock(uplink, self.block_s, ("pilots", "data"))
+        for index, (pilot, power_mw) in enumerate(zip(channel.pilots, uplink.power_mw)):
+            data = gaussian_symbols(self.seeds.rng(f"symbols {index}"), power_mw, uplink.tau_d)
+            clock.env.process(Ue(index, clock, air, pilot, data).run())
+        return clock
 
 
-@contextmanager
-def _steady_memory() -> Iterator[None]:
-    """Blocks allocate and free the same things over and over, which the defaults handle badly."""
-    # Freeing one large array teaches glibc to keep freed pages, not to fault them in again.
-    np.empty(31 << 20, np.uint8)
-    # Messages form no cycles, so the collector need not scan them every few hundred.
-    enabled = gc.isenabled()
-    gc.disable()
+def _build(pair: Pair, blueprint: Blueprint, world: World, training: Averages) -> Network:
+    receiver, fronthaul, router, ledger = blueprint
+    protocol = make_protocol(receiver, training)
+    if isinstance(protocol, Level1):
+        return SmallCells(world, protocol, fronthaul, router, ledger)
     try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-def _check_backlog(networks: dict[Pair, Network], blocks: int) -> None:
-    held = {pair: network.held_bytes() for pair, network in networks.items()}
-    if sum(held.values()) > MAX_HELD_BYTES:
-        fronthaul, receiver = pair = max(held, key=held.__getitem__)
-        wire = networks[pair].slowest_wire()
-        raise InputError(
-            f"{receiver} on {fronthaul}: the link {wire.src} -> {wire.dst} is overloaded or slow, "
-            f"and after {blocks} blocks the waiting samples passed the memory limit of "
-            f"{MAX_HELD_BYTES / 1e9:g} GB. Raise rate_bps, set buffer_bits or a shorter "
-            "deadline_s, or run fewer blocks"
-        )
+        return Cooperating(world, protocol, fronthaul, router, ledger)
+    except InputError as error:
+        raise InputError(f"{pair[1]} on {pair[0]}: {error}") from None

@@ -197,7 +197,7 @@ class Area(Settings):
         return far * self._sigma_db * both / np.sqrt(2)
 
     def _correlation(
-        self, gain_db: np.ndarray, ap_xy: Any, ue_xy: Any, antennas: int
+        self, gain_db: np.ndarray, ap_xy: np.ndarray, ue_xy: np.ndarray, antennas: int
     ) -> np.ndarray:
         gain = 10 ** (gain_db[..., None, None] / 10)
         if self.scattering == "uncorrelated" or antennas == 1:

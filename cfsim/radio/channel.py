@@ -73,7 +73,7 @@ def despread(samples: np.ndarray) -> np.ndarray:
 
 
 class Channel:
-    """Eqs. (1) and (2). Pilots are the same in every block, so they are sent a batch at a time."""
+    """Eqs. (1) and (2), a batch of blocks at a time. `pilots`, (K, tau_p), is what the UEs send."""
 
     def __init__(self, uplink: Uplink) -> None:
         drop = uplink.drop
@@ -85,12 +85,23 @@ class Channel:
         widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_c // 5, uplink.tau_p)
         self.batch = int(np.clip(2**17 // widest, 1, 32))
 
-    def batches(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Channels, (n, L, N, K), and the pilot samples received, (n, L, N, tau_p)."""
+    def draws(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Channels, (n, L, N, K), and the noise on their pilots, (n, L, N, tau_p)."""
         fading, noise = seeds.rng("fading"), seeds.rng("pilot noise")
         L, N, K = self.shape
         for done in range(0, blocks, self.batch):
             h = self.root(complex_normal(fading, self.batch, L, N, K))
-            received = complex_normal(noise, self.batch, L, N, self.pilots.shape[1])
-            received += (h.reshape(-1, K) @ self.pilots).reshape(received.shape)
-            yield h[: blocks - done], received[: blocks - done]
+            pilot_noise = complex_normal(noise, self.batch, L, N, self.pilots.shape[1])
+            yield h[: blocks - done], pilot_noise[: blocks - done]
+
+    def batches(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Channels and received pilots, for training and the bounds, which need no events."""
+        for h, noise in self.draws(seeds, blocks):
+            yield h, superpose(h, self.pilots, noise)
+
+
+def superpose(h: np.ndarray, sent: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Eqs. (2) and (7): what the antennas hear, (..., L, N, uses). It overwrites the noise."""
+    *blocks, L, N, K = h.shape
+    noise += (h.reshape(*blocks, L * N, K) @ sent).reshape(noise.shape)
+    return noise

@@ -5,9 +5,9 @@ The noise power is 1 and powers are in mW.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfsim.errors import InputError
 from cfsim.settings import as_array, check_size, read_only
@@ -35,13 +35,13 @@ class Drop:
     def __init__(
         self,
         *,
-        R: Any,
-        pilot: Any = None,
-        ap_xy: Any = None,
-        ue_xy: Any = None,
+        R: ArrayLike,
+        pilot: ArrayLike | None = None,
+        ap_xy: ArrayLike | None = None,
+        ue_xy: ArrayLike | None = None,
         ap_names: Sequence[str] | None = None,
         cellular: "Drop | None" = None,
-        cell: Any = None,
+        cell: ArrayLike | None = None,
     ) -> None:
         shape = np.shape(R) if isinstance(R, np.ndarray) else as_array("R", R, None, complex).shape
         if len(shape) != 4 or shape[2] != shape[3] or 0 in shape:

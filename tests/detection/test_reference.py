@@ -9,6 +9,7 @@ from cfsim.detection import lsfd, sequential
 from cfsim.detection.algebra import abs2, herm, whitener
 from cfsim.detection.bounds import Averages, Scheme, Toolkit
 from cfsim.detection.estimation import Estimates, Estimator
+from cfsim.detection.householder import triangulate
 from cfsim.detection.local import Batch, LocalCombiner
 from cfsim.radio import closed_form, pilots
 from cfsim.radio.drop import Drop
@@ -123,8 +124,8 @@ def test_sequential_processing(name):
         U = np.zeros((0, K))
         for own in W:
             stacked = np.vstack([U, own])
-            U, b = sequential.summarise(stacked, np.zeros((len(stacked), 1), complex))
-            U = sequential.unpack(sequential.pack(U))
+            U, b = triangulate(stacked, np.zeros((len(stacked), 1), np.complex64))
+        np.testing.assert_allclose(sequential.unpack(sequential.pack(U)), U, rtol=1e-6)
         _, gain, variance = sequential.detect(U, b, power)
         se.append(toolkit.uplink.se(power * gain**2 / variance))
     close(np.mean(se, axis=0), ref["L4_sequential"])

@@ -60,7 +60,7 @@ def test_fixed_point_by_hand():
 
 def test_a_fine_quantiser_adds_a_twelfth_of_its_step_squared():
     step = 2 * 16 / 2**10
-    assert Encoder(FixedPoint(10, clip=16)).noise == pytest.approx(step**2 / 12, rel=0.02)
+    assert Encoder(FixedPoint(10, clip=16)).error.power == pytest.approx(step**2 / 12, rel=0.02)
 
 
 @pytest.mark.parametrize("codec", [Bfp(9), FixedPoint(9)])
@@ -69,7 +69,7 @@ def test_each_stream_has_its_own_scale(codec, agreed):
     rms = np.array([[1e-4], [1], [1e4], [0]])
     samples = (rms * complex_normal(np.random.default_rng(0), 4, 120)).astype(np.complex64)
     encoder = Encoder(codec)
-    sent = encoder(Payload(samples), [Scale(rms, encoder.noise)] if agreed else None)
+    sent = encoder(Payload(samples), [Scale(rms, encoder.error.power)] if agreed else None)
     assert (np.abs(sent[0] - samples) <= 0.03 * rms).all()
     assert (sent.scalars, sent.bits) == (480, 4 * (codec.stream_bits(120) + (0 if agreed else 32)))
 

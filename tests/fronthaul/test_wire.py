@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 import simpy
 
-from cfsim import Link
-from cfsim.fronthaul.ledger import FIELDS, Direction, Ledger
-from cfsim.fronthaul.message import DATA, DROPPED, LOST, Message
+from cfsim import Link, Payload
+from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.ledger import DATA, DROPPED, FIELDS, LOST, Ledger
+from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.wire import Wire
 from cfsim.seeds import Seeds
 
@@ -19,7 +22,9 @@ def offer(link, gaps_s, bits=1000):
     def source():
         for block, gap_s in enumerate(gaps_s):
             yield env.timeout(gap_s)
-            wire.send(Message(DATA, block, "samples", 1, 1, bits), env.now, env.now)
+            content = Bundle(None, 0, Payload())
+            content.bits = bits
+            wire.send(Message(Tile(block, "data", slice(0), 0, 0, 0, np.inf), DATA, content), 0)
 
     env.process(source())
     env.run()

@@ -5,8 +5,8 @@ import pytest
 from helpers import assert_converged, of, se, small, traced
 from numpy.testing import assert_array_equal
 
-from cfsim import Area, Bfp, Drop, FixedPoint, Link, Payload, Star, Stripe, run
-from cfsim.fronthaul.message import KINDS, WEIGHTS
+from cfsim import Area, Bfp, Drop, FixedPoint, Link, Star, Stripe, run
+from cfsim.fronthaul.ledger import KINDS, WEIGHTS
 from cfsim.fronthaul.reliable import ReliableWire
 from cfsim.fronthaul.wire import Wire
 
@@ -14,8 +14,8 @@ HALL = Area(aps=8, antennas=4, ues=4, layout="perimeter", side_m=125, height_m=5
 SENDERS = ["L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
 
 
-def spoil(content, harm):
-    for payload in [content] if isinstance(content, Payload) else content.values():
+def spoil(payloads, harm):
+    for payload in payloads.values():
         payload.arrays = (*payload.arrays[:-1], harm(payload[-1]))
 
 
@@ -34,7 +34,7 @@ def test_a_corrupted_payload(monkeypatch, receiver, kind, harm):
 
     def tampering(wire, message, *times):
         if wire.src == "ap3" and KINDS[message.kind] == kind:
-            spoil(message.content, HARMS[harm])
+            spoil(message.content.parts, HARMS[harm])
         send(wire, message, *times)
 
     monkeypatch.setattr(Wire, "send", tampering)

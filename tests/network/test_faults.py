@@ -9,7 +9,8 @@ from helpers import assert_converged, of, se, small, traced
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Drop, Graph, InputError, Link, Outage, Ring, Star, Stripe, run
-from cfsim.network import simulate
+from cfsim.fronthaul.payload import Deferred
+from cfsim.network import memory
 
 SENDERS = ["L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
 R = np.random.default_rng(3).uniform(0.05, 3, (4, 3, 1, 1)) * np.eye(2)
@@ -161,7 +162,7 @@ def test_an_overload_is_put_in_words():
 
 
 def test_a_backlog_past_the_memory_limit_names_the_link(monkeypatch):
-    monkeypatch.setattr(simulate, "MAX_HELD_BYTES", 2e5)
+    monkeypatch.setattr(memory, "MAX_HELD_BYTES", 2e5)
     scenario = small(deployment=Area(aps=1, antennas=2, ues=4), receivers=["L4-mmse"], blocks=600)
     slow = Link(rate_bps=1e6)
     with pytest.raises(InputError, match="the link ap0 -> cpu0 is overloaded"):
@@ -174,12 +175,19 @@ def test_a_backlog_past_the_memory_limit_names_the_link(monkeypatch):
         assert run(scenario.replace(fronthauls={"s": bounded})).latency.complete.item() < 1
 
 
-def test_postponing_an_aps_work_changes_no_number(monkeypatch):
+def test_working_payloads_out_at_once_changes_no_number(monkeypatch):
     slow = Stripe(link=Link(delay_s=1e-5, loss=0.1), deadline_s=1e-4)
-    scenario = small(fronthauls={"s": slow}, receivers=SENDERS, blocks=60)
-    postponed = run(scenario).se
-    monkeypatch.setattr("cfsim.network.nodes.POSTPONE_FROM_BLOCKS", 10**6)
-    assert run(scenario).se.equals(postponed)
+    scenario = small(fronthauls={"s": slow}, receivers=[*SENDERS, "L3-lpmmse"], blocks=60)
+    deferred, make = traced(scenario), Deferred.__init__
+
+    def eager(payload, *arguments):
+        make(payload, *arguments)
+        assert 8 * sum(array.nbytes for array in payload.arrays) == payload.bits
+
+    monkeypatch.setattr(Deferred, "__init__", eager)
+    at_once = traced(scenario)
+    assert_allclose(se(at_once), se(deferred), atol=1e-5)
+    assert at_once.trace.equals(deferred.trace)
 
 
 def chain(first, rest, count=6):

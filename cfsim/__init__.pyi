@@ -1,0 +1,33 @@
+from .answers.comparison import compare as compare
+from .answers.export import export_mat as export_mat
+from .answers.results import Results as Results
+from .answers.results import load_results as load_results
+from .answers.trace import analyse_trace as analyse_trace
+from .errors import InputError as InputError
+from .files.drops import load_drop as load_drop
+from .files.graphs import load_fronthaul as load_fronthaul
+from .files.site import load_site as load_site
+from .fronthaul.codecs import Bfp as Bfp
+from .fronthaul.codecs import FixedPoint as FixedPoint
+from .fronthaul.graph import Graph as Graph
+from .fronthaul.link import Ecpri as Ecpri
+from .fronthaul.link import Link as Link
+from .fronthaul.payload import Payload as Payload
+from .fronthaul.shapes import Ring as Ring
+from .fronthaul.shapes import Star as Star
+from .fronthaul.shapes import Stripe as Stripe
+from .fronthaul.shapes import Tree as Tree
+from .fronthaul.topology import Outage as Outage
+from .protocols.protocol import Protocol as Protocol
+from .protocols.receivers import Receiver as Receiver
+from .radio.area import Area as Area
+from .radio.drop import Drop as Drop
+from .radio.power import Fractional as Fractional
+from .radio.power import MaxMin as MaxMin
+from .running.runner import run as run
+from .running.sweeps import sweep as sweep
+from .scenario.file import init as init
+from .scenario.file import load_scenario as load_scenario
+from .scenario.scenario import Scenario as Scenario
+
+__version__: str

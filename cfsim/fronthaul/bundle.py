@@ -1,0 +1,128 @@
+"""What every message carries: the work of some APs on one tile."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cfsim.fronthaul.payload import Payload
+
+Merge = Callable[[Payload, Payload], Payload]
+MERGED = -1  # the key of a part that belongs to no single AP
+
+
+class Need(NamedTuple):
+    """What some CPUs need: flags for their UEs, and a bit mask of the APs that serve those."""
+
+    ues: np.ndarray
+    aps: int
+
+
+class Bundle:
+    """The payloads of the APs in the bit mask `aps`. An empty one says that nothing is coming.
+
+    Bundles join by `add`. With a `merge` function the result stays one part, such as a sum.
+    Without one, it has a part for each AP. Only this file knows the difference.
+    """
+
+    __slots__ = ("aps", "bits", "merge", "parts", "scalars", "unquantised")
+
+    def __init__(self, merge: Merge | None, ap: int = 0, payload: Payload | None = None) -> None:
+        self.merge = merge
+        self.parts: dict[int, Payload] = {}
+        self.unquantised: list[int] = []  # the parts that have met no codec since they were made
+        self.aps = self.bits = 0
+        self.scalars = 0.0
+        if payload is not None:
+            self.aps = 1 << ap
+            # A merged part keeps its precision until it leaves the node: see `plain`.
+            if merge is None:
+                self._put(ap, payload.plain())
+            else:
+                self._put(MERGED, payload)
+
+    @property
+    def received(self) -> Payload | dict[int, Payload]:
+        """As a protocol's `finish` gets it: the merged payload, or each AP's own."""
+        return self.parts if self.merge is None else self.parts[MERGED]
+
+    def add(self, other: "Bundle") -> None:
+        """Take in another bundle, which is used up."""
+        if self.aps & other.aps:
+            raise RuntimeError("an AP's contribution arrived twice")
+        if self.merge is not None and self.aps and other.aps:
+            merged = self.merge(self.parts[MERGED], other.parts[MERGED])
+            merged.codec_error = None
+            self.parts[MERGED], self.unquantised = merged, [MERGED]
+        else:
+            # The smaller goes into the larger, which keeps a stripe's work linear in its length.
+            if len(other.parts) > len(self.parts):
+                self.parts, other.parts = other.parts, self.parts
+                self.unquantised, other.unquantised = other.unquantised, self.unquantised
+            self.parts.update(other.parts)
+            self.unquantised += other.unquantised
+            self.scalars += other.scalars
+            self.bits += other.bits
+        self.aps |= other.aps
+
+    def plain(self) -> None:
+        """Get ready for a link with no codec. Appended parts are ready from the start."""
+        if self.merge is not None and self.unquantised:
+            merged = self.parts[MERGED].plain()
+            self.scalars, self.bits = merged.scalars, merged.bits
+
+    def quantise(self, codec: Callable[[Payload, int], Payload], expected: int) -> None:
+        """Get ready for a link with a codec. What is only passed on is quantised at most once.
+
+        The codec is told whose part it has. For a merged part, that is the `expected` APs.
+        """
+        self.plain()
+        for key in self.unquantised:
+            before = self.parts[key]
+            after = self.parts[key] = codec(before, expected if key == MERGED else 1 << key)
+            self.bits += after.bits - before.bits
+        self.unquantised = []
+
+    def cut(self, need: Need) -> "Bundle":
+        """A new bundle with only what some CPUs need."""
+        cut, aps = Bundle(self.merge), self.aps & need.aps
+        for key, whole in self.parts.items():
+            if key == MERGED:
+                part = whole.cut(need.ues) if aps else None
+            elif aps >> key & 1:
+                # Nothing changes an appended part, so bundles may share it.
+                part = whole if whole.ues is None else whole.cut(need.ues)
+            else:
+                continue
+            if part is not None:
+                cut.aps = aps
+                cut._put(key, part)
+        return cut
+
+    def keep_only(self, ap: int) -> bool:
+        """Leave out all the other APs, if this one has a part of its own. Says whether it has."""
+        own = self.parts.get(ap)
+        if own is not None:
+            self.parts, self.unquantised, self.scalars, self.bits = {}, [], 0.0, 0
+            self.aps = 1 << ap
+            self._put(ap, own)
+        return own is not None
+
+    def usable_aps(self, with_pilots: int) -> int:
+        """What has been merged cannot be taken out again, even if its pilots are missing."""
+        return self.aps & with_pilots if self.merge is None else self.aps
+
+    def lead_bits(self) -> int:
+        """What a pipelined node must have before it can start. Appending can start at once."""
+        return 0 if self.merge is None else self.parts[MERGED].lead_bits()
+
+    def shrink(self) -> float:
+        """See Payload.shrink."""
+        return self.parts[MERGED].shrink() if MERGED in self.parts else self.scalars
+
+    def _put(self, key: int, payload: Payload) -> None:
+        self.parts[key] = payload
+        self.scalars += payload.scalars
+        self.bits += payload.bits
+        if payload.codec_error is None:
+            self.unquantised.append(key)

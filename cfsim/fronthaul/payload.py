@@ -1,0 +1,126 @@
+"""The samples that a node sends, and their size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+Arrays = tuple[np.ndarray, ...]
+SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is half a scalar
+
+
+class CodecError(NamedTuple):
+    """A codec's error power on a faded Gaussian stream of mean power 1.
+
+    Of that, `fixed_share` remains however faint the stream is, and `floating` follows its power.
+    """
+
+    power: float
+    fixed_share: float
+    floating: float
+
+
+class Payload:
+    """Arrays that a node sends, read back as payload[0], payload[1] and so on.
+
+    Each row is a stream, with a scale of its own in a codec. `ues` says that the rows belong to
+    those UEs, so that a CPU is sent only its own. `noise` is None, or for each array the variance
+    that codecs have added to its samples.
+    """
+
+    __slots__ = ("arrays", "bits", "codec_error", "noise", "scalars", "ues")
+
+    def __init__(
+        self,
+        *arrays: np.ndarray,
+        ues: np.ndarray | None = None,
+        noise: list[np.ndarray] | None = None,
+    ) -> None:
+        self.arrays = arrays
+        self.ues = ues
+        self.noise = noise
+        # Set when it is made ready for a link: by `plain`, or by a codec.
+        self.scalars = 0.0
+        self.bits = 0
+        self.codec_error: CodecError | None = None
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        return self.arrays[index]
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+    def plain(self) -> "Payload":
+        """Round it to single precision and count it, as on a link with no codec."""
+        size = 0
+        for array in self.arrays:
+            if array.dtype.char not in "Ff":
+                self.arrays = tuple(cast(a, np.complex64, np.float32) for a in self.arrays)
+                return self.plain()
+            size += array.nbytes
+        self.scalars, self.bits = size / 8, 8 * size
+        return self
+
+    def lead_bits(self) -> int:
+        """A node needs all of the other arrays before it can work through the last."""
+        lead = sum(array.nbytes for array in self.arrays[:-1])
+        return self.bits * lead // (lead + self.arrays[-1].nbytes)
+
+    def cut(self, wanted: np.ndarray) -> "Payload | None":
+        """A copy with only the rows of the `wanted` UEs, in the encoding that it already has."""
+        if self.ues is None:
+            part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
+        else:
+            keep = wanted[self.ues]
+            kept, rows = int(keep.sum()), len(keep)
+            if not kept:
+                return None
+            noise = self.noise and [variance[keep] for variance in self.noise]
+            part = Payload(*(a[keep] for a in self.arrays), ues=self.ues[keep], noise=noise)
+        part.codec_error = self.codec_error
+        part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
+        return part
+
+    def shrink(self) -> float:
+        """It must wait long, so take the form that needs least memory. Returns that, in scalars."""
+        return sum(array.size for array in self.arrays)
+
+
+class Deferred(Payload):
+    """A payload that knows its size, and works its arrays out when they are first read.
+
+    A link needs only the size. Whatever reads the samples, such as a codec, gets real ones, so
+    the result is the same. Until then it holds its `inputs`: arrays, in groups that `work_out`
+    understands.
+    """
+
+    __slots__ = ("_arrays", "inputs")
+
+    def __init__(self, inputs: list[Arrays], scalars: float, ues: np.ndarray | None = None) -> None:
+        self.inputs, self.ues = inputs, ues
+        self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
+        self.noise = self.codec_error = None
+
+    def work_out(self) -> Arrays:
+        """The arrays, in single precision."""
+        raise NotImplementedError
+
+    @property
+    def arrays(self) -> Arrays:
+        if self.inputs:
+            self.arrays = self.work_out()
+        return self._arrays
+
+    @arrays.setter
+    def arrays(self, arrays: Arrays) -> None:
+        self._arrays, self.inputs = arrays, []
+
+    def plain(self) -> Payload:
+        return self
+
+    def shrink(self) -> float:
+        held = sum(array.size for group in self.inputs for array in group)
+        return held if 0 < held < self.scalars else super().shrink()
+
+
+def cast(array: np.ndarray, complex_type: type, real_type: type) -> np.ndarray:
+    return array.astype(complex_type if array.dtype.kind == "c" else real_type, copy=False)

@@ -1,0 +1,162 @@
+"""The topologies that cfsim lays out itself: stars, stripes, rings and trees."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from cfsim.errors import InputError
+from cfsim.fronthaul.cabling import short_route, split
+from cfsim.fronthaul.link import Link
+from cfsim.fronthaul.topology import Fronthaul
+from cfsim.settings import Count, Whole, as_array
+
+Edges = Iterator[tuple[str, str]]
+Place = np.ndarray | None  # of the CPU, if the user gave it
+
+
+class Planned(Fronthaul):
+    """A topology that cfsim lays out: APs are shared among the CPUs, which form a full mesh."""
+
+    cpus: Count = Field(default=1, le=100)
+    cpu_xy: Any = None
+    backhaul: Link | None = None
+
+    @field_validator("cpu_xy")
+    @classmethod
+    def _positions(cls, value: Any) -> np.ndarray | None:
+        if value is None:
+            return None
+        return as_array("cpu_xy", np.atleast_2d(as_array("cpu_xy", value)), (None, 2))
+
+    @model_validator(mode="after")
+    def _count_cpus(self) -> "Planned":
+        if self.cpu_xy is not None:
+            if "cpus" in self.model_fields_set and self.cpus != len(self.cpu_xy):
+                raise InputError(f"cpus is {self.cpus}, but cpu_xy has {len(self.cpu_xy)} rows")
+            self.__dict__["cpus"] = len(self.cpu_xy)
+        return self
+
+    def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
+        places = [xy for _, xy in graph.nodes(data="xy")]
+        placed = places[0] is not None
+        xy = np.array(places) if placed else np.zeros((len(places), 2))
+        if self.cpus > len(xy):
+            raise InputError(f"{self.cpus} CPUs are more than the {len(xy)} APs")
+        if self.cpu_xy is not None and placed:
+            nearest = np.linalg.norm(xy[:, None] - self.cpu_xy, axis=2).argmin(axis=1)
+            groups = [np.flatnonzero(nearest == cpu) for cpu in range(self.cpus)]
+        else:
+            groups = split(xy, self.cpus)
+        cpus = [f"cpu{index}" for index in range(self.cpus)]
+        for index, (cpu, members) in enumerate(zip(cpus, groups)):
+            given = None if self.cpu_xy is None else self.cpu_xy[index]
+            edges = list(self._edges(cpu, members, xy, given)) if len(members) else []
+            place = self._cpu_place(edges, members, xy) if given is None else given
+            graph.add_node(cpu, role="cpu", xy=place if placed else None)
+            graph.add_edges_from(edges)
+        if self.cooperate:
+            graph.add_edges_from(itertools.combinations(cpus, 2), link=self.backhaul or self.link)
+
+    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+        raise NotImplementedError
+
+    def _cpu_place(
+        self, edges: list[tuple[str, str]], members: np.ndarray, xy: np.ndarray
+    ) -> np.ndarray:
+        """The middle of the APs that are cabled straight to the CPU."""
+        return xy[[int(ap[2:]) for ap, other in edges if other.startswith("cpu")]].mean(axis=0)
+
+
+def _chain(order: Sequence[int], cpu: str) -> Edges:
+    return itertools.pairwise([*(f"ap{ap}" for ap in order), cpu])
+
+
+def _check_order(chains: Sequence[Sequence[int]], aps: int, cpus: int) -> None:
+    if cpus > 1:
+        raise InputError("order is for one CPU. For several, give the cables as a Graph")
+    listed = [ap for chain in chains for ap in chain]
+    faults = {
+        "leaves out": sorted(set(range(aps)) - set(listed)),
+        "repeats": sorted({a for a, b in itertools.pairwise(sorted(listed)) if a == b}),
+        "has the unknown": sorted(set(listed) - set(range(aps))),
+    }
+    for fault, found in faults.items():
+        if found:
+            raise InputError(
+                f"order must list each AP from 0 to {aps - 1} once, but {fault} ap{found[0]}"
+            )
+
+
+class Star(Planned):
+    """Each AP has its own cable to a CPU."""
+
+    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+        return ((f"ap{ap}", cpu) for ap in members)
+
+
+class Stripe(Planned):
+    """APs in series, with the CPU at one end. `order` runs from the far end to the CPU."""
+
+    stripes: Count = 1
+    order: tuple[tuple[Whole, ...], ...] | None = None
+
+    @field_validator("order", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        if isinstance(value, Sequence | np.ndarray) and len(value) and np.isscalar(value[0]):
+            return [list(value)]
+        return value
+
+    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+        chains: Sequence[Sequence[int]]
+        if self.order is not None:
+            chains = self.order
+            _check_order(chains, len(xy), self.cpus)
+            if "stripes" in self.model_fields_set and self.stripes != len(chains):
+                raise InputError(f"stripes is {self.stripes}, but order holds {len(chains)}")
+        elif self.stripes > len(members):
+            raise InputError(f"{self.stripes} stripes are more than {cpu}'s {len(members)} APs")
+        else:
+            if end is None and self.stripes > 1:
+                end = xy[members].mean(axis=0)
+            groups = [members[part] for part in split(xy[members], self.stripes)]
+            chains = [group[short_route(xy[group], end)].tolist() for group in groups]
+        return (edge for chain in chains for edge in _chain(chain, cpu))
+
+
+class Ring(Planned):
+    """A stripe with both ends at the CPU. Each AP takes the shorter way that is up."""
+
+    order: tuple[Whole, ...] | None = None
+
+    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+        order: Sequence[int] | None = self.order
+        if order is None:
+            order = members[short_route(xy[members], end, closed=True)].tolist()
+        else:
+            _check_order([order], len(xy), self.cpus)
+        return itertools.chain([(f"ap{order[0]}", cpu)], _chain(order, cpu))
+
+
+class Tree(Planned):
+    """The CPU and every AP feed from up to `branches` APs, each the head of a compact group."""
+
+    branches: Count = 2
+
+    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+        waiting = [(cpu, xy[members].mean(axis=0) if end is None else end, members)]
+        for parent, place, group in waiting:
+            for part in split(xy[group], min(self.branches, len(group))):
+                head = group[part][np.linalg.norm(xy[group[part]] - place, axis=1).argmin()]
+                yield f"ap{head}", parent
+                if len(part) > 1:
+                    waiting.append((f"ap{head}", xy[head], np.setdiff1d(group[part], head)))
+
+    def _cpu_place(
+        self, edges: list[tuple[str, str]], members: np.ndarray, xy: np.ndarray
+    ) -> np.ndarray:
+        return xy[members].mean(axis=0)

@@ -1,0 +1,46 @@
+"""The AP: it hears the air, and sends its part towards the CPU."""
+
+from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.faults import Intervals, overlaps
+from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.tile import Part, Tile, just_after, just_before
+from cfsim.network.air import Air
+from cfsim.network.clock import Clock, Story
+from cfsim.network.relay import Relay
+from cfsim.protocols.protocol import Flow
+from cfsim.protocols.views import ApView
+
+
+class Antennas:
+    """An AP's way to the air. Its protocol sees the samples through `view`."""
+
+    def __init__(self, air: Air, view: ApView, outages: Intervals) -> None:
+        self.air, self.view, self.outages = air, view, outages
+
+    def hear(self, tile: Tile) -> bool:
+        """Take in a tile, unless the AP has been down at any time since its block began."""
+        if self.outages and overlaps(
+            self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
+        ):
+            return False
+        self.view.hear(self.air.heard[tile.block])
+        return True
+
+
+class Ap:
+    """`flows` is its protocol: what to send of a block's pilots and data, and how to merge it."""
+
+    def __init__(
+        self, clock: Clock, antennas: Antennas, flows: dict[Part, Flow], relay: Relay
+    ) -> None:
+        self.clock, self.antennas, self.flows, self.relay = clock, antennas, flows, relay
+
+    def run(self) -> Story:
+        """For each tile on the air: work on my own samples, add what is upstream, pass it on."""
+        me = self.antennas.view
+        while True:
+            tile = yield self.clock.next_tile
+            flow = self.flows[tile.part]
+            payload = flow.send(me) if self.antennas.hear(tile) else None
+            own = Message(tile, flow.kind, Bundle(flow.merge, me.index, payload))
+            self.relay.forward(own)  # now, or once upstream has come or its time is up

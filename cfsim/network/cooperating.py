@@ -1,0 +1,134 @@
+"""A network whose APs cooperate over the fronthaul: making its nodes, and giving them roles."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from cfsim.fronthaul.ledger import Ledger
+from cfsim.fronthaul.routes import Down, Router
+from cfsim.fronthaul.topology import Fronthaul
+from cfsim.fronthaul.wire import Wire
+from cfsim.fronthaul.wires import Wires
+from cfsim.network.ap import Antennas, Ap
+from cfsim.network.backhaul import Backhaul
+from cfsim.network.coding import Coder
+from cfsim.network.collector import Collector
+from cfsim.network.cpu import Cpu
+from cfsim.network.deadlines import Deadlines
+from cfsim.network.duties import Duties
+from cfsim.network.message_sizes import MessageSizes, rehearse
+from cfsim.network.network import Network, World
+from cfsim.network.relay import Relay
+from cfsim.network.roles import Role, make_roles
+from cfsim.network.setup import Exchange
+from cfsim.network.switch import Switch
+from cfsim.protocols.protocol import Protocol, flows_of
+from cfsim.protocols.views import ApView, CpuView
+
+
+class Cooperating(Network):
+    def __init__(
+        self, world: World, protocol: Protocol, fronthaul: Fronthaul, router: Router, ledger: Ledger
+    ) -> None:
+        super().__init__(world, protocol, fronthaul, router, ledger)
+        self.duties = Duties(world.toolkit.uplink, router, protocol, fronthaul.cooperate)
+        self.wires = Wires(self.clock.env, router, ledger, world.seeds, fronthaul.pipelined)
+        self.coder, self.flows = Coder(protocol.rms, self.duties), flows_of(protocol)
+        self.aps, self.cpus = self._ap_views(), self._cpu_views()
+        self.relays: dict[str, Relay] = {}
+        self.collectors: dict[str, Collector] = {}
+        for name, kind in router.role.items():
+            node = self._cpu(name) if kind == "cpu" else self._ap_or_switch(name)
+            self.clock.env.process(node.run())
+
+        deciding = {name: cpu for name, cpu in self.cpus.items() if len(cpu.ues)}
+        self.scorer.deciders = len(deciding)
+        exchange = Exchange(self.duties, ledger, world.seeds.under("set-up"))
+        self.setup_s = exchange.run(protocol, self.aps, deciding)
+        ledger.start_blocks_at(self.setup_s)
+        self._down: Down | None = None
+        self._roles: dict[Down, dict[str, Role]] = {}
+
+    def _ap_views(self) -> dict[str, ApView]:
+        # APs that serve the same UEs share one array, which lets a merge see that at a glance.
+        ues_in = cache(lambda row: np.flatnonzero(np.frombuffer(row, bool)))
+        return {
+            name: ApView(ap, ues_in(row.tobytes()), self.world.toolkit, self.scorer.decode)
+            for ap, (name, row) in enumerate(zip(self.duties.aps, self.duties.serves))
+            if name in self.duties.own
+        }
+
+    def _cpu_views(self) -> dict[str, CpuView]:
+        return {
+            name: CpuView(
+                int(name.removeprefix("cpu")),
+                np.flatnonzero(need.ues),
+                self.world.toolkit,
+                self.scorer.decode,
+                self.duties.serves & need.ues,
+                partial(self.coder.noise_at, name),
+            )
+            for name, need in self.duties.needs.items()
+        }
+
+    def _ap_or_switch(self, name: str) -> Ap | Switch:
+        processing_s = self._processing_s(name)
+        backhaul = Backhaul(name, self.wires, self.coder, processing_s)
+        relay = self.relays[name] = Relay(self.clock.env, self.coder, backhaul, processing_s)
+        self.wires.plug_in(name, relay.receive)
+        if name not in self.aps:
+            return Switch(self.clock, self.flows, relay)
+        antennas = Antennas(self.world.air, self.aps[name], self.router.outages(name))
+        return Ap(self.clock, antennas, self.flows, relay)
+
+    def _cpu(self, name: str) -> Cpu:
+        backhaul = Backhaul(name, self.wires, self.coder, self._processing_s(name))
+        need, sources = self.duties.needs[name], self.duties.sources(name)
+        collector = self.collectors[name] = Collector(self.clock.env, name, need, sources, backhaul)
+        self.wires.plug_in(name, collector.receive)
+        detecting_s = self.fronthaul.cpu_processing_s
+        return Cpu(self.clock, collector, self.protocol, self.cpus[name], self.scorer, detecting_s)
+
+    def _processing_s(self, node: str) -> float:
+        """The time that a node takes to pass a message on."""
+        return self.fronthaul.ap_processing_s if self.router.role[node] == "ap" else 0.0
+
+    def advance(self, block: int, sent: np.ndarray) -> None:
+        """A block takes the routes of the moment at which it starts."""
+        down = self.router.known_down(block * self.world.block_s)
+        if down != self._down:
+            self._reroute(down, block)
+        super().advance(block, sent)
+
+    def _reroute(self, down: Down, block: int) -> None:
+        if down not in self._roles:
+            self._roles[down] = self._plan(down, block)
+        self._down, roles = down, self._roles[down]
+        for name, relay in self.relays.items():
+            relay.role = roles.get(name)
+        for name, collector in self.collectors.items():
+            collector.role = roles[name]
+
+    def _plan(self, down: Down, block: int) -> dict[str, Role]:
+        roles = make_roles(self.duties, self.wires, down)
+        if self.fronthaul.deadline_s is not None:
+            parents = self.router.parents(down)
+            samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
+            sizes = MessageSizes(self.coder, self.flows["data"], samples, parents, self.wires)
+            deadlines = Deadlines(
+                self.fronthaul.deadline_s, self.duties, self.wires, sizes, self._processing_s
+            )
+            deadlines.apply(roles, parents)
+        return roles
+
+    def held_bytes(self) -> float:
+        """On links and at nodes, as well as for the meter."""
+        inboxes = [relay.inbox for relay in self.relays.values()]
+        for collector in self.collectors.values():
+            inboxes += [collector.from_aps, collector.from_cpus]
+        scalars = sum(wire.held_scalars for wire in self.wires)
+        scalars += sum(inbox.shrink() for inbox in inboxes)
+        return super().held_bytes() + 8 * scalars
+
+    def slowest_wire(self) -> Wire:
+        return max(self.wires, key=lambda wire: wire.free_at_s + wire.delay_s)

@@ -1,0 +1,44 @@
+"""Which APs and which CPU work for each UE, for one receiver on one fronthaul."""
+
+import numpy as np
+
+from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.masks import mask_of
+from cfsim.fronthaul.routes import Router
+from cfsim.protocols.protocol import Protocol
+from cfsim.radio.uplink import Uplink
+
+
+class Duties:
+    """An AP's `home` is its nearest CPU, and a UE's `master` is the home of its strongest AP.
+
+    `serves` is (L, K). `own` has the bit of each AP that sends, and `homed` each CPU's such APs.
+    """
+
+    def __init__(self, uplink: Uplink, router: Router, protocol: Protocol, cooperate: bool) -> None:
+        drop, self.router = uplink.drop, router
+        self.aps = [f"ap{ap}" for ap in range(drop.aps)]
+        self.home = np.array([router.home[ap] for ap in self.aps])
+        self.serves = uplink.serves if protocol.clustered else np.ones_like(uplink.serves)
+        self.master = self.home[np.where(self.serves, drop.gain, -1).argmax(axis=0)]
+        if not cooperate:
+            self.serves = self.serves & (self.home[:, None] == self.master)
+        elif protocol.one_cpu:
+            self.master = np.full(drop.ues, router.cpus[0])
+        sends = self.serves.any(axis=1) & (protocol.kind is not None)
+        self.own = {self.aps[ap]: 1 << ap for ap in np.flatnonzero(sends).tolist()}
+        self.needs = {cpu: self.need([cpu]) for cpu in router.cpus}
+        self.homed = {cpu: mask_of((self.home == cpu) & sends) for cpu in router.cpus}
+        # The other CPUs that need something from each CPU's APs.
+        self.targets = {
+            cpu: [to for to in router.cpus if to != cpu and self.needs[to].aps & self.homed[cpu]]
+            for cpu in router.cpus
+        }
+
+    def need(self, cpus: list[str]) -> Need:
+        ues = np.isin(self.master, cpus)
+        return Need(ues, mask_of(np.asarray(self.serves[:, ues].any(axis=1))))
+
+    def sources(self, cpu: str) -> list[str]:
+        """The other CPUs whose APs this one needs."""
+        return [other for other, targets in self.targets.items() if cpu in targets]

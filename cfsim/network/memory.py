@@ -1,0 +1,47 @@
+"""Keeping a long run's memory cheap to manage, and within its limit."""
+
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from cfsim.errors import InputError
+from cfsim.network.cooperating import Cooperating
+from cfsim.network.network import Network
+
+MAX_HELD_BYTES, TIDY_EVERY_BLOCKS = 1e9, 16
+
+
+@contextmanager
+def steady_memory() -> Iterator[None]:
+    """Blocks allocate and free the same things over and over, which the defaults handle badly."""
+    # Freeing one large array teaches glibc to keep freed pages, not to fault them in again.
+    np.empty(31 << 20, np.uint8)
+    # Messages form no cycles, so the collector need not scan them every few hundred.
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
+    """Now and then, after some blocks: collect garbage, and stop a backlog that is too large."""
+    if blocks.stop % TIDY_EVERY_BLOCKS >= len(blocks):
+        return
+    gc.collect(1)
+    held = {pair: network.held_bytes() for pair, network in networks.items()}
+    if sum(held.values()) > MAX_HELD_BYTES:
+        fronthaul, receiver = pair = max(held, key=held.__getitem__)
+        worst = networks[pair]
+        assert isinstance(worst, Cooperating)  # nothing waits in small cells
+        wire = worst.slowest_wire()
+        raise InputError(
+            f"{receiver} on {fronthaul}: the link {wire.src} -> {wire.dst} is overloaded or slow, "
+            f"and after {blocks.stop} blocks the waiting samples passed the memory limit of "
+            f"{MAX_HELD_BYTES / 1e9:g} GB. Raise rate_bps, set buffer_bits or a shorter "
+            "deadline_s, or run fewer blocks"
+        )

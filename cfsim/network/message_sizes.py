@@ -1,0 +1,109 @@
+"""The bits that a group of APs put on a link, judged from one block's payloads."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.masks import flags_of
+from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.wire import Wire
+from cfsim.fronthaul.wires import Wires
+from cfsim.network.coding import Coder
+from cfsim.protocols.checked import Checked
+from cfsim.protocols.protocol import Flow, Protocol
+from cfsim.protocols.views import ApView, Heard
+
+
+def rehearse(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> dict[int, Payload]:
+    """What each AP would send of a block. A user's protocol may keep state, so a copy is asked."""
+    if isinstance(protocol, Checked):
+        protocol = Checked(protocol.inner)
+    samples = {}
+    for ap in aps:
+        ap.hear(heard)
+        if protocol.send_pilots is not None:
+            protocol.send_pilots(ap)
+        if (payload := protocol.send(ap)) is not None:
+            samples[ap.index] = payload
+    return samples
+
+
+class Leg(NamedTuple):
+    """A hop on the backhaul from the CPU `origin`, after the first `coded` link on it, if any."""
+
+    origin: str
+    need: Need
+    coded: Wire | None
+
+
+class MessageSizes:
+    """What is only passed on keeps the size that its first codec gave it."""
+
+    def __init__(
+        self,
+        coder: Coder,
+        flow: Flow,
+        samples: dict[int, Payload],
+        parent: dict[str, str],
+        wires: Wires,
+    ) -> None:
+        self.flow, wire = flow, wires.between
+        self.encoded = cache(lambda ap, on: coder.encoded(flow.kind, on, samples[ap], 1 << ap))
+        L, K = coder.duties.serves.shape
+        self.rows = np.zeros((L, K), bool)
+        for ap, payload in samples.items():
+            self.rows[ap, slice(None) if payload.ues is None else payload.ues] = True
+
+        # Appended payloads: each AP's bits before and after the first codec on its way home.
+        self.depth: Counter[str] = Counter()
+        first: dict[str, Wire | None] = {}
+        for node, above in parent.items():
+            self.depth[node] = self.depth[above] + 1
+            first[node] = if_coded(wire(node, above)) or first.get(above)
+        self.plain_bits, self.coded_bits, self.coded_depth = np.zeros((3, L), int)
+        for ap, payload in samples.items():
+            self.plain_bits[ap], self.coded_depth[ap] = payload.plain().bits, -1
+            if (on := first[f"ap{ap}"]) is not None:
+                self.coded_bits[ap], self.coded_depth[ap] = (
+                    self.encoded(ap, on).bits,
+                    self.depth[on.src],
+                )
+
+        # Merged payloads: the coded link, if any, whose encoding a node merely passes on.
+        inputs: dict[str, list[Wire | None]] = defaultdict(list)
+        for ap in samples:
+            inputs[f"ap{ap}"].append(None)
+        for node, above in reversed(parent.items()):
+            if inputs[node]:
+                own = if_coded(wire(node, above))
+                inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
+        self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
+
+    def __call__(self, wire: Wire, aps: int, leg: Leg | None) -> tuple[int, int]:
+        """All the bits, and those that lead. A `leg` marks the backhaul."""
+        members = np.flatnonzero(flags_of(aps, len(self.rows)) & (self.plain_bits > 0))
+        if not len(members):
+            return 0, 0
+        on = (leg and leg.coded) or wire
+        if self.flow.merge is None:
+            coded = self.coded_depth[members] >= (0 if leg else self.depth[wire.src])
+            rest = self.plain_bits[members[~coded]].sum()
+            if if_coded(on):
+                rest = sum(self.encoded(ap, on).bits for ap in members[~coded].tolist())
+            return int(self.coded_bits[members[coded]].sum() + rest), 0
+        one = self.encoded(
+            int(members[0]), self.passed_on.get(leg.origin if leg else wire.src) or on
+        )
+        if one.ues is None:
+            return one.bits, one.lead_bits()
+        rows = self.rows[members].any(axis=0) & (leg.need.ues if leg else True)
+        return one.bits * int(rows.sum()) // len(one.ues), one.lead_bits()
+
+
+def if_coded(wire: Wire) -> Wire | None:
+    """The wire, if it has a codec for data."""
+    return None if wire.link.codec is None else wire

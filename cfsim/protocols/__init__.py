@@ -1,0 +1,1 @@
+"""What is sent and how it is merged: a file for each way to cooperate. Nothing here knows time."""

@@ -1,0 +1,98 @@
+"""Receivers by name, and the protocol behind each."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from cfsim.detection.bounds import Averages, Scheme
+from cfsim.errors import InputError, Plugin, name_of, unknown
+from cfsim.protocols.checked import Checked
+from cfsim.protocols.level1 import Level1
+from cfsim.protocols.level2 import Level2
+from cfsim.protocols.level3 import Level3
+from cfsim.protocols.level4 import Level4
+from cfsim.protocols.protocol import Protocol
+from cfsim.protocols.sequential import Sequential
+from cfsim.settings import Settings, Whole
+
+CELLULAR, SEQUENTIAL = "cellular-mmse", "L4-sequential"
+SCHEMES = {
+    **{
+        f"L{level}-{kind}": Scheme(level, kind) for level in (1, 2, 3, 4) for kind in ("mr", "mmse")
+    },
+    **{f"L4-{kind}": Scheme(4, kind) for kind in ("zf", "rzf", "sic", "pmmse")},
+    SEQUENTIAL: Scheme(4, "mmse"),
+    **{f"L{level}-lpmmse": Scheme(level, "lpmmse") for level in (2, 3)},
+    **{f"L{level}-mr-exact": Scheme(level, "mr", exact=True) for level in (2, 3)},
+    **{f"small-cells-{cell}": Scheme(1, "mr", True, cell) for cell in ("strongest", "best")},
+    CELLULAR: Scheme(1, "mmse", cell="given"),
+}
+
+
+class Receiver(Settings):
+    """A user's own receiver: a `combiner` at one of the four levels, or a whole `protocol`."""
+
+    name: str = Field(min_length=1, max_length=200)
+    level: Whole | None = Field(default=None, ge=1, le=4)
+    combiner: Plugin | None = None
+    protocol: Protocol | None = None
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name=name, **options)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Receiver":
+        given = [value is not None for value in (self.level, self.combiner, self.protocol)]
+        if given not in ([True, True, False], [False, False, True]):
+            raise InputError("give either level and combiner, or protocol")
+        protocol = self.protocol
+        if protocol is not None:
+            if protocol.kind not in ("estimate", "data"):
+                raise unknown(f"kind of {name_of(protocol)}", protocol.kind, ("estimate", "data"))
+            for method in ("send", "finish"):
+                if getattr(type(protocol), method) is getattr(Protocol, method):
+                    raise InputError(f"the protocol {name_of(protocol)} must define {method}")
+        return self
+
+
+def receiver_name(receiver: str | Receiver) -> str:
+    return receiver if isinstance(receiver, str) else receiver.name
+
+
+def scheme_of(receiver: str | Receiver) -> Scheme | None:
+    """What its bound is computed from. A user's protocol has none."""
+    if isinstance(receiver, str):
+        return SCHEMES[receiver]
+    if receiver.level is None or receiver.combiner is None:
+        return None
+    return Scheme(receiver.level, _ByIdentity(receiver.combiner))
+
+
+class _ByIdentity:
+    """A user's combiner as a key, whether or not it can be hashed."""
+
+    def __init__(self, function: Plugin) -> None:
+        self.__wrapped__, self.__qualname__ = function, name_of(function)
+
+    def __call__(self, known: object) -> object:
+        return self.__wrapped__(known)
+
+    def __hash__(self) -> int:
+        return id(self.__wrapped__)
+
+    def __eq__(self, other: object) -> bool:
+        return getattr(other, "__wrapped__", None) is self.__wrapped__
+
+
+def make_protocol(receiver: str | Receiver, training: Averages) -> Protocol:
+    scheme = scheme_of(receiver)
+    if scheme is None:
+        assert isinstance(receiver, Receiver) and receiver.protocol is not None
+        return Checked(receiver.protocol)
+    if receiver == SEQUENTIAL:
+        return Sequential(training.toolkit)
+    if scheme.level == 4:
+        return Level4(scheme, training.toolkit)
+    levels: dict[int, Callable[[Scheme, Averages], Protocol]] = {1: Level1, 2: Level2, 3: Level3}
+    return levels[scheme.level](scheme, training)

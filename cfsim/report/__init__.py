@@ -1,0 +1,1 @@
+"""Sentences, terminal tables, plots and pages, made from results alone."""

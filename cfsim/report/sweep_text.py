@@ -1,0 +1,30 @@
+"""A sweep in words: its printed table, and its notes."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cfsim.report import run_table
+from cfsim.report.printing import Shown
+from cfsim.results.records import PAIR
+from cfsim.results.stored import StoredRun
+
+
+def shown(table: pd.DataFrame) -> Shown:
+    """What varies stands before the fronthaul and the receiver."""
+    names = list(table.columns)
+    return run_table.shown(table, names[1 : names.index("receiver") + 1])
+
+
+def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
+    notes = []
+    for (fronthaul, receiver), rows in table[table.overloaded].groupby(PAIR, sort=False):
+        notes.append(
+            f"{fronthaul} is overloaded by {receiver} at {len(rows)} of {len(runs)} points, "
+            "which the plot crosses out. There, the results depend on the number of blocks."
+        )
+    if (table.complete < 1).any():
+        notes.append("At some points, blocks lacked a contribution: see the column complete.")
+    if any(run.run["drop_ids"] != runs[0].run["drop_ids"] for run in runs):
+        notes.append("The points did not all see the same drops, since what varies changes them.")
+    return notes

@@ -1,0 +1,1 @@
+"""The result tables and the trace: writing, opening, summarising and comparing them."""

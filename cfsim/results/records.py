@@ -1,0 +1,96 @@
+"""The shapes of what a result folder keeps as JSON, and of its tables' rows.
+
+Workers import this, so it needs none of the libraries for tables.
+"""
+
+from typing import TypedDict
+
+FORMAT_VERSION = 1
+Json = bool | int | float | str | list["Json"] | dict[str, "Json"] | None
+Row = list[str | float | None]
+Xy = list[float]
+
+PAIR = ["fronthaul", "receiver"]
+_KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
+COLUMNS: dict[str, dict[str, str]] = {
+    "se": _KEY
+    | {"ue": "int64"}
+    | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
+    | {"pilot": "int64", "power_mw": "float64"},
+    "links": _KEY
+    | dict.fromkeys(["src", "dst", "kind"], "str")
+    | {"messages": "int64", "scalars": "float64"}
+    | dict.fromkeys(["bits", "lost", "dropped", "late", "trimmed"], "int64")
+    | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64"),
+    "latency": _KEY
+    | dict.fromkeys(
+        ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
+    ),
+    "parts": _KEY | {"part": "int64", "se_mean": "float64"},
+}
+
+
+class DropRecord(TypedDict):
+    """One finished drop: what tells it from other drops, and its rows of each table."""
+
+    identity: str
+    se: list[Row]
+    links: list[Row]
+    latency: list[Row]
+    parts: list[Row]
+
+
+class ScenarioRecord(TypedDict):
+    """The options that results are read by. The record holds all the others too."""
+
+    drops: int
+    blocks: int
+    tau_c: int
+    bandwidth_hz: float
+
+
+class OptionsRecord(TypedDict):
+    trace: str
+    bounds_only: bool
+
+
+class FirstDrop(TypedDict):
+    aps: int
+    antennas: int
+    ues: int
+    best_snr: float
+
+
+class RunRecord(TypedDict, total=False):
+    """run.json. The last two are added when the tables are made."""
+
+    format_version: int
+    complete: bool
+    seed: int
+    options: OptionsRecord
+    scenario: ScenarioRecord
+    versions: dict[str, str]
+    first_drop: FirstDrop
+    drop_ids: dict[str, str]
+    rows: dict[str, int]
+
+
+class NodeLayout(TypedDict):
+    xy: Xy | None
+    home: str | None
+    parent: str | None
+
+
+class FronthaulLayout(TypedDict):
+    nodes: dict[str, NodeLayout]
+    cables: list[list[str]]
+
+
+class Layout(TypedDict):
+    """layout.json: what the maps need of the first drop."""
+
+    ap_xy: list[Xy] | None
+    ue_xy: list[Xy] | None
+    ap_names: list[str] | None
+    clusters: list[list[int]]
+    fronthauls: dict[str, FronthaulLayout]

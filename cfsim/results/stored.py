@@ -1,0 +1,103 @@
+"""A run's tables, and reading them back from a folder."""
+
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from cfsim.errors import InputError
+from cfsim.results.records import COLUMNS, FORMAT_VERSION, DropRecord, Layout, RunRecord
+from cfsim.results.summary import summarise
+from cfsim.results.tables import frame, read_csv
+
+R = TypeVar("R", bound="StoredRun")
+CHECKPOINTS, TRACE = ".drops", "trace.parquet"
+
+
+class StoredRun:
+    """`se`, `links` and `latency` are the result tables, and `run` is run.json."""
+
+    def __init__(
+        self,
+        run: RunRecord,
+        layout: Layout,
+        tables: dict[str, pd.DataFrame],
+        folder: Path | None,
+    ) -> None:
+        self.run, self.layout, self.tables, self.folder = run, layout, tables, folder
+        self.se, self.links, self.latency = tables["se"], tables["links"], tables["latency"]
+
+    @classmethod
+    def from_records(
+        cls: type[R],
+        run: RunRecord,
+        layout: Layout,
+        records: Iterable[DropRecord],
+        folder: Path | None,
+    ) -> R:
+        frames: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
+        identities = {}
+        for record in records:
+            identities[str(record["se"][0][0])] = record["identity"]
+            for name in COLUMNS:
+                if own := record[name]:  # type: ignore[literal-required]
+                    frames[name].append(frame(name, own))
+        tables = {
+            name: pd.concat(parts, ignore_index=True) if parts else frame(name, [])
+            for name, parts in frames.items()
+        }
+        rows = {name: len(table) for name, table in tables.items()}
+        return cls(run | {"drop_ids": identities, "rows": rows}, layout, tables, folder)
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run was stopped, or is still going, so that only some drops are here."""
+        return not self.run["complete"]
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for each fronthaul and receiver."""
+        return summarise(self.tables, self.run)
+
+    @classmethod
+    def open(cls: type[R], folder: Path) -> R:
+        """Of an unfinished run, it gives the drops that were finished."""
+        run = read_run(folder)
+        try:
+            layout = json.loads((folder / "layout.json").read_text())
+            if not run["complete"]:
+                records = (json.loads(file.read_text()) for file in checkpoints(folder).values())
+                return cls.from_records(run, layout, records, folder)
+            tables = {name: read_csv(name, folder / f"{name}.csv") for name in COLUMNS}
+            for name, table in tables.items():
+                if len(table) != run["rows"][name] or not set(COLUMNS[name]) <= set(table):
+                    raise ValueError(f"{name}.csv lacks some of its rows or columns")
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"the results in {folder} are damaged: {error}") from None
+        return cls(run, layout, tables, folder)
+
+
+def read_run(folder: Path) -> RunRecord:
+    file = folder / "run.json"
+    try:
+        run = json.loads(file.read_text(encoding="utf-8"))
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has result format {run['format_version']}, and this cfsim reads up to "
+                f"{FORMAT_VERSION}. Upgrade cfsim"
+            )
+        run["complete"], run["scenario"], run["options"], run["versions"]
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is no result folder: it has no run.json") from None
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} is damaged, or not from cfsim: {error!r}") from None
+    return run
+
+
+def checkpoints(folder: Path) -> dict[int, Path]:
+    return {int(file.stem): file for file in sorted((folder / CHECKPOINTS).glob("[0-9]*.json"))}

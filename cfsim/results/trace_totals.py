@@ -1,0 +1,145 @@
+"""Each link's totals from a run's trace. It is read in batches, so any size will do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cfsim.errors import InputError
+from cfsim.results.records import PAIR
+from cfsim.results.stored import TRACE, StoredRun
+from cfsim.results.summary import block_s, busiest, link_loads
+
+LINK = [*PAIR, "src", "dst"]
+MOST_BINS = 100
+
+
+def messages(results: StoredRun, drop: int, pairs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Batches of one drop's messages, for the given pairs."""
+    if results.folder is None:
+        raise InputError("these results were not stored, so they have no trace. Run with out=")
+    file = results.folder / TRACE / f"drop-{drop:05d}.parquet"
+    if not file.is_file() or str(drop) not in results.run["drop_ids"]:
+        raise InputError(
+            f"{results.folder} has no trace of drop {drop}. It has {len(results.run['drop_ids'])} "
+            f"finished drop(s), and was run with --trace {results.run['options']['trace']}"
+        )
+    wanted = set(zip(pairs.fronthaul, pairs.receiver))
+
+    def batches() -> Iterator[pd.DataFrame]:
+        try:
+            source = pq.ParquetFile(file)
+            for group in range(source.num_row_groups):  # each holds one pair
+                first = source.read_row_group(group, PAIR).slice(0, 1).to_pylist()
+                if first and tuple(first[0].values()) in wanted:
+                    yield source.read_row_group(group).to_pandas()
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{file} is damaged: {error}") from None
+
+    return batches()
+
+
+class LinkTotals:
+    """Sums for each link over the blocks. Times count from block 0's start."""
+
+    def __init__(self, results: StoredRun, drop: int, pairs: pd.DataFrame) -> None:
+        self.block_s = block_s(results.run)
+        timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]
+        loads = link_loads(results.links[results.links["drop"] == drop], results.run)
+        self.links = loads.merge(pairs[PAIR]).merge(timing)
+        self.air_s = results.run["scenario"]["blocks"] * self.block_s
+        # A pair's bins are whole blocks, and last until its slowest link has emptied.
+        backlog_s = self.links.utilisation.clip(lower=1) * self.air_s + self.links.max_s
+        span_s = backlog_s.groupby([self.links.fronthaul, self.links.receiver]).transform("max")
+        self.width_s = (
+            np.ceil((span_s / self.block_s + 1.001) / MOST_BINS) * self.block_s
+        ).to_numpy()
+        self.index = pd.MultiIndex.from_frame(self.links[LINK])
+        self.sums: pd.DataFrame | None = None
+        self.most = pd.DataFrame(0.0, range(len(self.links)), ["max_wait_s", "max_latency_s"])
+        self.bits, self.slopes = np.zeros((2, len(self.links), MOST_BINS + 2))
+
+    def add(self, batch: pd.DataFrame) -> None:
+        batch = batch[batch.block >= 0]
+        link = self.index.get_indexer(pd.MultiIndex.from_frame(batch[LINK]))
+        start_s = self.links.setup_s.to_numpy()[link]
+        sent, arrived = batch.t_sent_s.notna(), batch.t_arrived_s.notna() & (batch.kind != "pilot")
+        wait_s = (batch.t_sent_s - batch.t_queued_s).fillna(0)
+        latency_s = (batch.t_arrived_s - start_s - (batch.block + 1) * self.block_s).where(
+            arrived, 0
+        )
+        terms = pd.DataFrame(
+            {
+                "messages": 1,
+                "offered": batch.bits,
+                "sent": sent,
+                "wait_s": wait_s,
+                "arrived": arrived,
+                "latency_s": latency_s,
+                "lost": batch.t_arrived_s.isna(),
+                "dropped": batch.status == "dropped",
+                "late": batch.status == "late",
+            }
+        ).groupby(link)
+        sums = terms.sum().reindex(self.most.index, fill_value=0)
+        self.sums = sums if self.sums is None else self.sums + sums
+        self.most = np.maximum(
+            self.most,
+            terms[["wait_s", "latency_s"]].max().reindex(self.most.index, fill_value=0).to_numpy(),
+        )
+        on = sent.to_numpy()
+        self._spread(link[on], (batch.t_sent_s - start_s).to_numpy()[on], batch.bits.to_numpy()[on])
+
+    def _spread(self, link: np.ndarray, start_s: np.ndarray, bits: np.ndarray) -> None:
+        """Share each message among the bins that it spans, so that none exceeds the link's rate."""
+        rate, width = self.links.rate_bps.to_numpy()[link], self.width_s[link]
+        instant = np.isnan(rate)
+        place = np.minimum(start_s / width + 1e-9, MOST_BINS).astype(int)
+        np.add.at(self.bits, (link[instant], place[instant]), bits[instant])
+        link, rate, width, start_s, bits = (a[~instant] for a in (link, rate, width, start_s, bits))
+        for sign, time_s in ((1, start_s), (-1, start_s + bits / rate)):
+            place = np.minimum(time_s / width, MOST_BINS).astype(int)
+            np.add.at(self.bits, (link, place), sign * rate * ((place + 1) * width - time_s))
+            np.add.at(self.slopes, (link, place + 1), sign * rate * width)
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row for each link, and a row for each link and time bin."""
+        rates = (self.bits + self.slopes.cumsum(axis=1))[:, :MOST_BINS].round().clip(
+            0
+        ) / self.width_s[:, None]
+        names = [
+            "messages",
+            "offered",
+            "sent",
+            "wait_s",
+            "arrived",
+            "latency_s",
+            "lost",
+            "dropped",
+            "late",
+        ]
+        sums = self.sums if self.sums is not None else pd.DataFrame(0, self.most.index, names)
+        links = self.links[[*LINK, "rate_bps", "overloaded", "trimmed"]].assign(
+            messages=sums.messages,
+            load_bps=sums.offered / self.air_s,
+            peak_bps=rates.max(axis=1),
+            utilisation=(sums.offered / self.air_s / self.links.rate_bps).fillna(0.0),
+            mean_wait_s=sums.wait_s / sums.sent,
+            max_wait_s=self.most.max_wait_s,
+            mean_latency_s=sums.latency_s / sums.arrived,
+            max_latency_s=self.most.max_latency_s,
+            **sums[["lost", "dropped", "late"]],
+        )
+        over_time = links[LINK].loc[links.index.repeat(MOST_BINS)].reset_index(drop=True)
+        over_time["t_s"] = (self.width_s[:, None] * np.arange(MOST_BINS)).ravel()
+        over_time["carried_bps"] = rates.ravel()
+        return links, over_time
+
+
+def bottlenecks(links: pd.DataFrame) -> pd.DataFrame:
+    """Each network's busiest link, with the losses of all its links."""
+    losses = ["lost", "dropped", "late"]
+    worst = busiest(links.round({"max_wait_s": 12})).sort_index().drop(columns=losses)
+    return worst.merge(links.groupby(PAIR)[losses].sum().reset_index())

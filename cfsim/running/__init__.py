@@ -1,0 +1,1 @@
+"""Jobs, workers, checkpoints and sweeps."""

@@ -1,0 +1,154 @@
+"""The work on one drop, or on some of its networks. It is the same on any worker."""
+
+import gc
+import tempfile
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cfsim.detection.bounds import Toolkit
+from cfsim.fronthaul.ledger import Ledger
+from cfsim.fronthaul.routes import Router
+from cfsim.fronthaul.shapes import Star
+from cfsim.network.network import Network
+from cfsim.network.simulate import Blueprint, Pair, Progress, Simulation
+from cfsim.protocols.receivers import CELLULAR, SCHEMES, receiver_name, scheme_of
+from cfsim.radio.uplink import Uplink
+from cfsim.results.records import COLUMNS, DropRecord, Row
+from cfsim.results.trace_spool import Spool
+from cfsim.scenario.prepare import Prepared, prepare
+from cfsim.scenario.scenario import Scenario
+
+Simulated = tuple[dict[Pair, Network], dict[str, np.ndarray]]  # and each receiver's bound
+
+
+@dataclass
+class Outcome:
+    """For each network that a job ran: its rows of each table. `spool` has their messages."""
+
+    identity: str
+    pairs: dict[Pair, dict[str, list[Row]]]
+    spool: Spool | None
+
+
+def _unwatched(blocks: int) -> None:
+    """Progress that nobody is shown."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """`pairs` names the networks to run. `run_index` tells a sweep's scenarios apart."""
+
+    scenario: Scenario
+    drop: int
+    pairs: Sequence[Pair]
+    bounds_only: bool = False
+    run_index: int = 0
+    spool: Path | None = None  # where to keep its messages, if it is traced
+
+    def run(self, progress: Progress = _unwatched) -> Outcome:
+        # One BLAS thread is fastest for these sizes, and rounds the same way on any worker count.
+        with threadpool_limits(1):
+            outcome = self._run(progress)
+        # Networks are full of cycles, and hold large arrays that the next drop needs room for.
+        if not self.bounds_only:
+            gc.collect()
+        return outcome
+
+    def run_remotely(self) -> Outcome:
+        """With no shared file system, the messages come back as bytes."""
+        with tempfile.TemporaryDirectory() as folder:
+            outcome = replace(self, spool=self.spool and Path(folder, "spool")).run()
+            if outcome.spool is not None:
+                outcome.spool.pack()
+        return outcome
+
+    def _run(self, progress: Progress) -> Outcome:
+        scenario, spool = self.scenario, None if self.spool is None else Spool(self.spool)
+        prepared = prepare(scenario, self.drop, self.bounds_only)
+        simulation = Simulation(
+            Toolkit(prepared.uplink, scenario.estimator, scenario.sic_order),
+            prepared.seeds,
+            scenario.blocks,
+            scenario.training_blocks,
+            scenario.tau_c / scenario.bandwidth_hz,
+            progress,
+        )
+        networks, bounds = self._cell_free(simulation, prepared, spool)
+        if cellular := [pair for pair in self.pairs if pair[1] == CELLULAR]:
+            if len(cellular) < len(self.pairs):
+                simulation = replace(simulation, progress=_unwatched)
+            found, bound = self._cellular(simulation, prepared.uplink, cellular)
+            networks, bounds = networks | found, bounds | bound
+        rows = {
+            pair: _rows(
+                [self.drop, *pair], prepared.uplink, networks.get(pair), bounds.get(pair[1])
+            )
+            for pair in self.pairs
+        }
+        return Outcome(prepared.identity, rows, spool)
+
+    def _cell_free(
+        self, simulation: Simulation, prepared: Prepared, spool: Spool | None
+    ) -> Simulated:
+        receivers = {receiver_name(one): one for one in self.scenario.receivers}
+        blueprints, schemes = {}, {}
+        for pair in self.pairs:
+            name, receiver = pair[0], receivers[pair[1]]
+            if receiver == CELLULAR:
+                continue
+            if (scheme := scheme_of(receiver)) is not None:
+                schemes[pair[1]] = scheme
+            if not self.bounds_only:
+                fronthaul, router = self.scenario.fronthauls[name], prepared.routers[name]
+                ledger = Ledger(None if spool is None else spool.tracer(pair))
+                blueprints[pair] = Blueprint(receiver, fronthaul, router, ledger)
+        return simulation.run(blueprints, schemes)
+
+    def _cellular(self, simulation: Simulation, uplink: Uplink, pairs: list[Pair]) -> Simulated:
+        """Level 1 on the base stations. They decode alone, so one run serves every fronthaul."""
+        cells = uplink.drop.cellular
+        assert cells is not None
+        serves = np.arange(cells.aps)[:, None] == uplink.drop.cell
+        toolkit = Toolkit(replace(uplink, drop=cells, serves=serves), self.scenario.estimator)
+        simulation = replace(simulation, toolkit=toolkit, seeds=simulation.seeds.under("cellular"))
+        alone = Blueprint(CELLULAR, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
+        blueprints = {} if self.bounds_only else {pairs[0]: alone}
+        networks, bounds = simulation.run(blueprints, {CELLULAR: SCHEMES[CELLULAR]})
+        return {pair: network for network in networks.values() for pair in pairs}, bounds
+
+
+Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
+
+
+def _rows(
+    key: Row, uplink: Uplink, network: Network | None, bound: np.ndarray | None
+) -> dict[str, list[Row]]:
+    """One network's rows of each table. Each starts with the `key`."""
+    se = stderr = empty = np.full(uplink.drop.ues, np.nan)
+    rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
+    if network is not None:
+        bursts = any(way.link.burst_messages for way in network.ledger.directions)
+        se, stderr, parts = network.scorer.meter.result(bursts)
+        rows["parts"] = [[*key, *part] for part in enumerate(parts.tolist())]
+        cable_m = float(network.router.graph.size("length_m"))
+        timing = network.scorer.latency() | {"setup_s": network.setup_s, "cable_m": cable_m}
+        rows["latency"] = [[*key, *(timing[name] for name in list(COLUMNS["latency"])[len(key) :])]]
+        columns = list(COLUMNS["links"])[len(key) :]
+        rows["links"] = [key + [link[c] for c in columns] for link in network.ledger.totals()]
+    per_ue = (se, stderr, empty if bound is None else bound, uplink.pilot, uplink.power_mw)
+    by_ue = zip(*(column.tolist() for column in per_ue))
+    rows["se"] = [[*key, ue, *values] for ue, values in enumerate(by_ue)]
+    return rows
+
+
+def join(shares: Sequence[Outcome], pairs: Sequence[Pair]) -> DropRecord:
+    """A whole drop, with its networks in the order of `pairs`, whichever jobs ran them."""
+    found = {pair: rows for share in shares for pair, rows in share.pairs.items()}
+    se, links, latency, parts = (
+        [row for pair in pairs for row in found[pair][name]] for name in COLUMNS
+    )
+    return DropRecord(identity=shares[0].identity, se=se, links=links, latency=latency, parts=parts)

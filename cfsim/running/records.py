@@ -1,0 +1,67 @@
+"""What a result folder keeps of a run beside its tables: run.json and layout.json."""
+
+import platform
+from importlib.metadata import version
+from typing import cast
+
+import numpy as np
+
+import cfsim
+from cfsim.fronthaul.routes import Router
+from cfsim.results.records import (
+    FORMAT_VERSION,
+    FirstDrop,
+    FronthaulLayout,
+    Layout,
+    RunRecord,
+    ScenarioRecord,
+)
+from cfsim.scenario.describe import describe
+from cfsim.scenario.prepare import Prepared
+from cfsim.scenario.scenario import Scenario
+
+PACKAGES = ("numpy", "scipy", "simpy", "networkx", "pandas", "pyarrow", "numba")
+
+
+def run_record(scenario: Scenario, trace: str, bounds_only: bool) -> RunRecord:
+    versions = {"cfsim": cfsim.__version__, "python": platform.python_version()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "complete": False,
+        "seed": scenario.seed,
+        "options": {"trace": "none" if bounds_only else trace, "bounds_only": bounds_only},
+        "scenario": cast(ScenarioRecord, describe(scenario)),
+        "versions": versions | {name: version(name) for name in PACKAGES},
+    }
+
+
+def first_drop_record(prepared: Prepared) -> FirstDrop:
+    drop = prepared.uplink.drop
+    best_snr = float((drop.gain * prepared.uplink.power_mw).max())
+    return {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues, "best_snr": best_snr}
+
+
+def layout_record(prepared: Prepared) -> Layout:
+    drop = prepared.uplink.drop
+    return {
+        "ap_xy": _listed(drop.ap_xy),
+        "ue_xy": _listed(drop.ue_xy),
+        "ap_names": None if drop.ap_names is None else list(drop.ap_names),
+        "clusters": [np.flatnonzero(column).tolist() for column in prepared.uplink.serves.T],
+        "fronthauls": {name: _fronthaul(router) for name, router in prepared.routers.items()},
+    }
+
+
+def _fronthaul(router: Router) -> FronthaulLayout:
+    parent = router.parents()
+    return {
+        "nodes": {
+            node: {"xy": _listed(xy), "home": router.home.get(node), "parent": parent.get(node)}
+            for node, xy in router.graph.nodes(data="xy")
+        },
+        "cables": [list(edge) for edge in router.graph.edges],
+    }
+
+
+def _listed(array: np.ndarray | None) -> list | None:
+    return None if array is None else array.tolist()

@@ -1,0 +1,87 @@
+"""A grid of scenarios on common random numbers."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cfsim.answers.sweep import Sweep
+from cfsim.errors import InputError, name_of
+from cfsim.files.text import FilePath
+from cfsim.report import sweep_plot, sweep_text
+from cfsim.report.drawing import save_figure
+from cfsim.results import writing
+from cfsim.running.runner import Options, run_all
+from cfsim.scenario.overrides import parse_value
+from cfsim.scenario.scenario import Scenario
+from cfsim.settings import Settings, check_size
+
+MAX_POINTS = 500
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]],
+    out: FilePath | None = None,
+    *,
+    jobs: int | None = None,
+    trace: str = "none",
+    bounds_only: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Run every combination of the values in `vary`, whose keys are as in `with_settings`."""
+    options = Options(jobs, trace, bounds_only, resume, scheduler, progress)
+    if not vary or any(
+        isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
+    ):
+        raise InputError("a sweep needs settings to vary, each with a list of one or more values")
+    check_size("the number of points in the sweep", MAX_POINTS, *map(len, vary.values()))
+    grid = {
+        key: [parse_value(v, key.rpartition(".")[2]) for v in values]
+        for key, values in vary.items()
+    }
+    points = [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
+    scenarios = [scenario.with_settings(point) for point in points]
+    shown = [{key: _plain(value) for key, value in point.items()} for point in points]
+    folder = None if out is None else Path(out).expanduser()
+    with nullcontext() if folder is None else writing.locked(folder):
+        if folder is not None:
+            _claim(folder, shown, resume)
+        folders = [folder and folder / f"point-{index:03d}" for index in range(len(points))]
+        runs = run_all(scenarios, folders, options)
+        tables = [run.summary.assign(point=i, **shown[i]) for i, run in enumerate(runs)]
+        table = pd.concat(tables, ignore_index=True)[["point", *grid, *runs[0].summary.columns]]
+        result = Sweep(table, runs, sweep_text.notes(table, runs))
+        if folder is not None:
+            writing.save_table(folder / "sweep.csv", table)
+            save_figure(sweep_plot.plot(table, list(grid), bounds_only), folder / "sweep.png")
+    return result
+
+
+def _plain(value: object) -> float | str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, int) else float(value)
+    if isinstance(value, Settings):
+        given = ", ".join(f"{k}={_plain(v)}" for k, v in value if k in value.model_fields_set)
+        return f"{type(value).__name__}({given})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(str(_plain(item)) for item in value)}]"
+    return name_of(value) if callable(value) else str(value)
+
+
+def _claim(folder: Path, points: list[dict[str, float | str]], resume: bool) -> None:
+    record, text = folder / "sweep.json", json.dumps({"points": points}, indent=2) + "\n"
+    taken = ["run.json", "sweep.csv", "sweep.png", "point-*/run.json"]
+    if any(any(folder.glob(pattern)) for pattern in taken):
+        if not resume:
+            raise InputError(f"{folder} holds earlier results. Choose another, or add --resume")
+        if not record.is_file() or record.read_text(encoding="utf-8") != text:
+            raise InputError(f"{folder} was made from a different sweep")
+    writing.save_text(record, text)

@@ -1,0 +1,115 @@
+"""Changing a scenario's options by name, with values as people type them."""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cfsim.errors import InputError, unknown
+from cfsim.fronthaul.codecs import Bfp, FixedPoint
+from cfsim.fronthaul.link import Ecpri
+from cfsim.radio.power import Fractional, MaxMin
+from cfsim.settings import S, Settings
+from cfsim.units import parse_quantity
+
+Path = tuple[str, ...]
+WORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
+MAKERS = {kind.__name__.lower(): kind for kind in (Bfp, FixedPoint, Ecpri, Fractional, MaxMin)}
+
+
+def apply_settings(scenario: S, settings: Mapping[str, Any]) -> S:
+    """A key is an option's name, after any of the names on the way to it. It sets all matches."""
+    changes = {}
+    for key, value in settings.items():
+        for path in matches(scenario, key):
+            changes[path] = parse_value(value, path[-1])
+    return _changed(scenario, changes)
+
+
+def matches(scenario: Settings, key: str) -> list[Path]:
+    paths, wanted = list(_paths(scenario)), key.strip().split(".")
+    if tuple(wanted) in paths:
+        return [tuple(wanted)]
+
+    def fits(path: Path) -> bool:
+        steps = iter(".".join(path[:-1]).split("."))
+        return path[-1] == wanted[-1] and all(step in steps for step in wanted[:-1])
+
+    found = [path for path in paths if fits(path)]
+    if not found:
+        names = dict.fromkeys(path[-1] for path in paths)
+        if wanted[-1] in names:
+            raise unknown("setting", key, [".".join(p) for p in paths if p[-1] == wanted[-1]])
+        raise unknown("setting", key, names)
+    return found
+
+
+def _parts(value: object) -> dict[str, object]:
+    if isinstance(value, Settings):
+        return {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, tuple) and all(isinstance(item, Settings) for item in value):
+        return {str(index): item for index, item in enumerate(value)}
+    return value if isinstance(value, dict) else {}
+
+
+def _paths(value: object) -> Iterator[Path]:
+    for name, part in _parts(value).items():
+        if isinstance(value, Settings):
+            yield (name,)
+        yield from ((name, *rest) for rest in _paths(part))
+
+
+def _changed(value: Any, changes: dict[Path, Any]) -> Any:
+    """All at once, so that options which must agree can be changed together."""
+    value = changes.get((), value)
+    parts, new = _parts(value), {}
+    for name in dict.fromkeys(path[0] for path in changes if path):
+        if name not in parts:
+            raise InputError(f"the setting {name} does not exist in {value!r:.60}")
+        below = {path[1:]: change for path, change in changes.items() if path[:1] == (name,)}
+        new[name] = _changed(parts[name], below)
+    if not new:
+        return value
+    if isinstance(value, Settings):
+        return value.replace(**new)
+    return {**parts, **new} if isinstance(value, dict) else tuple({**parts, **new}.values())
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that are outside brackets."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items]
+
+
+def parse_value(value: object, option: str) -> Any:
+    """Text becomes a number, a word, a list or a codec. It is never run as code."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if len(split_list(text)) > 1 or (text[:1], text[-1:]) == ("[", "]"):
+        if re.fullmatch(r"\d+(,\d+)[^,]*", text) and option not in ("pilots", "sic_order", "order"):
+            raise InputError(f"{option}={text}: write a decimal point, or a list in [brackets]")
+        inner = text if len(split_list(text)) > 1 else text[1:-1]
+        return [parse_value(item, option) for item in split_list(inner) if item]
+    if text.lower() in WORDS:
+        return WORDS[text.lower()]
+    if re.fullmatch(r"[-+]?\d{1,40}", text):
+        return int(text)
+    if re.match(r"[-+]?\.?\d", text):
+        return parse_quantity(text, option)
+    call = re.fullmatch(r"([A-Za-z]+)(?:\((.*)\)|(\d*))", text)
+    if call and call[1].lower() in MAKERS:
+        given = [item.rpartition("=") for item in split_list(call[2] or call[3] or "") if item]
+        values = [(name.strip(), parse_value(item, name.strip())) for name, _, item in given]
+        try:
+            named = {name: item for name, item in values if name}
+            return MAKERS[call[1].lower()](*(item for name, item in values if not name), **named)
+        except TypeError:
+            raise InputError(f"{option}={text}: the arguments do not fit") from None
+    return ast.literal_eval(text) if re.fullmatch(r"'[^'\\\n]*'|\"[^\"\\\n]*\"", text) else text

@@ -1,0 +1,129 @@
+"""From a scenario to one drop's uplink and fronthaul graphs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cfsim.errors import InputError, call_plugin, name_of
+from cfsim.fronthaul.routes import Router
+from cfsim.protocols.receivers import CELLULAR, scheme_of
+from cfsim.radio import pilots
+from cfsim.radio.area import Area
+from cfsim.radio.drop import Drop
+from cfsim.radio.uplink import Uplink
+from cfsim.scenario.describe import digest
+from cfsim.scenario.scenario import Scenario, check_pilots
+from cfsim.seeds import Seeds
+from cfsim.settings import check_size, plugin_array, read_only
+
+# Above this, complex64 rounding rivals the noise.
+MAX_SNR_DB = 120
+
+
+@dataclass(frozen=True)
+class Prepared:
+    uplink: Uplink
+    routers: dict[str, Router]
+    seeds: Seeds
+
+    @property
+    def identity(self) -> str:
+        """Equal for two runs that saw the same gains and drew the same fading."""
+        drop = self.uplink.drop
+        gain_db = np.round(10 * np.log10(drop.gain + 1e-300), 3) + 0.0
+        return digest([self.seeds.seed, drop.antennas, gain_db.shape, digest(gain_db.tobytes())])
+
+
+def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepared:
+    seeds = Seeds(scenario.seed, index)
+    drop = _draw(scenario, seeds)
+    scenario.check_fits(drop)
+    routers = {}
+    for name, fronthaul in scenario.fronthauls.items():
+        try:
+            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names)
+            routers[name] = Router(graph, fronthaul.reroute_s)
+        except InputError as error:
+            raise InputError(f"the fronthaul {name!r}: {error}") from None
+    uplink = _uplink(scenario, drop, seeds)
+    _check_sizes(scenario, uplink, bounds_only)
+    return Prepared(uplink, routers, seeds)
+
+
+def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
+    deployment = scenario.deployment
+    if isinstance(deployment, Area):
+        base_stations = CELLULAR in scenario.receivers
+        return deployment.draw(seeds, scenario.bandwidth_hz, scenario.tau_p, base_stations)
+    if isinstance(deployment, Drop | tuple):
+        return deployment if isinstance(deployment, Drop) else deployment[seeds.drop]
+    drop = call_plugin("deployment", deployment, seeds.rng("deployment"))
+    if not isinstance(drop, Drop):
+        raise InputError(
+            f"the deployment {name_of(deployment)} must return a Drop, not {drop!r:.60}"
+        )
+    return drop
+
+
+def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
+    K, tau_p, rng = drop.ues, scenario.tau_p, seeds.rng("pilots")
+    pilot_power = read_only(np.full(K, scenario.power_mw, float))
+    power = (
+        pilot_power if scenario.data_power_mw is None else np.full(K, scenario.data_power_mw, float)
+    )
+    _check_snr(drop, np.maximum(power, pilot_power))
+    everyone = np.ones((drop.aps, K), bool)
+    shuffled = pilots.balanced(K, tau_p, rng)
+    uplink = Uplink(
+        drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
+    )
+
+    rule = scenario.pilots
+    if rule is None:
+        pilot = shuffled if drop.pilot is None else drop.pilot
+    elif callable(rule):
+        pilot = plugin_array("pilot assignment", rule, (uplink,), (K,), int)
+        try:
+            check_pilots(pilot, tau_p)
+        except InputError as error:
+            raise InputError(f"the pilot assignment {name_of(rule)}: {error}") from None
+    else:
+        pilot = pilots.assign(rule, uplink) if isinstance(rule, str) else rule
+    serves = pilots.clusters(drop.gain, pilot) if scenario.serves is None else scenario.serves
+    uplink = replace(uplink, pilot=read_only(pilot), serves=read_only(serves))
+
+    if scenario.power_control is not None:
+        chosen = plugin_array("power control", scenario.power_control, (uplink,), (K,))
+        wrong = (chosen < 0) | (chosen > power * (1 + 1e-9))
+        if wrong.any():
+            ue = wrong.argmax()
+            raise InputError(
+                f"the power control {name_of(scenario.power_control)} gave UE {ue} "
+                f"{chosen[ue]:g} mW, outside its range of 0 to {power[ue]:g} mW"
+            )
+        uplink = replace(uplink, power_mw=read_only(chosen))
+    return uplink
+
+
+def _check_snr(drop: Drop, power_mw: np.ndarray) -> None:
+    snr = (drop.gain * power_mw).max()
+    if snr > 10 ** (MAX_SNR_DB / 10):
+        raise InputError(
+            f"an antenna has an SNR of {10 * np.log10(snr):.0f} dB, past the limit of "
+            f"{MAX_SNR_DB} dB. Are the gains divided by the noise twice, or the powers not in mW?"
+        )
+
+
+def _check_sizes(scenario: Scenario, uplink: Uplink, bounds_only: bool) -> None:
+    L, K = uplink.serves.shape
+    for receiver in scenario.receivers:
+        scheme = scheme_of(receiver)
+        local = scheme is not None and scheme.level in (2, 3)
+        pairs = int(uplink.serves.sum()) if scheme and scheme.combiner == "lpmmse" else L * K
+        if local:
+            what = "for Levels 2 and 3, served AP-UE pairs x UEs on a pilot"
+            check_size(what, 50_000_000, pairs, np.bincount(uplink.pilot).max())
+        if (local or receiver == "L4-sequential") and not bounds_only:
+            check_size(
+                "for local estimates, served AP-UE pairs x tau_d", 100_000_000, pairs, uplink.tau_d
+            )

@@ -1,0 +1,204 @@
+"""Everything that decides a run's numbers."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from cfsim.detection.estimation import ESTIMATORS
+from cfsim.errors import InputError, unknown
+from cfsim.fronthaul.shapes import Star
+from cfsim.fronthaul.topology import Fronthaul
+from cfsim.protocols.receivers import CELLULAR, SCHEMES, SEQUENTIAL, Receiver, receiver_name
+from cfsim.radio import pilots as pilot_rules
+from cfsim.radio.area import Area
+from cfsim.radio.drop import Drop
+from cfsim.scenario.overrides import apply_settings
+from cfsim.settings import Count, Positive, Settings, Whole, as_array, check_size
+
+MAX_PAIRS = 200
+
+
+class Scenario(Settings):
+    """Each fronthaul with each receiver is a network of its own. All see the same signals."""
+
+    deployment: Any
+    fronthauls: dict[str, Fronthaul] = Field(default={"star": Star()}, min_length=1)
+    receivers: tuple[Any, ...] = ("L1-mmse", "L2-mmse", "L3-mmse", "L4-mmse")
+    tau_c: Count = Field(default=200, le=100_000)
+    tau_p: Count = Field(default=10, le=2_000)
+    drops: Count = Field(default=1, le=100_000)
+    blocks: Count = Field(default=1000, le=10_000_000)
+    training_blocks: Count = Field(default=200, le=10_000_000)
+    seed: Whole = Field(default=1, ge=0)
+    bandwidth_hz: Positive = Field(default=20e6, ge=1, le=1e12)
+    power_mw: Any = 100.0
+    data_power_mw: Any = None
+    power_control: Any = None
+    pilots: Any = None
+    estimator: Any = "mmse"
+    serves: Any = None
+    sic_order: Any = None
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with options changed at any depth: {"stripe.rate_bps": "10 Gbit/s"}."""
+        return apply_settings(self, settings)
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """The names of each network's fronthaul and receiver, in the order of the results."""
+        return [(name, receiver_name(one)) for name in self.fronthauls for one in self.receivers]
+
+    @field_validator("deployment")
+    @classmethod
+    def _deployment(cls, value: Any) -> Any:
+        if isinstance(value, Sequence) and value and all(isinstance(one, Drop) for one in value):
+            return tuple(value) if len(value) > 1 else value[0]
+        if isinstance(value, type) or not (isinstance(value, Area | Drop) or callable(value)):
+            raise InputError(
+                "it must be an Area(...), what load_drop or load_site returns, or a function "
+                f"from a random generator to a Drop, but is {value!r:.60}"
+            )
+        return value
+
+    @field_validator("fronthauls", mode="before")
+    @classmethod
+    def _fronthauls(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping) or not all(
+            isinstance(v, Fronthaul) for v in value.values()
+        ):
+            raise InputError('it must be a dict of named fronthauls, such as {"star": Star()}')
+        for name in value:
+            _check_name(name)
+        return value
+
+    @field_validator("receivers", mode="before")
+    @classmethod
+    def _receivers(cls, value: Any) -> Any:
+        receivers = [value] if isinstance(value, str | Receiver) else value
+        if not isinstance(receivers, Sequence) or not receivers:
+            raise InputError('it must be a list of one or more receivers, such as ["L4-mmse"]')
+        names: list[str] = []
+        for receiver in receivers:
+            if not isinstance(receiver, Receiver) and str(receiver) not in SCHEMES:
+                raise unknown("receiver", receiver, SCHEMES)
+            name = receiver_name(receiver)
+            _check_name(name)
+            if name in names:
+                raise InputError(f"the receiver {name!r} is listed twice")
+            if isinstance(receiver, Receiver) and name in SCHEMES:
+                raise InputError(f"{name!r} is a built-in receiver: give yours another name")
+            names.append(name)
+        return receivers
+
+    @field_validator("power_mw", "data_power_mw")
+    @classmethod
+    def _powers(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None and info.field_name == "data_power_mw":
+            return None
+        power = as_array("the power", value)
+        if power.ndim > 1 or (power < 0).any() or (power > 1e9).any():
+            raise InputError(
+                "it must be one power or one for each UE, from 0 to 1e9 mW, not in dBm"
+            )
+        return power if power.ndim else float(power)
+
+    @field_validator("power_control")
+    @classmethod
+    def _power_control(cls, value: Any) -> Any:
+        if value is not None and (isinstance(value, type) or not callable(value)):
+            raise InputError('it must be None, MaxMin("L2-mr"), Fractional(-0.5) or a function')
+        return value
+
+    @field_validator("estimator")
+    @classmethod
+    def _estimator(cls, value: Any) -> Any:
+        if not callable(value) and str(value) not in ESTIMATORS:
+            raise unknown("estimator", value, ESTIMATORS)
+        return value
+
+    @field_validator("pilots")
+    @classmethod
+    def _pilots(cls, value: Any) -> Any:
+        if isinstance(value, str) and value not in pilot_rules.RULES:
+            raise unknown("pilot rule", value, pilot_rules.RULES)
+        named = value is None or isinstance(value, str) or callable(value)
+        return value if named else as_array("the pilots", value, (None,), int)
+
+    @field_validator("serves")
+    @classmethod
+    def _serves(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        serves = as_array("serves", value, (None, None))
+        if not np.isin(serves, (0, 1)).all():
+            raise InputError("it must hold only True and False")
+        if not serves.any(axis=0).all():
+            raise InputError(f"no AP serves UE {serves.any(axis=0).argmin()}")
+        return serves.astype(bool)
+
+    @field_validator("sic_order")
+    @classmethod
+    def _sic_order(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        order = as_array("sic_order", value, (None,), int)
+        if sorted(order) != list(range(len(order))):
+            raise InputError("it must list each UE, from 0, once")
+        return order
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Scenario":
+        if self.tau_p >= self.tau_c:
+            raise InputError(f"tau_p={self.tau_p} leaves no room for data in tau_c={self.tau_c}")
+        check_size("fronthauls x receivers", MAX_PAIRS, len(self.fronthauls), len(self.receivers))
+        if isinstance(self.deployment, tuple):
+            loaded = len(self.deployment)
+            if "drops" not in self.model_fields_set:
+                self.__dict__["drops"] = loaded
+            if self.drops > loaded:
+                raise InputError(f"drops={self.drops} is more than the {loaded} that were loaded")
+        for name in self.receivers:
+            needs_mmse = isinstance(name, str) and (name == SEQUENTIAL or SCHEMES[name].exact)
+            if needs_mmse and self.estimator != "mmse":
+                raise InputError(f'{name} is defined for estimator="mmse" only')
+        for one in self.deployment if isinstance(self.deployment, tuple) else [self.deployment]:
+            if isinstance(one, Area | Drop):
+                self.check_fits(one)
+        return self
+
+    def check_fits(self, drop: Area | Drop) -> None:
+        """Check the options whose size or range depends on the deployment."""
+        L, N, K = drop.aps, drop.antennas, drop.ues
+        check_size("APs x antennas x tau_c", 20_000_000, L, N, self.tau_c)
+        check_size("UEs x tau_c", 2_000_000, K, self.tau_c)
+        check_size("APs x tau_p x antennas^2", 20_000_000, L, self.tau_p, N, N)
+        for option in ("power_mw", "data_power_mw", "pilots", "sic_order", "serves"):
+            if isinstance(getattr(self, option), np.ndarray):
+                as_array(option, getattr(self, option), (L, K) if option == "serves" else (K,))
+        pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
+        if isinstance(pilot, np.ndarray):
+            check_pilots(pilot, self.tau_p)
+        has_cells = drop.cells if isinstance(drop, Area) else drop.cellular
+        if CELLULAR in self.receivers and not has_cells:
+            raise InputError(f"{CELLULAR} needs base stations, as in Area(cells=4)")
+
+
+def check_pilots(pilot: np.ndarray, tau_p: int) -> None:
+    wrong = (pilot < 0) | (pilot >= tau_p)
+    if wrong.any():
+        ue = wrong.argmax()
+        raise InputError(
+            f"UE {ue} has pilot {pilot[ue]}, but tau_p={tau_p} gives the pilots 0 to {tau_p - 1}"
+        )
+
+
+def _check_name(name: object) -> None:
+    printable = isinstance(name, str) and not any(
+        unicodedata.category(c) in ("Cc", "Cs") for c in name
+    )
+    if not printable or not 0 < len(str(name)) <= 200 or not str(name).strip():
+        raise InputError(
+            f"a name must be 1 to 200 characters of text on one line, not {name!r:.60}"
+        )

@@ -1,1 +1,0 @@
-"""Scenarios, runs, result files and their analysis."""
