@@ -69,7 +69,8 @@ class StrongestAp(Protocol):
             return None
         ues = ap.weights.ues[ap.weights[0] > 0]
         gain, variance = ap.beliefs("mmse")
-        return Payload(gain[ues], variance[ues], ap.combiner("mmse")[ues] @ ap.y, ues=ues)
+        # The gain's imaginary part is rounding noise, whose sign a codec would turn into a step.
+        return Payload(gain.real[ues], variance[ues], ap.combiner("mmse")[ues] @ ap.y, ues=ues)
 
     def finish(self, cpu, received):
         for own in received.values():
