@@ -83,10 +83,10 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def child(*arguments: object, check: bool = True) -> Child:
-    """Run Python. The memory is the peak of its largest process, workers included."""
+def child(*arguments: object, check: bool = True, tree: Path = ROOT) -> Child:
+    """Run Python in a source tree. The memory is the peak of its largest process or worker."""
     command = [sys.executable, "-c", LAUNCHER, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tree)
     took, peak, status = done.stdout.split()
     if check and int(status):
         raise SystemExit(f"{arguments} failed:\n{done.stderr}")
@@ -94,7 +94,7 @@ def child(*arguments: object, check: bool = True) -> Child:
     return Child(float(took), int(peak) * unit / 1e6, int(status), done.stderr)
 
 
-def cli_run(scenario: str, *arguments: object, check: bool = True) -> Child:
+def cli_run(scenario: str, *arguments: object, check: bool = True, tree: Path = ROOT) -> Child:
     with tempfile.TemporaryDirectory() as out:
-        file = ROOT / "scenarios" / f"{scenario}.py"
-        return child("-m", "cfsim", "run", file, "--out", out, *arguments, check=check)
+        file = tree / "scenarios" / f"{scenario}.py"
+        return child("-m", "cfsim", "run", file, "--out", out, *arguments, check=check, tree=tree)

@@ -114,7 +114,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     site = tmp_path / "site"
-    assert (site / "cfsim" / "py.typed").exists()
+    assert (site / "cfsim" / "py.typed").exists() and (site / "cfsim" / "__init__.pyi").exists()
     assert "cfsim = cfsim.cli:main" in next(site.glob("*/entry_points.txt")).read_text()
     # Run from inside the unpacked wheel, which then comes first on the path.
     assert python("-c", "import cfsim; print(cfsim.__file__)", cwd=site).stdout.startswith(

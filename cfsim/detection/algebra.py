@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from cfsim.detection.kernels import small_products
+from cfsim.settings import read_only
+
 
 def herm(a: np.ndarray) -> np.ndarray:
     return a.conj().swapaxes(-1, -2)
@@ -12,8 +15,15 @@ def abs2(a: np.ndarray) -> np.ndarray:
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """matrices @ vectors, without a BLAS call for each 1 x 1 matrix."""
-    return matrices * vectors if matrices.shape[-1] == 1 else matrices @ vectors
+    """matrices @ vectors, without a BLAS call for each small matrix."""
+    N = matrices.shape[-1]
+    if N == 1:
+        return matrices * vectors
+    if N > 8 or matrices.shape[:-2] != vectors.shape[:-2]:
+        return matrices @ vectors
+    left, right = (np.ascontiguousarray(a, complex) for a in (matrices, vectors))
+    flat = (read_only(a.reshape(-1, *a.shape[-2:])) for a in (left, right))
+    return small_products(*flat).reshape(vectors.shape)
 
 
 def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:

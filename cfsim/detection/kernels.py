@@ -32,6 +32,23 @@ def add_local_estimates(
 
 
 @compiled
+def small_products(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """matrices @ vectors, for (count, N, N) and (count, N, K) in complex128."""
+    count, N, K = vectors.shape
+    out = np.zeros((count, N, K), np.complex128)
+    x, plain, turned = out.view(np.float64), vectors.view(np.float64), np.empty(2 * K)
+    for i in range(count):
+        for b in range(N):
+            for k in range(K):
+                turned[2 * k], turned[2 * k + 1] = -plain[i, b, 2 * k + 1], plain[i, b, 2 * k]
+            for a in range(N):
+                entry = matrices[i, a, b]
+                for k in range(2 * K):
+                    x[i, a, k] += entry.real * plain[i, b, k] + entry.imag * turned[k]
+    return out
+
+
+@compiled
 def covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
     """B = sum_k power[l, k] h h^H + E in double precision, for h of shape (n, L, N, K)."""
     n, L, N, K = h.shape

@@ -25,21 +25,21 @@ class Bundle:
     Without one, it has a part for each AP. Only this file knows the difference.
     """
 
-    __slots__ = ("aps", "bits", "merge", "parts", "scalars", "unquantised")
+    __slots__ = ("aps", "bits", "merge", "parts", "scalars", "shrunk", "unquantised")
 
     def __init__(self, merge: Merge | None, ap: int = 0, payload: Payload | None = None) -> None:
+        """Empty, or with one AP's payload."""
         self.merge = merge
-        self.parts: dict[int, Payload] = {}
-        self.unquantised: list[int] = []  # the parts that have met no codec since they were made
-        self.aps = self.bits = 0
-        self.scalars = 0.0
-        if payload is not None:
-            self.aps = 1 << ap
-            # A merged part keeps its precision until it leaves the node: see `plain`.
-            if merge is None:
-                self._put(ap, payload.plain())
-            else:
-                self._put(MERGED, payload)
+        self.shrunk: float | None = None  # the memory that it holds, once `shrink` has seen to it
+        if payload is None:
+            self.parts: dict[int, Payload] = {}
+            self.unquantised: list[int] = []  # parts that have met no codec since they were made
+            self.aps, self.scalars, self.bits = 0, 0.0, 0
+        else:
+            # A part that may be merged keeps its precision until it leaves the node: see `plain`.
+            key, payload = (ap, payload.plain()) if merge is None else (MERGED, payload)
+            self.parts, self.unquantised = {key: payload}, [key]
+            self.aps, self.scalars, self.bits = 1 << ap, payload.scalars, payload.bits
 
     @property
     def received(self) -> Payload | dict[int, Payload]:
@@ -53,7 +53,7 @@ class Bundle:
         if self.merge is not None and self.aps and other.aps:
             merged = self.merge(self.parts[MERGED], other.parts[MERGED])
             merged.codec_error = None
-            self.parts[MERGED], self.unquantised = merged, [MERGED]
+            self.parts[MERGED], self.unquantised, self.shrunk = merged, [MERGED], None
         else:
             # The smaller goes into the larger, which keeps a stripe's work linear in its length.
             if len(other.parts) > len(self.parts):
@@ -63,6 +63,7 @@ class Bundle:
             self.unquantised += other.unquantised
             self.scalars += other.scalars
             self.bits += other.bits
+            self.shrunk = self.shrunk and other.shrunk and self.shrunk + other.shrunk
         self.aps |= other.aps
 
     def plain(self) -> None:
@@ -118,7 +119,9 @@ class Bundle:
 
     def shrink(self) -> float:
         """See Payload.shrink."""
-        return self.parts[MERGED].shrink() if MERGED in self.parts else self.scalars
+        if self.shrunk is None:
+            self.shrunk = sum(part.shrink() for part in self.parts.values())
+        return self.shrunk
 
     def _put(self, key: int, payload: Payload) -> None:
         self.parts[key] = payload

@@ -82,6 +82,7 @@ class Payload:
 
     def shrink(self) -> float:
         """It must wait long, so take the form that needs least memory. Returns that, in scalars."""
+        self.arrays = _detached(self.arrays)
         return sum(array.size for array in self.arrays)
 
 
@@ -119,7 +120,21 @@ class Deferred(Payload):
 
     def shrink(self) -> float:
         held = sum(array.size for group in self.inputs for array in group)
-        return held if 0 < held < self.scalars else super().shrink()
+        if not 0 < held < self.scalars:
+            return super().shrink()
+        self.inputs = [_detached(group) for group in self.inputs]
+        return held
+
+
+def _detached(arrays: Arrays) -> Arrays:
+    """A view of one AP's samples keeps every AP's alive, and a copy does not."""
+    return tuple(array if array.base is None else _copy_of(array) for array in arrays)
+
+
+def _copy_of(view: np.ndarray) -> np.ndarray:
+    copy = view.copy()
+    copy.flags.writeable = view.flags.writeable  # or a compiled loop would be compiled again
+    return copy
 
 
 def cast(array: np.ndarray, complex_type: type, real_type: type) -> np.ndarray:

@@ -32,7 +32,7 @@ class Wire(Timing):
 
     __slots__ = (
         "coded", "down", "env", "faultless", "faults", "free_at_s", "held_scalars", "index",
-        "ledger", "on_arrival", "receive", "rows", "silent",
+        "ledger", "on_arrival", "receive", "rows", "silent", "under_way",
     )  # fmt: skip
 
     def __init__(
@@ -59,7 +59,7 @@ class Wire(Timing):
             or down or cut_through
         )  # fmt: skip
         self.free_at_s = 0.0
-        self.held_scalars = 0.0
+        self.under_way, self.held_scalars = 0, 0.0  # the messages that have not arrived yet
         self.on_arrival = cast(EventCallbacks, [self._arrive])
 
     def send(self, message: Message, processing_s: float) -> None:
@@ -86,8 +86,9 @@ class Wire(Timing):
         if late:
             self.rows += message.row  # nobody will want it, so it need not wait in memory
             return
-        if self.held_scalars > LONG_QUEUE_MESSAGES * content.scalars:
+        if self.under_way > LONG_QUEUE_MESSAGES:
             content.shrink()
+        self.under_way += 1
         self.held_scalars += content.scalars
         wait_s = usable_s - now_s
         if now_s + wait_s < usable_s:  # rounding must not let it arrive early
@@ -128,6 +129,7 @@ class Wire(Timing):
         return (wait_s / self.bit_s if self.bit_s else 0) + bits > room + 0.5
 
     def _arrive(self, message: Message) -> None:
+        self.under_way -= 1
         self.held_scalars -= message.content.scalars
         if self.receive(message, self.src):
             self.rows += message.row

@@ -37,10 +37,13 @@ class Ap:
 
     def run(self) -> Story:
         """For each tile on the air: work on my own samples, add what is upstream, pass it on."""
-        me = self.antennas.view
         while True:
             tile = yield self.clock.next_tile
-            flow = self.flows[tile.part]
-            payload = flow.send(me) if self.antennas.hear(tile) else None
-            own = Message(tile, flow.kind, Bundle(flow.merge, me.index, payload))
-            self.relay.forward(own)  # now, or once upstream has come or its time is up
+            # The relay sends it now, or once upstream has come or its time is up.
+            self.relay.forward(self.own_message(tile))
+
+    def own_message(self, tile: Tile) -> Message:
+        """What my protocol makes of a tile. It is empty if I am down."""
+        flow, me = self.flows[tile.part], self.antennas.view
+        payload = flow.send(me) if self.antennas.hear(tile) else None
+        return Message(tile, flow.kind, Bundle(flow.merge, me.index, payload))

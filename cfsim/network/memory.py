@@ -28,6 +28,23 @@ def steady_memory() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def swept_up() -> Iterator[None]:
+    """Free a drop's networks after it: they are full of cycles, and hold large arrays.
+
+    What was there before is set aside meanwhile, as the libraries' objects take long to scan.
+    """
+    ours = not gc.get_freeze_count()  # a program that froze objects itself keeps them so
+    if ours:
+        gc.freeze()
+    try:
+        yield
+        gc.collect()
+    finally:
+        if ours:
+            gc.unfreeze()
+
+
 def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
     """Now and then, after some blocks: collect garbage, and stop a backlog that is too large."""
     if blocks.stop % TIDY_EVERY_BLOCKS >= len(blocks):

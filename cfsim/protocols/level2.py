@@ -20,8 +20,11 @@ class Level2(Protocol):
     The decoder has the training's moments, uncounted, as the paper assumes.
     """
 
+    merge = staticmethod(local_sum.add)
+
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         self.combiner, self.power = scheme.combiner, training.uplink.power_mw
+        self.tau_d = training.uplink.tau_d
         self.clustered = scheme.combiner == "lpmmse"
         self.moments = training.moments(scheme)
         self.aps = training.uplink.drop.aps
@@ -48,8 +51,7 @@ class Level2(Protocol):
         rows = ap.combiner(self.combiner).take(slots, 0)
         if weights is not None:
             rows *= weights
-        y = ap.y.copy()  # so that a long wait does not keep every AP's samples alive
-        return local_sum.LocalSum([(ap.ues, rows, y)], len(rows) * y.shape[1], ap.ues)
+        return local_sum.LocalSum([(ap.ues, rows, ap.y)], len(rows) * self.tau_d, ap.ues)
 
     def _mix(self, ap: ApView) -> tuple[np.ndarray, np.ndarray | None]:
         if ap.weights is None:
@@ -57,9 +59,6 @@ class Level2(Protocol):
         # One for each antenna, as NumPy multiplies small arrays faster if their shapes are equal.
         weights = np.repeat(ap.weights[0].conj()[:, None], len(ap.y), axis=1)
         return self.slots(ap), weights.astype(np.complex64)
-
-    def merge(self, a: Payload, b: Payload) -> Payload:
-        return local_sum.add(a, b)
 
     def finish(self, cpu: CpuView, received: Payload) -> None:
         assert received.ues is not None

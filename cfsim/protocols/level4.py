@@ -59,7 +59,7 @@ class Level4(Protocol):
         return Payload(ap.pilots)
 
     def send(self, ap: ApView) -> Payload:
-        return Payload(ap.y.copy())  # so that a long queue does not keep every AP's samples alive
+        return Payload(ap.y)
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
         centre, uplink = self.centres[cpu.index], self.uplink

@@ -23,8 +23,8 @@ class LocalSum(Deferred):
         if len(ues) > 1 and all(own is self.ues for own in ues):
             return (np.concatenate(rows, axis=1) @ np.concatenate(y),)
         total = np.zeros((len(self.ues), y[0].shape[1]), np.complex64)
-        for term in self.inputs:
-            add_local_estimates(total, self.ues, *term)
+        for own_ues, own_rows, own_y in self.inputs:
+            add_local_estimates(total, self.ues, own_ues, own_rows, own_y)
         return (total,)
 
     def lead_bits(self) -> int:

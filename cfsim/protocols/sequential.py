@@ -35,8 +35,7 @@ class Sequential(Protocol):
         self.scalars = self.K * toolkit.uplink.tau_d + self.K**2 / 2
 
     def send(self, ap: ApView) -> Payload:
-        # Copies, so that a long wait does not keep every AP's samples alive.
-        inputs = self.whiteners[ap.index], ap.h_hat.take(self.order, 1), self.power, ap.y.copy()
+        inputs = self.whiteners[ap.index], ap.h_hat.take(self.order, 1), self.power, ap.y
         return OwnSummary([inputs], self.scalars)
 
     def merge(self, a: Payload, b: Payload) -> Payload:

@@ -1,6 +1,5 @@
 """The work on one drop, or on some of its networks. It is the same on any worker."""
 
-import gc
 import tempfile
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from cfsim.detection.bounds import Toolkit
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.shapes import Star
+from cfsim.network.memory import swept_up
 from cfsim.network.network import Network
 from cfsim.network.simulate import Blueprint, Pair, Progress, Simulation
 from cfsim.protocols.receivers import CELLULAR, SCHEMES, receiver_name, scheme_of
@@ -51,12 +51,8 @@ class Job:
 
     def run(self, progress: Progress = _unwatched) -> Outcome:
         # One BLAS thread is fastest for these sizes, and rounds the same way on any worker count.
-        with threadpool_limits(1):
-            outcome = self._run(progress)
-        # Networks are full of cycles, and hold large arrays that the next drop needs room for.
-        if not self.bounds_only:
-            gc.collect()
-        return outcome
+        with threadpool_limits(1), swept_up():
+            return self._run(progress)
 
     def run_remotely(self) -> Outcome:
         """With no shared file system, the messages come back as bytes."""

@@ -185,6 +185,12 @@ def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(start, tmp_path
     with distributed.Client(address, timeout=120, set_as_default=False) as client:
         until(lambda: len(client.nthreads()) == 2, scheduler)
 
+    # With one drop, the two workers share its networks.
+    one = load_scenario(tmp_path / "s.py").replace(drops=1)
+    run(one, tmp_path / "here", jobs=1)
+    run(one, tmp_path / "there", scheduler=address)
+    assert_same(tmp_path / "there", tmp_path / "here")
+
     process = start(*RUN, "--scheduler", address)
     pid = held_pid(tmp_path, process)
     assert pid in [one.pid for one in workers]

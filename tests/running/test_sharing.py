@@ -1,0 +1,128 @@
+"""Sharing a drop's networks among workers: when it happens, and that it changes no file."""
+
+import multiprocessing
+import os
+import threading
+
+import pytest
+from helpers import ROOT, small
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
+from cfsim.running import sharing, workers
+from cfsim.running.job import Job
+from cfsim.running.workload import Workload
+from cfsim.scenario.prepare import prepare
+
+HALL = load_scenario(ROOT / "scenarios" / "stripe.py")
+MINE = Receiver("mine", level=4, combiner=lambda known: known.h_hat)
+
+
+def plan(scenario, available, asked=None):
+    """The sizes of the jobs, in networks, and the number of processes."""
+    load = Workload.of(scenario, prepare(scenario, 0), False)
+    drops = [(Job(scenario, drop, scenario.pairs()), load) for drop in range(scenario.drops)]
+    jobs, count = sharing.on_this_machine(drops, available, asked)
+    for drop in range(scenario.drops):
+        shared = [pair for job in jobs if job.drop == drop for pair in job.pairs]
+        assert sorted(shared) == sorted(scenario.pairs())
+    return len(jobs), count
+
+
+def test_only_spare_workers_get_shares_of_a_drop():
+    assert plan(HALL, 1) == (1, 1)
+    assert plan(HALL, 2) == (2, 2)
+    assert plan(HALL.replace(drops=2), 2) == (2, 2)
+    assert plan(HALL.replace(drops=2), 4) == (4, 4)
+    assert plan(HALL, 64)[0] < len(HALL.pairs())  # a cheap network is not worth a worker
+
+
+def test_a_short_run_stays_in_its_process():
+    assert plan(HALL.replace(blocks=50), 8, asked=8) == (1, 1)
+    assert plan(HALL.replace(blocks=20, drops=3), 8) == (3, 1)
+
+
+class Coarse:
+    def quantise(self, samples):
+        return samples.round()
+
+    def stream_bits(self, samples):
+        return samples
+
+
+@pytest.mark.parametrize(
+    "plugin",
+    [
+        {"receivers": [*HALL.receivers, MINE]},
+        {"power_control": lambda uplink: uplink.power_mw},
+        {"pilots": lambda uplink: uplink.pilot},
+        {"deployment": HALL.deployment.replace(path_loss=lambda metres: -60 - metres)},
+        {"fronthauls": {"own": Star(link=Link(pilot_codec=Coarse()))}},
+    ],
+)
+def test_one_drop_with_a_plug_in_stays_unless_jobs_is_given(plugin):
+    assert plan(HALL.replace(**plugin), 2) == (1, 1)
+    assert plan(HALL.replace(**plugin), 2, asked=2) == (2, 2)
+
+
+def test_a_plug_in_that_cannot_travel_stays():
+    lock = threading.Lock()
+    held = HALL.replace(power_control=lambda uplink: lock and uplink.power_mw)
+    assert plan(held, 2, asked=2) == (1, 1)
+
+
+def test_a_large_drop_is_copied_only_if_jobs_is_given(monkeypatch):
+    monkeypatch.setattr(sharing, "LARGE_CORRELATION_ENTRIES", 1000)
+    assert (plan(HALL, 2), plan(HALL, 2, asked=2)) == ((1, 1), (2, 2))
+
+
+def test_a_worker_of_a_users_own_pool_starts_no_others(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    assert workers.available(8) == 1
+
+
+@given(st.lists(st.floats(0.1, 10), min_size=1, max_size=12), st.integers(1, 5))
+def test_shares_are_balanced(costs, most):
+    """Graham's bound for list scheduling: the mean load, and one more network."""
+    tasks = {("f", str(i)): {"air": 1.0, str(i): cost} for i, cost in enumerate(costs)}
+    load = Workload(tasks, False, 0)
+    shares = sharing.balance(list(tasks), load, most, 0)
+    assert sorted(pair for share in shares for pair in share) == sorted(tasks)
+    assert max(map(load.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
+
+
+def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, monkeypatch):
+    def noting(uplink):
+        (tmp_path / f"pid-{os.getpid()}").touch()
+        return uplink.power_mw
+
+    lossy = Stripe(link=Link(rate_bps=25e9, loss=0.1, codec=Bfp(9)), deadline_s=2e-5)
+    scenario = small(
+        deployment=Area(aps=6, antennas=2, ues=4, side_m=200, cells=4, cell_antennas=4),
+        fronthauls={"star": Star(cpus=2), "lossy": lossy},
+        receivers=["L1-mmse", "L3-mmse", "cellular-mmse", "L4-mmse", "L4-sequential"],
+        power_control=noting,
+        blocks=1200,
+    )
+    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
+    for jobs in (1, 3):
+        run(scenario, tmp_path / str(jobs), jobs=jobs)
+        assert len(list(tmp_path.glob("pid-*"))) == jobs
+    one, three = (
+        {f.relative_to(out): f.read_bytes() for f in out.rglob("*") if f.is_file()}
+        for out in (tmp_path / "1", tmp_path / "3")
+    )
+    assert len(one) >= 7 and one == three
+
+
+def test_a_fault_in_a_workers_share_is_named(tmp_path):
+    parent = os.getpid()
+
+    def only_here(uplink):
+        assert os.getpid() == parent
+        return uplink.power_mw
+
+    with pytest.raises(InputError, match=r"power control .*only_here raised AssertionError"):
+        run(small(power_control=only_here, blocks=10_000_000), tmp_path, jobs=2)
+    assert not list(tmp_path.glob("*.json"))
