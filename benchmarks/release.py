@@ -17,7 +17,8 @@ RELEASE = "5125b60"
 # pair has more blocks, so the set-up cancels.
 BLOCK_TIMER = """
 import sys, time, cfsim
-scenario, blocks = eval(sys.argv[1], vars(cfsim)).replace(training_blocks=8), int(sys.argv[2])
+names = {"Scenario": cfsim.Scenario, "Area": cfsim.Area}
+scenario, blocks = eval(sys.argv[1], names).replace(training_blocks=8), int(sys.argv[2])
 def seconds(count):
     began = time.perf_counter()
     cfsim.run(scenario.replace(blocks=count), jobs=1)

@@ -1,6 +1,8 @@
 """The command line. Each command is one call of the public API."""
 
 import _thread
+import atexit
+import gc
 import shutil
 import signal
 import sys
@@ -225,6 +227,7 @@ def main() -> None:
     # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_interrupt
+    atexit.register(gc.freeze)  # or Python takes most of a second to scan the libraries' objects
     try:
         app(prog_name="cfsim")
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Generator
+from functools import partial
 
 import simpy
 
@@ -35,12 +36,11 @@ class Clock:
         """Latency and the deadline count from the block's end, for its pilots too."""
         start_s, end_s = block * self.block_s, (block + 1) * self.block_s
         expires_s = math.inf if self.deadline_s is None else just_after(end_s + self.deadline_s)
+        tile = partial(Tile, block, block_start_s=start_s, origin_s=end_s, expires_s=expires_s)
         pilots = None
         if "pilots" in self.parts:
-            uses = slice(0, self.tau_p)
-            pilots = Tile(block, "pilots", uses, start_s, end_s - self.data_s, end_s, expires_s)
-        uses = slice(self.tau_p, None)
-        data = Tile(block, "data", uses, start_s, end_s, end_s, expires_s, pilots)
+            pilots = tile("pilots", slice(0, self.tau_p), end_s=end_s - self.data_s)
+        data = tile("data", slice(self.tau_p, None), end_s=end_s, pilots=pilots)
         return [data] if pilots is None else [pilots, data]
 
     def play(self, block: int) -> None:

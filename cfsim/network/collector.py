@@ -37,6 +37,7 @@ class Collector:
             if role.share_s is not None:
                 set_timer(self.env, tile, role.share_s, self._share)
         self.from_aps.expect(empty, role)
+        # What its own APs send is one input of the second step, under its own name.
         cpus = self.sources | {self.name} if role.inputs else self.sources
         self.from_cpus.expect(empty.emptied(), Role(inputs=cpus, wait_s=role.wait_s))
         return arrival

@@ -47,11 +47,12 @@ class Cpu:
         """Once all has come, or at the deadline: detect with the APs that there are."""
         data = yield data_arrival
         pilots = None if pilots_arrival is None else (yield pilots_arrival)
-        needed = self.collector.need.aps
+        needed = self.collector.need.aps  # a bit mask, like the other sets of APs here
         with_pilots = needed if pilots is None else pilots.aps
         contributors = data.usable_aps(with_pilots) & needed
         if contributors:
             self.view.receive(tile.block, contributors, {} if pilots is None else pilots.parts)
+            # It gets the sum, or each AP's payload, and reports through `view.decode`.
             self.protocol.finish(self.view, data.received)
         complete = data.aps & with_pilots & needed == needed
         self.scorer.done(tile.block, self.clock.waited_s(tile) + self.processing_s, complete)

@@ -31,7 +31,10 @@ class Inbox:
         self.open: dict[Tile, Wait] = {}
 
     def expect(self, own: Message, role: Role) -> None:
-        """Merge one message from each of the role's `inputs` into `own`."""
+        """Add one message from each of the role's `inputs` to `own`.
+
+        All nodes do this on the same stroke of the clock, before any wire can deliver.
+        """
         if not role.inputs:
             self.when_done(own, role)
             return
@@ -60,7 +63,8 @@ class Inbox:
 
     def shrink(self) -> float:
         """Make what waits here as small as it can be. Returns its size, in scalars."""
-        return sum(wait.message.content.shrink() for wait in self.open.values())
+        bundles = [wait.message.content for wait in self.open.values()]
+        return sum([bundle.shrunk or bundle.shrink() for bundle in bundles])
 
 
 def set_timer(

@@ -26,7 +26,10 @@ class Relay:
             self.inbox.expect(own, self.role)
 
     def receive(self, message: Message, sender: str) -> bool:
-        """A wire calls this when a message arrives. Returns whether it came in time."""
+        """A wire calls this when a message has arrived, or when pipelined, its first packet has.
+
+        Returns whether it came in time.
+        """
         if message.route is None:
             return self.inbox.take(message, sender)
         self.backhaul.pass_on(message)  # it is going from one CPU to another
@@ -38,4 +41,4 @@ class Relay:
         self.coder.encode(message, role.wire, role.aps)
         if role.due_s is not None:
             trim(message, role, self.processing_s)
-        role.wire.send(message, self.processing_s)
+        role.wire.send(message, self.processing_s)  # which ends in the next node's `receive`

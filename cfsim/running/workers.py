@@ -1,5 +1,7 @@
 """Running jobs in this process, or on worker processes on this machine."""
 
+import atexit
+import gc
 import itertools
 import multiprocessing
 import os
@@ -102,6 +104,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 def _serve(parent: int) -> None:
     """A worker ends with its parent, even one that was killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # the parent waits for its exit, which is slow with a last scan
 
     def watch() -> None:
         while os.getppid() == parent:
