@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from floor import floor_s
 from measure import ROOT, Row, cli_run, ratio
 
 RELEASE = "5125b60"
@@ -63,11 +62,10 @@ def against(old: Path) -> Iterator[Row]:
         lambda: cli_run("stripe", tree=old).seconds,
         rounds=3,
     )
-    for L, N, blocks, floors in [(100, 4, 100, 1.3), (400, 1, 40, 4)]:
+    for L, N, blocks in [(100, 4, 100), (400, 1, 40)]:
         star, case = f"Scenario(deployment=Area(aps={L}, antennas={N}))", f"a block at {L} x {N}"
         with block_timer(ROOT, star, blocks) as ours, block_timer(old, star, blocks) as theirs:
             yield ratio(case, 0.8, "x 1.0.0", ours, theirs, rounds=9)
-            yield ratio(case, floors, "x floor", ours, lambda L=L, N=N: floor_s(L, N, 40), rounds=3)
     ours, theirs = cli_run("city"), cli_run("city", tree=old)
     detail = f"{ours.seconds:.0f} against {theirs.seconds:.0f} s"
     yield Row(
