@@ -8,7 +8,7 @@ same step extends a stripe and joins two branches. Quantisation cannot make U^H 
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.detection.algebra import herm
+from cfsim.detection.algebra import abs2, herm
 from cfsim.detection.central import gram, mmse_terms
 from cfsim.detection.householder import triangulate
 
@@ -81,26 +81,19 @@ def unpack(packed: np.ndarray) -> np.ndarray:
     return U
 
 
-@compiled
-def rewhiten(
-    U: np.ndarray,
-    b: np.ndarray,
-    U_noise: np.ndarray,
-    b_noise: np.ndarray,
-    fixed_share: float,
-    floating: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Scale each row down by as much as a codec has added to its noise.
+def refit(summary: tuple[np.ndarray, ...], packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The b that goes with a quantised U, and the RMS of its rows: sqrt(1 + |U_i|^2).
 
-    The noises are those of streams at their agreed scales, which are only upper bounds on a
-    row's power. So the part that follows the power is taken from the row itself.
+    The far end will take b for (U + D) s + n, where D is the codec's error. So the sender adds
+    D s, with its own MMSE estimate of s. Only what it does not know of s is then left as noise.
     """
-    K = len(U)
-    U, b = U.copy(), b.copy()
-    for row in range(K):
-        fixed = b_noise[row, 0] + U_noise[0, row * K + row : (row + 1) * K].sum()
-        power = (U[row].real ** 2 + U[row].imag ** 2).sum()
-        shrink = (1 + fixed_share * fixed + floating * (2 * power + 1)) ** -0.5
-        U[row] *= shrink
-        b[row] *= np.float32(shrink)
-    return U, b
+    U, b, decoded = unpack(summary[0]), summary[1], unpack(packed)
+    estimator = np.linalg.solve(herm(U) @ U + np.eye(len(U)), herm(U))
+    fitted = b + ((decoded - U) @ estimator).astype(np.complex64) @ b
+    return fitted, np.sqrt(1 + abs2(decoded).sum(axis=1, keepdims=True))
+
+
+def rewhiten(U: np.ndarray, b: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scale each row down by as much as a codec has added to its noise."""
+    shrink = (1 + noise) ** -0.5
+    return U * shrink, b * shrink.astype(np.float32)

@@ -2,12 +2,13 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtr
 
-from cfsim.fronthaul.bfp_kernel import round_trip
+from cfsim.fronthaul.bfp_kernel import COUNTS_PER_RMS, round_trip
 from cfsim.settings import Positive, Settings, Whole
 
 SIGMA = math.sqrt(0.5)  # the RMS of the real or the imaginary part
@@ -16,11 +17,14 @@ SIGMA = math.sqrt(0.5)  # the RMS of the real or the imaginary part
 class FixedPoint(Settings):
     """A uniform quantiser with `bits` for each real part, which clips at `clip` times its RMS.
 
-    The default clipping level has the least error on a Rayleigh-faded Gaussian stream.
+    With `agc`, each message carries its streams' own scales, and the decoder undoes the
+    quantiser's loss of gain. The default clipping level has the least error: on a Gaussian stream
+    with `agc`, and otherwise on a Rayleigh-faded one.
     """
 
     bits: Whole = Field(ge=1, le=24)
     clip: Positive | None = Field(default=None, le=1e6)
+    agc: bool = False
 
     def __init__(self, bits: int, **options: Any) -> None:
         super().__init__(bits=bits, **options)
@@ -29,27 +33,23 @@ class FixedPoint(Settings):
         return 2 * self.bits * samples
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        half = 2 ** (self.bits - 1)
-        step = SIGMA * (self.clip or _best_clip(self.bits)) / half
+        half, limit = 2 ** (self.bits - 1), full_scale(self)
+        step = limit / half
         level = np.floor(samples.view(np.float32) * np.float32(1 / step))
         np.minimum(np.maximum(level, -half, out=level), half - 1, out=level)
         level += 0.5
-        level *= step
+        level *= step / _gaussian_gain(self.bits, limit / SIGMA) if self.agc else step
         return level.view(np.complex64)
 
 
-@cache
-def _best_clip(bits: int) -> float:
-    """Such a stream's parts are Laplacian: balance rounding against the clipped tail."""
-    clip = np.arange(1, 30, 0.01)
-    error = (2 * clip / 2**bits) ** 2 / 12 + np.exp(-math.sqrt(2) * clip)
-    return float(clip[error.argmin()])
-
-
 class Bfp(Settings):
-    """O-RAN block floating point: 12 samples with `bits`-bit mantissas share an exponent byte."""
+    """O-RAN block floating point: 12 samples with `bits`-bit mantissas share an exponent byte.
+
+    The encoder rounds each mantissa to the "nearest", or can "truncate" it as srsRAN does.
+    """
 
     bits: Whole = Field(ge=1, le=16)
+    rounding: Literal["nearest", "truncate"] = "nearest"
 
     def __init__(self, bits: int = 9, **options: Any) -> None:
         super().__init__(bits=bits, **options)
@@ -58,5 +58,49 @@ class Bfp(Settings):
         return math.ceil(samples / 12) * (24 * self.bits + 8)
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        rms = np.ones((len(samples), 1), np.float32)
-        return round_trip(samples.view(np.float32), rms, self.bits).view(np.complex64)
+        rms, truncate = np.ones((len(samples), 1), np.float32), self.rounding == "truncate"
+        return round_trip(samples.view(np.float32), rms, self.bits, truncate).view(np.complex64)
+
+
+def has_agc(codec: object) -> bool:
+    return isinstance(codec, FixedPoint) and codec.agc
+
+
+def full_scale(codec: object) -> float:
+    """Where a codec clips a real or imaginary part. That of a user's codec is not known."""
+    if isinstance(codec, FixedPoint):
+        best = _gaussian_clip if codec.agc else _faded_clip
+        return SIGMA * (codec.clip or best(codec.bits))
+    return 2**15 / COUNTS_PER_RMS if isinstance(codec, Bfp) else math.inf
+
+
+@cache
+def _faded_clip(bits: int) -> float:
+    """A faded stream's parts are Laplacian: balance rounding against the clipped tail."""
+    clip = np.arange(1, 30, 0.01)
+    error = (2 * clip / 2**bits) ** 2 / 12 + np.exp(-math.sqrt(2) * clip)
+    return float(clip[error.argmin()])
+
+
+@cache
+def _gaussian_clip(bits: int) -> float:
+    """The same for Gaussian parts. What is clipped decodes to the middle of the last step."""
+    clip = np.arange(1, 10, 0.01)
+    step, tail = 2 * clip / 2**bits, ndtr(-clip)
+    last = clip - step / 2
+    clipped = 2 * ((1 + last**2) * tail + (clip - 2 * last) * _density(clip))
+    return float(clip[(step**2 / 12 * (1 - 2 * tail) + clipped).argmin()])
+
+
+@cache
+def _gaussian_gain(bits: int, clip: float) -> float:
+    """Bussgang's gain E{x Q(x)}: the sum of Q's jumps, each times the density there."""
+    step = 2 * clip / 2**bits
+    if step < 0.01:  # so fine that only the clipping counts
+        return float(1 - 2 * ndtr(-clip))
+    reach = min(2 ** (bits - 1) - 1, math.ceil(10 / step))
+    return float(step * _density(step * np.arange(-reach, reach + 1)).sum())
+
+
+def _density(x: np.ndarray) -> np.ndarray:
+    return np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)

@@ -1,17 +1,26 @@
 """Putting a payload through a codec, and counting what comes out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.bfp_kernel import round_trip
-from cfsim.fronthaul.codecs import Bfp, FixedPoint
+from cfsim.fronthaul.clipping import OVERSHOOT_POWER, Clipping, overshoot
+from cfsim.fronthaul.codecs import Bfp, FixedPoint, full_scale, has_agc
 from cfsim.fronthaul.link import Codec
-from cfsim.fronthaul.payload import CodecError, Payload
+from cfsim.fronthaul.payload import Arrays, Payload
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
+# Below this error, one clipped sample outweighs a block's rounding, so receivers allow for it.
+FINE_ERROR_POWER = 1e-4
+
+# For a payload whose second array depends on its first. Given both, and the first as it will be
+# decoded, it returns the second made to fit that, and the very RMS of each of its streams.
+Refit = Callable[[Arrays, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Scale:
@@ -22,24 +31,34 @@ class Scale:
         self.rms, self.noise = rms.astype(np.float32), relative_noise * rms**2
 
 
+class Coded(NamedTuple):
+    """One array after a codec. `doubt` is the part of its noise that clipped samples suggest."""
+
+    array: np.ndarray
+    bits: int
+    noise: np.ndarray
+    doubt: np.ndarray | None
+    clipping: Clipping
+
+
 class Encoder:
-    """Applies a codec, whose `error` it measures once on a test signal."""
+    """Applies a codec, whose `error_power` on streams of power 1 it measures on a test signal."""
 
     def __init__(self, codec: Codec) -> None:
-        self.codec = codec
+        self.codec, self.limit = codec, full_scale(codec)
+        self.agc = has_agc(codec)
         self.quantise = codec.quantise if type(codec) in (Bfp, FixedPoint) else self._checked
         self._bits: dict[int, int] = {}
-        streams = 8192
-        rng = np.random.default_rng(0)
-        fade = np.sqrt(-np.log((np.arange(streams) + 0.5) / streams) / 2)
-        probe = (fade[:, None] * rng.standard_normal((streams, 24))).astype(np.float32)
-        probe = probe.view(np.complex64)
-        power, faint = (
-            float(np.mean(np.abs(self.quantise(level * probe) - level * probe) ** 2))
-            for level in (np.float32(1), np.float32(0.01))
-        )
-        floating = max(power - faint, 0)
-        self.error = CodecError(power, 1 - floating / power if power else 0.0, floating)
+        probe = _test_signal(faded=not self.agc)
+        self.error_power = float(np.mean(np.abs(self.quantise(probe.copy()) - probe) ** 2))
+        *_, clipped = overshoot(probe.view(np.float32), _ones(len(probe)), self.limit)
+        self.rounding_power = max(self.error_power - clipped / probe.size, 0)
+
+    @cached_property
+    def unfaded(self) -> "Encoder":
+        """For streams whose very power is known: they need no room for fading peaks."""
+        codec = self.codec
+        return Encoder(codec.replace(agc=True)) if type(codec) is FixedPoint else self
 
     def _checked(self, samples: np.ndarray) -> np.ndarray:
         result = call_plugin("codec", self.codec.quantise, samples)
@@ -57,37 +76,75 @@ class Encoder:
             self._bits[samples] = bits
         return self._bits[samples]
 
-    def __call__(self, payload: Payload, scales: Sequence[Scale] | None) -> Payload:
+    def __call__(
+        self, payload: Payload, scales: Sequence[Scale] | None, refit: Refit | None = None
+    ) -> Payload:
         """Without agreed scales, each stream's own RMS is measured and sent along."""
-        ues, arrays, noises, scalars, bits = payload.ues, [], [], 0.0, 0
+        ues = payload.ues
+        coded: list[Coded] = []
         for index, array in enumerate(payload.arrays):
-            dtype = np.complex64 if array.dtype.kind == "c" else np.float32
-            rows = len(array) if array.ndim > 1 or ues is not None else 1
-            parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
-            if scales is None:
-                power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
-                scale = Scale(np.sqrt(power), self.error.power)
-                bits += SCALE_BITS * rows
-            else:
+            encoder, scale = self, None
+            if index and refit is not None:
+                array, rms = refit(payload.arrays, coded[0].array)
+                encoder, scale = self.unfaded, Scale(rms, self.unfaded.error_power)
+            elif scales is not None and not self.agc:
                 scale = scales[index]
-            rms, noise = scale.rms, scale.noise
-            if len(rms) != rows:
-                if ues is None or len(rms) <= ues[-1]:
-                    raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
-                rms, noise = rms[ues], noise[ues]
-            arrays.append(self._round_trip(parts, rms).view(dtype).reshape(array.shape))
-            noises.append(noise if payload.noise is None else noise + payload.noise[index])
-            scalars += parts.size / 2
-            bits += rows * self.stream_bits((parts.shape[1] + 1) // 2)
-        sent = Payload(*arrays, ues=ues, noise=noises)
-        sent.scalars, sent.bits, sent.codec_error = scalars, bits, self.error
+            coded.append(encoder._encode(array, ues, scale))
+        noise = [one.noise for one in coded]
+        if payload.noise is not None:
+            noise = [new + old for new, old in zip(noise, payload.noise)]
+        sent = Payload(*[one.array for one in coded], ues=ues, noise=noise)
+        sent.coded, sent.doubt, sent.clipping = True, coded[-1].doubt, Clipping()
+        for one in coded:
+            sent.scalars += one.array.nbytes / 8
+            sent.bits += one.bits
+            sent.clipping = sent.clipping.plus(one.clipping)
         return sent
 
-    def _round_trip(self, parts: np.ndarray, rms: np.ndarray) -> np.ndarray:
-        if type(self.codec) is Bfp and rms.shape[1] == 1:
-            return round_trip(parts, rms, self.codec.bits)  # scales as it goes
-        length = parts.shape[1]
+    def _encode(self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None) -> Coded:
+        dtype = np.complex64 if array.dtype.kind == "c" else np.float32
+        rows = len(array) if array.ndim > 1 or ues is not None else 1
+        parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
+        samples = (parts.shape[1] + 1) // 2
+        bits = rows * self.stream_bits(samples)
+        if scale is None:
+            power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
+            scale, bits = Scale(np.sqrt(power), self.error_power), bits + SCALE_BITS * rows
+        rms, noise, doubt = scale.rms, scale.noise, None
+        if len(rms) != rows:
+            if ues is None or len(rms) <= ues[-1]:
+                raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
+            rms, noise = rms[ues], noise[ues]
+        decoded, (counts, clipped, error) = self._round_trip(parts, rms)
+        if clipped and self.error_power < FINE_ERROR_POWER:
+            # The receiver sees which samples stand at full scale, though not how far they went.
+            doubt = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
+            noise = noise + doubt
+        clipping = Clipping(clipped, error, self.rounding_power * parts.size / 2)
+        return Coded(decoded.view(dtype).reshape(array.shape), bits, noise, doubt, clipping)
+
+    def _round_trip(
+        self, parts: np.ndarray, rms: np.ndarray
+    ) -> tuple[np.ndarray, tuple[np.ndarray, int, float]]:
+        """The decoded parts, and their `overshoot`."""
+        codec, length = self.codec, parts.shape[1]
+        if type(codec) is Bfp and rms.shape[1] == 1:  # its compiled loop scales as it goes
+            decoded = round_trip(parts, rms, codec.bits, codec.rounding == "truncate")
+            return decoded, overshoot(parts, rms, self.limit)
         unit = parts / np.where(rms > 0, rms, np.inf)
         if length % 2:
             unit = np.pad(unit, ((0, 0), (0, 1)))
-        return self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms
+        clipped = overshoot(unit, _ones(len(unit)), self.limit)
+        return self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms, clipped
+
+
+def _test_signal(faded: bool) -> np.ndarray:
+    """Gaussian streams of mean power 1. If `faded`, each has its own Rayleigh amplitude."""
+    streams = 8192
+    power = -np.log((np.arange(streams) + 0.5) / streams) if faded else np.ones(streams)
+    parts = np.sqrt(power / 2)[:, None] * np.random.default_rng(0).standard_normal((streams, 24))
+    return parts.astype(np.float32).view(np.complex64)
+
+
+def _ones(rows: int) -> np.ndarray:
+    return np.ones((rows, 1), np.float32)

@@ -2,11 +2,12 @@
 
 import math
 import struct
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
+from cfsim.fronthaul.clipping import Clipping
 from cfsim.fronthaul.link import Direction
 
 KINDS = ("pilot", "data", "estimate", "statistics", "weights")
@@ -38,6 +39,7 @@ class Ledger:
         self.max_wait_s = np.zeros(0)
         # By link and kind: messages from which the sender left out what would have been late.
         self.trimmed: Counter[tuple[int, int]] = Counter()
+        self.clipping: defaultdict[tuple[int, int], Clipping] = defaultdict(Clipping)
         self.offset_s = 0.0
 
     def register(self, direction: Direction) -> int:
@@ -46,6 +48,9 @@ class Ledger:
             self._index[key] = len(self.directions)
             self.directions.append(direction)
         return self._index[key]
+
+    def add_clipping(self, link: int, kind: int, clipping: Clipping) -> None:
+        self.clipping[link, kind] = self.clipping[link, kind].plus(clipping)
 
     def start_blocks_at(self, setup_s: float) -> None:
         """Block 0 starts at 0 on the network's clock, and after the set-up in the trace."""

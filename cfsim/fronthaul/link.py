@@ -11,6 +11,7 @@ from cfsim.errors import InputError
 from cfsim.settings import NonNegative, Number, Positive, Settings, Whole
 
 DELAY_S_PER_M = 5e-9
+SMALLEST_FRAME_BYTES = 84  # on the wire: 64, with the preamble and the gap
 
 
 class Codec(Protocol):
@@ -32,7 +33,9 @@ class Ecpri(Settings):
         # eCPRI and U-plane headers, 8 bytes each, lie inside the MTU. Ethernet 14, VLAN 4,
         # checksum 4, and preamble and gap 20 lie outside it.
         packets = math.ceil(size / (self.mtu_bytes - 16))
-        return 8 * (size + 58 * packets)
+        # Only the last packet can be shorter than Ethernet's smallest frame, and is then padded.
+        last = size - (packets - 1) * (self.mtu_bytes - 16) + 58
+        return 8 * (size + 58 * packets + max(SMALLEST_FRAME_BYTES - last, 0))
 
 
 class Link(Settings):

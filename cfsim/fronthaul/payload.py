@@ -1,22 +1,11 @@
 """The samples that a node sends, and their size."""
 
-from typing import NamedTuple
-
 import numpy as np
+
+from cfsim.fronthaul.clipping import Clipping
 
 Arrays = tuple[np.ndarray, ...]
 SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is half a scalar
-
-
-class CodecError(NamedTuple):
-    """A codec's error power on a faded Gaussian stream of mean power 1.
-
-    Of that, `fixed_share` remains however faint the stream is, and `floating` follows its power.
-    """
-
-    power: float
-    fixed_share: float
-    floating: float
 
 
 class Payload:
@@ -27,7 +16,8 @@ class Payload:
     that codecs have added to its samples.
     """
 
-    __slots__ = ("arrays", "bits", "codec_error", "noise", "scalars", "ues")
+    __slots__ = ("arrays", "bits", "clipping", "coded", "doubt", "noise", "scalars", "ues")
+    clipping: Clipping  # once a codec has made it
 
     def __init__(
         self,
@@ -41,7 +31,8 @@ class Payload:
         # Set when it is made ready for a link: by `plain`, or by a codec.
         self.scalars = 0.0
         self.bits = 0
-        self.codec_error: CodecError | None = None
+        self.coded = False
+        self.doubt: np.ndarray | None = None  # the last array's noise from rare clipped samples
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.arrays[index]
@@ -76,7 +67,7 @@ class Payload:
                 return None
             noise = self.noise and [variance[keep] for variance in self.noise]
             part = Payload(*(a[keep] for a in self.arrays), ues=self.ues[keep], noise=noise)
-        part.codec_error = self.codec_error
+        part.coded = self.coded
         part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
         return part
 
@@ -99,7 +90,7 @@ class Deferred(Payload):
     def __init__(self, inputs: list[Arrays], scalars: float, ues: np.ndarray | None = None) -> None:
         self.inputs, self.ues = inputs, ues
         self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
-        self.noise = self.codec_error = None
+        self.coded, self.noise, self.doubt = False, None, None
 
     def work_out(self) -> Arrays:
         """The arrays, in single precision."""

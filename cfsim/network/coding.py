@@ -1,10 +1,10 @@
 """Encoding messages for the links, with scales that are fixed for the drop."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from cfsim.fronthaul.codecs import has_agc
 from cfsim.fronthaul.encoding import Encoder, Scale
 from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.link import Link
@@ -13,22 +13,32 @@ from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.duties import Duties
-
-Rms = Callable[[str, np.ndarray], list[np.ndarray] | None]  # see Protocol.rms
+from cfsim.protocols.protocol import Protocol
 
 
 class Coder:
-    def __init__(self, rms: Rms, duties: Duties) -> None:
-        self.rms, self.duties = rms, duties
+    def __init__(self, protocol: Protocol, duties: Duties) -> None:
+        self.protocol, self.duties = protocol, duties
+        codecs = [
+            link.codec_for(kind) for link in duties.router.links for kind in ("pilot", "data")
+        ]
+        self.agc = any(map(has_agc, codecs))
         self._encoders: dict[int, Encoder] = {}
         self._scales: dict[tuple[Wire, int, int], list[Scale] | None] = {}
 
     def encode(self, message: Message, wire: Wire, aps: int) -> None:
         """Get a message ready for a wire. `aps` masks the APs that both ends expect in it."""
         if wire.coded and wire.link.codec_for(KINDS[message.kind]) is not None:
-            message.content.quantise(partial(self.encoded, message.kind, wire), aps)
+            # Routing may not know yet that an AP is back, but the message lists who is in it.
+            aps |= message.content.aps
+            message.content.quantise(partial(self._counted, message.kind, wire), aps)
         else:
             message.content.plain()
+
+    def _counted(self, kind: int, wire: Wire, payload: Payload, aps: int) -> Payload:
+        sent = self.encoded(kind, wire, payload, aps)
+        wire.ledger.add_clipping(wire.index, kind, sent.clipping)
+        return sent
 
     def encoded(self, kind: int, wire: Wire, payload: Payload, aps: int) -> Payload:
         """The payload of these APs, as it would leave on a wire."""
@@ -36,10 +46,10 @@ class Coder:
         if encoder is None:
             return payload.plain()
         if (wire, kind, aps) not in self._scales:
-            rms = self.rms(KINDS[kind], members_of(aps))
-            scales = None if rms is None else [Scale(own, encoder.error.power) for own in rms]
+            rms = self.protocol.rms(KINDS[kind], members_of(aps))
+            scales = None if rms is None else [Scale(own, encoder.error_power) for own in rms]
             self._scales[wire, kind, aps] = scales
-        return encoder(payload, self._scales[wire, kind, aps])
+        return encoder(payload, self._scales[wire, kind, aps], self.protocol.refit)
 
     def noise_at(self, cpu: str, kind: str) -> np.ndarray:
         """(L,): the noise of the first codec on each AP's way to a CPU, as a share of its power."""
@@ -49,7 +59,7 @@ class Coder:
 
         def first(src: str, dst: str, later: float) -> float:
             encoder = self._encoder(router.direction(src, dst).link, kind)
-            return later if encoder is None else encoder.error.power
+            return later if encoder is None else encoder.error_power
 
         noise = dict.fromkeys(router.cpus, 0.0)
         for source in self.duties.sources(cpu):

@@ -33,7 +33,7 @@ class Cooperating(Network):
         super().__init__(world, protocol, fronthaul, router, ledger)
         self.duties = Duties(world.toolkit.uplink, router, protocol, fronthaul.cooperate)
         self.wires = Wires(self.clock.env, router, ledger, world.seeds, fronthaul.pipelined)
-        self.coder, self.flows = Coder(protocol.rms, self.duties), flows_of(protocol)
+        self.coder, self.flows = Coder(protocol, self.duties), flows_of(protocol)
         self.aps, self.cpus = self._ap_views(), self._cpu_views()
         self.relays: dict[str, Relay] = {}
         self.collectors: dict[str, Collector] = {}
@@ -67,6 +67,7 @@ class Cooperating(Network):
                 self.scorer.decode,
                 self.duties.serves & need.ues,
                 partial(self.coder.noise_at, name),
+                self.coder.agc,
             )
             for name, need in self.duties.needs.items()
         }

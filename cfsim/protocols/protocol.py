@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfsim.fronthaul.bundle import Merge
+from cfsim.fronthaul.encoding import Refit
 from cfsim.fronthaul.ledger import KINDS, PILOT
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Part
@@ -27,6 +28,7 @@ class Protocol:
 
     merge: Merge | None = None
     send_pilots: Send | None = None
+    refit: Refit | None = None  # for built-in protocols only
 
     def statistics(self, ap: ApView) -> Payload | None:
         """What an AP sends once, before the first block."""

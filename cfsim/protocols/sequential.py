@@ -22,6 +22,8 @@ class OwnSummary(Deferred):
 class Sequential(Protocol):
     """A payload is a packed K x K triangular matrix U, and the K x tau_d samples b = U s + n."""
 
+    refit = staticmethod(sequential.refit)
+
     def __init__(self, toolkit: Toolkit) -> None:
         estimator, power = toolkit.estimator, toolkit.uplink.power_mw
         T = whitener(estimator.E)
@@ -46,14 +48,10 @@ class Sequential(Protocol):
         cpu.decode(x[self.back], gain[self.back], variance[self.back])
 
     def _open(self, payload: Payload) -> tuple[np.ndarray, np.ndarray]:
-        (packed, b), error = payload.arrays, payload.codec_error
-        U = sequential.unpack(packed)
-        if error is None or payload.noise is None:
-            return U, b
-        U_noise, b_noise = payload.noise
-        return sequential.rewhiten(U, b, U_noise, b_noise, error.fixed_share, error.floating)
+        U, b = sequential.unpack(payload[0]), payload[1]
+        return (U, b) if payload.noise is None else sequential.rewhiten(U, b, payload.noise[1])
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
+        """Of U alone. The scales of b follow from U: see `refit`."""
         snr, index = self.snr[aps].sum(axis=0)[self.order], np.arange(self.K)
-        columns = np.sqrt(snr[np.maximum(index, index[:, None])]).reshape(1, -1)
-        return [columns, np.sqrt(1 + np.cumsum(snr[::-1])[::-1])[:, None]]
+        return [np.sqrt(snr[np.maximum(index, index[:, None])]).reshape(1, -1)]

@@ -118,9 +118,11 @@ class CpuView(NodeView):
         decode: Decode,
         serves: np.ndarray,
         codec_noise: Callable[[str], np.ndarray],
+        agc: bool,
     ) -> None:
         super().__init__(index, ues, toolkit, decode)
         self.serves, self.codec_noise = read_only(serves), codec_noise
+        self.agc = agc  # whether any link's codec has gain control
         self.pilots: dict[int, Payload] = {}
         self.contributors = 0
 

@@ -26,7 +26,7 @@ HERE = os.path.dirname(__file__)
 
 def gate(uplink):
     here = pathlib.Path(HERE)
-    if len(list(here.glob("out/.drops/*.json"))) >= 2:
+    if len(list(here.glob("out/.drops/*.json"))) >= 2 and "LET_THROUGH" not in os.environ:
         (here / f"waiting-{os.getpid()}").touch()
         while (here / "hold").exists():
             time.sleep(0.05)
@@ -105,14 +105,13 @@ def assert_same(folder, unbroken):
 @pytest.mark.parametrize(
     ("stop", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)]
 )
-def test_a_stopped_run_resumes(start, tmp_path, unbroken, stop, jobs):
+def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, stop, jobs):
     process = start(*RUN, "--jobs", jobs)
     held_pid(tmp_path, process)
     scenario = load_scenario(tmp_path / "s.py")
-    (tmp_path / "out").rename(tmp_path / "moved")  # so that the gate lets this process through
+    monkeypatch.setenv("LET_THROUGH", "1")
     with pytest.raises(InputError, match="another run is writing"):
-        run(scenario, tmp_path / "moved", trace="all", resume=True)
-    (tmp_path / "moved").rename(tmp_path / "out")
+        run(scenario, tmp_path / "out", trace="all", resume=True)
 
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     assert process.wait(60) == (130 if stop == signal.SIGINT else -9)
