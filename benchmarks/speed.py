@@ -81,7 +81,7 @@ def message_s(bursts: int = 1000, burst: int = 100) -> float:
 
     env.process(source())
     took = seconds(env.run)
-    assert ledger.totals()[0]["messages"] == bursts * burst
+    assert ledger.totals(1.0)[0]["messages"] == bursts * burst
     return took / (bursts * burst)
 
 

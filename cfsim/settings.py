@@ -1,7 +1,8 @@
 """The base of every object that a scenario file builds, and checks of users' arrays."""
 
 import math
-from typing import Annotated, Any, TypeVar, get_args
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -31,6 +32,10 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
     )
 
+    # Options that release 1.0.0 lacked. While at their defaults they are left out of run.json and
+    # of the repr, so that a scenario still matches the results that were stored of it.
+    added_later: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, *positional: object, **options: Any) -> None:
         kind = type(self)
         if positional:
@@ -48,6 +53,18 @@ class Settings(BaseModel):
         """A checked copy with some options changed."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**{**given, **changes})
+
+    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+        return recorded_options(self).items()
+
+
+def recorded_options(settings: Settings) -> dict[str, Any]:
+    """The options that stand for it in stored results."""
+    return {
+        name: getattr(settings, name)
+        for name, field in type(settings).model_fields.items()
+        if name not in settings.added_later or getattr(settings, name) != field.default
+    }
 
 
 def _explain(kind: type[Settings], error: ValidationError) -> str:

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from cfsim import Area, Scenario
+from cfsim import Area, Scenario, load_scenario
 from cfsim.radio.drop import Drop
 from cfsim.radio.pilots import clusters
 from cfsim.radio.uplink import Uplink
@@ -20,6 +20,8 @@ from cfsim.running.job import Job, join
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+HALL = load_scenario(ROOT / "scenarios" / "stripe.py").replace(training_blocks=50)
+SMALL_HALL = HALL.with_settings({"aps": 8, "antennas": 2, "ues": 4})
 EXACT = ["9x2", "16x1", "4x4"]
 
 
@@ -57,7 +59,9 @@ def traced(scenario):
         write_trace(Path(folder, "trace"), 0, pairs, [outcome.spool])
         trace = pd.read_parquet(Path(folder, "trace"))
     rows = join([outcome], pairs)
-    return SimpleNamespace(trace=trace, **{name: frame(name, rows[name]) for name in COLUMNS})
+    return SimpleNamespace(
+        trace=trace, **{name: frame(types, rows[name]) for name, types in COLUMNS.items()}
+    )
 
 
 def of(table, receiver=None, fronthaul=None):

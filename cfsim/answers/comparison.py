@@ -20,9 +20,10 @@ class Comparison(Printed):
 
     table: pd.DataFrame
     notes: list[str]
+    _by_throughput: bool = False
 
     def _shown(self) -> printing.Shown:
-        return comparison_text.shown(self.table)
+        return comparison_text.shown(self.table, self._by_throughput)
 
 
 def compare(
@@ -35,8 +36,9 @@ def compare(
     if not runs:
         raise InputError("compare needs one or more result folders")
     named = comparison.by_name([as_results(run) for run in runs])
-    table, base = comparison.compare_runs(named, baseline)
+    compared = comparison.compare_runs(named, baseline)
+    table = compared.table
     if out is not None:
         writing.save_table(Path(out) / "compare.csv", table)
-        save_figure(comparison_plot.plot(table), Path(out) / "compare.png")
-    return Comparison(table, comparison_text.notes(named, base))
+        save_figure(comparison_plot.plot(table, compared.by_throughput), Path(out) / "compare.png")
+    return Comparison(table, comparison_text.notes(named, compared), compared.by_throughput)

@@ -10,9 +10,8 @@ from cfsim.answers.printed import Printed
 from cfsim.answers.results import Results, as_results
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
-from cfsim.report import printing, trace_plot, trace_text
+from cfsim.report import link_notes, printing, trace_plot, trace_text
 from cfsim.report.drawing import save_figure
-from cfsim.report.run_notes import link_name
 from cfsim.results import writing
 from cfsim.results.perfetto import Timeline
 from cfsim.results.records import PAIR
@@ -29,7 +28,7 @@ class TraceReport(Printed):
     notes: list[str]
 
     def _shown(self) -> printing.Shown:
-        return printing.show(self.bottlenecks, trace_text.SHOWN)
+        return printing.show(link_notes.one_or_many(self.bottlenecks), trace_text.SHOWN)
 
 
 def analyse_trace(
@@ -65,8 +64,8 @@ def analyse_trace(
             if timeline is not None:
                 timeline.add(batch)
     links, rates = totals.tables()
-    worst = bottlenecks(links)
-    worst["link"] = [link_name(results.layout, *ends) for ends in zip(worst.src, worst.dst)]
+    latency = results.latency[results.latency["drop"] == drop]
+    worst = link_notes.named(results.layout, bottlenecks(links, latency))
     if out is not None:
         writing.save_table(Path(out) / "link_report.csv", links)
         writing.save_table(Path(out) / "link_rates.csv", rates)

@@ -123,6 +123,12 @@ class Averages:
             return closed_form.small_cell_aps(self.uplink, scheme.cell)
         return self._rates(scheme).argmax(axis=0)
 
+    def merit(self, scheme: Scheme) -> np.ndarray:
+        """(L, K): how good each AP is for each UE at Level 1, by the scheme's own measure."""
+        if scheme.cell != "best":
+            return self.uplink.drop.gain
+        return closed_form.small_cell_se(self.uplink) if scheme.exact else self._rates(scheme)
+
     def bound(self, scheme: Scheme) -> np.ndarray:
         """Each UE's SE: Eq. (26) or (29), (24), (19) and (11) for Levels 1 to 4."""
         uplink, power = self.uplink, self.uplink.power_mw

@@ -100,15 +100,6 @@ class Bundle:
                 cut._put(key, part)
         return cut
 
-    def keep_only(self, ap: int) -> bool:
-        """Leave out all the other APs, if this one has a part of its own. Says whether it has."""
-        own = self.parts.get(ap)
-        if own is not None:
-            self.parts, self.unquantised, self.scalars, self.bits = {}, [], 0.0, 0
-            self.aps = 1 << ap
-            self._put(ap, own)
-        return own is not None
-
     def usable_aps(self, with_pilots: int) -> int:
         """What has been merged cannot be taken out again, even if its pilots are missing."""
         return self.aps & with_pilots if self.merge is None else self.aps

@@ -25,6 +25,7 @@ class FixedPoint(Settings):
     bits: Whole = Field(ge=1, le=24)
     clip: Positive | None = Field(default=None, le=1e6)
     agc: bool = False
+    added_later = ("agc",)
 
     def __init__(self, bits: int, **options: Any) -> None:
         super().__init__(bits=bits, **options)
@@ -50,6 +51,7 @@ class Bfp(Settings):
 
     bits: Whole = Field(ge=1, le=16)
     rounding: Literal["nearest", "truncate"] = "nearest"
+    added_later = ("rounding",)
 
     def __init__(self, bits: int = 9, **options: Any) -> None:
         super().__init__(bits=bits, **options)

@@ -9,17 +9,18 @@ import numpy as np
 
 from cfsim.fronthaul.clipping import Clipping
 from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.needs import Needs
 
 KINDS = ("pilot", "data", "estimate", "statistics", "weights")
 PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS = range(5)
-STATUSES = ("delivered", "late", "lost", "dropped", "outage")
-DELIVERED, LATE, LOST, DROPPED, OUTAGE = range(5)
+STATUSES = ("delivered", "late", "lost", "dropped", "outage", "expired")
+DELIVERED, LATE, LOST, DROPPED, OUTAGE, EXPIRED = range(6)
 SETUP_BLOCK, NEVER = -1, math.nan
 
 FIELDS = (
     "link", "block", "kind", "scalars", "bits", "t_queued_s", "t_sent_s", "t_arrived_s", "status",
 )  # fmt: skip
-COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late")
+COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late", "expired")
 FLUSH_ROWS = 20_000
 ROW = struct.Struct(f"{len(FIELDS)}d")
 
@@ -37,9 +38,10 @@ class Ledger:
         self._index: dict[tuple[str, str], int] = {}
         self.counts = np.zeros((len(COUNTS), 0))
         self.max_wait_s = np.zeros(0)
-        # By link and kind: messages from which the sender left out what would have been late.
+        # By link and kind: messages that left APs out to meet a deadline, and what was clipped.
         self.trimmed: Counter[tuple[int, int]] = Counter()
         self.clipping: defaultdict[tuple[int, int], Clipping] = defaultdict(Clipping)
+        self.needs = Needs()
         self.offset_s = 0.0
 
     def register(self, direction: Direction) -> int:
@@ -68,7 +70,7 @@ class Ledger:
         status, size = column["status"], len(self.directions) * len(KINDS)
         key = (column["link"] * len(KINDS) + column["kind"]).astype(int)
         weights: list[np.ndarray | None] = [None, column["scalars"], column["bits"]]
-        weights += [status >= LOST, status == DROPPED, status == LATE]
+        weights += [status >= LOST, status == DROPPED, status == LATE, status == EXPIRED]
         grown = size - len(self.max_wait_s)
         self.counts = np.pad(self.counts, ((0, 0), (0, grown)))
         self.counts += [np.bincount(key, weight, size) for weight in weights]
@@ -76,20 +78,28 @@ class Ledger:
         np.maximum.at(
             self.max_wait_s, key, np.nan_to_num(column["t_sent_s"] - column["t_queued_s"])
         )
+        self.needs.count(column["block"], column["link"], column["kind"], column["bits"])
         if self.tracer is not None and len(table):
             table[:, 5:8] += self.offset_s
             self.tracer(self.directions, table)
 
-    def totals(self) -> list[Totals]:
-        """One row for each direction and kind that carried anything."""
+    def totals(self, block_s: float) -> list[Totals]:
+        """One row for each direction and kind that was offered anything, or should have been."""
         self.flush()
-        rows = []
-        for key in np.flatnonzero(self.counts[0]):
-            way = self.directions[key // len(KINDS)]
-            row: Totals = {"src": way.src, "dst": way.dst, "kind": KINDS[key % len(KINDS)]}
+        rows, needed = [], self.needs.most()
+        for key in range(len(self.max_wait_s)):
+            flow = link, kind = divmod(key, len(KINDS))
+            if not self.counts[0, key] and not needed.get(flow):
+                continue
+            way = self.directions[link]
+            row: Totals = {"src": way.src, "dst": way.dst, "kind": KINDS[kind]}
             for name, count in zip(COUNTS, self.counts[:, key].tolist()):
                 row[name] = count if name == "scalars" else int(count)
-            row["trimmed"] = self.trimmed[divmod(int(key), len(KINDS))]
-            row["max_wait_s"] = float(self.max_wait_s[key])
+            row["trimmed"], row["max_wait_s"] = self.trimmed[flow], float(self.max_wait_s[key])
+            row["needed_bps"] = needed.get(flow, 0) / block_s
+            row["clipped"], row["clip_share"] = (
+                self.clipping[flow].samples,
+                self.clipping[flow].share,
+            )
             rows.append({**row, "rate_bps": way.link.rate_bps, "length_m": way.length_m})
         return rows

@@ -5,18 +5,21 @@ from typing import NamedTuple
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle, Need
+from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.tile import Tile
 
 
 class Route(NamedTuple):
     """The way from the CPU `origin` to the other CPUs that need the work of its `aps`.
 
-    `hops` holds each node's next hops, and what is needed beyond each.
+    `hops` holds each node's next hops, and what is needed beyond each. Under a deadline,
+    `gates` has one for each link on the way.
     """
 
     origin: str
     aps: int
     hops: dict[str, dict[str, Need]]
+    gates: dict[tuple[str, str], Gate]
 
 
 class Message(simpy.Event):

@@ -8,7 +8,18 @@ import simpy
 from simpy.events import NORMAL, EventCallbacks
 
 from cfsim.fronthaul.faults import Faults, Intervals, overlaps
-from cfsim.fronthaul.ledger import DELIVERED, DROPPED, LATE, LOST, NEVER, OUTAGE, ROW, Ledger
+from cfsim.fronthaul.gate import Gate
+from cfsim.fronthaul.ledger import (
+    DELIVERED,
+    DROPPED,
+    EXPIRED,
+    LATE,
+    LOST,
+    NEVER,
+    OUTAGE,
+    ROW,
+    Ledger,
+)
 from cfsim.fronthaul.link import Direction
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.timing import Timing
@@ -62,7 +73,7 @@ class Wire(Timing):
         self.under_way, self.held_scalars = 0, 0.0  # the messages that have not arrived yet
         self.on_arrival = cast(EventCallbacks, [self._arrive])
 
-    def send(self, message: Message, processing_s: float) -> None:
+    def send(self, message: Message, processing_s: float, gate: Gate | None = None) -> None:
         """Queue a message, once the sender's processing time is over."""
         content, tile, now_s = message.content, message.tile, self.env.now
         if not content.aps:
@@ -70,11 +81,11 @@ class Wire(Timing):
             return
         ready_s = now_s + processing_s
         start_s = self.free_at_s if self.free_at_s > ready_s else ready_s
-        if self.faultless and not message.tail_s:  # the fast path: most messages, in most runs
+        if self.faultless and gate is None and not message.tail_s:  # the fast path, of most runs
             bits = content.bits
             self.free_at_s = start_s + bits * self.bit_s
             usable_s = arrived_s = self.free_at_s + self.delay_s
-        elif flight := self._transmit(message, now_s, ready_s, start_s):
+        elif flight := self._transmit(message, gate, ready_s, start_s):
             bits, usable_s, arrived_s = flight
         else:
             return
@@ -97,20 +108,25 @@ class Wire(Timing):
         self.env.schedule(message, NORMAL, wait_s)
 
     def _transmit(
-        self, message: Message, now_s: float, ready_s: float, start_s: float
+        self, message: Message, gate: Gate | None, ready_s: float, start_s: float
     ) -> Flight | None:
         """Framing, pipelining and faults. None means that the message never arrives."""
+        now_s = self.env.now
         if overlaps(self.silent, ready_s, ready_s):
             self._notify(message, ready_s - now_s)
             return None
         bits = self.wire_bits(message.content.bits)
+        tail_s = message.tail_s + ready_s - now_s if message.tail_s else 0.0
+        lead = message.content.lead_bits() if self.cut_through else 0
+        head_s, end_s = self.pipeline(start_s, bits, lead, tail_s)
+        if gate and not gate.lets_through(message.tile, start_s - ready_s, head_s + self.delay_s):
+            self._record_loss(message, bits, ready_s, NEVER, EXPIRED)
+            return None
         if self._overflows(bits, start_s - ready_s):
             self._record_loss(message, bits, ready_s, NEVER, DROPPED)
             self._notify(message, ready_s - now_s)
             return None
-        tail_s = message.tail_s + ready_s - now_s if message.tail_s else 0.0
-        lead = message.content.lead_bits() if self.cut_through else 0
-        head_s, self.free_at_s = self.pipeline(start_s, bits, lead, tail_s)
+        self.free_at_s = end_s
         flight_s = self.delay_s + self.faults.jitter()
         arrived_s = self.free_at_s + flight_s
         lost, out = self.faults.loses(), overlaps(self.down, start_s, arrived_s)

@@ -28,6 +28,6 @@ On the stripe ap0 - ap1 - ap2 - cpu0, the bundles hold:
 Here y is an AP's samples, and x its estimates of the UEs' symbols. Level 4 sends a block's pilots
 and then its data. At Level 2 an AP uses its pilots itself, so only data tiles are struck.
 
-Who waits for whom is in roles.py, and for how long in deadlines.py. cooperating.py puts the nodes
-together, and simulate.py runs a whole drop.
+Who waits for whom is in roles.py, and for how long in admission.py and deadlines.py.
+cooperating.py puts the nodes together, and simulate.py runs a whole drop.
 """

@@ -18,12 +18,18 @@ class Collector:
     """
 
     def __init__(
-        self, env: simpy.Environment, name: str, need: Need, sources: list[str], backhaul: Backhaul
+        self,
+        env: simpy.Environment,
+        inbox: type[Inbox],
+        name: str,
+        need: Need,
+        sources: list[str],
+        backhaul: Backhaul,
     ) -> None:
         self.env, self.name, self.need, self.sources = env, name, need, set(sources)
         self.backhaul = backhaul
         self.role = Role()
-        self.from_aps = Inbox(env, when_done=self._own_aps_done)
+        self.from_aps = inbox(env, when_done=self._own_aps_done)
         self.from_cpus = Inbox(env, when_done=self._all_done)
         self._arrivals: dict[Tile, simpy.Event] = {}
         self._unshared: dict[Tile, tuple[Message, Role]] = {}
@@ -35,7 +41,7 @@ class Collector:
         if role.route is not None:
             self._unshared[tile] = empty, role
             if role.share_s is not None:
-                set_timer(self.env, tile, role.share_s, self._share)
+                set_timer(self.env, tile, role.share_s[tile.part], self._share)
         self.from_aps.expect(empty, role)
         # What its own APs send is one input of the second step, under its own name.
         cpus = self.sources | {self.name} if role.inputs else self.sources

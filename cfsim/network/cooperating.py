@@ -16,12 +16,15 @@ from cfsim.network.collector import Collector
 from cfsim.network.cpu import Cpu
 from cfsim.network.deadlines import Deadlines
 from cfsim.network.duties import Duties
+from cfsim.network.inbox import Inbox
 from cfsim.network.message_sizes import MessageSizes, rehearse
 from cfsim.network.network import Network, World
+from cfsim.network.ordered_inbox import OrderedInbox
 from cfsim.network.relay import Relay
 from cfsim.network.roles import Role, make_roles
 from cfsim.network.setup import Exchange
 from cfsim.network.switch import Switch
+from cfsim.network.timetable import Timetable
 from cfsim.protocols.protocol import Protocol, flows_of
 from cfsim.protocols.views import ApView, CpuView
 
@@ -42,11 +45,10 @@ class Cooperating(Network):
             self.clock.env.process(node.run())
 
         deciding = {name: cpu for name, cpu in self.cpus.items() if len(cpu.ues)}
-        self.scorer.deciders = len(deciding)
+        self.scorer.deciders, self.aps_serving = len(deciding), len(self.aps)
         exchange = Exchange(self.duties, ledger, world.seeds.under("set-up"))
         self.setup_s = exchange.run(protocol, self.aps, deciding)
         ledger.start_blocks_at(self.setup_s)
-        self._down: Down | None = None
         self._roles: dict[Down, dict[str, Role]] = {}
 
     def _ap_views(self) -> dict[str, ApView]:
@@ -75,7 +77,8 @@ class Cooperating(Network):
     def _ap_or_switch(self, name: str) -> Ap | Switch:
         processing_s = self._processing_s(name)
         backhaul = Backhaul(name, self.wires, self.coder, processing_s)
-        relay = self.relays[name] = Relay(self.clock.env, self.coder, backhaul, processing_s)
+        inbox = Inbox if self.fronthaul.deadline_s is None else OrderedInbox
+        relay = self.relays[name] = Relay(self.clock.env, inbox, self.coder, backhaul, processing_s)
         self.wires.plug_in(name, relay.receive)
         if name not in self.aps:
             return Switch(self.clock, self.flows, relay)
@@ -85,7 +88,10 @@ class Cooperating(Network):
     def _cpu(self, name: str) -> Cpu:
         backhaul = Backhaul(name, self.wires, self.coder, self._processing_s(name))
         need, sources = self.duties.needs[name], self.duties.sources(name)
-        collector = self.collectors[name] = Collector(self.clock.env, name, need, sources, backhaul)
+        timed = self.fronthaul.deadline_s is not None and self.duties.targets[name]
+        inbox = OrderedInbox if timed else Inbox
+        collector = Collector(self.clock.env, inbox, name, need, sources, backhaul)
+        self.collectors[name] = collector
         self.wires.plug_in(name, collector.receive)
         detecting_s = self.fronthaul.cpu_processing_s
         return Cpu(self.clock, collector, self.protocol, self.cpus[name], self.scorer, detecting_s)
@@ -94,33 +100,36 @@ class Cooperating(Network):
         """The time that a node takes to pass a message on."""
         return self.fronthaul.ap_processing_s if self.router.role[node] == "ap" else 0.0
 
-    def advance(self, block: int, sent: np.ndarray) -> None:
-        """A block takes the routes of the moment at which it starts."""
-        down = self.router.known_down(block * self.world.block_s)
-        if down != self._down:
-            self._reroute(down, block)
-        super().advance(block, sent)
-
-    def _reroute(self, down: Down, block: int) -> None:
+    def reroute(self, down: Down, block: int) -> None:
         if down not in self._roles:
-            self._roles[down] = self._plan(down, block)
-        self._down, roles = down, self._roles[down]
+            self._roles[down] = make_roles(self.duties, self.wires, down)
+            if self.fronthaul.deadline_s is not None:
+                timetable = self._timetable(down, block)
+                deadlines = Deadlines(self.fronthaul.deadline_s, self._roles[down], timetable)
+                deadlines.apply(self.router.parents(down), self.duties.own)
+        roles = self._roles[down]
         for name, relay in self.relays.items():
             relay.role = roles.get(name)
         for name, collector in self.collectors.items():
             collector.role = roles[name]
 
-    def _plan(self, down: Down, block: int) -> dict[str, Role]:
-        roles = make_roles(self.duties, self.wires, down)
-        if self.fronthaul.deadline_s is not None:
-            parents = self.router.parents(down)
-            samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
-            sizes = MessageSizes(self.coder, self.flows["data"], samples, parents, self.wires)
-            deadlines = Deadlines(
-                self.fronthaul.deadline_s, self.duties, self.wires, sizes, self._processing_s
-            )
-            deadlines.apply(roles, parents)
-        return roles
+    def drain(self) -> None:
+        """Messages that lacked APs understate what the links need. If any did, size whole ones."""
+        super().drain()
+        if self.scorer.complete < self.world.blocks:
+            for down in self._roles:
+                timetable = self._timetable(down, self.world.blocks - 1)
+                roles = make_roles(self.duties, self.wires, down)
+                self.ledger.needs.whole[down] = timetable.block_bits(roles)
+
+    def _timetable(self, down: Down, block: int) -> Timetable:
+        samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
+        parents = self.router.parents(down)
+        sizes = {
+            part: MessageSizes(self.coder, flow, samples[part], parents, self.wires)
+            for part, flow in self.flows.items()
+        }
+        return Timetable(self.clock, self.wires, sizes, self._processing_s)
 
     def held_bytes(self) -> float:
         """On links and at nodes, as well as for the meter."""

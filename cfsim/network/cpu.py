@@ -55,4 +55,5 @@ class Cpu:
             # It gets the sum, or each AP's payload, and reports through `view.decode`.
             self.protocol.finish(self.view, data.received)
         complete = data.aps & with_pilots & needed == needed
-        self.scorer.done(tile.block, self.clock.waited_s(tile) + self.processing_s, complete)
+        latency_s = self.clock.waited_s(tile) + self.processing_s
+        self.scorer.done(tile.block, latency_s, contributors, complete)

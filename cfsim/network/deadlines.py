@@ -1,115 +1,145 @@
-"""The rules of a deadline. Nodes know them only by the times in their roles, and by `trim`."""
+"""Under a deadline: how long each node waits, and when a sender gives up on a message.
 
-from collections import defaultdict
-from collections.abc import Callable
-from functools import partial
+admission.py picks the APs that are waited for. Each node then waits until their messages must
+have come, at the worst jitter. Time to spare is shared among the hops, for what no timetable
+foresees, such as a change of routes. A node that gives up on upstream is still in time itself.
+"""
 
-from cfsim.fronthaul import timetable
-from cfsim.fronthaul.message import Message, Route
-from cfsim.fronthaul.tile import just_after
+import math
+from collections import Counter, defaultdict
+from functools import reduce
+
+from cfsim.fronthaul.gate import Gate
+from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
-from cfsim.fronthaul.wires import Wires
-from cfsim.network.duties import Duties
-from cfsim.network.message_sizes import Leg, MessageSizes, if_coded
+from cfsim.network.admission import FULL, Branch
+from cfsim.network.message_sizes import Leg
 from cfsim.network.roles import Role
-
-Span = tuple[float, float]  # the arrival of a message's head, and of its tail
+from cfsim.network.timetable import Times, Timetable, later
 
 
 class Deadlines:
-    """Works out the times in the roles, from those that messages take on idle links."""
+    """`apply` writes its decisions into the `roles`, which is all that the nodes see of them."""
 
-    def __init__(
-        self,
-        deadline_s: float,
-        duties: Duties,
-        wires: Wires,
-        sizes: MessageSizes,
-        processing_s: Callable[[str], float],
-    ) -> None:
-        self.deadline_s, self.duties, self.wires = deadline_s, duties, wires
-        self.sizes, self.processing_s = sizes, processing_s
+    def __init__(self, deadline_s: float, roles: dict[str, Role], timetable: Timetable) -> None:
+        self.deadline_s, self.roles, self.timetable = deadline_s, roles, timetable
+        self.last_moment = dict.fromkeys(timetable.heard, deadline_s)
 
-    def apply(self, roles: dict[str, Role], parents: dict[str, str]) -> None:
-        self.parent = {node: above for node, above in parents.items() if node in roles}
-        top: dict[str, str] = {}
+    def apply(self, parents: dict[str, str], own: dict[str, int]) -> None:
+        """`parents` lists each node after its next hop, and `own` has each AP's bit."""
+        into_cpu: dict[str, list[Branch]] = defaultdict(list)
+        for members in self._branches(parents):
+            branch = Branch(members, own, self.timetable)
+            if members[0].cut:  # its nodes still send, as far as they can
+                branch.keep_those_in_time(self.deadline_s, lambda aps: 0.0)
+                self._set_waits(branch, self.deadline_s)
+            else:
+                into_cpu[branch.end].append(branch)
+        for cpu, role in self.roles.items():
+            if role.wire is None:
+                self._plan_cpu(role, into_cpu[cpu])
+        self._set_gates()
+
+    def _branches(self, parents: dict[str, str]) -> list[list[Role]]:
+        """A branch ends at a CPU, or at a link that is down."""
+        first: dict[str, str] = {}
         branches = defaultdict(list)
-        for node, above in self.parent.items():
-            top[node] = top.get(above, node)
-            branches[top[node]].append(node)
-        for cpu in self.duties.router.cpus:
-            self._apply_at(cpu, roles, [branches[first] for first in sorted(roles[cpu].inputs)])
+        for node, above in parents.items():
+            if node in self.roles:
+                first[node] = node if self.roles[node].cut else first.get(above, node)
+                branches[first[node]].append(self.roles[node])
+        return list(branches.values())
 
-    def _apply_at(self, cpu: str, roles: dict[str, Role], branches: list[list[str]]) -> None:
-        role, own, parent = roles[cpu], self.duties.own, self.parent
-        role.wait_s = budget_s = self.deadline_s
-        spans = [(self._idle_s(branch, 0), self._idle_s(branch, 1)) for branch in branches]
-        if role.route is not None:
-            # Leave time for the backhaul, unless that would cost this CPU some of its own APs.
-            backhaul_s = partial(self._backhaul_s, role.route, cpu)
-            least_s, most_s = (max(span[j] for span in spans) + backhaul_s(j) for j in (0, 1))
-            jitter = _fitting(least_s, most_s, self.deadline_s)
-            role.share_s = max(self.deadline_s - backhaul_s(jitter), 0.0)
-            spare_s = role.share_s - max(self._idle_s(branch, jitter) for branch in branches)
-            if spare_s >= 0:
-                role.share_s = budget_s = role.share_s - spare_s / (1 + max(map(len, branches)))
-        for branch, span in zip(branches, spans):
-            hop = partial(self._hop_home, _fitting(*span, budget_s))
-            limits = timetable.wait_limits(branch, parent, own, hop, budget_s)
-            for node in branch:
-                roles[node].wait_s = limits.get(node, 0.0)
-                roles[node].inputs.intersection_update(limits)
-                if not roles[node].inputs:
-                    roles[node].aps = own.get(node, 0)
-                elif node in limits and node in own:
-                    roles[node].due_s = roles[parent[node]].wait_s
-                    roles[node].own_ap = own[node].bit_length() - 1
+    def _plan_cpu(self, cpu: Role, branches: list[Branch]) -> None:
+        self._admit(cpu, branches)
+        cpu.aps, cpu.wait_s = sum(branch.aps for branch in branches), self.last_moment
+        # With no AP to wait for, it gives up at the deadline.
+        cpu.inputs = {branch.wires[0].src for branch in branches if branch.aps} or cpu.inputs
+        cpu.jitter_s = max((branch.wires[0].link.jitter_s for branch in branches), default=0.0)
+        if cpu.route is not None:
+            cpu.route = cpu.route._replace(aps=cpu.aps)
+            ready = self._ready(branches)
+            spare_s = self.deadline_s - ready["data"][1]
+            spare_s -= self.timetable.backhaul_s(cpu.route, cpu.aps, ready)
+            cpu.share_s = self._waits(ready, min(spare_s, spare_s / 2))
+        for branch in branches:
+            share_s = self.deadline_s if cpu.share_s is None else cpu.share_s["data"]
+            shared = branch.arrival(branch.aps)["data"][1] <= share_s * (1 + 1e-12)
+            self._set_waits(branch, share_s if shared else self.deadline_s)
 
-    def _hop(self, wire: Wire, aps: int, leg: Leg | None, times: Span, jitter: float) -> Span:
-        busy_s = self.processing_s(wire.src)
-        bits, lead = self.sizes(wire, aps, leg)
-        sent = wire.pipeline(times[0] + busy_s, wire.wire_bits(bits), lead, times[1] + busy_s)
-        flight_s = wire.delay_s + jitter * wire.link.jitter_s
-        return sent[0] + flight_s, sent[1] + flight_s
+    def _admit(self, cpu: Role, branches: list[Branch]) -> None:
+        """A CPU's own APs come first. It gives up one hop's time, at most, for the backhaul."""
+        timetable, route, ready = self.timetable, cpu.route, self._ready(branches)
+        everyone = sum(branch.aps for branch in branches)
+        hops = [timetable.cross(b.wires[0], b.aps, timetable.heard, True) for b in branches]
+        hop_s = max((hop["data"][1] for hop in hops), default=0.0)
+        quick = route is not None and timetable.backhaul_s(route, everyone, ready) <= hop_s * FULL
+        for branch in branches:
 
-    def _hop_home(self, jitter: float, node: str, aps: int, start_s: float, tail_s: float) -> Span:
-        wire = self.wires.between(node, self.parent[node])
-        return self._hop(wire, aps, None, (start_s, tail_s), jitter)
+            def after_s(aps: int, others: int = everyone & ~branch.aps) -> float:
+                return timetable.backhaul_s(route, aps | others, ready) if route and quick else 0.0
 
-    def _idle_s(self, branch: list[str], jitter: float) -> float:
-        hop = partial(self._hop_home, jitter)
-        return timetable.idle_times(branch, self.parent, self.duties.own, hop)[branch[0]].sent[1]
+            branch.keep_those_in_time(self.deadline_s, after_s)
 
-    def _backhaul_s(
+    def _ready(self, branches: list[Branch]) -> Times:
+        arrivals = (branch.arrival(branch.aps) for branch in branches)
+        return reduce(later, arrivals, self.timetable.heard)
+
+    def _set_waits(self, branch: Branch, end_s: float) -> None:
+        """So that the branch's last message has arrived by `end_s`."""
+        worst = branch.arrival(branch.aps)["data"][1] <= end_s * (1 + 1e-12)
+        ready = self.timetable.climb(branch.roles, branch.aps, worst)
+        spare_s = max(end_s - branch.arrival(branch.aps, worst)["data"][1], 0)
+        height: Counter[str] = Counter()
+        for wire in reversed(branch.wires):
+            if wire.src in ready:
+                height[wire.dst] = max(height[wire.dst], height[wire.src] + 1)
+        for wire, role in zip(branch.wires, branch.roles):
+            role.trims, role.aps = bool(role.aps & ~branch.aps), role.aps & branch.aps
+            role.inputs = {node for node in role.inputs if node in ready and node != branch.end}
+            if role.inputs:
+                role.wait_s = self._waits(
+                    ready[wire.src], spare_s * height[wire.src] / height[branch.end]
+                )
+                role.jitter_s = max(
+                    self.timetable.wires.between(node, wire.src).link.jitter_s
+                    for node in role.inputs
+                )
+
+    def _waits(self, ready: Times, spare_s: float) -> dict[Part, float]:
+        """Tiles leave in order, so the next block's pilots must not hurry this block's data."""
+        earliest_s = ready["data"][0] - self.timetable.block_s
+        return {part: max(head_s, earliest_s) + spare_s for part, (head_s, _) in ready.items()}
+
+    def _set_gates(self) -> None:
+        traffic = list(self.timetable.traffic(self.roles))
+        total: dict[Wire, float] = defaultdict(float)
+        for wire, aps, leg in traffic:
+            total[wire] += self.timetable.utilisation(wire, aps, leg)
+        for wire, aps, leg in traffic:
+            if leg is None:
+                role, above = self.roles[wire.src], self.roles[wire.dst]
+                due_s = above.wait_s if role.aps & above.aps else None
+                overloaded = self.timetable.utilisation(wire, aps) > FULL
+                role.gate = self._gate(
+                    wire, aps, None, self.last_moment if role.cut else due_s, overloaded
+                )
+            elif route := self.roles[leg.origin].route:
+                # Where the backhaul shares a link with APs' traffic, it is the one to give way.
+                gate = self._gate(wire, aps, leg, self.last_moment, total[wire] > FULL)
+                route.gates[wire.src, wire.dst] = gate
+
+    def _gate(
         self,
-        route: Route,
-        node: str,
-        jitter: float,
-        times: Span = (0, 0),
-        coded: Wire | None = None,
-    ) -> float:
-        ends = [times[1]]
-        for hop, need in route.hops.get(node, {}).items():
-            wire, leg = self.wires.between(node, hop), Leg(route.origin, need, coded)
-            arrival = self._hop(wire, route.aps & need.aps, leg, times, jitter)
-            ends.append(self._backhaul_s(route, hop, jitter, arrival, coded or if_coded(wire)))
-        return max(ends)
-
-
-def _fitting(least_s: float, most_s: float, limit_s: float) -> float:
-    """The share of the worst jitter that there is time for."""
-    room = (limit_s - least_s) / (most_s - least_s) if most_s > least_s else 0
-    return min(max(0.999 * room, 0), 1)
-
-
-def trim(message: Message, role: Role, processing_s: float) -> None:
-    """If the queue would make all that an AP appended late, its own part goes alone."""
-    wire, content = role.wire, message.content
-    assert wire is not None and role.due_s is not None and role.own_ap is not None
-    if wire.free_at_s > wire.env.now + processing_s:
-        bits = content.bits
-        head_s, _ = wire.pipeline(wire.free_at_s, wire.wire_bits(bits), 0, 0.0)
-        late = head_s + wire.delay_s > just_after(message.tile.origin_s + role.due_s)
-        if late and content.keep_only(role.own_ap):
-            message.tail_s = 0.0
-            wire.ledger.trimmed[wire.index, message.kind] += bits > content.bits
+        wire: Wire,
+        aps: int,
+        leg: Leg | None,
+        due_s: dict[Part, float] | None,
+        overloaded: bool,
+    ) -> Gate:
+        """With no `due_s`, nobody waits at the far end, and it is shut."""
+        due_s = dict(due_s or dict.fromkeys(self.last_moment, -math.inf))
+        if "pilots" in due_s:  # they are of use only if the data can follow in time
+            data_s, _ = wire.pipeline(0, *self.timetable.bits(wire, aps, leg)["data"], 0)
+            due_s["pilots"] = min(due_s["pilots"], due_s["data"] - data_s)
+        return Gate(due_s, self.timetable.block_s if overloaded else math.inf)

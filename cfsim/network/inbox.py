@@ -40,7 +40,7 @@ class Inbox:
             return
         self.open[own.tile] = Wait(own, role, len(role.inputs))
         if role.wait_s is not None:
-            set_timer(self.env, own.tile, role.wait_s, self.close)
+            set_timer(self.env, own.tile, role.wait_s[own.tile.part], self.close)
 
     def take(self, message: Message, sender: str) -> bool:
         """Returns False for a message that is not waited for, or not any more."""
@@ -50,16 +50,17 @@ class Inbox:
         wait.message.add(message)
         wait.missing -= 1
         if not wait.missing:
-            self.close(message.tile)
+            self._complete(message.tile)
         return True
 
     def close(self, tile: Tile) -> None:
         """Go on with what there is, unless that has been done already."""
         wait = self.open.pop(tile, None)
         if wait is not None:
-            if tile.pilots is not None and wait.role.in_order:
-                self.close(tile.pilots)  # pilots that have not come by now never will
             self.when_done(wait.message, wait.role)
+
+    def _complete(self, tile: Tile) -> None:
+        self.close(tile)
 
     def shrink(self) -> float:
         """Make what waits here as small as it can be. Returns its size, in scalars."""

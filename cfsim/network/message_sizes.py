@@ -8,36 +8,38 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
 from cfsim.fronthaul.wires import Wires
 from cfsim.network.coding import Coder
 from cfsim.protocols.checked import Checked
-from cfsim.protocols.protocol import Flow, Protocol
+from cfsim.protocols.protocol import Flow, Protocol, flows_of
 from cfsim.protocols.views import ApView, Heard
 
 
-def rehearse(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> dict[int, Payload]:
+def rehearse(
+    protocol: Protocol, aps: Iterable[ApView], heard: Heard
+) -> dict[Part, dict[int, Payload]]:
     """What each AP would send of a block. A user's protocol may keep state, so a copy is asked."""
-    if isinstance(protocol, Checked):
-        protocol = Checked(protocol.inner)
-    samples = {}
+    flows = flows_of(Checked(protocol.inner) if isinstance(protocol, Checked) else protocol)
+    samples: dict[Part, dict[int, Payload]] = {part: {} for part in flows}
     for ap in aps:
         ap.hear(heard)
-        if protocol.send_pilots is not None:
-            protocol.send_pilots(ap)
-        if (payload := protocol.send(ap)) is not None:
-            samples[ap.index] = payload
+        for part, flow in flows.items():
+            if (payload := flow.send(ap)) is not None:
+                samples[part][ap.index] = payload
     return samples
 
 
 class Leg(NamedTuple):
-    """A hop on the backhaul from the CPU `origin`, after the first `coded` link on it, if any."""
+    """A hop on the backhaul from the CPU `origin`, which the wires `before` lead up to."""
 
     origin: str
     need: Need
-    coded: Wire | None
+    before: tuple[Wire, ...]
 
 
 class MessageSizes:
@@ -63,7 +65,7 @@ class MessageSizes:
         first: dict[str, Wire | None] = {}
         for node, above in parent.items():
             self.depth[node] = self.depth[above] + 1
-            first[node] = if_coded(wire(node, above)) or first.get(above)
+            first[node] = self.if_coded(wire(node, above)) or first.get(above)
         self.plain_bits, self.coded_bits, self.coded_depth = np.zeros((3, L), int)
         for ap, payload in samples.items():
             self.plain_bits[ap], self.coded_depth[ap] = payload.plain().bits, -1
@@ -79,7 +81,7 @@ class MessageSizes:
             inputs[f"ap{ap}"].append(None)
         for node, above in reversed(parent.items()):
             if inputs[node]:
-                own = if_coded(wire(node, above))
+                own = self.if_coded(wire(node, above))
                 inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
         self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
 
@@ -88,11 +90,11 @@ class MessageSizes:
         members = np.flatnonzero(flags_of(aps, len(self.rows)) & (self.plain_bits > 0))
         if not len(members):
             return 0, 0
-        on = (leg and leg.coded) or wire
+        on = next(filter(self.if_coded, leg.before if leg else ()), wire)
         if self.flow.merge is None:
             coded = self.coded_depth[members] >= (0 if leg else self.depth[wire.src])
             rest = self.plain_bits[members[~coded]].sum()
-            if if_coded(on):
+            if self.if_coded(on):
                 rest = sum(self.encoded(ap, on).bits for ap in members[~coded].tolist())
             return int(self.coded_bits[members[coded]].sum() + rest), 0
         one = self.encoded(
@@ -103,7 +105,6 @@ class MessageSizes:
         rows = self.rows[members].any(axis=0) & (leg.need.ues if leg else True)
         return one.bits * int(rows.sum()) // len(one.ues), one.lead_bits()
 
-
-def if_coded(wire: Wire) -> Wire | None:
-    """The wire, if it has a codec for data."""
-    return None if wire.link.codec is None else wire
+    def if_coded(self, wire: Wire) -> Wire | None:
+        """The wire, if it has a codec for this flow."""
+        return None if wire.link.codec_for(KINDS[self.flow.kind]) is None else wire

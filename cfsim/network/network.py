@@ -6,7 +6,7 @@ import numpy as np
 
 from cfsim.detection.bounds import Toolkit
 from cfsim.fronthaul.ledger import Ledger
-from cfsim.fronthaul.routes import Router
+from cfsim.fronthaul.routes import Down, Router
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.network.air import Air
 from cfsim.network.clock import Clock
@@ -37,10 +37,20 @@ class Network:
         self.fronthaul, self.router = fronthaul, router
         self.clock = Clock(uplink, world.block_s, flows_of(protocol), fronthaul.deadline_s)
         self.scorer = scorer_for(protocol, uplink, world.blocks)
-        self.setup_s = 0.0
+        self.setup_s, self.aps_serving = 0.0, 0
+        self._down: Down | None = None
+
+    def reroute(self, down: Down, block: int) -> None:
+        """From this block on, do without the nodes and links that are down."""
+        raise NotImplementedError
 
     def advance(self, block: int, sent: np.ndarray) -> None:
         """Run until the APs have acted on a block. `sent` is its symbols, for the scorer."""
+        down = self.router.known_down(block * self.world.block_s)  # as the block starts
+        if down != self._down:
+            self._down = down
+            self.reroute(down, block)
+        self.ledger.needs.add_block(block, down)
         self.scorer.expect(block, sent)
         self.clock.play(block)
         self.ledger.flush_if_full()

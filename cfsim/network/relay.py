@@ -5,7 +5,6 @@ import simpy
 from cfsim.fronthaul.message import Message
 from cfsim.network.backhaul import Backhaul
 from cfsim.network.coding import Coder
-from cfsim.network.deadlines import trim
 from cfsim.network.inbox import Inbox
 from cfsim.network.roles import Role
 
@@ -14,10 +13,15 @@ class Relay:
     """Merges what comes from upstream into the node's own message, and sends the result on."""
 
     def __init__(
-        self, env: simpy.Environment, coder: Coder, backhaul: Backhaul, processing_s: float
+        self,
+        env: simpy.Environment,
+        inbox: type[Inbox],
+        coder: Coder,
+        backhaul: Backhaul,
+        processing_s: float,
     ) -> None:
         self.coder, self.backhaul, self.processing_s = coder, backhaul, processing_s
-        self.inbox = Inbox(env, when_done=self._send)
+        self.inbox = inbox(env, when_done=self._send)
         self.role: Role | None = None  # None while no route leads through this node
 
     def forward(self, own: Message) -> None:
@@ -39,6 +43,6 @@ class Relay:
         """The inbox calls this when all of upstream has come, or the wait is over."""
         assert role.wire is not None
         self.coder.encode(message, role.wire, role.aps)
-        if role.due_s is not None:
-            trim(message, role, self.processing_s)
-        role.wire.send(message, self.processing_s)  # which ends in the next node's `receive`
+        if role.trims and message.content.aps:
+            role.wire.ledger.trimmed[role.wire.index, message.kind] += 1
+        role.wire.send(message, self.processing_s, role.gate)  # to the next node's `receive`

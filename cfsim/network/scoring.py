@@ -30,6 +30,7 @@ class OpenBlock:
     waiting: int
     decisions: list[Decision] = field(default_factory=list)
     latency_s: float = 0.0
+    aps: int = 0  # a bit mask of those whose work was used
     complete: bool = True
 
 
@@ -41,6 +42,7 @@ class Scorer:
         self.deciders = 0
         self.open: dict[int, OpenBlock] = {}
         self.latencies_s, self.complete = array("d"), 0
+        self.aps_used = 0  # summed over the blocks
 
     def expect(self, block: int, sent: np.ndarray) -> None:
         self.open[block] = OpenBlock(sent, self.deciders)
@@ -62,9 +64,10 @@ class Scorer:
         self.open[block].decisions.append(Decision(ues, x, gain, variance))
         return self.open[block].sent[ues]
 
-    def done(self, block: int, latency_s: float, complete: bool) -> None:
+    def done(self, block: int, latency_s: float, aps: int, complete: bool) -> None:
         entry = self.open[block]
         entry.waiting -= 1
+        entry.aps |= aps
         entry.complete &= complete
         entry.latency_s = max(entry.latency_s, latency_s)
         if entry.waiting:
@@ -73,6 +76,7 @@ class Scorer:
         self.meter.add(block, *_in_order(entry), entry.sent)
         self.latencies_s.append(entry.latency_s)
         self.complete += entry.complete
+        self.aps_used += entry.aps.bit_count()
 
     def latency(self) -> dict[str, float]:
         latencies = np.frombuffer(self.latencies_s)
@@ -83,6 +87,7 @@ class Scorer:
             "p99_s": p99,
             "max_s": most,
             "complete": self.complete / len(latencies),
+            "aps_used": self.aps_used / len(latencies),
         }
 
 

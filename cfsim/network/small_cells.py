@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfsim.fronthaul.ledger import Ledger
-from cfsim.fronthaul.routes import Router
+from cfsim.fronthaul.routes import Down, Router
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.network.ap import Antennas
 from cfsim.network.clock import Clock, Story
@@ -29,21 +29,39 @@ class SmallCell:
         """For each block: decode my own UEs, unless I am down."""
         while True:
             tile = yield self.clock.next_tile
-            up = self.antennas.hear(tile)
-            if up:
-                self.protocol.send(self.antennas.view)
-            self.scorer.done(tile.block, self.processing_s, complete=up)
+            view = self.antennas.view
+            if len(view.ues):
+                up = self.antennas.hear(tile)
+                if up:
+                    self.protocol.send(view)
+                self.scorer.done(tile.block, self.processing_s, up << view.index, complete=up)
 
 
 class SmallCells(Network):
+    protocol: Level1
+
     def __init__(
         self, world: World, protocol: Level1, fronthaul: Fronthaul, router: Router, ledger: Ledger
     ) -> None:
         super().__init__(world, protocol, fronthaul, router, ledger)
-        for ap in np.unique(protocol.ap_of_ue).tolist():
-            ues = np.flatnonzero(protocol.ap_of_ue == ap)
-            view = ApView(ap, ues, world.toolkit, self.scorer.decode)
-            antennas = Antennas(world.air, view, router.outages(f"ap{ap}"))
-            cell = SmallCell(self.clock, antennas, protocol, self.scorer, fronthaul.ap_processing_s)
-            self.clock.env.process(cell.run())
-            self.scorer.deciders += 1
+        self.views: dict[int, ApView] = {}
+        self.aps_serving = len(np.unique(protocol.ap_of_ue))
+
+    def reroute(self, down: Down, block: int) -> None:
+        """The UEs of an AP that is down move to their next best, and back when it is up."""
+        up = np.array([f"ap{ap}" not in down for ap in range(self.world.toolkit.uplink.drop.aps)])
+        ap_of_ue = self.protocol.aps_among(up)
+        serving = np.unique(ap_of_ue).tolist()
+        for ap in serving:
+            if ap not in self.views:
+                self._start(ap)
+        for ap, view in self.views.items():
+            view.ues = np.flatnonzero(ap_of_ue == ap)
+        self.scorer.deciders = len(serving)
+
+    def _start(self, ap: int) -> None:
+        view = self.views[ap] = ApView(ap, np.arange(0), self.world.toolkit, self.scorer.decode)
+        antennas = Antennas(self.world.air, view, self.router.outages(f"ap{ap}"))
+        processing_s = self.fronthaul.ap_processing_s
+        cell = SmallCell(self.clock, antennas, self.protocol, self.scorer, processing_s)
+        self.clock.env.process(cell.run())

@@ -16,8 +16,18 @@ class Level1(Protocol):
 
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         self.combiner, self.uplink = scheme.combiner, training.uplink
-        self.ap_of_ue = training.aps(scheme)
+        self.ap_of_ue, self.merit = training.aps(scheme), training.merit(scheme)
+        self.one_ue_each = scheme.cell == "strongest"
         self.rest = closed_form.small_cell_terms(self.uplink)[2] if scheme.exact else None
+
+    def aps_among(self, up: np.ndarray) -> np.ndarray:
+        """Each UE's own AP, or if that is down, the best that is up."""
+        aps = self.ap_of_ue.copy()
+        for ue in np.flatnonzero(~up[aps]) if up.any() else ():
+            free = up & ~np.isin(np.arange(len(up)), aps)
+            allowed = free if self.one_ue_each and free.any() else up
+            aps[ue] = np.where(allowed, self.merit[:, ue], -1).argmax()
+        return aps
 
     def send(self, ap: ApView) -> None:
         gain, variance = ap.beliefs(self.combiner)

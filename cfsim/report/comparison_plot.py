@@ -7,8 +7,13 @@ from matplotlib.lines import Line2D
 from cfsim.report.drawing import COLOURS, MARKERS, add_legend, new_axes, styles
 
 
-def plot(table: pd.DataFrame) -> Figure:
-    figure, axes = new_axes("load on the busiest link (Gbit/s)", "mean SE (bit/s/Hz)")
+def plot(table: pd.DataFrame, by_throughput: bool) -> Figure:
+    what = "mean throughput (Mbit/s)" if by_throughput else "mean SE (bit/s/Hz)"
+    figure, axes = new_axes("rate needed on the busiest link (Gbit/s)", what)
+    table = table.assign(
+        busiest_bps=table.needed_bps.fillna(table.busiest_bps),
+        se_mean=table.throughput_bps / 1e6 if by_throughput else table.se_mean,
+    )
     where = table.fronthaul if table.run.nunique() == 1 else table.run + ", " + table.fronthaul
     colours, markers = styles(table.receiver, COLOURS), styles(where, MARKERS)
     front = table[table.pareto].sort_values("busiest_bps")

@@ -1,55 +1,87 @@
 """A comparison of runs in words: its printed table, and its notes."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from cfsim.report import run_table
 from cfsim.report.printing import Column, Shown, show
-from cfsim.results.comparison import Key
+from cfsim.results.comparison import Compared
+from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
-SHOWN = {
-    **{name: Column(name) for name in ("run", *PAIR)},
+SE = {
     "se_mean": Column("mean SE", "bit/s/Hz", "{:.3f}"),
     "difference": Column("difference", "bit/s/Hz", "{:+.3f}"),
     "ci_low": Column("95% CI", "from", "{:+.3f}"),
     "ci_high": Column("", "to", "{:+.3f}"),
-    **{name: run_table.SHOWN[name] for name in ("busiest_bps", "utilisation")},
-    "pareto": Column("Pareto"),
+}
+THROUGHPUT = {
+    "throughput_bps": Column("throughput", "Mbit/s", "{:.2f}", 1e-6),
+    "difference_bps": Column("difference", "Mbit/s", "{:+.2f}", 1e-6),
+    "ci_low_bps": Column("95% CI", "from", "{:+.2f}", 1e-6),
+    "ci_high_bps": Column("", "to", "{:+.2f}", 1e-6),
 }
 
 
-def shown(table: pd.DataFrame) -> Shown:
-    columns = {k: v for k, v in SHOWN.items() if k != "run" or table.run.nunique() > 1}
-    return show(table.assign(pareto=np.where(table.pareto, "yes", "")), columns)
+def shown(table: pd.DataFrame, by_throughput: bool) -> Shown:
+    columns = {name: Column(name) for name in ["run"] * (table.run.nunique() > 1) + PAIR}
+    columns |= THROUGHPUT if by_throughput else SE
+    columns |= {name: run_table.SHOWN[name] for name in run_table.LOADS}
+    columns["pareto"] = Column("Pareto")
+    table = run_table.with_need(table).assign(pareto=np.where(table.pareto, "yes", ""))
+    return show(table, columns)
 
 
-def notes(named: dict[str, StoredRun], base: Key) -> list[str]:
-    ids = named[base[0]].run["drop_ids"]
-    over = f"paired over {len(ids)} drops"
-    if len(ids) == 1:
-        over = "paired over the blocks of one drop, so they hold for that drop alone"
-    notes = [f"Differences are from {'/'.join(base)}. The intervals are {over}."]
+def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
+    base = compared.base
+    notes = [f"Differences are from {'/'.join(base)}."]
+    if compared.by_throughput:
+        notes.append(
+            "The runs differ in bandwidth, so they are compared by a UE's mean throughput."
+        )
+    lacking = defaultdict(list)
+    for key, remedy in compared.remedies.items():
+        lacking[remedy].append("/".join(key if len(named) > 1 else key[1:]))
     for name, results in named.items():
-        own = results.run["drop_ids"]
-        common = own.keys() & ids.keys()
-        if any(own[drop] != ids[drop] for drop in common) or not common:
-            notes.append(
-                f"{name} and {base[0]} did not see the same drops, so their differences are not "
-                "truly paired, and include the luck of the draw."
-            )
-        if own.keys() != ids.keys():
-            notes.append(
-                f"{name} has {len(own)} drops and {base[0]} has {len(ids)}. Differences use only "
-                f"the {len(common)} in both."
-            )
-        if results.partial:
-            notes.append(f"{name} is partial.")
-        if results.run["options"]["bounds_only"]:
-            notes.append(f"{name} has bounds only, which stand in for its SE.")
+        rows = compared.table[compared.table.run == name]
+        if rows.ci_low.count() > (name == base[0]):
+            notes.append(_basis(name, results, named[base[0]]))
+        notes += _caveats(name, results, base[0], named[base[0]])
+    for remedy, names in lacking.items():
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
     notes.append(
-        "A Pareto row fits its links, and no other that does has more SE for as little load "
-        "on its busiest link."
+        "A Pareto row fits its links, and no other that does has more "
+        f"{'throughput' if compared.by_throughput else 'SE'} and needs as low a rate."
     )
+    return notes
+
+
+def _basis(name: str, results: StoredRun, base: StoredRun) -> str:
+    count = len(results.run["drop_ids"].keys() & base.run["drop_ids"].keys())
+    over = f"{'paired ' * same_drops(results, base)}over {count} drops"
+    if count == 1:
+        over = "paired over the blocks of one drop, so they hold for that drop alone"
+    return f"The intervals of {name} are {over}."
+
+
+def _caveats(name: str, results: StoredRun, base_name: str, base: StoredRun) -> list[str]:
+    notes, own, ids = [], results.run["drop_ids"], base.run["drop_ids"]
+    if not same_drops(results, base):
+        notes.append(
+            f"{name} and {base_name} did not see the same drops, so their differences include "
+            "the luck of the draw."
+        )
+    if own.keys() != ids.keys():
+        notes.append(
+            f"{name} has {len(own)} drop(s) and {base_name} has {len(ids)}. Differences use only "
+            f"the {len(own.keys() & ids.keys())} in both."
+        )
+    if results.partial:
+        notes.append(f"{name} is partial.")
+    if results.run["options"]["bounds_only"]:
+        notes.append(f"{name} has bounds only, which stand in for its SE.")
     return notes

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from cfsim.report import printing, run_notes, run_table
+from cfsim.report import link_notes, printing, run_table
 from cfsim.report.drawing import save_figure
 from cfsim.report.printing import Column
 from cfsim.report.run_plots import PLOTS
@@ -15,8 +15,9 @@ from cfsim.results.writing import save_text
 LINKS = {
     **{name: Column(name) for name in ("fronthaul", "receiver", "link")},
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
+    "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "rate_bps": Column("rate", "Gbit/s", "{:.4g}", 1e-9),
-    "utilisation": Column("utilisation", "", "{:.0%}"),
+    "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
 }
 
 
@@ -41,7 +42,7 @@ def write_report(results: StoredRun, notes: list[str], folder: Path) -> None:
             run=run,
             shown=run_table.shown(results.summary),
             notes=notes,
-            links=printing.show(run_notes.busiest_links(results), LINKS),
+            links=printing.show(link_notes.one_or_many(link_notes.busiest_links(results)), LINKS),
             plots=plots,
             settings="\n".join(settings),
         )

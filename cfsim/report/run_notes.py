@@ -1,28 +1,12 @@
 """Plain sentences drawn from a run's numbers."""
 
 import numpy as np
-import pandas as pd
 
-from cfsim.results.records import PAIR, Layout
+from cfsim.report import link_notes
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import busiest, link_loads
 from cfsim.units import format_quantity
 
 ENOUGH_BLOCKS = 100
-
-
-def link_name(layout: Layout, src: str, dst: str) -> str:
-    names = {f"ap{ap}": name for ap, name in enumerate(layout["ap_names"] or ())}
-    return " -> ".join(f"{n} ({names[n]})" if names.get(n, n) != n else n for n in (src, dst))
-
-
-def busiest_links(results: StoredRun) -> pd.DataFrame:
-    """Each pair's most loaded link, in any drop."""
-    loads = link_loads(results.links, results.run)
-    worst = results.summary[PAIR].merge(busiest(loads))
-    return worst.assign(
-        link=[link_name(results.layout, *ends) for ends in zip(worst.src, worst.dst)]
-    )
 
 
 def warnings(results: StoredRun) -> list[str]:
@@ -31,6 +15,11 @@ def warnings(results: StoredRun) -> list[str]:
         notes.append(
             f"This run is partial: {len(run['drop_ids'])} of {scenario['drops']} drops are "
             "finished. Carry on with --resume."
+        )
+    if run["format_version"] < 2 and (results.summary.complete < 1).any():
+        notes.append(
+            "cfsim 1.0.0 made these results. It did not record what links need when APs are "
+            "missing, and its deadlines could cost too much SE. Run the scenario again."
         )
     if results.layout["ap_xy"] is None:
         notes.append(
@@ -48,7 +37,7 @@ def warnings(results: StoredRun) -> list[str]:
         )
     if len(results.links) and results.links.rate_bps.isna().all():
         notes.append(
-            "The links have unlimited rate, so utilisation is 0. Set rate_bps to limit them."
+            "The links have unlimited rate, so none can be overloaded. Set rate_bps to limit them."
         )
     averaged = any(
         name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in results.summary.receiver
@@ -58,41 +47,7 @@ def warnings(results: StoredRun) -> list[str]:
             f"With only {scenario['blocks']} blocks, the bounds of Levels 1 to 3 lean high, since "
             "they are fitted to those blocks."
         )
-    return notes + _overloads(results) + _losses(results)
-
-
-def _overloads(results: StoredRun) -> list[str]:
-    notes, summary = [], results.summary.set_index(PAIR)
-    counts = results.links.groupby(PAIR)[["dropped", "late", "trimmed"]].sum()
-    for row in busiest_links(results).query("overloaded").itertuples():
-        pair, rate = (row.fronthaul, row.receiver), format_quantity(row.rate_bps, "bit/s")
-        latency = format_quantity(summary.latency_max_s[pair], "s")
-        cause = f"is offered {format_quantity(row.load_bps, 'bit/s')} and carries {rate}"
-        effect = f"Its queue keeps growing, and latency had reached {latency} when the run ended."
-        if counts.dropped[pair]:
-            effect = f"Its queue fills, and {counts.dropped[pair]:,} messages were dropped."
-        elif counts.trimmed[pair] or counts.late[pair]:
-            effect = "Its queue grew until it missed the deadline, so a longer run has less SE."
-        if counts.trimmed[pair]:
-            cause = f"carries {rate}, and APs had to leave out upstream's samples"
-            effect += " The load shown is what was left. Run without a deadline for the full need."
-        notes.append(
-            f"{row.fronthaul} is overloaded by {row.receiver}: "
-            f"the link {row.link} {cause}. {effect}"
-        )
-    return notes
-
-
-def _losses(results: StoredRun) -> list[str]:
-    notes = []
-    for fronthaul, rows in results.summary.query("complete < 1").groupby("fronthaul", sort=False):
-        shares = ", ".join(
-            f"{100 * (1 - r.complete):.3g}% at {r.receiver}" for r in rows.itertuples()
-        )
-        notes.append(
-            f"On {fronthaul}, some blocks lacked a contribution that was lost or late: {shares}."
-        )
-    return notes
+    return notes + link_notes.notes(results)
 
 
 def comparison(results: StoredRun) -> list[str]:
@@ -113,10 +68,11 @@ def comparison(results: StoredRun) -> list[str]:
             best = fitting.loc[
                 fitting.total_bps.where(fitting.se_mean > fitting.se_mean.max() - 1e-3).idxmin()
             ]
+            load_bps = np.fmax(best.needed_bps, best.busiest_bps)
             notes.append(
                 f"On {fronthaul}, the best receiver that fits the links is {best.receiver}: "
                 f"a mean SE of {best.se_mean:.2f} bit/s/Hz, "
-                f"with {format_quantity(best.busiest_bps, 'bit/s')} on the busiest link "
+                f"with {format_quantity(load_bps, 'bit/s')} needed on the busiest link "
                 f"and a latency of {format_quantity(best.latency_mean_s, 's')}."
             )
     cables = table.groupby("fronthaul", sort=False).cable_m.max()

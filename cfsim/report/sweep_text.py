@@ -6,6 +6,7 @@ import pandas as pd
 
 from cfsim.report import run_table
 from cfsim.report.printing import Shown
+from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
@@ -21,10 +22,16 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
     for (fronthaul, receiver), rows in table[table.overloaded].groupby(PAIR, sort=False):
         notes.append(
             f"{fronthaul} is overloaded by {receiver} at {len(rows)} of {len(runs)} points, "
-            "which the plot crosses out. There, the results depend on the number of blocks."
+            "which the plot crosses out. Without a deadline, latency there grows with the run."
         )
-    if (table.complete < 1).any():
+    if table.aps_used.lt(table.aps_serving).any():
+        notes.append("At some points, blocks lacked APs: see the column aps_used.")
+    elif (table.complete < 1).any():
         notes.append("At some points, blocks lacked a contribution: see the column complete.")
-    if any(run.run["drop_ids"] != runs[0].run["drop_ids"] for run in runs):
+    if not all(same_drops(run, runs[0]) for run in runs):
         notes.append("The points did not all see the same drops, since what varies changes them.")
+    if len({run.run["scenario"]["bandwidth_hz"] for run in runs}) > 1:
+        notes.append(
+            "The points differ in bandwidth, so compare them by the column throughput_bps."
+        )
     return notes

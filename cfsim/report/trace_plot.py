@@ -1,4 +1,4 @@
-"""trace.png: the bottleneck's rate over time, and latency along the fronthaul."""
+"""trace.png: the busiest link's rate over time, and arrivals along the fronthaul."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,11 +13,11 @@ def plot(
 ) -> Figure:
     figure = Figure(figsize=(9, 7), layout="constrained")
     top, bottom = figure.subplots(2)
-    top.set(xlabel="time (ms)", ylabel="carried (Gbit/s)", title="The bottleneck link over time")
+    top.set(xlabel="time (ms)", ylabel="carried (Gbit/s)", title="The busiest link over time")
     bottom.set(
         xlabel="link, in order of arrival",
-        ylabel="mean latency at its far end (us)",
-        title="Latency along the fronthaul",
+        ylabel="mean arrival, after the block's end (us)",
+        title="Arrival at each link's far end",
     )
     colours, dashes = pair_styles(summary)
     series = rates.merge(bottlenecks[LINK]).groupby(PAIR)

@@ -8,12 +8,13 @@ from cfsim.units import format_quantity
 
 SHOWN = {
     **{name: Column(name) for name in PAIR},
-    "link": Column("bottleneck"),
+    "link": Column("busiest link"),
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
-    "utilisation": Column("utilisation", "", "{:.0%}"),
+    "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
+    "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
     "mean_wait_s": Column("queueing", "mean us", "{:.1f}", 1e6),
     "max_wait_s": Column("", "max us", "{:.1f}", 1e6),
-    "mean_latency_s": Column("latency", "us", "{:.1f}", 1e6),
+    "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
     "lost": Column("lost", "all links", "{:.0f}"),
     "late": Column("late", "all links", "{:.0f}"),
 }
@@ -23,13 +24,16 @@ def notes(links: pd.DataFrame, worst: pd.DataFrame) -> list[str]:
     notes = [] if len(links) else ["No message crossed a link after the set-up."]
     for row in worst[worst.overloaded].itertuples():
         own = links[(links.fronthaul == row.fronthaul) & (links.receiver == row.receiver)]
-        need = f"needs {format_quantity(row.load_bps, 'bit/s')}"
-        if own.trimmed.any():
-            need = "needs more than is shown, since APs left out what would have been late"
+        need = format_quantity(row.needed_bps, "bit/s")
+        if pd.isna(row.needed_bps):
+            need = f"at least {format_quantity(row.load_bps, 'bit/s')}"
+        which = f"The bottleneck is {row.link}, which needs {need}."
+        if row.equal_links > 1:
+            which = f"{row.equal_links} of them, such as {row.link}, each need {need}."
         notes.append(
             f"{row.receiver} on {row.fronthaul} overloads {own.overloaded.sum()} of "
-            f"{len(own)} links. The bottleneck is {row.link}, which {need}."
+            f"{len(own)} links. {which}"
         )
     if len(worst) and not notes:
-        notes.append("No link is overloaded. The bottleneck is each network's most used link.")
+        notes.append("No link is overloaded.")
     return notes

@@ -1,12 +1,13 @@
 """Differences in SE between networks, with paired confidence intervals, and the Pareto front."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from cfsim.errors import InputError, unknown
+from cfsim.results.intervals import Side, difference
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import FULL
 
@@ -15,8 +16,17 @@ Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
 SAME_SE = 1e-3
 
 
-def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> tuple[pd.DataFrame, Key]:
-    """A row for each run, fronthaul and receiver, and which of them is the baseline."""
+class Compared(NamedTuple):
+    """`remedies` says, for each row without an interval, why it has none."""
+
+    table: pd.DataFrame
+    base: Key
+    remedies: dict[Key, str]
+    by_throughput: bool  # since SEs over different bandwidths cannot be ranked
+
+
+def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
+    """A row for each run, fronthaul and receiver."""
     for name, results in named.items():
         if results.se.empty:
             raise InputError(f"{name} is partial, and has no finished drop yet")
@@ -25,10 +35,17 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> tuple[pd.
     table["se_mean"] = table.se_mean.fillna(table.bound_mean)
     keys = list(zip(table.run, table.fronthaul, table.receiver))
     base = _find(keys, baseline)
-    intervals = [_difference(named, key, base) for key in keys]
-    table[["difference", "ci_low", "ci_high"]] = intervals
-    table["pareto"] = _pareto(table)
-    return table, base
+    sides = {key: Side(named[key[0]], *key[1:]) for key in keys}
+    hz = {name: results.run["scenario"]["bandwidth_hz"] for name, results in named.items()}
+    se = {key: difference(sides[key], sides[base]) for key in keys}
+    table[["difference", "ci_low", "ci_high"]] = [own.with_ends() for own in se.values()]
+    table["throughput_bps"] = table.throughput_bps.fillna(table.se_mean * table.run.map(hz))
+    table["pareto"] = _pareto(table, table.throughput_bps.to_numpy() / max(hz.values()))
+    table[["difference_bps", "ci_low_bps", "ci_high_bps"]] = [
+        difference(sides[key], sides[base], (hz[key[0]], hz[base[0]])).with_ends() for key in keys
+    ]
+    remedies = {key: own.remedy for key, own in se.items() if own.remedy}
+    return Compared(table, base, remedies, len(set(hz.values())) > 1)
 
 
 def by_name(runs: Sequence[StoredRun]) -> dict[str, StoredRun]:
@@ -46,28 +63,13 @@ def _find(keys: Sequence[Key], baseline: str | None) -> Key:
     raise unknown("baseline", baseline, dict.fromkeys("/".join(key[1:]) for key in keys))
 
 
-def _difference(named: dict[str, StoredRun], key: Key, base: Key) -> list[float]:
-    """A t interval on paired means: of the drops, or with only one, of its consecutive parts."""
+def _pareto(table: pd.DataFrame, se: np.ndarray) -> np.ndarray:
+    """Rows that fit their links, and that no other such row beats in both SE and rate needed.
 
-    def means(table: str, by: str, row: Key) -> pd.Series:
-        rows = named[row[0]].tables[table]
-        rows = rows[(rows.fronthaul == row[1]) & (rows.receiver == row[2])]
-        if table == "parts":
-            return rows[rows["drop"] == pairs.index[0]].set_index(by).se_mean
-        return rows.se.fillna(rows.se_bound).groupby(rows[by]).mean()
-
-    pairs = (means("se", "drop", key) - means("se", "drop", base)).dropna()
-    mean = pairs.mean()
-    if len(pairs) == 1:
-        pairs = (means("parts", "part", key) - means("parts", "part", base)).dropna()
-    half = stdtrit(len(pairs) - 1, 0.975) * pairs.sem() if len(pairs) > 1 else np.nan
-    return [mean, mean - half, mean + half]
-
-
-def _pareto(table: pd.DataFrame) -> np.ndarray:
-    """Rows that fit their links, and that no other such row beats in both SE and busiest load."""
+    `se` is over one bandwidth for all the rows.
+    """
     fits = (~table.overloaded & table.busiest_bps.notna()).to_numpy()
-    se, load = table.se_mean.to_numpy(), table.busiest_bps.to_numpy()
+    load = table.needed_bps.fillna(table.busiest_bps).to_numpy()
     no_worse = (se >= se[:, None] - SAME_SE) & (load <= load[:, None] * FULL)
     better = (se > se[:, None] + SAME_SE) | (load * FULL < load[:, None])
     return fits & ~(no_worse & better & fits).any(axis=1)

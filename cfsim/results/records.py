@@ -5,27 +5,32 @@ Workers import this, so it needs none of the libraries for tables.
 
 from typing import TypedDict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Json = bool | int | float | str | list["Json"] | dict[str, "Json"] | None
 Row = list[str | float | None]
 Xy = list[float]
 
 PAIR = ["fronthaul", "receiver"]
+NETWORK = ["drop", *PAIR]
 _KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
+# New columns go last. See migration.py for what older folders get in them.
 COLUMNS: dict[str, dict[str, str]] = {
     "se": _KEY
     | {"ue": "int64"}
     | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
-    | {"pilot": "int64", "power_mw": "float64"},
+    | {"pilot": "int64", "power_mw": "float64", "throughput_bps": "float64"},
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}
     | dict.fromkeys(["bits", "lost", "dropped", "late", "trimmed"], "int64")
-    | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64"),
+    | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64")
+    | {"expired": "int64"}
+    | dict.fromkeys(["needed_bps", "clipped", "clip_share"], "float64"),
     "latency": _KEY
     | dict.fromkeys(
         ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
-    ),
+    )
+    | dict.fromkeys(["aps_used", "aps_serving"], "float64"),
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
 }
 
@@ -47,6 +52,8 @@ class ScenarioRecord(TypedDict):
     blocks: int
     tau_c: int
     bandwidth_hz: float
+    deployment: Json
+    fronthauls: dict[str, dict[str, Json]]
 
 
 class OptionsRecord(TypedDict):

@@ -9,6 +9,7 @@ from typing import TypeVar
 import pandas as pd
 
 from cfsim.errors import InputError
+from cfsim.results.migration import migrated, stored_columns
 from cfsim.results.records import COLUMNS, FORMAT_VERSION, DropRecord, Layout, RunRecord
 from cfsim.results.summary import summarise
 from cfsim.results.tables import frame, read_csv
@@ -27,6 +28,7 @@ class StoredRun:
         tables: dict[str, pd.DataFrame],
         folder: Path | None,
     ) -> None:
+        tables = migrated(tables, run)
         self.run, self.layout, self.tables, self.folder = run, layout, tables, folder
         self.se, self.links, self.latency = tables["se"], tables["links"], tables["latency"]
 
@@ -44,9 +46,11 @@ class StoredRun:
             identities[str(record["se"][0][0])] = record["identity"]
             for name in COLUMNS:
                 if own := record[name]:  # type: ignore[literal-required]
-                    frames[name].append(frame(name, own))
+                    frames[name].append(frame(stored_columns(name, run), own))
         tables = {
-            name: pd.concat(parts, ignore_index=True) if parts else frame(name, [])
+            name: pd.concat(parts, ignore_index=True)
+            if parts
+            else frame(stored_columns(name, run), [])
             for name, parts in frames.items()
         }
         rows = {name: len(table) for name, table in tables.items()}
@@ -71,10 +75,13 @@ class StoredRun:
             if not run["complete"]:
                 records = (json.loads(file.read_text()) for file in checkpoints(folder).values())
                 return cls.from_records(run, layout, records, folder)
-            tables = {name: read_csv(name, folder / f"{name}.csv") for name in COLUMNS}
+            tables = {
+                name: read_csv(stored_columns(name, run), folder / f"{name}.csv")
+                for name in COLUMNS
+            }
             for name, table in tables.items():
-                if len(table) != run["rows"][name] or not set(COLUMNS[name]) <= set(table):
-                    raise ValueError(f"{name}.csv lacks some of its rows or columns")
+                if len(table) != run["rows"][name]:
+                    raise ValueError(f"{name}.csv lacks some of its rows")
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"the results in {folder} are damaged: {error}") from None
         return cls(run, layout, tables, folder)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cfsim.results.records import PAIR, RunRecord
+from cfsim.results.records import NETWORK, PAIR, RunRecord
 
 SETUP_KINDS = ("statistics", "weights")
 # A link that is offered exactly its rate keeps up.
@@ -15,10 +15,11 @@ def block_s(run: RunRecord) -> float:
 
 
 def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
-    """What is offered to each directed link, over the time on the air. The set-up is left out."""
-    flowing = links[~links.kind.isin(SETUP_KINDS)].groupby(
-        ["drop", *PAIR, "src", "dst"], sort=False
-    )
+    """What each directed link is offered over the time on the air, and what it needs.
+
+    The set-up is left out.
+    """
+    flowing = links[~links.kind.isin(SETUP_KINDS)].groupby([*NETWORK, "src", "dst"], sort=False)
     loads = flowing.agg(
         bits=("bits", "sum"),
         rate_bps=("rate_bps", "first"),
@@ -27,14 +28,32 @@ def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     ).reset_index()
     loads["load_bps"] = loads.bits / (run["scenario"]["blocks"] * block_s(run))
     loads["utilisation"] = (loads.load_bps / loads.rate_bps).fillna(0.0)
-    loads["overloaded"] = (loads.utilisation > FULL) | (loads.trimmed > 0)
+    loads["needed_bps"] = flowing.needed_bps.sum(min_count=1).to_numpy()
+    loads["needed_utilisation"] = loads.needed_bps / loads.rate_bps.fillna(np.inf)
+    # In format 1 the need may be unknown, and only an overloaded link trimmed its messages.
+    loads["overloaded"] = (loads[["utilisation", "needed_utilisation"]] > FULL).any(axis=1)
+    loads["overloaded"] |= loads.needed_bps.isna() & (loads.trimmed > 0)
     return loads
 
 
 def busiest(loads: pd.DataFrame) -> pd.DataFrame:
-    """Each pair's bottleneck. Among links with the same load, it is where the queue forms."""
-    order = ["overloaded", "utilisation", "load_bps", "max_wait_s"]
-    return loads.sort_values(order, ascending=False, kind="stable").drop_duplicates(PAIR)
+    """Each pair's busiest link. `equal_links` counts those of its drop that need just as much.
+
+    Of equal links, it is the one where a queue forms.
+    """
+    need = loads.needed_bps.fillna(loads.load_bps)
+    ranks = pd.DataFrame(
+        {
+            "overloaded": loads.overloaded,
+            "utilisation": (need / loads.rate_bps).fillna(0).round(9),
+            "need": need.round(),
+        }
+    )
+    alike = [loads[name] for name in NETWORK if name in loads] + [ranks[name] for name in ranks]
+    loads = loads.assign(equal_links=need.groupby(alike).transform("size"))
+    ranks["wait"] = loads.max_wait_s.round(12)
+    order = ranks.sort_values(list(ranks), ascending=False, kind="stable").index
+    return loads.loc[order].drop_duplicates(PAIR)
 
 
 def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
@@ -54,13 +73,23 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table["busiest_bps"] = by_drop.max().groupby(PAIR).mean()
     table["utilisation"] = loads.groupby(PAIR).utilisation.max()
     traffic = ["total_bps", "busiest_bps", "utilisation"]
-    table[traffic] = (
-        table[traffic].astype(float).fillna(np.nan if run["options"]["bounds_only"] else 0.0)
-    )
+    nothing = np.nan if run["options"]["bounds_only"] else 0.0
+    table[traffic] = table[traffic].astype(float).fillna(nothing)
     table["overloaded"] = (
         loads.groupby(PAIR).overloaded.any().reindex(table.index, fill_value=False)
     )
     timing = tables["latency"].groupby(PAIR)
     table["latency_mean_s"], table["latency_max_s"] = timing.mean_s.mean(), timing.max_s.max()
     table["complete"], table["cable_m"] = timing.complete.mean(), timing.cable_m.mean()
+    table["throughput_bps"] = se.throughput_bps.mean()
+    needs = pd.DataFrame(
+        {
+            "needed_bps": loads.groupby([*PAIR, "drop"]).needed_bps.max().groupby(PAIR).mean(),
+            "needed_utilisation": loads.groupby(PAIR).needed_utilisation.max(),
+        }
+    )
+    # A network without traffic needs nothing. A need that is unknown for any drop stays so.
+    needs.loc[loads.needed_bps.isna().groupby([loads[name] for name in PAIR]).any()] = np.nan
+    table[list(needs)] = needs.reindex(table.index, fill_value=nothing).astype(float)
+    table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
     return table.reset_index()

@@ -8,14 +8,14 @@ from typing import TextIO
 import pandas as pd
 from pyarrow import csv as arrow_csv
 
-from cfsim.results.records import COLUMNS, Row
+from cfsim.results.records import Row
 
 # A spreadsheet runs a cell that starts like this. An apostrophe in front keeps it text.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def frame(name: str, rows: list[Row]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
+def frame(types: dict[str, str], rows: list[Row]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def write_csv(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -30,8 +30,7 @@ def _cell(value: object) -> object:
     return "" if value is None or value != value else value
 
 
-def read_csv(name: str, path: Path) -> pd.DataFrame:
-    types = COLUMNS[name]
+def read_csv(types: dict[str, str], path: Path) -> pd.DataFrame:
     # Arrow reads every float back exactly, and never takes a name such as NA for a gap.
     arrow = {column: kind.replace("str", "string") for column, kind in types.items()}
     options = arrow_csv.ConvertOptions(column_types=arrow, null_values=[""])

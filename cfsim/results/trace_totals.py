@@ -81,6 +81,7 @@ class LinkTotals:
                 "lost": batch.t_arrived_s.isna(),
                 "dropped": batch.status == "dropped",
                 "late": batch.status == "late",
+                "expired": batch.status == "expired",
             }
         ).groupby(link)
         sums = terms.sum().reindex(self.most.index, fill_value=0)
@@ -119,6 +120,7 @@ class LinkTotals:
             "lost",
             "dropped",
             "late",
+            "expired",
         ]
         sums = self.sums if self.sums is not None else pd.DataFrame(0, self.most.index, names)
         links = self.links[[*LINK, "rate_bps", "overloaded", "trimmed"]].assign(
@@ -130,7 +132,8 @@ class LinkTotals:
             max_wait_s=self.most.max_wait_s,
             mean_latency_s=sums.latency_s / sums.arrived,
             max_latency_s=self.most.max_latency_s,
-            **sums[["lost", "dropped", "late"]],
+            **sums[["lost", "dropped", "late", "expired"]],
+            **self.links[["needed_bps", "needed_utilisation"]],
         )
         over_time = links[LINK].loc[links.index.repeat(MOST_BINS)].reset_index(drop=True)
         over_time["t_s"] = (self.width_s[:, None] * np.arange(MOST_BINS)).ravel()
@@ -138,8 +141,11 @@ class LinkTotals:
         return links, over_time
 
 
-def bottlenecks(links: pd.DataFrame) -> pd.DataFrame:
-    """Each network's busiest link, with the losses of all its links."""
-    losses = ["lost", "dropped", "late"]
-    worst = busiest(links.round({"max_wait_s": 12})).sort_index().drop(columns=losses)
-    return worst.merge(links.groupby(PAIR)[losses].sum().reset_index())
+def bottlenecks(links: pd.DataFrame, latency: pd.DataFrame) -> pd.DataFrame:
+    """Each network's busiest link, with the losses of all its links and its own latency."""
+    losses = ["lost", "dropped", "late", "expired"]
+    # Of equal links with no queue, take the last on the way.
+    by_arrival = links.sort_values("mean_latency_s", ascending=False, kind="stable")
+    worst = busiest(by_arrival).sort_index().drop(columns=losses)
+    worst = worst.merge(links.groupby(PAIR)[losses].sum().reset_index())
+    return worst.merge(latency[PAIR].assign(latency_mean_s=latency.mean_s))

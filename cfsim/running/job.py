@@ -81,7 +81,11 @@ class Job:
             networks, bounds = networks | found, bounds | bound
         rows = {
             pair: _rows(
-                [self.drop, *pair], prepared.uplink, networks.get(pair), bounds.get(pair[1])
+                [self.drop, *pair],
+                prepared.uplink,
+                scenario.bandwidth_hz,
+                networks.get(pair),
+                bounds.get(pair[1]),
             )
             for pair in self.pairs
         }
@@ -121,7 +125,7 @@ Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which t
 
 
 def _rows(
-    key: Row, uplink: Uplink, network: Network | None, bound: np.ndarray | None
+    key: Row, uplink: Uplink, uses_per_s: float, network: Network | None, bound: np.ndarray | None
 ) -> dict[str, list[Row]]:
     """One network's rows of each table. Each starts with the `key`."""
     se = stderr = empty = np.full(uplink.drop.ues, np.nan)
@@ -132,10 +136,19 @@ def _rows(
         rows["parts"] = [[*key, *part] for part in enumerate(parts.tolist())]
         cable_m = float(network.router.graph.size("length_m"))
         timing = network.scorer.latency() | {"setup_s": network.setup_s, "cable_m": cable_m}
+        timing["aps_serving"] = network.aps_serving
         rows["latency"] = [[*key, *(timing[name] for name in list(COLUMNS["latency"])[len(key) :])]]
         columns = list(COLUMNS["links"])[len(key) :]
-        rows["links"] = [key + [link[c] for c in columns] for link in network.ledger.totals()]
-    per_ue = (se, stderr, empty if bound is None else bound, uplink.pilot, uplink.power_mw)
+        links = network.ledger.totals(network.world.block_s)
+        rows["links"] = [key + [link[c] for c in columns] for link in links]
+    per_ue = (
+        se,
+        stderr,
+        empty if bound is None else bound,
+        uplink.pilot,
+        uplink.power_mw,
+        se * uses_per_s,
+    )
     by_ue = zip(*(column.tolist() for column in per_ue))
     rows["se"] = [[*key, ue, *values] for ue, values in enumerate(by_ue)]
     return rows

@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 
 from cfsim.radio.drop import Drop
-from cfsim.settings import Settings
+from cfsim.settings import Settings, recorded_options
 
 LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -35,7 +35,7 @@ def describe(value: Any, above: tuple[int, ...] = ()) -> Any:
             return inner(value.tolist())
         return {"shape": list(value.shape), "digest": digest(value.tobytes())}
     if isinstance(value, Settings):
-        fields = {name: inner(getattr(value, name)) for name in type(value).model_fields}
+        fields = {name: inner(option) for name, option in recorded_options(value).items()}
         # With given AP positions, the UEs' floor depends on whether a side was given too.
         if fields.get("ap_xy") is not None and "side_m" not in value.model_fields_set:
             fields["side_m"] = None

@@ -84,6 +84,10 @@ def test_the_trace_report(tmp_path, monkeypatch):
     assert worst.link["stripe", "L4-mmse"] == "ap5 -> cpu0"
     assert worst.utilisation["stripe", "L4-mmse"] == pytest.approx(6 * 2 * 64 * 20e6 / 10e9)
     assert "overloads 3 of 6 links" in report.notes[0]
+    # Latency means the same as in the run's own table, and no one of equal links is singled out.
+    whole = results.summary.set_index(["fronthaul", "receiver"]).latency_mean_s
+    assert_allclose(worst.latency_mean_s, whole[worst.index])
+    assert worst.equal_links["stripe", "L2-mmse"] == 6 and "6 equal links" in repr(report)
     assert worst.lost["lossy", "L2-mmse"] == of(results.links, "L2-mmse", "lossy").lost.sum() > 0
 
     along = of(report.links, "L2-mmse", "stripe").sort_values("src")

@@ -81,7 +81,8 @@ def test_a_tight_deadline_keeps_the_nearest_aps():
     scenario = small(deployment=without([]), receivers=["L2-mmse", "L4-mmse"])
     results = traced(scenario.replace(fronthauls={"s": stripe}))
     assert_allclose(se(results), se(run(scenario.replace(deployment=without([0])))), atol=1e-3)
-    assert set(results.trace[results.trace.status == "late"].src) == {"ap0"}
+    flowing = results.trace[results.trace.block >= 0]
+    assert (flowing.status == np.where(flowing.src == "ap0", "expired", "delivered")).all()
 
 
 @pytest.mark.parametrize("shape", [Star, Stripe, Ring])
@@ -233,15 +234,27 @@ def test_a_zero_deadline_holds_at_any_simulated_time():
     assert (results.latency.complete == 1).all()
 
 
-def test_an_overloaded_stripe_under_a_deadline_still_delivers_the_nearest_aps():
-    """The last link has room for three of the four APs."""
+def test_an_overloaded_stripe_under_a_deadline_delivers_the_aps_that_it_sustains():
+    """The last link has room for exactly three of the four APs."""
     stripe = Stripe(link=Link(rate_bps=3 * 2.56e9, delay_s=0), deadline_s=2e-5)
     scenario = small(deployment=without([]), receivers=["L4-mmse"], blocks=400)
-    results = traced(scenario.replace(fronthauls={"s": stripe}))
-    last = results.trace.query("src == 'ap3' and kind == 'data'")
-    assert (last.status == "delivered").mean() > 0.9
-    assert results.links.query("src == 'ap3'").trimmed.sum() == (last.scalars == 2 * 24).sum() > 0
-    told = run(scenario.replace(fronthauls={"s": stripe}))
-    assert told.summary.overloaded.item() and "The load shown is what was left" in repr(told.notes)
-    assert 0 < results.latency.complete.item() < 0.75
-    assert se(results).mean() > se(run(scenario.replace(deployment=without([0, 1, 2])))).mean()
+    results = run(scenario.replace(fronthauls={"s": stripe}))
+    assert_allclose(se(results), se(run(scenario.replace(deployment=without([0])))), atol=1e-3)
+    assert results.links.query("src == 'ap3'").trimmed.sum() == 2 * 400
+    row = results.summary.iloc[0]
+    assert row.overloaded and (row.aps_used, row.aps_serving) == (3, 4)
+    assert [row.busiest_bps, row.needed_bps] == pytest.approx([3 * 2.56e9, 4 * 2.56e9])
+    assert "needs 10.2 Gbit/s" in repr(results.notes) and "3 of 4 APs" in repr(results.notes)
+
+
+@pytest.mark.parametrize("receiver", ["L1-mmse", "small-cells-best", "small-cells-strongest"])
+def test_a_small_cell_that_is_down_hands_its_ues_to_the_next_best(receiver):
+    gains = np.array([[9, 0.01], [3, 0.02], [0.01, 9], [0.1, 0.1]])[..., None, None]
+    scenario = small(deployment=Drop(R=gains), receivers=[receiver], blocks=40)
+    for_good = run(scenario.with_settings({"outages": [Outage("ap0")]}))
+    never_there = run(scenario.replace(deployment=Drop(R=gains * [[[[1e-9]]], [[[1]]], [[[1]]], [[[1]]]])))
+    assert_allclose(se(for_good), se(never_there), atol=1e-4)
+    # Blocks 10 to 13 start before routing knows. From 24 on, ap0 has its UE back.
+    gap = [Outage("ap0", start_s=10 * BLOCK_S, end_s=20 * BLOCK_S)]
+    for_a_while = run(scenario.with_settings({"outages": gap, "reroute_s": 4 * BLOCK_S}))
+    assert for_a_while.latency.complete.item() == 36 / 40

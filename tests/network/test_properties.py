@@ -98,7 +98,7 @@ def test_invariants_under_faults(fronthaul):
     trace = results.trace
     assert len(trace) == results.links.messages.sum()
     assert (trace.t_arrived_s.notna() == trace.status.isin(["delivered", "late"])).all()
-    assert (trace.t_sent_s.isna() == (trace.status == "dropped")).all()
+    assert (trace.t_sent_s.isna() == trace.status.isin(["dropped", "expired"])).all()
     assert (
         not (trace.t_sent_s < trace.t_queued_s).any()
         and not (trace.t_arrived_s < trace.t_sent_s).any()

@@ -1,0 +1,63 @@
+"""The SE that survives each codec."""
+
+import numpy as np
+import pytest
+from helpers import HALL, of, se, small
+
+from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
+from cfsim.network import simulate
+
+
+def means(shape, receiver, blocks, *codecs):
+    fronthauls = {str(i): shape(link=Link(codec=codec)) for i, codec in enumerate(codecs)}
+    scenario = HALL.replace(fronthauls=fronthauls, receivers=[receiver], blocks=blocks)
+    return run(scenario, jobs=1).summary.se_mean.tolist()
+
+
+def test_the_sequential_summary_survives_24_coarse_hops():
+    codecs = FixedPoint(8), Bfp(9), Bfp(9, rounding="truncate")
+    fixed, rounded, truncated = means(Stripe, "L4-sequential", 30, *codecs)
+    assert fixed > 8.5 and rounded > 10.3 and truncated < rounded - 1
+
+
+class Uncorrelated(FixedPoint):
+    """The literature's model: the same error power, as independent noise."""
+
+    def quantise(self, samples):
+        noise = np.random.default_rng(samples[0, :2].view(np.uint32))
+        error = super().quantise(samples) - samples
+        return samples + error * np.exp(2j * np.pi * noise.random(samples.shape))
+
+
+def test_gain_control_against_the_additive_noise_model():
+    literature = [3.1, 4.9, 6.5, 8.0]
+    real = means(Star, "L4-mmse", 40, *(FixedPoint(bits, agc=True) for bits in (3, 4)))
+    assert real == pytest.approx(literature[2:], abs=0.3)
+    # At 1 and 2 bits an AP's antennas make nearly the same errors, which the model leaves out.
+    modelled = means(Star, "L4-mmse", 40, *(Uncorrelated(bits, agc=True) for bits in (1, 2)))
+    assert modelled == pytest.approx(literature[:2], abs=0.3)
+
+
+@pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16)])
+def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
+    symbols = simulate.gaussian_symbols
+
+    def with_a_peak(rng, power_mw, count):
+        for block, sent in enumerate(symbols(rng, power_mw, count)):
+            sent[0] = 30 * np.sqrt(power_mw) if block == 50 else sent[0]
+            yield sent
+
+    monkeypatch.setattr(simulate, "gaussian_symbols", with_a_peak)
+    strong = Drop(R=400 * np.eye(4)[None, None])  # 46 dB
+    fronthauls = {"exact": Star(), "coded": Star(link=Link(codec=codec))}
+    results = run(small(deployment=strong, fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200))
+    assert 0 < of(results.links, fronthaul="coded").clipped.sum() <= 4
+    assert se(results, fronthaul="coded") > (1 - 2 / 200) * se(results, fronthaul="exact")
+
+
+def test_clipping_gets_a_note_only_when_it_matters():
+    codecs = {"tight": FixedPoint(8, clip=1.5), "usual": FixedPoint(4), "bfp": Bfp(9)}
+    fronthauls = {name: Star(link=Link(codec=codec)) for name, codec in codecs.items()}
+    results = run(small(fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200))
+    assert of(results.links, fronthaul="usual").clipped.sum() > 0
+    assert [note.split(",")[0] for note in results.notes if "clipped" in note] == ["On tight"]
