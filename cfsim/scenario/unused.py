@@ -1,0 +1,97 @@
+"""Notes on settings that do nothing. A false note is worse than none, so doubt means silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfsim.protocols.receivers import CELLULAR, Receiver, scheme_of
+from cfsim.radio.area import Area
+from cfsim.radio.drop import Drop
+from cfsim.radio.power import Fractional, MaxMin
+from cfsim.scenario.given import given, no_effect
+from cfsim.scenario.prepare import Prepared
+from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.unused_fronthaul import fronthaul_notes
+
+
+def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
+    """A note for each setting that was given in vain. `first` is the prepared drop 0."""
+    area = scenario.deployment
+    if isinstance(area, Area):
+        cellular = CELLULAR in scenario.receivers
+        notes = [*_places_and_gains(area), *_antennas(area, cellular)]
+    else:
+        notes = list(_ready_made(scenario, first.uplink.drop))
+    return [*notes, *_receivers(scenario), *fronthaul_notes(scenario, first)]
+
+
+def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    """A Drop brings its own noise, and may bring its own pilots."""
+    if given(scenario, "bandwidth_hz"):
+        yield (
+            "bandwidth_hz sets the length of a block but not the noise, because a drop's R is "
+            "already divided by the noise power. Scale R if it was made for another bandwidth."
+        )
+    if scenario.pilots is None and drop.pilot is not None:
+        used = len(np.unique(drop.pilot))
+        if used < min(scenario.tau_p, drop.ues):  # UEs share pilots while others are free
+            yield (
+                f"tau_p does not change a drop's stored pilots, so the first drop's {drop.ues} "
+                f'UEs still share {used} of them. Set pilots="random" to use more.'
+            )
+
+
+def _places_and_gains(area: Area) -> Iterator[str]:
+    if area.gain_db is not None:
+        options = ["layout", "height_m", "margin_m", "path_loss", "shadowing_db"]
+        angles = area.antennas > 1 and area.scattering != "uncorrelated"
+        if not (area.wrap and angles):  # wrapping round the square still turns the angles
+            options += ["side_m", "wrap"] if area.wrap else ["side_m"]
+        yield from no_effect(given(area, *options), "gain_db gives the channel gains")
+        return
+    if area.ap_xy is not None:
+        yield from no_effect(given(area, "layout"), "the APs' positions are given")
+    if area.ue_xy is not None:
+        yield from no_effect(given(area, "margin_m"), "the UEs' positions are given")
+    if area.ap_xy is not None and area.ue_xy is not None and not area.wrap:
+        yield from no_effect(given(area, "side_m"), "all positions are given and wrap is off")
+    if area.path_loss == "three-slope":
+        why = "the three-slope path loss ignores heights"
+        yield from no_effect(given(area, "height_m"), why, 'set path_loss="umi"')
+    elif area.ap_xy is not None and area.ap_xy.shape[1] == 3 and not area.cells:
+        # With cells, it is the height of the base stations too.
+        yield from no_effect(given(area, "height_m"), "each AP's position has its own z")
+
+
+def _antennas(area: Area, cellular: bool) -> Iterator[str]:
+    shape = given(area, "spread_deg", "spacing_wavelengths")
+    if area.antennas == 1 and not (cellular and area.cell_antennas > 1):
+        law = [] if area.scattering == "uncorrelated" else given(area, "scattering")
+        yield from no_effect(law + shape, "each AP has one antenna", "raise antennas")
+    elif area.scattering == "uncorrelated":
+        yield from no_effect(shape, "the scattering is uncorrelated", 'set scattering="gaussian"')
+    if not cellular:
+        why = f"only the receiver {CELLULAR} uses base stations"
+        instead = "add that receiver" if area.cells else "set cells and add that receiver"
+        yield from no_effect(given(area, "cell_antennas"), why, instead)
+
+
+def _receivers(scenario: Scenario) -> Iterator[str]:
+    schemes = [scheme for scheme in map(scheme_of, scenario.receivers) if scheme is not None]
+    if not any(one.level < 4 and not one.exact and one.cell != "given" for one in schemes):
+        why = "none of these receivers learns its statistics from training"
+        yield from no_effect(given(scenario, "training_blocks"), why)
+    if "L4-sic" not in scenario.receivers:
+        why = "only the receiver L4-sic uses it"
+        yield from no_effect(given(scenario, "sic_order"), why, "add that receiver")
+    # A user's power control is shown the clusters, and may act on them.
+    own_power = not isinstance(scenario.power_control, MaxMin | Fractional | None)
+    if not own_power and not any(map(_clustered, scenario.receivers)):
+        why, instead = "no receiver is clustered", "add one such as L3-lpmmse or L4-pmmse"
+        yield from no_effect(given(scenario, "serves"), why, instead)
+
+
+def _clustered(receiver: str | Receiver) -> bool:
+    if isinstance(receiver, Receiver):
+        return receiver.protocol is not None and receiver.protocol.clustered
+    return receiver.endswith("pmmse")
