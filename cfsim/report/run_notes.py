@@ -58,6 +58,7 @@ def warnings(results: StoredRun) -> list[str]:
             f"With only {scenario['blocks']} blocks, the bounds of Levels 1 to 3 lean high, since "
             "they are fitted to those blocks."
         )
+    notes += run.get("scenario_notes", [])
     return notes + _overloads(results) + _losses(results)
 
 

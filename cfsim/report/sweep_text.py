@@ -1,5 +1,6 @@
 """A sweep in words: its printed table, and its notes."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
@@ -17,7 +18,12 @@ def shown(table: pd.DataFrame) -> Shown:
 
 
 def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
-    notes = []
+    # A setting that does nothing at some points may well work at the others.
+    counts = Counter(note for run in runs for note in run.run.get("scenario_notes", []))
+    notes = [
+        note if count >= len(runs) else f"{note} (At {count} of {len(runs)} points.)"
+        for note, count in counts.items()
+    ]
     for (fronthaul, receiver), rows in table[table.overloaded].groupby(PAIR, sort=False):
         notes.append(
             f"{fronthaul} is overloaded by {receiver} at {len(rows)} of {len(runs)} points, "

@@ -71,6 +71,7 @@ class RunRecord(TypedDict, total=False):
     scenario: ScenarioRecord
     versions: dict[str, str]
     first_drop: FirstDrop
+    scenario_notes: list[str]  # folders of release 1.0.0 lack it
     drop_ids: dict[str, str]
     rows: dict[str, int]
 

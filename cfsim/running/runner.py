@@ -22,6 +22,7 @@ from cfsim.running.shipping import copier
 from cfsim.running.workload import Workload
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.unused import unused_settings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -114,6 +115,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options) -> Preview:
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
     run["first_drop"] = records.first_drop_record(prepared)
+    run["scenario_notes"] = unused_settings(scenario, prepared)
     workload = Workload.of(scenario, prepared, options.bounds_only)
     return Preview(records.layout_record(prepared), workload)
 

@@ -1,0 +1,293 @@
+"""Notes on settings that do nothing, held against runs with and without the setting."""
+
+import json
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import DATA, ROOT, small
+
+from cfsim import (
+    Area,
+    Bfp,
+    Drop,
+    Fractional,
+    Graph,
+    Link,
+    Outage,
+    Payload,
+    Protocol,
+    Receiver,
+    Ring,
+    Star,
+    Stripe,
+    Tree,
+    load_results,
+    load_scenario,
+    run,
+    sweep,
+)
+from cfsim.running.job import Job, join
+from cfsim.scenario.prepare import prepare
+from cfsim.scenario.unused import unused_settings
+
+APS = np.array([(0, 0), (60, 0), (60, 70), (0, 50)])
+HIGH_APS = np.column_stack([APS, [3, 4, 5, 6]])
+UES = [(10, 5), (55, 60), (30, 20)]
+GAIN_DB = -80.0 - np.arange(12).reshape(4, 3) * 7 % 20
+R = 10 ** (GAIN_DB / 10 + 9)[..., None, None] * np.eye(2)
+SERVES = np.eye(4, 3)
+RUN_S = 4 * 1.3e-6
+SLOW = Link(rate_bps=1e8)
+CUT, SPARE = Outage(("ap3", "cpu0")), Outage(("ap1", "ap2"))  # on the ring below
+
+
+def area(**options):
+    return Area(**{"aps": 4, "antennas": 2, "ues": 3, "side_m": 100} | options)
+
+
+def tiny(fronthaul=None, **options):
+    defaults = {"deployment": area(), "receivers": ["L4-mmse"], "blocks": 4, "training_blocks": 200}
+    return small(fronthauls={"f": fronthaul or Star()}, **defaults | options)
+
+
+def on(*receivers, **options):
+    return tiny(deployment=area(**options), receivers=receivers or ["L4-mmse"])
+
+
+def ring(*outages, **options):
+    return Ring(order=range(4), outages=outages, **options)
+
+
+def chain(*edges, **options):
+    """ap0 - ap1 - ap2 - ap3 - cpu0, with these attributes on its edges."""
+    graph = nx.path_graph(["ap0", "ap1", "ap2", "ap3", "cpu0"])
+    for (*_, data), own in zip(graph.edges(data=True), edges):
+        data.update(own)
+    return Graph(graph, **options)
+
+
+def notes_of(scenario):
+    return unused_settings(scenario, prepare(scenario, 0))
+
+
+def tables(scenario):
+    return join([Job(scenario, 0, scenario.pairs()).run()], scenario.pairs())
+
+
+class OwnMr(Protocol):
+    def send(self, ap):
+        return Payload(ap.h_hat.conj().T @ ap.y)
+
+    def finish(self, cpu, received):
+        cpu.decode(sum(one[0] for one in received.values()), np.ones(3), np.ones(3))
+
+
+class ClusteredMr(OwnMr):
+    clustered = True
+
+
+class WithPilots(OwnMr):
+    def send_pilots(self, ap):
+        return Payload(ap.pilots)
+
+
+def own(protocol):
+    return tiny(receivers=[Receiver("own", protocol=protocol())])
+
+
+class Case(NamedTuple):
+    """The setting does nothing to `idle`, and something to each of `working`."""
+
+    option: str
+    value: object
+    idle: object
+    working: list
+
+
+L1 = {"receivers": ["L1-mr", "small-cells-best"], "deployment": area(antennas=1)}
+MEASURED = on(gain_db=GAIN_DB, scattering="uncorrelated")
+ANGLES = on(gain_db=GAIN_DB, ap_xy=APS, ue_xy=UES)
+PLACED = on(ap_xy=APS, ue_xy=UES)
+CELLS = {"cells": 2, "cell_antennas": 2}
+NO_XY = {"deployment": Drop(R=R)}
+CASES = [
+    Case("training_blocks", 5, tiny(receivers=["L4-mr", "L3-mr-exact"]), [on("L3-mr")]),
+    Case("training_blocks", 5, on("cellular-mmse", **CELLS), []),
+    Case("training_blocks", 5, own(OwnMr), []),
+    Case("sic_order", [2, 0, 1], on("L4-mmse", "L4-sequential"), [on("L4-sic")]),
+    Case(
+        "serves",
+        SERVES,
+        on("L3-mmse", "L4-mmse").replace(power_control=Fractional()),
+        [
+            on("L2-lpmmse"),
+            on("L4-pmmse"),
+            own(ClusteredMr),
+            tiny(power_control=lambda uplink: 100 / uplink.serves.sum(axis=0)),
+        ],
+    ),
+    Case("serves", SERVES, own(OwnMr), []),
+    Case("spread_deg", 5, on(antennas=1), [on(), on("cellular-mmse", antennas=1, **CELLS)]),
+    Case("scattering", "laplace", on(antennas=1), [on()]),
+    Case("spacing_wavelengths", 2, on(scattering="uncorrelated"), [on()]),
+    Case("height_m", 30, on(path_loss="three-slope"), [on()]),
+    Case("height_m", 30, on(ap_xy=HIGH_APS), [on("cellular-mmse", ap_xy=HIGH_APS, **CELLS)]),
+    Case("height_m", 30, ANGLES, [PLACED]),
+    Case("path_loss", "three-slope", MEASURED, [PLACED]),
+    Case("shadowing_db", 0, MEASURED, [PLACED]),
+    Case("wrap", True, MEASURED, [ANGLES, PLACED]),
+    Case("side_m", 80, ANGLES, [ANGLES.with_settings({"wrap": True})]),
+    Case("side_m", 80, PLACED, [on(ap_xy=APS), PLACED.with_settings({"wrap": True})]),
+    Case("layout", "perimeter", on(ap_xy=APS), [on(ue_xy=UES)]),
+    Case("layout", "random", MEASURED, []),
+    Case("margin_m", 20, on(ue_xy=UES), [on(ap_xy=APS)]),
+    Case("margin_m", 20, MEASURED, []),
+    Case("cell_antennas", 3, on(), [on("cellular-mmse", **CELLS)]),
+    Case("cell_antennas", 3, on(cells=2), []),
+    Case("buffer_bits", 0, tiny(Stripe(link=Link(jitter_s=1e-5))), [tiny(Star(link=SLOW))]),
+    Case("buffer_bits", 0, tiny(Stripe(link=Link(jitter_s=1e-5), pipelined=True)), []),
+    Case(
+        "buffer_bits",
+        0,
+        tiny(chain({"link": SLOW})),
+        [tiny(chain({"link": Link(rate_bps=1e8, jitter_s=1e-3)}, pipelined=True), tau_c=200)],
+    ),
+    Case(
+        "pilot_codec",
+        Bfp(4),
+        on("L2-mr", "L4-sequential"),
+        [on(), own(WithPilots), on(Receiver("mine", level=4, combiner=lambda known: known.h_hat))],
+    ),
+    Case("rate_bps", 1e9, tiny(chain(*[{"link": SLOW}] * 4)), [tiny(chain({"link": SLOW}))]),
+    Case("rate_bps", 1e9, tiny(chain(*[{"rate_bps": 1e8}] * 4)), [tiny(chain(*[{"loss": 0}] * 4))]),
+    Case("pipelined", True, tiny(Star(link=SLOW, cpus=2)), [tiny(Stripe(link=SLOW), tau_c=200)]),
+    Case("pipelined", True, tiny(Tree(link=SLOW, branches=4), tau_c=200), []),
+    Case("backhaul", SLOW, tiny(), [tiny(Star(cpus=2))]),
+    Case("backhaul", SLOW, tiny(Star(cpus=2, cooperate=False)), []),
+    Case("cooperate", False, on("L4-sic", "L4-pmmse"), [tiny(Star(cpus=2))]),
+    Case("cpu_xy", [(9, 9), (70, 0)], tiny(Tree(cpus=2), **NO_XY), [tiny(Tree(cpus=2))]),
+    Case("reroute_s", 2e-6, tiny(ring()), [tiny(ring(CUT))]),
+    Case("reroute_s", 2e-6, tiny(chain(outages=[CUT])), []),
+    Case("outages", [SPARE], tiny(ring()), []),
+    Case("outages", [CUT], tiny(**L1), [tiny(ring())]),
+    Case("rate_bps", 1e9, tiny(**L1), [on("L1-mr", "L2-mr"), own(OwnMr)]),
+    Case("deadline_s", 0, tiny(Star(ap_processing_s=1e-6), **L1), [on()]),
+    Case("cpu_processing_s", 1e-6, tiny(**L1), [on()]),
+    Case("backhaul", SLOW, tiny(Star(cpus=2), **L1), []),
+]
+
+
+def naming(word, scenario):
+    return [note for note in notes_of(scenario) if word in note]
+
+
+def same(first, second):
+    return repr(tables(first)) == repr(tables(second))  # as text, NaN equals NaN
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.option)
+def test_a_setting_has_a_note_where_it_changes_nothing_and_none_where_it_does(case):
+    word = case.option.removesuffix("s") if case.option == "outages" else case.option
+    changed = case.idle.with_settings({case.option: case.value})
+    assert same(case.idle, changed)
+    assert len(naming(word, changed)) == 1
+    for scenario in case.working:
+        changed = scenario.with_settings({case.option: case.value})
+        assert not same(scenario, changed)
+        assert not naming(word, changed)
+
+
+def test_bursts_without_loss_change_only_the_standard_error():
+    plain, bursty = (run(tiny(Star(link=Link(burst_messages=n))), jobs=1) for n in (None, 5))
+    assert plain.se.drop(columns="se_stderr").equals(bursty.se.drop(columns="se_stderr"))
+    assert plain.links.equals(bursty.links) and plain.latency.equals(bursty.latency)
+    assert any(note.startswith("On f, burst_messages loses no") for note in bursty.notes)
+    lossy = tiny(chain({"loss": 0.3}))
+    changed = lossy.with_settings({"burst_messages": 5})
+    assert tables(lossy)["links"] != tables(changed)["links"] and not notes_of(changed)
+
+
+def test_bandwidth_leaves_the_noise_of_a_ready_made_drop():
+    for deployment, noted in [(Drop(R=R), True), (lambda rng: Drop(R=R), True), (area(), False)]:
+        narrow, wide = (tiny(deployment=deployment, bandwidth_hz=hz) for hz in (20e6, 80e6))
+        assert (tables(narrow)["se"] == tables(wide)["se"]) == noted
+        assert bool(naming("bandwidth_hz", wide)) == noted and not notes_of(narrow)
+
+
+def test_tau_p_leaves_stored_pilots():
+    stored = tiny(deployment=Drop(R=R, pilot=[0, 1, 0]))
+    longer, fresh = stored.replace(tau_p=3), stored.replace(tau_p=3, pilots="random")
+    assert list(run(longer, jobs=1).se.pilot) == [0, 1, 0] and naming("tau_p", longer)
+    assert sorted(run(fresh, jobs=1).se.pilot) == [0, 1, 2] and not notes_of(fresh)
+    assert not notes_of(stored)
+    assert not notes_of(tiny(deployment=Drop(R=R, pilot=[0, 1, 2]), tau_p=5))
+
+
+def test_an_outage_after_the_last_block_hits_only_what_is_under_way():
+    def out_at(start_s, **options):
+        return tiny(Star(outages=[Outage("ap1", start_s=start_s)], **options))
+
+    assert same(tiny(), out_at(2 * RUN_S))
+    [note] = notes_of(out_at(2 * RUN_S))
+    assert "outage of ap1" in note and "5.2 us" in note and "still under way" in note
+    assert not same(tiny(Star(link=SLOW)), out_at(2 * RUN_S, link=SLOW))
+    assert not same(tiny(), out_at(0.9 * RUN_S)) and not notes_of(out_at(0.9 * RUN_S))
+
+
+def test_rerouting_that_comes_after_the_last_block_has_started():
+    never, late, in_time = (tiny(ring(CUT, reroute_s=x * RUN_S)) for x in (100, 0.8, 0.75))
+    assert same(never, late) and naming("reroute_s", never) and naming("reroute_s", late)
+    assert not same(never, in_time) and not notes_of(in_time)
+
+
+def test_a_spare_cable_matters_once_another_outage_turns_the_routes():
+    assert not same(tiny(ring(CUT)), tiny(ring(CUT, SPARE)))
+    assert not notes_of(tiny(ring(CUT, SPARE)))
+
+
+def test_an_ap_that_is_down_matters_at_level_1():
+    down = tiny(Star(outages=[Outage(f"ap{ap}") for ap in range(4)]), **L1)
+    assert not same(tiny(**L1), down) and not notes_of(down)
+
+
+def test_the_first_drop_does_not_speak_for_drops_with_other_aps():
+    placed = tiny(Star(cpu_xy=[(9, 9)]), deployment=[Drop(R=R), Drop(R=R, ap_xy=APS)])
+    assert not notes_of(placed) and notes_of(placed.replace(drops=1))
+
+
+def test_an_option_that_fronthauls_share_needs_only_one_use():
+    both = tiny().replace(fronthauls={"star": Star(outages=[CUT]), "ring": ring(CUT)})
+    assert not notes_of(both.with_settings({"pipelined": True, "reroute_s": 1e-6}))
+
+
+def test_defaults_that_are_spelled_out_get_no_note():
+    defaults = {"spread_deg": 15, "training_blocks": 200, "cooperate": True, "loss": 0}
+    assert not notes_of(on(antennas=1).with_settings(defaults))
+    assert not notes_of(tiny(**L1).with_settings(defaults))
+
+
+@pytest.mark.parametrize("name", ["stripe", "star", "ring", "custom"])
+def test_bundled_scenarios_get_no_note(name):
+    assert not notes_of(load_scenario(ROOT / "scenarios" / f"{name}.py"))
+
+
+def test_notes_are_stored_and_older_folders_need_none(tmp_path, monkeypatch):
+    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)  # slow plots
+    run(on(antennas=1, spread_deg=5, scattering="laplace"), tmp_path, jobs=1, trace="none")
+    note = (
+        "scattering and spread_deg have no effect, because each AP has one antenna. "
+        "Leave them out, or raise antennas."
+    )
+    assert json.loads((tmp_path / "run.json").read_text())["scenario_notes"] == [note]
+    assert note in load_results(tmp_path).notes
+    old = load_results(DATA / "result-format-1")
+    assert "scenario_notes" not in old.run and old.notes
+
+
+def test_a_sweep_gives_each_note_once_and_says_if_it_holds_only_at_some_points():
+    scenario = tiny(Star(link=Link(buffer_bits=1e9)), sic_order=[2, 0, 1])
+    notes = sweep(scenario, {"rate_bps": [None, 1e11]}, jobs=1).notes
+    [everywhere], [somewhere] = ([n for n in notes if w in n] for w in ("sic_order", "buffer_bits"))
+    assert "points" not in everywhere and somewhere.endswith("(At 1 of 2 points.)")
