@@ -47,7 +47,7 @@ def warnings(results: StoredRun) -> list[str]:
             f"With only {scenario['blocks']} blocks, the bounds of Levels 1 to 3 lean high, since "
             "they are fitted to those blocks."
         )
-    return notes + link_notes.notes(results)
+    return notes + run.get("scenario_notes", []) + link_notes.notes(results)
 
 
 def comparison(results: StoredRun) -> list[str]:

@@ -51,7 +51,10 @@ class Losses:
     @classmethod
     def of(cls, side: Side, drops: pd.Index) -> "Losses | None":
         scenario, links = side.results.run["scenario"], side.rows("links", drops)
-        links, options = links[~links.kind.isin(SETUP_KINDS)], scenario["fronthauls"][side.fronthaul]
+        links, options = (
+            links[~links.kind.isin(SETUP_KINDS)],
+            scenario["fronthauls"][side.fronthaul],
+        )
         loss = min((own for own in _values(options, "loss") if own > 0), default=0)
         unsent = links.expired + links.dropped
         if not (expected := loss * (links.messages - unsent).sum()):

@@ -50,7 +50,9 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
     monkeypatch.setattr(simulate, "gaussian_symbols", with_a_peak)
     strong = Drop(R=400 * np.eye(4)[None, None])  # 46 dB
     fronthauls = {"exact": Star(), "coded": Star(link=Link(codec=codec))}
-    results = run(small(deployment=strong, fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200))
+    results = run(
+        small(deployment=strong, fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200)
+    )
     assert 0 < of(results.links, fronthaul="coded").clipped.sum() <= 4
     assert se(results, fronthaul="coded") > (1 - 2 / 200) * se(results, fronthaul="exact")
 

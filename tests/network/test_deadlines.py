@@ -24,7 +24,9 @@ def test_jitter_costs_no_more_than_a_delay_of_its_worst():
     table = summary(HALL, "L4-sequential", 60, jitter=jitter, delay=delay)
     # A hop takes 1950 x 64 bits at 25 Gbit/s, and 2 us: 6.99 us.
     assert table.aps_used.tolist() == [14, 14]
-    assert table.se_mean.jitter == pytest.approx(table.se_mean.delay) == pytest.approx(9.74, abs=0.1)
+    assert (
+        table.se_mean.jitter == pytest.approx(table.se_mean.delay) == pytest.approx(9.74, abs=0.1)
+    )
 
 
 def test_more_time_admits_no_more_aps_than_the_link_sustains():

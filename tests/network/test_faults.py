@@ -252,7 +252,9 @@ def test_a_small_cell_that_is_down_hands_its_ues_to_the_next_best(receiver):
     gains = np.array([[9, 0.01], [3, 0.02], [0.01, 9], [0.1, 0.1]])[..., None, None]
     scenario = small(deployment=Drop(R=gains), receivers=[receiver], blocks=40)
     for_good = run(scenario.with_settings({"outages": [Outage("ap0")]}))
-    never_there = run(scenario.replace(deployment=Drop(R=gains * [[[[1e-9]]], [[[1]]], [[[1]]], [[[1]]]])))
+    never_there = run(
+        scenario.replace(deployment=Drop(R=gains * [[[[1e-9]]], [[[1]]], [[[1]]], [[[1]]]]))
+    )
     assert_allclose(se(for_good), se(never_there), atol=1e-4)
     # Blocks 10 to 13 start before routing knows. From 24 on, ap0 has its UE back.
     gap = [Outage("ap0", start_s=10 * BLOCK_S, end_s=20 * BLOCK_S)]

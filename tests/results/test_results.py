@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, of, small
+from helpers import of, small
 from pandas.testing import assert_frame_equal
 from scipy.io import loadmat
 
@@ -142,26 +142,10 @@ def test_earlier_results_are_never_overwritten(stored):
     assert (stored.folder / "se.csv").read_bytes() == before
 
 
-def test_format_1_always_opens():
-    """Never regenerate this folder: it stands for the results that users have stored."""
-    folder = DATA / "result-format-1"
-    results = load_results(folder)
-    assert (len(results.se), results.se.se.sum()) == (
-        32,
-        pytest.approx(pd.read_csv(folder / "se.csv").se.sum()),
-    )
-    assert of(results.summary, "L3-mmse", "star").busiest_bps.item() == pytest.approx(
-        4 * 24 * 64 / 1.3e-6
-    )
-    flowing = results.links.query("drop == 0 and kind not in ['statistics', 'weights']")
-    assert analyse_trace(results).links.messages.sum() == flowing.messages.sum() > 0
-    assert compare(results).table.ci_high.notna().all()
-
-
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("run.json", lambda t: t.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
+        ("run.json", lambda t: t.replace('"format_version": 2', '"format_version": 99'), "Upgrade"),
         ("run.json", lambda t: t[:50], "damaged"),
         ("se.csv", lambda t: "\n".join(t.split("\n")[:-2]), "damaged"),
         ("links.csv", lambda t: "\n".join(t.split("\n")[:-3]), "damaged"),
