@@ -57,6 +57,8 @@ class Inbox:
         """Go on with what there is, unless that has been done already."""
         wait = self.open.pop(tile, None)
         if wait is not None:
+            if tile.pilots is not None and wait.role.in_order:
+                self.close(tile.pilots)  # any still to come are of APs whose data was lost
             self.when_done(wait.message, wait.role)
 
     def _complete(self, tile: Tile) -> None:

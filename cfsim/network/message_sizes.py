@@ -56,8 +56,9 @@ class MessageSizes:
         self.flow, wire = flow, wires.between
         self.encoded = cache(lambda ap, on: coder.encoded(flow.kind, on, samples[ap], 1 << ap))
         L, K = coder.duties.serves.shape
-        self.rows = np.zeros((L, K), bool)
+        self.rows, self.by_ue = np.zeros((L, K), bool), np.zeros(L, bool)
         for ap, payload in samples.items():
+            self.by_ue[ap] = payload.ues is not None and len(payload.ues) > 0
             self.rows[ap, slice(None) if payload.ues is None else payload.ues] = True
 
         # Appended payloads: each AP's bits before and after the first codec on its way home.
@@ -92,11 +93,7 @@ class MessageSizes:
             return 0, 0
         on = next(filter(self.if_coded, leg.before if leg else ()), wire)
         if self.flow.merge is None:
-            coded = self.coded_depth[members] >= (0 if leg else self.depth[wire.src])
-            rest = self.plain_bits[members[~coded]].sum()
-            if self.if_coded(on):
-                rest = sum(self.encoded(ap, on).bits for ap in members[~coded].tolist())
-            return int(self.coded_bits[members[coded]].sum() + rest), 0
+            return self._appended_bits(members, wire, on, leg), 0
         one = self.encoded(
             int(members[0]), self.passed_on.get(leg.origin if leg else wire.src) or on
         )
@@ -104,6 +101,17 @@ class MessageSizes:
             return one.bits, one.lead_bits()
         rows = self.rows[members].any(axis=0) & (leg.need.ues if leg else True)
         return one.bits * int(rows.sum()) // len(one.ues), one.lead_bits()
+
+    def _appended_bits(self, aps: np.ndarray, wire: Wire, on: Wire, leg: Leg | None) -> int:
+        coded = self.coded_depth[aps] >= (0 if leg else self.depth[wire.src])
+        bits = np.where(coded, self.coded_bits[aps], self.plain_bits[aps])
+        if self.if_coded(on):
+            bits[~coded] = [self.encoded(ap, on).bits for ap in aps[~coded].tolist()]
+        if leg:  # another CPU is sent only its own UEs' rows
+            cut = self.by_ue[aps]
+            rows = self.rows[aps[cut]]
+            bits[cut] = bits[cut] * (rows & leg.need.ues).sum(axis=1) // rows.sum(axis=1)
+        return int(bits.sum())
 
     def if_coded(self, wire: Wire) -> Wire | None:
         """The wire, if it has a codec for this flow."""

@@ -20,6 +20,7 @@ class Role:
     inputs: set[str] = field(default_factory=set)  # the nodes that it waits for
     wire: Wire | None = None  # towards its CPU. A CPU has none
     route: Route | None = None  # a CPU's way to the others that need its APs
+    in_order: bool = False  # whether messages reach it in the order in which they were sent
     cut: bool = False  # whether its wire is known to be down, with no other way to go
 
     # Under a deadline: see deadlines.py. Times count from a tile's origin.
@@ -34,11 +35,12 @@ def make_roles(duties: Duties, wires: Wires, down: Down) -> dict[str, Role]:
     """A role for each CPU, and for each node that has something to send."""
     router = duties.router
     parent = router.parents(down)
+    in_order = not any(link.jitter_s for link in router.links)
     roles = defaultdict(Role, {node: Role(aps) for node, aps in duties.own.items()})
     for node, above in reversed(parent.items()):  # from the far ends towards the CPUs
         if node in roles:
             role = roles[node]
-            role.wire = wires.between(node, above)
+            role.wire, role.in_order = wires.between(node, above), in_order
             role.aps = 0 if node in down else role.aps
             role.cut = above in down or frozenset((node, above)) in down
             roles[above].inputs.add(node)

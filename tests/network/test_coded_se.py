@@ -5,6 +5,8 @@ import pytest
 from helpers import HALL, of, se, small
 
 from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
+from cfsim.fronthaul import encoding
+from cfsim.fronthaul.codecs import full_scale
 from cfsim.network import simulate
 
 
@@ -41,20 +43,26 @@ def test_gain_control_against_the_additive_noise_model():
 @pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16)])
 def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
     symbols = simulate.gaussian_symbols
+    # In this block's channel, it takes one sample a little past full scale, as real peaks do.
+    peak = 0.8 * full_scale(codec)
 
     def with_a_peak(rng, power_mw, count):
         for block, sent in enumerate(symbols(rng, power_mw, count)):
-            sent[0] = 30 * np.sqrt(power_mw) if block == 50 else sent[0]
+            sent[0] = peak * np.sqrt(power_mw) if block == 50 else sent[0]
             yield sent
 
+    def cost():
+        strong = Drop(R=400 * np.eye(4)[None, None])  # 46 dB
+        fronthauls = {"exact": Star(), "coded": Star(link=Link(codec=codec))}
+        scenario = small(deployment=strong, fronthauls=fronthauls, receivers=["L4-mmse"])
+        results = run(scenario.replace(blocks=200), jobs=1)
+        assert results.links.clipped.sum() == 1
+        return 1 - se(results, fronthaul="coded") / se(results, fronthaul="exact")
+
     monkeypatch.setattr(simulate, "gaussian_symbols", with_a_peak)
-    strong = Drop(R=400 * np.eye(4)[None, None])  # 46 dB
-    fronthauls = {"exact": Star(), "coded": Star(link=Link(codec=codec))}
-    results = run(
-        small(deployment=strong, fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200)
-    )
-    assert 0 < of(results.links, fronthaul="coded").clipped.sum() <= 4
-    assert se(results, fronthaul="coded") > (1 - 2 / 200) * se(results, fronthaul="exact")
+    assert cost() < 1 / 200
+    monkeypatch.setattr(encoding, "FINE_ERROR_POWER", 0)  # a receiver that doubts nothing
+    assert cost() > 5 / 200
 
 
 def test_clipping_gets_a_note_only_when_it_matters():

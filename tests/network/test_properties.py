@@ -120,13 +120,15 @@ def test_invariants_under_faults(fronthaul):
         assert link.jitter_s or (np.diff(arrived[~np.isnan(arrived)]) >= -1e-15).all()
 
 
+def lossless(rate_bps):
+    return graphs(st.builds(Link, rate_bps=maybe(rate_bps), jitter_s=st.sampled_from([0, 4e-6])))
+
+
+# Under a deadline, links must keep up: an overloaded one leaves APs out, however long it may take.
 @settings(max_examples=40)
-@given(
-    graphs(st.builds(Link, rate_bps=maybe(1e9), jitter_s=st.sampled_from([0, 4e-6]))),
-    maybe(1.0),
-    st.booleans(),
-)
-def test_any_lossless_graph_gives_the_stars_se(graph, deadline_s, pipelined):
+@given(st.tuples(lossless(1e9), st.none()) | st.tuples(lossless(1e11), st.just(1.0)), st.booleans())
+def test_any_lossless_graph_gives_the_stars_se(timed_graph, pipelined):
+    graph, deadline_s = timed_graph
     receivers = ["L2-mr", "L3-mmse", "L4-mmse", "L4-sic", "L4-sequential", "L3-lpmmse", "L4-pmmse"]
     scenario = small(deployment=AREA, receivers=receivers, blocks=4, training_blocks=8)
     fronthauls = {

@@ -69,7 +69,7 @@ def test_the_files_and_their_columns(stored):
     assert set(trace["drop"]) == {0}
     record = json.loads((stored.folder / "run.json").read_text())
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
-        1,
+        2,
         1,
         np.__version__,
     )

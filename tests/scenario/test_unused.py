@@ -212,7 +212,7 @@ def test_bursts_without_loss_change_only_the_standard_error():
 def test_bandwidth_leaves_the_noise_of_a_ready_made_drop():
     for deployment, noted in [(Drop(R=R), True), (lambda rng: Drop(R=R), True), (area(), False)]:
         narrow, wide = (tiny(deployment=deployment, bandwidth_hz=hz) for hz in (20e6, 80e6))
-        assert (tables(narrow)["se"] == tables(wide)["se"]) == noted
+        assert run(narrow, jobs=1).se.se.equals(run(wide, jobs=1).se.se) == noted
         assert bool(naming("bandwidth_hz", wide)) == noted and not notes_of(narrow)
 
 
