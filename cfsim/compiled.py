@@ -1,19 +1,65 @@
 """The one way in which a loop is compiled."""
 
+import pickle
+import zlib
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 from typing import TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_compile = partial(njit, fastmath={"contract", "reassoc"}, error_model="numpy")
 Loop = TypeVar("Loop", bound=Callable[..., object])
 
 
 def compiled(function: Loop) -> Loop:
     """Compile on first use, and keep the result on disk if there is a place to write it."""
-    try:
-        return cast(Loop, _compile(function, cache=True))
-    except RuntimeError:
-        return cast(Loop, _compile(function))
+    # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+    loop = njit(function, fastmath={"contract", "reassoc"}, error_model="numpy")
+    with suppress(RuntimeError, OSError):
+        loop._cache = _Cache(function)  # as cache=True does, which takes no class of ours
+    return cast(Loop, loop)
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        # Under a name of their own, as numba's plain reader could not load these files.
+        name, stamp = f"{self._impl.filename_base}.checked", self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with suppress(OSError):  # a full or read-only disk only costs the next run some time
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A damaged file counts as missing, so the loop is compiled again and takes its place.
+
+    Damaged machine code would crash the process, hence the checksum. And the index is written
+    first, so after a failed write it can point at older code, hence the label.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        entry = self._dump((self._label(key), data))
+        super().save(key, (zlib.crc32(entry), entry))
+
+    def load(self, key: object) -> object:
+        with suppress(Exception):  # unpickling garbage can raise anything
+            checksum, entry = super().load(key)
+            if checksum == zlib.crc32(entry):
+                label, data = pickle.loads(entry)
+                if label == self._label(key):
+                    return data
+        return None
+
+    def _label(self, key: object) -> tuple[object, ...]:
+        return self._version, self._source_stamp, key
+
+    def _load_index(self) -> dict[object, str]:
+        with suppress(Exception):
+            index = super()._load_index()
+            # A damaged name might be one that can never be written.
+            if set(index.values()) == {self._data_name(n + 1) for n in range(len(index))}:
+                return index
+        return {}
