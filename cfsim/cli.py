@@ -7,16 +7,17 @@ import shutil
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Option
 
 import cfsim
-from cfsim.errors import InputError, RunStopped
+from cfsim.errors import Caution, InputError, RunStopped
 
 app = typer.Typer(
     add_completion=False,
@@ -212,6 +213,23 @@ def _fail(message: object, status: int) -> NoReturn:
     sys.exit(status)
 
 
+@contextmanager
+def _plain_cautions() -> Iterator[None]:
+    """Ours are for the user, and need no file and line. A plug-in's warnings keep theirs."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, *details: Any, **options: Any) -> None:
+        if isinstance(message, Caution):
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            usual(message, *details, **options)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", Caution)
+        warnings.showwarning = show
+        yield
+
+
 def _repeat_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
     """A Ctrl-C that lands in a callback, as in the compiler's, would be printed and ignored."""
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
@@ -229,7 +247,8 @@ def main() -> None:
     sys.unraisablehook = _repeat_interrupt
     atexit.register(gc.freeze)  # or Python takes most of a second to scan the libraries' objects
     try:
-        app(prog_name="cfsim")
+        with _plain_cautions():
+            app(prog_name="cfsim")
     except InputError as error:
         _fail(error, 2)
     except RunStopped as error:

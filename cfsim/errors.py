@@ -19,6 +19,10 @@ class RunStopped(RuntimeError):
     """The input was good, but workers or a cluster failed. What was finished is saved."""
 
 
+class Caution(UserWarning):
+    """The run goes on, but the user should know something."""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that does not exist, which suggests the nearest one."""
     names = {option.lower(): option for option in known}

@@ -1,7 +1,11 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
+import errno
 import os
+import sys
+import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -11,10 +15,12 @@ from pathlib import Path
 import filelock
 import pandas as pd
 
-from cfsim.errors import InputError
+from cfsim.errors import Caution, InputError
 from cfsim.results.tables import write_csv
 
 LOCK, UNFINISHED = ".lock", ".cfsim-unfinished-"
+NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
+_unguarded: set[Path] = set()  # the folders that this process is writing to without a lock
 
 
 @contextmanager
@@ -61,9 +67,50 @@ def save_table(path: Path, table: pd.DataFrame) -> None:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The operating system holds the lock, so it ends with the process, however that ends."""
-    lock = filelock.FileLock(folder / LOCK, timeout=0)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
+        guard = _holding_lock if _has_locks(folder) else _without_lock
+    with guard(folder):
+        yield
+
+
+def _has_locks(folder: Path) -> bool:
+    """Try one first. filelock may report a lack of locks as a rival run, or fall back on a marker
+    file, which a killed run would leave in the way of `--resume`.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder, prefix=UNFINISHED) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno not in NO_LOCKS:
+                    raise
+                return False
+    return True
+
+
+@contextmanager
+def _without_lock(folder: Path) -> Iterator[None]:
+    if folder.parent not in _unguarded:  # a sweep says it once, not for each point
+        warnings.warn(
+            f"the file system of {folder} has no locks, so nothing stops two runs from writing "
+            "there at once. Start or resume another run there only after this one has ended",
+            Caution,
+            stacklevel=1,
+        )
+    _unguarded.add(folder)
+    try:
+        yield
+    finally:
+        _unguarded.discard(folder)
+
+
+@contextmanager
+def _holding_lock(folder: Path) -> Iterator[None]:
+    lock = filelock.FileLock(folder / LOCK, timeout=0)
+    with writing(folder):
         try:
             lock.acquire()
         except filelock.Timeout:
