@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.io import savemat
 
+from cfsim.answers.mat_file import write_mat
 from cfsim.answers.results import Results, as_results
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
@@ -30,7 +30,7 @@ def export_mat(run: Results | FilePath, out: FilePath | None = None) -> Path:
     content = {name: {c: _column(table[c]) for c in table} for name, table in tables.items()}
     with writing.atomic(path) as temporary, temporary.open("wb") as file:
         extras = {"run_json": json.dumps(results.run), "partial": results.partial}
-        savemat(file, content | extras, do_compression=True)
+        write_mat(file, content | extras)
     return path
 
 

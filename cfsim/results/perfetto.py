@@ -47,7 +47,8 @@ class Timeline:
         return self.ids[key]
 
     def _write(self, event: Mapping[str, object]) -> None:
-        self.file.write(f"{self.separator}\n{json.dumps(event)}")
+        # Perfetto would show an escaped letter as its escape.
+        self.file.write(f"{self.separator}\n{json.dumps(event, ensure_ascii=False)}")
         self.separator = ","
 
     def close(self) -> None:

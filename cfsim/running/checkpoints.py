@@ -94,7 +94,8 @@ class Store:
             if self.folder is None:
                 yield self.kept[drop]
             else:
-                yield json.loads((self.folder / CHECKPOINTS / f"{drop:05d}.json").read_text())
+                file = self.folder / CHECKPOINTS / f"{drop:05d}.json"
+                yield json.loads(file.read_text(encoding="utf-8"))
 
     def finish(self) -> Results:
         folder = self.folder
