@@ -17,7 +17,8 @@ def compiled(function: Loop) -> Loop:
     # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
     loop = njit(function, fastmath={"contract", "reassoc"}, error_model="numpy")
     with suppress(RuntimeError, OSError):
-        loop._cache = _Cache(function)  # as cache=True does, which takes no class of ours
+        # As cache=True does, which takes no class of ours.
+        vars(loop)["_cache"] = _Cache(function)
     return cast(Loop, loop)
 
 

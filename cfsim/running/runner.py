@@ -1,6 +1,6 @@
 """Running scenarios: check them, share their drops among workers, and store what comes back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,8 +15,9 @@ from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.results import writing
 from cfsim.results.records import Layout, RunRecord
-from cfsim.running import cluster, records, sharing, workers
+from cfsim.running import cluster, memory, records, sharing, workers
 from cfsim.running.checkpoints import Store, is_finished
+from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.shipping import copier
 from cfsim.running.workload import Workload
@@ -67,7 +68,10 @@ def run(
 
 
 def run_all(
-    scenarios: Sequence[Scenario], folders: Sequence[Path | None], options: Options
+    scenarios: Sequence[Scenario],
+    folders: Sequence[Path | None],
+    options: Options,
+    before_writing: Callable[[], None] = lambda: None,
 ) -> list[Results]:
     """All the scenarios' drops go through one pool. Every check comes before any of them."""
     if options.resume and None in folders:
@@ -88,6 +92,7 @@ def run_all(
         client = None
         if options.scheduler is not None and todo:
             client = stack.enter_context(cluster.connect(options.scheduler))
+        before_writing()
         stores: dict[int, Store] = {}
         for index in todo:
             folder = folders[index]
@@ -110,12 +115,18 @@ class Preview(NamedTuple):
 
 def _preview(scenario: Scenario, run: RunRecord, options: Options) -> Preview:
     """Draw drop 0 here. That finds most bad input at once, and gives a map and the run's size."""
+    if options.scheduler is None:  # first from the sizes alone, as the drop itself may not fit
+        memory.check(Footprint.of(scenario, None, options.bounds_only), options.jobs)
     with threadpool_limits(1):
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
     run["first_drop"] = records.first_drop_record(prepared)
     workload = Workload.of(scenario, prepared, options.bounds_only)
-    return Preview(records.layout_record(prepared), workload)
+    layout = records.layout_record(prepared)
+    del prepared  # or its memory would not count as free
+    if options.scheduler is None:
+        memory.check(workload.footprint, options.jobs)
+    return Preview(layout, workload)
 
 
 @contextmanager

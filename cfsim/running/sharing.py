@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cfsim.network.simulate import Pair
+from cfsim.running import memory
 from cfsim.running.job import Job
 from cfsim.running.shipping import can_travel
 from cfsim.running.workload import Workload
 
 Drops = Sequence[tuple[Job, Workload]]  # each job is a whole drop
 START_S = 1.5  # a new worker's imports
-# Each share of a drop holds all of its matrices. Past this, those take over 400 MB.
-LARGE_CORRELATION_ENTRIES = 2_000_000
+# Each share of a drop holds all of its matrices, so a larger drop is not shared out unasked.
+LARGE_BYTES = 500e6
 
 
 def on_this_machine(drops: Drops, workers: int, asked: int | None) -> tuple[list[Job], int]:
@@ -20,12 +21,13 @@ def on_this_machine(drops: Drops, workers: int, asked: int | None) -> tuple[list
     plugins = any(load.has_plugins for _, load in drops)
     if not plugins and sum(load.seconds(job.pairs) for job, load in drops) < 2 * START_S:
         return whole, 1
-    if asked is None:
-        # Programs may rely on the side effects of a plug-in, which one drop has in their process.
-        lone_plugin = plugins and len(drops) == 1
-        large = any(load.correlation_entries > LARGE_CORRELATION_ENTRIES for _, load in drops)
-        if lone_plugin or large:
-            return whole, min(workers, len(whole))
+    largest = max(load.footprint.bytes() for load in {id(one): one for _, one in drops}.values())
+    # Programs may rely on the side effects of a plug-in, which one drop has in their process.
+    lone_plugin = plugins and len(drops) == 1
+    if asked is None and (lone_plugin or largest > LARGE_BYTES):
+        workers = min(workers, len(drops))
+    workers = min(workers, sum(len(job.pairs) for job in whole))
+    workers = memory.workers_that_fit(largest, workers, asked is not None)
     jobs = _split(drops, workers, START_S if len(drops) == 1 else 0)
     return jobs, min(workers, len(jobs))
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -51,11 +51,20 @@ def sweep(
     scenarios = [scenario.with_settings(point) for point in points]
     shown = [{key: _plain(value) for key, value in point.items()} for point in points]
     folder = None if out is None else Path(out).expanduser()
-    with nullcontext() if folder is None else writing.locked(folder):
-        if folder is not None:
-            _claim(folder, shown, resume)
+    record = json.dumps({"points": shown}, indent=2) + "\n"
+    if folder is not None:
+        _check_free(folder, record, resume)
+    with ExitStack() as stack:
+
+        def claim() -> None:
+            """Only after the checks, so that a refused sweep leaves nothing behind."""
+            if folder is not None:
+                stack.enter_context(writing.locked(folder))
+                _check_free(folder, record, resume)  # another sweep may have come in between
+                writing.save_text(folder / "sweep.json", record)
+
         folders = [folder and folder / f"point-{index:03d}" for index in range(len(points))]
-        runs = run_all(scenarios, folders, options)
+        runs = run_all(scenarios, folders, options, claim)
         tables = [run.summary.assign(point=i, **shown[i]) for i, run in enumerate(runs)]
         table = pd.concat(tables, ignore_index=True)[["point", *grid, *runs[0].summary.columns]]
         result = Sweep(table, runs, sweep_text.notes(table, runs))
@@ -76,12 +85,13 @@ def _plain(value: object) -> float | str:
     return name_of(value) if callable(value) else str(value)
 
 
-def _claim(folder: Path, points: list[dict[str, float | str]], resume: bool) -> None:
-    record, text = folder / "sweep.json", json.dumps({"points": points}, indent=2) + "\n"
+def _check_free(folder: Path, text: str, resume: bool) -> None:
+    record = folder / "sweep.json"
     taken = ["run.json", "sweep.csv", "sweep.png", "point-*/run.json"]
-    if any(any(folder.glob(pattern)) for pattern in taken):
+    with writing.writing(folder):
+        used = any(any(folder.glob(pattern)) for pattern in taken)
+    if used:
         if not resume:
             raise InputError(f"{folder} holds earlier results. Choose another, or add --resume")
         if not record.is_file() or record.read_text(encoding="utf-8") != text:
             raise InputError(f"{folder} was made from a different sweep")
-    writing.save_text(record, text)

@@ -13,6 +13,7 @@ from cfsim.network.simulate import Pair
 from cfsim.protocols.receivers import CELLULAR, SEQUENTIAL, Receiver, receiver_name, scheme_of
 from cfsim.radio.power import Fractional, MaxMin
 from cfsim.radio.uplink import Uplink
+from cfsim.running.footprint import Footprint
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
 
@@ -31,7 +32,7 @@ class Workload:
 
     tasks: dict[Pair, dict[str, float]]
     has_plugins: bool  # if so, the times may be far too low
-    correlation_entries: int  # L K N^2, which sets the memory that each worker needs
+    footprint: Footprint
 
     @classmethod
     def of(cls, scenario: Scenario, prepared: Prepared, bounds_only: bool) -> "Workload":
@@ -43,7 +44,8 @@ class Workload:
                 if not bounds_only and receiver != CELLULAR:
                     block_s[repr(pair)] = _network_s(receiver, prepared.uplink, router)
                 tasks[pair] = {task: scenario.blocks * took for task, took in block_s.items()}
-        return cls(tasks, _has_plugins(scenario, prepared), prepared.uplink.drop.R.size)
+        footprint = Footprint.of(scenario, prepared, bounds_only)
+        return cls(tasks, _has_plugins(scenario, prepared), footprint)
 
     def seconds(self, pairs: Iterable[Pair]) -> float:
         """For a job that runs these networks."""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
 from cfsim.running import sharing, workers
+from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.workload import Workload
 from cfsim.scenario.prepare import prepare
@@ -73,7 +74,7 @@ def test_a_plug_in_that_cannot_travel_stays():
 
 
 def test_a_large_drop_is_copied_only_if_jobs_is_given(monkeypatch):
-    monkeypatch.setattr(sharing, "LARGE_CORRELATION_ENTRIES", 1000)
+    monkeypatch.setattr(sharing, "LARGE_BYTES", 1000)
     assert (plan(HALL, 2), plan(HALL, 2, asked=2)) == ((1, 1), (2, 2))
 
 
@@ -86,7 +87,7 @@ def test_a_worker_of_a_users_own_pool_starts_no_others(monkeypatch):
 def test_shares_are_balanced(costs, most):
     """Graham's bound for list scheduling: the mean load, and one more network."""
     tasks = {("f", str(i)): {"air": 1.0, str(i): cost} for i, cost in enumerate(costs)}
-    load = Workload(tasks, False, 0)
+    load = Workload(tasks, False, Footprint({}))
     shares = sharing.balance(list(tasks), load, most, 0)
     assert sorted(pair for share in shares for pair in share) == sorted(tasks)
     assert max(map(load.seconds, shares)) <= 1 + sum(costs) / most + max(costs)

@@ -1,0 +1,150 @@
+"""A run fits itself into the free memory, or is refused before it starts."""
+
+import sys
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from helpers import ROOT, small
+
+from cfsim import Area, Bfp, InputError, Link, Scenario, Star, Stripe, load_scenario, run, sweep
+from cfsim.running import free_memory, runner, sharing
+from cfsim.running.footprint import Footprint
+from cfsim.running.job import Job
+from cfsim.running.workload import Workload
+from cfsim.scenario.prepare import prepare
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's own figures")
+CODED = Link(codec=Bfp(9))
+
+
+@pytest.fixture
+def free(monkeypatch, tmp_path):
+    """Set the free RAM, on a machine with no swap and no cgroups."""
+    monkeypatch.setattr(free_memory, "OWN_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(free=0))
+    return lambda size: monkeypatch.setattr(
+        psutil, "virtual_memory", lambda: SimpleNamespace(available=size, total=size)
+    )
+
+
+def sized(L, N, K, receiver, fronthaul=None, **options):
+    area, fronthauls = Area(aps=L, antennas=N, ues=K), {"mine": fronthaul or Star()}
+    return Scenario(deployment=area, fronthauls=fronthauls, receivers=[receiver], **options)
+
+
+def test_sizes_that_cannot_fit_are_refused_before_the_drop_is_drawn(free, monkeypatch, tmp_path):
+    free(2e9)
+    monkeypatch.setattr(runner, "prepare", None)
+    message = r"about \d\.\d GB of memory, but 2.0 GB is free on this machine.* 200 UEs on a pilot"
+    with pytest.raises(InputError, match=message):
+        run(sized(100, 4, 2000, "L3-mmse"), tmp_path / "out")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_names_the_network_and_writes_nothing(free, command, tmp_path):
+    free(0.5e9)
+    (tmp_path / "s.py").write_text(
+        "from cfsim import *\nscenario = Scenario(deployment=Area(antennas=1, ues=600), "
+        "receivers=['L1-mr', 'L4-sequential'], fronthauls={'star': Star(link=Link(codec=Bfp()))})"
+    )
+    status, printed = command("run", "s.py", "--out", "out")
+    assert status == 2 and "is L4-sequential on star, with a codec, for 100 APs" in printed
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_with_one_point_too_large_writes_nothing(free, tmp_path):
+    free(1e9)
+    with pytest.raises(InputError, match=r"1\.0 GB is free"):
+        sweep(sized(100, 4, 4, "L3-mmse"), {"ues": [4, 2000]}, tmp_path / "out")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_users_own_deployment_is_checked_once_it_is_drawn(free):
+    free(1e6)
+    drop = prepare(small(), 0).uplink.drop
+    with pytest.raises(InputError, match="of memory"):
+        run(small(deployment=lambda rng: drop))
+
+
+def test_this_machine_does_not_limit_a_cluster(free, monkeypatch):
+    def connect(address):
+        raise ConnectionError("the checks were passed")
+
+    free(1e6)
+    monkeypatch.setattr(runner.cluster, "connect", connect)
+    with pytest.raises(ConnectionError):
+        run(small(), scheduler="unused")
+
+
+def test_fewer_workers_if_that_helps(free):
+    hall = load_scenario(ROOT / "scenarios" / "stripe.py")
+    load = Workload.of(hall, prepare(hall, 0), False)
+    drops = [(Job(hall, drop, hall.pairs()), load) for drop in range(8)]
+    for size, workers in [(100e9, 8), (1.3e9, 3), (0.2e9, 1)]:
+        free(size)
+        assert sharing.on_this_machine(drops, 8, None)[1] == workers
+    with pytest.warns(UserWarning, match="using 1 of the 8 workers"):
+        assert sharing.on_this_machine(drops, 8, 8)[1] == 1
+
+
+def test_the_city_runs_in_2_gb_and_is_not_shared_out(free):
+    city = load_scenario(ROOT / "scenarios" / "city.py")
+    free(1.2e9)  # its peak is 1.45 GB, of which the imports are taken already
+    load = runner._preview(city, {}, runner.Options(None, "none", False, False, None, False))[1]
+    free(100e9)
+    assert sharing.on_this_machine([(Job(city, 0, city.pairs()), load)], 8, None)[1] == 1
+
+
+@pytest.mark.parametrize(
+    ("scenario", "measured_mb"),
+    [
+        (sized(100, 4, 500, "L4-sequential", Star(link=CODED), blocks=1), 649),
+        (sized(100, 4, 500, "L4-sequential", Stripe(link=CODED), blocks=1), 476),
+        (sized(400, 4, 20, "L4-mmse", tau_c=10_000), 517),
+        (sized(100, 2, 700, "L3-mmse"), 685),
+        (sized(400, 1, 100, "L3-mmse", tau_c=2000), 160),
+        (sized(400, 1, 100, "L3-mmse", Star(link=CODED), tau_c=2000), 783),
+    ],
+)
+def test_the_estimate_is_near_the_measured_growth_in_peak_rss(scenario, measured_mb):
+    footprint = Footprint.of(scenario, prepare(scenario, 0), False)
+    assert footprint.bytes() == pytest.approx(measured_mb * 1e6, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("line", "top", "files", "unlimited", "prefix"),
+    [
+        ("0::/job/step", "", ("memory.max", "memory.current"), "max", ""),
+        (
+            "4:memory:/job/step",
+            "memory",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes"),
+            2**63 - 4096,
+            "total_",
+        ),
+    ],
+)
+def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimited, prefix):
+    free(100e9)
+    monkeypatch.setattr(free_memory, "GROUPS", tmp_path)
+    (tmp_path / "cgroup").write_text(f"5:cpu,cpuacct:/other\n{line}\n")
+    for group, limit in [("job", 4000), ("job/step", unlimited)]:
+        folder = tmp_path / top / group
+        folder.mkdir(parents=True)
+        for name, value in zip(files, (limit, 3000)):
+            (folder / name).write_text(f"{value}\n")
+        (folder / "memory.stat").write_text(f"{prefix}inactive_file 500\n{prefix}active_file 20\n")
+    room = free_memory.for_all_processes(swap=True)
+    assert room.bytes == 4000 - 3000 + 520 and "cgroup" in room.where
+
+
+@linux
+def test_a_limit_on_address_space(free, monkeypatch):
+    import resource
+
+    free(100e9)
+    limit = psutil.Process().memory_info().vms + 10**9
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (limit, resource.RLIM_INFINITY))
+    with pytest.raises(InputError, match=r"is free under the limit on address space \(ulimit -v\)"):
+        run(sized(100, 4, 2000, "L3-mmse"))
