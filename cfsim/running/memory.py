@@ -11,39 +11,42 @@ WORKER_BYTES = 290e6  # Python and the libraries
 DOUBT = 0.2
 
 
-def check(footprint: Footprint, jobs: int | None) -> None:
+def check(footprint: Footprint, jobs: int | None, several_drops: bool) -> None:
     """Refuse a drop that cannot fit. Its networks may be shared among the `jobs` asked for."""
     if not footprint.parts:
         return
     whole = footprint.bytes()
     one_share = max(whole / (jobs or 1), *(footprint.bytes([pair]) for pair in footprint.parts))
+    # A new worker does not hold what this process does, so it may have more room.
+    on_workers = several_drops and jobs != 1
     for needed, room in (
-        (whole, free_memory.for_all_processes(swap=True)),
-        (one_share, free_memory.for_each_process()),
+        (whole, free_memory.at_best()),
+        (one_share, free_memory.address_space(WORKER_BYTES if on_workers else None)),
     ):
         if needed * (1 - DOUBT) > room.bytes:
             part = footprint.largest()
             raise InputError(
-                f"one drop needs about {_gb(needed)} of memory, but {_gb(room.bytes)} is free "
-                f"{room.where}. The largest part, {_gb(part.kept + part.passing)}, is "
-                f"{part.cause}. Use smaller sizes, fewer receivers and fronthauls, or more memory"
+                f"one drop needs about {_gb(needed)} of memory, but there is room for at most "
+                f"{_gb(room.bytes)} {room.where}. The largest part, "
+                f"{_gb(part.kept + part.passing)}, is {part.cause}. "
+                "Use smaller sizes, fewer receivers and fronthauls, or more memory"
             )
 
 
 def workers_that_fit(job_bytes: float, workers: int, asked: bool) -> int:
     """If the user `asked` for more, they are told why they do not get them."""
-    if workers < 2:
-        return workers
-    room, each = free_memory.for_all_processes(swap=False), WORKER_BYTES + job_bytes * (1 + DOUBT)
+    room, each = free_memory.now(), WORKER_BYTES + job_bytes * (1 + DOUBT)
     fit = max(int(room.bytes // each), 1)
+    free = f"{_gb(room.bytes)} is free {room.where}"
     if asked and fit < workers:
-        warnings.warn(
-            f"using {fit} of the {workers} workers: each needs up to {_gb(each)} of memory, "
-            f"and {_gb(room.bytes)} is free {room.where}",
-            Caution,
-            stacklevel=1,
-        )
+        _warn(f"using {fit} of the {workers} workers: each needs up to {_gb(each)}, and {free}")
+    if job_bytes > room.bytes:
+        _warn(f"one drop needs about {_gb(job_bytes)}, and {free}. The run may swap, or be killed")
     return min(fit, workers)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, Caution, stacklevel=1)
 
 
 def _gb(size: float) -> str:

@@ -89,7 +89,8 @@ def run_all(
             if folder is not None and options.resume and is_finished(folder, runs[index], True):
                 results[index] = load_results(folder)
         todo = [index for index in range(len(runs)) if index not in results]
-        previews = {index: _preview(scenarios[index], runs[index], options) for index in todo}
+        several_drops = sum(scenarios[index].drops for index in todo) > 1
+        previews = {i: _preview(scenarios[i], runs[i], options, several_drops) for i in todo}
         client = None
         if options.scheduler is not None and todo:
             client = stack.enter_context(cluster.connect(options.scheduler))
@@ -114,10 +115,10 @@ class Preview(NamedTuple):
     workload: Workload
 
 
-def _preview(scenario: Scenario, run: RunRecord, options: Options) -> Preview:
+def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops: bool) -> Preview:
     """Draw drop 0 here. That finds most bad input at once, and gives a map and the run's size."""
     if options.scheduler is None:  # first from the sizes alone, as the drop itself may not fit
-        memory.check(Footprint.of(scenario, None, options.bounds_only), options.jobs)
+        memory.check(Footprint.of(scenario, None, options.bounds_only), options.jobs, several_drops)
     with threadpool_limits(1):
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
@@ -127,7 +128,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options) -> Preview:
     layout = records.layout_record(prepared)
     del prepared  # or its memory would not count as free
     if options.scheduler is None:
-        memory.check(workload.footprint, options.jobs)
+        memory.check(workload.footprint, options.jobs, several_drops)
     return Preview(layout, workload)
 
 

@@ -21,7 +21,8 @@ def on_this_machine(drops: Drops, workers: int, asked: int | None) -> tuple[list
     plugins = any(load.has_plugins for _, load in drops)
     if not plugins and sum(load.seconds(job.pairs) for job, load in drops) < 2 * START_S:
         return whole, 1
-    largest = max(load.footprint.bytes() for load in {id(one): one for _, one in drops}.values())
+    loads = {job.run_index: load for job, load in drops}  # a run's drops all have the same one
+    largest = max(load.footprint.bytes() for load in loads.values())
     # Programs may rely on the side effects of a plug-in, which one drop has in their process.
     lone_plugin = plugins and len(drops) == 1
     if asked is None and (lone_plugin or largest > LARGE_BYTES):

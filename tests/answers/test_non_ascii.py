@@ -37,6 +37,15 @@ def test_scipy_reads_the_names(stored):
     assert list(json.loads(exported["run_json"])["scenario"]["fronthauls"]) == NAMES
 
 
+def test_the_export_has_every_column(stored):
+    exported = loadmat(export_mat(stored), simplify_cells=True)
+    for name in ("se", "links", "latency", "summary"):
+        table = getattr(stored, name)
+        assert list(exported[name]) == list(table)
+        for column in table:
+            np.testing.assert_array_equal(exported[name][column], table[column].to_numpy())
+
+
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 def test_octave_reads_the_names(stored):
     script = """load results.mat; run = jsondecode(run_json, 'makeValidName', false);

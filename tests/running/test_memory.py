@@ -7,22 +7,22 @@ import psutil
 import pytest
 from helpers import ROOT, small
 
-from cfsim import Area, Bfp, InputError, Link, Scenario, Star, Stripe, load_scenario, run, sweep
-from cfsim.running import free_memory, runner, sharing
+from cfsim import Area, Bfp, InputError, Link, Scenario, Star, load_scenario, run, sweep
+from cfsim.running import free_memory, memory, runner, sharing
 from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.workload import Workload
 from cfsim.scenario.prepare import prepare
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's own figures")
-CODED = Link(codec=Bfp(9))
+CODED, SLOW = Link(codec=Bfp(9)), Link(codec=Bfp(9), rate_bps=1e8)
 
 
 @pytest.fixture
 def free(monkeypatch, tmp_path):
     """Set the free RAM, on a machine with no swap and no cgroups."""
     monkeypatch.setattr(free_memory, "OWN_GROUPS", tmp_path / "cgroup")
-    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(free=0))
+    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(total=0))
     return lambda size: monkeypatch.setattr(
         psutil, "virtual_memory", lambda: SimpleNamespace(available=size, total=size)
     )
@@ -33,15 +33,17 @@ def sized(L, N, K, receiver, fronthaul=None, **options):
     return Scenario(deployment=area, fronthauls=fronthauls, receivers=[receiver], **options)
 
 
+@linux
 def test_sizes_that_cannot_fit_are_refused_before_the_drop_is_drawn(free, monkeypatch, tmp_path):
     free(2e9)
     monkeypatch.setattr(runner, "prepare", None)
-    message = r"about \d\.\d GB of memory, but 2.0 GB is free on this machine.* 200 UEs on a pilot"
+    message = r"about \d\.\d GB .* at most 2.0 GB on this machine.* 200 UEs on a pilot"
     with pytest.raises(InputError, match=message):
         run(sized(100, 4, 2000, "L3-mmse"), tmp_path / "out")
     assert not list(tmp_path.iterdir())
 
 
+@linux
 def test_the_command_names_the_network_and_writes_nothing(free, command, tmp_path):
     free(0.5e9)
     (tmp_path / "s.py").write_text(
@@ -53,13 +55,15 @@ def test_the_command_names_the_network_and_writes_nothing(free, command, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
+@linux
 def test_a_sweep_with_one_point_too_large_writes_nothing(free, tmp_path):
     free(1e9)
-    with pytest.raises(InputError, match=r"1\.0 GB is free"):
+    with pytest.raises(InputError, match=r"at most 1\.0 GB"):
         sweep(sized(100, 4, 4, "L3-mmse"), {"ues": [4, 2000]}, tmp_path / "out")
     assert not list(tmp_path.iterdir())
 
 
+@linux
 def test_a_users_own_deployment_is_checked_once_it_is_drawn(free):
     free(1e6)
     drop = prepare(small(), 0).uplink.drop
@@ -81,7 +85,7 @@ def test_fewer_workers_if_that_helps(free):
     hall = load_scenario(ROOT / "scenarios" / "stripe.py")
     load = Workload.of(hall, prepare(hall, 0), False)
     drops = [(Job(hall, drop, hall.pairs()), load) for drop in range(8)]
-    for size, workers in [(100e9, 8), (1.3e9, 3), (0.2e9, 1)]:
+    for size, workers in [(100e9, 8), (1.3e9, 3), (0.4e9, 1)]:
         free(size)
         assert sharing.on_this_machine(drops, 8, None)[1] == workers
     with pytest.warns(UserWarning, match="using 1 of the 8 workers"):
@@ -91,7 +95,8 @@ def test_fewer_workers_if_that_helps(free):
 def test_the_city_runs_in_2_gb_and_is_not_shared_out(free):
     city = load_scenario(ROOT / "scenarios" / "city.py")
     free(1.2e9)  # its peak is 1.45 GB, of which the imports are taken already
-    load = runner._preview(city, {}, runner.Options(None, "none", False, False, None, False))[1]
+    options = runner.Options(None, "none", False, False, None, False)
+    load = runner._preview(city, {}, options, False).workload
     free(100e9)
     assert sharing.on_this_machine([(Job(city, 0, city.pairs()), load)], 8, None)[1] == 1
 
@@ -99,12 +104,11 @@ def test_the_city_runs_in_2_gb_and_is_not_shared_out(free):
 @pytest.mark.parametrize(
     ("scenario", "measured_mb"),
     [
-        (sized(100, 4, 500, "L4-sequential", Star(link=CODED), blocks=1), 649),
-        (sized(100, 4, 500, "L4-sequential", Stripe(link=CODED), blocks=1), 476),
-        (sized(400, 4, 20, "L4-mmse", tau_c=10_000), 517),
-        (sized(100, 2, 700, "L3-mmse"), 685),
-        (sized(400, 1, 100, "L3-mmse", tau_c=2000), 160),
-        (sized(400, 1, 100, "L3-mmse", Star(link=CODED), tau_c=2000), 783),
+        (sized(200, 1, 250, "L4-sequential", Star(link=CODED), blocks=1), 385),
+        (sized(40, 1, 100, "L4-sequential", Star(link=SLOW), blocks=8, tau_c=1000), 369),
+        (sized(400, 4, 20, "L4-mmse", tau_c=10_000), 514),
+        (sized(400, 1, 100, "L3-mmse", tau_c=2000), 157),
+        (sized(400, 1, 100, "L3-mmse", Star(link=CODED), tau_c=2000), 798),
     ],
 )
 def test_the_estimate_is_near_the_measured_growth_in_peak_rss(scenario, measured_mb):
@@ -112,6 +116,7 @@ def test_the_estimate_is_near_the_measured_growth_in_peak_rss(scenario, measured
     assert footprint.bytes() == pytest.approx(measured_mb * 1e6, rel=0.15)
 
 
+@linux
 @pytest.mark.parametrize(
     ("line", "top", "files", "unlimited", "prefix"),
     [
@@ -135,8 +140,35 @@ def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimite
         for name, value in zip(files, (limit, 3000)):
             (folder / name).write_text(f"{value}\n")
         (folder / "memory.stat").write_text(f"{prefix}inactive_file 500\n{prefix}active_file 20\n")
-    room = free_memory.for_all_processes(swap=True)
+    room = free_memory.at_best()
     assert room.bytes == 4000 - 3000 + 520 and "cgroup" in room.where
+
+    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(total=700))
+    assert (free_memory.now(), free_memory.at_best().bytes) == (room, room.bytes + 700)
+    name, value = ("memory.memsw.limit_in_bytes", 4300) if top else ("memory.swap.max", 300)
+    (tmp_path / top / "job" / name).write_text(f"{value}\n")
+    assert free_memory.at_best().bytes == room.bytes + 300
+
+
+def test_a_busy_machine_gets_a_warning_and_no_refusal(free, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9, total=8e9))
+    footprint = Footprint.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    memory.check(footprint, None, several_drops=False)
+    with pytest.warns(UserWarning, match=r"1\.0 GB is free on this machine. The run may swap"):
+        assert memory.workers_that_fit(footprint.bytes(), 4, asked=False) == 1
+
+
+@linux
+def test_what_this_process_holds_does_not_count_against_workers(free, monkeypatch):
+    import resource
+
+    free(100e9)
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (8e9, resource.RLIM_INFINITY))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(vms=7e9))
+    footprint = Footprint.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    memory.check(footprint, None, several_drops=True)
+    with pytest.raises(InputError, match=r"at most 1\.0 GB"):
+        memory.check(footprint, 1, several_drops=True)
 
 
 @linux
@@ -146,5 +178,10 @@ def test_a_limit_on_address_space(free, monkeypatch):
     free(100e9)
     limit = psutil.Process().memory_info().vms + 10**9
     monkeypatch.setattr(resource, "getrlimit", lambda _: (limit, resource.RLIM_INFINITY))
-    with pytest.raises(InputError, match=r"is free under the limit on address space \(ulimit -v\)"):
+    with pytest.raises(InputError, match=r"GB under the limit on address space \(ulimit -v\)"):
         run(sized(100, 4, 2000, "L3-mmse"))
+
+
+def test_sizes_alone_give_the_measured_growth_at_level_3():
+    footprint = Footprint.of(sized(100, 2, 700, "L3-mmse"), None, False)
+    assert footprint.bytes() == pytest.approx(661e6, rel=0.15)
