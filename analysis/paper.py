@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
-from paper_claims import Curves, claims
-from paper_curves import FIGURES, RUNS
+from paper_claims import Curves, Finding, claims_about, judge, judge_signalling
+from paper_curves import FIGURES, RUNS, Curve
 from paper_plots import plot_cdfs, plot_signalling
 from paper_signalling import signalling
 
@@ -16,9 +16,9 @@ import cfsim
 FULL, REDUCED = (200, 1000), (20, 200)
 
 
-def simulate(figures: list[str], options: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    """Each scenario once, with all the receivers that the figures need of it."""
-    curves = dict.fromkeys(curve for name in figures for curve in FIGURES[name].values())
+def simulate(wanted: list[Curve], options: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    """Each scenario once, with all the receivers that the curves need of it."""
+    curves = dict.fromkeys(wanted)
     tables = {}
     for run in dict.fromkeys(curve.run for curve in curves):
         receivers = [curve.receiver for curve in curves if curve.run == run]
@@ -42,7 +42,9 @@ def simulate(figures: list[str], options: argparse.Namespace) -> dict[str, pd.Da
 
 def curves_of(figure: str, tables: dict[str, pd.DataFrame], column: str) -> Curves:
     curves = {
-        name: tables[run].loc[receiver, column] for name, (run, receiver) in FIGURES[figure].items()
+        name: tables[run].loc[receiver, column]
+        for name, (run, receiver) in FIGURES[figure].items()
+        if run in tables and receiver in tables[run].index  # --claims-only leaves some out
     }
     return {n: se.groupby("drop").sum() for n, se in curves.items()} if figure == "5" else curves
 
@@ -68,14 +70,8 @@ def save_statistics(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, float_format="%.4f")
 
 
-def make(options: argparse.Namespace) -> None:
-    out, wanted = options.out, [options.figure] if options.figure else [*FIGURES, "6"]
-    figures = [name for name in wanted if name in FIGURES]
-    tables = simulate(figures, options)
-    out.mkdir(parents=True, exist_ok=True)
-    bounds = {name: curves_of(name, tables, "se_bound") for name in figures}
-    delivered = {name: curves_of(name, tables, "se") for name in figures if options.delivered}
-    for name in figures:
+def save_curves(bounds: dict[str, Curves], delivered: dict[str, Curves], out: Path) -> None:
+    for name in bounds:
         plot_cdfs(name, bounds[name], delivered.get(name, {}), out)
     save_statistics(statistics(bounds), out / "figures.csv")
     if delivered:
@@ -88,19 +84,46 @@ def make(options: argparse.Namespace) -> None:
         }
         pd.concat(points, names=["figure", "curve"]).to_csv(out / "curves.csv")
         print(f"\n{statistics(bounds).to_string(index=False, float_format='{:.3f}'.format)}")
-    counts = None
+
+
+def save_signalling(counts: pd.DataFrame, out: Path) -> None:
+    plot_signalling(counts, out)
+    counts.to_csv(out / "fig6.csv", index=False)
+    table = counts[counts.tau_c == 200]
+    table.to_csv(out / "table1.csv", index=False)
+    print("\nTable I, in complex scalars")
+    print(table.to_string(index=False, float_format="{:.0f}".format))
+
+
+def save_findings(findings: list[Finding], out: Path) -> None:
+    pd.DataFrame(findings).to_csv(out / "claims.csv", index=False)
+    print("", *(f"{one.claim}\n    {one.verdict}: {one.reason}" for one in findings), sep="\n")
+    if any(one.verdict == "undecided" for one in findings):
+        print("\nMore drops cost least with --claims-only. docs/paper.md has the runs that decide.")
+
+
+def make(options: argparse.Namespace) -> None:
+    out, wanted = options.out, [options.figure] if options.figure else [*FIGURES, "6"]
+    figures = [name for name in wanted if name in FIGURES]
+    claims = claims_about(figures)
+    if options.claims_only:
+        curves = [FIGURES[figure][name] for claim in claims for figure, name in claim.curves]
+    else:
+        curves = [curve for name in figures for curve in FIGURES[name].values()]
+    tables = simulate(curves, options)
+    out.mkdir(parents=True, exist_ok=True)
+    bounds = {name: curves_of(name, tables, "se_bound") for name in figures}
+    if not options.claims_only:
+        delivered = {name: curves_of(name, tables, "se") for name in figures if options.delivered}
+        save_curves(bounds, delivered, out)
+    findings = [judge(claim, bounds, options.blocks) for claim in claims]
     if "6" in wanted:
         counts = signalling()
-        plot_signalling(counts, out)
-        counts.to_csv(out / "fig6.csv", index=False)
-        table = counts[counts.tau_c == 200]
-        table.to_csv(out / "table1.csv", index=False)
-        print("\nTable I, in complex scalars")
-        print(table.to_string(index=False, float_format="{:.0f}".format))
-    found = pd.DataFrame(claims(bounds, counts), columns=["claim", "measured"])
-    found.to_csv(out / "claims.csv", index=False)
-    print("", *(f"{row.claim}\n    {row.measured}" for row in found.itertuples()), sep="\n")
-    print(f"\nThe figures and tables are in {out}")
+        findings.append(judge_signalling(counts))
+        if not options.claims_only:
+            save_signalling(counts, out)
+    save_findings(findings, out)
+    print(f"\nThe results are in {out}")
 
 
 def main() -> None:
@@ -110,7 +133,11 @@ def main() -> None:
     parser.add_argument("--blocks", type=int, metavar="N")
     parser.add_argument("--jobs", type=int, metavar="N", help="default: all cores")
     parser.add_argument("--out", type=Path, metavar="DIR", help="a stopped run carries on in it")
-    parser.add_argument("--delivered", action="store_true", help="also run the network")
+    extent = parser.add_mutually_exclusive_group()
+    extent.add_argument("--delivered", action="store_true", help="also run the network")
+    extent.add_argument(
+        "--claims-only", action="store_true", help="run only what the claims need, with no plots"
+    )
     parser.add_argument("--full", action="store_true", help="200 drops of 1000 blocks")
     options = parser.parse_args()
     drops, blocks = FULL if options.full else REDUCED

@@ -1,77 +1,162 @@
 """The paper's claims, against what was measured. Each curve is a Series over (drop, UE)."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from paper_intervals import (
+    FEWEST_DROPS,
+    FEWEST_DROPS_FOR_TAILS,
+    Range,
+    Statistic,
+    drops_to_decide,
+    interval,
+    share_interval,
+    verdict,
+)
 
 Curves = dict[str, pd.Series]
-Claim = tuple[str, str]
+# Too few blocks bias every drop alike, which resampling drops cannot see.
+FEWEST_BLOCKS = 200
+PERCENTILES = np.arange(1, 100) / 100
+POSITIVE, EVERY_UE = Range(0), Range(1, 1)
 
 
-def claims(figures: dict[str, Curves], signalling: pd.DataFrame | None) -> Iterator[Claim]:
-    for name in ("2a", "2b"):
-        if name in figures:
-            yield from _levels(name, figures[name])
-    if "3" in figures:
-        mr = figures["3"]
-        yield "Fig. 3: Level 2 MR loses to small cells", _against(mr["L2-mr"], mr["L1-mr"])
-    if "3" in figures and "2a" in figures:
-        gains = (
-            f"L{n} {figures['2a'][f'L{n}-mmse'].mean() / figures['3'][f'L{n}-mr'].mean():.2f}"
-            for n in (2, 3, 4)
-        )
-        yield "Figs. 2a and 3: MMSE about doubles MR's SE", "ratio of means: " + ", ".join(gains)
-    if "4a" in figures:
-        yield from _full_power(figures["4a"])
-    if "4b" in figures:
-        mmse, mr = figures["4b"]["L2-mmse"], figures["4b"]["L2-mr"]
-        yield (
-            "Fig. 4b: L-MMSE has 40% more 95%-likely SE and 3 times the median of max-min MR",
-            f"{mmse.quantile(0.05) / mr.quantile(0.05) - 1:.0%} more, "
-            f"and {mmse.median() / mr.median():.1f} times",
-        )
-    if "5" in figures:
-        gain = figures["5"]["L4-sic"].mean() / figures["5"]["L4-mmse"].mean() - 1
-        yield "Fig. 5: SIC gains 1% of sum SE", f"{gain:.2%}"
-    if signalling is not None:
-        counted = signalling.pivot(index="tau_c", columns="level", values="per_block_counted")
-        less = counted[4] < counted[3]
-        yield (
-            "Fig. 6: Level 4 signals less once tau_c > 11",
-            f"more at {less[~less].index.max()}, less from {less[less].index.min()}",
-        )
+class Measure(NamedTuple):
+    """One number from two curves."""
+
+    name: str
+    of: Statistic
+    style: str = ".2f"
+    fewest_drops: int = FEWEST_DROPS
 
 
-def _levels(name: str, curves: Curves) -> Iterator[Claim]:
-    likely = pd.Series({curve: values.quantile(0.05) for curve, values in curves.items()})
-    order = " > ".join(
-        f"{c.removesuffix('-mmse')} {v:.2f}" for c, v in likely.sort_values(ascending=False).items()
+LIKELY_GAP = Measure(
+    "gap in 95%-likely SE",
+    lambda a, b: np.quantile(a, 0.05) - np.quantile(b, 0.05),
+    fewest_drops=FEWEST_DROPS_FOR_TAILS,
+)
+LIKELY_GAIN = Measure(
+    "gain in 95%-likely SE",
+    lambda a, b: np.quantile(a, 0.05) / np.quantile(b, 0.05) - 1,
+    ".1%",
+    FEWEST_DROPS_FOR_TAILS,
+)
+CDF_GAP = Measure(
+    "smallest gap at percentiles 1 to 99",
+    lambda a, b: np.quantile(a, PERCENTILES) - np.quantile(b, PERCENTILES),
+    ".3f",
+    FEWEST_DROPS_FOR_TAILS,
+)
+SHARE = Measure("share of UEs", lambda a, b: (a > b).mean(), ".1%")
+MEAN_RATIO = Measure("ratio of means", lambda a, b: a.mean() / b.mean())
+MEAN_GAIN = Measure("gain in the mean", lambda a, b: a.mean() / b.mean() - 1, ".2%")
+MEDIAN_RATIO = Measure("ratio of medians", lambda a, b: np.median(a) / np.median(b))
+
+
+class Claim(NamedTuple):
+    text: str
+    measure: Measure
+    claimed: Range
+    curves: tuple[tuple[str, str], ...]  # the figure and name of the two that are compared
+
+
+class Finding(NamedTuple):
+    claim: str
+    verdict: str
+    reason: str
+    measured: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+
+
+def about(value: float) -> Range:
+    """The paper's round figures are read as right to within a quarter."""
+    return Range(0.75 * value, 1.25 * value)
+
+
+def claims_about(figures: Collection[str]) -> list[Claim]:
+    return [claim for claim in _claims() if all(figure in figures for figure, _ in claim.curves)]
+
+
+def judge(claim: Claim, figures: dict[str, Curves], blocks: int) -> Finding:
+    curves = [_by_drop(figures[figure][name]) for figure, name in claim.curves]
+    measure, drops = claim.measure, len(curves[0])
+    if drops < measure.fewest_drops:
+        advice = f"too few drops for an interval; it takes --drops {measure.fewest_drops} or more"
+        return Finding(claim.text, "undecided", advice)
+    if blocks < FEWEST_BLOCKS:
+        advice = f"too few blocks for an interval; it takes --blocks {FEWEST_BLOCKS} or more"
+        return Finding(claim.text, "undecided", advice)
+    found = (share_interval if measure is SHARE else interval)(measure.of, curves)
+    measured, low, high = (format(value, measure.style) for value in found)
+    reason = (
+        f"{measure.name} {measured}, 95% interval {low} to {high}; "
+        f"the claim needs {_in_words(claim.claimed, measure.style)}"
     )
-    yield f"Fig. {name}: at the 95%-likely point, L4 > L3 > L2 > L1 > cellular", order
-    yield (
-        f"Fig. {name}: Level 4 beats cellular",
-        _against(curves["L4-mmse"], curves["cellular-mmse"]),
+    if needed := drops_to_decide(found, claim.claimed, drops):
+        reason += f". If this value stays, about {needed} drops would decide"
+    return Finding(claim.text, verdict(found, claim.claimed), reason, *found)
+
+
+def judge_signalling(signalling: pd.DataFrame) -> Finding:
+    """The counts are the same in every drop, so the interval is one point."""
+    counted = signalling.pivot(index="tau_c", columns="level", values="per_block_counted")
+    less = counted[4] < counted[3]
+    last, first = less[~less].index.max(), less[less].index.min()
+    return Finding(
+        "Fig. 6: Level 4 signals less once tau_c > 11",
+        "holds" if (less == (less.index > 11)).all() else "false",
+        f"counted exactly: more at {last}, less from {first}",
+        *[last] * 3,
     )
 
 
-def _full_power(curves: Curves) -> Iterator[Claim]:
-    yield "Fig. 4a: Level 2 MR loses to small cells", _against(curves["L2-mr"], curves["L1-mr"])
-    mmse = curves["L2-mmse"]
-    yield (
-        "Fig. 4a: L-MMSE about doubles MR's SE",
-        f"ratio of means: {mmse.mean() / curves['L2-mr'].mean():.2f}",
-    )
-    yield "Fig. 4a: Level 2 L-MMSE beats small cells for all UEs", _against(mmse, curves["L1-mr"])
-    moved = curves["small-cells-best"] > curves["small-cells-strongest"]
-    yield "Fig. 4a: about 40% of UEs prefer another small cell", f"{moved.mean():.1%}"
+def _claims() -> Iterator[Claim]:
+    for figure in ("2a", "2b"):
+        for first, second in pairwise(["L4", "L3", "L2", "L1", "cellular"]):
+            text = f"Fig. {figure}: at the 95%-likely point, {first} > {second}"
+            yield Claim(text, LIKELY_GAP, POSITIVE, _in(figure, f"{first}-mmse", f"{second}-mmse"))
+        yield from _beats(figure, "Level 4 beats cellular", "L4-mmse", "cellular-mmse")
+    yield from _beats("3", "small cells beat Level 2 MR", "L1-mr", "L2-mr")
+    # The paper says that MMSE "can roughly double" the SE, which a larger gain does not refute.
+    doubles = Range(about(2).low)
+    for level in (2, 3, 4):
+        text = f"Figs. 2a and 3: MMSE can about double MR's SE at Level {level}"
+        yield Claim(text, MEAN_RATIO, doubles, (("2a", f"L{level}-mmse"), ("3", f"L{level}-mr")))
+    yield from _beats("4a", "small cells beat Level 2 MR", "L1-mr", "L2-mr")
+    text = "Fig. 4a: L-MMSE can about double MR's SE"
+    yield Claim(text, MEAN_RATIO, doubles, _in("4a", "L2-mmse", "L2-mr"))
+    yield from _beats("4a", "Level 2 L-MMSE beats small cells", "L2-mmse", "L1-mr")
+    text = "Fig. 4a: about 40% of UEs prefer another small cell"
+    yield Claim(text, SHARE, about(0.4), _in("4a", "small-cells-best", "small-cells-strongest"))
+    text = "Fig. 4b: L-MMSE has 40% more 95%-likely SE than max-min MR"
+    yield Claim(text, LIKELY_GAIN, about(0.4), _in("4b", "L2-mmse", "L2-mr"))
+    text = "Fig. 4b: L-MMSE has 3 times the median of max-min MR"
+    yield Claim(text, MEDIAN_RATIO, about(3), _in("4b", "L2-mmse", "L2-mr"))
+    text = "Fig. 5: SIC gains 1% of sum SE"
+    yield Claim(text, MEAN_GAIN, about(0.01), _in("5", "L4-sic", "L4-mmse"))
 
 
-def _against(first: pd.Series, second: pd.Series) -> str:
-    """A CDF that lies to the right does not mean that each UE gains, so both are given."""
-    shares = np.arange(1, 100) / 100
-    ahead = int((first.quantile(shares) > second.quantile(shares)).sum())
-    return (
-        f"mean {first.mean():.2f} against {second.mean():.2f}; "
-        f"higher at {ahead} of 99 percentiles, and for {(first > second).mean():.1%} of UEs"
-    )
+def _beats(figure: str, text: str, first: str, second: str) -> Iterator[Claim]:
+    """A CDF that lies to the right does not mean that each UE gains, so both are judged."""
+    curves = _in(figure, first, second)
+    yield Claim(f"Fig. {figure}: {text} at every percentile", CDF_GAP, POSITIVE, curves)
+    yield Claim(f"Fig. {figure}: {text} for every UE", SHARE, EVERY_UE, curves)
+
+
+def _in(figure: str, *names: str) -> tuple[tuple[str, str], ...]:
+    return tuple((figure, name) for name in names)
+
+
+def _by_drop(curve: pd.Series) -> np.ndarray:
+    return curve.sort_index().to_numpy().reshape(len(curve.index.unique("drop")), -1)
+
+
+def _in_words(claimed: Range, style: str) -> str:
+    low, high = (format(edge, style) for edge in claimed)
+    if claimed.high == np.inf:
+        return f"at least {low}"
+    return low if low == high else f"{low} to {high}"

@@ -37,6 +37,17 @@ def test_the_papers_curves(script, tmp_path):
     assert len(list(tmp_path.glob("fig*.png"))) == len(list(tmp_path.glob("fig*.pdf"))) == 7
     counts = pd.read_csv(tmp_path / "fig6.csv")
     assert (counts.per_block_counted == counts.per_block_formula).all()
+    *sampled, counted = pd.read_csv(tmp_path / "claims.csv").itertuples()
+    assert sampled and all("too few drops" in row.reason for row in sampled)
+    assert counted.verdict == "holds"
+
+
+def test_claims_only_runs_what_the_claims_need(script, tmp_path):
+    script("paper.py", "--figure", "4b", "--claims-only", "--drops", 2, "--out", tmp_path)
+    runs = {folder.name for folder in tmp_path.glob("runs/*/*")}
+    assert runs == {"cell-free_L2-mmse", "max-min-L2_L2-mr-exact"}
+    assert {path.name for path in tmp_path.iterdir()} == {"runs", "claims.csv"}
+    assert list(pd.read_csv(tmp_path / "claims.csv").verdict) == ["undecided"] * 2
 
 
 def test_delivered_curves_lie_on_the_bounds(script, tmp_path):
