@@ -1,0 +1,19 @@
+"""The scenarios behind the result folders in tests/data, which no later version may regenerate."""
+
+from cfsim import Area, Bfp, FixedPoint, Link, Scenario, Star, Stripe
+
+PLAIN = Scenario(
+    deployment=Area(aps=6, antennas=2, ues=4, side_m=200),
+    fronthauls={
+        "star": Star(),
+        "stripe": Stripe(link=Link(rate_bps=25e9, loss=0.1), deadline_s=1e-4),
+    },
+    receivers=["L3-mmse", "L4-mmse"],
+    tau_c=26,
+    tau_p=2,
+    drops=2,
+    blocks=4,
+    training_blocks=20,
+)
+SWEPT = PLAIN.replace(drops=1, receivers=["L4-mmse"])
+VARY = {"codec": [Bfp(9), FixedPoint(8)]}
