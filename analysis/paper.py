@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 from paper_claims import Curves, Finding, claims_about, judge, judge_signalling
 from paper_curves import FIGURES, RUNS, Curve
+from paper_intervals import FEWEST_DROPS_FOR_TAILS
 from paper_plots import plot_cdfs, plot_signalling
 from paper_signalling import signalling
 
@@ -83,7 +84,17 @@ def save_curves(bounds: dict[str, Curves], delivered: dict[str, Curves], out: Pa
             for curve, se in bounds[name].items()
         }
         pd.concat(points, names=["figure", "curve"]).to_csv(out / "curves.csv")
-        print(f"\n{statistics(bounds).to_string(index=False, float_format='{:.3f}'.format)}")
+
+
+def print_statistics(table: pd.DataFrame, drops: int) -> None:
+    """With few drops the worst one sets a curve's tail, so p05 would invite a wrong comparison."""
+    if drops < FEWEST_DROPS_FOR_TAILS:
+        table = table.drop(columns="p05")
+        print(
+            f"\nWith fewer than {FEWEST_DROPS_FOR_TAILS} drops, the curves' tails are mostly luck. "
+            "Do not compare them in the plots, or by p05 in figures.csv."
+        )
+    print(f"\n{table.to_string(index=False, float_format='{:.3f}'.format)}")
 
 
 def save_signalling(counts: pd.DataFrame, out: Path) -> None:
@@ -99,7 +110,7 @@ def save_findings(findings: list[Finding], out: Path) -> None:
     pd.DataFrame(findings).to_csv(out / "claims.csv", index=False)
     print("", *(f"{one.claim}\n    {one.verdict}: {one.reason}" for one in findings), sep="\n")
     if any(one.verdict == "undecided" for one in findings):
-        print("\nMore drops cost least with --claims-only. docs/paper.md has the runs that decide.")
+        print("\nMore drops cost least with --claims-only. docs/paper.md has larger runs.")
 
 
 def make(options: argparse.Namespace) -> None:
@@ -116,6 +127,8 @@ def make(options: argparse.Namespace) -> None:
     if not options.claims_only:
         delivered = {name: curves_of(name, tables, "se") for name in figures if options.delivered}
         save_curves(bounds, delivered, out)
+        if bounds:
+            print_statistics(statistics(bounds), options.drops)
     findings = [judge(claim, bounds, options.blocks) for claim in claims]
     if "6" in wanted:
         counts = signalling()

@@ -21,15 +21,16 @@ def script(monkeypatch):
 
     def call(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        with redirect_stdout(io.StringIO()):
+        with redirect_stdout(io.StringIO()) as printed:
             runpy.run_path(str(ROOT / "analysis" / name), run_name="__main__")
+        return printed.getvalue()
 
     return call
 
 
 def test_the_papers_curves(script, tmp_path):
     drops = 5
-    script("paper.py", "--drops", drops, "--blocks", 100, "--out", tmp_path)
+    printed = script("paper.py", "--drops", drops, "--blocks", 100, "--out", tmp_path)
     got, want = (pd.read_csv(folder / "figures.csv") for folder in (tmp_path, DATA))
     assert list(got) == list(want) and got[["figure", "curve"]].equals(want[["figure", "curve"]])
     distance = (got["mean"] - want["mean"]) / (want.drop_std * (1 / drops + 1 / 200) ** 0.5)
@@ -40,10 +41,12 @@ def test_the_papers_curves(script, tmp_path):
     *sampled, counted = pd.read_csv(tmp_path / "claims.csv").itertuples()
     assert sampled and all("too few drops" in row.reason for row in sampled)
     assert counted.verdict == "holds"
+    (header,) = (line for line in printed.splitlines() if "p50" in line)
+    assert "p05" not in header and "tails are mostly luck" in printed
 
 
 def test_claims_only_runs_what_the_claims_need(script, tmp_path):
-    script("paper.py", "--figure", "4b", "--claims-only", "--drops", 2, "--out", tmp_path)
+    script("paper.py", "--figure", "4b", "--claims-only", "--drops", 1, "--out", tmp_path)
     runs = {folder.name for folder in tmp_path.glob("runs/*/*")}
     assert runs == {"cell-free_L2-mmse", "max-min-L2_L2-mr-exact"}
     assert {path.name for path in tmp_path.iterdir()} == {"runs", "claims.csv"}
