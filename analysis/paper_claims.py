@@ -35,25 +35,30 @@ class Measure(NamedTuple):
 
 LIKELY_GAP = Measure(
     "gap in 95%-likely SE",
-    lambda a, b: np.quantile(a, 0.05) - np.quantile(b, 0.05),
+    lambda a, b: _likely(a) - _likely(b),
+    fewest_drops=FEWEST_DROPS_FOR_TAILS,
+)
+LIKELY_RATIO = Measure(
+    "ratio of 95%-likely SEs",
+    lambda a, b: _likely(a) / _likely(b),
     fewest_drops=FEWEST_DROPS_FOR_TAILS,
 )
 LIKELY_GAIN = Measure(
     "gain in 95%-likely SE",
-    lambda a, b: np.quantile(a, 0.05) / np.quantile(b, 0.05) - 1,
+    lambda a, b: _likely(a) / _likely(b) - 1,
     ".1%",
     FEWEST_DROPS_FOR_TAILS,
 )
 CDF_GAP = Measure(
     "smallest gap at percentiles 1 to 99",
-    lambda a, b: np.quantile(a, PERCENTILES) - np.quantile(b, PERCENTILES),
+    lambda a, b: _percentiles(a) - _percentiles(b),
     ".3f",
     FEWEST_DROPS_FOR_TAILS,
 )
-SHARE = Measure("share of UEs", lambda a, b: (a > b).mean(), ".1%")
-MEAN_RATIO = Measure("ratio of means", lambda a, b: a.mean() / b.mean())
-MEAN_GAIN = Measure("gain in the mean", lambda a, b: a.mean() / b.mean() - 1, ".2%")
-MEDIAN_RATIO = Measure("ratio of medians", lambda a, b: np.median(a) / np.median(b))
+SHARE = Measure("share of UEs", lambda a, b: (a > b).mean(axis=1), ".1%")
+MEAN_RATIO = Measure("ratio of means", lambda a, b: a.mean(axis=1) / b.mean(axis=1))
+MEAN_GAIN = Measure("gain in the mean", lambda a, b: a.mean(axis=1) / b.mean(axis=1) - 1, ".2%")
+MEDIAN_RATIO = Measure("ratio of medians", lambda a, b: np.median(a, axis=1) / np.median(b, axis=1))
 
 
 class Claim(NamedTuple):
@@ -117,8 +122,12 @@ def judge_signalling(signalling: pd.DataFrame) -> Finding:
 def _claims() -> Iterator[Claim]:
     for figure in ("2a", "2b"):
         for first, second in pairwise(["L4", "L3", "L2", "L1", "cellular"]):
-            text = f"Fig. {figure}: at the 95%-likely point, {first} > {second}"
-            yield Claim(text, LIKELY_GAP, POSITIVE, _in(figure, f"{first}-mmse", f"{second}-mmse"))
+            text = f"Fig. {figure}: at the 95%-likely point, {first}"
+            curves = _in(figure, f"{first}-mmse", f"{second}-mmse")
+            if (figure, first) == ("2b", "L2"):  # the one pair that the paper does not order
+                yield Claim(f"{text} is comparable to {second}", LIKELY_RATIO, about(1), curves)
+            else:
+                yield Claim(f"{text} > {second}", LIKELY_GAP, POSITIVE, curves)
         yield from _beats(figure, "Level 4 beats cellular", "L4-mmse", "cellular-mmse")
     yield from _beats("3", "small cells beat Level 2 MR", "L1-mr", "L2-mr")
     # The paper says that MMSE "can roughly double" the SE, which a larger gain does not refute.
@@ -145,6 +154,14 @@ def _beats(figure: str, text: str, first: str, second: str) -> Iterator[Claim]:
     curves = _in(figure, first, second)
     yield Claim(f"Fig. {figure}: {text} at every percentile", CDF_GAP, POSITIVE, curves)
     yield Claim(f"Fig. {figure}: {text} for every UE", SHARE, EVERY_UE, curves)
+
+
+def _likely(se: np.ndarray) -> np.ndarray:
+    return np.quantile(se, 0.05, axis=1)
+
+
+def _percentiles(se: np.ndarray) -> np.ndarray:
+    return np.quantile(se, PERCENTILES, axis=1).T
 
 
 def _in(figure: str, *names: str) -> tuple[tuple[str, str], ...]:

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 RESAMPLES, SEED = 1000, 0
+BATCH = 100  # resamples at a time: one by one is slow, and all at once fills the memory
 # Below these, intervals miss far more often than one time in twenty. Under max-min power a drop's
 # UEs all have one SE, so it takes 200 drops to put ten values below the 95%-likely point.
 FEWEST_DROPS, FEWEST_DROPS_FOR_TAILS = 50, 200
 
-Statistic = Callable[..., float | np.ndarray]  # of curves, each with axes drop, UE
+# It takes curves with axes sample, UE, and gives a value, or a row of values, for each sample.
+Statistic = Callable[..., np.ndarray]
 
 
 class Interval(NamedTuple):
@@ -28,12 +30,16 @@ class Range(NamedTuple):
 
 
 def interval(statistic: Statistic, curves: Sequence[np.ndarray]) -> Interval:
-    """A percentile bootstrap. If the statistic has several values, it is for the smallest."""
-    rng, drops = np.random.default_rng(SEED), len(curves[0])
+    """A percentile bootstrap, of curves with axes drop, UE.
+
+    If the statistic has several values, the interval is for the smallest.
+    """
+    drops = len(curves[0])
     # UEs in a drop are correlated, and so are its curves: each pick takes a whole drop from all.
-    picks = (rng.integers(drops, size=drops) for _ in range(RESAMPLES))
-    resampled = np.array([statistic(*(curve[pick] for curve in curves)) for pick in picks])
-    measured = statistic(*curves)
+    picks = np.random.default_rng(SEED).integers(drops, size=(RESAMPLES, drops))
+    batches = np.array_split(picks, math.ceil(RESAMPLES / BATCH))
+    resampled = np.concatenate([_on_picks(statistic, curves, batch) for batch in batches])
+    (measured,) = _on_picks(statistic, curves, np.arange(drops)[None])
     if resampled.ndim == 1:
         return Interval(float(measured), *np.quantile(resampled, [0.025, 0.975]).tolist())
     # The smallest of several noisy values is biased low, so take a band that covers all at once.
@@ -71,3 +77,8 @@ def drops_to_decide(found: Interval, claimed: Range, drops: int) -> int | None:
     needed = drops * shrink**2
     step = 10 ** int(math.log10(needed))  # it is a rough guess, so one digit is enough
     return (int(needed // step) + 1) * step
+
+
+def _on_picks(statistic: Statistic, curves: Sequence[np.ndarray], picks: np.ndarray) -> np.ndarray:
+    """Each row of `picks` lists the drops of one sample, whose UEs are pooled."""
+    return statistic(*(curve.take(picks, axis=0).reshape(len(picks), -1) for curve in curves))

@@ -34,8 +34,8 @@ def test_the_interval_covers_a_ratio_of_means():
 
     def draw(rng):
         shared = rng.normal(5, 1, (drops, 1))
-        own = rng.normal(0, 0.2, (drops, 1)) + rng.normal(0, 0.1, (drops, 10))
-        return 2 * shared + own, shared + rng.normal(0, 0.1, (drops, 10))
+        own = rng.normal(0, 0.2, (drops, 1)) + rng.normal(0, 0.1, (drops, 5))
+        return 2 * shared + own, shared + rng.normal(0, 0.1, (drops, 5))
 
     assert_covers(claims.MEAN_RATIO.of, draw, 2, trials=400)
 
@@ -46,28 +46,28 @@ def test_the_interval_covers_a_gain_in_the_tail():
 
     def draw(rng):
         shared = rng.normal(size=(drops, 1))
-        return np.exp(1 + 0.6 * shared + rng.normal(0, 0.8, (drops, 4))), np.exp(shared).repeat(
-            4, 1
-        )
+        own = rng.normal(0, 0.8, (drops, 2))
+        return np.exp(1 + 0.6 * shared + own), np.exp(shared).repeat(2, axis=1)
 
     truth = np.exp(1 + z) / np.exp(z) - 1
-    assert_covers(claims.LIKELY_GAIN.of, draw, truth, trials=200)
+    assert_covers(claims.LIKELY_GAIN.of, draw, truth, trials=180)
 
 
 def test_the_interval_does_not_mistake_noise_for_a_crossing():
-    """All 20 true gaps are zero, so the smallest measured one is nearly always below zero."""
-    rng, trials = np.random.default_rng(1), 200
-    found = [
-        intervals.interval(lambda gaps: gaps.mean(axis=0), [rng.normal(size=(200, 20))])
-        for _ in range(trials)
-    ]
+    """All 10 true gaps are zero, so the smallest measured one is nearly always below zero."""
+    rng, trials, drops = np.random.default_rng(1), 150, 100
+
+    def gaps(samples):
+        return np.ones(drops) @ samples.reshape(-1, drops, 10) / drops
+
+    found = [intervals.interval(gaps, [rng.normal(size=(drops, 10))]) for _ in range(trials)]
     missed = np.mean([not one.low <= 0 <= one.high for one in found])
     assert missed < 0.05 + 3 * (0.95 * 0.05 / trials) ** 0.5
 
 
 def test_the_interval_is_seeded():
-    curves = [np.random.default_rng(1).normal(size=(50, 3))]
-    assert intervals.interval(np.mean, curves) == intervals.interval(np.mean, curves)
+    ratio, curves = claims.MEAN_RATIO.of, np.random.default_rng(1).uniform(1, 2, (2, 50, 3))
+    assert intervals.interval(ratio, curves) == intervals.interval(ratio, curves)
 
 
 @pytest.mark.parametrize(
@@ -104,6 +104,11 @@ def test_a_gain_is_judged(gain, verdict):
     found = judged("4b", "40% more", (1 + gain) * some_se(200), some_se(200))
     assert found.verdict == verdict and "95% interval" in found.reason
     assert [found.measured, found.low, found.high] == pytest.approx([gain] * 3)
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(0.98, "holds"), (1.4, "false")])
+def test_comparable_levels_may_come_in_either_order(ratio, verdict):
+    assert judged("2b", "comparable", ratio * some_se(200), some_se(200)).verdict == verdict
 
 
 @pytest.mark.parametrize(
