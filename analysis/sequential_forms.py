@@ -1,7 +1,7 @@
-"""Three forms of sequential MMSE that are equal on perfect links, under block floating point."""
+"""Three forms of sequential MMSE that are equal on perfect links, under several codecs."""
 
 import numpy as np
-from common import bundled, options, save, se_by_fronthaul
+from common import bundled, options, save
 
 import cfsim
 from cfsim import Payload
@@ -51,6 +51,8 @@ hall = bundled("stripe", given.blocks).replace(
     fronthauls={"stripe": cfsim.Stripe(link=cfsim.Link(codec=cfsim.Bfp(9)))},
     receivers=["L4-sequential", *forms],
 )
-table = cfsim.sweep(hall, {"bits": [6, 9, 12, 14, 16]}, progress=True).table
-print(table.pivot(index="bits", columns="receiver", values="se_mean").round(2).to_string())
-save("sequential_forms", table, se_by_fronthaul(table, "bits", "mantissa bits"), given.out)
+codecs = ["Bfp(6)", "Bfp(9)", "Bfp(9, rounding=truncate)", "Bfp(12)", "Bfp(14)", "FixedPoint(8)"]
+table = cfsim.sweep(hall, {"codec": codecs}, progress=True).table
+by_form = table.pivot(index=["point", "codec"], columns="receiver", values="se_mean")
+print(by_form.droplevel("point").round(2).to_string())
+save("sequential_forms", table, None, given.out)
