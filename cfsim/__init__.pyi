@@ -1,5 +1,7 @@
 from .answers.comparison import compare as compare
+from .answers.export import export_latex as export_latex
 from .answers.export import export_mat as export_mat
+from .answers.redraw import write_report as write_report
 from .answers.results import Results as Results
 from .answers.results import load_results as load_results
 from .answers.trace import analyse_trace as analyse_trace

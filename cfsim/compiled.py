@@ -1,12 +1,14 @@
 """The one way in which a loop is compiled."""
 
 import pickle
+import threading
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TypeVar, cast
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Loop = TypeVar("Loop", bound=Callable[..., object])
@@ -20,6 +22,23 @@ def compiled(function: Loop) -> Loop:
         # As cache=True does, which takes no class of ours.
         vars(loop)["_cache"] = _Cache(function)
     return cast(Loop, loop)
+
+
+@contextmanager
+def while_compiling(say: Callable[[], None]) -> Iterator[None]:
+    """Call `say` whenever this thread starts to compile. Loading from the cache does not count."""
+    thread = threading.get_ident()
+
+    class Listener(event.Listener):
+        def on_start(self, event: object) -> None:
+            if threading.get_ident() == thread:
+                say()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 class _Cache(FunctionCache):

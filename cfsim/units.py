@@ -47,11 +47,17 @@ def parse_quantity(text: str, option: str) -> float:
     raise InputError(f"{option} takes a number{hint}, but is {text!r}")
 
 
-def format_quantity(value: float, unit: str) -> str:
-    """Three digits and an SI prefix: 12.2 Gbit/s."""
-    value = float(f"{value:.3g}")
+def prefix_for(value: float) -> tuple[str, float]:
+    """The SI prefix that suits a value, and its size."""
     for prefix in ("T", "G", "M", "k", "", "m", "u", "n"):
-        scale = 10.0 ** PREFIXES[prefix]
-        if abs(value) >= scale * (1 - 1e-9):
-            return f"{value / scale:.3g} {prefix}{unit}"
-    return f"{value:.3g} {unit}"
+        size = 10.0 ** PREFIXES[prefix]
+        if abs(value) >= size * (1 - 1e-9):
+            return prefix, size
+    return "", 1.0
+
+
+def format_quantity(value: float, unit: str, digits: int = 3) -> str:
+    """With an SI prefix: 12.2 Gbit/s."""
+    value = float(f"{value:.{digits}g}")
+    prefix, size = prefix_for(value)
+    return f"{value / size:.{digits}g} {prefix}{unit}"

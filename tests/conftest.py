@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import pytest
@@ -20,7 +21,8 @@ settings.load_profile("seeded")
 def command(tmp_path, monkeypatch, capsys):
     """Run the command line in this process, in an empty folder. Gives (status, all output)."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    monkeypatch.delenv("COLUMNS", raising=False)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
 
     def call(*arguments):

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
-from cfsim.answers.results import Results, as_results
+from cfsim.answers.results import Results
+from cfsim.answers.sweep import Sweep, named_points, run_or_sweep
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report import comparison_plot, comparison_text, printing
@@ -22,23 +24,49 @@ class Comparison(Printed):
     notes: list[str]
     _by_throughput: bool = False
 
+    def plot(self) -> Figure:
+        """Each network's SE, rate needed, latency and cable."""
+        return comparison_plot.plot(self.table, self._by_throughput)
+
     def _shown(self) -> printing.Shown:
         return comparison_text.shown(self.table, self._by_throughput)
 
 
 def compare(
-    *runs: Results | FilePath, baseline: str | None = None, out: FilePath | None = None
+    *runs: Results | Sweep | FilePath, baseline: str | None = None, out: FilePath | None = None
 ) -> Comparison:
-    """Each row's mean SE against the baseline's: "[run/]fronthaul/receiver", by default the first.
+    """Set networks side by side: differences in SE, and the Pareto fronts.
 
-    With `out`, compare.csv and compare.png are written to that folder.
+    The answer has a `table`, `notes` and `plot()`.
+
+    Args:
+        *runs: runs or sweeps, or their folders.
+        baseline: the row that differences are taken from, written
+            "[run/]fronthaul/receiver". None is the first row.
+        out: a folder for compare.csv and compare.png. None writes nothing.
+
+    Example:
+        >>> from cfsim import Area, Scenario, compare, run
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> results = run(Scenario(deployment=area, blocks=20))
+        >>> table = compare(results, baseline="star/L4-mmse").table
+        >>> bool((table.difference <= 0).all())
+        True
     """
     if not runs:
         raise InputError("compare needs one or more result folders")
-    named = comparison.by_name([as_results(run) for run in runs])
+    named = comparison.by_name([one for i, run in enumerate(runs) for one in _named(run, i)])
     compared = comparison.compare_runs(named, baseline)
-    table = compared.table
+    notes = comparison_text.notes(named, compared)
+    answer = Comparison(compared.table, notes, compared.by_throughput)
     if out is not None:
-        writing.save_table(Path(out) / "compare.csv", table)
-        save_figure(comparison_plot.plot(table, compared.by_throughput), Path(out) / "compare.png")
-    return Comparison(table, comparison_text.notes(named, compared), compared.by_throughput)
+        writing.save_table(Path(out) / "compare.csv", answer.table)
+        save_figure(answer.plot(), Path(out) / "compare.png")
+    return answer
+
+
+def _named(source: Results | Sweep | FilePath, place: int) -> list[tuple[str, Results]]:
+    found = run_or_sweep(source)
+    if isinstance(found, Sweep):
+        return named_points(found)
+    return [(found.folder.resolve().name if found.folder else f"run {place}", found)]

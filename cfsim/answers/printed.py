@@ -1,6 +1,6 @@
 """How every answer shows itself: as a table with notes, in a terminal or in a notebook."""
 
-from cfsim.report import printing
+from cfsim.report import printing, terminal
 
 
 class Printed:
@@ -10,7 +10,7 @@ class Printed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return printing.as_text(self._shown(), self.notes)
+        return terminal.as_text(self._shown(), self.notes)
 
     def _repr_html_(self) -> str:
         return printing.as_html(self._shown(), self.notes)

@@ -3,26 +3,70 @@
 from functools import cached_property
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from cfsim.answers.printed import Printed
+from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.report import printing, run_notes, run_table
+from cfsim.report.run_plots import PLOTS
 from cfsim.results.stored import StoredRun
 
 
 class Results(StoredRun, Printed):
-    """`se`, `links` and `latency` are the result tables, and `run` is run.json."""
+    """What `run` and `load_results` return. It prints as a table.
+
+    Attributes:
+        summary: a row for each fronthaul and receiver.
+        se: a row for each UE of each drop and network, in bit/s/Hz.
+        links: the traffic that was counted on each link.
+        latency: each network's latency in s, and its cable in m.
+        notes: what the numbers say, and what to beware of.
+        run: the contents of run.json.
+        layout: the contents of layout.json.
+        partial: whether some drops are not finished.
+        folder: where the results are stored, or None.
+
+    Example:
+        >>> from cfsim import Area, Scenario, run
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> results = run(Scenario(deployment=area, blocks=20))
+        >>> list(results.summary.receiver)
+        ['L1-mmse', 'L2-mmse', 'L3-mmse', 'L4-mmse']
+        >>> results.plot("se").savefig("se.pdf")
+    """
 
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
-        """What the numbers say, and what to beware of, in plain sentences."""
+        """What the numbers say, and what to beware of."""
         return run_notes.warnings(self) + run_notes.comparison(self)
+
+    def plot(self, kind: str = "se") -> Figure:
+        """Draw "se", "load", "latency", "map" or "clusters"."""
+        if kind not in PLOTS:
+            raise unknown("kind of plot", kind, PLOTS)
+        figure = PLOTS[kind].draw(self)
+        if figure is None:
+            raise InputError(f"the plot {kind!r} needs {PLOTS[kind].needs}, which this run lacks")
+        return figure
 
     def _shown(self) -> printing.Shown:
         return run_table.shown(self.summary)
 
 
 def load_results(folder: FilePath) -> Results:
-    """Open a result folder. Of an unfinished run, it gives the drops that were finished."""
+    """Open stored results. Of an unfinished run, it gives the finished drops.
+
+    Args:
+        folder: the `out` of an earlier run, by this or an older cfsim.
+
+    Example:
+        >>> from cfsim import Area, Scenario, load_results, run
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> _ = run(Scenario(deployment=area, blocks=20), "stored")
+        >>> load_results("stored").partial
+        False
+    """
     return Results.open(Path(folder).expanduser())
 
 

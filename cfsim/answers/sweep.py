@@ -1,12 +1,21 @@
-"""The results of a sweep."""
+"""The results of a sweep, and opening a stored one."""
 
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
-from cfsim.answers.results import Results
-from cfsim.report import printing, sweep_text
+from cfsim.answers.results import Results, as_results, load_results
+from cfsim.errors import InputError
+from cfsim.files.text import FilePath
+from cfsim.report import printing, sweep_plot, sweep_text
+
+RECORD = "sweep.json"
+Point = Mapping[str, float | str]  # the value of each key
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,5 +26,60 @@ class Sweep(Printed):
     runs: list[Results]
     notes: list[str]
 
+    @property
+    def folder(self) -> Path | None:
+        """Where the sweep is stored, or None."""
+        return self.runs[0].folder and self.runs[0].folder.parent
+
+    def plot(self) -> Figure:
+        """SE, the rate needed and latency, against the first key."""
+        return sweep_plot.plot(self.table)
+
     def _shown(self) -> printing.Shown:
         return sweep_text.shown(self.table)
+
+
+def gather(points: Sequence[Point], runs: list[Results]) -> Sweep:
+    tables = [run.summary.assign(point=i, **points[i]) for i, run in enumerate(runs)]
+    table = pd.concat(tables, ignore_index=True)[["point", *points[0], *runs[0].summary.columns]]
+    return Sweep(table, runs, sweep_text.notes(table, runs))
+
+
+def point_folder(folder: Path, index: int) -> Path:
+    return folder / f"point-{index:03d}"
+
+
+def named_points(sweep: Sweep) -> list[tuple[str, Results]]:
+    """Each point's results, under a name such as "aps=8"."""
+    keys, firsts = sweep_text.keys_of(sweep.table), sweep.table.drop_duplicates("point")
+    names = [
+        ", ".join(f"{key}={sweep_text.value_text(key, point[key])}" for key in keys)
+        for point in firsts[keys].to_dict("records")
+    ]
+    return list(zip(names, sweep.runs))
+
+
+def run_or_sweep(source: Results | Sweep | FilePath) -> Results | Sweep:
+    if isinstance(source, Results | Sweep):
+        return source
+    folder = Path(source).expanduser()
+    return _open_sweep(folder) if (folder / RECORD).is_file() else as_results(folder)
+
+
+def _open_sweep(folder: Path) -> Sweep:
+    try:
+        points = [dict(one) for one in json.loads((folder / RECORD).read_bytes())["points"]]
+        points[0]
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{folder / RECORD} is damaged: {error!r}") from None
+    runs = []
+    for index in range(len(points)):
+        own = point_folder(folder, index)
+        results = load_results(own) if (own / "run.json").exists() else None
+        if results is None or results.partial:
+            raise InputError(
+                f"the sweep in {folder} is not finished: {own.name} lacks drops. "
+                "Carry on with --resume, or name the folders of the finished points"
+            )
+        runs.append(results)
+    return gather(points, runs)

@@ -1,10 +1,11 @@
 """What a trace says of each link: rate over time, queueing, latency and losses."""
 
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
 from cfsim.answers.results import Results, as_results
@@ -26,9 +27,14 @@ class TraceReport(Printed):
     rates: pd.DataFrame
     bottlenecks: pd.DataFrame
     notes: list[str]
+    _receivers: list[str] = field(default_factory=list)
+
+    def plot(self) -> Figure:
+        """The busiest link's rate over time, and when messages arrive at each link's end."""
+        return trace_plot.plot(self.links, self.rates, self.bottlenecks, self._receivers)
 
     def _shown(self) -> printing.Shown:
-        return printing.show(link_notes.one_or_many(self.bottlenecks), trace_text.SHOWN)
+        return trace_text.shown(self.bottlenecks)
 
 
 def analyse_trace(
@@ -40,7 +46,29 @@ def analyse_trace(
     out: FilePath | None = None,
     timeline_blocks: int = 20,
 ) -> TraceReport:
-    """Read one drop's trace. With `out`, CSV files, a plot and a timeline go to that folder."""
+    """Find the bottleneck: each link's rate, queue and losses in one drop.
+
+    The answer has the tables `links`, `rates` and `bottlenecks`, and
+    `notes` and `plot()`.
+
+    Args:
+        run: stored results, or their folder.
+        drop: which drop. It must have been traced.
+        fronthaul: only this one. None is all.
+        receiver: only this one. None is all.
+        out: a folder for CSV files, trace.png and timeline.json.
+            None writes nothing.
+        timeline_blocks: how many blocks the timeline shows.
+
+    Example:
+        >>> from cfsim import Area, Scenario, Stripe, analyse_trace, run
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> stripe = {"stripe": Stripe(order=[0, 1, 2, 3])}
+        >>> scenario = Scenario(deployment=area, fronthauls=stripe, blocks=20)
+        >>> report = analyse_trace(run(scenario, "traced"), receiver="L4-mmse")
+        >>> report.bottlenecks.link.item()
+        'ap3 -> cpu0'
+    """
     results = as_results(run)
     if timeline_blocks < 0:
         raise InputError(f"timeline_blocks must be 0 or more, not {timeline_blocks}")
@@ -66,8 +94,12 @@ def analyse_trace(
     links, rates = totals.tables()
     latency = results.latency[results.latency["drop"] == drop]
     worst = link_notes.named(results.layout, bottlenecks(links, latency))
+    worst = worst.merge(results.summary[[*PAIR, "latency_grows"]])
+    worst["latency_grows"] &= worst.overloaded  # in this drop
+    notes, receivers = trace_text.notes(links, worst), list(results.summary.receiver)
+    report = TraceReport(links, rates, worst, notes, receivers)
     if out is not None:
         writing.save_table(Path(out) / "link_report.csv", links)
         writing.save_table(Path(out) / "link_rates.csv", rates)
-        save_figure(trace_plot.plot(links, rates, worst, results.summary), Path(out) / "trace.png")
-    return TraceReport(links, rates, worst, trace_text.notes(links, worst))
+        save_figure(report.plot(), Path(out) / "trace.png")
+    return report

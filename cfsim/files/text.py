@@ -4,12 +4,24 @@ import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from cfsim.errors import InputError
 
 MAX_TEXT_BYTES = 200_000_000
 FilePath = str | os.PathLike[str]
+_noted: ContextVar[list[Path]] = ContextVar("files read")
+
+
+@contextmanager
+def noting_files() -> Iterator[list[Path]]:
+    """A list of the files that are read meanwhile."""
+    token = _noted.set([])
+    try:
+        yield _noted.get()
+    finally:
+        _noted.reset(token)
 
 
 @contextmanager
@@ -22,6 +34,7 @@ def reading(path: FilePath) -> Iterator[Path]:
         if not file.is_file():
             where = "" if file.is_absolute() else f" in {Path.cwd()}"
             raise InputError("it is a folder" if file.is_dir() else f"no such file{where}")
+        _noted.get([]).append(file.absolute())
         yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

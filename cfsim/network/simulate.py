@@ -25,7 +25,7 @@ from cfsim.radio.channel import Channel, despread
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
-Progress = Callable[[int], None]  # is told how many more blocks are done
+Progress = Callable[[str, int], None]  # is told the stage, and how many blocks are done
 
 
 class Blueprint(NamedTuple):
@@ -56,9 +56,11 @@ class Simulation:
             networks = self._simulate(blueprints, bounds)
         elif bounds.means:
             with steady_memory():
+                done = 0
                 for batch in self._estimates(Channel(self.toolkit.uplink), self.seeds, self.blocks):
                     bounds.add(batch)
-                    self.progress(batch.blocks)
+                    done += batch.blocks
+                    self.progress("simulating", done)
         return networks, {name: bounds.bound(scheme) for name, scheme in schemes.items()}
 
     def _simulate(
@@ -82,7 +84,7 @@ class Simulation:
                     for block, sent in zip(blocks, symbols):
                         network.advance(block, sent)
                 tidy(networks, blocks)
-                self.progress(len(blocks))
+                self.progress("simulating", blocks.stop)
             for network in networks.values():
                 network.drain()
         return networks
@@ -95,6 +97,7 @@ class Simulation:
             seeds = self.seeds.under("training")
             for batch in self._estimates(channel, seeds, self.training_blocks):
                 training.add(batch)
+                self.progress("training", 0)
         return training
 
     def _estimates(self, channel: Channel, seeds: Seeds, blocks: int) -> Iterator[Batch]:

@@ -1,6 +1,7 @@
 """A comparison of runs in words: its printed table, and its notes."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,14 +25,17 @@ THROUGHPUT = {
     "ci_low_bps": Column("95% CI", "from", "{:+.2f}", 1e-6),
     "ci_high_bps": Column("", "to", "{:+.2f}", 1e-6),
 }
+FRONTS = ["both", "rate", "all"]
 
 
 def shown(table: pd.DataFrame, by_throughput: bool) -> Shown:
     columns = {name: Column(name) for name in ["run"] * (table.run.nunique() > 1) + PAIR}
     columns |= THROUGHPUT if by_throughput else SE
-    columns |= {name: run_table.SHOWN[name] for name in run_table.LOADS}
-    columns["pareto"] = Column("Pareto")
-    table = run_table.with_need(table).assign(pareto=np.where(table.pareto, "yes", ""))
+    columns |= run_table.costs(table)
+    columns["cable_m"] = replace(columns["cable_m"], minor=False)
+    columns["pareto"] = Column("Pareto", "front")
+    front = np.select([table.pareto & table.pareto_all, table.pareto, table.pareto_all], FRONTS, "")
+    table = run_table.for_showing(table).assign(pareto=front)
     return show(table, columns)
 
 
@@ -53,9 +57,11 @@ def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
     for remedy, names in lacking.items():
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
+    what = "throughput" if compared.by_throughput else "SE"
     notes.append(
-        "A Pareto row fits its links, and no other that does has more "
-        f"{'throughput' if compared.by_throughput else 'SE'} and needs as low a rate."
+        "A row on a Pareto front fits its links, and no other that does is at least as good in "
+        f'every way and better in one. The front "rate" weighs {what} against the rate needed. '
+        'The front "all" weighs latency and cable too.'
     )
     return notes
 

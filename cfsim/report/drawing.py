@@ -1,70 +1,70 @@
 """What all plots share. Figures are made without pyplot, so they touch no global state."""
 
+import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
-import pandas as pd
-from matplotlib import colormaps
-from matplotlib.axes import Axes
+from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.typing import ColorType, LineStyleType
 
-from cfsim.report.printing import printable
+from cfsim.report.lettering import choose_fonts, label
 from cfsim.results.writing import atomic
 
-Style = TypeVar("Style")
-DASHES: list[LineStyleType] = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))]
-MARKERS = "osD^vP*X"
-_SHADES = colormaps["tab20"]
-COLOURS: list[ColorType] = [_SHADES(i) for i in (*range(0, 20, 2), *range(1, 20, 2))]
+FORMATS = ("png", "pdf", "svg")
+MOST_PANELS = 30
+LETTERS_PER_INCH = 15  # in a footnote
 
 
-def label(text: object) -> str:
-    """A user's name as plain text: no mathematics, and never hidden from a legend."""
-    text = printable(str(text))
-    text = text if len(text) <= 60 else text[:57] + "..."
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+class Plot(Figure):
+    """A Figure that shows itself in a notebook, and whose PDF suits a journal."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        # Publishers refuse Type 3 fonts, which are matplotlib's default.
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            super().savefig(*args, **options)
+
+    def png(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+    _repr_png_ = png
 
 
-def styles(names: Iterable[str], choices: Sequence[Style]) -> dict[str, Style]:
-    return {name: choices[i % len(choices)] for i, name in enumerate(dict.fromkeys(names))}
+def new_plot(width_in: float, height_in: float) -> Plot:
+    return Plot(figsize=(width_in, height_in), layout="constrained")
 
 
-def pair_styles(table: pd.DataFrame) -> tuple[dict[str, ColorType], dict[str, LineStyleType]]:
-    """A colour for each receiver in a table, and dashes for each fronthaul."""
-    return styles(table.receiver, COLOURS), styles(table.fronthaul, DASHES)
+def grid_shape(panels: int) -> tuple[int, int]:
+    """Rows and columns."""
+    columns = 2 if panels == 4 else min(panels, 3 if panels <= 9 else 5)
+    return -(-panels // columns), columns
 
 
-def new_axes(x: str, y: str, height: float = 4.4) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(8.5, height), layout="constrained")
-    axes = figure.add_subplot(xlabel=x, ylabel=y)
-    axes.grid(alpha=0.25)
-    axes.set_axisbelow(True)
-    return figure, axes
+def left_out(panels: int, most: int = MOST_PANELS) -> list[str]:
+    return [f"Only the first {most} of {panels} panels are drawn."] if panels > most else []
 
 
-def add_legend(
-    figure: Figure,
-    colours: Mapping[str, ColorType],
-    others: Mapping[str, object],
-    style: str = "linestyle",
-    extra: Sequence[Line2D] = (),
-) -> None:
-    """Receivers by colour, and fronthauls or runs by dashes or markers."""
-    handles = [Line2D([], [], color=colour, label=label(name)) for name, colour in colours.items()]
-    for name, own in others.items():
-        handles.append(Line2D([], [], label=label(name), color="0.3", linestyle=""))
-        handles[-1].set(**{style: own})
-    handles += extra
-    figure.legend(
-        handles=handles, loc="outside right upper", frameon=False, ncols=1 + len(handles) // 20
-    )
+def finish(plot: Plot, footnotes: Sequence[str] = ()) -> Plot:
+    """Call this last. The plot grows to hold its footnotes."""
+    width_in, height_in = plot.get_size_inches()
+
+    def write(notes: Sequence[str]) -> None:
+        text = "\n".join(label(note, int(LETTERS_PER_INCH * width_in)) for note in notes)
+        if text:
+            plot.supxlabel(text, x=0.01, ha="left", fontsize=8, color="0.25")
+            plot.set_size_inches(width_in, height_in + 0.14 * (text.count("\n") + 1))
+
+    write(footnotes)
+    if boxes := choose_fonts(plot):
+        write([*footnotes, *boxes])
+    return plot
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    with atomic(path) as temporary, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks, or a tight fit
-        figure.savefig(temporary, format="png", dpi=120)
+def save_figure(plot: Figure, path: Path) -> None:
+    """In the format of the path's suffix."""
+    with atomic(path) as temporary:
+        plot.savefig(temporary, format=path.suffix[1:], dpi=110)

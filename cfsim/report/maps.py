@@ -1,50 +1,61 @@
-"""Maps of the first drop: its cables, and its clusters with the link loads."""
+"""Maps of the first drop: its cables, coloured by load, and its clusters."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
+from matplotlib.colors import Normalize
 
-from cfsim.report.drawing import COLOURS, label, styles
-from cfsim.results.records import FronthaulLayout, Layout
+from cfsim.report.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
+from cfsim.report.lettering import label
+from cfsim.report.map_nodes import MOST_NAMES, draw_nodes, places
+from cfsim.results.decision import best_receivers
+from cfsim.results.records import PAIR, FronthaulLayout, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
 
 CLUSTERED = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse")
-MOST_PANELS = 6
 
 
-def deployment(results: StoredRun) -> Figure | None:
-    fronthauls = list(results.layout["fronthauls"].items())[:MOST_PANELS]
-    figure, panels = _panels(len(fronthauls), 4.6)
-    for axes, (name, plan) in zip(panels, fronthauls):
-        xy = _places(results.layout, plan)
-        axes.add_collection(
-            LineCollection([(xy[a], xy[b]) for a, b in plan["cables"]], color="0.6", linewidth=0.8)
-        )
-        _draw_nodes(axes, results.layout, plan, xy)
-        axes.set_title(
-            label(name) + ("" if results.layout["ap_xy"] else " (no positions: a sketch)")
-        )
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
-    return figure
+def cables(results: StoredRun, only: str | None = None) -> Plot | None:
+    """Each fronthaul under its best receiver. `only` picks one, and keeps the scale of them all."""
+    best, layout = best_receivers(results.summary), results.layout
+    if best.empty:
+        return None
+    loads = _first_loads(results).merge(best[PAIR])
+    best = best if only is None else best[best.fronthaul == only]
+    plot, panels = _panels(layout, min(len(best), MOST_PANELS))
+    scale = _scale(plot, panels, loads)
+    for axes, name, receiver in zip(panels, best.fronthaul, best.receiver):
+        plan = layout["fronthauls"][name]
+        draw_nodes(axes, layout, plan)
+        _draw_cables(axes, layout, plan, loads[loads.fronthaul == name], scale)
+        axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
+    notes = left_out(len(best))
+    if layout["ap_xy"] is None:
+        notes.append("There are no positions, so this is a sketch.")
+        for axes in panels:
+            axes.set_axis_off()
+    if len(layout["ap_names"] or ()) > MOST_NAMES:
+        notes.append("There are too many APs to name. layout.json has their names and places.")
+    return _finish(plot, panels, notes)
 
 
-def clusters(results: StoredRun) -> Figure | None:
-    layout, loads = results.layout, link_loads(results.links, results.run)
+def clusters(results: StoredRun) -> Plot | None:
+    layout = results.layout
     receivers = [name for name in CLUSTERED if name in set(results.se.receiver)]
     if not receivers or layout["ap_xy"] is None:
         return None
     name, plan = next(iter(layout["fronthauls"].items()))
-    loads = loads[(loads["drop"] == 0) & (loads.fronthaul == name)]
-    loaded = [receiver for receiver in receivers if receiver in set(loads.receiver)]
-    figure, (first, *others) = _panels(1 + len(loaded), 5.4)
-    xy = _places(layout, plan)
-    _draw_nodes(first, layout, plan, xy)
-    first.set_title("Some UEs' clusters; APs by home CPU")
+    loads = _first_loads(results)
+    loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]
+    plot, (first, *others) = _panels(layout, 1 + loads.receiver.nunique())
+    draw_nodes(first, layout, plan)
+    first.set_title("Some UEs' clusters", fontsize="medium")
     if layout["ue_xy"] is not None:
         # The most compact clusters, since one that wraps round the edge would cross the map.
         stars = [
@@ -53,100 +64,64 @@ def clusters(results: StoredRun) -> Figure | None:
         ]
         stars.sort(key=lambda star: np.abs(np.diff(star, axis=1)).max())
         shown = stars[: max(len(stars) // 2, 1) : max(len(stars) // 20, 1)]
-        first.add_collection(
-            LineCollection([ray for star in shown for ray in star], color="0.2", linewidth=0.5)
-        )
-    for axes, receiver in zip(others, loaded):
-        cables = loads[loads.receiver == receiver].sort_values("load_bps")
-        lines = LineCollection(
-            [(xy[a], xy[b]) for a, b in zip(cables.src, cables.dst)],
-            array=cables.load_bps / 1e9,
-            cmap="viridis_r",
-            linewidth=1.8,
-        )
-        axes.add_collection(lines)
-        axes.scatter(
-            *_columns([xy[n] for n in xy if n.startswith("cpu")]),
-            marker="s",
-            color="k",
-            zorder=3,
-            s=20,
-        )
-        axes.set_title(f"{receiver} on {label(name)}")
-        figure.colorbar(lines, ax=axes, label="link load (Gbit/s)", shrink=0.7)
-    return figure
+        rays = [ray for star in shown for ray in star]
+        first.add_collection(LineCollection(rays, color="0.2", linewidth=0.5))
+    scale = _scale(plot, others, loads)
+    for axes, (receiver, own) in zip(others, loads.groupby("receiver", sort=False)):
+        _draw_cables(axes, layout, plan, own, scale)
+        axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
+    return _finish(plot, [first, *others], [])
 
 
-def _columns(points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    x, y = np.asarray(points).T
-    return x, y
+def _first_loads(results: StoredRun) -> pd.DataFrame:
+    """The busiest come last, so that a cable shows the busier of its two directions."""
+    loads = link_loads(results.links[results.links["drop"] == 0], results.run)
+    return loads.assign(gbps=loads.needed_bps.fillna(loads.load_bps) / 1e9).sort_values("gbps")
 
 
-def _panels(count: int, size: float) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 3)
-    rows = -(-count // columns)
-    figure = Figure(
-        figsize=(size * columns + 0.4, min(size, 4.8) * rows + 0.3), layout="constrained"
-    )
+def _panels(layout: Layout, count: int) -> tuple[Plot, list[Axes]]:
+    rows, columns = grid_shape(count)
+    wide, high = np.ptp(layout["ap_xy"] or [[0, 0]], axis=0) + 1e-9
+    height_in = 1.1 + 3.3 * np.clip(high / wide, 0.45, 1.2)
+    plot = new_plot(4.4 * columns + 0.8, height_in * rows + 0.3)
     panels = [
-        figure.add_subplot(rows, columns, i + 1, xlabel="x (m)", ylabel="y (m)")
-        for i in range(count)
+        plot.add_subplot(rows, columns, i + 1, xlabel="x (m)", ylabel="y (m)") for i in range(count)
     ]
     for axes in panels:
         axes.set_aspect("equal", adjustable="datalim")
-    return figure, panels
+    return plot, panels
 
 
-def _places(layout: Layout, plan: FronthaulLayout) -> dict[str, np.ndarray]:
-    """Without positions, APs are drawn in a circle, and other nodes among their neighbours."""
-    nodes = plan["nodes"]
-    xy = {name: np.array(node["xy"]) for name, node in nodes.items() if node["xy"] is not None}
-    if layout["ap_xy"] is None:
-        aps = [name for name in nodes if name[:2] == "ap" and name[2:].isdigit()]
-        angles = 2 * np.pi * np.arange(len(aps)) / len(aps)
-        xy = {name: np.array([np.cos(a), np.sin(a)]) for name, a in zip(aps, angles)}
-    near: dict[str, list[str]] = {name: [] for name in nodes if name not in xy}
-    for a, b in plan["cables"]:
-        near.get(a, []).append(b)
-        near.get(b, []).append(a)
-    middle = np.mean(list(xy.values()), axis=0)
-    for _ in range(20):
-        xy |= {
-            name: np.mean([middle, *(xy[n] for n in own if n in xy)], axis=0)
-            for name, own in near.items()
-        }
-    return xy
+def _scale(plot: Plot, panels: list[Axes], loads: pd.DataFrame) -> ScalarMappable:
+    # The top is a little above the largest load, which would otherwise be almost black.
+    scale = ScalarMappable(Normalize(0, 1.15 * loads.gbps.max() if len(loads) else 1), "viridis_r")
+    if len(loads):
+        shrink = 0.8 / grid_shape(len(panels))[0]
+        plot.colorbar(scale, ax=panels, label="rate needed (Gbit/s)", shrink=shrink, aspect=30)
+    return scale
 
 
-def _draw_nodes(
-    axes: Axes, layout: Layout, plan: FronthaulLayout, xy: dict[str, np.ndarray]
+def _draw_cables(
+    axes: Axes, layout: Layout, plan: FronthaulLayout, loads: pd.DataFrame, scale: ScalarMappable
 ) -> None:
-    nodes = plan["nodes"]
-    cpus = [name for name, node in nodes.items() if node["home"] == name]
-    aps = [name for name in nodes if name[:2] == "ap" and name[2:].isdigit()]
-    switches = sorted(set(nodes) - {*cpus, *aps})
-    colour, size = styles(cpus, COLOURS), float(np.clip(3000 / len(aps), 5, 30))
-    shades = [colour[str(nodes[ap]["home"])] for ap in aps]
-    axes.scatter(*_columns([xy[n] for n in aps]), s=size, c=shades, label="AP", zorder=2)
-    for ap in aps if len(aps) <= 40 else ():
-        axes.annotate(ap[2:], tuple(xy[ap]), xytext=(4, 4), textcoords="offset points", fontsize=7)
-    if layout["ue_xy"] is not None and layout["ap_xy"] is not None:
-        axes.scatter(
-            *_columns(layout["ue_xy"]),
-            s=size,
-            marker="x",
-            color="crimson",
-            linewidth=0.8,
-            label="UE",
-            zorder=2,
-        )
-    for names, marker, title in ((switches, "D", "switch"), (cpus, "s", "CPU")):
-        if names:
-            axes.scatter(
-                *_columns([xy[n] for n in names]),
-                s=45,
-                marker=marker,
-                color="k",
-                label=title,
-                zorder=3,
-            )
+    xy = places(layout, plan)
+
+    def draw(ends: Sequence[Sequence[str]], **style: Any) -> None:
+        if len(ends):
+            axes.add_collection(LineCollection([(xy[a], xy[b]) for a, b in ends], **style))
+
+    used = loads[["src", "dst"]].to_numpy()
+    busy = {frozenset(ends) for ends in used}
+    idle = [ends for ends in plan["cables"] if frozenset(ends) not in busy]
+    draw(idle, color="0.7", linewidth=0.8, label="idle cable")
+    draw(used[loads.overloaded], color="red", linewidth=5, alpha=0.5, label="overloaded")
+    draw(used, colors=scale.to_rgba(loads.gbps.to_numpy()), linewidth=1.8)
+    axes.autoscale_view()
+
+
+def _finish(plot: Plot, panels: list[Axes], notes: list[str]) -> Plot:
+    keys = {name: key for axes in panels for key, name in zip(*axes.get_legend_handles_labels())}
+    plot.legend(
+        keys.values(), keys, loc="outside upper center", ncols=6, frameon=False, fontsize="small"
+    )
+    return finish(plot, notes)

@@ -1,66 +1,47 @@
-"""A table and its notes, as text for a terminal and as HTML."""
+"""A table as it is shown: its columns' titles, and its cells as text. Also its form in HTML."""
 
-import io
-import textwrap
 from dataclasses import dataclass
 from functools import cache
 
 import jinja2
 import pandas as pd
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+
+from cfsim.wrapping import printable
 
 
 @dataclass(frozen=True)
 class Column:
-    """With no `form`, it is text."""
+    """With no `form`, it is text. A `minor` one is left out of a terminal, which is narrow."""
 
     title: str
     unit: str = ""
     form: str | None = None
     scale: float = 1.0
+    minor: bool = False
 
     def cell(self, value: object) -> str:
         if value is None or value != value:
             return "-"
-        if self.form is None:
+        if self.form is None or isinstance(value, str):
             return f"{value:g}" if isinstance(value, float) else printable(str(value))
         return self.form.format(value * self.scale)  # type: ignore[operator]
 
 
 @dataclass(frozen=True)
 class Shown:
+    """The first `keys` columns say which row it is, and the last of those is the receiver."""
+
     columns: list[Column]
     rows: list[list[str]]
-
-
-def printable(text: str) -> str:
-    """A name from a file must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    keys: int
+    overloaded: list[bool]
 
 
 def show(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
     rows = table[list(columns)].itertuples(index=False)
     cells = [[column.cell(value) for column, value in zip(columns.values(), row)] for row in rows]
-    return Shown(list(columns.values()), cells)
-
-
-def as_text(shown: Shown, notes: list[str]) -> str:
-    """Never cut to the terminal's width: a shortened number would be a wrong one."""
-    table = Table(box=None, pad_edge=False)
-    for column in shown.columns:
-        header = Text(f"{column.title}\n{column.unit}")
-        table.add_column(header, justify="left" if column.form is None else "right")
-    for row in shown.rows:
-        table.add_row(*map(Text, row))  # as Text, a name is never taken for markup
-    page = io.StringIO()
-    Console(file=page, width=100_000, color_system=None, force_jupyter=False).print(table)
-    lines = [line.rstrip() for line in page.getvalue().splitlines()]
-    wrap = textwrap.TextWrapper(
-        100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-    )
-    return "\n".join([*lines, *[""] * bool(notes), *(wrap.fill(printable(note)) for note in notes)])
+    keys = list(columns).index("receiver") + 1
+    return Shown(list(columns.values()), cells, keys, table.overloaded.tolist())
 
 
 @cache

@@ -1,8 +1,10 @@
 """Plain sentences drawn from a run's numbers."""
 
 import numpy as np
+import pandas as pd
 
 from cfsim.report import link_notes
+from cfsim.results.decision import NO_SE, best_receivers
 from cfsim.results.stored import StoredRun
 from cfsim.units import format_quantity
 
@@ -60,25 +62,16 @@ def comparison(results: StoredRun) -> list[str]:
                 f"{best.receiver} has the highest mean bound, {best.bound_mean:.2f} bit/s/Hz."
             )
         return notes
-    notes = []
-    for fronthaul, rows in table.groupby("fronthaul", sort=False):
-        fitting = rows[~rows.overloaded & (rows.se_mean >= 0.005)]
-        if len(fitting):
-            # Among receivers with the same SE, the one with the least traffic.
-            best = fitting.loc[
-                fitting.total_bps.where(fitting.se_mean > fitting.se_mean.max() - 1e-3).idxmin()
-            ]
-            load_bps = np.fmax(best.needed_bps, best.busiest_bps)
-            notes.append(
-                f"On {fronthaul}, the best receiver that fits the links is {best.receiver}: "
-                f"a mean SE of {best.se_mean:.2f} bit/s/Hz, "
-                f"with {format_quantity(load_bps, 'bit/s')} needed on the busiest link "
-                f"and a latency of {format_quantity(best.latency_mean_s, 's')}."
-            )
-    cables = table.groupby("fronthaul", sort=False).cable_m.max()
-    if len(cables) > 1 and not np.isclose(cables.min(), cables.max()):
-        notes.append(
-            f"{cables.idxmin()} needs the least cable: {cables.min():,.0f} m, against "
-            f"{cables.max():,.0f} m for {cables.idxmax()}."
-        )
-    return notes
+    return [_choice(best) for _, best in best_receivers(table).iterrows()]
+
+
+def _choice(best: pd.Series) -> str:
+    cable = f"It takes {best.cable_m:,.0f} m of cable."
+    if best.overloaded or not best.se_mean >= NO_SE:
+        return f"On {best.fronthaul}, no receiver both fits the links and gives any SE. {cable}"
+    return (
+        f"On {best.fronthaul}, the best receiver that fits the links is {best.receiver}: "
+        f"a mean SE of {best.se_mean:.2f} bit/s/Hz, "
+        f"with {format_quantity(np.fmax(best.needed_bps, best.busiest_bps), 'bit/s')} needed on "
+        f"the busiest link and a latency of {format_quantity(best.latency_mean_s, 's')}. {cable}"
+    )

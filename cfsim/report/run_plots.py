@@ -1,71 +1,75 @@
 """The plots of one run. Each gives None where the run has nothing to show."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from cfsim.report import maps
-from cfsim.report.drawing import add_legend, label, new_axes, pair_styles
+from cfsim.report import bars, maps
+from cfsim.report.colours import colours_of
+from cfsim.report.drawing import Plot
+from cfsim.report.panels import Panels, Quantity
 from cfsim.results.records import PAIR, NodeLayout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
 
 
-def se_cdf(results: StoredRun) -> Figure | None:
+def se_cdf(results: StoredRun) -> Plot | None:
     column = "se_bound" if results.run["options"]["bounds_only"] else "se"
-    what = "SE bound" if column == "se_bound" else "delivered SE"
-    figure, axes = new_axes(f"{what} of a UE (bit/s/Hz)", "CDF")
-    colours, dashes = pair_styles(results.summary)
-    for (fronthaul, receiver), rows in results.se.groupby(PAIR, sort=False):
-        values = np.sort(rows[column].dropna())
-        if len(values):
-            # Later fronthauls are drawn wider, so that curves which coincide can all be seen.
-            width = 1.2 if dashes[fronthaul] == "-" else 2.2
-            steps = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
-            axes.step(
-                *steps,
-                where="post",
-                color=colours[receiver],
-                linestyle=dashes[fronthaul],
-                linewidth=width,
-            )
-    axes.set(ylim=(0, 1), xlim=(0, None))
-    add_legend(figure, colours, dashes)
-    return figure
+    what = "SE bound" if column == "se_bound" else "SE"
+    known = results.se.dropna(subset=column)
+    if known.empty:
+        return None
+    panels = _panels(results, Quantity("SE", f"{what} of a UE (bit/s/Hz)", "CDF"))
+    for (fronthaul, receiver), rows in known.groupby(PAIR, sort=False):
+        values = np.sort(rows[column])
+        x, y = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
+        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post")
+    top = known[column].max() or 1
+    panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
+    return panels.finish()
 
 
-def load(results: StoredRun) -> Figure | None:
-    loads = link_loads(results.links, results.run)
-    loads = loads[loads["drop"] == 0]
+def load(results: StoredRun) -> Plot | None:
+    loads = link_loads(results.links[results.links["drop"] == 0], results.run)
     if loads.empty:
         return None
-    figure, axes = new_axes("link, from the far end to the CPU", "offered load (Gbit/s)")
-    colours, dashes = pair_styles(results.summary)
-    for (fronthaul, receiver), rows in loads.groupby(PAIR, sort=False):
+    loads["gbps"] = loads.needed_bps.fillna(loads.load_bps) / 1e9
+    # A rate far above the loads would only flatten them.
+    loads["rate_gbps"] = (loads.rate_bps / 1e9).where(lambda rate: rate < 5 * loads.gbps.max())
+    panels = _panels(results, Quantity("load", "link, farthest first", "rate needed (Gbit/s)"))
+    for fronthaul, own in loads.groupby("fronthaul", sort=False):
         hops = _hops_to_cpu(results.layout["fronthauls"][fronthaul]["nodes"])
-        ordered = rows.assign(near=[-hops.get(src, 0) for src in rows.src]).sort_values(
-            ["near", "load_bps"]
-        )
-        axes.plot(
-            np.arange(1, len(rows) + 1), ordered.load_bps / 1e9, color=colours[receiver],
-            linestyle=dashes[fronthaul], linewidth=1.2 if dashes[fronthaul] == "-" else 2.2,
-            marker="." if len(rows) < 4 else "",
-        )  # fmt: skip
-    rates = [
-        rate for rate in loads.rate_bps.dropna().unique()[:4] if rate < 5 * loads.load_bps.max()
-    ]
-    for rate in rates:
-        axes.axhline(rate / 1e9, color="k", linewidth=3, alpha=0.25)
-    axes.set_ylim(0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    key = [Line2D([], [], color="k", linewidth=3, alpha=0.25, label="link rate")] if rates else []
-    add_legend(
-        figure, {k: v for k, v in colours.items() if k in set(loads.receiver)}, dashes, extra=key
-    )
-    return figure
+        # A link has the same place for every receiver.
+        links = own.groupby(["src", "dst"], as_index=False)[["gbps", "rate_gbps"]].max()
+        links = links.assign(near=[-hops.get(src, 0) for src in links.src])
+        links = links.sort_values(["near", "gbps"])
+        x, marker = np.arange(1, len(links) + 1), "o" if len(links) < 4 else ""
+        for receiver, rows in own.groupby("receiver", sort=False):
+            y = links[["src", "dst"]].merge(rows, how="left").gbps.fillna(0)
+            panels.curve((fronthaul, 0), receiver, x, y, marker=marker)
+        if links.rate_gbps.count():
+            edges = np.column_stack([x - 0.5, x + 0.5]).ravel()
+            panels.limit((fronthaul, 0), edges, links.rate_gbps.repeat(2))
+    panels.scale_y(0, np.r_[0, loads.gbps, loads.rate_gbps])
+    panels.row(0)[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    silent = [name for name in panels.colours if name not in set(loads.receiver)]
+    return panels.finish([f"Nothing is sent by {', '.join(silent)}."] if silent else [])
+
+
+def latency(results: StoredRun) -> Plot | None:
+    table = results.summary
+    if not table.latency_mean_s.count():
+        return None
+    title = "latency (us): the mean, with a line to the largest"
+    measure = bars.Measure(title, bars.latency_us(table), table.latency_max_s * 1e6)
+    return bars.draw(table, table.fronthaul + ", " + table.receiver, [measure], [])
+
+
+def _panels(results: StoredRun, quantity: Quantity) -> Panels:
+    table = results.summary
+    return Panels(list(table.fronthaul.unique()), [quantity], colours_of(table.receiver))
 
 
 def _hops_to_cpu(nodes: dict[str, NodeLayout]) -> dict[str, int]:
@@ -78,32 +82,27 @@ def _hops_to_cpu(nodes: dict[str, NodeLayout]) -> dict[str, int]:
     return hops
 
 
-def latency(results: StoredRun) -> Figure | None:
-    table = results.summary.dropna(subset="latency_mean_s")
-    if table.empty:
-        return None
-    figure, axes = new_axes(
-        "latency (us): mean, with a line to the maximum", "", 1.2 + 0.3 * len(table)
-    )
-    colours, rows = pair_styles(results.summary)[0], np.arange(len(table))
-    mean, most = table.latency_mean_s * 1e6, table.latency_max_s * 1e6
-    axes.barh(rows, mean, color=[colours[name] for name in table.receiver], height=0.6)
-    axes.hlines(rows, mean, most, color="k", linewidth=1)
-    for row, value, end in zip(rows, mean, most):
-        axes.annotate(
-            f"{value:,.1f}", (end, row), xytext=(4, 0), textcoords="offset points", va="center"
-        )
-    axes.set_yticks(rows, [label(f"{f}, {r}") for f, r in zip(table.fronthaul, table.receiver)])
-    axes.set_xscale("symlog", linthresh=1)
-    axes.set_xlim(0, max(8 * most.max(), 1))
-    axes.invert_yaxis()
-    return figure
+class Kind(NamedTuple):
+    draw: Callable[[StoredRun], Plot | None]
+    file: str  # without its suffix
+    caption: str
+    needs: str  # what a run must have for it
 
 
-PLOTS: dict[str, tuple[Callable[[StoredRun], Figure | None], str]] = {
-    "deployment": (maps.deployment, "The first drop, with its cables."),
-    "clusters": (maps.clusters, "User-centric clusters and link loads in the first drop."),
-    "se_cdf": (se_cdf, "SE over all UEs of all drops. Equal curves hide each other."),
-    "load": (load, "The load on each link in the first drop."),
-    "latency": (latency, "Time from a block's end on the air to its last symbol estimate."),
+PLOTS = {
+    "map": Kind(maps.cables, "deployment", "The cables of the first drop.", "a finished drop"),
+    "se": Kind(se_cdf, "se_cdf", "SE over all UEs of all drops.", "a finished drop with an SE"),
+    "load": Kind(load, "load", "The rate that each link needs in the first drop.", "traffic"),
+    "latency": Kind(
+        latency,
+        "latency",
+        "The time from a block's end on the air to its last symbol estimate.",
+        "a simulated network",
+    ),
+    "clusters": Kind(
+        maps.clusters,
+        "clusters",
+        "User-centric clusters, and the links' loads, in the first drop.",
+        "positions and a clustered receiver, such as L4-pmmse",
+    ),
 }

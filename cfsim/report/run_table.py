@@ -1,4 +1,6 @@
-"""A run's summary as it is printed."""
+"""A run's summary as it is shown."""
+
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,26 +12,40 @@ SHOWN = {
     "se_p05": Column("95%-likely", "bit/s/Hz", "{:.2f}"),
     "bound_mean": Column("bound", "mean", "{:.2f}"),
     "bound_p05": Column("bound", "95%-likely", "{:.2f}"),
-    "total_bps": Column("total", "Gbit/s", "{:.1f}", 1e-9),
-    "busiest_bps": Column("busiest", "Gbit/s", "{:.2f}", 1e-9),
+    "total_bps": Column("total", "Gbit/s", "{:.1f}", 1e-9, minor=True),
+    "busiest_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9, minor=True),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
-    "cable_m": Column("cable", "m", "{:.0f}"),
+    "cable_m": Column("cable", "m", "{:.0f}", minor=True),
 }
-LOADS = ("busiest_bps", "needed_bps", "needed_utilisation")
 
 
-def with_need(table: pd.DataFrame) -> pd.DataFrame:
-    """Format 1 does not always know the need, but an overload must show even so."""
+def for_showing(table: pd.DataFrame) -> pd.DataFrame:
+    """The mean of a latency that grows would only tell how long the run was.
+
+    Format 1 does not always know the need, but an overload must show even so.
+    """
     offered = table.utilisation.where(table.overloaded & (table.utilisation > 1))
-    return table.assign(needed_utilisation=table.needed_utilisation.fillna(offered))
+    return table.assign(
+        needed_utilisation=table.needed_utilisation.fillna(offered),
+        latency_mean_s=table.latency_mean_s.astype(object).mask(table.latency_grows, "grows"),
+    )
+
+
+def costs(table: pd.DataFrame) -> dict[str, Column]:
+    """The columns of what a network costs. The offered load stands in for an unknown need."""
+    unknown = (table.needed_bps.isna() & table.busiest_bps.notna()).any()
+    names = ["busiest_bps", "needed_bps", "needed_utilisation", "latency_mean_s", "cable_m"]
+    columns = {name: SHOWN[name] for name in names}
+    columns["busiest_bps"] = replace(SHOWN["busiest_bps"], minor=not unknown)
+    return columns
 
 
 def shown(table: pd.DataFrame, first: list[str] = PAIR) -> Shown:
     """Under --bounds-only the bound takes the place of the delivered figures."""
-    table, columns = with_need(table), {name: Column(name) for name in first}
-    columns |= {name: column for name, column in SHOWN.items() if table[name].notna().any()}
+    table, columns = for_showing(table), {name: Column(name) for name in first}
+    columns |= {name: own for name, own in (SHOWN | costs(table)).items() if table[name].count()}
     if "se_p05" in columns:
         columns.pop("bound_p05", None)
     return show(table, columns)

@@ -1,58 +1,72 @@
-"""sweep.png: SE against what a sweep varies."""
+"""sweep.png: SE, load and latency against what a sweep varies."""
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import NullLocator
 
-from cfsim.report.drawing import add_legend, label, pair_styles
-from cfsim.report.printing import Column
-from cfsim.results.records import PAIR
+from cfsim.report.colours import colours_of
+from cfsim.report.drawing import Plot
+from cfsim.report.lettering import label
+from cfsim.report.panels import Panels, Quantity
+from cfsim.report.sweep_text import keys_of, unit_of, value_text
 
-MOST_PANELS = 9
-
-
-def plot(table: pd.DataFrame, keys: list[str], bounds_only: bool) -> Figure:
-    """Mean SE against the first setting, with a panel for each combination of the others."""
-    key, column = keys[0], "bound_mean" if bounds_only else "se_mean"
-    groups = list(
-        table.groupby([table[k].map(_text) for k in keys[1:]] or (lambda _: ""), sort=False)
-    )
-    groups = groups[:MOST_PANELS]
-    columns = min(len(groups), 3)
-    rows = -(-len(groups) // columns)
-    figure = Figure(
-        figsize=(max(8.5, 3.6 * columns + 2), max(4.4, 3.2 * rows)), layout="constrained"
-    )
-    colours, dashes = pair_styles(table)
-    numeric = pd.api.types.is_numeric_dtype(table[key]) and table[key].abs().max() < float("inf")
-    for index, (others, part) in enumerate(groups):
-        axes = figure.add_subplot(rows, columns, index + 1, xlabel=label(key))
-        axes.set_ylabel(f"mean {'SE bound' if bounds_only else 'SE'} (bit/s/Hz)")
-        axes.set_title(
-            label(", ".join(f"{k}={v}" for k, v in zip(keys[1:], others))), fontsize="medium"
-        )
-        for (fronthaul, receiver), line in part.groupby(PAIR, sort=False):
-            line = line.sort_values(key) if numeric else line
-            x = line[key] if numeric else [label(_text(value)) for value in line[key]]
-            axes.plot(
-                x, line[column], marker=".", color=colours[receiver], linestyle=dashes[fronthaul]
-            )
-            axes.plot(
-                np.asarray(x)[line.overloaded], line[column][line.overloaded], "kx", markersize=8
-            )
-        if numeric:
-            if 0 < 30 * table[key].min() < table[key].max():
-                axes.set_xscale("log")
-            if key.endswith(("_bps", "_s", "_hz", "_bits")):
-                axes.xaxis.set_major_formatter(EngFormatter())
-        axes.set_ylim(0, max(1.08 * table[column].fillna(0).max(), 0.1))
-        axes.grid(alpha=0.25)
-    cross = Line2D([], [], color="k", marker="x", linestyle="", label="overloaded")
-    add_legend(figure, colours, dashes, extra=[cross] * bool(table.overloaded.any()))
-    return figure
+MOST_TICKS = 7
+LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
 
 
-def _text(value: object) -> str:
-    return Column("").cell(value)
+def plot(table: pd.DataFrame) -> Plot:
+    """The first key runs along x. Each fronthaul, with each value of the others, has a column."""
+    key, *others = keys_of(table)
+    titles = table.fronthaul
+    for other in others:
+        titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
+    numeric = pd.api.types.is_numeric_dtype(table[key]) and np.isfinite(table[key]).all()
+    unit, size = unit_of(key, table[key].abs().max()) if numeric else ("", 1)
+    texts = pd.Index([value_text(key, value) for value in table[key]])
+    x = table[key] / size if numeric else pd.Series(texts.factorize()[0], table.index)
+    logarithmic = numeric and 0 < LOG_RANGE * x.min() < x.max()
+    x_label = label(key) + f" ({unit})" * bool(unit) + ", log scale" * bool(logarithmic)
+
+    shown = _quantities(table, x_label)
+    panels = Panels(list(titles.unique()), list(shown), colours_of(table.receiver))
+    for which, (quantity, values) in enumerate(shown.items()):
+        for (title, receiver), rows in table.groupby([titles, "receiver"], sort=False):
+            at = x[rows.index].sort_values().index
+            y, crossed = values[at], table.overloaded[at]
+            panels.curve((title, which), receiver, x[at], y, crossed, marker="o")
+        panels.scale_y(which, values[values > 0] if quantity.name == "latency" else [0, *values])
+        if quantity.name == "load" and key == "rate_bps" and numeric:
+            rates = np.linspace(x.min(), x.max(), 1000)
+            for title in panels.titles:
+                panels.limit((title, which), rates, rates * size / 1e9)
+        for axes in panels.row(which):
+            axes.set_xscale("log" if logarithmic else "linear")
+            axes.xaxis.set_minor_locator(NullLocator())
+            if not numeric:
+                names = [label(text, 16) for text in texts.unique()]
+                tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)
+                axes.set_xticks(range(len(names)), names, rotation=tilt, fontsize="small")
+                continue
+            if x.nunique() <= MOST_TICKS and _well_apart(x, logarithmic):
+                axes.set_xticks(x.unique())
+            axes.xaxis.set_major_formatter("{x:g}")
+    notes = ["Where latency grows for as long as the run lasts, it has no point."]
+    return panels.finish(notes if table.latency_grows.any() else [])
+
+
+def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:
+    if not table.se_mean.count():
+        return {Quantity("SE", x_label, "mean SE bound (bit/s/Hz)"): table.bound_mean}
+    load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
+    latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
+    return {
+        Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean,
+        Quantity("load", x_label, "rate needed (Gbit/s)"): load_gbps,
+        # A network that sends nothing has no latency to show, and a log scale has no 0.
+        Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),
+    }
+
+
+def _well_apart(x: pd.Series, logarithmic: bool) -> bool:
+    places = np.unique(np.log(x) if logarithmic else x)
+    return len(places) == 1 or np.diff(places).min() > 0.08 * np.ptp(places)

@@ -6,16 +6,48 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cfsim.report import run_table
-from cfsim.report.printing import Shown
+from cfsim.report.printing import Column, Shown
 from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
+from cfsim.units import format_quantity, prefix_for
+
+UNITS = {"bps": "bit/s", "s": "s", "hz": "Hz", "bits": "bit"}  # by the ending of a key
+
+
+def keys_of(table: pd.DataFrame) -> list[str]:
+    """What varies stands between the point's number and the fronthaul."""
+    names = list(table.columns)
+    return names[1 : names.index("fronthaul")]
+
+
+def _unit(key: str) -> str | None:
+    return UNITS.get(key.rpartition("_")[2]) if "_" in key else None
+
+
+def unit_of(key: str, largest: float) -> tuple[str, float]:
+    """A handy unit for a key's values, and its size."""
+    unit = _unit(key)
+    if unit is None:
+        return "", 1.0
+    prefix, size = prefix_for(largest)
+    return prefix + unit, size
+
+
+def value_text(key: str, value: object) -> str:
+    unit = _unit(key)
+    if unit and isinstance(value, int | float) and 0 < value < float("inf"):
+        return format_quantity(value, unit, digits=6)
+    return Column("").cell(value)
+
+
+def with_units(table: pd.DataFrame) -> pd.DataFrame:
+    """The keys' values as text."""
+    return table.assign(**{key: [value_text(key, v) for v in table[key]] for key in keys_of(table)})
 
 
 def shown(table: pd.DataFrame) -> Shown:
-    """What varies stands before the fronthaul and the receiver."""
-    names = list(table.columns)
-    return run_table.shown(table, names[1 : names.index("receiver") + 1])
+    return run_table.shown(with_units(table), [*keys_of(table), *PAIR])
 
 
 def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
@@ -28,7 +60,7 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
     for (fronthaul, receiver), rows in table[table.overloaded].groupby(PAIR, sort=False):
         notes.append(
             f"{fronthaul} is overloaded by {receiver} at {len(rows)} of {len(runs)} points, "
-            "which the plot crosses out. Without a deadline, latency there grows with the run."
+            "which the plot crosses out."
         )
     if table.aps_used.lt(table.aps_serving).any():
         notes.append("At some points, blocks lacked APs: see the column aps_used.")

@@ -1,41 +1,37 @@
 """trace.png: the busiest link's rate over time, and arrivals along the fronthaul."""
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from cfsim.report.drawing import add_legend, pair_styles
+from cfsim.report.colours import colours_of
+from cfsim.report.drawing import Plot
+from cfsim.report.panels import Panels, Quantity
 from cfsim.results.records import PAIR
 from cfsim.results.trace_totals import LINK
 
+QUANTITIES = [
+    Quantity("rate", "time (ms)", "busiest link carries (Gbit/s)"),
+    Quantity("arrival", "link, in order of arrival", "arrival after block's end (us)"),
+]
+
 
 def plot(
-    links: pd.DataFrame, rates: pd.DataFrame, bottlenecks: pd.DataFrame, summary: pd.DataFrame
-) -> Figure:
-    figure = Figure(figsize=(9, 7), layout="constrained")
-    top, bottom = figure.subplots(2)
-    top.set(xlabel="time (ms)", ylabel="carried (Gbit/s)", title="The busiest link over time")
-    bottom.set(
-        xlabel="link, in order of arrival",
-        ylabel="mean arrival, after the block's end (us)",
-        title="Arrival at each link's far end",
-    )
-    colours, dashes = pair_styles(summary)
-    series = rates.merge(bottlenecks[LINK]).groupby(PAIR)
-    for (fronthaul, receiver), own in links.groupby(PAIR, sort=False):
-        style = {"color": colours[receiver], "linestyle": dashes[fronthaul]}
-        rate = series.get_group((fronthaul, receiver))
+    links: pd.DataFrame, rates: pd.DataFrame, bottlenecks: pd.DataFrame, receivers: list[str]
+) -> Plot:
+    """`receivers` are all those of the run, so that each keeps its colour."""
+    titles = list(links.fronthaul.unique()) or ["no traffic"]
+    panels = Panels(titles, QUANTITIES, colours_of(receivers))
+    busiest = rates.merge(bottlenecks[LINK])
+    for (fronthaul, receiver), rate in busiest.groupby(PAIR, sort=False):
+        # Up to the first idle bin after the last message.
         rate = rate[rate.t_s.shift(2, fill_value=0) <= rate.t_s[rate.carried_bps > 0].max()]
-        top.step(rate.t_s * 1e3, rate.carried_bps / 1e9, where="post", **style)
-        bottom.plot(
-            range(1, len(own) + 1), own.mean_latency_s.sort_values() * 1e6, marker=".", **style
-        )
-    bottom.set_yscale("symlog", linthresh=1)
-    for axes in (top, bottom):
-        axes.set_ylim(0)
-        axes.grid(alpha=0.25)
-    add_legend(
-        figure,
-        {name: colours[name] for name in links.receiver},
-        {name: dashes[name] for name in links.fronthaul},
-    )
-    return figure
+        x, y = rate.t_s * 1e3, rate.carried_bps / 1e9
+        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post")
+    for (fronthaul, receiver), own in links.groupby(PAIR, sort=False):
+        x, y = np.arange(1, len(own) + 1), own.mean_latency_s.sort_values() * 1e6
+        panels.curve((fronthaul, 1), receiver, x, y, marker="o" if len(own) < 4 else "")
+    panels.scale_y(0, [0, *busiest.carried_bps / 1e9])
+    panels.scale_y(1, links.mean_latency_s * 1e6)
+    panels.row(1)[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return panels.finish()

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from cfsim.report.printing import Column
+from cfsim.report.link_notes import one_or_many
+from cfsim.report.printing import Column, Shown, show
 from cfsim.results.records import PAIR
 from cfsim.units import format_quantity
 
@@ -18,6 +19,11 @@ SHOWN = {
     "lost": Column("lost", "all links", "{:.0f}"),
     "late": Column("late", "all links", "{:.0f}"),
 }
+
+
+def shown(worst: pd.DataFrame) -> Shown:
+    latency = worst.latency_mean_s.astype(object).mask(worst.latency_grows, "grows")
+    return show(one_or_many(worst).assign(latency_mean_s=latency), SHOWN)
 
 
 def notes(links: pd.DataFrame, worst: pd.DataFrame) -> list[str]:

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cfsim.errors import InputError, unknown
+from cfsim.results.decision import SAME_SE
 from cfsim.results.intervals import Side, difference
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import FULL
 
 Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
-# SEs closer than this count as equal on the Pareto front. It covers complex64 rounding.
-SAME_SE = 1e-3
 
 
 class Compared(NamedTuple):
@@ -40,19 +39,23 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
     se = {key: difference(sides[key], sides[base]) for key in keys}
     table[["difference", "ci_low", "ci_high"]] = [own.with_ends() for own in se.values()]
     table["throughput_bps"] = table.throughput_bps.fillna(table.se_mean * table.run.map(hz))
-    table["pareto"] = _pareto(table, table.throughput_bps.to_numpy() / max(hz.values()))
+    worth = table.throughput_bps.to_numpy() / max(hz.values())
+    rate_bps = table.needed_bps.fillna(table.busiest_bps)
+    table["pareto"] = _pareto(table, worth, [rate_bps])
     table[["difference_bps", "ci_low_bps", "ci_high_bps"]] = [
         difference(sides[key], sides[base], (hz[key[0]], hz[base[0]])).with_ends() for key in keys
     ]
+    table["pareto_all"] = _pareto(table, worth, [rate_bps, table.latency_mean_s, table.cable_m])
     remedies = {key: own.remedy for key, own in se.items() if own.remedy}
     return Compared(table, base, remedies, len(set(hz.values())) > 1)
 
 
-def by_name(runs: Sequence[StoredRun]) -> dict[str, StoredRun]:
-    names = [run.folder.resolve().name if run.folder else f"run {i}" for i, run in enumerate(runs)]
+def by_name(runs: Sequence[tuple[str, StoredRun]]) -> dict[str, StoredRun]:
+    """Runs of the same name are told apart by their place in the list."""
+    names = [name for name, _ in runs]
     return {
         name if names.count(name) == 1 else f"{name} ({index})": run
-        for index, (name, run) in enumerate(zip(names, runs))
+        for index, (name, run) in enumerate(runs)
     }
 
 
@@ -63,13 +66,14 @@ def _find(keys: Sequence[Key], baseline: str | None) -> Key:
     raise unknown("baseline", baseline, dict.fromkeys("/".join(key[1:]) for key in keys))
 
 
-def _pareto(table: pd.DataFrame, se: np.ndarray) -> np.ndarray:
-    """Rows that fit their links, and that no other such row beats in both SE and rate needed.
+def _pareto(table: pd.DataFrame, se: np.ndarray, costs: list[pd.Series]) -> np.ndarray:
+    """Rows that fit their links, and that no other such row beats in SE and in all the costs.
 
     `se` is over one bandwidth for all the rows.
     """
     fits = (~table.overloaded & table.busiest_bps.notna()).to_numpy()
-    load = table.needed_bps.fillna(table.busiest_bps).to_numpy()
-    no_worse = (se >= se[:, None] - SAME_SE) & (load <= load[:, None] * FULL)
-    better = (se > se[:, None] + SAME_SE) | (load * FULL < load[:, None])
+    no_worse, better = se >= se[:, None] - SAME_SE, se > se[:, None] + SAME_SE
+    for cost in (own.fillna(np.inf).to_numpy() for own in costs):
+        no_worse &= cost <= cost[:, None] * FULL
+        better |= cost * FULL < cost[:, None]
     return fits & ~(no_worse & better & fits).any(axis=1)

@@ -98,6 +98,9 @@ def read_run(folder: Path) -> RunRecord:
             )
         run["complete"], run["scenario"], run["options"], run["versions"]
     except (FileNotFoundError, NotADirectoryError):
+        if (folder / "sweep.json").is_file():
+            first = folder / "point-000"
+            raise InputError(f"{folder} holds a sweep. Name one of its points: {first}") from None
         raise InputError(f"{folder} is no result folder: it has no run.json") from None
     except InputError:
         raise

@@ -92,4 +92,13 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     needs.loc[loads.needed_bps.isna().groupby([loads[name] for name in PAIR]).any()] = np.nan
     table[list(needs)] = needs.reindex(table.index, fill_value=nothing).astype(float)
     table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
+    table["latency_grows"] = _grows(tables["links"], loads).reindex(table.index, fill_value=False)
     return table.reset_index()
+
+
+def _grows(links: pd.DataFrame, loads: pd.DataFrame) -> pd.Series:
+    """An overloaded link's queue grows, unless a deadline or a full buffer sheds the excess."""
+    queues = loads.overloaded & ((loads.utilisation > FULL) | (loads.max_wait_s > 0))
+    shed = links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum().any(axis=1)
+    queuing = queues.groupby([loads[name] for name in PAIR]).any()
+    return queuing & ~shed.reindex(queuing.index)

@@ -2,21 +2,24 @@
 
 import json
 import shutil
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from cfsim.answers.results import Results
-from cfsim.errors import InputError
-from cfsim.report.page import write_report
+from cfsim.answers.results import Results, load_results
+from cfsim.errors import Caution, InputError
+from cfsim.report.page import PAGE, report_is_whole, write_report
 from cfsim.report.run_plots import PLOTS
 from cfsim.results import writing
 from cfsim.results.records import COLUMNS, DropRecord, Layout, RunRecord
 from cfsim.results.stored import CHECKPOINTS, TRACE, checkpoints, read_run
 from cfsim.results.trace_writer import write_trace
 from cfsim.running.job import Job, Outcome, join
+from cfsim.running.repeating import keep_origin
+from cfsim.scenario.origin import Origin
 
-FILES: tuple[str, ...] = ("run.json", "layout.json", "report.html", TRACE, CHECKPOINTS)
-FILES += (*(f"{name}.csv" for name in COLUMNS), *(f"{name}.png" for name in PLOTS))
+FILES: tuple[str, ...] = ("run.json", "layout.json", PAGE, TRACE, CHECKPOINTS)
+FILES += (*(f"{name}.csv" for name in COLUMNS), *(f"{kind.file}.png" for kind in PLOTS.values()))
 
 
 def is_finished(folder: Path, run: RunRecord, resume: bool) -> bool:
@@ -38,6 +41,17 @@ def is_finished(folder: Path, run: RunRecord, resume: bool) -> bool:
     return stored["complete"]
 
 
+def reopen(folder: Path) -> Results:
+    """A finished run. Its report is drawn again if any of it is missing."""
+    results = load_results(folder)
+    if not report_is_whole(results, folder):
+        try:
+            write_report(results, results.notes, folder)
+        except InputError as error:  # an archive may be read-only, and its numbers still good
+            warnings.warn(f"the report was not restored: {error}", Caution, stacklevel=1)
+    return results
+
+
 def _difference(old: object, new: object, place: str) -> str | None:
     if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
         changes = (_difference(old[key], new[key], f"{place}.{key}") for key in old)
@@ -52,8 +66,10 @@ def _difference(old: object, new: object, place: str) -> str | None:
 class Store:
     """Use it only while holding the folder's lock. With no folder, it keeps drops in memory."""
 
-    def __init__(self, folder: Path | None, run: RunRecord, layout: Layout) -> None:
-        self.folder, self.run, self.layout = folder, run, layout
+    def __init__(
+        self, folder: Path | None, run: RunRecord, layout: Layout, origin: Origin | None
+    ) -> None:
+        self.folder, self.run, self.layout, self.origin = folder, run, layout, origin
         self.kept: dict[int, DropRecord] = {}
         self.shares: dict[int, list[Outcome]] = {}  # of the drops that are not yet whole
         self.done: set[int] = set()
@@ -106,6 +122,8 @@ class Store:
             for name, table in results.tables.items():
                 writing.save_table(folder / f"{name}.csv", table)
             write_report(results, results.notes, folder)
+            if self.origin is not None:
+                keep_origin(self.origin, folder)
             writing.save_text(folder / "run.json", _json(results.run))
             shutil.rmtree(folder / CHECKPOINTS)
             self._sweep_up(folder)  # a dead worker may have left a spool

@@ -3,12 +3,14 @@
 import itertools
 import pickle
 import sys
+import uuid
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import cfsim
 from cfsim.errors import InputError, RunStopped
 from cfsim.running.job import Job, Outcome, Outcomes
+from cfsim.running.progress import Status, Tell, reporting
 from cfsim.running.shipping import packed
 
 if TYPE_CHECKING:
@@ -17,10 +19,13 @@ if TYPE_CHECKING:
 CONNECT_S = 5
 
 
-def _run_on_cluster(job: bytes, version: str) -> Outcome:
+def _run_on_cluster(job: bytes, version: str, place: int, topic: str) -> Outcome:
+    from distributed import get_worker
+
     if version != cfsim.__version__:
         raise InputError(f"a worker has cfsim {cfsim.__version__}, but this is {version}")
-    return pickle.loads(job).run_remotely()
+    with reporting(place, lambda status: get_worker().log_event(topic, [*status])) as progress:
+        return pickle.loads(job).run_remotely(progress)
 
 
 def connect(address: str) -> "Client":
@@ -39,22 +44,25 @@ def size(client: "Client") -> int:
     return sum(client.nthreads().values())
 
 
-def on_cluster(jobs: Sequence[Job], client: "Client") -> Outcomes:
+def on_cluster(jobs: Sequence[Job], client: "Client", tell: Tell) -> Outcomes:
     """Dask itself runs a dead worker's job again elsewhere."""
     from distributed import KilledWorker, as_completed
     from distributed.client import CancelledError
 
     if not client.nthreads():
         print("The scheduler has no workers yet. Waiting for some.", file=sys.stderr)
-    waiting, running = iter(jobs), as_completed(loop=client.loop)
-    sent: dict[object, Job] = {}
+    topic = f"cfsim-{uuid.uuid4().hex}"
+    client.subscribe_topic(topic, lambda event: tell(Status(*event[1])))
+    waiting, running = enumerate(jobs), as_completed(loop=client.loop)
+    sent: dict[object, int] = {}
     try:
         while True:
             # Enough to let a cluster grow, and few enough to keep large drops off the scheduler.
             room = max(4 * size(client), 64) - len(sent)
-            for job in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(_run_on_cluster, packed(job), cfsim.__version__, pure=False)
-                sent[future.key] = job
+            for place, job in itertools.islice(waiting, max(room, 0)):
+                arguments = packed(job), cfsim.__version__, place, topic
+                future = client.submit(_run_on_cluster, *arguments, pure=False)
+                sent[future.key] = place
                 running.add(future)
             if not sent:
                 return

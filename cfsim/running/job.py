@@ -34,7 +34,7 @@ class Outcome:
     spool: Spool | None
 
 
-def _unwatched(blocks: int) -> None:
+def _unwatched(stage: str, blocks: int) -> None:
     """Progress that nobody is shown."""
 
 
@@ -54,10 +54,10 @@ class Job:
         with threadpool_limits(1), swept_up():
             return self._run(progress)
 
-    def run_remotely(self) -> Outcome:
+    def run_remotely(self, progress: Progress) -> Outcome:
         """With no shared file system, the messages come back as bytes."""
         with tempfile.TemporaryDirectory() as folder:
-            outcome = replace(self, spool=self.spool and Path(folder, "spool")).run()
+            outcome = replace(self, spool=self.spool and Path(folder, "spool")).run(progress)
             if outcome.spool is not None:
                 outcome.spool.pack()
         return outcome
@@ -121,7 +121,8 @@ class Job:
         return {pair: network for network in networks.values() for pair in pairs}, bounds
 
 
-Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
+# Each job's place in the list, with its outcome, in the order in which they finish.
+Outcomes = Generator[tuple[int, Outcome], None, None]
 
 
 def _rows(

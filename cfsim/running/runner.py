@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from rich.console import Console
-from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
-from cfsim.answers.results import Results, load_results
+from cfsim.answers.results import Results
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.results import writing
 from cfsim.results.records import Layout, RunRecord
 from cfsim.running import cluster, memory, records, sharing, workers
-from cfsim.running.checkpoints import Store, is_finished
+from cfsim.running.checkpoints import Store, is_finished, reopen
+from cfsim.running.display import displayed
 from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.shipping import copier
 from cfsim.running.workload import Workload
+from cfsim.scenario.origin import origin_of
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
 from cfsim.scenario.unused import unused_settings
@@ -63,7 +63,25 @@ def run(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Simulate a scenario. With `out`, the result files go there; without, nothing is written."""
+    """Simulate a scenario, and return its `Results`.
+
+    Args:
+        scenario: what to simulate.
+        out: a new folder for the result files. None writes nothing.
+        jobs: how many processes to use. None is all cores.
+        trace: whose messages to keep: the "first" drop's, "all" or "none".
+        bounds_only: skip the network, and give only `se_bound`.
+        resume: carry on with the run in `out`.
+        scheduler: the address of a Dask scheduler, to run on a cluster.
+        progress: show a bar, or in a log a line now and then.
+
+    Example:
+        >>> from cfsim import Area, Scenario, run
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> summary = run(Scenario(deployment=area, blocks=20)).summary
+        >>> summary.receiver[summary.se_mean.idxmax()]
+        'L4-mmse'
+    """
     options = Options(jobs, trace, bounds_only, resume, scheduler, progress)
     return run_all([scenario], [None if out is None else Path(out).expanduser()], options)[0]
 
@@ -87,7 +105,7 @@ def run_all(
     with ExitStack() as stack:
         for index, folder in enumerate(folders):
             if folder is not None and options.resume and is_finished(folder, runs[index], True):
-                results[index] = load_results(folder)
+                results[index] = reopen(folder)
         todo = [index for index in range(len(runs)) if index not in results]
         several_drops = sum(scenarios[index].drops for index in todo) > 1
         previews = {i: _preview(scenarios[i], runs[i], options, several_drops) for i in todo}
@@ -101,10 +119,12 @@ def run_all(
             if folder is not None:
                 stack.enter_context(writing.locked(folder))
                 if is_finished(folder, runs[index], options.resume):
-                    results[index] = load_results(folder)
+                    results[index] = reopen(folder)
                     continue
             stores[index] = stack.enter_context(
-                _guarded(Store(folder, runs[index], previews[index].layout))
+                _guarded(
+                    Store(folder, runs[index], previews[index].layout, origin_of(scenarios[index]))
+                )
             )
         results |= _fill(scenarios, stores, previews, options, client)
     return [results[index] for index in range(len(runs))]
@@ -162,20 +182,21 @@ def _fill(
     else:
         jobs, count = sharing.on_a_cluster(drops, cluster.size(client)), 0
     jobs = [replace(job, spool=stores[job.run_index].spool_for(job.drop)) for job in jobs]
-    shown = options.progress and jobs
-    with Progress(console=Console(stderr=True), disable=not shown, transient=True) as bar:
-        task, done = bar.add_task("Simulating", total=sum(job.scenario.blocks for job in jobs)), 0
+    with displayed([job.scenario.blocks for job in jobs], options.progress) as display:
         if client is not None:
-            outcomes = cluster.on_cluster(jobs, client)
+            outcomes = cluster.on_cluster(jobs, client, display.tell)
         elif count > 1:
-            # The workers keep pace with any share that this process does itself.
-            outcomes = workers.on_local_workers(jobs, count, lambda n: bar.advance(task, n * count))
+            outcomes = workers.on_local_workers(jobs, count, display.tell)
         else:
-            outcomes = workers.in_this_process(jobs, lambda blocks: bar.advance(task, blocks))
+            outcomes = workers.in_this_process(jobs, display.tell)
         folder = next((store.folder for store in stores.values()), None)
         with closing(outcomes), writing.writing(folder or Path("the results")):
-            for job, outcome in outcomes:
-                stores[job.run_index].add(job, outcome)
-                done += job.scenario.blocks
-                bar.update(task, completed=max(done, bar.tasks[task].completed))
-    return {index: store.finish() for index, store in stores.items()}
+            for place, outcome in outcomes:
+                stores[jobs[place].run_index].add(jobs[place], outcome)
+                display.finish(place)
+        results: dict[int, Results] = {}
+        for index, store in stores.items():
+            if store.folder is not None:
+                display.show("plotting", len(results) / len(stores))
+            results[index] = store.finish()
+    return results

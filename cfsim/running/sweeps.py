@@ -8,20 +8,18 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from cfsim.answers.sweep import Sweep
+from cfsim.answers.sweep import RECORD, Sweep, gather, point_folder
 from cfsim.errors import InputError, name_of
 from cfsim.files.text import FilePath
-from cfsim.report import sweep_plot, sweep_text
 from cfsim.report.drawing import save_figure
 from cfsim.results import writing
+from cfsim.running.repeating import COMMAND, keep_origin
 from cfsim.running.runner import Options, run_all
+from cfsim.scenario.origin import origin_of
 from cfsim.scenario.overrides import parse_value
+from cfsim.scenario.ranges import MAX_POINTS
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import Settings, check_size
-
-MAX_POINTS = 500
 
 
 def sweep(
@@ -36,7 +34,29 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, whose keys are as in `with_settings`."""
+    """Run a scenario at every combination of some settings' values.
+
+    All points see the same random numbers. The answer has a `table`, each
+    point's results in `runs`, and `notes` and `plot()`.
+
+    Args:
+        scenario: what to start from.
+        vary: a list of values for each key of `Scenario.with_settings`.
+        out: a new folder for the result files. None writes nothing.
+        jobs: as in `run`.
+        trace: as in `run`.
+        bounds_only: as in `run`.
+        resume: as in `run`.
+        scheduler: as in `run`.
+        progress: as in `run`.
+
+    Example:
+        >>> from cfsim import Area, Scenario, sweep
+        >>> area = Area(aps=4, ues=2, side_m=100)
+        >>> scenario = Scenario(deployment=area, receivers="L4-mr", blocks=20)
+        >>> list(sweep(scenario, {"aps": [4, 9]}).table.aps)
+        [4, 9]
+    """
     options = Options(jobs, trace, bounds_only, resume, scheduler, progress)
     if not vary or any(
         isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
@@ -61,16 +81,15 @@ def sweep(
             if folder is not None:
                 stack.enter_context(writing.locked(folder))
                 _check_free(folder, record, resume)  # another sweep may have come in between
-                writing.save_text(folder / "sweep.json", record)
+                writing.save_text(folder / RECORD, record)
 
-        folders = [folder and folder / f"point-{index:03d}" for index in range(len(points))]
-        runs = run_all(scenarios, folders, options, claim)
-        tables = [run.summary.assign(point=i, **shown[i]) for i, run in enumerate(runs)]
-        table = pd.concat(tables, ignore_index=True)[["point", *grid, *runs[0].summary.columns]]
-        result = Sweep(table, runs, sweep_text.notes(table, runs))
+        folders = [folder and point_folder(folder, index) for index in range(len(points))]
+        result = gather(shown, run_all(scenarios, folders, options, claim))
         if folder is not None:
-            writing.save_table(folder / "sweep.csv", table)
-            save_figure(sweep_plot.plot(table, list(grid), bounds_only), folder / "sweep.png")
+            writing.save_table(folder / "sweep.csv", result.table)
+            save_figure(result.plot(), folder / "sweep.png")
+            if (origin := origin_of(scenario)) and not (resume and (folder / COMMAND).exists()):
+                keep_origin(origin, folder)
     return result
 
 
@@ -86,7 +105,7 @@ def _plain(value: object) -> float | str:
 
 
 def _check_free(folder: Path, text: str, resume: bool) -> None:
-    record = folder / "sweep.json"
+    record = folder / RECORD
     taken = ["run.json", "sweep.csv", "sweep.png", "point-*/run.json"]
     with writing.writing(folder):
         used = any(any(folder.glob(pattern)) for pattern in taken)

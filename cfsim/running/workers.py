@@ -9,19 +9,21 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from multiprocessing.queues import SimpleQueue
 
 import loky
 
 from cfsim.errors import InputError, RunStopped
-from cfsim.network.simulate import Progress
 from cfsim.running.job import Job, Outcome, Outcomes
+from cfsim.running.progress import EVERY_S, Status, Tell, reporting
 from cfsim.running.shipping import PLUGINS, copier, packed
 
 RESTARTS = 2
+_to_parent: "SimpleQueue[Status]"  # in a worker
 
 
 def available(jobs: int | None) -> int:
@@ -29,17 +31,17 @@ def available(jobs: int | None) -> int:
     return 1 if multiprocessing.current_process().daemon else jobs or loky.cpu_count()
 
 
-def in_this_process(jobs: Sequence[Job], progress: Progress) -> Outcomes:
+def in_this_process(jobs: Sequence[Job], tell: Tell) -> Outcomes:
     if len(jobs) == 1:  # it gets the user's own objects, which can be inspected afterwards
-        yield jobs[0], jobs[0].run(progress)
+        yield 0, _run(jobs[0], 0, tell)
         return
     scenarios = {id(job.scenario): job.scenario for job in jobs}
     copy = {key: copier(scenario, *PLUGINS) for key, scenario in scenarios.items()}
-    for job in jobs:
-        yield job, replace(job, scenario=copy[id(job.scenario)]()).run(progress)
+    for place, job in enumerate(jobs):
+        yield place, _run(replace(job, scenario=copy[id(job.scenario)]()), place, tell)
 
 
-def on_local_workers(jobs: Sequence[Job], count: int, progress: Progress) -> Outcomes:
+def on_local_workers(jobs: Sequence[Job], count: int, tell: Tell) -> Outcomes:
     """If a worker dies, the unfinished jobs start again on fresh ones.
 
     Where all the jobs are shares of one drop, this process does the first. It has nothing to save
@@ -50,8 +52,9 @@ def on_local_workers(jobs: Sequence[Job], count: int, progress: Progress) -> Out
     count -= own is not None
     threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     for _ in range(1 + RESTARTS):
+        news = loky.backend.get_context().SimpleQueue()
         pool = loky.ProcessPoolExecutor(
-            count, initializer=_serve, initargs=(os.getpid(),), env=threads
+            count, initializer=_serve, initargs=(os.getpid(), news), env=threads
         )
         waiting = iter(list(left))
         running: dict[Future[Outcome], int] = {}
@@ -59,13 +62,16 @@ def on_local_workers(jobs: Sequence[Job], count: int, progress: Progress) -> Out
             while left:
                 with _deaf_to_ctrl_c():
                     for place in itertools.islice(waiting, 2 * count - len(running)):
-                        running[pool.submit(_run_packed, packed(left[place]))] = place
+                        running[pool.submit(_run_packed, packed(left[place]), place)] = place
                 if own is not None:
-                    yield own, _run_beside(own, running, progress)
+                    yield 0, _run_beside(own, list(running), news, tell)
                     own = None
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done = wait(running, EVERY_S, FIRST_COMPLETED).done
+                _pass_on(news, tell)
+                for future in done:
                     place, outcome = running.pop(future), future.result()
-                    yield left.pop(place), outcome
+                    del left[place]
+                    yield place, outcome
             return
         except loky.BrokenProcessPool:
             continue
@@ -76,16 +82,29 @@ def on_local_workers(jobs: Sequence[Job], count: int, progress: Progress) -> Out
     )
 
 
-def _run_beside(job: Job, others: Iterable[Future[Outcome]], progress: Progress) -> Outcome:
-    """Run a job here. Bad input that a worker finds meanwhile is reported at once."""
+def _run(job: Job, place: int, tell: Tell) -> Outcome:
+    with reporting(place, tell) as progress:
+        return job.run(progress)
 
-    def check_on_others(blocks: int) -> None:
-        progress(blocks)
+
+def _run_beside(
+    job: Job, others: list[Future[Outcome]], news: "SimpleQueue[Status]", tell: Tell
+) -> Outcome:
+    """Run job 0 here. Bad input that a worker finds meanwhile is reported at once."""
+
+    def check_on_others(status: Status) -> None:
+        tell(status)
+        _pass_on(news, tell)
         for future in others:
             if future.done() and isinstance(future.exception(), InputError):
                 future.result()
 
-    return replace(job, scenario=copier(job.scenario, *PLUGINS)()).run(check_on_others)
+    return _run(replace(job, scenario=copier(job.scenario, *PLUGINS)()), 0, check_on_others)
+
+
+def _pass_on(news: "SimpleQueue[Status]", tell: Tell) -> None:
+    while not news.empty():
+        tell(news.get())
 
 
 @contextmanager
@@ -101,8 +120,10 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, news: "SimpleQueue[Status]") -> None:
     """A worker ends with its parent, even one that was killed outright."""
+    global _to_parent
+    _to_parent = news
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     atexit.register(gc.freeze)  # the parent waits for its exit, which is slow with a last scan
 
@@ -115,5 +136,5 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_packed(job: bytes) -> Outcome:
-    return pickle.loads(job).run()
+def _run_packed(job: bytes, place: int) -> Outcome:
+    return _run(pickle.loads(job), place, _to_parent.put)

@@ -1,23 +1,17 @@
-"""The command line. Each command is one call of the public API."""
+"""The commands. Each is one call of the public API."""
 
-import _thread
-import atexit
-import gc
 import shutil
-import signal
-import sys
-import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import cfsim
-from cfsim.errors import Caution, InputError, RunStopped
+from cfsim.cli.output import complain, say
+from cfsim.errors import InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -44,7 +38,11 @@ Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting: rate_bps=10G.")
 ]
 Vary = Annotated[
-    list[str], Option(metavar="KEY=A,B,C", help="A setting and its values. Repeat for a grid.")
+    list[str],
+    Option(
+        metavar="KEY=A,B,C",
+        help="A setting and its values, or a range START:STOP:STEP. Repeat it for a grid.",
+    ),
 ]
 Resume = Annotated[bool, Option("--resume", help="Carry on with the run in --out.")]
 Scheduler = Annotated[
@@ -74,7 +72,7 @@ def init(
 ) -> None:
     """Write a bundled scenario to edit."""
     file = cfsim.init(name, out=out)
-    print(f"Wrote {file}. Next: cfsim run {file}")
+    say(f"Wrote {file}. Next:", f"cfsim run {file}")
 
 
 @app.command()
@@ -84,14 +82,15 @@ def run(
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
 ) -> None:  # fmt: skip
     """Run a scenario, and compare its fronthauls and receivers."""
-    scenario = _scenario(file, settings, drops=drops, blocks=blocks, seed=seed)
+    command = ["run", *["--bounds-only"] * bounds_only, *["--trace", trace] * (trace != "first")]
+    scenario = _scenario(file, command, settings, drops=drops, blocks=blocks, seed=seed)
     with _folder(out, file.stem, resume) as folder:
         results = cfsim.run(
             scenario, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
             scheduler=scheduler, progress=True,
         )  # fmt: skip
-    print(results)
-    print(f"\nResults, plots and report.html are in {folder}")
+    print(results, end="\n\n")
+    say("Results, plots and report.html are in", folder)
 
 
 @app.command()
@@ -103,22 +102,24 @@ def sweep(
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
 ) -> None:  # fmt: skip
     """Run a scenario over a grid of settings."""
-    from cfsim.scenario.overrides import split_list
+    from cfsim.scenario.ranges import values_of
 
-    scenario = _scenario(file, settings, drops=drops, blocks=blocks, seed=seed)
-    grid = {key: split_list(values) for key, values in _pairs("--vary", vary).items()}
+    command = ["sweep", *_flags("--vary", vary), *["--bounds-only"] * bounds_only]
+    command += ["--trace", trace] * (trace != "none")
+    scenario = _scenario(file, command, settings, drops=drops, blocks=blocks, seed=seed)
+    grid = {key: values_of(key, text) for key, text in _pairs("--vary", vary).items()}
     with _folder(out, f"{file.stem}-sweep", resume) as folder:
         swept = cfsim.sweep(
             scenario, grid, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
             scheduler=scheduler, progress=True,
         )  # fmt: skip
-    print(swept)
-    print(f"\nsweep.csv, sweep.png and each point's results are in {folder}")
+    print(swept, end="\n\n")
+    say("sweep.csv, sweep.png and each point's results are in", folder)
 
 
 @app.command()
 def compare(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Result folders.")],
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Folders of runs or sweeps.")],
     baseline: Annotated[
         str | None, Option(metavar="[RUN/]FRONTHAUL/RECEIVER", help="Default: the first row.")
     ] = None,
@@ -128,8 +129,8 @@ def compare(
 ) -> None:
     """Set fronthauls, receivers or runs side by side."""
     out = out or folders[0] / "compare"
-    print(cfsim.compare(*folders, baseline=baseline, out=out))
-    print(f"\ncompare.csv and compare.png are in {out}")
+    print(cfsim.compare(*folders, baseline=baseline, out=out), end="\n\n")
+    say("compare.csv and compare.png are in", out)
 
 
 @app.command()
@@ -145,34 +146,65 @@ def trace(
 ) -> None:
     """Find the bottleneck: rates, queues and losses on each link."""
     out = out or folder / "trace-report"
-    print(
-        cfsim.analyse_trace(
-            folder,
-            drop=drop,
-            fronthaul=fronthaul,
-            receiver=receiver,
-            out=out,
-            timeline_blocks=timeline_blocks,
-        )
-    )
-    print(f"\nlink_report.csv, link_rates.csv, trace.png and timeline.json are in {out}")
+    found = cfsim.analyse_trace(
+        folder, drop=drop, fronthaul=fronthaul, receiver=receiver, out=out,
+        timeline_blocks=timeline_blocks,
+    )  # fmt: skip
+    print(found, end="\n\n")
+    say("link_report.csv, link_rates.csv, trace.png and timeline.json are in", out)
+
+
+@app.command()
+def report(
+    folder: Folder,
+    format: Annotated[str, Option(metavar="png|pdf|svg", help="Of the plots.")] = "png",
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: DIR itself.")] = None,
+) -> None:
+    """Draw the plots and report.html of a run or a sweep again."""
+    files = cfsim.write_report(folder, format=format, out=out)
+    here = [file.name for file in files if file.parent == files[0].parent]
+    points = " and each point's report" * (len(here) < len(files))
+    say(f"Wrote {', '.join(here)}{points} in", files[0].parent)
 
 
 @app.command()
 def export(
     folder: Folder,
-    mat: Annotated[bool, Option("--mat", help="As a MATLAB file.")] = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: results.mat in DIR.")] = None,
+    mat: Annotated[bool, Option("--mat", help="The tables, as a MATLAB file.")] = False,
+    latex: Annotated[bool, Option("--latex", help="The summary, as a LaTeX table.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: results.mat or results.tex in DIR.")
+    ] = None,
 ) -> None:
-    """Convert results for another tool."""
-    if not mat:
-        raise InputError("say which format to export: --mat")
-    print(f"Wrote {cfsim.export_mat(folder, out)}")
+    """Convert results for MATLAB or for a paper."""
+    if not mat and not latex:
+        raise InputError("say which format to export: --mat or --latex")
+    if mat and latex and out is not None:
+        raise InputError("--out names one file, so give either --mat or --latex")
+    if mat:
+        say("Wrote", cfsim.export_mat(folder, out))
+    if latex:
+        say("Wrote", cfsim.export_latex(folder, out))
 
 
-def _scenario(file: Path, settings: list[str] | None, **overrides: int | None) -> "cfsim.Scenario":
+def _scenario(
+    file: Path, command: list[str], settings: list[str] | None, **overrides: int | None
+) -> "cfsim.Scenario":
+    """The file's scenario with the changes. Its results will keep the file and the command."""
+    from cfsim.scenario.origin import origin_of, remember
+
     given = {key: value for key, value in overrides.items() if value is not None}
-    return cfsim.load_scenario(file).with_settings({**_pairs("--set", settings or []), **given})
+    loaded = cfsim.load_scenario(file)
+    scenario = loaded.with_settings({**_pairs("--set", settings or []), **given})
+    command = command + _flags("--set", settings or [])
+    command += [word for key, value in given.items() for word in (f"--{key}", str(value))]
+    if origin := origin_of(loaded):
+        remember(scenario, origin._replace(command=tuple(command)))
+    return scenario
+
+
+def _flags(flag: str, values: list[str]) -> list[str]:
+    return [word for value in values for word in (flag, value)]
 
 
 def _pairs(flag: str, items: list[str]) -> dict[str, str]:
@@ -201,59 +233,11 @@ def _folder(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
         if not isinstance(error, InputError) or out is None:
             saved = [*folder.glob(".drops/*.json"), *folder.glob("point-*/.drops/*.json")]
             if saved:
-                advice = f"To carry on, repeat the command with --out {folder} --resume"
-                print(f"{len(saved)} finished drop(s) are saved. {advice}", file=sys.stderr)
+                complain(
+                    f"{len(saved)} finished drop(s) are saved. "
+                    "To carry on, repeat the command with",
+                    f"--out {folder} --resume",
+                )
             elif out is None and not any(folder.glob("**/run.json")):
                 shutil.rmtree(folder, ignore_errors=True)
         raise
-
-
-def _fail(message: object, status: int) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
-    sys.exit(status)
-
-
-@contextmanager
-def _plain_cautions() -> Iterator[None]:
-    """Ours are for the user, and need no file and line. A plug-in's warnings keep theirs."""
-    usual = warnings.showwarning
-
-    def show(message: Warning | str, *details: Any, **options: Any) -> None:
-        if isinstance(message, Caution):
-            print(f"warning: {message}", file=sys.stderr)
-        else:
-            usual(message, *details, **options)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", Caution)
-        warnings.showwarning = show
-        yield
-
-
-def _repeat_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
-    """A Ctrl-C that lands in a callback, as in the compiler's, would be printed and ignored."""
-    if isinstance(unraisable.exc_value, KeyboardInterrupt):
-        threading.Timer(0.05, _thread.interrupt_main).start()
-    else:
-        sys.__unraisablehook__(unraisable)
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.unraisablehook = _repeat_interrupt
-    atexit.register(gc.freeze)  # or Python takes most of a second to scan the libraries' objects
-    try:
-        with _plain_cautions():
-            app(prog_name="cfsim")
-    except InputError as error:
-        _fail(error, 2)
-    except RunStopped as error:
-        _fail(error, 1)
-    except MemoryError:
-        _fail("the machine ran out of memory. Use fewer --jobs or a smaller scenario", 1)
-    except KeyboardInterrupt:
-        sys.exit(130)

@@ -1,0 +1,6 @@
+"""The command line. commands.py has the commands, and process.py what surrounds them."""
+
+from cfsim.cli.commands import app
+from cfsim.cli.process import main
+
+__all__ = ["app", "main"]

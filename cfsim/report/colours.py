@@ -1,0 +1,44 @@
+"""Each receiver's colour, which is the same in every plot."""
+
+import zlib
+from collections.abc import Iterable
+
+# A level keeps its hue: strong for MMSE, pale for MR, and dark for the clustered receivers.
+BUILT_IN = {
+    "L1-mmse": "#009988",
+    "L1-mr": "#88d8c8",
+    "L2-mmse": "#ee9900",
+    "L2-mr": "#f7d488",
+    "L2-mr-exact": "#c8b400",
+    "L2-lpmmse": "#8a5a00",
+    "L3-mmse": "#0077cc",
+    "L3-mr": "#9cccf0",
+    "L3-mr-exact": "#22c4e8",
+    "L3-lpmmse": "#123a78",
+    "L4-mmse": "#dd3322",
+    "L4-mr": "#f5a9a0",
+    "L4-pmmse": "#801515",
+    "L4-sequential": "#552288",
+    "L4-sic": "#e0409a",
+    "L4-zf": "#a070e0",
+    "L4-rzf": "#d9b8ec",
+    "small-cells-strongest": "#8cc63f",
+    "small-cells-best": "#1c6b2a",
+    "cellular-mmse": "#555555",
+}
+SPARE = (
+    *("#000000", "#ff6600", "#00c040", "#ff00ff", "#3333ff"),
+    *("#a08070", "#667700", "#607d9b", "#b05070", "#004d4d"),
+)
+
+
+def colours_of(receivers: Iterable[str]) -> dict[str, str]:
+    """A user's receiver gets a spare colour by its name, or the next if that one is taken."""
+    names = list(dict.fromkeys(receivers))
+    colours, free = dict(BUILT_IN), list(SPARE)
+    for name in sorted(set(names) - set(BUILT_IN)):
+        free = free or list(SPARE)
+        start = zlib.crc32(name.encode()) % len(SPARE)
+        colours[name] = next(one for one in SPARE[start:] + SPARE[:start] if one in free)
+        free.remove(colours[name])
+    return {name: colours[name] for name in names}
