@@ -1,15 +1,17 @@
 """The base of every object that a scenario file builds, and checks of users' arrays."""
 
 import math
-from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar, TypeVar, get_args
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
 
 from cfsim.errors import InputError, Plugin, call_plugin, name_of, unknown
+from cfsim.help_text import Documented
 
 S = TypeVar("S", bound="Settings")
+T = TypeVar("T")
 
 
 def _not_a_switch(value: object) -> object:
@@ -23,10 +25,19 @@ Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
+# Users give a list, which is kept as a tuple. A checker must not mark the list as wrong.
+if TYPE_CHECKING:
+    Several = Sequence[T]
+else:
+    Several = tuple[T, ...]
 
 
-class Settings(BaseModel):
-    """Frozen, keyword-only options. Every fault in them raises InputError."""
+class Settings(Documented):
+    """Frozen, keyword-only options. Every fault in them raises InputError.
+
+    A subclass that takes its first option by position marks it `kw_only=False`, and hides its
+    `__init__` from type checkers. They then list every field, and not just `**options`.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,13 +22,15 @@ class FixedPoint(Settings):
     with `agc`, and otherwise on a Rayleigh-faded one.
     """
 
-    bits: Whole = Field(ge=1, le=24)
+    bits: Whole = Field(ge=1, le=24, kw_only=False)
     clip: Positive | None = Field(default=None, le=1e6)
     agc: bool = False
     added_later = ("agc",)
 
-    def __init__(self, bits: int, **options: Any) -> None:
-        super().__init__(bits=bits, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, bits: int, **options: Any) -> None:
+            super().__init__(bits=bits, **options)
 
     def stream_bits(self, samples: int) -> int:
         return 2 * self.bits * samples
@@ -53,8 +55,16 @@ class Bfp(Settings):
     rounding: Literal["nearest", "truncate"] = "nearest"
     added_later = ("rounding",)
 
-    def __init__(self, bits: int = 9, **options: Any) -> None:
-        super().__init__(bits=bits, **options)
+    if TYPE_CHECKING:  # the field does not hold the default of `bits`, so checkers are told here
+
+        def __init__(
+            self, bits: int = 9, *, rounding: Literal["nearest", "truncate"] = "nearest"
+        ) -> None: ...
+
+    else:
+
+        def __init__(self, bits: int = 9, **options: Any) -> None:
+            super().__init__(bits=bits, **options)
 
     def stream_bits(self, samples: int) -> int:
         return math.ceil(samples / 12) * (24 * self.bits + 8)

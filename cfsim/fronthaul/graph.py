@@ -1,14 +1,15 @@
 """A user's own graph as a fronthaul."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
+from pydantic import Field
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topology import Fronthaul, node_name
-from cfsim.settings import Settings, as_array
+from cfsim.settings import as_array
 
 
 class Graph(Fronthaul):
@@ -18,10 +19,12 @@ class Graph(Fronthaul):
     hold its position as `x` and `y`.
     """
 
-    graph: nx.Graph
+    graph: nx.Graph = Field(kw_only=False)
 
-    def __init__(self, graph: nx.Graph, **options: Any) -> None:
-        Settings.__init__(self, graph=graph, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, graph: nx.Graph, **options: Any) -> None:
+            super().__init__(graph=graph, **options)
 
     def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
         aps = len(graph)

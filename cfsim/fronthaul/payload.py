@@ -1,5 +1,7 @@
 """The samples that a node sends, and their size."""
 
+from __future__ import annotations  # so that help() prints the types as they are written
+
 import numpy as np
 
 from cfsim.fronthaul.clipping import Clipping
@@ -40,7 +42,7 @@ class Payload:
     def __len__(self) -> int:
         return len(self.arrays)
 
-    def plain(self) -> "Payload":
+    def plain(self) -> Payload:
         """Round it to single precision and count it, as on a link with no codec."""
         size = 0
         for array in self.arrays:
@@ -56,7 +58,7 @@ class Payload:
         lead = sum(array.nbytes for array in self.arrays[:-1])
         return self.bits * lead // (lead + self.arrays[-1].nbytes)
 
-    def cut(self, wanted: np.ndarray) -> "Payload | None":
+    def cut(self, wanted: np.ndarray) -> Payload | None:
         """A copy with only the rows of the `wanted` UEs, in the encoding that it already has."""
         if self.ues is None:
             part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1

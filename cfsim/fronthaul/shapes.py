@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -12,10 +12,15 @@ from cfsim.errors import InputError
 from cfsim.fronthaul.cabling import short_route, split
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topology import Fronthaul
-from cfsim.settings import Count, Whole, as_array
+from cfsim.settings import Count, Several, Whole, as_array
 
 Edges = Iterator[tuple[str, str]]
 Place = np.ndarray | None  # of the CPU, if the user gave it
+# A single chain may be given bare, which a checker must not mark as wrong.
+if TYPE_CHECKING:
+    Chains = Sequence[Any]
+else:
+    Chains = Several[Several[Whole]]
 
 
 class Planned(Fronthaul):
@@ -102,7 +107,7 @@ class Stripe(Planned):
     """APs in series, with the CPU at one end. `order` runs from the far end to the CPU."""
 
     stripes: Count = 1
-    order: tuple[tuple[Whole, ...], ...] | None = None
+    order: Chains | None = None
 
     @field_validator("order", mode="before")
     @classmethod
@@ -131,7 +136,7 @@ class Stripe(Planned):
 class Ring(Planned):
     """A stripe with both ends at the CPU. Each AP takes the shorter way that is up."""
 
-    order: tuple[Whole, ...] | None = None
+    order: Several[Whole] | None = None
 
     def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
         order: Sequence[int] | None = self.order

@@ -4,26 +4,28 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
-from cfsim.settings import NonNegative, Positive, Settings
+from cfsim.settings import NonNegative, Positive, Settings, Several
 
 
 class Outage(Settings):
     """A node, or the link between two nodes, is down. Times count from block 0's start."""
 
-    where: str | tuple[str, str]
+    where: str | tuple[str, str] = Field(kw_only=False)
     start_s: NonNegative = 0.0
     end_s: Positive | None = None
 
-    def __init__(self, where: str | tuple[str, str], **options: Any) -> None:
-        super().__init__(where=where, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, where: str | tuple[str, str], **options: Any) -> None:
+            super().__init__(where=where, **options)
 
     @model_validator(mode="after")
     def _ends_after_start(self) -> "Outage":
@@ -40,7 +42,7 @@ class Fronthaul(Settings):
     pipelined: bool = False
     ap_processing_s: NonNegative = 0.0
     cpu_processing_s: NonNegative = 0.0
-    outages: tuple[Outage, ...] = ()
+    outages: Several[Outage] = ()
     reroute_s: NonNegative = 0.0
     cooperate: bool = True
 

@@ -1,5 +1,7 @@
 """A way of cooperating: what an AP sends, how a node merges it, and how a CPU finishes."""
 
+from __future__ import annotations  # so that help() prints the types as they are written
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

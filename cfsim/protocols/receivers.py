@@ -1,7 +1,7 @@
 """Receivers by name, and the protocol behind each."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, model_validator
 
@@ -33,13 +33,15 @@ SCHEMES = {
 class Receiver(Settings):
     """A user's own receiver: a `combiner` at one of the four levels, or a whole `protocol`."""
 
-    name: str = Field(min_length=1, max_length=200)
+    name: str = Field(min_length=1, max_length=200, kw_only=False)
     level: Whole | None = Field(default=None, ge=1, le=4)
     combiner: Plugin | None = None
     protocol: Protocol | None = None
 
-    def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name=name, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, name: str, **options: Any) -> None:
+            super().__init__(name=name, **options)
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Receiver":

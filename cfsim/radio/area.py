@@ -16,6 +16,7 @@ from cfsim.settings import (
     NonNegative,
     Positive,
     Settings,
+    Several,
     Whole,
     as_array,
     plugin_array,
@@ -37,7 +38,7 @@ class Area(Settings):
     margin_m: NonNegative = 0.0
     ap_xy: Any = None
     ue_xy: Any = None
-    ap_names: tuple[str, ...] | None = None
+    ap_names: Several[str] | None = None
     gain_db: Any = None
     path_loss: Any = "umi"
     shadowing_db: NonNegative | None = Field(default=None, le=50)

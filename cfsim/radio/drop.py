@@ -4,6 +4,8 @@ Axis order, here and everywhere: block, AP, antenna, UE. Correlation matrices ar
 The noise power is 1 and powers are in mW.
 """
 
+from __future__ import annotations  # so that help() prints the types as they are written
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,7 +42,7 @@ class Drop:
         ap_xy: ArrayLike | None = None,
         ue_xy: ArrayLike | None = None,
         ap_names: Sequence[str] | None = None,
-        cellular: "Drop | None" = None,
+        cellular: Drop | None = None,
         cell: ArrayLike | None = None,
     ) -> None:
         shape = np.shape(R) if isinstance(R, np.ndarray) else as_array("R", R, None, complex).shape

@@ -1,7 +1,7 @@
 """Power control. It sets the data powers only, and never above the power that a UE has."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -18,11 +18,13 @@ class MaxMin(Settings):
     With `pilots`, they are worked out as if that greedy rule had assigned the pilots.
     """
 
-    receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"]
+    receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"] = Field(kw_only=False)
     pilots: Literal["greedy", "greedy-small-cells", None] = None
 
-    def __init__(self, receiver: str, **options: Any) -> None:
-        super().__init__(receiver=receiver, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, receiver: str, **options: Any) -> None:
+            super().__init__(receiver=receiver, **options)
 
     def __call__(self, uplink: Uplink) -> np.ndarray:
         if self.pilots is not None:
@@ -37,10 +39,12 @@ class MaxMin(Settings):
 class Fractional(Settings):
     """Power in proportion to a UE's total gain to the `exponent`, with the largest at full."""
 
-    exponent: Number = Field(default=-0.5, ge=-2, le=2)
+    exponent: Number = Field(default=-0.5, ge=-2, le=2, kw_only=False)
 
-    def __init__(self, exponent: float = -0.5, **options: Any) -> None:
-        super().__init__(exponent=exponent, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, exponent: float = -0.5, **options: Any) -> None:
+            super().__init__(exponent=exponent, **options)
 
     def __call__(self, uplink: Uplink) -> np.ndarray:
         total = uplink.drop.gain.sum(axis=0)

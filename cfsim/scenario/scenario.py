@@ -16,7 +16,7 @@ from cfsim.radio import pilots as pilot_rules
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.overrides import apply_settings
-from cfsim.settings import Count, Positive, Settings, Whole, as_array, check_size
+from cfsim.settings import Count, Positive, Settings, Several, Whole, as_array, check_size
 
 MAX_PAIRS = 200
 
@@ -26,7 +26,7 @@ class Scenario(Settings):
 
     deployment: Any
     fronthauls: dict[str, Fronthaul] = Field(default={"star": Star()}, min_length=1)
-    receivers: tuple[Any, ...] = ("L1-mmse", "L2-mmse", "L3-mmse", "L4-mmse")
+    receivers: Several[Any] = ("L1-mmse", "L2-mmse", "L3-mmse", "L4-mmse")
     tau_c: Count = Field(default=200, le=100_000)
     tau_p: Count = Field(default=10, le=2_000)
     drops: Count = Field(default=1, le=100_000)

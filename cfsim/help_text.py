@@ -1,0 +1,127 @@
+"""What help() shows of a settings class, and the reading of docstrings' `Args:` sections.
+
+The docstring in the source is the one place where an option is explained, because editors read
+nothing else. help() and the tables of docs/reference.md are both made from it.
+"""
+
+import inspect
+import json
+import re
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from pydantic import BaseModel
+
+PUBLIC_METHODS = ("replace", "with_settings")
+ARGS_SECTION = re.compile(r"^Args:\n((?:    .*\n?)+)", re.MULTILINE)
+WIDTH = 76  # help() puts four columns in front of a class's text
+
+
+def explained(thing: object) -> dict[str, str]:
+    """The entries of a docstring's `Args:` section, each on one line."""
+    section = ARGS_SECTION.search(inspect.cleandoc(thing.__doc__ or ""))
+    entries = re.split(r"\n(?=\S)", textwrap.dedent(section[1])) if section else []
+    parts = (entry.partition(":") for entry in entries)
+    return {name: " ".join(meaning.split()) for name, _, meaning in parts}
+
+
+def as_typed(value: object) -> str:
+    """A default as a user would type it: `Link()`, without all of the link's own defaults."""
+    if isinstance(value, BaseModel):
+        given = (f"{k}={as_typed(v)}" for k, v in value if k in value.model_fields_set)
+        return f"{type(value).__name__}({', '.join(given)})"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{as_typed(k)}: {as_typed(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, tuple) and len(value) > 1:
+        return f"({', '.join(map(as_typed, value))})"
+    if isinstance(value, float) and float(f"{value:g}") == value:
+        return f"{value:g}"
+    return json.dumps(value) if isinstance(value, str) else repr(value)
+
+
+class _WrappedSignature(inspect.Signature):
+    """Prints on as many lines as it needs. A plain Signature takes one, however long."""
+
+    def __str__(self) -> str:
+        items: list[str] = []
+        for name, option in self.parameters.items():
+            if option.kind is option.KEYWORD_ONLY and "*" not in items:
+                items.append("*")
+            required = option.default is option.empty
+            items.append(name if required else f"{name}={as_typed(option.default)}")
+        if len(", ".join(items)) <= WIDTH - 20:  # the class's name goes in front
+            return f"({', '.join(items)})"
+        lines = ["   "]
+        for item in items:
+            if len(f"{lines[-1]} {item},") > WIDTH:
+                lines.append("   ")
+            lines[-1] += f" {item},"
+        return "\n".join(["(", *lines, ")"])
+
+    def format(self, **_: object) -> str:
+        """What help() calls from Python 3.13 on."""
+        return str(self)
+
+
+def _signature(model: type[BaseModel]) -> inspect.Signature:
+    """Names and defaults: first those that `__init__` spells out, then the other fields."""
+    _self, *taken = inspect.signature(model.__init__).parameters.values()
+    options = {
+        option.name: option.replace(annotation=option.empty)
+        for option in taken
+        if option.kind not in (option.VAR_POSITIONAL, option.VAR_KEYWORD)
+    }
+    for name, field in model.model_fields.items():
+        option = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
+        if not field.is_required():
+            option = option.replace(default=field.get_default(call_default_factory=True))
+        options.setdefault(name, option)
+    return _WrappedSignature(list(options.values()))
+
+
+def _with_inherited_args(doc: str, base: type) -> str:
+    """The docstring, with the base class's `Args:` entries after its own."""
+    inherited = ARGS_SECTION.search(inspect.cleandoc(base.__doc__ or "") + "\n")
+    if not inherited:
+        return doc
+    doc = inspect.cleandoc(doc) + "\n"
+    if own := ARGS_SECTION.search(doc):
+        return doc[: own.end()] + inherited[1] + doc[own.end() :]
+    purpose, heading, example = doc.partition("\nExample:\n")
+    return f"{purpose}\n{inherited[0]}{heading}{example}"
+
+
+class _DocumentedType(type(BaseModel)):  # type: ignore[misc]
+    """help() asks a class for its docstring, signature and members. Only a metaclass can answer."""
+
+    def __init__(cls, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if cls.__doc__:
+            cls.__doc__ = _with_inherited_args(cls.__doc__, cls.__mro__[1])
+
+    @property
+    def __signature__(cls: Any) -> inspect.Signature:
+        return _signature(cls)
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Pydantic sets its own, which prints every validator."""
+
+    def __dir__(cls) -> list[str]:
+        """Pydantic's members would fill 500 lines. They are only unlisted, and still work."""
+        users = [base for base in cls.__mro__ if not _is_library(base)]
+        names = {*PUBLIC_METHODS, *(name for base in users for name in vars(base))}
+        return [name for name in super().__dir__() if name in names]
+
+
+def _is_library(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in ("cfsim", "pydantic", "builtins")
+
+
+if TYPE_CHECKING:
+    # Checkers turn fields into keyword parameters only under pydantic's own metaclass.
+    Documented = BaseModel
+else:
+
+    class Documented(BaseModel, metaclass=_DocumentedType):
+        """A model whose help() is short, and fits 80 columns."""
