@@ -1,6 +1,15 @@
-"""A discrete-event simulator of the cell-free massive MIMO uplink and its fronthaul.
+"""An event simulator of the cell-free massive MIMO uplink and its fronthaul.
 
-The names here are the public ones. Everything in the submodules is internal.
+Describe a network as a `Scenario`, and `run` it. The names here are the public
+ones, and help() on each gives its options and an example. Everything in the
+submodules is internal.
+
+Example:
+    >>> import cfsim
+    >>> area = cfsim.Area(aps=4, ues=2, side_m=100)
+    >>> results = cfsim.run(cfsim.Scenario(deployment=area, blocks=10), jobs=1)
+    >>> list(results.summary.receiver)
+    ['L1-mmse', 'L2-mmse', 'L3-mmse', 'L4-mmse']
 """
 
 import lazy_loader

@@ -12,7 +12,16 @@ PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names the cause."""
+    """Something that you gave cannot be used. The message names the cause.
+
+    Example:
+        >>> from cfsim import InputError, Link
+        >>> try:
+        ...     Link(loss=2)
+        ... except InputError as error:
+        ...     print(error)
+        Link(loss=...): should be less than or equal to 1, but is 2
+    """
 
 
 class RunStopped(RuntimeError):

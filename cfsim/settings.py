@@ -61,7 +61,16 @@ class Settings(Documented):
             raise InputError(_explain(kind, error)) from None
 
     def replace(self: S, **changes: Any) -> S:
-        """A checked copy with some options changed."""
+        """A checked copy with some options changed.
+
+        Args:
+            **changes: the new values, by the options' names.
+
+        Example:
+            >>> from cfsim import Link
+            >>> Link(rate_bps=25e9).replace(loss=0.01).loss
+            0.01
+        """
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**{**given, **changes})
 

@@ -12,7 +12,21 @@ from cfsim.settings import as_array
 
 
 def load_drop(path: FilePath, *, variable: str | None = None) -> Drop | list[Drop]:
-    """The drop in a file, or a list if it holds several. `variable` names R if that is unclear."""
+    """The `Drop` in a .mat or .npz file, or a list if it holds several.
+
+    Args:
+        path: a .mat file with R (N x N x L x K) and pilotIndex (from 1), or a
+            .npz file with R (L x K x N x N) and pilot (from 0). R is linear,
+            and already divided by the noise power in mW.
+        variable: the name of R in the file. None means R or R_AP.
+
+    Example:
+        >>> import numpy as np
+        >>> from cfsim import load_drop
+        >>> np.savez("drop.npz", R=np.ones((3, 2, 1, 1)), pilot=[0, 1])
+        >>> load_drop("drop.npz")
+        <Drop of 3 APs x 1 antennas and 2 UEs>
+    """
     with reading(path) as file:
         variables, from_matlab = open_variables(file)
         name = _required(variables, *([variable] if variable else ["R", "R_AP"]))

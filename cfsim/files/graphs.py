@@ -30,7 +30,24 @@ CODECS = {"codec": ("codec",), "pilot_codec": ("pilotcodec",)}
 
 
 def load_fronthaul(path: FilePath, **options: Any) -> Graph:
-    """A Graph from a file. The options are Graph's, and its `link` fills in what edges omit."""
+    """A `Graph` from a file that lists your own cables.
+
+    Args:
+        path: GraphML, or CSV with the columns src and dst. An edge may also
+            have rate_bps, delay_s, length_m, loss, burst_messages, jitter_s,
+            buffer_bits, codec and pilot_codec.
+        **options: any other options of `Graph`. Its `link` fills in what the
+            edges leave out.
+
+    Example:
+        >>> from cfsim import Link, load_fronthaul
+        >>> with open("cables.csv", "w") as file:
+        ...     for row in "src,dst", "ap0,ap1", "ap1,cpu0":
+        ...         print(row, file=file)
+        >>> fronthaul = load_fronthaul("cables.csv", link=Link(rate_bps=25e9))
+        >>> list(fronthaul.graph.edges)
+        [('ap0', 'ap1'), ('ap1', 'cpu0')]
+    """
     with reading(path) as file:
         text = read_text(file)
         graph = _graphml(text) if text.lstrip().startswith("<") else _edge_list(text)

@@ -36,7 +36,26 @@ def load_site(
     gains: FilePath | None = None,
     **options: Any,
 ) -> Area:
-    """An Area from CSV files. `ues` may be a count instead. Other options go to the Area."""
+    """An `Area` from CSV files of your own positions or measured gains.
+
+    Args:
+        aps: a file with the columns x and y in metres, and optionally name and
+            z. None means that there are only `gains`.
+        ues: such a file for the UEs, or how many to drop at random. None means
+            those of `gains`, or else as many as an `Area` has.
+        gains: a file of raw channel gains in dB, with the columns ap, ue and
+            gain_db, or as a matrix with a row for each AP. None works them out
+            from the positions.
+        **options: any other options of `Area`.
+
+    Example:
+        >>> from cfsim import load_site
+        >>> with open("aps.csv", "w") as file:
+        ...     for row in "name,x,y", "door,0,0", "desk,30,20":
+        ...         print(row, file=file)
+        >>> load_site("aps.csv", ues=3, antennas=2).ap_names
+        ('door', 'desk')
+    """
     ap_names = ue_names = None
     if aps is None and gains is None:
         raise InputError("load_site needs a file of AP positions, or one of gains")

@@ -15,11 +15,22 @@ SIGMA = math.sqrt(0.5)  # the RMS of the real or the imaginary part
 
 
 class FixedPoint(Settings):
-    """A uniform quantiser with `bits` for each real part, which clips at `clip` times its RMS.
+    """A codec with equal steps, which clips what is past its full scale.
 
-    With `agc`, each message carries its streams' own scales, and the decoder undoes the
-    quantiser's loss of gain. The default clipping level has the least error: on a Gaussian stream
-    with `agc`, and otherwise on a Rayleigh-faded one.
+    Args:
+        bits: for each real or imaginary part, from 1 to 24.
+        clip: the full scale, as a multiple of a part's RMS. None means the
+            level with the least error: on a Gaussian stream with `agc`, and
+            otherwise on a Rayleigh-faded one.
+        agc: automatic gain control. Each message carries its streams' own
+            scales, at 32 bits each, and the decoder undoes the quantiser's
+            loss of gain.
+
+    Example:
+        >>> from cfsim import FixedPoint, Link
+        >>> link = Link(codec=FixedPoint(4, agc=True))
+        >>> FixedPoint(8).stream_bits(12)  # 768 with no codec
+        192
     """
 
     bits: Whole = Field(ge=1, le=24, kw_only=False)
@@ -46,9 +57,17 @@ class FixedPoint(Settings):
 
 
 class Bfp(Settings):
-    """O-RAN block floating point: 12 samples with `bits`-bit mantissas share an exponent byte.
+    """O-RAN's block floating point codec: 12 samples share an exponent byte.
 
-    The encoder rounds each mantissa to the "nearest", or can "truncate" it as srsRAN does.
+    Args:
+        bits: in the mantissa of each real or imaginary part, from 1 to 16.
+        rounding: "nearest", or "truncate" as srsRAN's encoder does.
+
+    Example:
+        >>> from cfsim import Bfp, Link
+        >>> link = Link(codec=Bfp(9), pilot_codec=Bfp(12))
+        >>> Bfp(9).stream_bits(12)  # 768 with no codec
+        224
     """
 
     bits: Whole = Field(ge=1, le=16)

@@ -13,10 +13,23 @@ from cfsim.settings import as_array
 
 
 class Graph(Fronthaul):
-    """Any NetworkX graph. Nodes are ap0.., cpu0.., the APs' own names, or else switches.
+    """A fronthaul that is cabled as your own NetworkX graph says.
 
-    An edge may hold a `link`, any of Link's options, and `length_m`. A node that is no AP may
-    hold its position as `x` and `y`.
+    The options that it shares with other topologies are link, deadline_s,
+    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s and
+    cooperate.
+
+    Args:
+        graph: its nodes are ap0.., cpu0.., the APs' own names, or else
+            switches. A CPU or a switch may have `x` and `y` in metres. An edge
+            may have a `link`, any of `Link`'s options, and `length_m`.
+
+    Example:
+        >>> import networkx as nx
+        >>> from cfsim import Graph, Link
+        >>> cables = nx.Graph([("ap0", "hub"), ("ap1", "hub")])
+        >>> cables.add_edge("hub", "cpu0", rate_bps=25e9, length_m=300)
+        >>> fronthaul = Graph(cables, link=Link(rate_bps=10e9))
     """
 
     graph: nx.Graph = Field(kw_only=False)

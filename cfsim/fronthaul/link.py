@@ -23,7 +23,16 @@ class Codec(Protocol):
 
 
 class Ecpri(Settings):
-    """eCPRI over Ethernet. A message is split into packets, and their headers are counted."""
+    """Framing as eCPRI over Ethernet, which counts the headers of packets.
+
+    Args:
+        mtu_bytes: the most that a packet holds, in bytes, with 16 of its 58
+            bytes of overhead. A longer message is split.
+
+    Example:
+        >>> from cfsim import Ecpri, Link
+        >>> jumbo = Link(rate_bps=25e9, framing=Ecpri(mtu_bytes=9000))
+    """
 
     mtu_bytes: Whole = Field(default=1500, ge=64, le=65_535)
 
@@ -39,7 +48,31 @@ class Ecpri(Settings):
 
 
 class Link(Settings):
-    """A full-duplex FIFO link. The default is perfect, apart from 5 ns of delay per metre."""
+    """What a cable does to messages: its rate, delay, codec and faults.
+
+    It is a first-in, first-out queue in each direction. The default is
+    perfect, apart from its delay.
+
+    Args:
+        rate_bps: in bit/s, in each direction. None means unlimited.
+        delay_s: the propagation delay in seconds. None means 5 ns a metre.
+        codec: how samples are encoded: `Bfp`, `FixedPoint` or your own. None
+            means complex64, at 64 bits a sample.
+        pilot_codec: the same for pilot samples. None means `codec`.
+        framing: `Ecpri()` counts the headers of packets. None counts none.
+        loss: the share of messages that are lost, from 0 to 1.
+        burst_messages: the mean length of a burst of losses, in messages. None
+            means that losses are independent.
+        jitter_s: a further delay in seconds, uniform from 0 to this.
+        buffer_bits: the most bits that may wait to be sent. A message that
+            does not fit is dropped. None means unlimited.
+
+    Example:
+        >>> from cfsim import Bfp, Link, Stripe
+        >>> link = Link(rate_bps=25e9, codec=Bfp(9), loss=0.01)
+        >>> Stripe(link=link).link.codec
+        Bfp(bits=9)
+    """
 
     rate_bps: Positive | None = None
     delay_s: NonNegative | None = Field(default=None, le=10)

@@ -11,11 +11,22 @@ SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is
 
 
 class Payload:
-    """Arrays that a node sends, read back as payload[0], payload[1] and so on.
+    """What a node sends in your own `Protocol`. A link counts it by its size.
 
-    Each row is a stream, with a scale of its own in a codec. `ues` says that the rows belong to
-    those UEs, so that a CPU is sent only its own. `noise` is None, or for each array the variance
-    that codecs have added to its samples.
+    Args:
+        *arrays: the samples, read back as payload[0], payload[1] and so on.
+            Each row is a stream, with a scale of its own in a codec.
+        ues: the UE of each row, in rising order, so that a CPU is sent only
+            the rows that it needs. None sends every row.
+        noise: for each array, the variance that codecs have added to its
+            samples. None means that they have added none.
+
+    Example:
+        >>> import numpy as np
+        >>> from cfsim import Payload
+        >>> payload = Payload(np.eye(2), np.ones((2, 190), complex))
+        >>> len(payload), payload[1].shape
+        (2, (2, 190))
     """
 
     __slots__ = ("arrays", "bits", "clipping", "coded", "doubt", "noise", "scalars", "ues")
@@ -43,7 +54,7 @@ class Payload:
         return len(self.arrays)
 
     def plain(self) -> Payload:
-        """Round it to single precision and count it, as on a link with no codec."""
+        """Make it single precision and count it, as a link with no codec does."""
         size = 0
         for array in self.arrays:
             if array.dtype.char not in "Ff":
@@ -54,12 +65,12 @@ class Payload:
         return self
 
     def lead_bits(self) -> int:
-        """A node needs all of the other arrays before it can work through the last."""
+        """The bits that a node needs before it can start on the last array."""
         lead = sum(array.nbytes for array in self.arrays[:-1])
         return self.bits * lead // (lead + self.arrays[-1].nbytes)
 
     def cut(self, wanted: np.ndarray) -> Payload | None:
-        """A copy with only the rows of the `wanted` UEs, in the encoding that it already has."""
+        """A copy with only the rows of the `wanted` UEs, in the same encoding."""
         if self.ues is None:
             part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
         else:
@@ -74,7 +85,10 @@ class Payload:
         return part
 
     def shrink(self) -> float:
-        """It must wait long, so take the form that needs least memory. Returns that, in scalars."""
+        """Take the form that needs least memory, for a long wait.
+
+        Returns that memory, in scalars.
+        """
         self.arrays = _detached(self.arrays)
         return sum(array.size for array in self.arrays)
 

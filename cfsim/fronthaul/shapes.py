@@ -24,7 +24,17 @@ else:
 
 
 class Planned(Fronthaul):
-    """A topology that cfsim lays out: APs are shared among the CPUs, which form a full mesh."""
+    """A topology that cfsim lays out.
+
+    The APs are shared among the CPUs, which form a full mesh.
+
+    Args:
+        cpus: how many CPUs share the APs. `cpu_xy` sets it too.
+        cpu_xy: the CPUs' positions in metres, as rows of (x, y). None puts
+            each in the middle of the APs that are cabled to it, or of all its
+            APs in a `Tree`.
+        backhaul: the `Link` of the full mesh between CPUs. None means `link`.
+    """
 
     cpus: Count = Field(default=1, le=100)
     cpu_xy: Any = None
@@ -97,14 +107,39 @@ def _check_order(chains: Sequence[Sequence[int]], aps: int, cpus: int) -> None:
 
 
 class Star(Planned):
-    """Each AP has its own cable to a CPU."""
+    """A fronthaul in which each AP has its own cable to a CPU.
+
+    The options that it shares with other topologies are link, deadline_s,
+    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
+    cooperate, cpus, cpu_xy and backhaul.
+
+    Example:
+        >>> from cfsim import Link, Star
+        >>> star = Star(link=Link(rate_bps=10e9), cpus=2)
+    """
 
     def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
         return ((f"ap{ap}", cpu) for ap in members)
 
 
 class Stripe(Planned):
-    """APs in series, with the CPU at one end. `order` runs from the far end to the CPU."""
+    """A fronthaul of APs in series, with the CPU at one end.
+
+    The options that it shares with other topologies are link, deadline_s,
+    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
+    cooperate, cpus, cpu_xy and backhaul.
+
+    Args:
+        stripes: how many stripes each CPU has.
+        order: the APs' indices from the far end to the CPU, or a list of such
+            lists for several stripes. It is for one CPU only. None finds a
+            short route.
+
+    Example:
+        >>> from cfsim import Link, Stripe
+        >>> stripe = Stripe(link=Link(rate_bps=25e9), deadline_s=100e-6)
+        >>> two = Stripe(order=[[0, 1, 2], [5, 4, 3]])
+    """
 
     stripes: Count = 1
     order: Chains | None = None
@@ -134,7 +169,22 @@ class Stripe(Planned):
 
 
 class Ring(Planned):
-    """A stripe with both ends at the CPU. Each AP takes the shorter way that is up."""
+    """A stripe with both ends at the CPU, so that it survives a cut.
+
+    Each AP takes the shorter way that is up.
+
+    The options that it shares with other topologies are link, deadline_s,
+    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
+    cooperate, cpus, cpu_xy and backhaul.
+
+    Args:
+        order: the APs' indices round the ring. It is for one CPU only. None
+            finds a short route.
+
+    Example:
+        >>> from cfsim import Outage, Ring
+        >>> ring = Ring(order=[0, 1, 3, 2], outages=[Outage(("ap1", "ap3"))])
+    """
 
     order: Several[Whole] | None = None
 
@@ -148,7 +198,20 @@ class Ring(Planned):
 
 
 class Tree(Planned):
-    """The CPU and every AP feed from up to `branches` APs, each the head of a compact group."""
+    """A fronthaul that branches at the CPU, and again at each AP.
+
+    The options that it shares with other topologies are link, deadline_s,
+    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
+    cooperate, cpus, cpu_xy and backhaul.
+
+    Args:
+        branches: the most APs that feed one node. Each is the head of a
+            compact group.
+
+    Example:
+        >>> from cfsim import Link, Tree
+        >>> tree = Tree(branches=3, link=Link(rate_bps=25e9))
+    """
 
     branches: Count = 2
 

@@ -16,7 +16,19 @@ from cfsim.settings import NonNegative, Positive, Settings, Several
 
 
 class Outage(Settings):
-    """A node, or the link between two nodes, is down. Times count from block 0's start."""
+    """A time in which an AP, a switch or a cable is down.
+
+    Args:
+        where: a node, such as "ap3", or a cable's ends, such as ("ap3",
+            "ap4"). It cannot be a CPU itself.
+        start_s: when it goes down, in seconds from the start of block 0.
+        end_s: when it is back, on the same clock. None means never.
+
+    Example:
+        >>> from cfsim import Outage, Ring
+        >>> cut = Outage(("ap3", "ap4"), start_s=2e-3)
+        >>> ring = Ring(outages=[cut, Outage("ap7")], reroute_s=1e-3)
+    """
 
     where: str | tuple[str, str] = Field(kw_only=False)
     start_s: NonNegative = 0.0
@@ -35,7 +47,21 @@ class Outage(Settings):
 
 
 class Fronthaul(Settings):
-    """The options that every topology has."""
+    """The options that every topology has.
+
+    Args:
+        link: the `Link` of every cable.
+        deadline_s: when a CPU detects with what it has, in seconds from a
+            block's end on the air. None waits for every message.
+        pipelined: whether nodes forward packet by packet, without waiting for
+            a whole message.
+        ap_processing_s: the seconds added at each AP.
+        cpu_processing_s: the seconds added before a CPU's estimates are ready.
+        outages: a list of `Outage`.
+        reroute_s: the seconds that routing takes to notice an outage, or its
+            end.
+        cooperate: if False, each CPU uses only its own APs.
+    """
 
     link: Link = Link()
     deadline_s: NonNegative | None = None

@@ -18,10 +18,37 @@ Send = Callable[[ApView], Payload | None]
 
 
 class Protocol:
-    """Subclass this and define `send` and `finish`. Each network gets its own copy.
+    """Your own way to cooperate: what APs send, and how a CPU finishes.
 
-    Define `merge(self, a, b) -> Payload` to combine payloads on the way. Without it, nodes
-    append them, and `finish` gets a dict with each AP's own.
+    Subclass it, and define `send` and `finish`. Each network gets its own
+    copy.
+
+    Attributes:
+        merge: define `merge(self, a, b) -> Payload` to combine payloads on the
+            way. Without it, nodes append them.
+        send_pilots: define `send_pilots(self, ap)` to send a `Payload` when
+            the pilots end. These arrive as the dict `cpu.pilots`.
+        kind: what the results call its messages: "estimate" or "data".
+        clustered: whether an AP serves only the UEs of its clusters.
+        one_cpu: whether the first CPU decodes all the UEs.
+
+    Example:
+        >>> from cfsim import Area, Payload, Protocol, Receiver, Scenario, run
+        >>> class Sums(Protocol):
+        ...     def send(self, ap):
+        ...         gain, variance = ap.beliefs("mmse")
+        ...         return Payload(ap.combiner("mmse") @ ap.y, gain, variance)
+        ...     def merge(self, a, b):
+        ...         return Payload(a[0] + b[0], a[1] + b[1], a[2] + b[2])
+        ...     def finish(self, cpu, received):
+        ...         cpu.decode(received[0], received[1], received[2])
+        >>> scenario = Scenario(
+        ...     deployment=Area(aps=4, ues=2, side_m=100),
+        ...     receivers=[Receiver("sums", protocol=Sums())],
+        ...     blocks=10,
+        ... )
+        >>> bool(run(scenario, jobs=1).se.se.min() > 1)
+        True
     """
 
     kind: str | None = "estimate"  # or "data"; None if the APs decode and send nothing
@@ -37,7 +64,7 @@ class Protocol:
         return None
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload] | None:
-        """Take the statistics that reached a CPU, and return any weights for the APs."""
+        """Take the statistics that reached a CPU, and return any APs' weights."""
         return None
 
     def send(self, ap: ApView) -> Payload | None:
@@ -45,16 +72,18 @@ class Protocol:
         raise NotImplementedError
 
     def finish(self, cpu: CpuView, received: Any) -> None:
-        """Hand symbol estimates to `cpu.decode`. It is not called if nothing arrived.
+        """Hand symbol estimates to `cpu.decode`, unless nothing arrived.
 
-        `received` is a Payload if the protocol merges, and otherwise a dict of them by AP.
+        `received` is a Payload if the protocol merges, and otherwise a dict of
+        them by AP.
         """
         raise NotImplementedError
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray] | None:
-        """The RMS of each stream that these APs send together, as one column for each array.
+        """The RMS of each stream that these APs send together.
 
-        A codec scales the streams by it. With None, each message carries its own scales.
+        It is one column for each array, and a codec scales the streams by it.
+        With None, each message carries its own scales.
         """
         return None
 

@@ -31,7 +31,25 @@ SCHEMES = {
 
 
 class Receiver(Settings):
-    """A user's own receiver: a `combiner` at one of the four levels, or a whole `protocol`."""
+    """Your own receiver: a `combiner` at a `level`, or a whole `protocol`.
+
+    Args:
+        name: what the results call it. It cannot be a built-in receiver's.
+        level: from 1 to 4. The combiner runs at each AP at Levels 1 to 3, and
+            at the CPU at Level 4. None with a `protocol`.
+        combiner: a function from what a node knows (`h_hat`, `C`, `E` and
+            `power_mw`) to one combiner a column, in the shape of `h_hat`. None
+            with a `protocol`.
+        protocol: an object of your own subclass of `Protocol`. None with a
+            `combiner`.
+
+    Example:
+        >>> from cfsim import Area, Receiver, Scenario
+        >>> def matched(known):
+        ...     return known.h_hat
+        >>> mine = Receiver("mine", level=4, combiner=matched)
+        >>> both = Scenario(deployment=Area(), receivers=["L4-mmse", mine])
+    """
 
     name: str = Field(min_length=1, max_length=200, kw_only=False)
     level: Whole | None = Field(default=None, ge=1, le=4)

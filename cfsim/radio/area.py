@@ -26,7 +26,48 @@ PATH_LOSSES = ("umi", "three-slope")
 
 
 class Area(Settings):
-    """APs and UEs in a square, or at given positions. The defaults are the paper's network."""
+    """Random drops of APs and UEs, in a square or at given positions.
+
+    The defaults are the network of Björnson and Sanguinetti (2020).
+
+    Args:
+        aps: the number of APs, L. `ap_xy` or `gain_db` sets it too.
+        antennas: the antennas of each AP, N.
+        ues: the number of UEs, K. `ue_xy` or `gain_db` sets it too.
+        side_m: the side of the square in metres, from (0, 0). With `ap_xy`,
+            and no side or `wrap`, UEs fall in the APs' bounding box.
+        layout: how the APs are placed: "grid", "random" or "perimeter".
+        wrap: whether distances wrap round the edges. None means that they do,
+            unless the APs are given or on the perimeter.
+        height_m: the APs' z in metres, where none is given. The UEs' is 0.
+        margin_m: the UEs' least distance from the edge, in metres.
+        ap_xy: the APs' positions in metres, as rows of (x, y) or (x, y, z).
+            None places them by `layout`.
+        ue_xy: the same for the UEs. None drops them at random.
+        ap_names: a name for each AP, which a `Graph` or an `Outage` may use.
+            None leaves only ap0, ap1 and so on.
+        gain_db: measured L x K channel gains in dB, such as -95. None works
+            them out from path loss and shadowing.
+        path_loss: "umi" for the 3GPP urban microcell, "three-slope", which
+            ignores heights, or a function from metres to gains in dB.
+        shadowing_db: its standard deviation in dB. None means 4, or 8 with
+            "three-slope".
+        noise_figure_db: in dB. The noise is -174 dBm/Hz over the bandwidth,
+            plus this.
+        scattering: how the angles of arrival are spread: "gaussian",
+            "uniform", "laplace", or "uncorrelated" for independent antennas.
+        spread_deg: the standard deviation of those angles, in degrees.
+        spacing_wavelengths: the distance between antennas, in wavelengths.
+        cells: base stations on a grid, for "cellular-mmse". UEs are then
+            dropped at most tau_p to a cell, with per-cell pilots.
+        cell_antennas: the antennas of each base station.
+
+    Example:
+        >>> from cfsim import Area
+        >>> hall = Area(aps=24, ues=8, side_m=100, layout="perimeter")
+        >>> Area(ap_xy=[(0, 0), (40, 0), (20, 30)], ues=2).aps
+        3
+    """
 
     aps: Count = 100
     antennas: Count = 4

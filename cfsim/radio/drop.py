@@ -28,10 +28,31 @@ def check_drop_size(aps: int, ues: int, antennas: int) -> None:
 
 
 class Drop:
-    """Correlation matrices `R`, (L, K, N, N), already divided by the noise power in mW.
+    """One fixed placement of L APs with N antennas each, and K UEs.
 
-    `pilot` holds each UE's pilot, from 0. Positions are (L, 2) and (K, 2), in metres. `cellular`
-    is the same UEs as base stations hear them, and `cell` is each UE's base station.
+    Besides its options it has `aps`, `antennas`, `ues` and `gain`, the L x K
+    linear gains over the noise.
+
+    Args:
+        R: the correlation matrices, L x K x N x N. They are linear, and
+            already divided by the noise power in mW.
+        pilot: each UE's pilot, from 0. None leaves that to the scenario.
+        ap_xy: the APs' positions in metres, L x 2. With None, cables have
+            length 0 and a stripe takes the APs in index order.
+        ue_xy: the UEs' positions in metres, K x 2, or None if unknown.
+        ap_names: a name for each AP, which a `Graph` or an `Outage` may use.
+            None leaves only ap0, ap1 and so on.
+        cellular: a `Drop` of the same UEs as base stations hear them, for
+            "cellular-mmse". None means no base stations.
+        cell: each UE's base station, from 0, which `cellular` needs. None
+            means no cells.
+
+    Example:
+        >>> import numpy as np
+        >>> from cfsim import Drop
+        >>> gain = np.array([[1.0, 0.1], [0.2, 2.0], [0.5, 0.5]])
+        >>> Drop(R=gain[:, :, None, None] * np.eye(4), pilot=[0, 1])
+        <Drop of 3 APs x 4 antennas and 2 UEs>
     """
 
     def __init__(

@@ -13,9 +13,23 @@ from cfsim.settings import Number, Settings
 
 
 class MaxMin(Settings):
-    """The powers that give all UEs the same, largest SINR in one receiver's closed form.
+    """Power control that gives all UEs the same, largest SINR.
 
-    With `pilots`, they are worked out as if that greedy rule had assigned the pilots.
+    It uses one receiver's closed form, and is not max-min for any other.
+
+    Args:
+        receiver: whose SINR to equalise: "L2-mr", "small-cells-strongest" or
+            "small-cells-best".
+        pilots: "greedy" or "greedy-small-cells", to act as if that rule had
+            assigned the pilots. None means the scenario's pilots.
+
+    Example:
+        >>> from cfsim import Area, MaxMin, Scenario
+        >>> fair = Scenario(
+        ...     deployment=Area(),
+        ...     receivers=["L2-mr"],
+        ...     power_control=MaxMin("L2-mr"),
+        ... )
     """
 
     receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"] = Field(kw_only=False)
@@ -37,7 +51,17 @@ class MaxMin(Settings):
 
 
 class Fractional(Settings):
-    """Power in proportion to a UE's total gain to the `exponent`, with the largest at full."""
+    """Power control that turns strong UEs down, for any receiver.
+
+    Args:
+        exponent: from -2 to 2. A UE's data power is in proportion to its total
+            gain to this exponent, with the largest at full power. So 0 changes
+            nothing, and -1 evens out the received powers.
+
+    Example:
+        >>> from cfsim import Area, Fractional, Scenario
+        >>> even = Scenario(deployment=Area(), power_control=Fractional(-1))
+    """
 
     exponent: Number = Field(default=-0.5, ge=-2, le=2, kw_only=False)
 

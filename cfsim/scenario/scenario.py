@@ -22,7 +22,51 @@ MAX_PAIRS = 200
 
 
 class Scenario(Settings):
-    """Each fronthaul with each receiver is a network of its own. All see the same signals."""
+    """Everything that decides a run's numbers.
+
+    Each fronthaul with each receiver is a network of its own, and all of them
+    see the same signals. L is the number of APs, and K that of UEs.
+
+    Args:
+        deployment: where the APs and UEs are: an `Area`, a `Drop`, a list of
+            drops, or a function from a random generator to a `Drop`.
+        fronthauls: the topologies to compare, as a dict by name.
+        receivers: the receivers to compare: built-in names, such as "L2-mr" or
+            "L4-sequential", or your own `Receiver`.
+        tau_c: the channel uses in a coherence block.
+        tau_p: how many of those are pilots.
+        drops: the placements to simulate. A single `Drop` is repeated with
+            fresh fading. A list of drops makes its length the default.
+        blocks: the coherence blocks that are measured in each drop.
+        training_blocks: further blocks, in which APs learn their statistics.
+        seed: fixes every random draw.
+        bandwidth_hz: in Hz. It sets the noise power and the length of a block.
+        power_mw: the pilot power in mW, as one value or one for each UE.
+        data_power_mw: the same for data. None means `power_mw`.
+        power_control: lowers the data powers: `MaxMin`, `Fractional` or a
+            function. None means full power.
+        pilots: who gets which pilot: "random", "per-cell", "greedy",
+            "greedy-small-cells", "user-centric", a list or a function. None
+            means the drop's own, or else random.
+        estimator: the channel estimator: "mmse", "ew-mmse", "ls" or a
+            function.
+        serves: an L x K matrix of who serves whom, for the clustered
+            receivers. None means that an AP serves the UEs whose strongest AP
+            it is, and its strongest UE on each pilot.
+        sic_order: the UEs in the order that "L4-sic" decodes them. None means
+            0, 1, 2 and so on.
+
+    Example:
+        >>> from cfsim import Area, Scenario, Star, Stripe, run
+        >>> scenario = Scenario(
+        ...     deployment=Area(aps=4, ues=2, side_m=100),
+        ...     fronthauls={"star": Star(), "stripe": Stripe()},
+        ...     receivers=["L4-mmse"],
+        ...     blocks=10,
+        ... )
+        >>> list(run(scenario, jobs=1).summary.fronthaul)
+        ['star', 'stripe']
+    """
 
     deployment: Any
     fronthauls: dict[str, Fronthaul] = Field(default={"star": Star()}, min_length=1)
@@ -43,7 +87,20 @@ class Scenario(Settings):
     sic_order: Any = None
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with options changed at any depth: {"stripe.rate_bps": "10 Gbit/s"}."""
+        """A copy with options changed at any depth.
+
+        Args:
+            settings: the new values. A key is an option's name, and sets it
+                wherever it occurs. Names in front narrow it down, as in
+                "stripe.rate_bps". A value may be text with a unit.
+
+        Example:
+            >>> from cfsim import Area, Scenario
+            >>> scenario = Scenario(deployment=Area())
+            >>> slow = scenario.with_settings({"rate_bps": "10 Gbit/s"})
+            >>> slow.fronthauls["star"].link.rate_bps
+            10000000000.0
+        """
         return apply_settings(self, settings)
 
     def pairs(self) -> list[tuple[str, str]]:
