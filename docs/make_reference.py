@@ -1,0 +1,52 @@
+"""Write the option tables of reference.md, from the docstrings and signatures.
+
+Run it after changing an option: python docs/make_reference.py
+
+A table stands between `<!-- options of Link -->` and `<!-- end of options -->`. The first marker
+may name several classes, with commas between. The rest of the page is left as it is.
+"""
+
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import cfsim
+from cfsim.fronthaul.shapes import Planned
+from cfsim.fronthaul.topology import Fronthaul
+from cfsim.help_text import as_typed, explained
+
+PAGE = Path(__file__).with_name("reference.md")
+TABLE = re.compile(r"(<!-- options of ([\w, ]+) -->\n).*?(<!-- end of options -->)", re.DOTALL)
+BASES = {"Fronthaul": Fronthaul, "Planned": Planned}
+
+
+def rows(name: str) -> Iterator[list[str]]:
+    """A class's own options. Those that it inherits are in its base's table."""
+    kind = BASES.get(name) or getattr(cfsim, name)
+    meanings, inherited = explained(kind), explained(kind.__base__)
+    for option in inspect.signature(kind).parameters.values():
+        if option.name not in meanings:
+            raise SystemExit(f"The docstring of {name} needs an Args: entry for {option.name}")
+        if option.name not in inherited:
+            required = option.default is option.empty
+            default = "required" if required else f"`{as_typed(option.default)}`"
+            yield [f"`{option.name}`", default, meanings[option.name].replace("|", r"\|")]
+
+
+def table(names: list[str]) -> str:
+    lines = [["of", "option", "default", "meaning"]]
+    lines += [[f"`{name}`", *row] for name in names for row in rows(name)]
+    if len(names) == 1:
+        lines = [line[1:] for line in lines]
+    header, *body = (f"| {' | '.join(line)} |\n" for line in lines)
+    return header + "|---" * len(lines[0]) + "|\n" + "".join(body)
+
+
+def with_tables(page: str) -> str:
+    # Without the blank lines, Markdown may take a marker for a part of the table.
+    return TABLE.sub(lambda old: f"{old[1]}\n{table(old[2].split(', '))}\n{old[3]}", page)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(with_tables(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
