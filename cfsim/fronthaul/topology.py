@@ -4,26 +4,40 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
-from cfsim.settings import NonNegative, Positive, Settings
+from cfsim.settings import NonNegative, Positive, Settings, Several
 
 
 class Outage(Settings):
-    """A node, or the link between two nodes, is down. Times count from block 0's start."""
+    """A time in which an AP, a switch or a cable is down.
 
-    where: str | tuple[str, str]
+    Args:
+        where: a node, such as "ap3", or a cable's ends, such as ("ap3",
+            "ap4"). It cannot be a CPU itself.
+        start_s: when it goes down, in seconds from the start of block 0.
+        end_s: when it is back, on the same clock. None means never.
+
+    Example:
+        >>> from cfsim import Outage, Ring
+        >>> cut = Outage(("ap3", "ap4"), start_s=2e-3)
+        >>> ring = Ring(outages=[cut, Outage("ap7")], reroute_s=1e-3)
+    """
+
+    where: str | tuple[str, str] = Field(kw_only=False)
     start_s: NonNegative = 0.0
     end_s: Positive | None = None
 
-    def __init__(self, where: str | tuple[str, str], **options: Any) -> None:
-        super().__init__(where=where, **options)
+    if not TYPE_CHECKING:
+
+        def __init__(self, where: str | tuple[str, str], **options: Any) -> None:
+            super().__init__(where=where, **options)
 
     @model_validator(mode="after")
     def _ends_after_start(self) -> "Outage":
@@ -33,14 +47,28 @@ class Outage(Settings):
 
 
 class Fronthaul(Settings):
-    """The options that every topology has."""
+    """The options that every topology has.
+
+    Args:
+        link: the `Link` of every cable.
+        deadline_s: when a CPU detects with what it has, in seconds from a
+            block's end on the air. None waits for every message.
+        pipelined: whether nodes forward packet by packet, without waiting for
+            a whole message.
+        ap_processing_s: the seconds added at each AP.
+        cpu_processing_s: the seconds added before a CPU's estimates are ready.
+        outages: a list of `Outage`.
+        reroute_s: the seconds that routing takes to notice an outage, or its
+            end.
+        cooperate: if False, each CPU uses only its own APs.
+    """
 
     link: Link = Link()
     deadline_s: NonNegative | None = None
     pipelined: bool = False
     ap_processing_s: NonNegative = 0.0
     cpu_processing_s: NonNegative = 0.0
-    outages: tuple[Outage, ...] = ()
+    outages: Several[Outage] = ()
     reroute_s: NonNegative = 0.0
     cooperate: bool = True
 
