@@ -7,6 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cfsim
+from cfsim.report.colours import colours_of
+from cfsim.report.panels import Panels, Quantity
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 
@@ -25,23 +27,17 @@ def bundled(name: str, blocks: int) -> cfsim.Scenario:
     return cfsim.load_scenario(SCENARIOS / f"{name}.py").replace(blocks=blocks)
 
 
-def se_by_fronthaul(table: pd.DataFrame, x: str, label: str) -> Figure:
+def se_by_fronthaul(table: pd.DataFrame, x: str, label: str, log: bool = False) -> Figure:
     """A panel for each fronthaul, with each receiver's mean SE against the column x."""
-    groups = table.groupby("fronthaul", sort=False)
-    figure = Figure(figsize=(4.5 * len(groups), 3.6), layout="constrained")
-    for axes, (name, rows) in zip(
-        figure.subplots(1, len(groups), sharey=True, squeeze=False)[0], groups
-    ):
-        for receiver, line in rows.groupby("receiver", sort=False):
-            axes.plot(line[x], line.se_mean, marker=".", label=receiver)
-        axes.set(title=name, xlabel=label, ylabel="mean SE (bit/s/Hz)")
-        axes.grid(alpha=0.25)
-        axes.label_outer()
-    axes.set_ylim(0)
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
-    )
-    return figure
+    quantity = Quantity("SE", label, "mean SE (bit/s/Hz)")
+    panels = Panels(list(table.fronthaul.unique()), [quantity], colours_of(table.receiver))
+    for (fronthaul, receiver), line in table.groupby(["fronthaul", "receiver"], sort=False):
+        panels.curve((fronthaul, 0), receiver, line[x], line.se_mean, marker="o")
+    panels.scale_y(0, [0, *table.se_mean])
+    if log:
+        panels.row(0)[0].set_xscale("log")
+        panels.row(0)[0].xaxis.set_major_formatter("{x:g}")
+    return panels.finish()
 
 
 def save(name: str, table: pd.DataFrame, figure: Figure | None, out: Path) -> None:

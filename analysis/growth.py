@@ -6,6 +6,7 @@ from common import options, save
 from matplotlib.figure import Figure
 
 import cfsim
+from cfsim.report.colours import BUILT_IN
 
 N, RECEIVERS = 4, ["L3-lpmmse", "L4-pmmse"]
 
@@ -49,8 +50,8 @@ print(table.round(2).to_string(index=False))
 figure = Figure(figsize=(9, 3.4), layout="constrained")
 load, work = figure.subplots(1, 2)
 for receiver, line in table.groupby("receiver"):
-    load.plot(line.aps, line.load_gbps, marker="o", label=receiver)
-    work.plot(line.aps, line.multiplications, marker="o")
+    load.plot(line.aps, line.load_gbps, marker="o", label=receiver, color=BUILT_IN[receiver])
+    work.plot(line.aps, line.multiplications, marker="o", color=BUILT_IN[receiver])
 load.set(xlabel="APs, with 0.4 UEs each", ylabel="counted load per AP (Gbit/s)", ylim=(0, 15))
 work.set(
     xlabel="APs, with 0.4 UEs each",

@@ -15,8 +15,5 @@ print(
     .round(2)
     .to_string()
 )
-figure = se_by_fronthaul(table, "rate_gbps", "link rate (Gbit/s)")
-for axes in figure.axes:
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:g}")
+figure = se_by_fronthaul(table, "rate_gbps", "link rate (Gbit/s), log scale", log=True)
 save("link_rate", table, figure, given.out)

@@ -73,7 +73,7 @@ def test_delivered_curves_lie_on_the_bounds(script, tmp_path):
     assert len(pd.read_csv(tmp_path / "figures_delivered.csv")) == 5
 
 
-@pytest.mark.parametrize("name", ["bits", "link_rate", "cable_cut", "sequential_forms"])
+@pytest.mark.parametrize("name", ["bits", "link_rate", "cable_cut"])
 def test_fronthaul_studies(script, tmp_path, name):
     script(f"{name}.py", "--blocks", 2, "--out", tmp_path)
     table = pd.read_csv(tmp_path / f"{name}.csv").query(
@@ -82,6 +82,18 @@ def test_fronthaul_studies(script, tmp_path, name):
     first, last = table.se_mean.iloc[[0, -1]]
     assert (last > first) == (name != "cable_cut")
     assert (tmp_path / f"{name}.png").exists()
+
+
+def test_the_square_root_form_survives_a_codec_best(script, tmp_path):
+    script("sequential_forms.py", "--blocks", 2, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "sequential_forms.csv").query("codec == 'Bfp(bits=6)'")
+    assert table.receiver[table.se_mean.idxmax()] == "L4-sequential"
+
+
+def test_independent_errors_flatter_a_coarse_quantiser(script, tmp_path):
+    script("gain_control.py", "--blocks", 4, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "gain_control.csv").query("bits == 1")
+    assert table.fronthaul[table.se_mean.idxmax()] == "independent errors"
 
 
 def test_link_load(script, tmp_path):

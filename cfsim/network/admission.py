@@ -4,17 +4,21 @@ Both rules take the APs nearest first, and stop at the first that does not fit. 
 a later deadline adds APs to those that were in, where it could otherwise swap a good AP for a bad.
 """
 
+import heapq
+import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 from operator import or_
 
+from cfsim.fronthaul.message import Route
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.roles import Role
-from cfsim.network.timetable import Times, Timetable
+from cfsim.network.timetable import Times, Timetable, later
 
 FULL = 1 + 1e-9  # a link that is offered exactly its rate keeps up
+ROUNDING = 1 + 1e-12  # and a message that is exactly on time is in time
 
 
 class Branch:
@@ -45,24 +49,48 @@ class Branch:
             kept[wire.dst] |= aps
         return kept[self.end]
 
-    def keep_those_in_time(self, deadline_s: float, after_s: Callable[[int], float]) -> None:
-        """`after_s` is the time that the work of some APs still needs beyond the branch.
-
-        The nearest AP is kept even if only a lucky message is in time.
-        """
+    def nearest_first(self) -> list[int]:
+        """The bits of its APs, by the time that one AP's message takes from each."""
         reach_s = {self.end: 0.0}
         for wire, role in zip(self.wires, self.roles):
             one_ap = self.own[wire.src] or role.aps & -role.aps
             hop = self.timetable.cross(wire, one_ap, self.timetable.heard, worst=True)
             reach_s[wire.src] = reach_s[wire.dst] + hop["data"][1]
         nodes = sorted(self.own, key=reach_s.__getitem__)
-        nearest = [self.own[node] for node in nodes if self.own[node] & self.aps]
-        deadline_s *= 1 + 1e-12
-        self.aps = _most(
-            nearest, lambda aps: self.arrival(aps)["data"][1] + after_s(aps) <= deadline_s
-        )
-        if nearest and self.arrival(nearest[0], worst=False)["data"][1] <= deadline_s:
+        return [self.own[node] for node in nodes if self.own[node] & self.aps]
+
+    def keep_those_in_time(self, due_s: float, deadline_s: float) -> None:
+        """The nearest AP is kept even if only a lucky message meets the deadline."""
+        nearest = self.nearest_first()
+        self.aps = _most(nearest, lambda aps: self.arrival(aps)["data"][1] <= due_s * ROUNDING)
+        if nearest and self.arrival(nearest[0], worst=False)["data"][1] <= deadline_s * ROUNDING:
             self.aps |= nearest[0]
+
+
+def due_for_sharing_s(branches: list[Branch], route: Route, deadline_s: float) -> float:
+    """When a CPU's own APs are due, if it also sends their work to other CPUs along a route.
+
+    A further AP of its own may leave no time for the backhaul. So that a later deadline never
+    takes anything away, whichever an earlier deadline would have given it first is kept.
+    """
+    # In order of time, what the CPU could have: each step adds an AP to one branch.
+    steps = heapq.merge(*map(_steps, branches), key=lambda step: step[0]["data"][1])
+    timetable, due_s, sharing = branches[0].timetable, deadline_s, False
+    ready, aps, shared_s = timetable.heard, 0, math.inf
+    for arrival, more in steps:
+        arrival_s = arrival["data"][1]
+        sharing = sharing or shared_s <= min(arrival_s, deadline_s) * ROUNDING
+        if arrival_s > deadline_s * ROUNDING:
+            break
+        ready, aps = later(ready, arrival), aps | more
+        shared_s = arrival_s + timetable.backhaul_s(route, aps, ready)
+        if shared_s <= deadline_s * ROUNDING:
+            due_s = arrival_s
+    return due_s if sharing else deadline_s
+
+
+def _steps(branch: Branch) -> Iterator[tuple[Times, int]]:
+    return ((branch.arrival(aps), aps) for aps in accumulate(branch.nearest_first(), or_))
 
 
 def _most(aps: list[int], fits: Callable[[int], bool]) -> int:

@@ -11,6 +11,7 @@ from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.routes import Down
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.duties import Duties
 from cfsim.protocols.protocol import Protocol
@@ -51,7 +52,7 @@ class Coder:
             self._scales[wire, kind, aps] = scales
         return encoder(payload, self._scales[wire, kind, aps], self.protocol.refit)
 
-    def noise_at(self, cpu: str, kind: str) -> np.ndarray:
+    def noise_at(self, cpu: str, kind: str, down: Down) -> np.ndarray:
         """(L,): the noise of the first codec on each AP's way to a CPU, as a share of its power."""
         router = self.duties.router
         if all(link.codec_for(kind) is None for link in router.links):
@@ -63,9 +64,9 @@ class Coder:
 
         noise = dict.fromkeys(router.cpus, 0.0)
         for source in self.duties.sources(cpu):
-            for src, hops in router.fan_out(source, [cpu]).items():  # from the last hop back
+            for src, hops in router.fan_out(source, [cpu], down).items():  # from the last hop back
                 noise[source] = first(src, next(iter(hops)), noise[source])
-        for node, parent in router.parents().items():
+        for node, parent in router.parents(down).items():
             noise[node] = first(node, parent, noise[parent])
         return np.array([noise[ap] for ap in self.duties.aps])
 

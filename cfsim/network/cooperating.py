@@ -17,7 +17,7 @@ from cfsim.network.cpu import Cpu
 from cfsim.network.deadlines import Deadlines
 from cfsim.network.duties import Duties
 from cfsim.network.inbox import Inbox
-from cfsim.network.message_sizes import MessageSizes, rehearse
+from cfsim.network.message_sizes import MessageSizes, Samples, recall, rehearse
 from cfsim.network.network import Network, World
 from cfsim.network.ordered_inbox import OrderedInbox
 from cfsim.network.relay import Relay
@@ -104,7 +104,8 @@ class Cooperating(Network):
         if down not in self._roles:
             self._roles[down] = make_roles(self.duties, self.wires, down)
             if self.fronthaul.deadline_s is not None:
-                timetable = self._timetable(down, block)
+                samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
+                timetable = self._timetable(down, samples)
                 deadlines = Deadlines(self.fronthaul.deadline_s, self._roles[down], timetable)
                 deadlines.apply(self.router.parents(down), self.duties.own)
         roles = self._roles[down]
@@ -117,16 +118,16 @@ class Cooperating(Network):
         """Messages that lacked APs understate what the links need. If any did, size whole ones."""
         super().drain()
         if self.scorer.complete < self.world.blocks:
+            last = self.world.air.heard[self.world.blocks - 1]
+            samples = recall(self.protocol, self.aps.values(), last)
             for down in self._roles:
-                timetable = self._timetable(down, self.world.blocks - 1)
+                timetable = self._timetable(down, samples)
                 roles = make_roles(self.duties, self.wires, down)
                 self.ledger.needs.whole[down] = timetable.block_bits(roles)
 
-    def _timetable(self, down: Down, block: int) -> Timetable:
-        samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
-        parents = self.router.parents(down)
+    def _timetable(self, down: Down, samples: Samples) -> Timetable:
         sizes = {
-            part: MessageSizes(self.coder, flow, samples[part], parents, self.wires)
+            part: MessageSizes(self.coder, flow, samples[part], down, self.wires)
             for part, flow in self.flows.items()
         }
         return Timetable(self.clock, self.wires, sizes, self._processing_s)

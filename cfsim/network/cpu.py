@@ -45,15 +45,17 @@ class Cpu:
         self, tile: Tile, pilots_arrival: simpy.Event | None, data_arrival: simpy.Event
     ) -> Generator[simpy.Event, Bundle, None]:
         """Once all has come, or at the deadline: detect with the APs that there are."""
+        down = self.collector.role.down  # which decided this block's routes
         data = yield data_arrival
         pilots = None if pilots_arrival is None else (yield pilots_arrival)
         needed = self.collector.need.aps  # a bit mask, like the other sets of APs here
         with_pilots = needed if pilots is None else pilots.aps
         contributors = data.usable_aps(with_pilots) & needed
         if contributors:
-            self.view.receive(tile.block, contributors, {} if pilots is None else pilots.parts)
+            by_ap = {} if pilots is None else pilots.parts
+            self.view.receive(tile.block, contributors, by_ap, down)
             # It gets the sum, or each AP's payload, and reports through `view.decode`.
             self.protocol.finish(self.view, data.received)
         complete = data.aps & with_pilots & needed == needed
         latency_s = self.clock.waited_s(tile) + self.processing_s
-        self.scorer.done(tile.block, latency_s, contributors, complete)
+        self.scorer.done(tile.block, latency_s, contributors, needed, complete)

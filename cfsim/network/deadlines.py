@@ -12,7 +12,7 @@ from functools import reduce
 from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
-from cfsim.network.admission import FULL, Branch
+from cfsim.network.admission import FULL, ROUNDING, Branch, due_for_sharing_s
 from cfsim.network.message_sizes import Leg
 from cfsim.network.roles import Role
 from cfsim.network.timetable import Times, Timetable, later
@@ -31,7 +31,7 @@ class Deadlines:
         for members in self._branches(parents):
             branch = Branch(members, own, self.timetable)
             if members[0].cut:  # its nodes still send, as far as they can
-                branch.keep_those_in_time(self.deadline_s, lambda aps: 0.0)
+                branch.keep_those_in_time(self.deadline_s, self.deadline_s)
                 self._set_waits(branch, self.deadline_s)
             else:
                 into_cpu[branch.end].append(branch)
@@ -51,7 +51,11 @@ class Deadlines:
         return list(branches.values())
 
     def _plan_cpu(self, cpu: Role, branches: list[Branch]) -> None:
-        self._admit(cpu, branches)
+        due_s = self.deadline_s
+        if cpu.route is not None and branches:
+            due_s = due_for_sharing_s(branches, cpu.route, self.deadline_s)
+        for branch in branches:
+            branch.keep_those_in_time(due_s, self.deadline_s)
         cpu.aps, cpu.wait_s = sum(branch.aps for branch in branches), self.last_moment
         # With no AP to wait for, it gives up at the deadline.
         cpu.inputs = {branch.wires[0].src for branch in branches if branch.aps} or cpu.inputs
@@ -64,22 +68,8 @@ class Deadlines:
             cpu.share_s = self._waits(ready, min(spare_s, spare_s / 2))
         for branch in branches:
             share_s = self.deadline_s if cpu.share_s is None else cpu.share_s["data"]
-            shared = branch.arrival(branch.aps)["data"][1] <= share_s * (1 + 1e-12)
+            shared = branch.arrival(branch.aps)["data"][1] <= share_s * ROUNDING
             self._set_waits(branch, share_s if shared else self.deadline_s)
-
-    def _admit(self, cpu: Role, branches: list[Branch]) -> None:
-        """A CPU's own APs come first. It gives up one hop's time, at most, for the backhaul."""
-        timetable, route, ready = self.timetable, cpu.route, self._ready(branches)
-        everyone = sum(branch.aps for branch in branches)
-        hops = [timetable.cross(b.wires[0], b.aps, timetable.heard, True) for b in branches]
-        hop_s = max((hop["data"][1] for hop in hops), default=0.0)
-        quick = route is not None and timetable.backhaul_s(route, everyone, ready) <= hop_s * FULL
-        for branch in branches:
-
-            def after_s(aps: int, others: int = everyone & ~branch.aps) -> float:
-                return timetable.backhaul_s(route, aps | others, ready) if route and quick else 0.0
-
-            branch.keep_those_in_time(self.deadline_s, after_s)
 
     def _ready(self, branches: list[Branch]) -> Times:
         arrivals = (branch.arrival(branch.aps) for branch in branches)
@@ -87,7 +77,7 @@ class Deadlines:
 
     def _set_waits(self, branch: Branch, end_s: float) -> None:
         """So that the branch's last message has arrived by `end_s`."""
-        worst = branch.arrival(branch.aps)["data"][1] <= end_s * (1 + 1e-12)
+        worst = branch.arrival(branch.aps)["data"][1] <= end_s * ROUNDING
         ready = self.timetable.climb(branch.roles, branch.aps, worst)
         spare_s = max(end_s - branch.arrival(branch.aps, worst)["data"][1], 0)
         height: Counter[str] = Counter()

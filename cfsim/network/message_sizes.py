@@ -11,6 +11,7 @@ from cfsim.fronthaul.bundle import Need
 from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.routes import Down
 from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
 from cfsim.fronthaul.wires import Wires
@@ -19,19 +20,26 @@ from cfsim.protocols.checked import Checked
 from cfsim.protocols.protocol import Flow, Protocol, flows_of
 from cfsim.protocols.views import ApView, Heard
 
+Samples = dict[Part, dict[int, Payload]]  # by AP
 
-def rehearse(
-    protocol: Protocol, aps: Iterable[ApView], heard: Heard
-) -> dict[Part, dict[int, Payload]]:
+
+def rehearse(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> Samples:
     """What each AP would send of a block. A user's protocol may keep state, so a copy is asked."""
     flows = flows_of(Checked(protocol.inner) if isinstance(protocol, Checked) else protocol)
-    samples: dict[Part, dict[int, Payload]] = {part: {} for part in flows}
+    samples: Samples = {part: {} for part in flows}
     for ap in aps:
         ap.hear(heard)
         for part, flow in flows.items():
             if (payload := flow.send(ap)) is not None:
                 samples[part][ap.index] = payload
     return samples
+
+
+def recall(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> Samples:
+    """What each AP made of a block that is over. A user's protocol never sees a block twice."""
+    if isinstance(protocol, Checked):
+        return {"pilots": protocol.last_sent["send_pilots"], "data": protocol.last_sent["send"]}
+    return rehearse(protocol, aps, heard)
 
 
 class Leg(NamedTuple):
@@ -50,9 +58,10 @@ class MessageSizes:
         coder: Coder,
         flow: Flow,
         samples: dict[int, Payload],
-        parent: dict[str, str],
+        down: Down,
         wires: Wires,
     ) -> None:
+        parent = coder.duties.router.parents(down)
         self.flow, wire = flow, wires.between
         self.encoded = cache(lambda ap, on: coder.encoded(flow.kind, on, samples[ap], 1 << ap))
         L, K = coder.duties.serves.shape
@@ -81,7 +90,7 @@ class MessageSizes:
         for ap in samples:
             inputs[f"ap{ap}"].append(None)
         for node, above in reversed(parent.items()):
-            if inputs[node]:
+            if inputs[node] and node not in down and frozenset((node, above)) not in down:
                 own = self.if_coded(wire(node, above))
                 inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
         self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}

@@ -30,7 +30,9 @@ class OpenBlock:
     waiting: int
     decisions: list[Decision] = field(default_factory=list)
     latency_s: float = 0.0
-    aps: int = 0  # a bit mask of those whose work was used
+    aps: int = 0  # a bit mask of those whose work was needed
+    needed: int = 0  # these two count an AP once for each decider
+    used: int = 0
     complete: bool = True
 
 
@@ -42,7 +44,7 @@ class Scorer:
         self.deciders = 0
         self.open: dict[int, OpenBlock] = {}
         self.latencies_s, self.complete = array("d"), 0
-        self.aps_used = 0  # summed over the blocks
+        self.aps_used = 0.0  # summed over the blocks
 
     def expect(self, block: int, sent: np.ndarray) -> None:
         self.open[block] = OpenBlock(sent, self.deciders)
@@ -64,10 +66,13 @@ class Scorer:
         self.open[block].decisions.append(Decision(ues, x, gain, variance))
         return self.open[block].sent[ues]
 
-    def done(self, block: int, latency_s: float, aps: int, complete: bool) -> None:
+    def done(self, block: int, latency_s: float, used: int, needed: int, complete: bool) -> None:
+        """One decider is done. It `needed` the APs in one bit mask, and `used` those in another."""
         entry = self.open[block]
         entry.waiting -= 1
-        entry.aps |= aps
+        entry.aps |= needed
+        entry.needed += needed.bit_count()
+        entry.used += used.bit_count()
         entry.complete &= complete
         entry.latency_s = max(entry.latency_s, latency_s)
         if entry.waiting:
@@ -76,7 +81,7 @@ class Scorer:
         self.meter.add(block, *_in_order(entry), entry.sent)
         self.latencies_s.append(entry.latency_s)
         self.complete += entry.complete
-        self.aps_used += entry.aps.bit_count()
+        self.aps_used += entry.aps.bit_count() * entry.used / max(entry.needed, 1)
 
     def latency(self) -> dict[str, float]:
         latencies = np.frombuffer(self.latencies_s)

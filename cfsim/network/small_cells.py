@@ -34,7 +34,8 @@ class SmallCell:
                 up = self.antennas.hear(tile)
                 if up:
                     self.protocol.send(view)
-                self.scorer.done(tile.block, self.processing_s, up << view.index, complete=up)
+                me = 1 << view.index
+                self.scorer.done(tile.block, self.processing_s, up * me, me, complete=up)
 
 
 class SmallCells(Network):

@@ -1,6 +1,7 @@
 """A user's protocol, wrapped so that each fault in it gets a message that names it."""
 
 import copy
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class Checked(Protocol):
         self.inner, self.name = copy.deepcopy(protocol), name_of(protocol)
         self.kind, self.clustered = protocol.kind, protocol.clustered
         self.one_cpu = protocol.one_cpu
+        self.last_sent: dict[str, dict[int, Payload]] = defaultdict(dict)  # by method and AP
         if protocol.merge is not None:
             self.merge = lambda a, b: self._payload("merge", self._call("merge", a, b))
         if protocol.send_pilots is not None:
@@ -53,7 +55,10 @@ class Checked(Protocol):
     def _from_ap(self, method: str, ap: ApView) -> Payload | None:
         self.ues = len(ap.power_mw)
         payload = self._call(method, ap)
-        return None if payload is None else self._payload(method, payload)
+        if payload is None:
+            return None
+        sent = self.last_sent[method][ap.index] = self._payload(method, payload)
+        return sent
 
     def _payload(self, method: str, payload: object) -> Payload:
         what = f"the result of {self.name}.{method}"

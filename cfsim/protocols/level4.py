@@ -10,6 +10,7 @@ from cfsim.detection.central import CentralCombiner, CentralCombining
 from cfsim.detection.estimation import Estimator
 from cfsim.detection.partial import PartialCombiner
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.routes import Down
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.channel import despread
@@ -32,19 +33,26 @@ class Level4(Protocol):
     def __init__(self, scheme: Scheme, toolkit: Toolkit) -> None:
         self.combiner, self.toolkit, self.uplink = scheme.combiner, toolkit, toolkit.uplink
         self.clustered, self.one_cpu = scheme.combiner == "pmmse", scheme.combiner == "sic"
-        self.centres: dict[int, Centre] = {}
+        self.reports: dict[int, tuple[list[int], np.ndarray]] = {}  # each CPU's APs, and their R
+        self.centres: dict[int, tuple[Down, Centre]] = {}  # for the routes of its last block
 
     def statistics(self, ap: ApView) -> Payload:
         return Payload(pack_hermitian(ap.R))
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> None:
         aps = sorted(statistics)
-        R = unpack_hermitian(np.stack([statistics[ap][0] for ap in aps]))
-        pilot_noise, data_noise = (
-            1 + cpu.codec_noise(kind)[aps, None] * self._antenna_power(kind, R)
-            for kind in ("pilot", "data")
-        )
-        self.centres[cpu.index] = self._centre(cpu, aps, R, pilot_noise, data_noise)
+        self.reports[cpu.index] = aps, unpack_hermitian(np.stack([statistics[ap][0] for ap in aps]))
+
+    def _usual_centre(self, cpu: CpuView) -> Centre:
+        """New routes may lead through other codecs, with other noise."""
+        if cpu.index not in self.centres or self.centres[cpu.index][0] != cpu.down:
+            aps, R = self.reports[cpu.index]
+            pilot_noise, data_noise = (
+                1 + cpu.codec_noise(kind)[aps, None] * self._antenna_power(kind, R)
+                for kind in ("pilot", "data")
+            )
+            self.centres[cpu.index] = cpu.down, self._centre(cpu, aps, R, pilot_noise, data_noise)
+        return self.centres[cpu.index][1]
 
     def _centre(
         self,
@@ -70,7 +78,7 @@ class Level4(Protocol):
         return Payload(ap.y)
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
-        centre, uplink = self.centres[cpu.index], self.uplink
+        centre, uplink = self._usual_centre(cpu), self.uplink
         # An AP whose pilots or data are missing is all zeros, which takes it out of every combiner.
         silent = Payload(np.zeros((uplink.drop.antennas, uplink.tau_p), np.complex64))
         pilots = [(cpu.pilots.get(ap, silent) if ap in received else silent) for ap in centre.aps]

@@ -9,6 +9,7 @@ from cfsim.detection.bounds import Toolkit
 from cfsim.detection.local import Batch, Combiner, LocalCombining
 from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.routes import Down
 from cfsim.settings import read_only
 
 # (block, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
@@ -117,18 +118,25 @@ class CpuView(NodeView):
         toolkit: Toolkit,
         decode: Decode,
         serves: np.ndarray,
-        codec_noise: Callable[[str], np.ndarray],
+        codec_noise: Callable[[str, Down], np.ndarray],
         agc: bool,
     ) -> None:
         super().__init__(index, ues, toolkit, decode)
-        self.serves, self.codec_noise = read_only(serves), codec_noise
+        self.serves, self._codec_noise = read_only(serves), codec_noise
         self.agc = agc  # whether any link's codec has gain control
         self.pilots: dict[int, Payload] = {}
         self.contributors = 0
+        self.down: Down = frozenset()  # the nodes and links that this block's routes avoid
 
-    def receive(self, block: int, contributors: int, pilots: dict[int, Payload]) -> None:
+    def receive(
+        self, block: int, contributors: int, pilots: dict[int, Payload], down: Down
+    ) -> None:
         """Turn to a new block. `contributors` is a bit mask of the APs whose parts arrived."""
-        self.block, self.contributors, self.pilots = block, contributors, pilots
+        self.block, self.contributors, self.pilots, self.down = block, contributors, pilots, down
+
+    def codec_noise(self, kind: str) -> np.ndarray:
+        """(L,): what a codec adds to each AP's samples on these routes, over their power."""
+        return self._codec_noise(kind, self.down)
 
     @property
     def aps(self) -> np.ndarray:

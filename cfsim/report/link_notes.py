@@ -65,8 +65,13 @@ def _overloads(results: StoredRun) -> list[str]:
 
 
 def _left_out(results: StoredRun) -> list[str]:
-    notes, counts = [], results.links.groupby(PAIR)[["trimmed", "expired"]].sum().sum(axis=1)
-    table = results.summary.merge(counts[counts > 0].reset_index()[PAIR]).dropna(subset="aps_used")
+    links, fronthauls = results.links, results.run["scenario"]["fronthauls"]
+    timed = links.fronthaul.isin(
+        [k for k, own in fronthauls.items() if own["deadline_s"] is not None]
+    )
+    # A backhaul that would be too late is offered nothing at all.
+    shed = timed & ((links.trimmed + links.expired > 0) | (links.messages == 0))
+    notes, table = [], results.summary.merge(links[shed][PAIR].drop_duplicates())
     for fronthaul, rows in table.query("aps_used < aps_serving").groupby("fronthaul", sort=False):
         used = ", ".join(
             f"{round(r.aps_used, 2):g} of {r.aps_serving:.4g} APs at {r.receiver}"

@@ -56,7 +56,9 @@ def draw_nodes(axes: Axes, layout: Layout, plan: FronthaulLayout) -> None:
     frame: dict[str, Any] = {"facecolor": "white", "edgecolor": "k", "s": 30 + 4 * size}
     for names, marker, title in ((switches, "D", "switch"), (cpus, "s", "CPU")):
         if names:
-            axes.scatter(*columns([xy[n] for n in names]), marker=marker, label=title, zorder=3, **frame)
+            axes.scatter(
+                *columns([xy[n] for n in names]), marker=marker, label=title, zorder=3, **frame
+            )
     if len(aps) <= MOST_NAMES:
         _name_aps(
             axes, layout["ap_names"] or [ap[2:] for ap in aps], np.array([xy[n] for n in aps])

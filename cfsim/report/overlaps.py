@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 CLOSE = 0.009  # of the panel's size: about a line's width
 SAMPLES = 200
-PARTLY, WHOLLY = 0.3, 0.97  # of a curve's length
+PARTLY, WHOLLY = 0.4, 0.97  # of a curve's length
 
 
 def covered(lines: list[Line2D]) -> np.ndarray:

@@ -142,9 +142,9 @@ class Panels:
 def _nest(curves: list[_Curve], layers: np.ndarray) -> None:
     """A curve shows as a rim round those that lie on it."""
     rim = min(RIM, (THICKEST - THINNEST) / max(layers.max(), 1))
-    for order, (curve, above) in enumerate(zip(curves, layers)):
+    for curve, above in zip(curves, layers):
         width = THINNEST + rim * above
-        curve.line.set(linewidth=width, markersize=width + 2.5, zorder=2 + order / len(curves))
+        curve.line.set(linewidth=width, markersize=width + 2.5, zorder=3 - above / len(curves))
         curve.crosses.set(markersize=width + 7, markeredgewidth=1.5, zorder=curve.line.zorder)
 
 

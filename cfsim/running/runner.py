@@ -72,7 +72,7 @@ def run(
         trace: whose messages to keep: the "first" drop's, "all" or "none".
         bounds_only: skip the network, and give only `se_bound`.
         resume: carry on with the run in `out`.
-        scheduler: the address of a Dask scheduler, to run on a cluster.
+        scheduler: a Dask scheduler's address. None runs on this machine.
         progress: show a bar, or in a log a line now and then.
 
     Example:

@@ -43,11 +43,11 @@ def sweep(
         scenario: what to start from.
         vary: a list of values for each key of `Scenario.with_settings`.
         out: a new folder for the result files. None writes nothing.
-        jobs: as in `run`.
+        jobs: as in `run`. None is all cores.
         trace: as in `run`.
         bounds_only: as in `run`.
         resume: as in `run`.
-        scheduler: as in `run`.
+        scheduler: as in `run`. None runs on this machine.
         progress: as in `run`.
 
     Example:

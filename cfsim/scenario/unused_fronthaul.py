@@ -1,5 +1,6 @@
 """Notes on the settings of fronthauls, links and outages that do nothing."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import networkx as nx
@@ -9,7 +10,7 @@ from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.routes import Place, Router
 from cfsim.fronthaul.shapes import Planned, Star
 from cfsim.fronthaul.topology import Fronthaul
-from cfsim.protocols.receivers import SEQUENTIAL, Receiver, scheme_of
+from cfsim.protocols.receivers import SEQUENTIAL, Receiver, receiver_name, scheme_of
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.given import given, no_effect
@@ -24,7 +25,7 @@ def fronthaul_notes(scenario: Scenario, first: Prepared) -> Iterator[str]:
     # Fronthauls that are compared often share their options. One use is then enough.
     fronthauls = [(one, first.routers[name]) for name, one in scenario.fronthauls.items()]
     pipelining = any(one.pipelined and _may_relay(scenario, one, r) for one, r in fronthauls)
-    detours = any(one.reroute_s and _may_detour(scenario, r) for one, r in fronthauls)
+    detours = any(one.reroute_s and _may_adapt(scenario, one, r) for one, r in fronthauls)
     for name, (fronthaul, router) in zip(scenario.fronthauls, fronthauls):
         notes = list(_late_outages(scenario, router))
         if sending:
@@ -43,11 +44,11 @@ def fronthaul_notes(scenario: Scenario, first: Prepared) -> Iterator[str]:
 def _level1(fronthaul: Fronthaul, router: Router) -> Iterator[str]:
     """An AP's own outages and processing time still count, and so does the cable that is laid."""
     options = given(fronthaul.link, *Link.model_fields)
-    options += given(fronthaul, "deadline_s", "pipelined", "cpu_processing_s", "reroute_s")
+    options += given(fronthaul, "deadline_s", "pipelined", "cpu_processing_s")
     if isinstance(fronthaul, Planned):
         options += given(fronthaul, "backhaul")
-    if not any(router.role.get(where) == "ap" for where, *_ in router.graph.graph["outages"]):
-        options += given(fronthaul, "outages")
+    if not _ap_goes_down(router):
+        options += given(fronthaul, "outages", "reroute_s")
     why = "all the receivers are at Level 1 and send nothing"
     yield from no_effect(options, why, "add a receiver of Levels 2 to 4")
 
@@ -83,11 +84,33 @@ def _cpus(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> Iterator[
         yield from no_effect(options, "there is only one CPU", "add CPUs")
     elif not fronthaul.cooperate:
         yield from no_effect(backhaul, "the CPUs do not cooperate", "set cooperate=True")
+    elif isinstance(fronthaul, Planned):
+        yield from _backhaul_codec(scenario, fronthaul, router)
     unplaced = router.graph.nodes["ap0"]["xy"] is None and _same_aps(scenario)
     if unplaced and isinstance(fronthaul, Planned) and given(fronthaul, "cpu_xy"):
         yield (
             "cpu_xy only sets the number of CPUs, because the APs have no positions. "
             "Use cpus in its place, or give the deployment ap_xy."
+        )
+
+
+def _backhaul_codec(scenario: Scenario, fronthaul: Planned, router: Router) -> Iterator[str]:
+    """A CPU encodes only what it has added up."""
+    first, own = fronthaul.link.codec, fronthaul.backhaul and fronthaul.backhaul.codec
+    if first is None or own is None or own == first:
+        return
+    inputs = Counter(router.parents().values())
+    adds = not _same_aps(scenario) or any(inputs[cpu] > 1 for cpu in router.cpus)
+    passing = [
+        receiver_name(receiver)
+        for receiver in scenario.receivers
+        if (scheme := scheme_of(receiver)) and scheme.level > 1
+        if not adds or _may_send_pilots(receiver)
+    ]
+    if passing:
+        yield (
+            f"backhaul.codec is not used by {', '.join(passing)}, because the CPUs only pass on "
+            "what the APs' links have encoded. Set the codec on link."
         )
 
 
@@ -156,8 +179,17 @@ def _may_relay(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> bool
     return not _same_aps(scenario) or max(cables) > 1
 
 
-def _may_detour(scenario: Scenario, router: Router) -> bool:
-    return not _same_aps(scenario) or not nx.is_forest(router.graph)
+def _may_adapt(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> bool:
+    """To an outage: with new routes, waits or codec scales, or with a handover at Level 1."""
+    coded = any(link.codec or link.pilot_codec for link in router.links)
+    levels = {scheme.level for scheme in map(scheme_of, scenario.receivers) if scheme}
+    handover = 1 in levels and _ap_goes_down(router)
+    detour = not _same_aps(scenario) or not nx.is_forest(router.graph)
+    return detour or handover or coded or fronthaul.deadline_s is not None
+
+
+def _ap_goes_down(router: Router) -> bool:
+    return any(router.role.get(where) == "ap" for where, *_ in router.graph.graph["outages"])
 
 
 def _may_send_pilots(receiver: str | Receiver) -> bool:
