@@ -48,11 +48,12 @@ def surface():
 
 
 def test_the_surface_is_the_pinned_one():
-    assert sorted(surface()) == sorted((DATA / "public_surface.txt").read_text().splitlines())
+    pinned = (DATA / "public_surface.txt").read_text(encoding="utf-8")
+    assert sorted(surface()) == sorted(pinned.splitlines())
 
 
 def test_the_docs_name_all_of_it():
-    docs = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    docs = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     words = {word for line in surface() for word in re.findall(r"[\w-]+", line.partition(" = ")[0])}
     assert not {word for word in words if not word.isdigit() and word not in docs}
 
@@ -100,8 +101,9 @@ def test_what_plug_ins_are_told():
 
 
 def test_the_plug_in_page_runs(tmp_path):
-    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "plugins.md").read_text(), re.DOTALL)
-    (tmp_path / "page.py").write_text("\n".join(code))
+    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "page.py").write_text("\n".join(code), encoding="utf-8")
     scenario = cfsim.load_scenario(tmp_path / "page.py").replace(
         blocks=20, training_blocks=20, drops=2
     )

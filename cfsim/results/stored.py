@@ -71,9 +71,10 @@ class StoredRun:
         """Of an unfinished run, it gives the drops that were finished."""
         run = read_run(folder)
         try:
-            layout = json.loads((folder / "layout.json").read_text())
+            layout = json.loads((folder / "layout.json").read_text(encoding="utf-8"))
             if not run["complete"]:
-                records = (json.loads(file.read_text()) for file in checkpoints(folder).values())
+                files = checkpoints(folder).values()
+                records = (json.loads(file.read_text(encoding="utf-8")) for file in files)
                 return cls.from_records(run, layout, records, folder)
             tables = {
                 name: read_csv(stored_columns(name, run), folder / f"{name}.csv")

@@ -280,7 +280,8 @@ def test_notes_are_stored_and_older_folders_need_none(tmp_path, monkeypatch):
         "scattering and spread_deg have no effect, because each AP has one antenna. "
         "Leave them out, or raise antennas."
     )
-    assert json.loads((tmp_path / "run.json").read_text())["scenario_notes"] == [note]
+    record = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
+    assert record["scenario_notes"] == [note]
     assert note in load_results(tmp_path).notes
     old = load_results(DATA / "result-format-1")
     assert "scenario_notes" not in old.run and old.notes
