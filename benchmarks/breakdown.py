@@ -28,17 +28,21 @@ def clock(owner, method, label):
     setattr(owner, method, timed)
 
 
-clock(Averages, "add", lambda _: "local combiners and bounds")
-clock(Network, "advance", lambda network: f"the {type(network.protocol).__name__} network")
-clock(Level4, "finish", lambda _: "  of Level4, the CPU's arithmetic")
-clock(Simulation, "_simulate", lambda _: "all, with the draws and the air")
+def main(L, N):
+    clock(Averages, "add", lambda _: "local combiners and bounds")
+    clock(Network, "advance", lambda network: f"the {type(network.protocol).__name__} network")
+    clock(Level4, "finish", lambda _: "  of Level4, the CPU's arithmetic")
+    clock(Simulation, "_simulate", lambda _: "all, with the draws and the air")
 
-L, N = map(int, sys.argv[1:3])
-scenario = cfsim.Scenario(
-    deployment=cfsim.Area(aps=L, antennas=N), blocks=BLOCKS, training_blocks=1
-)
-cfsim.run(scenario.replace(blocks=1))
-spent.clear()
-cfsim.run(scenario, jobs=1)
-for part, seconds in [*spent.items(), ("the floor", BLOCKS * floor_s(L, N, 40))]:
-    print(f"{1000 * seconds / BLOCKS:6.1f}  {part}")
+    scenario = cfsim.Scenario(
+        deployment=cfsim.Area(aps=L, antennas=N), blocks=BLOCKS, training_blocks=1
+    )
+    cfsim.run(scenario.replace(blocks=1))
+    spent.clear()
+    cfsim.run(scenario, jobs=1)
+    for part, seconds in [*spent.items(), ("the floor", BLOCKS * floor_s(L, N, 40))]:
+        print(f"{1000 * seconds / BLOCKS:6.1f}  {part}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:3]))

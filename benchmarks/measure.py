@@ -75,23 +75,17 @@ class Child(NamedTuple):
 
 
 # A process inherits its parent's peak memory, so a small launcher does the measuring.
-LAUNCHER = """
-import resource, subprocess, sys, time
-began = time.perf_counter()
-status = subprocess.call([sys.executable, *sys.argv[1:]], stdout=sys.stderr)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, status)
-"""
+LAUNCHER = Path(__file__).with_name("launch.py")
 
 
 def child(*arguments: object, check: bool = True, tree: Path = ROOT) -> Child:
     """Run Python in a source tree. The memory is the peak of its largest process or worker."""
-    command = [sys.executable, "-c", LAUNCHER, *map(str, arguments)]
+    command = [sys.executable, LAUNCHER, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tree)
     took, peak, status = done.stdout.split()
     if check and int(status):
         raise SystemExit(f"{arguments} failed:\n{done.stderr}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Child(float(took), int(peak) * unit / 1e6, int(status), done.stderr)
+    return Child(float(took), int(peak) / 1e6, int(status), done.stderr)
 
 
 def cli_run(scenario: str, *arguments: object, check: bool = True, tree: Path = ROOT) -> Child:

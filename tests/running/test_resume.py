@@ -56,6 +56,8 @@ def write_scenario(folder):
 @pytest.fixture
 def start(tmp_path):
     """Starts Python in the scenario's folder, and ends whatever is left of it afterwards."""
+    if not hasattr(os, "killpg"):
+        pytest.skip("it needs POSIX signals and process groups")
     write_scenario(tmp_path)
     (tmp_path / "hold").touch()
     with ExitStack() as stack:
@@ -71,7 +73,8 @@ def start(tmp_path):
             )
             process.output = lambda: (log.seek(0), log.read())[1]
             stack.callback(process.wait)
-            stack.enter_context(suppress(ProcessLookupError))
+            # macOS refuses to signal a group whose processes have ended but are not yet reaped.
+            stack.enter_context(suppress(ProcessLookupError, PermissionError))
             stack.callback(os.killpg, process.pid, signal.SIGKILL)
             return process
 
@@ -102,10 +105,9 @@ def assert_same(folder, unbroken):
     assert not list(folder.glob(f"**/{writing.UNFINISHED}*"))
 
 
-@pytest.mark.parametrize(
-    ("stop", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)]
-)
-def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, stop, jobs):
+@pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
+def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, name, jobs):
+    stop = getattr(signal, name)
     process = start(*RUN, "--jobs", jobs)
     held_pid(tmp_path, process)
     scenario = load_scenario(tmp_path / "s.py")
