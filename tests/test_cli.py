@@ -1,5 +1,3 @@
-import re
-import shlex
 import shutil
 import zipfile
 
@@ -89,20 +87,6 @@ def test_each_bundled_scenario_runs(command, tmp_path, name):
     assert (tmp_path / "out" / "clusters.png").exists() == (name == "city")
 
 
-def test_the_tutorial(command, tmp_path):
-    """Its files and commands as printed, on fewer blocks."""
-    page = (ROOT / "docs" / "tutorial.md").read_text()
-    for name, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        (tmp_path / name).write_text(content.replace("blocks=300", "blocks=10, training_blocks=20"))
-    commands = re.findall(r"^cfsim (.*)", page, re.MULTILINE)
-    assert {line.split()[0] for line in commands} == {"run", "trace", "sweep", "compare", "export"}
-    for line in commands:
-        status, text = command(
-            *shlex.split(line), *["--jobs", 1] * line.startswith(("run", "sweep"))
-        )
-        assert status == 0, text
-
-
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     for name in ("cfsim", "scenarios"):
@@ -115,7 +99,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         wheel.extractall(tmp_path / "site")
     site = tmp_path / "site"
     assert (site / "cfsim" / "py.typed").exists() and (site / "cfsim" / "__init__.pyi").exists()
-    assert "cfsim = cfsim.cli:main" in next(site.glob("*/entry_points.txt")).read_text()
+    assert "cfsim = cfsim.cli:main" in next(site.glob("*/entry_points.txt")).read_text("utf-8")
     # Run from inside the unpacked wheel, which then comes first on the path.
     assert python("-c", "import cfsim; print(cfsim.__file__)", cwd=site).stdout.startswith(
         str(site)

@@ -4,18 +4,17 @@ Both rules take the APs nearest first, and stop at the first that does not fit. 
 a later deadline adds APs to those that were in, where it could otherwise swap a good AP for a bad.
 """
 
-import heapq
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import accumulate
 from operator import or_
 
 from cfsim.fronthaul.message import Route
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.roles import Role
-from cfsim.network.timetable import Times, Timetable, later
+from cfsim.network.timetable import Times, Timetable
 
 FULL = 1 + 1e-9  # a link that is offered exactly its rate keeps up
 ROUNDING = 1 + 1e-12  # and a message that is exactly on time is in time
@@ -66,31 +65,23 @@ class Branch:
         if nearest and self.arrival(nearest[0], worst=False)["data"][1] <= deadline_s * ROUNDING:
             self.aps |= nearest[0]
 
+    def due_for_sharing_s(self, route: Route, others: int, deadline_s: float) -> float:
+        """When its APs are due, if their work and that of `others` goes on to other CPUs.
 
-def due_for_sharing_s(branches: list[Branch], route: Route, deadline_s: float) -> float:
-    """When a CPU's own APs are due, if it also sends their work to other CPUs along a route.
-
-    A further AP of its own may leave no time for the backhaul. So that a later deadline never
-    takes anything away, whichever an earlier deadline would have given it first is kept.
-    """
-    # In order of time, what the CPU could have: each step adds an AP to one branch.
-    steps = heapq.merge(*map(_steps, branches), key=lambda step: step[0]["data"][1])
-    timetable, due_s, sharing = branches[0].timetable, deadline_s, False
-    ready, aps, shared_s = timetable.heard, 0, math.inf
-    for arrival, more in steps:
-        arrival_s = arrival["data"][1]
-        sharing = sharing or shared_s <= min(arrival_s, deadline_s) * ROUNDING
-        if arrival_s > deadline_s * ROUNDING:
-            break
-        ready, aps = later(ready, arrival), aps | more
-        shared_s = arrival_s + timetable.backhaul_s(route, aps, ready)
-        if shared_s <= deadline_s * ROUNDING:
-            due_s = arrival_s
-    return due_s if sharing else deadline_s
-
-
-def _steps(branch: Branch) -> Iterator[tuple[Times, int]]:
-    return ((branch.arrival(aps), aps) for aps in accumulate(branch.nearest_first(), or_))
+        A further AP may leave no time for the backhaul. So that a later deadline takes nothing
+        away, whichever of the two an earlier deadline would have given is kept.
+        """
+        due_s, sharing, shared_s = deadline_s, False, math.inf
+        for aps in accumulate(self.nearest_first(), or_):
+            ready = self.arrival(aps)
+            arrival_s = ready["data"][1]
+            sharing = sharing or shared_s <= min(arrival_s, deadline_s) * ROUNDING
+            if arrival_s > deadline_s * ROUNDING:
+                break
+            shared_s = arrival_s + self.timetable.backhaul_s(route, aps | others, ready)
+            if shared_s <= deadline_s * ROUNDING:
+                due_s = arrival_s
+        return due_s if sharing else deadline_s
 
 
 def _most(aps: list[int], fits: Callable[[int], bool]) -> int:

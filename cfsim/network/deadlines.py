@@ -12,7 +12,7 @@ from functools import reduce
 from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
-from cfsim.network.admission import FULL, ROUNDING, Branch, due_for_sharing_s
+from cfsim.network.admission import FULL, ROUNDING, Branch
 from cfsim.network.message_sizes import Leg
 from cfsim.network.roles import Role
 from cfsim.network.timetable import Times, Timetable, later
@@ -51,10 +51,11 @@ class Deadlines:
         return list(branches.values())
 
     def _plan_cpu(self, cpu: Role, branches: list[Branch]) -> None:
-        due_s = self.deadline_s
-        if cpu.route is not None and branches:
-            due_s = due_for_sharing_s(branches, cpu.route, self.deadline_s)
+        everyone = sum(branch.aps for branch in branches)
         for branch in branches:
+            due_s = self.deadline_s
+            if cpu.route is not None:
+                due_s = branch.due_for_sharing_s(cpu.route, everyone & ~branch.aps, due_s)
             branch.keep_those_in_time(due_s, self.deadline_s)
         cpu.aps, cpu.wait_s = sum(branch.aps for branch in branches), self.last_moment
         # With no AP to wait for, it gives up at the deadline.

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cfsim.errors import InputError, unknown
-from cfsim.results.decision import SAME_SE
 from cfsim.results.intervals import Side, difference
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import FULL
 
 Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
+# SEs closer than this count as equal on the Pareto front. It covers complex64 rounding.
+SAME_SE = 1e-3
 
 
 class Compared(NamedTuple):

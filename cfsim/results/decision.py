@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-# SEs closer than this count as equal. It covers complex64 rounding.
-SAME_SE = 1e-3
+TIE = 0.01  # SEs are printed to this many bit/s/Hz, and a smaller lead is not worth any traffic
 NO_SE = 0.005  # prints as 0.00
 
 
@@ -17,5 +16,5 @@ def best_receivers(summary: pd.DataFrame) -> pd.DataFrame:
         se = rows.se_mean.fillna(rows.bound_mean).fillna(0)
         fits = ~rows.overloaded & (se >= NO_SE)
         se = se[fits] if fits.any() else se
-        chosen.append(rows.total_bps.fillna(0)[se.index[se > se.max() - SAME_SE]].idxmin())
+        chosen.append(rows.total_bps.fillna(0)[se.index[se > se.max() - TIE]].idxmin())
     return summary.loc[chosen]

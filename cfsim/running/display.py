@@ -28,7 +28,8 @@ class Display:
             running = list(self.running.values())
             compiling = any(one.stage == "compiling" for one in running)
             done = self.finished_blocks + sum(one.blocks for one in running)
-            self.show("compiling" if compiling else status.stage, done / self.total)
+            stage = "compiling" if compiling else "simulating" if done else status.stage
+            self.show(stage, done / self.total)
 
     def finish(self, job: int) -> None:
         self.tell(Status(job, "simulating", self.blocks[job]))

@@ -103,7 +103,7 @@ def test_the_trace_report(tmp_path, monkeypatch):
     )
     assert of(report.links, fronthaul="stripe").peak_bps.max() == pytest.approx(10e9, rel=1e-4)
 
-    events = json.loads((tmp_path / "timeline.json").read_text())["traceEvents"]
+    events = json.loads((tmp_path / "timeline.json").read_text("utf-8"))["traceEvents"]
     trace = pd.read_parquet(tmp_path / "run" / "trace.parquet")
     assert sum(event["ph"] == "X" for event in events) == (trace.block < 3).sum()
     assert set(analyse_trace(results, fronthaul="star", receiver="L3-mmse").links.receiver) == {

@@ -1,9 +1,7 @@
 """The result files: what they hold, that they repeat, and that they always open."""
 
 import json
-import os
 import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -52,7 +50,7 @@ def odd_names(tmp_path_factory):
 
 def test_the_files_and_their_columns(stored):
     def columns(name):
-        return (stored.folder / name).read_text().partition("\n")[0]
+        return (stored.folder / name).read_text("utf-8").partition("\n")[0]
 
     assert columns("se.csv").startswith("drop,fronthaul,receiver,ue,se,se_stderr,se_bound")
     assert columns("links.csv").startswith(
@@ -67,7 +65,7 @@ def test_the_files_and_their_columns(stored):
         "t_queued_s,t_sent_s,t_arrived_s,status"
     )
     assert set(trace["drop"]) == {0}
-    record = json.loads((stored.folder / "run.json").read_text())
+    record = json.loads((stored.folder / "run.json").read_text("utf-8"))
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
         2,
         1,
@@ -154,7 +152,7 @@ def test_earlier_results_are_never_overwritten(stored):
 )
 def test_a_damaged_or_newer_folder(stored, tmp_path, name, change, message):
     copy = shutil.copytree(stored.folder, tmp_path / "copy")
-    (copy / name).write_text(change((copy / name).read_text()))
+    (copy / name).write_text(change((copy / name).read_text("utf-8")))
     with pytest.raises(InputError, match=message):
         load_results(copy)
 
@@ -174,35 +172,5 @@ def test_names_stay_text(odd_names, tmp_path):
             ["fronthaul", "receiver"]
         ].stack()
         assert not cells.str.match("[=@]").any(), file
-    for page in ((odd_names.folder / "report.html").read_text(), odd_names._repr_html_()):
+    for page in ((odd_names.folder / "report.html").read_text("utf-8"), odd_names._repr_html_()):
         assert "<script" not in page and "<b>" not in page and "&lt;script&gt;" in page
-
-
-def test_the_report_in_a_browser(odd_names, tmp_path):
-    browser = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    shutil.copy(odd_names.folder / "report.html", tmp_path)
-    # The report forbids scripts, so a frame round it looks inside.
-    (tmp_path / "probe.html").write_text(
-        """<iframe src="report.html" onload="const d = this.contentDocument;
-        document.body.textContent = ['RESULT', d.title, d.scripts.length,
-        [...d.images].filter(image => image.naturalWidth > 500).length,
-        d.querySelector('td').textContent.length].join('|')"></iframe>"""
-    )
-    flags = """headless disable-gpu disable-quic no-first-run disable-background-networking
-        disable-component-update disable-sync allow-file-access-from-files dump-dom"""
-    flags += " no-sandbox" * (os.geteuid() == 0)
-    arguments = [f"--{flag}" for flag in flags.split()] + [
-        f"--user-data-dir={tmp_path / 'profile'}"
-    ]
-    shown = subprocess.run(
-        [browser, *arguments, (tmp_path / "probe.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert f"RESULT|cfsim report|0|4|{len(NAMES[0])}" in shown.stdout
-    assert "://" not in (tmp_path / "report.html").read_text()

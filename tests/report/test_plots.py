@@ -1,0 +1,105 @@
+"""Plots are judged by their pixels where possible: what is drawn must also be seen."""
+
+import numpy as np
+import pytest
+from helpers import small
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from cfsim import Area, InputError, Link, Star, Stripe, analyse_trace, compare, run, sweep
+from cfsim.protocols.receivers import SCHEMES
+from cfsim.report.colours import BUILT_IN, colours_of
+
+LINK = Link(rate_bps=10e9)
+RECEIVERS = ["L1-mmse", "L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
+BOTH = small(fronthauls={"star": Star(link=LINK), "stripe": Stripe(link=LINK)}, receivers=RECEIVERS)
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    return run(BOTH, tmp_path_factory.mktemp("both"))
+
+
+def pixels_in(figure, axes_list):
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
+    boxes = [axes.bbox.extents.astype(int) for axes in axes_list]
+    return [image[y0:y1, x0:x1] for x0, y0, x1, y1 in boxes]
+
+
+def seen(pixels):
+    """The receivers whose very colour is on a good number of pixels."""
+    near = {name: np.abs(pixels - to_rgb(BUILT_IN[name])).max(axis=2) < 0.02 for name in RECEIVERS}
+    return [name for name in RECEIVERS if near[name].sum() > 50]
+
+
+def words(figure):
+    return " ".join(text.get_text().replace("\n", " ") for text in figure.findobj(Text))
+
+
+def test_no_curve_hides_another(both):
+    for figure, receivers, same in [
+        (both.plot("se"), RECEIVERS, "L4-mmse and L4-sequential coincide on star and stripe"),
+        (both.plot("load"), RECEIVERS[1:], "L2-mmse and L3-mmse coincide"),
+        (analyse_trace(both).plot(), RECEIVERS[1:], "L2-mmse and L3-mmse coincide in rate"),
+    ]:
+        assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["star", "stripe"]
+        assert all(seen(pixels) == receivers for pixels in pixels_in(figure, figure.axes))
+        assert same in words(figure)
+
+
+def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded():
+    swept = sweep(BOTH.replace(receivers=["L4-mmse"]), {"rate_bps": [10e9, 20e9]})
+    star_se, _, _, stripe_se, load, latency = swept.plot().axes
+
+    def crossed(axes):
+        return [x for line in axes.lines if line.get_marker() == "x" for x in line.get_xdata()]
+
+    assert (crossed(star_se), crossed(stripe_se)) == ([], [10])
+    assert load.lines[0].get_ydata() == pytest.approx([6 * 2 * 64 * 0.02] * 2)
+    want = [np.nan, 1e6 * swept.table.latency_mean_s.iloc[-1]]
+    assert latency.lines[0].get_ydata() == pytest.approx(want, nan_ok=True)
+
+
+def test_a_comparison_has_four_linear_axes_and_a_front_that_counts_cable(both):
+    comparison = compare(both)
+    figure, table = comparison.plot(), comparison.table
+    assert [axes.get_xscale() for axes in figure.axes] == ["linear"] * 4
+    for axes, values in zip(figure.axes[1::2], (table.needed_bps / 1e9, table.cable_m)):
+        assert [bar.get_width() for bar in axes.patches] == pytest.approx(values.tolist())
+    row = table.query("fronthaul == 'stripe' and receiver == 'L4-sequential'").iloc[0]
+    assert row.cable_m < table.cable_m.max() and row.pareto_all and not row.pareto
+    assert not table.pareto_all[table.overloaded].any() and "grows" in words(figure)
+
+
+def test_a_receivers_colour_does_not_depend_on_its_company():
+    assert len({BUILT_IN[name] for name in SCHEMES}) == len(SCHEMES)
+    assert colours_of(["mine"])["mine"] == colours_of(["L4-mr", "yours", "mine"])["mine"]
+    assert len(set(colours_of([f"own {i}" for i in range(10)]).values())) == 10
+
+
+def test_the_map_names_the_aps_and_the_cpu_hides_none():
+    area = Area(ap_xy=[(0, 0), (30, 0), (30, 20)], ap_names=["door", "$x^$", "Ωμέγα"], ues=2)
+    figure = run(small(deployment=area, fronthauls={"s": Stripe(order=[2, 1, 0])})).plot("map")
+    assert all(name in words(figure) for name in ("door", r"\$x^\$", "Ωμέγα"))
+    axes = figure.axes[0]
+    (pixels,) = pixels_in(figure, [axes])
+    x, y = (axes.transData.transform((0, 0)) - axes.bbox.min).astype(int)
+    assert pixels[y, x].max() < 0.1  # the black dot of the AP at which the CPU stands
+
+
+def test_letters_that_no_font_has_get_a_warning():
+    results = run(small(fronthauls={"\U0003134a": Star()}, receivers=["L4-mr"], blocks=2))
+    with pytest.warns(UserWarning, match="show as boxes"):
+        assert "show as boxes" in words(results.plot())
+
+
+def test_kinds_that_cannot_be_drawn(both):
+    assert isinstance(both.plot(), Figure)
+    with pytest.raises(InputError, match="Did you mean 'latency'"):
+        both.plot("latencies")
+    with pytest.raises(InputError, match="needs traffic"):
+        run(BOTH, bounds_only=True).plot("load")

@@ -1,0 +1,57 @@
+"""What the manual shows runs as printed, on fewer blocks, and its links lead somewhere."""
+
+import re
+import shlex
+
+import nbformat
+import pytest
+from helpers import ROOT
+from nbclient import NotebookClient
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_page(command, page):
+    for line in re.findall(r"^cfsim ([^#\n]*)", page, re.MULTILINE):
+        words = shlex.split(line)
+        if words[0] in ("run", "sweep"):
+            words += ["--jobs", 1, "--blocks", 4, "--set", "training_blocks=10"]
+        status, text = command(*words)
+        assert status == 0, text
+        assert max(map(len, text.splitlines())) <= 80, text
+
+
+def test_the_tutorial(command, tmp_path, no_plots):
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    for name, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(content)
+    run_page(command, page)
+    assert (tmp_path / "coded" / "se_cdf.pdf").exists()
+
+
+def test_the_page_of_commands(command, tmp_path, no_plots):
+    page = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    run_page(command, page)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert (tmp_path / "load.pdf").exists()
+
+
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "figure.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in data for data in shown) == 3 and "text/html" in shown[0]
+    assert (tmp_path / "bits.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        name, _, anchor = target.partition("#")
+        file = page.parent / name if name else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
