@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
 
 from cfsim.errors import InputError, Plugin, call_plugin, name_of, unknown
 from cfsim.help_text import Documented
@@ -46,6 +46,7 @@ class Settings(Documented):
     # Options that release 1.0.0 lacked. While at their defaults they are left out of run.json and
     # of the repr, so that a scenario still matches the results that were stored of it.
     added_later: ClassVar[tuple[str, ...]] = ()
+    _notes: tuple[str, ...] = PrivateAttr(())  # see `with_notes`
 
     def __init__(self, *positional: object, **options: Any) -> None:
         kind = type(self)
@@ -72,10 +73,20 @@ class Settings(Documented):
             0.01
         """
         given = {name: getattr(self, name) for name in self.model_fields_set}
-        return type(self)(**{**given, **changes})
+        return with_notes(type(self)(**{**given, **changes}), self._notes)
 
     def __repr_args__(self) -> Iterable[tuple[str, Any]]:
         return recorded_options(self).items()
+
+
+def with_notes(loaded: T, notes: Iterable[str]) -> T:
+    """Attach what a user should know of how a file was read. Each run of it prints that."""
+    loaded._notes = (*notes_on(loaded), *notes)  # type: ignore[attr-defined]
+    return loaded
+
+
+def notes_on(loaded: object) -> tuple[str, ...]:
+    return getattr(loaded, "_notes", ())
 
 
 def recorded_options(settings: Settings) -> dict[str, Any]:

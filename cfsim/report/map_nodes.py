@@ -1,9 +1,9 @@
 """The APs, UEs, switches and CPUs on a map."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -38,16 +38,12 @@ def places(layout: Layout, plan: FronthaulLayout) -> dict[str, np.ndarray]:
     return xy
 
 
-def draw_nodes(axes: Axes, layout: Layout, plan: FronthaulLayout) -> None:
-    """With several CPUs, an AP has the colour of its home."""
+def draw_nodes(axes: Axes, layout: Layout, plan: FronthaulLayout, shades: Sequence = "k") -> None:
+    """`shades` has the APs' colours."""
     nodes, aps, xy = plan["nodes"], aps_of(plan), places(layout, plan)
     cpus = [name for name, node in nodes.items() if node["home"] == name]
     switches = sorted(set(nodes) - {*cpus, *aps})
     size = float(np.clip(3000 / len(aps), 4, 22))
-    shade = {
-        cpu: colormaps["tab10"](i % 10) if len(cpus) > 1 else "k" for i, cpu in enumerate(cpus)
-    }
-    shades = [shade[str(nodes[ap]["home"])] for ap in aps]
     axes.scatter(*columns([xy[n] for n in aps]), s=size, c=shades, label="AP", zorder=4)
     if layout["ue_xy"] is not None and layout["ap_xy"] is not None:
         ue_xy = columns(layout["ue_xy"])

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 
 from cfsim.report.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
 from cfsim.report.lettering import label
-from cfsim.report.map_nodes import MOST_NAMES, draw_nodes, places
+from cfsim.report.map_nodes import MOST_NAMES, aps_of, draw_nodes, places
 from cfsim.results.decision import best_receivers
 from cfsim.results.records import PAIR, FronthaulLayout, Layout
 from cfsim.results.stored import StoredRun
@@ -54,8 +54,9 @@ def clusters(results: StoredRun) -> Plot | None:
     loads = _first_loads(results)
     loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]
     plot, (first, *others) = _panels(layout, 1 + loads.receiver.nunique())
-    draw_nodes(first, layout, plan)
-    first.set_title("Some UEs' clusters", fontsize="medium")
+    homes = [int(str(plan["nodes"][ap]["home"]).removeprefix("cpu")) for ap in aps_of(plan)]
+    draw_nodes(first, layout, plan, [f"C{home}" for home in homes])
+    first.set_title("Some UEs' clusters, and APs by home CPU", fontsize="medium")
     if layout["ue_xy"] is not None:
         # The most compact clusters, since one that wraps round the edge would cross the map.
         stars = [

@@ -20,10 +20,10 @@ from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.shipping import copier
 from cfsim.running.workload import Workload
+from cfsim.scenario.notes import scenario_notes
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
-from cfsim.scenario.unused import unused_settings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -143,7 +143,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
     run["first_drop"] = records.first_drop_record(prepared)
-    run["scenario_notes"] = unused_settings(scenario, prepared)
+    run["scenario_notes"] = scenario_notes(scenario, prepared)
     workload = Workload.of(scenario, prepared, options.bounds_only)
     layout = records.layout_record(prepared)
     del prepared  # or its memory would not count as free

@@ -41,7 +41,8 @@ def describe(value: Any, above: tuple[int, ...] = ()) -> Any:
             fields["side_m"] = None
         return {"type": type(value).__name__, **fields}
     if isinstance(value, Drop):
-        return {"type": "Drop", **{k: inner(v) for k, v in vars(value).items() if k != "gain"}}
+        own = {k: v for k, v in vars(value).items() if k not in ("gain", "_notes")}
+        return {"type": "Drop", **inner(own)}
     if isinstance(value, nx.Graph):
         return {
             "nodes": inner(list(value.nodes(data=True))),
