@@ -6,6 +6,7 @@ from .answers.results import Results as Results
 from .answers.results import load_results as load_results
 from .answers.trace import analyse_trace as analyse_trace
 from .errors import InputError as InputError
+from .files.channels import load_channels as load_channels
 from .files.drops import load_drop as load_drop
 from .files.graphs import load_fronthaul as load_fronthaul
 from .files.site import load_site as load_site
@@ -27,6 +28,7 @@ from .radio.drop import Drop as Drop
 from .radio.power import Fractional as Fractional
 from .radio.power import MaxMin as MaxMin
 from .running.runner import run as run
+from .running.samples import samples as samples
 from .running.sweeps import sweep as sweep
 from .scenario.file import init as init
 from .scenario.file import load_scenario as load_scenario

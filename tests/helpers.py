@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cfsim import Area, Scenario, load_scenario
+from cfsim.radio.channel import Channel, superpose
 from cfsim.radio.drop import Drop
 from cfsim.radio.pilots import clusters
 from cfsim.radio.uplink import Uplink
@@ -17,6 +18,7 @@ from cfsim.results.records import COLUMNS
 from cfsim.results.tables import frame
 from cfsim.results.trace_writer import write_trace
 from cfsim.running.job import Job, join
+from cfsim.seeds import Seeds
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -37,6 +39,13 @@ def uplink_of(drop, pilot, tau_p, data_power_mw=None):
 
 def reference_uplink(ref, data_power_mw=None):
     return uplink_of(Drop(R=ref["R"]), ref["pilot"], int(ref["tau_p"]), data_power_mw)
+
+
+def pilot_draws(uplink, seed, blocks):
+    """The channels, and the pilots that the APs hear through them."""
+    channel = Channel(uplink)
+    h, noise, _ = zip(*channel.draws(Seeds(seed, 0), blocks))
+    return np.concatenate(h), superpose(np.concatenate(h), channel.pilots, np.concatenate(noise))
 
 
 def small(**options):

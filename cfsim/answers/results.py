@@ -41,11 +41,16 @@ class Results(StoredRun, Printed):
         """What the numbers say, and what to beware of."""
         return run_notes.warnings(self) + run_notes.comparison(self)
 
-    def plot(self, kind: str = "se") -> Figure:
-        """Draw "se", "load", "latency", "map" or "clusters"."""
+    def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> Figure:
+        """Draw "se", "load", "latency", "map" or "clusters".
+
+        With a `fronthaul`, it has just that panel, and suits one column.
+        """
         if kind not in PLOTS:
             raise unknown("kind of plot", kind, PLOTS)
-        figure = PLOTS[kind].draw(self)
+        if fronthaul not in (None, *self.summary.fronthaul):
+            raise unknown("fronthaul", fronthaul, self.summary.fronthaul)
+        figure = PLOTS[kind].draw(self if fronthaul is None else self._only(fronthaul))
         if figure is None:
             raise InputError(f"the plot {kind!r} needs {PLOTS[kind].needs}, which this run lacks")
         return figure

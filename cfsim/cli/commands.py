@@ -67,7 +67,7 @@ def _top(
 
 @app.command()
 def init(
-    name: Annotated[str, Argument(help="stripe, star, ring, city or custom.")] = "stripe",
+    name: Annotated[str, Argument(help="stripe, star, ring, office, city or custom.")] = "stripe",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.py.")] = None,
 ) -> None:
     """Write a bundled scenario to edit."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cfsim.detection import kernels
-from cfsim.detection.algebra import abs2, inner
+from cfsim.detection.algebra import inner, times
 from cfsim.detection.clusters import Clusters, weighted_errors
-from cfsim.detection.local import Batch, LocalCombiner
+from cfsim.detection.local import Batch, LocalCombiner, covariance
 from cfsim.detection.lsfd import Moments
-from cfsim.radio import closed_form
-from cfsim.radio.uplink import Uplink
+from cfsim.detection.validity import estimates_are_means
+from cfsim.settings import read_only
 
 
 class MeanRates:
@@ -18,7 +18,7 @@ class MeanRates:
         self.combiner, self.blocks = combiner, 0
         self.total = np.zeros(combiner.slot_power.shape)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, h: np.ndarray) -> None:
         sinr = batch.combining(self.combiner).sinr
         self.total += self.combiner.estimator.uplink.se(sinr).sum(axis=0)
         self.blocks += batch.blocks
@@ -28,12 +28,17 @@ class MeanRates:
 
 
 class MeanMoments:
-    """Moments from an AP's own estimates: given the pilots, v^H h has the mean v^H h_hat."""
+    """Long-run moments of the local estimates.
+
+    With true MMSE estimates they follow from those: given the pilots, v^H h has the mean
+    v^H h_hat. With any others they take the true channels.
+    """
 
     def __init__(self, combiner: LocalCombiner) -> None:
         self.combiner, self.blocks = combiner, 0
         estimator, clusters = combiner.estimator, combiner.clusters
         self.sharers = estimator.uplink.sharers
+        self.from_estimates = estimates_are_means(estimator.uplink.drop, estimator.kind)
         self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
         self.output = np.zeros(clusters.ue.shape)
         self.near_output = None
@@ -42,13 +47,19 @@ class MeanMoments:
             near = Clusters(clusters.neighbours)
             self.near = np.where(near.used, near.ue, -1)
             near_power = clusters.neighbours[clusters.ue] * combiner.power
-            self.near_E = weighted_errors(near_power, estimator.C) + estimator.noise[:, None]
+            self.near_E = weighted_errors(near_power * self.from_estimates, estimator.C)
+            self.near_E += estimator.noise[:, None]
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, h: np.ndarray) -> None:
         combining, ue = batch.combining(self.combiner), self.combiner.clusters.ue
-        v, h = combining.v, batch.mmse.h_hat
+        v, output = combining.v, combining.output
+        if self.from_estimates:
+            h = batch.mmse.h_hat
+        else:
+            heard = covariance(h, self.combiner.power, self.combiner.estimator.noise + 0j)
+            h, output = read_only(h), inner(v, times(heard, v)).real
         self.blocks += batch.blocks
-        self.output += combining.output.sum(axis=0)
+        self.output += output.sum(axis=0)
         kernels.add_cross_gains(v, h, ue, self.sharers, self.mean)
         if self.near_output is not None:
             kernels.add_cross_powers(v, h, ue, self.near, self.combiner.power, self.near_output)
@@ -62,14 +73,3 @@ class MeanMoments:
         return Moments(
             ap, clusters.ue[used], self.mean[used] / n, self.output[used] / n, near, self.sharers
         )
-
-
-def exact_mr_moments(uplink: Uplink) -> Moments:
-    """The limit of MeanMoments for MR with MMSE estimates."""
-    mean, covariance = closed_form.mr_moments(uplink)
-    drop, power = uplink.drop, uplink.power_mw
-    received = np.einsum("k,lkab->lab", power, drop.R) + np.eye(drop.antennas)
-    output = np.einsum("lkab,lba->lk", covariance, received).real
-    output += (abs2(mean) * power[uplink.sharers]).sum(axis=2)
-    ap, ue = np.indices(output.shape).reshape(2, -1)
-    return Moments(ap, ue, mean[ap, ue], output[ap, ue], None, uplink.sharers)

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from cfsim.detection import lsfd
-from cfsim.detection.averages import MeanMoments, MeanRates, exact_mr_moments
+from cfsim.detection.averages import MeanMoments, MeanRates
 from cfsim.detection.central import CentralCombiner
 from cfsim.detection.clusters import Clusters
 from cfsim.detection.estimation import Estimator
+from cfsim.detection.exact_mr import exact_mr_moments
 from cfsim.detection.local import Batch, Combiner, LocalCombiner
 from cfsim.detection.partial import PartialCombiner
 from cfsim.errors import Plugin
@@ -44,7 +45,8 @@ class Toolkit:
 
     @cached_property
     def estimator(self) -> Estimator:
-        return Estimator(self.uplink, self.uplink.drop.R, self.estimator_kind)
+        drop = self.uplink.drop
+        return Estimator(self.uplink, drop.covariance, self.estimator_kind, h_bar=drop.h_bar)
 
     @cached_property
     def neighbours(self) -> np.ndarray:
@@ -70,7 +72,7 @@ class MeanCentralRates:
         else:
             self.combiner = CentralCombiner(toolkit.estimator, kind, toolkit.sic_order)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, h: np.ndarray) -> None:
         for block in range(batch.blocks):
             mmse = chosen = replace(batch.mmse, h_hat=batch.mmse.h_hat[block])
             if batch.chosen is not batch.mmse:
@@ -106,13 +108,14 @@ class Averages:
             *self.central_rates.values(),
         ]
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, h: np.ndarray) -> None:
+        """`h` is the true channels of the batch."""
         for mean in self.means:
-            mean.add(batch)
+            mean.add(batch, h)
 
     def moments(self, scheme: Scheme) -> lsfd.Moments:
         if scheme.exact:
-            return exact_mr_moments(self.uplink)
+            return exact_mr_moments(self.uplink, str(self.toolkit.estimator_kind))
         return self.local_moments[scheme.combiner].result()
 
     def aps(self, scheme: Scheme) -> np.ndarray:

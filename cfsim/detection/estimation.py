@@ -7,10 +7,12 @@ import numpy as np
 from cfsim.detection.algebra import herm, times
 from cfsim.errors import Plugin
 from cfsim.radio.channel import PairMatrices
+from cfsim.radio.drop import outer_products
 from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import plugin_array, read_only
 
-ESTIMATORS = ("mmse", "ew-mmse", "ls")
+PHASE_AWARE = "phase-aware"
+ESTIMATORS = ("mmse", PHASE_AWARE, "ew-mmse", "ls")
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,23 @@ class Estimates:
     E: np.ndarray
 
 
+def simple_matrices(kind: str, uplink: Uplink, R: np.ndarray, psi: np.ndarray) -> np.ndarray:
+    """The A in h_hat = A z, for "ls" and "ew-mmse". `psi` is each UE's pilot's covariance."""
+    amplitude, identity = uplink.amplitude[:, None, None], np.eye(R.shape[-1])
+    if kind == "ls":
+        return np.broadcast_to(ratio(identity, amplitude), R.shape)
+    return identity * amplitude * R.real / np.einsum("lkaa->lka", psi).real[..., None]
+
+
 class Estimator:
     """Gives two sets of estimates: MMSE ones for beliefs, and those that the combiner uses.
 
     A decoder's beliefs must be means given the pilots, whichever estimator the user chose.
     The noises, (L, N), are above 1 where a codec adds to them.
+
+    R is the covariance of the whole channel. Where that has a line of sight, "mmse" is the best
+    linear estimator. The phase-aware one is given `h_bar` and each block's phases, takes the
+    lines of sight out of the pilots, and estimates only the scattered part.
     """
 
     def __init__(
@@ -51,8 +65,14 @@ class Estimator:
         pilot_noise: np.ndarray | None = None,
         data_noise: np.ndarray | None = None,
         dtype: type = np.complex64,
+        h_bar: np.ndarray | None = None,
     ) -> None:
         self.uplink, self.R, self.kind = uplink, R, kind
+        self.h_bar: np.ndarray | None = None
+        if kind == PHASE_AWARE and h_bar is not None:
+            self.h_bar, R = h_bar.astype(dtype), R - outer_products(h_bar)
+            on_pilot = uplink.pilot[:, None] == np.arange(uplink.tau_p)
+            self.to_pilots = (on_pilot * uplink.amplitude[:, None]).astype(dtype)
         L, _, N, _ = R.shape
         self.noise = np.eye(N) * (np.ones((L, N)) if data_noise is None else data_noise)[:, None]
         amplitude = uplink.amplitude[:, None, None]
@@ -63,10 +83,7 @@ class Estimator:
         self.E = self.chosen_E = self._unexplained(self.C)
         if kind in ("ls", "ew-mmse"):
             psi = uplink.pilot_covariance(R, pilot_noise)[:, uplink.pilot]
-            if kind == "ls":
-                A = np.broadcast_to(ratio(np.eye(N), amplitude), R.shape)
-            else:
-                A = np.eye(N) * amplitude * R.real / np.einsum("lkaa->lka", psi).real[..., None]
+            A = simple_matrices(kind, uplink, R, psi)
             self.chosen = PairMatrices(A, uplink.pilot, dtype)
             explained = amplitude * (A @ R)
             self.chosen_C = read_only(R - explained - herm(explained) + A @ psi @ herm(A))
@@ -75,10 +92,18 @@ class Estimator:
     def _unexplained(self, C: np.ndarray) -> np.ndarray:
         return read_only(np.einsum("k,lkab->lab", self.uplink.power_mw, C) + self.noise)
 
-    def __call__(self, z: np.ndarray) -> tuple[Estimates, Estimates]:
-        """Eq. (4), for despread pilots of shape (..., L, N, tau_p)."""
-        mmse = Estimates(read_only(self.mmse(z)), self.C, self.E)
-        if self.kind == "mmse":
+    def __call__(
+        self, z: np.ndarray, phase: np.ndarray | None = None
+    ) -> tuple[Estimates, Estimates]:
+        """Eq. (4), for despread pilots (..., L, N, tau_p) and phases (..., L, K)."""
+        if self.h_bar is None or phase is None:
+            h_hat = self.mmse(z)
+        else:
+            in_sight = phase[..., None, :] * self.h_bar
+            rest = z - (in_sight.reshape(-1, len(self.to_pilots)) @ self.to_pilots).reshape(z.shape)
+            h_hat = self.mmse(rest) + in_sight
+        mmse = Estimates(read_only(h_hat), self.C, self.E)
+        if self.kind in ("mmse", PHASE_AWARE):
             return mmse, mmse
         h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(z)
         return mmse, Estimates(read_only(h_hat), self.chosen_C, self.chosen_E)

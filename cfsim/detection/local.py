@@ -69,7 +69,7 @@ class LocalCombiner:
         if self.kind == "mmse" and chosen is mmse:
             output = self.slot_power * gain.real  # since B v = p h_hat
         else:
-            output = inner(v, times(_covariance(mmse.h_hat, self.power, mmse.E), v)).real
+            output = inner(v, times(covariance(mmse.h_hat, self.power, mmse.E), v)).real
         return LocalCombining(v, gain, output, self.slot_power)
 
     def _mmse(self, h: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ class LocalCombiner:
             gram = herm(scaled) @ filtered + np.eye(h.shape[-1])
             return filtered @ (np.linalg.inv(gram) * np.sqrt(power))
         # Two triangular factors keep 1 - gain accurate; one explicit inverse would not.
-        T = whitener(_covariance(h, self.slot_power, self.E))
+        T = whitener(covariance(h, self.slot_power, self.E))
         return times(herm(T), times(T, h * power))
 
     def _ask(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
@@ -93,7 +93,7 @@ class LocalCombiner:
         return v
 
 
-def _covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
+def covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
     """B, the covariance of an AP's samples given its estimates."""
     if h.shape[-2] > 8:
         h = h.astype(complex)
@@ -105,9 +105,12 @@ def _covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
 class Batch:
     """A few blocks as the APs see them. Each combiner is worked out once, for all who ask."""
 
-    def __init__(self, estimator: Estimator, z: np.ndarray) -> None:
+    def __init__(
+        self, estimator: Estimator, z: np.ndarray, phase: np.ndarray | None = None
+    ) -> None:
         self.blocks = len(z)
-        self.mmse, self.chosen = estimator(z)
+        self.phase = None if estimator.h_bar is None else phase  # only the phase-aware know it
+        self.mmse, self.chosen = estimator(z, self.phase)
         self._done: dict[LocalCombiner, LocalCombining] = {}
 
     def combining(self, combiner: LocalCombiner) -> LocalCombining:

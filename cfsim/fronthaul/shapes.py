@@ -1,6 +1,7 @@
 """The topologies that cfsim lays out itself: stars, stripes, rings and trees."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,19 +9,20 @@ import networkx as nx
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cfsim.errors import InputError
+from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.cabling import short_route, split
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.topology import Fronthaul
+from cfsim.fronthaul.topology import Fronthaul, node_name
 from cfsim.settings import Count, Several, Whole, as_array
 
 Edges = Iterator[tuple[str, str]]
+Names = dict[str, str]  # each AP's node, by the user's name for it
 Place = np.ndarray | None  # of the CPU, if the user gave it
 # A single chain may be given bare, which a checker must not mark as wrong.
 if TYPE_CHECKING:
     Chains = Sequence[Any]
 else:
-    Chains = Several[Several[Whole]]
+    Chains = Several[Several[Whole | str]]
 
 
 class Planned(Fronthaul):
@@ -69,14 +71,16 @@ class Planned(Fronthaul):
         cpus = [f"cpu{index}" for index in range(self.cpus)]
         for index, (cpu, members) in enumerate(zip(cpus, groups)):
             given = None if self.cpu_xy is None else self.cpu_xy[index]
-            edges = list(self._edges(cpu, members, xy, given)) if len(members) else []
+            edges = list(self._edges(cpu, members, xy, given, aliases)) if len(members) else []
             place = self._cpu_place(edges, members, xy) if given is None else given
             graph.add_node(cpu, role="cpu", xy=place if placed else None)
             graph.add_edges_from(edges)
         if self.cooperate:
             graph.add_edges_from(itertools.combinations(cpus, 2), link=self.backhaul or self.link)
 
-    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place, names: Names
+    ) -> Edges:
         raise NotImplementedError
 
     def _cpu_place(
@@ -88,6 +92,15 @@ class Planned(Fronthaul):
 
 def _chain(order: Sequence[int], cpu: str) -> Edges:
     return itertools.pairwise([*(f"ap{ap}" for ap in order), cpu])
+
+
+def _indices(order: Any, names: Names) -> list[int]:
+    """An AP may be given by its index or by its name."""
+    nodes = [f"ap{ap}" if isinstance(ap, int) else node_name(ap, names) for ap in order]
+    for given, node in zip(order, nodes):
+        if not re.fullmatch(r"(ap)?-?\d+", node):
+            raise unknown("AP in order", given, names or ["ap0", "ap1"])
+    return [int(node.removeprefix("ap")) for node in nodes]
 
 
 def _check_order(chains: Sequence[Sequence[int]], aps: int, cpus: int) -> None:
@@ -118,7 +131,9 @@ class Star(Planned):
         >>> star = Star(link=Link(rate_bps=10e9), cpus=2)
     """
 
-    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place, names: Names
+    ) -> Edges:
         return ((f"ap{ap}", cpu) for ap in members)
 
 
@@ -131,9 +146,9 @@ class Stripe(Planned):
 
     Args:
         stripes: how many stripes each CPU has.
-        order: the APs' indices from the far end to the CPU, or a list of such
-            lists for several stripes. It is for one CPU only. None finds a
-            short route.
+        order: the APs' indices or names, from the far end to the CPU, or a
+            list of such lists for several stripes. It is for one CPU only.
+            None finds a short route.
 
     Example:
         >>> from cfsim import Link, Stripe
@@ -151,10 +166,12 @@ class Stripe(Planned):
             return [list(value)]
         return value
 
-    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place, names: Names
+    ) -> Edges:
         chains: Sequence[Sequence[int]]
         if self.order is not None:
-            chains = self.order
+            chains = [_indices(chain, names) for chain in self.order]
             _check_order(chains, len(xy), self.cpus)
             if "stripes" in self.model_fields_set and self.stripes != len(chains):
                 raise InputError(f"stripes is {self.stripes}, but order holds {len(chains)}")
@@ -178,21 +195,23 @@ class Ring(Planned):
     cooperate, cpus, cpu_xy and backhaul.
 
     Args:
-        order: the APs' indices round the ring. It is for one CPU only. None
-            finds a short route.
+        order: the APs' indices or names, round the ring. It is for one CPU
+            only. None finds a short route.
 
     Example:
         >>> from cfsim import Outage, Ring
         >>> ring = Ring(order=[0, 1, 3, 2], outages=[Outage(("ap1", "ap3"))])
     """
 
-    order: Several[Whole] | None = None
+    order: Several[Whole | str] | None = None
 
-    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
-        order: Sequence[int] | None = self.order
-        if order is None:
+    def _edges(
+        self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place, names: Names
+    ) -> Edges:
+        if self.order is None:
             order = members[short_route(xy[members], end, closed=True)].tolist()
         else:
+            order = _indices(self.order, names)
             _check_order([order], len(xy), self.cpus)
         return itertools.chain([(f"ap{order[0]}", cpu)], _chain(order, cpu))
 
@@ -215,7 +234,9 @@ class Tree(Planned):
 
     branches: Count = 2
 
-    def _edges(self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, xy: np.ndarray, end: Place, names: Names
+    ) -> Edges:
         waiting = [(cpu, xy[members].mean(axis=0) if end is None else end, members)]
         for parent, place, group in waiting:
             for part in split(xy[group], min(self.branches, len(group))):

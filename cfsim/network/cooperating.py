@@ -6,6 +6,7 @@ import numpy as np
 
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Down, Router
+from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.fronthaul.wire import Wire
 from cfsim.fronthaul.wires import Wires
@@ -26,7 +27,7 @@ from cfsim.network.setup import Exchange
 from cfsim.network.switch import Switch
 from cfsim.network.timetable import Timetable
 from cfsim.protocols.protocol import Protocol, flows_of
-from cfsim.protocols.views import ApView, CpuView
+from cfsim.protocols.views import ApView, CpuView, Told
 
 
 class Cooperating(Network):
@@ -94,7 +95,12 @@ class Cooperating(Network):
         self.collectors[name] = collector
         self.wires.plug_in(name, collector.receive)
         detecting_s = self.fronthaul.cpu_processing_s
-        return Cpu(self.clock, collector, self.protocol, self.cpus[name], self.scorer, detecting_s)
+        view = self.cpus[name]
+        return Cpu(self.clock, collector, self.protocol, view, self.scorer, detecting_s, self._told)
+
+    def _told(self, tile: Tile) -> Told:
+        """Of a tile that has just ended."""
+        return Told(self.down or frozenset(), self.world.air.heard[tile.block].phase)
 
     def _processing_s(self, node: str) -> float:
         """The time that a node takes to pass a message on."""

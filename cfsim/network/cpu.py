@@ -1,6 +1,6 @@
 """The CPU: it gathers what the APs sent, and detects its UEs."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import simpy
 
@@ -11,7 +11,7 @@ from cfsim.network.clock import Clock, Story
 from cfsim.network.collector import Collector
 from cfsim.network.scoring import Scorer
 from cfsim.protocols.protocol import Protocol, flows_of
-from cfsim.protocols.views import CpuView
+from cfsim.protocols.views import CpuView, Told
 
 
 class Cpu:
@@ -25,9 +25,10 @@ class Cpu:
         view: CpuView,
         scorer: Scorer,
         processing_s: float,
+        told: Callable[[Tile], Told],
     ) -> None:
         self.clock, self.collector, self.protocol = clock, collector, protocol
-        self.view, self.scorer, self.processing_s = view, scorer, processing_s
+        self.view, self.scorer, self.processing_s, self.told = view, scorer, processing_s, told
 
     def run(self) -> Story:
         """For each tile: start to gather it. Each block's detection then waits on its own."""
@@ -45,7 +46,7 @@ class Cpu:
         self, tile: Tile, pilots_arrival: simpy.Event | None, data_arrival: simpy.Event
     ) -> Generator[simpy.Event, Bundle, None]:
         """Once all has come, or at the deadline: detect with the APs that there are."""
-        down = self.collector.role.down  # which decided this block's routes
+        told = self.told(tile)
         data = yield data_arrival
         pilots = None if pilots_arrival is None else (yield pilots_arrival)
         needed = self.collector.need.aps  # a bit mask, like the other sets of APs here
@@ -53,7 +54,7 @@ class Cpu:
         contributors = data.usable_aps(with_pilots) & needed
         if contributors:
             by_ap = {} if pilots is None else pilots.parts
-            self.view.receive(tile.block, contributors, by_ap, down)
+            self.view.receive(tile.block, contributors, by_ap, told)
             # It gets the sum, or each AP's payload, and reports through `view.decode`.
             self.protocol.finish(self.view, data.received)
         complete = data.aps & with_pilots & needed == needed

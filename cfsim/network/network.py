@@ -38,7 +38,7 @@ class Network:
         self.clock = Clock(uplink, world.block_s, flows_of(protocol), fronthaul.deadline_s)
         self.scorer = scorer_for(protocol, uplink, world.blocks)
         self.setup_s, self.aps_serving = 0.0, 0
-        self._down: Down | None = None
+        self.down: Down | None = None
 
     def reroute(self, down: Down, block: int) -> None:
         """From this block on, do without the nodes and links that are down."""
@@ -47,8 +47,8 @@ class Network:
     def advance(self, block: int, sent: np.ndarray) -> None:
         """Run until the APs have acted on a block. `sent` is its symbols, for the scorer."""
         down = self.router.known_down(block * self.world.block_s)  # as the block starts
-        if down != self._down:
-            self._down = down
+        if down != self.down:
+            self.down = down
             self.reroute(down, block)
         self.ledger.needs.add_block(block, down)
         self.scorer.expect(block, sent)

@@ -22,7 +22,6 @@ class Role:
     route: Route | None = None  # a CPU's way to the others that need its APs
     in_order: bool = False  # whether messages reach it in the order in which they were sent
     cut: bool = False  # whether its wire is known to be down, with no other way to go
-    down: Down = frozenset()  # at a CPU: what these routes avoid
 
     # Under a deadline: see deadlines.py. Times count from a tile's origin.
     wait_s: dict[Part, float] | None = None  # when it stops waiting
@@ -52,6 +51,5 @@ def make_roles(duties: Duties, wires: Wires, down: Down) -> dict[str, Role]:
             node: {wires.between(node, hop).dst: duties.need(cpus) for hop, cpus in beyond.items()}
             for node, beyond in tree.items()
         }
-        roles[cpu].down = down
         roles[cpu].route = Route(cpu, roles[cpu].aps, hops, {}) if hops else None
     return dict(roles)

@@ -8,20 +8,19 @@ import numpy as np
 
 from cfsim.detection.bounds import Averages, Scheme, Toolkit
 from cfsim.detection.local import Batch
+from cfsim.detection.validity import why_no_bound
 from cfsim.errors import InputError
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.topology import Fronthaul
-from cfsim.network.air import Air
-from cfsim.network.clock import Clock
+from cfsim.network.broadcast import Broadcast
 from cfsim.network.cooperating import Cooperating
 from cfsim.network.memory import steady_memory, tidy
 from cfsim.network.network import Network, World
 from cfsim.network.small_cells import SmallCells
-from cfsim.network.ue import Ue, gaussian_symbols
 from cfsim.protocols.level1 import Level1
 from cfsim.protocols.receivers import Receiver, make_protocol, scheme_of
-from cfsim.radio.channel import Channel, despread
+from cfsim.radio.channel import Channel, despread, superpose
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
@@ -50,6 +49,12 @@ class Simulation:
         self, blueprints: Mapping[Pair, Blueprint], schemes: Mapping[str, Scheme]
     ) -> tuple[dict[Pair, Network], dict[str, np.ndarray]]:
         """Each blueprint's finished network, and on the same draws each scheme's bound."""
+        drop, estimator = self.toolkit.uplink.drop, self.toolkit.estimator_kind
+        schemes = {
+            name: one
+            for name, one in schemes.items()
+            if not why_no_bound(one.level, one.exact, drop, estimator)
+        }
         bounds = Averages(self.toolkit, schemes.values())
         networks: dict[Pair, Network] = {}
         if blueprints:
@@ -57,8 +62,9 @@ class Simulation:
         elif bounds.means:
             with steady_memory():
                 done = 0
-                for batch in self._estimates(Channel(self.toolkit.uplink), self.seeds, self.blocks):
-                    bounds.add(batch)
+                channel = Channel(self.toolkit.uplink)
+                for batch, h in self._estimates(channel, self.seeds, self.blocks):
+                    bounds.add(batch, h)
                     done += batch.blocks
                     self.progress("simulating", done)
         return networks, {name: bounds.bound(scheme) for name, scheme in schemes.items()}
@@ -66,19 +72,13 @@ class Simulation:
     def _simulate(
         self, blueprints: Mapping[Pair, Blueprint], bounds: Averages
     ) -> dict[Pair, Network]:
-        channel, air = Channel(self.toolkit.uplink), Air(self.toolkit.estimator, self.seeds)
-        training = self._train(channel, (own.receiver for own in blueprints.values()))
-        world = World(self.toolkit, air, self.seeds, self.blocks, self.block_s)
+        broadcast = Broadcast(self.toolkit.estimator, self.seeds)
+        training = self._train(broadcast.channel, (own.receiver for own in blueprints.values()))
+        world = World(self.toolkit, broadcast.air, self.seeds, self.blocks, self.block_s)
         networks = {pair: _build(pair, own, world, training) for pair, own in blueprints.items()}
-        ue_clock, blocks = self._start_ues(channel, air), range(0)
         with steady_memory():
-            for h, pilot_noise in channel.draws(self.seeds, self.blocks):
-                blocks = range(blocks.stop, blocks.stop + len(h))
-                air.open(blocks)
-                for block in blocks:
-                    ue_clock.play(block)
-                estimates, symbols = air.carry(h, pilot_noise)
-                bounds.add(estimates)
+            for blocks, h, estimates, symbols in broadcast.batches(self.blocks):
+                bounds.add(estimates, h)
                 # Each network takes the whole batch in turn, which keeps its nodes in the cache.
                 for network in networks.values():
                     for block, sent in zip(blocks, symbols):
@@ -95,23 +95,18 @@ class Simulation:
         training = Averages(self.toolkit, [s for s in schemes if s.level < 4 and s.cell != "given"])
         if training.means:
             seeds = self.seeds.under("training")
-            for batch in self._estimates(channel, seeds, self.training_blocks):
-                training.add(batch)
+            for batch, h in self._estimates(channel, seeds, self.training_blocks, self.blocks):
+                training.add(batch, h)
                 self.progress("training", 0)
         return training
 
-    def _estimates(self, channel: Channel, seeds: Seeds, blocks: int) -> Iterator[Batch]:
-        for _, pilots in channel.batches(seeds, blocks):
-            yield Batch(self.toolkit.estimator, despread(pilots))
-
-    def _start_ues(self, channel: Channel, air: Air) -> Clock:
-        """The UEs have a clock of their own, since they send once for all the networks."""
-        uplink = self.toolkit.uplink
-        clock = Clock(uplink, self.block_s, ("pilots", "data"))
-        for index, (pilot, power_mw) in enumerate(zip(channel.pilots, uplink.power_mw)):
-            data = gaussian_symbols(self.seeds.rng(f"symbols {index}"), power_mw, uplink.tau_d)
-            clock.env.process(Ue(index, clock, air, pilot, data).run())
-        return clock
+    def _estimates(
+        self, channel: Channel, seeds: Seeds, blocks: int, first: int = 0
+    ) -> Iterator[tuple[Batch, np.ndarray]]:
+        """With the true channels. Training and the bounds need only pilots, and no events."""
+        for h, noise, phase in channel.draws(seeds, blocks, first):
+            z = despread(superpose(h, channel.pilots, noise))
+            yield Batch(self.toolkit.estimator, z, phase), h
 
 
 def _build(pair: Pair, blueprint: Blueprint, world: World, training: Averages) -> Network:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,17 @@ class Heard:
     batch: Batch
     position: int
     combiner_rows: dict[Combiner, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def phase(self) -> np.ndarray | None:
+        return None if self.batch.phase is None else self.batch.phase[self.position]
+
+
+class Told(NamedTuple):
+    """What a CPU knows of a block without any message."""
+
+    down: Down = frozenset()  # the nodes and links that its routes avoid
+    phase: np.ndarray | None = None  # (L, K), which the phase-aware estimator is given
 
 
 class NodeView:
@@ -70,7 +82,12 @@ class ApView(NodeView):
 
     @property
     def R(self) -> np.ndarray:
-        return self._toolkit.uplink.drop.R[self.index]
+        return self._toolkit.uplink.drop.covariance[self.index]
+
+    @property
+    def antennas(self) -> int:
+        """How many of the N exist. The others are zeros."""
+        return int(self._toolkit.uplink.drop.ap_antennas[self.index])
 
     @property
     def C(self) -> np.ndarray:
@@ -126,17 +143,17 @@ class CpuView(NodeView):
         self.agc = agc  # whether any link's codec has gain control
         self.pilots: dict[int, Payload] = {}
         self.contributors = 0
-        self.down: Down = frozenset()  # the nodes and links that this block's routes avoid
+        self.told = Told()
 
     def receive(
-        self, block: int, contributors: int, pilots: dict[int, Payload], down: Down
+        self, block: int, contributors: int, pilots: dict[int, Payload], told: Told
     ) -> None:
         """Turn to a new block. `contributors` is a bit mask of the APs whose parts arrived."""
-        self.block, self.contributors, self.pilots, self.down = block, contributors, pilots, down
+        self.block, self.contributors, self.pilots, self.told = block, contributors, pilots, told
 
     def codec_noise(self, kind: str) -> np.ndarray:
         """(L,): what a codec adds to each AP's samples on these routes, over their power."""
-        return self._codec_noise(kind, self.down)
+        return self._codec_noise(kind, self.told.down)
 
     @property
     def aps(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The generator of random drops."""
+"""What a user says about a site. random_drop.py makes drops of it."""
 
 from typing import Any, Literal
 
@@ -6,23 +6,10 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError, unknown
-from cfsim.radio import geometry, propagation
-from cfsim.radio.drop import Drop, check_drop_size
-from cfsim.radio.pilots import per_cell
-from cfsim.radio.scattering import local_scattering
-from cfsim.seeds import Seeds
-from cfsim.settings import (
-    Count,
-    NonNegative,
-    Positive,
-    Settings,
-    Several,
-    Whole,
-    as_array,
-    plugin_array,
-)
-
-PATH_LOSSES = ("umi", "three-slope")
+from cfsim.radio.arrays import rectangle_round
+from cfsim.radio.drop import check_drop_size
+from cfsim.radio.path_loss import MODELS
+from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
 
 
 class Area(Settings):
@@ -32,7 +19,8 @@ class Area(Settings):
 
     Args:
         aps: the number of APs, L. `ap_xy` or `gain_db` sets it too.
-        antennas: the antennas of each AP, N.
+        antennas: the antennas of each AP, as one number N or a list. A list
+            sets `aps` too.
         ues: the number of UEs, K. `ue_xy` or `gain_db` sets it too.
         side_m: the side of the square in metres, from (0, 0). With `ap_xy`,
             and no side or `wrap`, UEs fall in the APs' bounding box.
@@ -48,10 +36,11 @@ class Area(Settings):
             None leaves only ap0, ap1 and so on.
         gain_db: measured L x K channel gains in dB, such as -95. None works
             them out from path loss and shadowing.
-        path_loss: "umi" for the 3GPP urban microcell, "three-slope", which
-            ignores heights, or a function from metres to gains in dB.
-        shadowing_db: its standard deviation in dB. None means 4, or 8 with
-            "three-slope".
+        path_loss: "umi" (3GPP urban microcell), "three-slope", or a function
+            from metres to gains in dB. These have line of sight: "office",
+            "street" and "rician".
+        shadowing_db: its standard deviation in dB. None means the model's
+            own, which is 4 for "umi" or a function.
         noise_figure_db: in dB. The noise is -174 dBm/Hz over the bandwidth,
             plus this.
         scattering: how the angles of arrival are spread: "gaussian",
@@ -61,6 +50,11 @@ class Area(Settings):
         cells: base stations on a grid, for "cellular-mmse". UEs are then
             dropped at most tau_p to a cell, with per-cell pilots.
         cell_antennas: the antennas of each base station.
+        azimuth_deg: where an array's broadside points, in degrees
+            anticlockwise from +x: one value, one for each AP, or "inward" for
+            APs on walls.
+        outline: the floor's corners in order, as rows of (x, y) in metres. UEs
+            fall inside it. None means the square, or the APs' bounding box.
 
     Example:
         >>> from cfsim import Area
@@ -70,7 +64,7 @@ class Area(Settings):
     """
 
     aps: Count = 100
-    antennas: Count = 4
+    antennas: Any = 4
     ues: Count = 40
     side_m: Positive = Field(default=1000.0, le=1e6)
     layout: Literal["grid", "random", "perimeter"] = "grid"
@@ -89,6 +83,42 @@ class Area(Settings):
     spacing_wavelengths: Positive = Field(default=0.5, le=10)
     cells: Whole = Field(default=0, ge=0)
     cell_antennas: Count = 100
+    azimuth_deg: Any = 0.0
+    outline: Any = None
+    added_later = ("azimuth_deg", "outline")
+
+    @field_validator("outline")
+    @classmethod
+    def _corners(cls, value: Any) -> tuple[tuple[float, ...], ...] | None:
+        if value is None:
+            return None
+        corners = as_array("the outline", value, (None, 2))
+        corners = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]  # without repeats
+        if not 3 <= len(corners) <= 1000:
+            raise InputError("it must have from 3 to 1000 different corners")
+        return tuple(map(tuple, corners.tolist()))
+
+    @field_validator("antennas")
+    @classmethod
+    def _antennas(cls, value: Any) -> int | tuple[int, ...]:
+        if isinstance(value, str) and value.strip().isdecimal():
+            value = int(value)
+        counts = as_array("the antennas", value, None, int)
+        if isinstance(value, bool) or counts.ndim > 1 or not counts.size or counts.min() < 1:
+            raise InputError(f"it must be 1 or more, or a list of such numbers, not {value!r:.60}")
+        return tuple(counts.tolist()) if counts.ndim else int(counts)
+
+    @field_validator("azimuth_deg")
+    @classmethod
+    def _azimuths(cls, value: Any) -> float | str | tuple[float, ...]:
+        if isinstance(value, str):
+            if value != "inward":
+                raise unknown("word for an azimuth", value, ["inward"])
+            return value
+        angles = as_array("the azimuths", value)
+        if angles.ndim > 1 or not angles.size:
+            raise InputError('it must be one angle, one for each AP, or "inward"')
+        return tuple(angles.tolist()) if angles.ndim else float(angles)
 
     @field_validator("ap_xy", "ue_xy")
     @classmethod
@@ -116,8 +146,8 @@ class Area(Settings):
     @field_validator("path_loss")
     @classmethod
     def _path_loss(cls, value: Any) -> Any:
-        if not callable(value) and str(value) not in PATH_LOSSES:
-            raise unknown("path loss", value, PATH_LOSSES)
+        if not callable(value) and str(value) not in MODELS:
+            raise unknown("path loss", value, MODELS)
         return value
 
     @model_validator(mode="after")
@@ -128,148 +158,51 @@ class Area(Settings):
                 sizes[xy] = len(getattr(self, xy))
             if self.gain_db is not None:
                 sizes["gain_db"] = self.gain_db.shape[axis]
+            for option in ("antennas", "azimuth_deg") if count == "aps" else ():
+                if isinstance(getattr(self, option), tuple):
+                    sizes[option] = len(getattr(self, option))
             if len(set(sizes.values())) > 1:
                 found = ", ".join(f"{name} gives {size}" for name, size in sizes.items())
                 raise InputError(f"the number of {count[:2].upper()}s is in conflict: {found}")
             self.__dict__[count] = next(iter(sizes.values()), getattr(self, count))
-        check_drop_size(self.aps, self.ues, self.antennas)
+        check_drop_size(self.aps, self.ues, np.max(self.antennas))
         if self.cells:
             check_drop_size(self.cells, self.ues, self.cell_antennas)
             given = (self.ue_xy, self.gain_db)
             if any(value is not None for value in given) or self.path_loss == "three-slope":
                 raise InputError("cells places the UEs itself: no ue_xy, gain_db or three-slope")
-        directional = self.antennas > 1 and self.scattering != "uncorrelated"
+        directional = np.max(self.antennas) > 1 and self.scattering != "uncorrelated"
         if self.gain_db is not None and directional and (self.ap_xy is None or self.ue_xy is None):
             raise InputError(
                 "local scattering needs angles: with gain_db, give the positions of both APs "
                 'and UEs, or set scattering="uncorrelated"'
             )
-        low, high = self._floor()
-        if self.ue_xy is None and (low > high).any():
+        if self.outline is not None and (self.ap_xy is None or self.cells or self.wrap):
+            raise InputError("an outline needs ap_xy, and neither cells nor wrap")
+        low, high = floor_of(self)
+        if self.ue_xy is None and self.outline is None and (low > high).any():
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
         return self
 
-    def draw(
-        self, seeds: Seeds, bandwidth_hz: float, tau_p: int, base_stations: bool = False
-    ) -> Drop:
-        """One drop. The UEs depend on neither the number of APs nor their antennas."""
-        noise_dbm = propagation.noise_dbm(bandwidth_hz, self.noise_figure_db)
-        ap_xy, ue_xy, gain_db = self.ap_xy, self.ue_xy, self.gain_db
-        cellular = cell = pilot = None
-        if gain_db is None:
-            if ap_xy is None:
-                ap_xy = self._place_aps(seeds.rng("aps"))
-            if self.cells:
-                bs_xy = geometry.grid(self.cells, self.side_m)
-                ue_xy, cell, bs_gain_db = self._fill_cells(seeds.rng("ues"), bs_xy, tau_p)
-                pilot = per_cell(cell, tau_p)
-                if base_stations:  # their large matrices take longer than all the rest
-                    R = self._correlation(bs_gain_db - noise_dbm, bs_xy, ue_xy, self.cell_antennas)
-                    cellular = Drop(R=R, ap_xy=bs_xy, ue_xy=ue_xy)
-            elif ue_xy is None:
-                ue_xy = seeds.rng("ues").uniform(*self._floor(), size=(self.ues, 2))
-            shadowing_db = self._shadowing_db(seeds.rng("shadowing"), ap_xy, ue_xy)
-            gain_db = self._path_gain_db(ap_xy, ue_xy) + shadowing_db
-        return Drop(
-            R=self._correlation(gain_db - noise_dbm, ap_xy, ue_xy, self.antennas),
-            pilot=pilot,
-            ap_xy=None if ap_xy is None else ap_xy[:, :2],
-            ue_xy=None if ue_xy is None else ue_xy[:, :2],
-            ap_names=self.ap_names,
-            cellular=cellular,
-            cell=cell,
-        )
 
-    @property
-    def _wrap_m(self) -> float | None:
-        # Walls and surveyed sites have real edges.
-        walled = self.layout == "perimeter" or self.ap_xy is not None
-        return self.side_m if (not walled if self.wrap is None else self.wrap) else None
+def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """Two corners of the rectangle in which UEs are dropped."""
+    low, high = np.zeros(2), np.full(2, area.side_m)
+    if area.ap_xy is not None and "side_m" not in area.model_fields_set and not area.wrap:
+        low, high = area.ap_xy[:, :2].min(axis=0), area.ap_xy[:, :2].max(axis=0)
+    return low + area.margin_m, high - area.margin_m
 
-    @property
-    def _sigma_db(self) -> float:
-        if self.shadowing_db is not None:
-            return self.shadowing_db
-        if self.path_loss == "three-slope":
-            return propagation.THREE_SLOPE_SHADOWING_DB
-        return propagation.UMI_SHADOWING_DB
 
-    def _floor(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two corners of the rectangle in which UEs are dropped."""
-        low, high = np.zeros(2), np.full(2, self.side_m)
-        if self.ap_xy is not None and "side_m" not in self.model_fields_set and not self.wrap:
-            low, high = self.ap_xy[:, :2].min(axis=0), self.ap_xy[:, :2].max(axis=0)
-        return low + self.margin_m, high - self.margin_m
+def walls_of(area: Area) -> np.ndarray:
+    """The corners of the room, for APs that face inward."""
+    if area.outline is not None:
+        return np.array(area.outline)
+    if area.ap_xy is not None:
+        return rectangle_round(area.ap_xy[:, :2])
+    return area.side_m * np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
-    def _place_aps(self, rng: np.random.Generator) -> np.ndarray:
-        if self.layout == "random":
-            return rng.uniform(0, self.side_m, size=(self.aps, 2))
-        place = geometry.grid if self.layout == "grid" else geometry.perimeter
-        return place(self.aps, self.side_m)
 
-    def _path_gain_db(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> np.ndarray:
-        flat_m = np.abs(geometry.offsets(ap_xy, ue_xy, self._wrap_m))
-        if self.path_loss == "three-slope":
-            return propagation.three_slope(flat_m)
-        ap_z = ap_xy[:, 2:] if ap_xy.shape[1] == 3 else self.height_m
-        ue_z = ue_xy[:, 2] if ue_xy.shape[1] == 3 else 0.0
-        distance_m = np.maximum(np.hypot(flat_m, ap_z - ue_z), 1.0)
-        if self.path_loss == "umi":
-            return propagation.urban_microcell(distance_m)
-        gain_db = plugin_array("path loss", self.path_loss, (distance_m,), distance_m.shape)
-        if gain_db.max() >= 0:
-            raise InputError(
-                f"the path loss function must return gains in dB, which are negative, "
-                f"but returned {gain_db.max():g}"
-            )
-        return gain_db
-
-    def _shadowing_db(
-        self, rng: np.random.Generator, ap_xy: np.ndarray, ue_xy: np.ndarray
-    ) -> np.ndarray:
-        """Eq. (38), or Eq. (40) for the three-slope model."""
-        fields, wrap_m = propagation.gaussian_fields, self._wrap_m
-        if self.path_loss != "three-slope":
-            half_m = propagation.UMI_DECORRELATION_M
-            return self._sigma_db * fields(rng, len(ap_xy), ue_xy, half_m, wrap_m)
-        half_m = propagation.THREE_SLOPE_DECORRELATION_M
-        both = fields(rng, 1, ap_xy, half_m, wrap_m).T + fields(rng, 1, ue_xy, half_m, wrap_m)
-        flat_m = np.abs(geometry.offsets(ap_xy, ue_xy, wrap_m))
-        far = flat_m >= propagation.THREE_SLOPE_SHADOWED_FROM_M
-        return far * self._sigma_db * both / np.sqrt(2)
-
-    def _correlation(
-        self, gain_db: np.ndarray, ap_xy: np.ndarray, ue_xy: np.ndarray, antennas: int
-    ) -> np.ndarray:
-        gain = 10 ** (gain_db[..., None, None] / 10)
-        if self.scattering == "uncorrelated" or antennas == 1:
-            return gain * np.eye(antennas)
-        angle = np.angle(geometry.offsets(ap_xy, ue_xy, self._wrap_m))
-        return gain * local_scattering(
-            angle, antennas, self.scattering, self.spread_deg, self.spacing_wavelengths
-        )
-
-    def _fill_cells(
-        self, rng: np.random.Generator, bs_xy: np.ndarray, tau_p: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The paper's drop: a UE joins its strongest base station unless that has tau_p UEs."""
-        if self.ues > self.cells * tau_p:
-            raise InputError(
-                f"{self.cells} cells with tau_p={tau_p} hold {self.cells * tau_p} UEs, "
-                f"not {self.ues}"
-            )
-        ue_xy, fields = np.empty((0, 2)), np.empty((self.cells, 0))
-        cell: list[int] = []
-        for _ in range(1000 * self.ues):
-            point = rng.uniform(*self._floor(), size=(1, 2))
-            shadow = propagation.extend_fields(
-                rng, fields, ue_xy, point, propagation.UMI_DECORRELATION_M, self._wrap_m
-            )
-            best = int(np.argmax(self._path_gain_db(bs_xy, point)[:, 0] + self._sigma_db * shadow))
-            if cell.count(best) < tau_p:
-                cell.append(best)
-                ue_xy, fields = np.vstack([ue_xy, point]), np.column_stack([fields, shadow])
-            if len(cell) == self.ues:
-                gain_db = self._path_gain_db(bs_xy, ue_xy) + self._sigma_db * fields
-                return ue_xy, np.array(cell), gain_db
-        raise InputError("the cells cannot be filled: no UE on this floor joins some of them")
+def wrap_of(area: Area) -> float | None:
+    """The side round which distances wrap. Walls and surveyed sites have real edges."""
+    walled = area.layout == "perimeter" or area.ap_xy is not None
+    return area.side_m if (not walled if area.wrap is None else area.wrap) else None

@@ -1,10 +1,12 @@
-"""Rayleigh block fading, pilot signals and noise. Samples are complex64."""
+"""Block fading, pilot signals and noise. Samples are complex64."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from cfsim.radio.arrays import present
 from cfsim.radio.drop import square_root
 from cfsim.radio.kernels import apply_pairs, from_polar
 from cfsim.radio.uplink import Uplink
@@ -72,32 +74,61 @@ def despread(samples: np.ndarray) -> np.ndarray:
     return (samples.reshape(-1, tau_p) @ matched).reshape(samples.shape)
 
 
+class Draw(NamedTuple):
+    """A batch of channels, (n, L, N, K), and the noise on their pilots, (n, L, N, tau_p).
+
+    `phase`, (n, L, K), is the exp(j phi) that turns each line of sight, if there are any.
+    """
+
+    h: np.ndarray
+    pilot_noise: np.ndarray
+    phase: np.ndarray | None
+
+
 class Channel:
     """Eqs. (1) and (2), a batch of blocks at a time. `pilots`, (K, tau_p), is what the UEs send."""
 
     def __init__(self, uplink: Uplink) -> None:
-        drop = uplink.drop
-        self.root = PairMatrices(square_root(drop.R), np.arange(drop.ues))
+        self.drop = drop = uplink.drop
         pilots = np.sqrt(uplink.pilot_power_mw)[:, None] * pilot_book(uplink.tau_p)[uplink.pilot]
         self.pilots = pilots.astype(np.complex64)
         self.shape = (drop.aps, drop.antennas, drop.ues)
+        self.absent = ~present(drop.ap_antennas, drop.antennas)
         # Batches fit the cache. Their size depends on the drop alone, so results do too.
         widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_c // 5, uplink.tau_p)
         self.batch = int(np.clip(2**17 // widest, 1, 32))
+        if drop.channels is None:
+            self.root = PairMatrices(square_root(drop.R), np.arange(drop.ues))
+        self.h_bar = None if drop.h_bar is None else drop.h_bar.astype(np.complex64)
 
-    def draws(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Channels, (n, L, N, K), and the noise on their pilots, (n, L, N, tau_p)."""
-        fading, noise = seeds.rng("fading"), seeds.rng("pilot noise")
-        L, N, K = self.shape
-        for done in range(0, blocks, self.batch):
-            h = self.root(complex_normal(fading, self.batch, L, N, K))
-            pilot_noise = complex_normal(noise, self.batch, L, N, self.pilots.shape[1])
-            yield h[: blocks - done], pilot_noise[: blocks - done]
+    def draws(self, seeds: Seeds, blocks: int, first: int = 0) -> Iterator[Draw]:
+        """Given channels start at their block `first`."""
+        noise, fading = seeds.rng("pilot noise"), self.fading(seeds, first)
+        for done, (h, phase) in zip(range(0, blocks, self.batch), fading):
+            pilot_noise = self.noise(noise, self.batch, uses=self.pilots.shape[1])
+            left = blocks - done
+            yield Draw(h[:left], pilot_noise[:left], None if phase is None else phase[:left])
 
-    def batches(self, seeds: Seeds, blocks: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Channels and received pilots, for training and the bounds, which need no events."""
-        for h, noise in self.draws(seeds, blocks):
-            yield h, superpose(h, self.pilots, noise)
+    def fading(
+        self, seeds: Seeds, first: int = 0
+    ) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        """Batches of channels with their phases, without end."""
+        if self.drop.channels is not None:
+            yield from ((h, None) for h in self.drop.channels.batches(first, self.batch))
+        scattering, turning, (L, N, K) = seeds.rng("fading"), seeds.rng("phases"), self.shape
+        while True:
+            h, phase = self.root(complex_normal(scattering, self.batch, L, N, K)), None
+            if self.h_bar is not None:
+                phase = PHASES[turning.integers(len(PHASES), size=(self.batch, L, K))]
+                h += phase[:, :, None] * self.h_bar
+            h[:, self.absent] = 0  # the root of R has a trace of loading there
+            yield h, phase
+
+    def noise(self, rng: np.random.Generator, blocks: int, uses: int) -> np.ndarray:
+        """(blocks, L, N, uses). An absent antenna has none."""
+        noise = complex_normal(rng, blocks, *self.shape[:2], uses)
+        noise[:, self.absent] = 0
+        return noise
 
 
 def superpose(h: np.ndarray, sent: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -20,21 +20,36 @@ class LinearSinr:
         return self.signal * power_mw / (self.coupling @ power_mw + 1)
 
 
-def mr_moments(uplink: Uplink) -> tuple[np.ndarray, np.ndarray]:
-    """For v = h_hat: E{v_kl^H h_il} over k's sharers, (L, K, P), and E{v v^H}, (L, K, N, N)."""
-    R, sharers, amplitude = uplink.drop.R, uplink.sharers, uplink.amplitude
-    A = uplink.estimator_matrices(R)
+def mr_means(uplink: Uplink, A: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """For v = A z: E{v_kl^H h_il} over k's sharers i, (L, K, P)."""
+    sharers, amplitude = uplink.sharers, uplink.amplitude
     mean = [np.einsum("lkab,lkab->lk", A.conj(), R[:, i]) * amplitude[i] for i in sharers.T]
-    return np.stack(mean, axis=2) * (sharers >= 0), amplitude[:, None, None] * (A @ R)
+    return np.stack(mean, axis=2) * (sharers >= 0)
+
+
+def steadiness(uplink: Uplink, A: np.ndarray) -> np.ndarray:
+    """(L, K, P): by how much E{|v_kl^H h_il|^2} is less than if h_il were Gaussian.
+
+    A line of sight does not fade, so its fourth moment is half of a Gaussian one's.
+    """
+    h_bar, sharers = uplink.drop.h_bar, uplink.sharers
+    if h_bar is None:
+        return np.zeros((len(A), *sharers.shape))
+    through = [
+        np.einsum("lak,lkab,lbk->lk", h_bar[..., i].conj(), A, h_bar[..., i]) for i in sharers.T
+    ]
+    return np.abs(np.stack(through, axis=2) * uplink.amplitude[sharers]) ** 2 * (sharers >= 0)
 
 
 def level2_mr(uplink: Uplink) -> LinearSinr:
-    """Eq. (25) with MR combining and MMSE estimates, for any number of antennas."""
-    mean, covariance = mr_moments(uplink)
-    K = uplink.drop.ues
-    coherent = np.abs(mean.sum(axis=0)) ** 2
-    coupling = np.tensordot(covariance.conj(), uplink.drop.R, ([0, 2, 3], [0, 2, 3])).real
-    np.add.at(coupling, (np.arange(K)[:, None], uplink.sharers[:, 1:]), coherent[:, 1:])
+    """Eq. (25) with MR combining and the default estimator, for any number of antennas."""
+    R, sharers = uplink.drop.covariance, uplink.sharers
+    A, own = uplink.estimator_matrices(R), np.arange(uplink.drop.ues)[:, None]
+    covariance = uplink.amplitude[:, None, None] * (A @ R)
+    coherent = np.abs(mr_means(uplink, A, R).sum(axis=0)) ** 2
+    coupling = np.tensordot(covariance.conj(), R, ([0, 2, 3], [0, 2, 3])).real
+    np.add.at(coupling, (own, sharers[:, 1:]), coherent[:, 1:])
+    np.subtract.at(coupling, (own, sharers), steadiness(uplink, A).sum(axis=0))
     noise = np.einsum("lkaa->k", covariance).real
     return LinearSinr(ratio(coherent[:, 0], noise), ratio(coupling, noise[:, None]))
 
@@ -46,7 +61,7 @@ def estimate_variance(uplink: Uplink) -> np.ndarray:
         raise InputError(
             f"the small-cell formulas are for single-antenna APs, but these have {drop.antennas}"
         )
-    psi = uplink.pilot_covariance(drop.R)[:, uplink.pilot, 0, 0].real
+    psi = uplink.pilot_covariance(drop.covariance)[:, uplink.pilot, 0, 0].real
     return (uplink.amplitude * drop.gain) ** 2 / psi
 
 

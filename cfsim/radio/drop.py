@@ -12,12 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfsim.errors import InputError
+from cfsim.radio.arrays import present
+from cfsim.radio.given_channels import GivenChannels
 from cfsim.settings import as_array, check_size, read_only
 
 MAX_APS, MAX_UES, MAX_ANTENNAS = 10_000, 2_000, 256
 MAX_CORRELATION_ENTRIES = 20_000_000
 # A file in single precision is Hermitian and semidefinite only to about this share of its gain.
 TOLERANCE = 1e-5
+REAL = (
+    "the channels are real, but must be complex. Are they magnitudes or gains in dB, or are the "
+    "real and imaginary parts along an axis? Join those first"
+)
+
+
+def noise_dbm(bandwidth_hz: float, noise_figure_db: float) -> float:
+    return float(-174 + 10 * np.log10(bandwidth_hz) + noise_figure_db)
 
 
 def check_drop_size(aps: int, ues: int, antennas: int) -> None:
@@ -30,12 +40,19 @@ def check_drop_size(aps: int, ues: int, antennas: int) -> None:
 class Drop:
     """One fixed placement of L APs with N antennas each, and K UEs.
 
+    Give the channels' statistics as `R`, or the channels themselves as `h`.
     Besides its options it has `aps`, `antennas`, `ues` and `gain`, the L x K
     linear gains over the noise.
 
     Args:
         R: the correlation matrices, L x K x N x N. They are linear, and
-            already divided by the noise power in mW.
+            already divided by the noise power in mW. None with `h`.
+        h_bar: the lines of sight, L x N x K, which get a random phase in each
+            block. `R` is then the scattered part. None means Rayleigh fading.
+        h: complex channels to use as they are, blocks x L x N x K, divided by
+            the root of the noise power. None draws them from `R`.
+        ap_antennas: how many antennas each AP has. The rest of its N must be
+            zeros. None means N for all.
         pilot: each UE's pilot, from 0. None leaves that to the scenario.
         ap_xy: the APs' positions in metres, L x 2. With None, cables have
             length 0 and a stripe takes the APs in index order.
@@ -55,10 +72,17 @@ class Drop:
         <Drop of 3 APs x 4 antennas and 2 UEs>
     """
 
+    # Each is set only on a drop that has it, so that other drops are recorded as they always were.
+    h_bar: np.ndarray | None = None
+    channels: GivenChannels | None = None
+
     def __init__(
         self,
         *,
-        R: ArrayLike,
+        R: ArrayLike | None = None,
+        h_bar: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+        ap_antennas: ArrayLike | None = None,
         pilot: ArrayLike | None = None,
         ap_xy: ArrayLike | None = None,
         ue_xy: ArrayLike | None = None,
@@ -66,6 +90,11 @@ class Drop:
         cellular: Drop | None = None,
         cell: ArrayLike | None = None,
     ) -> None:
+        if (R is None) == (h is None) or (h is not None and h_bar is not None):
+            raise InputError("a Drop needs either R, with h_bar if there is line of sight, or h")
+        if h is not None:
+            self.channels = h if isinstance(h, GivenChannels) else _given(h)
+            R = self.channels.outer
         shape = np.shape(R) if isinstance(R, np.ndarray) else as_array("R", R, None, complex).shape
         if len(shape) != 4 or shape[2] != shape[3] or 0 in shape:
             raise InputError(f"R must have the shape (APs, UEs, N, N), but has {shape}")
@@ -73,7 +102,15 @@ class Drop:
         check_drop_size(L, K, N)
         self.aps, self.ues, self.antennas = L, K, N
         self.R = read_only(_covariances(as_array("R", R, None, complex)))
-        self.gain = read_only(np.einsum("lkaa->lk", self.R).real / N)
+        self.covariance = self.R  # of the whole channel, for a node that knows no phases
+        in_sight = np.zeros(0) if h_bar is None else as_array("h_bar", h_bar, (L, N, K), complex)
+        if in_sight.any():
+            self.h_bar = read_only(in_sight.copy())
+            self.covariance = read_only(self.R + outer_products(in_sight))
+        self.ap_antennas = _counts(ap_antennas, self.covariance)
+        self.gain = read_only(
+            np.einsum("lkaa->lk", self.covariance).real / self.ap_antennas[:, None]
+        )
         self.pilot = None if pilot is None else as_array("pilot", pilot, (K,), int)
         self.ap_xy = None if ap_xy is None else as_array("ap_xy", ap_xy, (L, 2))
         self.ue_xy = None if ue_xy is None else as_array("ue_xy", ue_xy, (K, 2))
@@ -94,6 +131,40 @@ class Drop:
 
     def __repr__(self) -> str:
         return f"<Drop of {self.aps} APs x {self.antennas} antennas and {self.ues} UEs>"
+
+
+def outer_products(h_bar: np.ndarray) -> np.ndarray:
+    """(L, N, K) to (L, K, N, N)."""
+    return np.einsum("lak,lbk->lkab", h_bar, h_bar.conj())
+
+
+def _given(h: ArrayLike) -> GivenChannels:
+    array = h if isinstance(h, np.ndarray) else as_array("h", h, None, complex)
+    if array.ndim != 4 or not array.size or array.dtype.kind not in "iufc":
+        raise InputError(
+            f"h must hold numbers in the shape (blocks, APs, antennas, UEs), but is {array.dtype} "
+            f"in the shape {array.shape}"
+        )
+    check_drop_size(array.shape[1], array.shape[3], array.shape[2])
+    # A real channel that never changes is a deliberate test case.
+    if array.dtype.kind != "c" and (array != array[0]).any():
+        raise InputError(REAL)
+    return GivenChannels(array).survey()
+
+
+def _counts(given: ArrayLike | None, covariance: np.ndarray) -> np.ndarray:
+    L, _, N, _ = covariance.shape
+    counts = np.full(L, N) if given is None else as_array("ap_antennas", given, (L,), int).copy()
+    if counts.min() < 1 or counts.max() > N:
+        raise InputError(f"ap_antennas must be from 1 to N = {N}")
+    extra = np.einsum("lkaa->la", covariance).real.astype(bool) & ~present(counts, N)
+    if extra.any():
+        ap, antenna = np.argwhere(extra)[0]
+        raise InputError(
+            f"AP {ap} has {counts[ap]} antenna(s), but its antenna {antenna} (counted from 0) has "
+            "a channel. Absent antennas come last, and must be zeros"
+        )
+    return read_only(counts)
 
 
 def square_root(R: np.ndarray) -> np.ndarray:

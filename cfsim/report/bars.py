@@ -40,16 +40,19 @@ def draw(
     for axes, measure in zip(panels, measures):
         values = measure.values[table.index]
         lengths = pd.to_numeric(values, errors="coerce").fillna(0)
+        endless = (values == "grows").to_numpy()
         bars = axes.barh(rows, lengths, 0.7, color=colours[table.index], edgecolor="white")
         ends = lengths
         if measure.most is not None:
             ends = measure.most[table.index].where(lengths > 0, 0)
             axes.hlines(rows, lengths, ends, color="k", linewidth=1)
-        for row, bar, value, end in zip(rows, bars, values, ends):
+        top = ends.max() or 1
+        axes.barh(rows[endless], top, 0.7, fill=False, edgecolor="0.6", linestyle="--")
+        for row, bar, value, end in zip(rows, bars, values, ends.mask(endless, top)):
             bar.set_hatch("////" if table.overloaded.iloc[row] else "")
             place = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
             axes.annotate(_written(value), (end, row), fontsize=8, in_layout=False, **place)
-        axes.set(xlabel=measure.title, xlim=(0, 1.3 * ends.max() or 1), yticks=[])
+        axes.set(xlabel=measure.title, xlim=(0, 1.3 * top), yticks=[])
         axes.set_ylim(len(table) - 0.4, -0.6)
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_yticks(rows, labels, fontsize=9)

@@ -36,22 +36,25 @@ DAGGER = r"$^\dagger$"
 
 def as_latex(table: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> str:
     """`keys` are the columns of what a sweep varies, and `runs` are behind the table."""
-    columns = {name: Column(escaped(name)) for name in keys}
-    columns |= {name: Column(name.capitalize()) for name in PAIR}
+    columns = {name: Column(name.capitalize()) for name in [*keys, *PAIR]}
     columns |= BOUNDS if runs[0].run["options"]["bounds_only"] else DELIVERED
     shown = show(run_table.for_showing(table), columns)
-    body, before = [], None
+    # What stands before the receiver becomes a heading, so that the table fits one column.
+    first, body, before = shown.keys - 1, [], None
+    own = shown.columns[first:]
     for row, overloaded in zip(shown.rows, shown.overloaded):
         cells = ["--" if cell == "-" else escaped(cell) for cell in row]
-        cells[shown.keys - 1] += DAGGER * overloaded
-        group = cells[: shown.keys - 1]
-        if group == before:
-            cells[: len(group)] = [""] * len(group)
-        else:
-            body.append(r"\midrule")
-        before = group
-        body.append(_row(cells))
-    alignment = "".join("r" if column.form else "l" for column in shown.columns)
+        cells[first] += DAGGER * overloaded
+        values = [f"{escaped(key)} = {value}" for key, value in zip(keys, cells)]
+        heading = ", ".join([cells[first - 1], *values])
+        if heading != before:
+            body += [
+                r"\midrule",
+                _row([rf"\multicolumn{{{len(own)}}}{{@{{}}l}}{{\emph{{{heading}}}}}"]),
+            ]
+        before = heading
+        body.append(_row(cells[first:]))
+    alignment = "".join("r" if column.form else "l" for column in own)
     lines = [
         r"% Needs \usepackage{booktabs}. Names outside the Latin script need XeLaTeX or LuaLaTeX.",
         r"\begin{table}",
@@ -59,8 +62,8 @@ def as_latex(table: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> str
         r"\centering\footnotesize\setlength{\tabcolsep}{2pt}",
         rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
         r"\toprule",
-        _row([column.title for column in shown.columns]),
-        _row([column.unit for column in shown.columns]),
+        _row([column.title for column in own]),
+        _row([column.unit for column in own]),
         *body,
         r"\bottomrule",
         r"\end{tabular}",
@@ -82,14 +85,15 @@ def _caption(runs: list[StoredRun], overloaded: bool) -> str:
     def span(values: list[int]) -> str:
         return f"{min(values)}" if min(values) == max(values) else f"{min(values)} to {max(values)}"
 
-    aps, antennas, ues = (
-        span([one.run["first_drop"][name] for one in runs]) for name in ("aps", "antennas", "ues")
-    )
+    firsts = [one.run["first_drop"] for one in runs]
+    aps, ues = span([one["aps"] for one in firsts]), span([one["ues"] for one in firsts])
+    fewest = [one.get("fewest_antennas", one["antennas"]) for one in firsts]
+    antennas = span(fewest + [one["antennas"] for one in firsts])
     drops = span([len(one.run["drop_ids"]) for one in runs])
     blocks = span([one.run["scenario"]["blocks"] for one in runs])
     caption = (
-        f"$L$ = {aps} APs with $N$ = {antennas} and $K$ = {ues} UEs, over {drops} "
-        f"drop{'s' * (drops != '1')} of {blocks} blocks "
+        f"{aps} APs with {antennas} antenna{'s' * (antennas != '1')} each and {ues} UEs, "
+        f"over {drops} drop{'s' * (drops != '1')} of {blocks} blocks "
         f"(cfsim {escaped(runs[0].run['versions']['cfsim'])})."
     )
     if not runs[0].run["options"]["bounds_only"]:

@@ -1,8 +1,10 @@
 """Plain sentences on what the links did to a run: overloads, APs left out, loss and clipping."""
 
+from typing import cast
+
 import pandas as pd
 
-from cfsim.results.records import PAIR, Layout
+from cfsim.results.records import PAIR, Json, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import FULL, busiest, link_loads
 from cfsim.units import format_quantity
@@ -35,12 +37,15 @@ def busiest_links(results: StoredRun) -> pd.DataFrame:
 
 
 def notes(results: StoredRun) -> list[str]:
-    return _overloads(results) + _left_out(results) + _losses(results) + _clipping(results)
+    kinds = _overloads, _left_out, _losses, _clipping, _coarse_codecs, _tight_links
+    return [note for kind in kinds for note in kind(results)]
 
 
 def _overloads(results: StoredRun) -> list[str]:
     notes, summary = [], results.summary.set_index(PAIR)
     counts = results.links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum()
+    loads = link_loads(results.links, results.run).query("overloaded")
+    too_slow = loads.drop_duplicates([*PAIR, "src", "dst"]).groupby(PAIR).size()
     for row in busiest_links(results).query("overloaded").itertuples():
         pair, offered = (row.fronthaul, row.receiver), format_quantity(row.load_bps, "bit/s")
         cause = f"is offered {offered}"
@@ -49,14 +54,14 @@ def _overloads(results: StoredRun) -> list[str]:
         elif row.needed_bps > row.load_bps * FULL:
             cause = f"needs {format_quantity(row.needed_bps, 'bit/s')}"
         latency = format_quantity(summary.latency_max_s[pair], "s")
-        effect = f"Its queue grows for as long as that lasts, and latency reached {latency}."
+        effect = f"The CPU waits for every message, so SE is kept, but latency grew to {latency}."
         if counts.dropped[pair]:
             effect = f"Its queue fills, and {counts.dropped[pair]:,} messages were dropped."
         elif counts.loc[pair].any():
             effect = "To meet the deadline, APs or whole blocks were left out."
         elif row.utilisation <= FULL and not row.max_wait_s > 0:
             effect = "It kept up only because messages were lost before it."
-        others = f" So do {row.equal_links - 1} other link(s)." if row.equal_links > 1 else ""
+        others = f" In all, {too_slow[pair]} links are too slow." if too_slow[pair] > 1 else ""
         notes.append(
             f"{row.fronthaul} is overloaded by {row.receiver}: the link {row.link} {cause} and "
             f"carries {format_quantity(row.rate_bps, 'bit/s')}.{others} {effect}"
@@ -91,6 +96,34 @@ def _losses(results: StoredRun) -> list[str]:
             f"On {fronthaul}, some blocks lacked an AP that was lost, late or left out: {shares}."
         )
     return notes
+
+
+def _coarse_codecs(results: StoredRun) -> list[str]:
+    table = results.summary.assign(cost=lambda rows: 1 - rows.se_mean / rows.bound_mean)
+    notes = []
+    for fronthaul, rows in table.query("complete == 1 and cost > 0.1").groupby(
+        "fronthaul", sort=False
+    ):
+        if _link_of(results, fronthaul)["codec"] is not None:
+            costs = ", ".join(f"{r.cost:.0%} at {r.receiver}" for r in rows.itertuples())
+            notes.append(
+                f"On {fronthaul}, SE is below its bound by {costs}. Try more bits in the codec."
+            )
+    return notes
+
+
+def _tight_links(results: StoredRun) -> list[str]:
+    tight = results.summary.query("not overloaded and needed_utilisation > 0.95")
+    return [
+        f"On {row.fronthaul}, {row.receiver} needs {row.needed_utilisation:.0%} of a link's rate "
+        "without packet headers, which add about 4%. Count them with framing=Ecpri()."
+        for row in tight.itertuples()
+        if _link_of(results, row.fronthaul)["framing"] is None
+    ]
+
+
+def _link_of(results: StoredRun, fronthaul: str) -> dict[str, Json]:
+    return cast(dict[str, Json], results.run["scenario"]["fronthauls"][fronthaul]["link"])
 
 
 def _clipping(results: StoredRun) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from cfsim.report.lettering import label
@@ -76,10 +77,13 @@ def _name_aps(axes: Axes, names: list[str], xy: np.ndarray) -> None:
         else:
             place = {"xytext": (0, 7 if dy >= 0 else -7), "va": "bottom" if dy >= 0 else "top"}
             place |= {"ha": "center", "rotation": 90 * crowded}
+        place["path_effects"] = [withStroke(linewidth=2, foreground="white")]  # over a cable
         axes.annotate(
             label(name, 14), at, textcoords="offset points", fontsize=7, zorder=5, **place
         ).set_in_layout(False)
-    axes.margins(0.06 + 0.027 * letters)
+    room = span * np.array([0.06 + 0.03 * letters, 0.08 + 0.03 * letters * crowded])
+    axes.update_datalim([xy.min(axis=0) - room, xy.max(axis=0) + room])
+    axes.margins(0)
 
 
 def columns(points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -50,7 +50,8 @@ def clusters(results: StoredRun) -> Plot | None:
     receivers = [name for name in CLUSTERED if name in set(results.se.receiver)]
     if not receivers or layout["ap_xy"] is None:
         return None
-    name, plan = next(iter(layout["fronthauls"].items()))
+    name = results.summary.fronthaul.iloc[0]
+    plan = layout["fronthauls"][name]
     loads = _first_loads(results)
     loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]
     plot, (first, *others) = _panels(layout, 1 + loads.receiver.nunique())

@@ -18,7 +18,8 @@ from cfsim.report.lettering import label
 THINNEST, RIM, THICKEST = 1.5, 2.8, 10.0  # in points
 WIDE_RANGE = 30  # from the smallest value to the largest, for a logarithmic axis
 MOST_FOOTNOTES = 8
-LIMIT: dict[str, Any] = {"color": "0.35", "linewidth": 1, "linestyle": "--"}
+OVERLOADED = (0, (1.5, 1))  # the dashes of a curve that is so all along
+LIMIT: dict[str, Any] = {"color": "k", "linewidth": 1, "linestyle": "--"}
 
 
 class Quantity(NamedTuple):
@@ -45,8 +46,8 @@ class Panels:
         self.notes, self.titles = left_out(len(titles), most), list(titles[:most])
         self.quantities, self.colours = quantities, colours
         rows, columns = grid_shape(len(self.titles))
-        width_in = (5.4 if columns == 1 else 3.4 * columns) + 1.9
-        height_in = (3.5 if rows == len(quantities) == 1 else 2.6) * rows * len(quantities)
+        width_in = 3.4 * columns + 1.9
+        height_in = (3.2 if rows == len(quantities) == 1 else 2.6) * rows * len(quantities)
         self.plot = new_plot(width_in, max(height_in, 0.23 * (len(colours) + 2)))
         self.axes: dict[tuple[str, int], Axes] = {}
         self.curves: dict[tuple[str, int], list[_Curve]] = defaultdict(list)
@@ -84,6 +85,8 @@ class Panels:
         (crosses,) = axes.plot(np.asarray(x)[at], np.asarray(y)[at], "x", color=colour)
         if len(at):
             self.keys["overloaded"] = Line2D([], [], color="0.2", marker="x", linestyle="")
+        if style.get("linestyle") == OVERLOADED:
+            self.keys["overloaded"] = Line2D([], [], color="0.2", linestyle=OVERLOADED)
         self.curves[place].append(_Curve(receiver, line, crosses))
 
     def limit(self, place: tuple[str, int], x: ArrayLike, y: ArrayLike, **style: Any) -> None:

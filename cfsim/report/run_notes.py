@@ -68,7 +68,7 @@ def comparison(results: StoredRun) -> list[str]:
 def _choice(best: pd.Series) -> str:
     cable = f"It takes {best.cable_m:,.0f} m of cable."
     if best.overloaded or not best.se_mean >= NO_SE:
-        return f"On {best.fronthaul}, no receiver both fits the links and gives any SE. {cable}"
+        return f"On {best.fronthaul}, no receiver that works fits the links. {cable}"
     return (
         f"On {best.fronthaul}, the best receiver that fits the links is {best.receiver}: "
         f"a mean SE of {best.se_mean:.2f} bit/s/Hz, "

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from cfsim.report import bars, maps
 from cfsim.report.colours import colours_of
 from cfsim.report.drawing import Plot
-from cfsim.report.panels import Panels, Quantity
+from cfsim.report.panels import OVERLOADED, Panels, Quantity
 from cfsim.results.records import PAIR, NodeLayout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
@@ -22,10 +22,12 @@ def se_cdf(results: StoredRun) -> Plot | None:
     if known.empty:
         return None
     panels = _panels(results, Quantity("SE", f"{what} of a UE (bit/s/Hz)", "CDF"))
+    overloaded = results.summary.set_index(PAIR).overloaded
     for (fronthaul, receiver), rows in known.groupby(PAIR, sort=False):
         values = np.sort(rows[column])
         x, y = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
-        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post")
+        dashes = OVERLOADED if overloaded[fronthaul, receiver] else "-"
+        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post", linestyle=dashes)
     top = known[column].max() or 1
     panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
     return panels.finish()
@@ -62,7 +64,7 @@ def latency(results: StoredRun) -> Plot | None:
     table = results.summary
     if not table.latency_mean_s.count():
         return None
-    title = "latency (us): the mean, with a line to the largest"
+    title = "mean latency (us), with a line to any larger maximum"
     measure = bars.Measure(title, bars.latency_us(table), table.latency_max_s * 1e6)
     return bars.draw(table, table.fronthaul + ", " + table.receiver, [measure], [])
 

@@ -10,10 +10,10 @@ from cfsim.units import format_quantity
 SHOWN = {
     **{name: Column(name) for name in PAIR},
     "link": Column("busiest link"),
-    "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
+    "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9, minor=True),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
-    "mean_wait_s": Column("queueing", "mean us", "{:.1f}", 1e6),
+    "mean_wait_s": Column("its queue", "mean us", "{:.1f}", 1e6),
     "max_wait_s": Column("", "max us", "{:.1f}", 1e6),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
     "lost": Column("lost", "all links", "{:.0f}"),

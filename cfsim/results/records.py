@@ -61,9 +61,10 @@ class OptionsRecord(TypedDict):
     bounds_only: bool
 
 
-class FirstDrop(TypedDict):
+class FirstDrop(TypedDict, total=False):
     aps: int
-    antennas: int
+    antennas: int  # of the largest array
+    fewest_antennas: int  # folders of release 1.0.0 lack it
     ues: int
     best_snr: float
 

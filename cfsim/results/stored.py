@@ -56,6 +56,11 @@ class StoredRun:
         rows = {name: len(table) for name, table in tables.items()}
         return cls(run | {"drop_ids": identities, "rows": rows}, layout, tables, folder)
 
+    def _only(self: R, fronthaul: str) -> R:
+        """The networks of one fronthaul."""
+        tables = {name: own[own.fronthaul == fronthaul] for name, own in self.tables.items()}
+        return type(self)(self.run, self.layout, tables, self.folder)
+
     @property
     def partial(self) -> bool:
         """Whether the run was stopped, or is still going, so that only some drops are here."""

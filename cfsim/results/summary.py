@@ -67,6 +67,8 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
             "bound_p05": se.se_bound.quantile(0.05),
         }
     )
+    # A mean over only the drops that have a bound would not be the mean of the run.
+    table.loc[se.se_bound.count() < se.size(), ["bound_mean", "bound_p05"]] = np.nan
     loads = link_loads(tables["links"], run)
     by_drop = loads.groupby([*PAIR, "drop"]).load_bps
     table["total_bps"] = by_drop.sum().groupby(PAIR).mean()

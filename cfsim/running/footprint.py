@@ -19,7 +19,7 @@ from cfsim.protocols.receivers import CELLULAR, SEQUENTIAL, Receiver, receiver_n
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, Sized, shape_of
 
 LOOPS_BYTES = 70e6  # the compiled loops, and the libraries that they load
 NODE_BYTES = 8e3  # one AP's objects in one network
@@ -45,7 +45,7 @@ class Footprint:
         """Before a drop is prepared, its clusters and routes are taken to be the cheapest."""
         drop = scenario.deployment if prepared is None else prepared.uplink.drop
         drop = drop[0] if isinstance(drop, tuple) else drop
-        if not isinstance(drop, Area | Drop):
+        if not isinstance(drop, Sized):
             return cls({})  # only the user's function knows the sizes
         arrays = _Arrays(scenario, drop, prepared, bounds_only)
         parts = {}
@@ -85,11 +85,11 @@ class _Arrays:
     """The large arrays of one drop, and who holds how many of them."""
 
     def __init__(
-        self, scenario: Scenario, drop: Area | Drop, prepared: Prepared | None, bounds_only: bool
+        self, scenario: Scenario, drop: Sized, prepared: Prepared | None, bounds_only: bool
     ) -> None:
         self.scenario, self.drop, self.prepared = scenario, drop, prepared
         self.bounds_only = bounds_only
-        self.L, self.N, self.K = L, N, K = drop.aps, drop.antennas, drop.ues
+        self.L, self.N, self.K = L, N, K = shape_of(drop)
         self.served, self.sharers = K, math.ceil(K / scenario.tau_p)
         if prepared is not None:
             self.served = int(prepared.uplink.serves.sum())
@@ -111,7 +111,7 @@ class _Arrays:
         if receiver == CELLULAR:
             if isinstance(self.drop, Area):
                 yield self._statistics("base stations", self.drop.cells, self.drop.cell_antennas)
-            elif (cells := self.drop.cellular) is not None:
+            elif isinstance(self.drop, Drop) and (cells := self.drop.cellular) is not None:
                 yield self._statistics("base stations", cells.aps, cells.antennas)
         elif scheme is not None and scheme.level == 4:
             passing = 0 if scheme.combiner == "pmmse" else 3 * self.channels + 4 * self.square
@@ -133,6 +133,8 @@ class _Arrays:
         drawn = not isinstance(self.scenario.deployment, Drop | tuple)  # or it is in memory by now
         cause = f"the channels of {count} {what} x {antennas} antennas and {self.K} UEs"
         kept = (2 + drawn + 1.5 * more) * one + 1.5 * one / antennas
+        if getattr(self.drop, "h_bar", None) is not None:
+            kept += one + 2 * one / antennas
         return Part(cause, kept, (2 + 3 * more) * one)
 
     def network(self, receiver: str | Receiver, fronthaul: str, routes: _Routes) -> Iterator[Part]:

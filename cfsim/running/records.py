@@ -38,7 +38,8 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool) -> RunRecord:
 def first_drop_record(prepared: Prepared) -> FirstDrop:
     drop = prepared.uplink.drop
     best_snr = float((drop.gain * prepared.uplink.power_mw).max())
-    return {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues, "best_snr": best_snr}
+    sizes: FirstDrop = {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues}
+    return sizes | {"best_snr": best_snr, "fewest_antennas": int(drop.ap_antennas.min())}
 
 
 def layout_record(prepared: Prepared) -> Layout:

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from cfsim.radio.drop import Drop
+from cfsim.radio.given_channels import GivenChannels
 from cfsim.settings import Settings, recorded_options
 
 LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -41,8 +42,12 @@ def describe(value: Any, above: tuple[int, ...] = ()) -> Any:
             fields["side_m"] = None
         return {"type": type(value).__name__, **fields}
     if isinstance(value, Drop):
-        own = {k: v for k, v in vars(value).items() if k not in ("gain", "_notes")}
+        own = {k: v for k, v in vars(value).items() if k not in ("gain", "covariance", "_notes")}
+        if (value.ap_antennas == value.antennas).all():
+            del own["ap_antennas"]
         return {"type": "Drop", **inner(own)}
+    if isinstance(value, GivenChannels):
+        return {"shape": list(value.shape), "digest": f"{value.checksum:08x}"}
     if isinstance(value, nx.Graph):
         return {
             "nodes": inner(list(value.nodes(data=True))),

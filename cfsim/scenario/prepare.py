@@ -10,6 +10,8 @@ from cfsim.protocols.receivers import CELLULAR, scheme_of
 from cfsim.radio import pilots
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
+from cfsim.radio.random_drop import Site
+from cfsim.radio.traced_site import TracedSite
 from cfsim.radio.uplink import Uplink
 from cfsim.scenario.describe import digest
 from cfsim.scenario.scenario import Scenario, check_pilots
@@ -54,7 +56,10 @@ def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
     deployment = scenario.deployment
     if isinstance(deployment, Area):
         base_stations = CELLULAR in scenario.receivers
-        return deployment.draw(seeds, scenario.bandwidth_hz, scenario.tau_p, base_stations)
+        site = Site(deployment, scenario.bandwidth_hz, scenario.carrier_hz)
+        return site.draw(seeds, scenario.tau_p, base_stations)
+    if isinstance(deployment, TracedSite):
+        return deployment.drop(scenario.bandwidth_hz)
     if isinstance(deployment, Drop | tuple):
         return deployment if isinstance(deployment, Drop) else deployment[seeds.drop]
     drop = call_plugin("deployment", deployment, seeds.rng("deployment"))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from cfsim.detection.estimation import ESTIMATORS
+from cfsim.detection.estimation import ESTIMATORS, PHASE_AWARE
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.shapes import Star
 from cfsim.fronthaul.topology import Fronthaul
@@ -15,10 +15,12 @@ from cfsim.protocols.receivers import CELLULAR, SCHEMES, SEQUENTIAL, Receiver, r
 from cfsim.radio import pilots as pilot_rules
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
+from cfsim.radio.traced_site import TracedSite
 from cfsim.scenario.overrides import apply_settings
 from cfsim.settings import Count, Positive, Settings, Several, Whole, as_array, check_size
 
 MAX_PAIRS = 200
+Sized = Area | Drop | TracedSite  # the deployments whose sizes are known before a drop is drawn
 
 
 class Scenario(Settings):
@@ -29,7 +31,8 @@ class Scenario(Settings):
 
     Args:
         deployment: where the APs and UEs are: an `Area`, a `Drop`, a list of
-            drops, or a function from a random generator to a `Drop`.
+            drops, what `load_channels` returns, or a function from a random
+            generator to a `Drop`.
         fronthauls: the topologies to compare, as a dict by name.
         receivers: the receivers to compare: built-in names, such as "L2-mr" or
             "L4-sequential", or your own `Receiver`.
@@ -48,13 +51,14 @@ class Scenario(Settings):
         pilots: who gets which pilot: "random", "per-cell", "greedy",
             "greedy-small-cells", "user-centric", a list or a function. None
             means the drop's own, or else random.
-        estimator: the channel estimator: "mmse", "ew-mmse", "ls" or a
-            function.
+        estimator: the channel estimator: "mmse", "ew-mmse", "ls", a function,
+            or "phase-aware", which is told the phase of each line of sight.
         serves: an L x K matrix of who serves whom, for the clustered
             receivers. None means that an AP serves the UEs whose strongest AP
             it is, and its strongest UE on each pilot.
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
+        carrier_hz: in Hz, for the path loss of "office" and "street".
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -85,6 +89,8 @@ class Scenario(Settings):
     estimator: Any = "mmse"
     serves: Any = None
     sic_order: Any = None
+    carrier_hz: Positive = Field(default=3.5e9, ge=1e6, le=1e13)
+    added_later = ("carrier_hz",)
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with options changed at any depth.
@@ -112,7 +118,7 @@ class Scenario(Settings):
     def _deployment(cls, value: Any) -> Any:
         if isinstance(value, Sequence) and value and all(isinstance(one, Drop) for one in value):
             return tuple(value) if len(value) > 1 else value[0]
-        if isinstance(value, type) or not (isinstance(value, Area | Drop) or callable(value)):
+        if isinstance(value, type) or not (isinstance(value, Sized) or callable(value)):
             raise InputError(
                 "it must be an Area(...), what load_drop or load_site returns, or a function "
                 f"from a random generator to a Drop, but is {value!r:.60}"
@@ -217,17 +223,20 @@ class Scenario(Settings):
             if self.drops > loaded:
                 raise InputError(f"drops={self.drops} is more than the {loaded} that were loaded")
         for name in self.receivers:
-            needs_mmse = isinstance(name, str) and (name == SEQUENTIAL or SCHEMES[name].exact)
-            if needs_mmse and self.estimator != "mmse":
-                raise InputError(f'{name} is defined for estimator="mmse" only')
+            scheme = SCHEMES.get(name) if isinstance(name, str) else None
+            needs_mmse = name == SEQUENTIAL or (scheme and scheme.exact and scheme.level == 1)
+            if needs_mmse and self.estimator not in ("mmse", PHASE_AWARE):
+                raise InputError(f'{name} is defined for estimator="mmse" or "{PHASE_AWARE}" only')
+            if scheme and scheme.exact and callable(self.estimator):
+                raise InputError(f"{name} has no closed form for an estimator of your own")
         for one in self.deployment if isinstance(self.deployment, tuple) else [self.deployment]:
-            if isinstance(one, Area | Drop):
+            if isinstance(one, Sized):
                 self.check_fits(one)
         return self
 
-    def check_fits(self, drop: Area | Drop) -> None:
+    def check_fits(self, drop: Sized) -> None:
         """Check the options whose size or range depends on the deployment."""
-        L, N, K = drop.aps, drop.antennas, drop.ues
+        L, N, K = shape_of(drop)
         check_size("APs x antennas x tau_c", 20_000_000, L, N, self.tau_c)
         check_size("UEs x tau_c", 2_000_000, K, self.tau_c)
         check_size("APs x tau_p x antennas^2", 20_000_000, L, self.tau_p, N, N)
@@ -237,9 +246,17 @@ class Scenario(Settings):
         pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
         if isinstance(pilot, np.ndarray):
             check_pilots(pilot, self.tau_p)
-        has_cells = drop.cells if isinstance(drop, Area) else drop.cellular
+        has_cells = drop.cells if isinstance(drop, Area) else getattr(drop, "cellular", None)
         if CELLULAR in self.receivers and not has_cells:
             raise InputError(f"{CELLULAR} needs base stations, as in Area(cells=4)")
+
+
+def shape_of(deployment: Sized) -> tuple[int, int, int]:
+    """L, the largest N, and K."""
+    if isinstance(deployment, TracedSite):
+        _, L, N, K = deployment.channels.shape
+        return L, N, K
+    return deployment.aps, int(np.max(deployment.antennas)), deployment.ues
 
 
 def check_pilots(pilot: np.ndarray, tau_p: int) -> None:

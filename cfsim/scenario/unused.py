@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfsim.detection.estimation import PHASE_AWARE
 from cfsim.protocols.receivers import CELLULAR, Receiver, scheme_of
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
+from cfsim.radio.path_loss import BY_CARRIER
 from cfsim.radio.power import Fractional, MaxMin
+from cfsim.radio.traced_site import TracedSite
 from cfsim.scenario.given import given, no_effect
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
@@ -21,7 +24,8 @@ def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
         cellular = CELLULAR in scenario.receivers
         notes = [*_places_and_gains(area), *_antennas(area, cellular)]
     else:
-        notes = list(_ready_made(scenario, first.uplink.drop))
+        notes = [] if isinstance(area, TracedSite) else [*_ready_made(scenario, first.uplink.drop)]
+    notes += _line_of_sight(scenario, first.uplink.drop)
     return [*notes, *_receivers(scenario), *fronthaul_notes(scenario, first)]
 
 
@@ -41,10 +45,25 @@ def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
             )
 
 
+def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    area = scenario.deployment
+    model = area.path_loss if isinstance(area, Area) and area.gain_db is None else None
+    if model not in BY_CARRIER:
+        why = 'only the path loss of "office" and "street" depends on it'
+        yield from no_effect(given(scenario, "carrier_hz"), why)
+    fixed = isinstance(area, Area | Drop | TracedSite) and model not in BY_CARRIER
+    if scenario.estimator == PHASE_AWARE and drop.h_bar is None and fixed:
+        yield from no_effect(["estimator"], "the channels have no line of sight of known phase")
+
+
 def _places_and_gains(area: Area) -> Iterator[str]:
+    if (area.ue_xy is not None or area.gain_db is not None) and area.azimuth_deg != "inward":
+        yield from no_effect(given(area, "outline"), "no UEs are dropped, and no AP faces inward")
+    elif area.outline is not None and area.ue_xy is None and area.gain_db is None:
+        yield from no_effect(given(area, "side_m"), "the outline says where UEs fall")
     if area.gain_db is not None:
         options = ["layout", "height_m", "margin_m", "path_loss", "shadowing_db"]
-        angles = area.antennas > 1 and area.scattering != "uncorrelated"
+        angles = np.max(area.antennas) > 1 and area.scattering != "uncorrelated"
         if not (area.wrap and angles):  # wrapping round the square still turns the angles
             options += ["side_m", "wrap"] if area.wrap else ["side_m"]
         yield from no_effect(given(area, *options), "gain_db gives the channel gains")
@@ -65,11 +84,15 @@ def _places_and_gains(area: Area) -> Iterator[str]:
 
 def _antennas(area: Area, cellular: bool) -> Iterator[str]:
     shape = given(area, "spread_deg", "spacing_wavelengths")
-    if area.antennas == 1 and not (cellular and area.cell_antennas > 1):
+    in_sight = area.gain_db is None and area.path_loss in (*BY_CARRIER, "rician")
+    if np.max(area.antennas) == 1:
         law = [] if area.scattering == "uncorrelated" else given(area, "scattering")
-        yield from no_effect(law + shape, "each AP has one antenna", "raise antennas")
+        of_cells = cellular and area.cell_antennas > 1
+        options = ([] if of_cells else law + shape) + given(area, "azimuth_deg")
+        yield from no_effect(options, "each AP has one antenna", "raise antennas")
     elif area.scattering == "uncorrelated":
-        yield from no_effect(shape, "the scattering is uncorrelated", 'set scattering="gaussian"')
+        options = given(area, "spread_deg") if in_sight else shape + given(area, "azimuth_deg")
+        yield from no_effect(options, "the scattering is uncorrelated", 'set scattering="gaussian"')
     if not cellular:
         why = f"only the receiver {CELLULAR} uses base stations"
         instead = "add that receiver" if area.cells else "set cells and add that receiver"

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from helpers import assert_converged, of, reference, reference_uplink, small
+from helpers import assert_converged, of, pilot_draws, reference, reference_uplink, small
 from numpy.testing import assert_allclose
 
 from cfsim import run
 from cfsim.detection.estimation import Estimator
-from cfsim.radio.channel import Channel, despread
-from cfsim.seeds import Seeds
+from cfsim.radio.channel import despread
 
 
 def test_ls_and_element_wise_estimates_by_their_definitions():
@@ -25,7 +24,7 @@ def test_ls_and_element_wise_estimates_by_their_definitions():
 @pytest.mark.parametrize("kind", ["mmse", "ew-mmse", "ls"])
 def test_error_covariances_are_those_of_the_errors(kind):
     uplink, n = reference_uplink(reference("4x4")), 10_000
-    h, heard = (np.concatenate(part) for part in zip(*Channel(uplink).batches(Seeds(2, 0), n)))
+    h, heard = pilot_draws(uplink, 2, n)
     chosen = Estimator(uplink, uplink.drop.R, kind)(despread(heard))[1]
     error = (h - chosen.h_hat).astype(complex)
     measured = np.einsum("nlak,nlbk->lkab", error, error.conj()) / n

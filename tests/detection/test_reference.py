@@ -26,7 +26,7 @@ def double_precision(ref, data_power_mw=None, sic_order=None):
 
 def bound(scheme, toolkit, batch):
     averages = Averages(toolkit, [scheme])
-    averages.add(batch)
+    averages.add(batch, None)
     return averages.bound(scheme)
 
 

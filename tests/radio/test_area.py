@@ -4,7 +4,8 @@ from helpers import reference, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Area, InputError, run
-from cfsim.radio import geometry, pilots, propagation
+from cfsim.radio import geometry, path_loss, pilots, shadowing
+from cfsim.radio.random_drop import Site
 from cfsim.radio.scattering import local_scattering
 from cfsim.seeds import Seeds
 
@@ -12,7 +13,7 @@ NOISE_DBM = -174 + 10 * np.log10(20e6) + 5
 
 
 def draw(area, drop=0, tau_p=10):
-    return area.draw(Seeds(1, drop), 20e6, tau_p, base_stations=True)
+    return Site(area).draw(Seeds(1, drop), tau_p, base_stations=True)
 
 
 def gain_db(drop):
@@ -33,7 +34,7 @@ def test_given_heights():
 
 
 def test_three_slopes():
-    got = propagation.three_slope(np.array([0, 10, 20, 100]))
+    got = path_loss.three_slope(np.array([0, 10, 20, 100]))
     assert_allclose(got, [-81.2, -81.2, -61.2 - 20 * np.log10(20), -105.7])
 
 
@@ -79,10 +80,10 @@ def test_conditional_shadowing_has_the_same_law():
     n, xy = 20_000, np.array([(0.0, 0), (9, 0), (18, 0)])
     rng, fields = np.random.default_rng(1), np.empty((n, 0))
     for i in range(3):
-        more = propagation.extend_fields(rng, fields, xy[:i], xy[i : i + 1], 9, None)
+        more = shadowing.extend_fields(rng, fields, xy[:i], xy[i : i + 1], 9, None)
         fields = np.column_stack([fields, more])
     assert_allclose(
-        fields.T @ fields / n, propagation.correlation(xy, xy, 9, None), atol=4 * np.sqrt(2 / n)
+        fields.T @ fields / n, shadowing.correlation(xy, xy, 9, None), atol=4 * np.sqrt(2 / n)
     )
 
 

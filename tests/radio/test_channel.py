@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from helpers import reference, reference_uplink
+from helpers import pilot_draws, reference, reference_uplink
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from cfsim import Drop, InputError
-from cfsim.radio.channel import Channel, PairMatrices, complex_normal, despread
+from cfsim.radio.channel import PairMatrices, complex_normal, despread
 from cfsim.seeds import Seeds
 
 
@@ -29,7 +29,7 @@ def test_samples_are_white_circular_gaussian():
 def test_channels_and_pilots_have_the_models_covariance():
     ref, n = reference("4x4"), 20_000
     uplink = reference_uplink(ref)
-    h, heard = (np.concatenate(part) for part in zip(*Channel(uplink).batches(Seeds(1, 0), n)))
+    h, heard = pilot_draws(uplink, 1, n)
     gain = uplink.drop.gain[..., None, None]
     measured = np.einsum("nlak,nlbk->lkab", h, h.conj(), dtype=complex) / n
     assert np.abs((measured - ref["R"]) / gain).max() < 4 / np.sqrt(n)

@@ -85,7 +85,7 @@ def test_other_formats(stored, tmp_path, suffix, start):
 
 def test_the_latex_table(stored, tmp_path):
     row = stored.summary.iloc[3]
-    wanted = rf" & L4-mmse$^\dagger$ & {row.se_mean:.2f} & {row.se_p05:.2f} & 15.36 & grows & "
+    wanted = rf"L4-mmse$^\dagger$ & {row.se_mean:.2f} & {row.se_p05:.2f} & 15.36 & grows & "
     assert wanted in export_latex(stored.folder).read_text("utf-8")
 
 

@@ -60,7 +60,7 @@ def test_a_sweeps_folder_works_in_the_other_commands(command, study, tmp_path):
     assert "--vary tau_p=1:2" in (tmp_path / "s" / "command.txt").read_text()
     assert cfsim.compare("s", baseline="tau_p=2").table.run.tolist() == ["tau_p=1", "tau_p=2"]
     assert command("export", "s", "--latex")[0] == 0
-    assert r"tau\_p & Fronthaul" in (tmp_path / "s" / "results.tex").read_text()
+    assert r"mine, tau\_p = 2" in (tmp_path / "s" / "results.tex").read_text()
     assert "holds a sweep" in command("trace", "s")[1]
     shutil.rmtree(tmp_path / "s" / "point-001")
     status, text = command("report", "s")

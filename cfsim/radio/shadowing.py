@@ -1,28 +1,8 @@
-"""Path loss and shadowing, as gains in dB."""
+"""Shadowing: Gaussian fields over the floor, so that close points have similar values."""
 
 import numpy as np
 
 from cfsim.radio.geometry import offsets
-
-UMI_SHADOWING_DB, UMI_DECORRELATION_M = 4.0, 9.0
-THREE_SLOPE_SHADOWING_DB, THREE_SLOPE_DECORRELATION_M = 8.0, 100.0
-THREE_SLOPE_SHADOWED_FROM_M = 50.0
-
-
-def noise_dbm(bandwidth_hz: float, noise_figure_db: float) -> float:
-    return float(-174 + 10 * np.log10(bandwidth_hz) + noise_figure_db)
-
-
-def urban_microcell(distance_m: np.ndarray) -> np.ndarray:
-    """Eq. (37): the 3GPP model at 2 GHz. The distance includes the height."""
-    return -30.5 - 36.7 * np.log10(distance_m)
-
-
-def three_slope(distance_m: np.ndarray) -> np.ndarray:
-    """Eq. (39). The distance is horizontal."""
-    decades = np.log10(np.maximum(distance_m, 10))
-    far = distance_m >= THREE_SLOPE_SHADOWED_FROM_M
-    return np.where(far, -35.7 - 35 * decades, -61.2 - 20 * decades)
 
 
 def correlation(a: np.ndarray, b: np.ndarray, half_m: float, wrap_m: float | None) -> np.ndarray:

@@ -1,0 +1,101 @@
+"""What a CPU that gets raw pilots makes of them: channel estimates, and a combiner."""
+
+import numpy as np
+
+from cfsim.detection.algebra import pack_hermitian, unpack_hermitian
+from cfsim.detection.bounds import Toolkit
+from cfsim.detection.central import CentralCombiner, CentralCombining
+from cfsim.detection.estimation import PHASE_AWARE, Estimator
+from cfsim.detection.local import Combiner
+from cfsim.detection.partial import PartialCombiner
+from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.routes import Down
+from cfsim.protocols.views import ApView, CpuView
+from cfsim.radio.channel import despread
+from cfsim.radio.uplink import Uplink
+
+Tools = tuple[Estimator, CentralCombiner | PartialCombiner]
+
+
+def report(ap: ApView, toolkit: Toolkit) -> Payload:
+    """An AP's statistics: R, and its lines of sight if the estimator uses them."""
+    n, h_bar = ap.antennas, toolkit.uplink.drop.h_bar
+    in_sight = (
+        [] if h_bar is None or toolkit.estimator_kind != PHASE_AWARE else [h_bar[ap.index, :n]]
+    )
+    return Payload(pack_hermitian(ap.R[:, :n, :n]), *in_sight)
+
+
+def antenna_power(uplink: Uplink, kind: str, R: np.ndarray) -> np.ndarray:
+    """(L, N): the mean power of the "pilot" or the "data" samples."""
+    power = uplink.pilot_power_mw if kind == "pilot" else uplink.power_mw
+    return np.einsum("k,lkaa->la", power, R).real + 1
+
+
+class Centre:
+    """It is made from the APs' reports. Its arrays have a row for each of those `aps`."""
+
+    def __init__(
+        self, cpu: CpuView, reports: dict[int, Payload], toolkit: Toolkit, kind: Combiner
+    ) -> None:
+        self.cpu, self.toolkit, self.uplink, self.kind = cpu, toolkit, toolkit.uplink, kind
+        self.aps, self.N, K = sorted(reports), self.uplink.drop.antennas, self.uplink.drop.ues
+        self.R = np.zeros((len(self.aps), K, self.N, self.N), complex)
+        for R, ap in zip(self.R, self.aps):
+            n = reports[ap][0].shape[-1]
+            R[:, :n, :n] = unpack_hermitian(reports[ap][0])
+        in_sight = {ap: own[1] for ap, own in reports.items() if len(own) > 1}
+        self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
+        self._usual: dict[Down, Tools] = {}
+
+    def stacked(
+        self, rows: dict[int, np.ndarray], width: int, kind: type = np.complex64
+    ) -> np.ndarray:
+        """(L N, width), from each AP's rows. Missing APs and absent antennas are zeros."""
+        stack: np.ndarray = np.zeros((len(self.aps), self.N, width), kind)
+        for place, ap in enumerate(self.aps):
+            if (own := rows.get(ap)) is not None:
+                stack[place, : len(own)] = own
+        return stack.reshape(-1, width)
+
+    def combine(
+        self, pilots: dict[int, Payload], data: dict[int, Payload]
+    ) -> tuple[CentralCombiner | PartialCombiner, CentralCombining]:
+        """An AP without pilots gets estimates of zero, which takes it out of every combiner."""
+        if self.cpu.agc:  # each message tells its own scales, and so this very block's codec noise
+            estimator, combiner = self._tools(self._noise(pilots), self._noise(data))
+        else:
+            estimator, combiner = self._usual_tools()
+        tau_p, phase = self.uplink.tau_p, self.cpu.told.phase
+        z = despread(self.stacked({ap: own.arrays[0] for ap, own in pilots.items()}, tau_p))
+        if phase is not None:
+            phase = phase[self.aps] * np.array([ap in pilots for ap in self.aps])[:, None]
+        return combiner, combiner(*estimator(z.reshape(-1, self.N, tau_p), phase))
+
+    def _noise(self, payloads: dict[int, Payload]) -> np.ndarray:
+        added = {ap: own.noise[0] for ap, own in payloads.items() if own.noise is not None}
+        return 1 + self.stacked(added, 1, float).reshape(-1, self.N)
+
+    def _usual_tools(self) -> Tools:
+        """New routes may lead through other codecs, with other noise."""
+        down = self.cpu.told.down
+        if down not in self._usual:
+            pilot_noise, data_noise = (
+                1
+                + self.cpu.codec_noise(kind)[self.aps, None]
+                * antenna_power(self.uplink, kind, self.R)
+                for kind in ("pilot", "data")
+            )
+            self._usual = {down: self._tools(pilot_noise, data_noise)}  # they are large: keep one
+        return self._usual[down]
+
+    def _tools(self, pilot_noise: np.ndarray, data_noise: np.ndarray) -> Tools:
+        toolkit, cpu = self.toolkit, self.cpu
+        estimator = Estimator(
+            self.uplink, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
+        )
+        if self.kind == "pmmse":
+            return estimator, PartialCombiner(estimator, cpu.serves[self.aps], toolkit.neighbours)
+        # UEs of other CPUs come last, as this one cannot cancel them.
+        order = toolkit.sic_order[np.argsort(~np.isin(toolkit.sic_order, cpu.ues), kind="stable")]
+        return estimator, CentralCombiner(estimator, self.kind, order)

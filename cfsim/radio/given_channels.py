@@ -1,0 +1,93 @@
+"""Channels that a user gives, from a ray tracer or a measurement. They are read in pieces."""
+
+import copy
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from cfsim.errors import InputError
+
+AXES = ("block", "ap", "antenna", "ue")
+PIECE_ENTRIES = 2_000_000
+
+
+class Source(Protocol):
+    """An array, or a file that can be sliced like one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, index: Any, /) -> np.ndarray: ...
+
+
+class GivenChannels:
+    """`axes` names those of the source. Several called "block" are flattened, the last fastest."""
+
+    def __init__(self, source: Source, axes: Sequence[str] = AXES) -> None:
+        self.source, self.axes, self.scale = source, list(axes), 1.0
+        self.shape = tuple(
+            math.prod(size for size, name in zip(source.shape, axes) if name == wanted)
+            for wanted in AXES
+        )
+        self.piece = max(PIECE_ENTRIES // math.prod(self.shape[1:]), 1)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def survey(self) -> "GivenChannels":
+        """Go through them once: to check them, for their mean outer products, and for a digest."""
+        blocks, L, N, K = self.shape
+        self.outer, self.checksum, self.has_phases = np.zeros((L, K, N, N), complex), 0, False
+        for start in range(0, blocks, self.piece):
+            with np.errstate(over="ignore", invalid="ignore"):
+                h = self.read(start, min(start + self.piece, blocks))
+            if not np.isfinite(h).all():
+                block, ap, antenna, ue = np.argwhere(~np.isfinite(h))[0]
+                raise InputError(
+                    f"the channel of AP {ap}, antenna {antenna} and UE {ue} is NaN or infinite in "
+                    f"block {start + block} (all counted from 0). For no signal, use 0"
+                )
+            self.checksum = zlib.crc32(h.data, self.checksum)
+            self.has_phases = self.has_phases or bool(h.imag.any())
+            by_pair = h.transpose(1, 3, 2, 0).astype(complex, order="C")
+            self.outer += by_pair @ by_pair.conj().swapaxes(2, 3) / blocks
+        return self
+
+    def scaled(self, factor: float) -> "GivenChannels":
+        other = copy.copy(self)
+        other.scale, other.outer = self.scale * factor, self.outer * factor**2
+        return other
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """(blocks, L, N, K), in single precision."""
+        shape = self.source.shape
+        places = [i for i, name in enumerate(self.axes) if name == "block" and shape[i] > 1]
+        h = np.empty((stop - start, *self.shape[1:]), np.complex64)
+        block = start
+        while block < stop:  # a run along the last axis of blocks at a time
+            index = [slice(None)] * len(shape)
+            count = 1
+            for place, at in zip(places, np.unravel_index(block, [shape[i] for i in places])):
+                count = min(shape[place] - int(at), stop - block) if place == places[-1] else 1
+                index[place] = slice(int(at), int(at) + count)
+            order = np.argsort([AXES.index(name) for name in self.axes], kind="stable")
+            run = self.source[tuple(index)].transpose(order)
+            h[block - start :][:count] = run.reshape(count, *self.shape[1:])
+            block += count
+        h *= np.float32(self.scale)
+        return h
+
+    def batches(self, first: int, size: int) -> Iterator[np.ndarray]:
+        """From the block `first` on, and again from the start, without end."""
+        held, start = np.empty((0, *self.shape[1:]), np.complex64), first % len(self)
+        whole = self.read(0, len(self)) if len(self) <= self.piece else None
+        while True:
+            while len(held) < size:
+                stop = min(start + self.piece, len(self))
+                more = self.read(start, stop) if whole is None else whole[start:]
+                held, start = np.concatenate([held, more]), stop % len(self)
+            yield held[:size]
+            held = held[size:]

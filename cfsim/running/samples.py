@@ -1,0 +1,74 @@
+"""The signals that a run sees, for debugging an algorithm or training one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cfsim.detection.bounds import Toolkit
+from cfsim.errors import InputError
+from cfsim.network.broadcast import Broadcast
+from cfsim.radio.drop import Drop
+from cfsim.running.shipping import PLUGINS, copier
+from cfsim.scenario.prepare import prepare
+from cfsim.scenario.scenario import Scenario
+from cfsim.settings import check_size
+
+MAX_SAMPLES = 250_000_000  # 2 GB
+
+
+@dataclass(frozen=True, repr=False)
+class Samples:
+    """In each block y = h @ s plus noise of power 1. The symbols have the powers `power_mw`."""
+
+    drop: Drop
+    pilot: np.ndarray  # (K,): each UE's pilot, from 0
+    power_mw: np.ndarray  # (K,)
+    h: np.ndarray  # (blocks, L, N, K)
+    h_hat: np.ndarray  # the same shape, from the scenario's estimator
+    y: np.ndarray  # (blocks, L, N, tau_d)
+    s: np.ndarray  # (blocks, K, tau_d)
+
+    def __repr__(self) -> str:
+        shapes = (f"{name} {getattr(self, name).shape}" for name in ("h", "h_hat", "y", "s"))
+        return f"<Samples: {', '.join(shapes)}>"
+
+
+def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Samples:
+    """The very channels, estimates, samples and symbols that a run sees.
+
+    The answer has the `drop`, each UE's `pilot` and `power_mw`, the channels
+    `h` and their estimates `h_hat` (blocks, L, N, K), the received data `y`
+    (blocks, L, N, tau_d) and the sent symbols `s` (blocks, K, tau_d).
+
+    Args:
+        scenario: as for `run`.
+        drop: which of its drops, from 0.
+        blocks: how many, from the first. None means the scenario's.
+
+    Example:
+        >>> from cfsim import Area, Scenario, samples
+        >>> area = Area(aps=3, antennas=4, ues=2, side_m=100)
+        >>> samples(Scenario(deployment=area), blocks=5).h.shape
+        (5, 3, 4, 2)
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a Scenario, but got {scenario!r:.60}")
+    if not isinstance(drop, int | np.integer) or not 0 <= drop < scenario.drops:
+        raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
+    scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
+    scenario = copier(scenario, *PLUGINS)()  # a plug-in's state is left as a run would find it
+    with threadpool_limits(1):
+        prepared = prepare(scenario, int(drop), bounds_only=True)
+        uplink, n = prepared.uplink, scenario.blocks
+        L, N, K, tau_d = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues, uplink.tau_d
+        what = "the number of samples, which fewer blocks would lower,"
+        check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
+        shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
+        h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
+        broadcast = Broadcast(Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
+        for aired in broadcast.batches(n):
+            own = slice(aired.blocks.start, aired.blocks.stop)
+            h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
+            y[own] = [broadcast.air.heard[block].y for block in aired.blocks]
+    return Samples(uplink.drop, uplink.pilot.copy(), uplink.power_mw.copy(), h, h_hat, y, s)
