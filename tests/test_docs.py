@@ -36,6 +36,13 @@ def test_the_page_of_commands(command, tmp_path, no_plots):
     assert (tmp_path / "load.pdf").exists()
 
 
+def test_the_page_of_sites(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (ROOT / "docs" / "sites.md").read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert 0 < names["error"] < 0.01
+
+
 def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "figure.ipynb", as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

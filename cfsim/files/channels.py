@@ -131,7 +131,7 @@ def _open(file: Path, variable: str | None, dimensions: int) -> np.ndarray | Sli
             held = ", ".join(list(variables.shapes)[:30]) or "nothing"
             raise InputError(f"say which array has the channels, with variable=. It holds: {held}")
         source = sliced(file, found[0]) or variables.read(found[0])
-    if not math.prod(source.shape) or source.dtype.kind not in "iufc":
+    if not source.shape or not math.prod(source.shape) or source.dtype.kind not in "iufc":
         raise InputError(f"it must hold complex numbers, but is {source.dtype} {source.shape}")
     if source.dtype.kind != "c":
         raise InputError(REAL)

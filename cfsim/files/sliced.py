@@ -12,6 +12,8 @@ import numpy as np
 
 from cfsim.errors import InputError
 
+SLAB_BYTES = 100_000_000
+
 
 class SlicedFile:
     shape: tuple[int, ...]
@@ -52,10 +54,20 @@ class Npy(SlicedFile):
             raise InputError(f"it is truncated: it has {self.size:,} bytes of {whole:,}")
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
-        # Mapped anew each time, so that what has been read does not stay in this process.
+        if self.by_column:
+            return self._read(self.shape[::-1], index[::-1]).T
+        return self._read(self.shape, index)
+
+    def _read(self, shape: tuple[int, ...], index: tuple[slice, ...]) -> np.ndarray:
+        """A slice may touch pages all over the file. So a slab is mapped at a time, and let go."""
+        start, stop, _ = index[0].indices(shape[0])
+        rows = max(SLAB_BYTES * shape[0] // self.size, 1)
+        slabs = []
         with self._unchanged():
-            shape, order = self.shape, "F" if self.by_column else "C"
-            return np.memmap(self.file, self.dtype, "r", self.offset, shape, order)[index]  # type: ignore[call-overload]
+            for first in range(start, stop, rows):
+                mapped = np.memmap(self.file, self.dtype, "r", self.offset, shape)
+                slabs.append(np.array(mapped[(slice(first, min(first + rows, stop)), *index[1:])]))
+        return np.concatenate(slabs)
 
 
 class Hdf5(SlicedFile):

@@ -65,6 +65,7 @@ SAVERS = {
 @pytest.mark.parametrize("name", SAVERS)
 def test_each_format_is_used_in_order_and_again_from_the_start(name, tmp_path, monkeypatch):
     monkeypatch.setattr("cfsim.files.channels.SMALL_ENTRIES", 0)
+    monkeypatch.setattr("cfsim.files.sliced.SLAB_BYTES", 2000)
     monkeypatch.setattr(given_channels, "PIECE_ENTRIES", 3 * 24)
     SAVERS[name](tmp_path / name, RAW)
     site = load_channels(tmp_path / name)
