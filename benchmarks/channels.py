@@ -28,7 +28,7 @@ def channels() -> Iterator[Row]:
         arguments = Path(folder, "large.py"), "--out", Path(folder, "out"), "--trace", "none"
         done = child("-m", "cfsim", "run", *arguments)
     detail = f"{blocks} blocks in {done.seconds:.0f} s"
-    yield Row("all of a 2 GB .npy, peak memory with mapped pages", done.megabytes, 1000, "MB", detail)
+    yield Row("all of a 2 GB .npy, peak memory", done.megabytes, 1000, "MB", detail)
 
 
 def _write_channels(path: Path, size: float) -> int:

@@ -25,6 +25,7 @@ from .protocols.protocol import Protocol as Protocol
 from .protocols.receivers import Receiver as Receiver
 from .radio.area import Area as Area
 from .radio.drop import Drop as Drop
+from .radio.frame import Nr as Nr
 from .radio.power import Fractional as Fractional
 from .radio.power import MaxMin as MaxMin
 from .running.runner import run as run

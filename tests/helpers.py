@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from cfsim import Area, Scenario, load_scenario
+from cfsim import Area, Nr, Scenario, load_scenario
 from cfsim.radio.channel import Channel, superpose
 from cfsim.radio.drop import Drop
 from cfsim.radio.pilots import clusters
@@ -58,6 +58,13 @@ def small(**options):
         "training_blocks": 30,
     }
     return Scenario(**defaults | options)
+
+
+def nr(prbs=3, slots=4, pilot_symbols=1, **options):
+    """The same site under the NR clock."""
+    frame = Nr(prbs=prbs, pilot_symbols=pilot_symbols)
+    defaults = {"deployment": small().deployment, "training_blocks": 30, "power_mw": 1}
+    return Scenario(frame=frame, blocks=prbs * slots, **defaults | options)
 
 
 def traced(scenario):

@@ -42,7 +42,7 @@ class Results(StoredRun, Printed):
         return run_notes.warnings(self) + run_notes.comparison(self)
 
     def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> Figure:
-        """Draw "se", "load", "latency", "map" or "clusters".
+        """Draw "se", "load", "latency", "map", "clusters" or "constellation".
 
         With a `fronthaul`, it has just that panel, and suits one column.
         """

@@ -48,6 +48,9 @@ Resume = Annotated[bool, Option("--resume", help="Carry on with the run in --out
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Send the drops to this Dask scheduler.")
 ]
+Pcap = Annotated[
+    str | None, Option(metavar="SRC:DST", help="Capture this link's first two slots for Wireshark.")
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -67,7 +70,9 @@ def _top(
 
 @app.command()
 def init(
-    name: Annotated[str, Argument(help="stripe, star, ring, office, city or custom.")] = "stripe",
+    name: Annotated[
+        str, Argument(help="stripe, star, ring, office, oran, city or custom.")
+    ] = "stripe",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.py.")] = None,
 ) -> None:
     """Write a bundled scenario to edit."""
@@ -79,18 +84,23 @@ def init(
 def run(
     file: File, out: Out = None, drops: Drops = None, blocks: Blocks = None, seed: Seed = None,
     jobs: Jobs = None, trace: Trace = "first", bounds_only: BoundsOnly = False,
-    settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
+    settings: Set = None, resume: Resume = False, scheduler: Scheduler = None, pcap: Pcap = None,
 ) -> None:  # fmt: skip
     """Run a scenario, and compare its fronthauls and receivers."""
     command = ["run", *["--bounds-only"] * bounds_only, *["--trace", trace] * (trace != "first")]
+    command += [] if pcap is None else ["--pcap", pcap]
     scenario = _scenario(file, command, settings, drops=drops, blocks=blocks, seed=seed)
     with _folder(out, file.stem, resume) as folder:
         results = cfsim.run(
             scenario, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
-            scheduler=scheduler, progress=True,
+            scheduler=scheduler, progress=True, pcap=pcap,
         )  # fmt: skip
     print(results, end="\n\n")
     say("Results, plots and report.html are in", folder)
+    if pcap is not None and (folder / "pcap").is_dir():
+        say("The captures are in", folder / "pcap")
+    elif pcap is not None:
+        say(f"Nothing was sent on {pcap} in the first two slots, so there is no capture.")
 
 
 @app.command()

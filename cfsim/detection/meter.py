@@ -8,6 +8,8 @@ of e. With <.> the mean over a block's symbols and p their power, the SE is the 
 That rate is achievable whatever happened to x, and wrong beliefs can only lower it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -22,10 +24,29 @@ HELD_BLOCKS = 32
 PARTS = 20
 
 
+class Reading(NamedTuple):
+    """Each UE's SE in bit/s/Hz and its standard error, and the mean over UEs in each part."""
+
+    se: np.ndarray
+    stderr: np.ndarray
+    parts: np.ndarray
+
+
+def parts_of(blocks: int, together: int) -> int:
+    """Parts must be independent, so blocks that share their losses stay in one."""
+    return min(PARTS, blocks // together)
+
+
 class Meter:
-    def __init__(self, power_mw: np.ndarray, prelog: float, blocks: int) -> None:
+    """A block has `tau_d` symbols, which may come in pieces. `together` blocks share losses."""
+
+    def __init__(
+        self, power_mw: np.ndarray, prelog: float, blocks: int, tau_d: int, together: int = 1
+    ) -> None:
         self.power, self.prelog, self.blocks, self.count = power_mw, prelog, blocks, 0
-        self.parts = min(PARTS, blocks)
+        self.tau_d, self.together, self.parts = tau_d, together, parts_of(blocks, together)
+        # Of blocks that are not whole yet: for each set of beliefs, its terms and its symbols.
+        self.pieces: dict[int, dict[bytes, tuple[np.ndarray, int]]] = {}
         K = len(power_mw)
         self.held = np.zeros((HELD_BLOCKS, 3, K))
         self.unit = np.zeros(K)
@@ -37,9 +58,29 @@ class Meter:
     def add(
         self, block: int, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray
     ) -> None:
-        """One block: x and sent are (K, tau_d). A UE with no gain or no variance adds 0."""
-        meter_terms(x, gain, variance, sent, self.power, self.held[self.count % HELD_BLOCKS])
-        self.held_parts[block * self.parts // self.blocks, self.count % HELD_BLOCKS] = 1
+        """x and sent are (K, P uses), from `block` on. gain and variance are (K, P).
+
+        A UE with no gain or no variance adds 0.
+        """
+        K, P = gain.shape
+        uses, terms = x.shape[1] // P, np.zeros((3, K * P))
+        flat = x.reshape(-1, uses), gain.ravel(), variance.ravel(), sent.reshape(-1, uses)
+        meter_terms(*flat, self.power.repeat(P), terms)
+        if uses == self.tau_d:
+            self._hold(block, terms, 1.0)
+            return
+        # The bracket is linear in the last two terms, so pieces with the same beliefs add up.
+        pieces, beliefs = self.pieces.setdefault(block, {}), terms[0].tobytes()
+        total, count = pieces.get(beliefs, (0.0, 0))
+        pieces[beliefs] = total + uses * terms, count + uses
+        if sum(count for _, count in pieces.values()) == self.tau_d:
+            for total, count in self.pieces.pop(block).values():
+                for prb, own in enumerate((total / count).reshape(3, K, P).transpose(2, 0, 1)):
+                    self._hold(block + prb, own, count / self.tau_d)
+
+    def _hold(self, block: int, terms: np.ndarray, share: float) -> None:
+        self.held[self.count % HELD_BLOCKS] = terms
+        self.held_parts[block * self.parts // self.blocks, self.count % HELD_BLOCKS] = share
         self.count += 1
         if self.count % HELD_BLOCKS == 0:
             self._sum_held()
@@ -54,14 +95,11 @@ class Meter:
         bracket = np.log1p(scaled) + t * (output / (1 + scaled) - error)
         self.totals += np.tensordot(self.held_parts, bracket, 1)
         self.part_blocks += self.held_parts.sum(axis=1)
-        self.squares += np.einsum("nkt,nkt->kt", bracket, bracket)
+        self.squares += np.tensordot(self.held_parts.sum(axis=0), bracket**2, 1)
         self.held[:] = self.held_parts[:] = 0
 
-    def result(self, bursts: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each UE's SE in bit/s/Hz, its standard error, and the mean over UEs in each part.
-
-        With `bursts`, blocks are not independent, so the spread between parts counts too.
-        """
+    def result(self, bursts: bool = False) -> Reading:
+        """With `bursts`, blocks are not independent, so the spread between parts counts too."""
         self._sum_held()
         n, K = self.blocks, len(self.power)
         mean = self.totals.sum(axis=0) / n
@@ -79,12 +117,12 @@ class Meter:
             )
             by_part = curves[best] / self.part_blocks
             parts += by_part / K
-            if bursts and n > 1:
+            if (bursts or self.together > 1) and self.parts > 1:
                 between = by_part.std(ddof=1) * np.sqrt((n - 1) / self.parts)
                 deviation[ue] = max(deviation[ue], between)
         scale = self.prelog / np.log(2)
         # One block cannot tell its own spread.
-        return (
+        return Reading(
             scale * nats,
             scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan),
             scale * parts,

@@ -5,6 +5,8 @@ triangular and K x K. Stacking two such summaries and triangulating again loses 
 same step extends a stripe and joins two branches. Quantisation cannot make U^H U indefinite.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cfsim.compiled import compiled
@@ -81,16 +83,21 @@ def unpack(packed: np.ndarray) -> np.ndarray:
     return U
 
 
-def refit(summary: tuple[np.ndarray, ...], packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The b that goes with a quantised U, and the RMS of its rows: sqrt(1 + |U_i|^2).
+def refit(packed: np.ndarray, quantised: np.ndarray) -> tuple[Callable, np.ndarray]:
+    """How to make the b that goes with a quantised U, and the RMS of its rows."""
+    correction, rms = correction_for(unpack(packed), unpack(quantised))
+    return lambda b: b + correction @ b, rms
+
+
+def correction_for(U: np.ndarray, decoded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The M in b + M b, and the RMS of that sum's rows: sqrt(1 + |U_i|^2).
 
     The far end will take b for (U + D) s + n, where D is the codec's error. So the sender adds
     D s, with its own MMSE estimate of s. Only what it does not know of s is then left as noise.
     """
-    U, b, decoded = unpack(summary[0]), summary[1], unpack(packed)
-    estimator = np.linalg.solve(herm(U) @ U + np.eye(len(U)), herm(U))
-    fitted = b + ((decoded - U) @ estimator).astype(np.complex64) @ b
-    return fitted, np.sqrt(1 + abs2(decoded).sum(axis=1, keepdims=True))
+    estimator = np.linalg.solve(herm(U) @ U + np.eye(U.shape[-1]), herm(U))
+    rms = np.sqrt(1 + abs2(decoded).sum(axis=-1, keepdims=True))
+    return ((decoded - U) @ estimator).astype(np.complex64), rms
 
 
 def rewhiten(U: np.ndarray, b: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,11 @@ def estimates_are_means(drop: Drop, estimator: str | Plugin) -> bool:
     return drop.channels is None and (drop.h_bar is None or estimator == PHASE_AWARE)
 
 
-def why_no_bound(level: int, exact: bool, drop: Drop, estimator: str | Plugin) -> str | None:
+def why_no_bound(
+    level: int, exact: bool, drop: Drop, estimator: str | Plugin, qam_bits: int
+) -> str | None:
+    if qam_bits:
+        return "they are for Gaussian symbols, and QAM carries less"
     if drop.channels is not None:
         return "given channels need not be Gaussian, or independent from AP to AP"
     if level == 1 and exact and drop.h_bar is not None:

@@ -52,7 +52,7 @@ class Bundle:
             raise RuntimeError("an AP's contribution arrived twice")
         if self.merge is not None and self.aps and other.aps:
             merged = self.merge(self.parts[MERGED], other.parts[MERGED])
-            merged.coded = False
+            merged.coding = None
             self.parts[MERGED], self.unquantised, self.shrunk = merged, [MERGED], None
         else:
             # The smaller goes into the larger, which keeps a stripe's work linear in its length.
@@ -118,5 +118,5 @@ class Bundle:
         self.parts[key] = payload
         self.scalars += payload.scalars
         self.bits += payload.bits
-        if not payload.coded:
+        if payload.coding is None:
             self.unquantised.append(key)

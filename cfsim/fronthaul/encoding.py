@@ -11,16 +11,17 @@ from cfsim.fronthaul.bfp_kernel import round_trip
 from cfsim.fronthaul.clipping import OVERSHOOT_POWER, Clipping, overshoot
 from cfsim.fronthaul.codecs import Bfp, FixedPoint, full_scale, has_agc
 from cfsim.fronthaul.link import Codec
-from cfsim.fronthaul.payload import Arrays, Payload
+from cfsim.fronthaul.payload import Coding, Payload, Standing
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
 # Below this error, one clipped sample outweighs a block's rounding, so receivers allow for it.
 FINE_ERROR_POWER = 1e-4
 
-# For a payload whose second array depends on its first. Given both, and the first as it will be
-# decoded, it returns the second made to fit that, and the very RMS of each of its streams.
-Refit = Callable[[Arrays, np.ndarray], tuple[np.ndarray, np.ndarray]]
+# For a payload whose second array depends on its first. Given the first, and the first as it will
+# be decoded, it says how to fit the second to that, and the very RMS of each stream that results.
+Fit = Callable[[np.ndarray], np.ndarray]
+Refit = Callable[[np.ndarray, np.ndarray], tuple[Fit, np.ndarray]]
 
 
 class Scale:
@@ -39,17 +40,24 @@ class Coded(NamedTuple):
     noise: np.ndarray
     doubt: np.ndarray | None
     clipping: Clipping
+    rms: np.ndarray
+    carried: bool  # whether the scales are sent along
 
 
 class Encoder:
-    """Applies a codec, whose `error_power` on streams of power 1 it measures on a test signal."""
+    """Applies a codec, whose `error_power` on streams of power 1 it measures on a test signal.
 
-    def __init__(self, codec: Codec) -> None:
-        self.codec, self.limit = codec, full_scale(codec)
+    A `wideband` stream runs through many blocks, so even gain control must leave room for fading.
+    """
+
+    def __init__(self, codec: Codec, wideband: bool = False) -> None:
         self.agc = has_agc(codec)
+        if wideband and isinstance(codec, FixedPoint):
+            codec = codec.replace(agc=False)
+        self.codec, self.limit = codec, full_scale(codec)
         self.quantise = codec.quantise if type(codec) in (Bfp, FixedPoint) else self._checked
         self._bits: dict[int, int] = {}
-        probe = _test_signal(faded=not self.agc)
+        probe = _test_signal(faded=not has_agc(codec))
         self.error_power = float(np.mean(np.abs(self.quantise(probe.copy()) - probe) ** 2))
         *_, clipped = overshoot(probe.view(np.float32), _ones(len(probe)), self.limit)
         self.rounding_power = max(self.error_power - clipped / probe.size, 0)
@@ -80,26 +88,39 @@ class Encoder:
         self, payload: Payload, scales: Sequence[Scale] | None, refit: Refit | None = None
     ) -> Payload:
         """Without agreed scales, each stream's own RMS is measured and sent along."""
-        ues = payload.ues
-        coded: list[Coded] = []
-        for index, array in enumerate(payload.arrays):
-            encoder, scale = self, None
-            if index and refit is not None:
-                array, rms = refit(payload.arrays, coded[0].array)
-                encoder, scale = self.unfaded, Scale(rms, self.unfaded.error_power)
-            elif scales is not None and not self.agc:
-                scale = scales[index]
-            coded.append(encoder._encode(array, ues, scale))
+        ues, standing = payload.ues, None
+        agreed = [None] * len(payload) if scales is None or self.agc else scales
+        if refit is None:
+            coded = [self._encode(array, ues, agreed[i]) for i, array in enumerate(payload.arrays)]
+        else:
+            coded, standing = self._fitted(payload, agreed[0], refit)
         noise = [one.noise for one in coded]
         if payload.noise is not None:
             noise = [new + old for new, old in zip(noise, payload.noise)]
         sent = Payload(*[one.array for one in coded], ues=ues, noise=noise)
-        sent.coded, sent.doubt, sent.clipping = True, coded[-1].doubt, Clipping()
+        sent.coding = Coding(self.codec, [one.rms for one in coded], [one.carried for one in coded])
+        sent.standing, sent.doubt, sent.clipping = standing, coded[-1].doubt, Clipping()
         for one in coded:
             sent.scalars += one.array.nbytes / 8
             sent.bits += one.bits
             sent.clipping = sent.clipping.plus(one.clipping)
         return sent
+
+    def _fitted(
+        self, payload: Payload, scale: Scale | None, refit: Refit
+    ) -> tuple[list[Coded], Standing | None]:
+        """A first array that stands for the slot is encoded only once."""
+        kept = {} if payload.standing is None else payload.standing.derived
+        if (self, scale) in kept:
+            first, fit, own, standing = kept[self, scale]
+        else:
+            first = self._encode(payload[0], None, scale)
+            fit, rms = refit(payload[0], first.array)
+            own = Scale(rms, self.unfaded.error_power)
+            standing = payload.standing and Standing(payload.standing.scalars, first.bits)
+            kept[self, scale] = first._replace(clipping=Clipping()), fit, own, standing
+        second = self.unfaded._encode(fit(payload[1]).reshape(len(own.rms), -1), None, own)
+        return [first, second._replace(array=second.array.reshape(payload[1].shape))], standing
 
     def _encode(self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None) -> Coded:
         dtype = np.complex64 if array.dtype.kind == "c" else np.float32
@@ -107,6 +128,7 @@ class Encoder:
         parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
         samples = (parts.shape[1] + 1) // 2
         bits = rows * self.stream_bits(samples)
+        carried = scale is None
         if scale is None:
             power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
             scale, bits = Scale(np.sqrt(power), self.error_power), bits + SCALE_BITS * rows
@@ -121,7 +143,8 @@ class Encoder:
             doubt = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
             noise = noise + doubt
         clipping = Clipping(clipped, error, self.rounding_power * parts.size / 2)
-        return Coded(decoded.view(dtype).reshape(array.shape), bits, noise, doubt, clipping)
+        decoded = decoded.view(dtype).reshape(array.shape)
+        return Coded(decoded, bits, noise, doubt, clipping, rms, carried)
 
     def _round_trip(
         self, parts: np.ndarray, rms: np.ndarray

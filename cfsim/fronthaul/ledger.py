@@ -15,10 +15,11 @@ KINDS = ("pilot", "data", "estimate", "statistics", "weights")
 PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS = range(5)
 STATUSES = ("delivered", "late", "lost", "dropped", "outage", "expired")
 DELIVERED, LATE, LOST, DROPPED, OUTAGE, EXPIRED = range(6)
-SETUP_BLOCK, NEVER = -1, math.nan
+SETUP_BLOCK, NEVER, NO_SYMBOL = -1, math.nan, math.nan
 
 FIELDS = (
-    "link", "block", "kind", "scalars", "bits", "t_queued_s", "t_sent_s", "t_arrived_s", "status",
+    "link", "block", "kind", "scalars", "bits", "t_queued_s", "t_sent_s", "t_arrived_s",
+    "symbol", "status",
 )  # fmt: skip
 COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late", "expired")
 FLUSH_ROWS = 20_000

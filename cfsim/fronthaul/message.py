@@ -28,7 +28,18 @@ class Message(simpy.Event):
     It is an event, so that a link can schedule it as its own arrival and spare making another.
     """
 
-    __slots__ = ("_ok", "callbacks", "content", "kind", "route", "row", "tail_s", "tile")
+    __slots__ = (
+        "_ok",
+        "callbacks",
+        "content",
+        "expected",
+        "kind",
+        "route",
+        "row",
+        "tail_s",
+        "tile",
+    )
+    expected: int  # once it is sent: a bit mask of the APs that the far end expects in it
     row: bytes  # its line in the ledger
 
     def __init__(self, tile: Tile, kind: int, content: Bundle, route: Route | None = None) -> None:

@@ -19,13 +19,13 @@ class Needs:
         self.starts: list[int] = []
         self.blocks: Counter[Hashable] = Counter()
         self.counted: dict[Hashable, Counter[Flow]] = defaultdict(Counter)
-        self.whole: dict[Hashable, Counter[Flow]] = {}
+        self.whole: dict[Hashable, dict[Flow, float]] = {}
 
-    def add_block(self, block: int, period: Hashable) -> None:
+    def add_blocks(self, first: int, count: int, period: Hashable) -> None:
         if not self.periods or period != self.periods[-1]:
             self.periods.append(period)
-            self.starts.append(block)
-        self.blocks[period] += 1
+            self.starts.append(first)
+        self.blocks[period] += count
 
     def count(
         self, block: np.ndarray, link: np.ndarray, kind: np.ndarray, bits: np.ndarray
@@ -46,9 +46,9 @@ class Needs:
             lambda: defaultdict(dict)
         )
         for period, blocks in self.blocks.items():
-            counted, whole = self.counted[period], self.whole.get(period, Counter())
+            counted, whole = self.counted[period], self.whole.get(period, {})
             for flow in counted.keys() | whole.keys():
-                by_link[flow[0]][period][flow] = max(counted[flow] / blocks, whole[flow])
+                by_link[flow[0]][period][flow] = max(counted[flow] / blocks, whole.get(flow, 0))
         most: dict[Flow, float] = {}
         for periods in by_link.values():
             most |= max(periods.values(), key=lambda flows: sum(flows.values()))

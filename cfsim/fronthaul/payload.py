@@ -2,12 +2,33 @@
 
 from __future__ import annotations  # so that help() prints the types as they are written
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from cfsim.fronthaul.clipping import Clipping
 
 Arrays = tuple[np.ndarray, ...]
 SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is half a scalar
+
+
+class Standing:
+    """Marks a payload's first array as the same in each symbol of a slot, and gives its size.
+
+    A link carries it once. Whatever is worked out from it alone is kept in `derived`.
+    """
+
+    def __init__(self, scalars: float, bits: int | None = None) -> None:
+        self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars) if bits is None else bits
+        self.derived: dict[object, Any] = {}
+
+
+class Coding(NamedTuple):
+    """How a payload was encoded: each array's scales, and whether they travel with it."""
+
+    codec: object
+    rms: list[np.ndarray]
+    carried: list[bool]
 
 
 class Payload:
@@ -29,7 +50,9 @@ class Payload:
         (2, (2, 190))
     """
 
-    __slots__ = ("arrays", "bits", "clipping", "coded", "doubt", "noise", "scalars", "ues")
+    __slots__ = (
+        "arrays", "bits", "clipping", "coding", "doubt", "noise", "scalars", "standing", "ues",
+    )  # fmt: skip
     clipping: Clipping  # once a codec has made it
 
     def __init__(
@@ -44,7 +67,8 @@ class Payload:
         # Set when it is made ready for a link: by `plain`, or by a codec.
         self.scalars = 0.0
         self.bits = 0
-        self.coded = False
+        self.coding: Coding | None = None
+        self.standing: Standing | None = None
         self.doubt: np.ndarray | None = None  # the last array's noise from rare clipped samples
 
     def __getitem__(self, index: int) -> np.ndarray:
@@ -71,6 +95,7 @@ class Payload:
 
     def cut(self, wanted: np.ndarray) -> Payload | None:
         """A copy with only the rows of the `wanted` UEs, in the same encoding."""
+        coding = self.coding
         if self.ues is None:
             part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
         else:
@@ -80,7 +105,8 @@ class Payload:
                 return None
             noise = self.noise and [variance[keep] for variance in self.noise]
             part = Payload(*(a[keep] for a in self.arrays), ues=self.ues[keep], noise=noise)
-        part.coded = self.coded
+            coding = coding and coding._replace(rms=[rms[keep] for rms in coding.rms])
+        part.coding, part.standing = coding, self.standing
         part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
         return part
 
@@ -106,7 +132,7 @@ class Deferred(Payload):
     def __init__(self, inputs: list[Arrays], scalars: float, ues: np.ndarray | None = None) -> None:
         self.inputs, self.ues = inputs, ues
         self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
-        self.coded, self.noise, self.doubt = False, None, None
+        self.coding = self.noise = self.doubt = self.standing = None
 
     def work_out(self) -> Arrays:
         """The arrays, in single precision."""

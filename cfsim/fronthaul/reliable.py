@@ -6,7 +6,7 @@ import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Faults
-from cfsim.fronthaul.ledger import DELIVERED, LOST, NEVER, ROW, SETUP_BLOCK, Ledger
+from cfsim.fronthaul.ledger import DELIVERED, LOST, NEVER, NO_SYMBOL, ROW, SETUP_BLOCK, Ledger
 from cfsim.fronthaul.link import Direction
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.timing import Timing
@@ -39,9 +39,9 @@ class ReliableWire(Timing):
             if not self.faults.loses():
                 flight_s = self.delay_s + self.faults.jitter()
                 yield self.env.timeout(self.free_at_s + flight_s - queued_s)
-                self.record(ROW.pack(*row, max(self.env.now, start_s), DELIVERED))
+                self.record(ROW.pack(*row, max(self.env.now, start_s), NO_SYMBOL, DELIVERED))
                 return
-            self.record(ROW.pack(*row, NEVER, LOST))
+            self.record(ROW.pack(*row, NEVER, NO_SYMBOL, LOST))
             round_trip_s = 2 * self.delay_s + self.faults.jitter_s
             yield self.env.timeout(self.free_at_s + round_trip_s - queued_s)
         raise InputError(

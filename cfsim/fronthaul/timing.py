@@ -1,6 +1,23 @@
 """How long bits take on one direction of a link."""
 
+from typing import NamedTuple
+
 from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.payload import Standing
+
+
+class Size(NamedTuple):
+    """Of a message's content. A pipelined node needs the `lead` bits before it can start."""
+
+    bits: int
+    lead: int
+    scalars: float
+    standing: Standing | None = None  # the part of it that the far end keeps for the slot
+
+    def without_standing(self) -> "Size":
+        if self.standing is None:
+            return self
+        return Size(self.bits - self.standing.bits, 0, self.scalars - self.standing.scalars)
 
 
 class Timing:
@@ -22,6 +39,10 @@ class Timing:
     def wire_bits(self, bits: int) -> int:
         framing = self.link.framing
         return bits if framing is None else framing.wire_bits(bits, self.aps)
+
+    def framed(self, size: Size) -> int:
+        """The bits that a message takes on the wire."""
+        return size.bits and self.wire_bits(size.bits)
 
     def pipeline(self, start_s: float, bits: int, lead: int, tail_s: float) -> tuple[float, float]:
         """When the far end can begin, less the delay, and when the last bit leaves.

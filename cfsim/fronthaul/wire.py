@@ -30,12 +30,27 @@ Receive = Callable[[Message, str], bool]
 LONG_QUEUE_MESSAGES = 16
 
 
-class Flight(NamedTuple):
-    """A message's bits on the wire, when the far end can start on it, and when it has all."""
+class Parcel(NamedTuple):
+    """A message as it goes on the wire. A pipelined node needs the `lead` bits before it starts."""
 
+    scalars: float
     bits: int
+    lead: int
+    with_standing: bool = False  # whether it holds the arrays that stand for the slot
+    with_list: bool = True  # whether it lists its contributors
+
+
+class Flight(NamedTuple):
+    """When the far end can start on a parcel, and when it has all of it."""
+
+    parcel: Parcel
     usable_s: float
     arrived_s: float
+
+
+# It is shown each message that is put on a framed wire: when its first bit arrives and its last,
+# or None if it is lost.
+Tap = Callable[[Message, Parcel, tuple[float, float] | None], None]
 
 
 class Wire(Timing):
@@ -43,7 +58,7 @@ class Wire(Timing):
 
     __slots__ = (
         "coded", "down", "env", "faultless", "faults", "free_at_s", "held_scalars", "index",
-        "ledger", "on_arrival", "receive", "rows", "silent", "under_way",
+        "ledger", "on_arrival", "receive", "rows", "silent", "tap", "under_way",
     )  # fmt: skip
 
     def __init__(
@@ -69,6 +84,7 @@ class Wire(Timing):
             link.loss or link.jitter_s or link.framing or link.buffer_bits is not None
             or down or cut_through
         )  # fmt: skip
+        self.tap: Tap | None = None
         self.free_at_s = 0.0
         self.under_way, self.held_scalars = 0, 0.0  # the messages that have not arrived yet
         self.on_arrival = cast(EventCallbacks, [self._arrive])
@@ -82,17 +98,17 @@ class Wire(Timing):
         ready_s = now_s + processing_s
         start_s = self.free_at_s if self.free_at_s > ready_s else ready_s
         if self.faultless and gate is None and not message.tail_s:  # the fast path, of most runs
-            bits = content.bits
+            scalars, bits = content.scalars, content.bits
             self.free_at_s = start_s + bits * self.bit_s
             usable_s = arrived_s = self.free_at_s + self.delay_s
         elif flight := self._transmit(message, gate, ready_s, start_s):
-            bits, usable_s, arrived_s = flight
+            (scalars, bits, *_), usable_s, arrived_s = flight
         else:
             return
         late = arrived_s > tile.expires_s
         message.row = ROW.pack(
-            self.index, tile.block, message.kind, content.scalars, bits,
-            ready_s, start_s, arrived_s, LATE if late else DELIVERED,
+            self.index, tile.block, message.kind, scalars, bits,
+            ready_s, start_s, arrived_s, tile.symbol, LATE if late else DELIVERED,
         )  # fmt: skip
         if late:
             self.rows += message.row  # nobody will want it, so it need not wait in memory
@@ -115,27 +131,42 @@ class Wire(Timing):
         if overlaps(self.silent, ready_s, ready_s):
             self._notify(message, ready_s - now_s)
             return None
-        bits = self.wire_bits(message.content.bits)
+        parcel = self._pack(message)
         tail_s = message.tail_s + ready_s - now_s if message.tail_s else 0.0
-        lead = message.content.lead_bits() if self.cut_through else 0
-        head_s, end_s = self.pipeline(start_s, bits, lead, tail_s)
+        head_s, end_s = self.pipeline(start_s, parcel.bits, parcel.lead, tail_s)
         if gate and not gate.lets_through(message.tile, start_s - ready_s, head_s + self.delay_s):
-            self._record_loss(message, bits, ready_s, NEVER, EXPIRED)
+            self._record_loss(message, self._unsent(message, parcel), ready_s, NEVER, EXPIRED)
             return None
-        if self._overflows(bits, start_s - ready_s):
-            self._record_loss(message, bits, ready_s, NEVER, DROPPED)
+        if self._overflows(parcel.bits, start_s - ready_s):
+            self._record_loss(message, self._unsent(message, parcel), ready_s, NEVER, DROPPED)
             self._notify(message, ready_s - now_s)
             return None
         self.free_at_s = end_s
         flight_s = self.delay_s + self.faults.jitter()
         arrived_s = self.free_at_s + flight_s
         lost, out = self.faults.loses(), overlaps(self.down, start_s, arrived_s)
-        if lost or out:
-            self._record_loss(message, bits, ready_s, start_s, OUTAGE if out else LOST)
+        delivered = self._is_of_use(message, parcel, not (lost or out))
+        if self.tap is not None:
+            self.tap(message, parcel, (start_s + flight_s, arrived_s) if delivered else None)
+        if not delivered:
+            self._record_loss(message, parcel, ready_s, start_s, OUTAGE if out else LOST)
             self._notify(message, self.free_at_s - now_s)
             return None
         message.tail_s = arrived_s if self.cut_through else 0.0
-        return Flight(bits, head_s + flight_s, arrived_s)
+        return Flight(parcel, head_s + flight_s, arrived_s)
+
+    def _pack(self, message: Message) -> Parcel:
+        content = message.content
+        lead = content.lead_bits() if self.cut_through else 0
+        return Parcel(content.scalars, self.wire_bits(content.bits), lead)
+
+    def _unsent(self, message: Message, parcel: Parcel) -> Parcel:
+        """What a parcel that never leaves counts as."""
+        return parcel
+
+    def _is_of_use(self, message: Message, parcel: Parcel, arrives: bool) -> bool:
+        """Of a parcel that has been sent."""
+        return arrives
 
     def _overflows(self, bits: int, wait_s: float) -> bool:
         """A full buffer drops the newcomer. An idle link takes a message of any size."""
@@ -153,10 +184,10 @@ class Wire(Timing):
             self.rows += ROW.pack(*ROW.unpack(message.row)[:-1], LATE)
 
     def _record_loss(
-        self, message: Message, bits: int, ready_s: float, start_s: float, status: int
+        self, message: Message, parcel: Parcel, ready_s: float, start_s: float, status: int
     ) -> None:
-        what = self.index, message.tile.block, message.kind, message.content.scalars, bits
-        self.rows += ROW.pack(*what, ready_s, start_s, NEVER, status)
+        what = self.index, message.tile.block, message.kind, parcel.scalars, parcel.bits
+        self.rows += ROW.pack(*what, ready_s, start_s, NEVER, message.tile.symbol, status)
 
     def _notify(self, message: Message, after_s: float) -> None:
         """With no deadline, the far end learns of a loss when the message would have come."""

@@ -14,10 +14,9 @@ from operator import or_
 from cfsim.fronthaul.message import Route
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.roles import Role
-from cfsim.network.timetable import Times, Timetable
+from cfsim.network.timetable import FULL, Times, Timetable, latest_s
 
-FULL = 1 + 1e-9  # a link that is offered exactly its rate keeps up
-ROUNDING = 1 + 1e-12  # and a message that is exactly on time is in time
+ROUNDING = 1 + 1e-12  # a message that is exactly on time is in time
 
 
 class Branch:
@@ -54,15 +53,15 @@ class Branch:
         for wire, role in zip(self.wires, self.roles):
             one_ap = self.own[wire.src] or role.aps & -role.aps
             hop = self.timetable.cross(wire, one_ap, self.timetable.heard, worst=True)
-            reach_s[wire.src] = reach_s[wire.dst] + hop["data"][1]
+            reach_s[wire.src] = reach_s[wire.dst] + latest_s(hop)
         nodes = sorted(self.own, key=reach_s.__getitem__)
         return [self.own[node] for node in nodes if self.own[node] & self.aps]
 
     def keep_those_in_time(self, due_s: float, deadline_s: float) -> None:
         """The nearest AP is kept even if only a lucky message meets the deadline."""
         nearest = self.nearest_first()
-        self.aps = _most(nearest, lambda aps: self.arrival(aps)["data"][1] <= due_s * ROUNDING)
-        if nearest and self.arrival(nearest[0], worst=False)["data"][1] <= deadline_s * ROUNDING:
+        self.aps = _most(nearest, lambda aps: latest_s(self.arrival(aps)) <= due_s * ROUNDING)
+        if nearest and latest_s(self.arrival(nearest[0], worst=False)) <= deadline_s * ROUNDING:
             self.aps |= nearest[0]
 
     def due_for_sharing_s(self, route: Route, others: int, deadline_s: float) -> float:
@@ -74,7 +73,7 @@ class Branch:
         due_s, sharing, shared_s = deadline_s, False, math.inf
         for aps in accumulate(self.nearest_first(), or_):
             ready = self.arrival(aps)
-            arrival_s = ready["data"][1]
+            arrival_s = latest_s(ready)
             sharing = sharing or shared_s <= min(arrival_s, deadline_s) * ROUNDING
             if arrival_s > deadline_s * ROUNDING:
                 break

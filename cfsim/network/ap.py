@@ -23,7 +23,7 @@ class Antennas:
             self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
         ):
             return False
-        self.view.hear(self.air.heard[tile.block])
+        self.view.hear(tile, self.air.hear(tile))
         return True
 
 

@@ -17,4 +17,5 @@ class Backhaul:
         for hop, need in message.route.hops.get(self.node, {}).items():
             wire, part = self.wires.between(self.node, hop), message.cut(need)
             self.coder.encode(part, wire, message.route.aps)
+            part.expected = message.route.aps & need.aps
             wire.send(part, self.processing_s, message.route.gates.get((self.node, hop)))

@@ -9,7 +9,8 @@ from cfsim.detection.estimation import Estimator
 from cfsim.detection.local import Batch
 from cfsim.network.air import Air
 from cfsim.network.clock import Clock
-from cfsim.network.ue import Ue, gaussian_symbols
+from cfsim.network.ue import Ue
+from cfsim.radio import modulation
 from cfsim.radio.channel import Channel
 from cfsim.seeds import Seeds
 
@@ -31,7 +32,8 @@ class Broadcast:
         # The UEs have a clock of their own, on which only the order matters.
         self.clock = Clock(uplink, 1.0, ("pilots", "data"))
         for index, (pilot, power_mw) in enumerate(zip(self.channel.pilots, uplink.power_mw)):
-            data = gaussian_symbols(seeds.rng(f"symbols {index}"), power_mw, uplink.tau_d)
+            rng = seeds.rng(f"symbols {index}")
+            data = modulation.symbols(rng, uplink.qam_bits, power_mw, uplink.tau_d)
             self.clock.env.process(Ue(index, self.clock, self.air, pilot, data).run())
 
     def batches(self, count: int) -> Iterator[Aired]:
@@ -40,5 +42,5 @@ class Broadcast:
             blocks = range(blocks.stop, blocks.stop + len(draw.h))
             self.air.open(blocks)
             for block in blocks:
-                self.clock.play(block)
+                self.clock.play(block, self.clock.tiles(block))
             yield Aired(blocks, draw.h, *self.air.carry(draw))

@@ -16,9 +16,13 @@ Story = Generator[simpy.Event, Tile, None]
 class Clock:
     """The paper's clock: blocks lie end to end, each with a tile of pilots and one of data.
 
-    It strikes only the `parts` that its nodes act on. It owns their SimPy environment, and runs
-    it a block at a time, since each block's samples are made just before they are needed.
+    A slot is the `width` blocks that are on the air together, which here is one. A clock strikes
+    only the `parts` that its nodes act on. It owns their SimPy environment, and runs it a slot
+    at a time, since the samples are made just before they are needed.
     """
+
+    width = 1
+    prbs = 0  # of each of its tiles
 
     def __init__(
         self,
@@ -29,28 +33,48 @@ class Clock:
     ) -> None:
         self.env = simpy.Environment()
         self.next_tile = self.env.event()
-        self.block_s, self.data_s, self.tau_p = block_s, block_s * uplink.prelog, uplink.tau_p
+        self.slot_s, self.data_s, self.tau_p = block_s, block_s * uplink.prelog, uplink.tau_p
         self.parts, self.deadline_s = parts, deadline_s
 
-    def tiles(self, block: int) -> list[Tile]:
+    def tiles(self, slot: int) -> list[Tile]:
         """Latency and the deadline count from the block's end, for its pilots too."""
-        start_s, end_s = block * self.block_s, (block + 1) * self.block_s
-        expires_s = math.inf if self.deadline_s is None else just_after(end_s + self.deadline_s)
-        tile = partial(Tile, block, block_start_s=start_s, origin_s=end_s, expires_s=expires_s)
-        pilots = None
-        if "pilots" in self.parts:
-            pilots = tile("pilots", slice(0, self.tau_p), end_s=end_s - self.data_s)
-        data = tile("data", slice(self.tau_p, None), end_s=end_s, pilots=pilots)
-        return [data] if pilots is None else [pilots, data]
+        start_s, end_s = slot * self.slot_s, (slot + 1) * self.slot_s
+        return self._whole_block(slot, start_s, end_s - self.data_s, end_s)
 
-    def play(self, block: int) -> None:
-        """Strike a block's tiles. The air never waits, so their messages may be under way still."""
-        for tile in self.tiles(block):
+    def _whole_block(
+        self,
+        block: int,
+        start_s: float,
+        pilots_end_s: float,
+        end_s: float,
+        place: int = 0,
+        symbol: float = math.nan,
+    ) -> list[Tile]:
+        """Its pilots and its data go together, or not at all."""
+        tile = partial(Tile, block, block_start_s=start_s, origin_s=end_s, symbol=symbol)
+        tile = partial(tile, expires_s=self._expiry_s(end_s))
+        data = partial(tile, "data", slice(self.tau_p, None), end_s=end_s)
+        if "pilots" not in self.parts:
+            return [data(place=place)]
+        pilots = tile("pilots", slice(0, self.tau_p), end_s=pilots_end_s, place=place)
+        return [pilots, data(pilots=(pilots,), place=place + 1, skippable=False)]
+
+    def _expiry_s(self, origin_s: float) -> float:
+        return math.inf if self.deadline_s is None else just_after(origin_s + self.deadline_s)
+
+    def _first_end_s(self, slot: int) -> float:
+        """The earliest that a tile of this slot can end."""
+        return (slot + 1) * self.slot_s - self.data_s
+
+    def play(self, slot: int, tiles: list[Tile]) -> None:
+        """Strike a slot's tiles. The air never waits, so their messages may be under way still."""
+        for tile, following in zip(tiles, [*tiles[1:], None]):
             self._run_until(tile.end_s)
             ended, self.next_tile = self.next_tile, self.env.event()
             ended.succeed(tile)
-        # Let the nodes act, up to the end of the next block's pilots.
-        self._run_until((block + 2) * self.block_s - self.data_s)
+            if following is not None and following.end_s == tile.end_s:
+                self.env.run(ended)  # or the nodes would not be back in time to hear that one
+        self._run_until(self._first_end_s(slot + 1))
 
     def waited_s(self, tile: Tile) -> float:
         """The time since a tile's origin. A timer just after the deadline counts as on it."""

@@ -18,8 +18,8 @@ from cfsim.protocols.protocol import Protocol
 
 
 class Coder:
-    def __init__(self, protocol: Protocol, duties: Duties) -> None:
-        self.protocol, self.duties = protocol, duties
+    def __init__(self, protocol: Protocol, duties: Duties, prbs: int) -> None:
+        self.protocol, self.duties, self.wideband = protocol, duties, prbs > 1
         codecs = [
             link.codec_for(kind) for link in duties.router.links for kind in ("pilot", "data")
         ]
@@ -73,5 +73,5 @@ class Coder:
     def _encoder(self, link: Link, kind: str) -> Encoder | None:
         codec = link.codec_for(kind)
         if codec is not None and id(codec) not in self._encoders:
-            self._encoders[id(codec)] = Encoder(codec)
+            self._encoders[id(codec)] = Encoder(codec, self.wideband)
         return self._encoders.get(id(codec))

@@ -41,7 +41,7 @@ class Collector:
         if role.route is not None:
             self._unshared[tile] = empty, role
             if role.share_s is not None:
-                set_timer(self.env, tile, role.share_s[tile.part], self._share)
+                set_timer(self.env, tile, role.share_s[tile.place], self._share)
         self.from_aps.expect(empty, role)
         # What its own APs send is one input of the second step, under its own name.
         cpus = self.sources | {self.name} if role.inputs else self.sources

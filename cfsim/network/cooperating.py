@@ -1,5 +1,6 @@
 """A network whose APs cooperate over the fronthaul: making its nodes, and giving them roles."""
 
+from collections.abc import Mapping
 from functools import cache, partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Down, Router
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topology import Fronthaul
-from cfsim.fronthaul.wire import Wire
+from cfsim.fronthaul.wire import Tap, Wire
 from cfsim.fronthaul.wires import Wires
 from cfsim.network.ap import Antennas, Ap
 from cfsim.network.backhaul import Backhaul
@@ -32,12 +33,21 @@ from cfsim.protocols.views import ApView, CpuView, Told
 
 class Cooperating(Network):
     def __init__(
-        self, world: World, protocol: Protocol, fronthaul: Fronthaul, router: Router, ledger: Ledger
+        self,
+        world: World,
+        protocol: Protocol,
+        fronthaul: Fronthaul,
+        router: Router,
+        ledger: Ledger,
+        taps: Mapping[tuple[str, str], Tap],
     ) -> None:
         super().__init__(world, protocol, fronthaul, router, ledger)
         self.duties = Duties(world.toolkit.uplink, router, protocol, fronthaul.cooperate)
-        self.wires = Wires(self.clock.env, router, ledger, world.seeds, fronthaul.pipelined)
-        self.coder, self.flows = Coder(protocol, self.duties), flows_of(protocol)
+        self.wires = Wires(
+            self.clock.env, router, ledger, world.seeds, fronthaul.pipelined, self.clock.prbs
+        )
+        self.wires.taps.update(taps)
+        self.coder, self.flows = Coder(protocol, self.duties, self.clock.prbs), flows_of(protocol)
         self.aps, self.cpus = self._ap_views(), self._cpu_views()
         self.relays: dict[str, Relay] = {}
         self.collectors: dict[str, Collector] = {}
@@ -100,17 +110,17 @@ class Cooperating(Network):
 
     def _told(self, tile: Tile) -> Told:
         """Of a tile that has just ended."""
-        return Told(self.down or frozenset(), self.world.air.heard[tile.block].phase)
+        return Told(self.down or frozenset(), self.world.air.hear(tile).phase)
 
     def _processing_s(self, node: str) -> float:
         """The time that a node takes to pass a message on."""
         return self.fronthaul.ap_processing_s if self.router.role[node] == "ap" else 0.0
 
-    def reroute(self, down: Down, block: int) -> None:
+    def reroute(self, down: Down, tiles: list[Tile]) -> None:
         if down not in self._roles:
             self._roles[down] = make_roles(self.duties, self.wires, down)
             if self.fronthaul.deadline_s is not None:
-                samples = rehearse(self.protocol, self.aps.values(), self.world.air.heard[block])
+                samples = rehearse(self.protocol, self.aps.values(), self.world.air, tiles)
                 timetable = self._timetable(down, samples)
                 deadlines = Deadlines(self.fronthaul.deadline_s, self._roles[down], timetable)
                 deadlines.apply(self.router.parents(down), self.duties.own)
@@ -123,9 +133,9 @@ class Cooperating(Network):
     def drain(self) -> None:
         """Messages that lacked APs understate what the links need. If any did, size whole ones."""
         super().drain()
-        if self.scorer.complete < self.world.blocks:
-            last = self.world.air.heard[self.world.blocks - 1]
-            samples = recall(self.protocol, self.aps.values(), last)
+        if self.scorer.incomplete:
+            last = self.clock.tiles(self.world.blocks // self.clock.width - 1)
+            samples = recall(self.protocol, self.aps.values(), self.world.air, last)
             for down in self._roles:
                 timetable = self._timetable(down, samples)
                 roles = make_roles(self.duties, self.wires, down)

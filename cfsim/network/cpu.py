@@ -31,32 +31,37 @@ class Cpu:
         self.view, self.scorer, self.processing_s, self.told = view, scorer, processing_s, told
 
     def run(self) -> Story:
-        """For each tile: start to gather it. Each block's detection then waits on its own."""
-        flows, pilots = flows_of(self.protocol), None
+        """For each tile: start to gather it. Each tile of data is then detected on its own."""
+        flows = flows_of(self.protocol)
+        pilots: dict[Tile, simpy.Event] = {}
         while True:
             tile = yield self.clock.next_tile
             flow = flows[tile.part]
             arrival = self.collector.gather(Message(tile, flow.kind, Bundle(flow.merge)))
             if tile.part == "pilots":
-                pilots = arrival
-            elif len(self.view.ues):  # with no UEs, it only serves the other CPUs
-                self.clock.env.process(self.detect(tile, pilots, arrival))
+                pilots[tile] = arrival
+                continue
+            pilots = {own: pilots[own] for own in tile.pilots}  # older ones are done with
+            if len(self.view.ues):  # with no UEs, it only serves the other CPUs
+                self.clock.env.process(self.detect(tile, list(pilots.values()), arrival))
 
     def detect(
-        self, tile: Tile, pilots_arrival: simpy.Event | None, data_arrival: simpy.Event
+        self, tile: Tile, pilot_arrivals: list[simpy.Event], data_arrival: simpy.Event
     ) -> Generator[simpy.Event, Bundle, None]:
         """Once all has come, or at the deadline: detect with the APs that there are."""
         told = self.told(tile)
         data = yield data_arrival
-        pilots = None if pilots_arrival is None else (yield pilots_arrival)
-        needed = self.collector.need.aps  # a bit mask, like the other sets of APs here
-        with_pilots = needed if pilots is None else pilots.aps
+        with_pilots = needed = self.collector.need.aps  # a bit mask, like all sets of APs here
+        pilots = []
+        for arrival in pilot_arrivals:
+            bundle = yield arrival
+            with_pilots &= bundle.aps
+            pilots.append(bundle.parts)
         contributors = data.usable_aps(with_pilots) & needed
         if contributors:
-            by_ap = {} if pilots is None else pilots.parts
-            self.view.receive(tile.block, contributors, by_ap, told)
+            self.view.receive(tile, contributors, pilots, told)
             # It gets the sum, or each AP's payload, and reports through `view.decode`.
             self.protocol.finish(self.view, data.received)
-        complete = data.aps & with_pilots & needed == needed
+        complete = data.aps & with_pilots == needed
         latency_s = self.clock.waited_s(tile) + self.processing_s
-        self.scorer.done(tile.block, latency_s, contributors, needed, complete)
+        self.scorer.done(tile, latency_s, contributors, needed, complete)

@@ -10,12 +10,11 @@ from collections import Counter, defaultdict
 from functools import reduce
 
 from cfsim.fronthaul.gate import Gate
-from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
-from cfsim.network.admission import FULL, ROUNDING, Branch
+from cfsim.network.admission import ROUNDING, Branch
 from cfsim.network.message_sizes import Leg
 from cfsim.network.roles import Role
-from cfsim.network.timetable import Times, Timetable, later
+from cfsim.network.timetable import FULL, Times, Timetable, later, latest_s
 
 
 class Deadlines:
@@ -23,7 +22,7 @@ class Deadlines:
 
     def __init__(self, deadline_s: float, roles: dict[str, Role], timetable: Timetable) -> None:
         self.deadline_s, self.roles, self.timetable = deadline_s, roles, timetable
-        self.last_moment = dict.fromkeys(timetable.heard, deadline_s)
+        self.last_moment = [deadline_s] * len(timetable.tiles)
 
     def apply(self, parents: dict[str, str], own: dict[str, int]) -> None:
         """`parents` lists each node after its next hop, and `own` has each AP's bit."""
@@ -64,12 +63,12 @@ class Deadlines:
         if cpu.route is not None:
             cpu.route = cpu.route._replace(aps=cpu.aps)
             ready = self._ready(branches)
-            spare_s = self.deadline_s - ready["data"][1]
+            spare_s = self.deadline_s - latest_s(ready)
             spare_s -= self.timetable.backhaul_s(cpu.route, cpu.aps, ready)
             cpu.share_s = self._waits(ready, min(spare_s, spare_s / 2))
         for branch in branches:
-            share_s = self.deadline_s if cpu.share_s is None else cpu.share_s["data"]
-            shared = branch.arrival(branch.aps)["data"][1] <= share_s * ROUNDING
+            share_s = self.deadline_s if cpu.share_s is None else max(cpu.share_s)
+            shared = latest_s(branch.arrival(branch.aps)) <= share_s * ROUNDING
             self._set_waits(branch, share_s if shared else self.deadline_s)
 
     def _ready(self, branches: list[Branch]) -> Times:
@@ -78,9 +77,9 @@ class Deadlines:
 
     def _set_waits(self, branch: Branch, end_s: float) -> None:
         """So that the branch's last message has arrived by `end_s`."""
-        worst = branch.arrival(branch.aps)["data"][1] <= end_s * ROUNDING
+        worst = latest_s(branch.arrival(branch.aps)) <= end_s * ROUNDING
         ready = self.timetable.climb(branch.roles, branch.aps, worst)
-        spare_s = max(end_s - branch.arrival(branch.aps, worst)["data"][1], 0)
+        spare_s = max(end_s - latest_s(branch.arrival(branch.aps, worst)), 0)
         height: Counter[str] = Counter()
         for wire in reversed(branch.wires):
             if wire.src in ready:
@@ -97,10 +96,14 @@ class Deadlines:
                     for node in role.inputs
                 )
 
-    def _waits(self, ready: Times, spare_s: float) -> dict[Part, float]:
-        """Tiles leave in order, so the next block's pilots must not hurry this block's data."""
-        earliest_s = ready["data"][0] - self.timetable.block_s
-        return {part: max(head_s, earliest_s) + spare_s for part, (head_s, _) in ready.items()}
+    def _waits(self, ready: Times, spare_s: float) -> list[float]:
+        """Tiles leave in order, so the wait for one must not hurry the one before it."""
+        waits_s, earliest_s = [0.0] * len(ready), -math.inf
+        for place in [*range(len(ready))] * 2:  # twice, as the first follows the slot before
+            earliest_s = max(earliest_s, ready[place][0])
+            waits_s[place] = earliest_s + spare_s
+            earliest_s -= self.timetable.steps_s[place]
+        return waits_s
 
     def _set_gates(self) -> None:
         traffic = list(self.timetable.traffic(self.roles))
@@ -125,12 +128,20 @@ class Deadlines:
         wire: Wire,
         aps: int,
         leg: Leg | None,
-        due_s: dict[Part, float] | None,
+        due_s: list[float] | None,
         overloaded: bool,
     ) -> Gate:
         """With no `due_s`, nobody waits at the far end, and it is shut."""
-        due_s = dict(due_s or dict.fromkeys(self.last_moment, -math.inf))
-        if "pilots" in due_s:  # they are of use only if the data can follow in time
-            data_s, _ = wire.pipeline(0, *self.timetable.bits(wire, aps, leg)["data"], 0)
-            due_s["pilots"] = min(due_s["pilots"], due_s["data"] - data_s)
-        return Gate(due_s, self.timetable.block_s if overloaded else math.inf)
+        timetable = self.timetable
+        due_s, sizes = (
+            list(due_s or [-math.inf] * len(timetable.tiles)),
+            timetable.bits(wire, aps, leg),
+        )
+        for tile in reversed(timetable.tiles):
+            if tile.part == "pilots":  # they are of use only if the next tile can follow in time
+                place = tile.place
+                next_s, _ = wire.pipeline(0, *sizes[place + 1], 0)
+                due_s[place] = min(
+                    due_s[place], due_s[place + 1] + timetable.steps_s[place] - next_s
+                )
+        return Gate(due_s, timetable.patience_s if overloaded else math.inf)

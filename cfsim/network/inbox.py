@@ -40,7 +40,7 @@ class Inbox:
             return
         self.open[own.tile] = Wait(own, role, len(role.inputs))
         if role.wait_s is not None:
-            set_timer(self.env, own.tile, role.wait_s[own.tile.part], self.close)
+            set_timer(self.env, own.tile, role.wait_s[own.tile.place], self.close)
 
     def take(self, message: Message, sender: str) -> bool:
         """Returns False for a message that is not waited for, or not any more."""
@@ -57,8 +57,8 @@ class Inbox:
         """Go on with what there is, unless that has been done already."""
         wait = self.open.pop(tile, None)
         if wait is not None:
-            if tile.pilots is not None and wait.role.in_order:
-                self.close(tile.pilots)  # any still to come are of APs whose data was lost
+            for pilots in tile.pilots if wait.role.in_order else ():
+                self.close(pilots)  # any still to come are of APs whose data was lost
             self.when_done(wait.message, wait.role)
 
     def _complete(self, tile: Tile) -> None:

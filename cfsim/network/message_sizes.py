@@ -10,36 +10,42 @@ import numpy as np
 from cfsim.fronthaul.bundle import Need
 from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.masks import flags_of
-from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.payload import SCALAR_BITS, Payload
 from cfsim.fronthaul.routes import Down
-from cfsim.fronthaul.tile import Part
+from cfsim.fronthaul.tile import Part, Tile
+from cfsim.fronthaul.timing import Size
 from cfsim.fronthaul.wire import Wire
 from cfsim.fronthaul.wires import Wires
+from cfsim.network.air import Air
 from cfsim.network.coding import Coder
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.protocol import Flow, Protocol, flows_of
-from cfsim.protocols.views import ApView, Heard
+from cfsim.protocols.views import ApView
 
 Samples = dict[Part, dict[int, Payload]]  # by AP
 
 
-def rehearse(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> Samples:
-    """What each AP would send of a block. A user's protocol may keep state, so a copy is asked."""
+def rehearse(protocol: Protocol, aps: Iterable[ApView], air: Air, tiles: list[Tile]) -> Samples:
+    """What each AP would send of a slot's first pilots and first data.
+
+    A user's protocol may keep state, so a copy is asked.
+    """
     flows = flows_of(Checked(protocol.inner) if isinstance(protocol, Checked) else protocol)
     samples: Samples = {part: {} for part in flows}
+    first = {tile.part: tile for tile in reversed(tiles)}
     for ap in aps:
-        ap.hear(heard)
         for part, flow in flows.items():
+            ap.hear(first[part], air.hear(first[part]))
             if (payload := flow.send(ap)) is not None:
                 samples[part][ap.index] = payload
     return samples
 
 
-def recall(protocol: Protocol, aps: Iterable[ApView], heard: Heard) -> Samples:
-    """What each AP made of a block that is over. A user's protocol never sees a block twice."""
+def recall(protocol: Protocol, aps: Iterable[ApView], air: Air, tiles: list[Tile]) -> Samples:
+    """What each AP made of a slot that is over. A user's protocol never sees a block twice."""
     if isinstance(protocol, Checked):
         return {"pilots": protocol.last_sent["send_pilots"], "data": protocol.last_sent["send"]}
-    return rehearse(protocol, aps, heard)
+    return rehearse(protocol, aps, air, tiles)
 
 
 class Leg(NamedTuple):
@@ -95,21 +101,23 @@ class MessageSizes:
                 inputs[above].append((inputs[node][0] if len(inputs[node]) == 1 else None) or own)
         self.passed_on = {node: ways[0] for node, ways in inputs.items() if len(ways) == 1}
 
-    def __call__(self, wire: Wire, aps: int, leg: Leg | None) -> tuple[int, int]:
-        """All the bits, and those that lead. A `leg` marks the backhaul."""
+    def __call__(self, wire: Wire, aps: int, leg: Leg | None) -> Size:
+        """A `leg` marks the backhaul."""
         members = np.flatnonzero(flags_of(aps, len(self.rows)) & (self.plain_bits > 0))
         if not len(members):
-            return 0, 0
+            return Size(0, 0, 0)
         on = next(filter(self.if_coded, leg.before if leg else ()), wire)
         if self.flow.merge is None:
-            return self._appended_bits(members, wire, on, leg), 0
+            scalars = self.plain_bits[members].sum() / SCALAR_BITS
+            return Size(self._appended_bits(members, wire, on, leg), 0, scalars)
         one = self.encoded(
             int(members[0]), self.passed_on.get(leg.origin if leg else wire.src) or on
         )
         if one.ues is None:
-            return one.bits, one.lead_bits()
+            return Size(one.bits, one.lead_bits(), one.scalars, one.standing)
         rows = self.rows[members].any(axis=0) & (leg.need.ues if leg else True)
-        return one.bits * int(rows.sum()) // len(one.ues), one.lead_bits()
+        kept, had = int(rows.sum()), len(one.ues)
+        return Size(one.bits * kept // had, one.lead_bits(), one.scalars * kept / had)
 
     def _appended_bits(self, aps: np.ndarray, wire: Wire, on: Wire, leg: Leg | None) -> int:
         coded = self.coded_depth[aps] >= (0 if leg else self.depth[wire.src])

@@ -43,6 +43,7 @@ class Relay:
         """The inbox calls this when all of upstream has come, or the wait is over."""
         assert role.wire is not None
         self.coder.encode(message, role.wire, role.aps)
+        message.expected = role.aps
         if role.trims and message.content.aps:
             role.wire.ledger.trimmed[role.wire.index, message.kind] += 1
         role.wire.send(message, self.processing_s, role.gate)  # to the next node's `receive`

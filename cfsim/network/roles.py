@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.message import Route
 from cfsim.fronthaul.routes import Down
-from cfsim.fronthaul.tile import Part
 from cfsim.fronthaul.wire import Wire
 from cfsim.fronthaul.wires import Wires
 from cfsim.network.duties import Duties
@@ -23,9 +22,9 @@ class Role:
     in_order: bool = False  # whether messages reach it in the order in which they were sent
     cut: bool = False  # whether its wire is known to be down, with no other way to go
 
-    # Under a deadline: see deadlines.py. Times count from a tile's origin.
-    wait_s: dict[Part, float] | None = None  # when it stops waiting
-    share_s: dict[Part, float] | None = None  # when a CPU sends on its route at the latest
+    # Under a deadline: see deadlines.py. Times are for each tile of a slot, from its origin.
+    wait_s: list[float] | None = None  # when it stops waiting
+    share_s: list[float] | None = None  # when a CPU sends on its route at the latest
     jitter_s: float = 0.0  # by how much one message may overtake another on its way here
     gate: Gate | None = None  # to its wire
     trims: bool = False  # whether it leaves out APs that are upstream

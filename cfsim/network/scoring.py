@@ -1,4 +1,4 @@
-"""Collects a network's decisions, block by block, for the meter and the latency figures."""
+"""Collects a network's decisions, tile by tile, for the meter and the latency figures."""
 
 from array import array
 from dataclasses import dataclass, field
@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfsim.detection.meter import Meter
+from cfsim.detection.qam_meter import QamMeter
 from cfsim.errors import InputError
+from cfsim.fronthaul.tile import Tile
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.protocol import Protocol
 from cfsim.radio.uplink import Uplink
@@ -16,7 +18,10 @@ from cfsim.settings import as_array
 
 
 class Decision(NamedTuple):
-    """Some UEs' estimates x = gain s + e, with the variance of e."""
+    """Some UEs' estimates x = gain s + e, with the variance of e.
+
+    The beliefs have a column for each block of the tile, or one for all.
+    """
 
     ues: np.ndarray
     x: np.ndarray
@@ -25,7 +30,7 @@ class Decision(NamedTuple):
 
 
 @dataclass
-class OpenBlock:
+class OpenTile:
     sent: np.ndarray
     waiting: int
     decisions: list[Decision] = field(default_factory=list)
@@ -37,21 +42,20 @@ class OpenBlock:
 
 
 class Scorer:
-    """A block is metered once each of the `deciders`, CPUs or APs, is done with it."""
+    """A tile of data is metered once each of the `deciders`, CPUs or APs, is done with it."""
 
-    def __init__(self, uplink: Uplink, blocks: int) -> None:
-        self.meter = Meter(uplink.power_mw, uplink.prelog, blocks)
-        self.deciders = 0
-        self.open: dict[int, OpenBlock] = {}
-        self.latencies_s, self.complete = array("d"), 0
-        self.aps_used = 0.0  # summed over the blocks
+    def __init__(self, meter: Meter | QamMeter) -> None:
+        self.meter, self.deciders = meter, 0
+        self.open: dict[Tile, OpenTile] = {}
+        self.latencies_s, self.incomplete = array("d"), 0
+        self.aps_used = 0.0  # summed over the tiles
 
-    def expect(self, block: int, sent: np.ndarray) -> None:
-        self.open[block] = OpenBlock(sent, self.deciders)
+    def expect(self, tile: Tile, sent: np.ndarray) -> None:
+        self.open[tile] = OpenTile(sent, self.deciders)
 
     def decode(
         self,
-        block: int,
+        tile: Tile,
         own: np.ndarray,
         x: np.ndarray,
         gain: np.ndarray,
@@ -63,12 +67,12 @@ class Scorer:
             ues = own
             if len(own) < len(x):
                 x, gain, variance = x[own], gain[own], variance[own]
-        self.open[block].decisions.append(Decision(ues, x, gain, variance))
-        return self.open[block].sent[ues]
+        self.open[tile].decisions.append(Decision(ues, x, gain, variance))
+        return self.open[tile].sent[ues]
 
-    def done(self, block: int, latency_s: float, used: int, needed: int, complete: bool) -> None:
+    def done(self, tile: Tile, latency_s: float, used: int, needed: int, complete: bool) -> None:
         """One decider is done. It `needed` the APs in one bit mask, and `used` those in another."""
-        entry = self.open[block]
+        entry = self.open[tile]
         entry.waiting -= 1
         entry.aps |= needed
         entry.needed += needed.bit_count()
@@ -77,10 +81,10 @@ class Scorer:
         entry.latency_s = max(entry.latency_s, latency_s)
         if entry.waiting:
             return
-        del self.open[block]
-        self.meter.add(block, *_in_order(entry), entry.sent)
+        del self.open[tile]
+        self.meter.add(tile.block, *_in_order(entry, tile.prbs or 1), entry.sent)
         self.latencies_s.append(entry.latency_s)
-        self.complete += entry.complete
+        self.incomplete += not entry.complete
         self.aps_used += entry.aps.bit_count() * entry.used / max(entry.needed, 1)
 
     def latency(self) -> dict[str, float]:
@@ -91,7 +95,7 @@ class Scorer:
             "p50_s": p50,
             "p99_s": p99,
             "max_s": most,
-            "complete": self.complete / len(latencies),
+            "complete": (len(latencies) - self.incomplete) / len(latencies),
             "aps_used": self.aps_used / len(latencies),
         }
 
@@ -99,20 +103,20 @@ class Scorer:
 class WaryScorer(Scorer):
     """For a user's protocol, whose decisions are checked first."""
 
-    def __init__(self, uplink: Uplink, blocks: int, name: str) -> None:
-        super().__init__(uplink, blocks)
+    def __init__(self, meter: Meter | QamMeter, name: str) -> None:
+        super().__init__(meter)
         self.name = name
 
     def decode(
         self,
-        block: int,
+        tile: Tile,
         own: np.ndarray,
         x: ArrayLike,
         gain: ArrayLike,
         variance: ArrayLike,
         ues: ArrayLike | None,
     ) -> np.ndarray:
-        entry, where = self.open[block], f"that the protocol {self.name} decodes"
+        entry, where = self.open[tile], f"that the protocol {self.name} decodes"
         K, symbols = entry.sent.shape
         ues = np.arange(K) if ues is None else ues
         ues = as_array(f"the ues {where}", ues, (np.size(ues),), int)
@@ -126,23 +130,32 @@ class WaryScorer(Scorer):
         if len(np.unique(decoded)) < len(decoded):
             raise InputError(f"the protocol {self.name} decoded a UE twice in one block")
         # Picking rows copies them, so a decision cannot be changed once the symbols are known.
-        return super().decode(block, own, x[mine], gain[mine], variance[mine], ues[mine])
+        return super().decode(tile, own, x[mine], gain[mine], variance[mine], ues[mine])
 
 
-def scorer_for(protocol: Protocol, uplink: Uplink, blocks: int) -> Scorer:
-    if isinstance(protocol, Checked):
-        return WaryScorer(uplink, blocks, protocol.name)
-    return Scorer(uplink, blocks)
+def scorer_for(protocol: Protocol, uplink: Uplink, blocks: int, together: int) -> Scorer:
+    """`together` is how many blocks share their luck on the links."""
+    meter: Meter | QamMeter
+    if uplink.qam_bits:
+        meter = QamMeter(uplink, blocks, together)
+    else:
+        meter = Meter(uplink.power_mw, uplink.prelog, blocks, uplink.tau_d, together)
+    return WaryScorer(meter, protocol.name) if isinstance(protocol, Checked) else Scorer(meter)
 
 
-def _in_order(entry: OpenBlock) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _in_order(entry: OpenTile, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, gain and variance for all the UEs. One that nobody decoded has zeros."""
     K, decisions = len(entry.sent), entry.decisions
-    x, gain, variance = np.zeros_like(entry.sent), np.zeros(K, complex), np.zeros(K)
+    x, gain, variance = (
+        np.zeros_like(entry.sent),
+        np.zeros((K, blocks), complex),
+        np.zeros((K, blocks)),
+    )
     if decisions:
         whole = decisions[0]
         if len(decisions) > 1:
             whole = Decision(*map(np.concatenate, zip(*decisions)))
         x = x.astype(np.result_type(x, whole.x), copy=False)
-        x[whole.ues], gain[whole.ues], variance[whole.ues] = whole.x, whole.gain, whole.variance
+        x[whole.ues] = whole.x
+        gain.T[:, whole.ues], variance.T[:, whole.ues] = whole.gain.T, whole.variance.T
     return x, gain, variance

@@ -13,6 +13,7 @@ from cfsim.errors import InputError
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.topology import Fronthaul
+from cfsim.fronthaul.wire import Tap
 from cfsim.network.broadcast import Broadcast
 from cfsim.network.cooperating import Cooperating
 from cfsim.network.memory import steady_memory, tidy
@@ -21,6 +22,7 @@ from cfsim.network.small_cells import SmallCells
 from cfsim.protocols.level1 import Level1
 from cfsim.protocols.receivers import Receiver, make_protocol, scheme_of
 from cfsim.radio.channel import Channel, despread, superpose
+from cfsim.radio.frame import Nr
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
@@ -34,6 +36,7 @@ class Blueprint(NamedTuple):
     fronthaul: Fronthaul
     router: Router
     ledger: Ledger
+    taps: Mapping[tuple[str, str], Tap] = {}  # on some of its wires
 
 
 @dataclass(frozen=True)
@@ -43,17 +46,17 @@ class Simulation:
     blocks: int
     training_blocks: int
     block_s: float
+    frame: Nr | None
     progress: Progress
 
     def run(
         self, blueprints: Mapping[Pair, Blueprint], schemes: Mapping[str, Scheme]
     ) -> tuple[dict[Pair, Network], dict[str, np.ndarray]]:
         """Each blueprint's finished network, and on the same draws each scheme's bound."""
-        drop, estimator = self.toolkit.uplink.drop, self.toolkit.estimator_kind
+        uplink = self.toolkit.uplink
+        known = uplink.drop, self.toolkit.estimator_kind, uplink.qam_bits
         schemes = {
-            name: one
-            for name, one in schemes.items()
-            if not why_no_bound(one.level, one.exact, drop, estimator)
+            k: one for k, one in schemes.items() if not why_no_bound(one.level, one.exact, *known)
         }
         bounds = Averages(self.toolkit, schemes.values())
         networks: dict[Pair, Network] = {}
@@ -74,15 +77,20 @@ class Simulation:
     ) -> dict[Pair, Network]:
         broadcast = Broadcast(self.toolkit.estimator, self.seeds)
         training = self._train(broadcast.channel, (own.receiver for own in blueprints.values()))
-        world = World(self.toolkit, broadcast.air, self.seeds, self.blocks, self.block_s)
+        world = World(
+            self.toolkit, broadcast.air, self.seeds, self.blocks, self.block_s, self.frame
+        )
         networks = {pair: _build(pair, own, world, training) for pair, own in blueprints.items()}
         with steady_memory():
-            for blocks, h, estimates, symbols in broadcast.batches(self.blocks):
+            width, slots = 1 if self.frame is None else self.frame.prbs, range(0)
+            for blocks, h, estimates, _ in broadcast.batches(self.blocks):
                 bounds.add(estimates, h)
-                # Each network takes the whole batch in turn, which keeps its nodes in the cache.
+                slots = range(slots.stop, blocks.stop // width)
+                # Each network takes all of these in turn, which keeps its nodes in the cache.
                 for network in networks.values():
-                    for block, sent in zip(blocks, symbols):
-                        network.advance(block, sent)
+                    for slot in slots:
+                        network.advance(slot)
+                broadcast.air.forget(min(slots.stop * width, self.blocks - width))  # see `drain`
                 tidy(networks, blocks)
                 self.progress("simulating", blocks.stop)
             for network in networks.values():
@@ -110,11 +118,11 @@ class Simulation:
 
 
 def _build(pair: Pair, blueprint: Blueprint, world: World, training: Averages) -> Network:
-    receiver, fronthaul, router, ledger = blueprint
-    protocol = make_protocol(receiver, training)
+    receiver, fronthaul, router, ledger, taps = blueprint
+    protocol = make_protocol(receiver, training, world.frame)
     if isinstance(protocol, Level1):
         return SmallCells(world, protocol, fronthaul, router, ledger)
     try:
-        return Cooperating(world, protocol, fronthaul, router, ledger)
+        return Cooperating(world, protocol, fronthaul, router, ledger, taps)
     except InputError as error:
         raise InputError(f"{pair[1]} on {pair[0]}: {error}") from None

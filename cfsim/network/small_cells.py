@@ -4,6 +4,7 @@ import numpy as np
 
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Down, Router
+from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.network.ap import Antennas
 from cfsim.network.clock import Clock, Story
@@ -26,7 +27,7 @@ class SmallCell:
         self.scorer, self.processing_s = scorer, processing_s
 
     def run(self) -> Story:
-        """For each block: decode my own UEs, unless I am down."""
+        """For each tile: decode my own UEs, unless I am down."""
         while True:
             tile = yield self.clock.next_tile
             view = self.antennas.view
@@ -35,7 +36,7 @@ class SmallCell:
                 if up:
                     self.protocol.send(view)
                 me = 1 << view.index
-                self.scorer.done(tile.block, self.processing_s, up * me, me, complete=up)
+                self.scorer.done(tile, self.processing_s, up * me, me, complete=up)
 
 
 class SmallCells(Network):
@@ -48,7 +49,7 @@ class SmallCells(Network):
         self.views: dict[int, ApView] = {}
         self.aps_serving = len(np.unique(protocol.ap_of_ue))
 
-    def reroute(self, down: Down, block: int) -> None:
+    def reroute(self, down: Down, tiles: list[Tile]) -> None:
         """The UEs of an AP that is down move to their next best, and back when it is up."""
         up = np.array([f"ap{ap}" not in down for ap in range(self.world.toolkit.uplink.drop.aps)])
         ap_of_ue = self.protocol.aps_among(up)

@@ -1,5 +1,8 @@
 """What a CPU that gets raw pilots makes of them: channel estimates, and a combiner."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from cfsim.detection.algebra import pack_hermitian, unpack_hermitian
@@ -46,6 +49,11 @@ class Centre:
             R[:, :n, :n] = unpack_hermitian(reports[ap][0])
         in_sight = {ap: own[1] for ap, own in reports.items() if len(own) > 1}
         self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
+        self._recent: dict[tuple[int, int], list[CentralCombining]] = {}
+        # For SIC. UEs of other CPUs come last, as this one cannot cancel them.
+        self.order = toolkit.sic_order[
+            np.argsort(~np.isin(toolkit.sic_order, cpu.ues), kind="stable")
+        ]
         self._usual: dict[Down, Tools] = {}
 
     def stacked(
@@ -58,19 +66,41 @@ class Centre:
                 stack[place, : len(own)] = own
         return stack.reshape(-1, width)
 
-    def combine(
-        self, pilots: dict[int, Payload], data: dict[int, Payload]
-    ) -> tuple[CentralCombiner | PartialCombiner, CentralCombining]:
-        """An AP without pilots gets estimates of zero, which takes it out of every combiner."""
-        if self.cpu.agc:  # each message tells its own scales, and so this very block's codec noise
-            estimator, combiner = self._tools(self._noise(pilots), self._noise(data))
+    def combine(self, data: dict[int, Payload]) -> list[CentralCombining]:
+        """One for each block of the tile in hand. The symbols of a slot share them."""
+        key = self.cpu.block, self.cpu.contributors
+        if key not in self._recent:
+            older = list(self._recent.items())[-1:] if self.cpu.tile.prbs else []
+            self._recent = dict([*older, (key, self._combinings(data))])
+        return self._recent[key]
+
+    def _combinings(self, data: dict[int, Payload]) -> list[CentralCombining]:
+        """An AP that did not contribute gets estimates of zero, which takes it out of them."""
+        cpu, tau_p, blocks = self.cpu, self.uplink.tau_p, self.cpu.tile.prbs or 1
+        pilots = self.pilots()
+        if cpu.agc:  # each message tells its own scales, and so this very tile's codec noise
+            estimator, combiner = self._tools(self._noise(pilots[0]), self._noise(data))
         else:
             estimator, combiner = self._usual_tools()
-        tau_p, phase = self.uplink.tau_p, self.cpu.told.phase
-        z = despread(self.stacked({ap: own.arrays[0] for ap, own in pilots.items()}, tau_p))
-        if phase is not None:
-            phase = phase[self.aps] * np.array([ap in pilots for ap in self.aps])[:, None]
-        return combiner, combiner(*estimator(z.reshape(-1, self.N, tau_p), phase))
+        width = blocks * tau_p // len(pilots)
+        tiles = [
+            self.stacked({ap: own.arrays[0] for ap, own in one.items()}, width) for one in pilots
+        ]
+        by_block = np.concatenate([tile.reshape(len(tile), blocks, -1) for tile in tiles], axis=2)
+        z = despread(by_block.swapaxes(0, 1)).reshape(blocks, -1, self.N, tau_p)
+        phases: Sequence[np.ndarray | None] = [None] * blocks
+        if (phase := cpu.told.phase) is not None:
+            heard = np.array([ap in pilots[0] for ap in self.aps])[:, None]
+            phases = list(phase.reshape(blocks, *phase.shape[-2:])[:, self.aps] * heard)
+        combinings = (combiner(*estimator(*known)) for known in zip(z, phases))
+        return [replace(one, rows=one.rows.astype(np.complex64)) for one in combinings]
+
+    def pilots(self) -> list[dict[int, Payload]]:
+        """For each tile of pilots, those of the APs that contributed."""
+        usable = self.cpu.contributors
+        return [
+            {ap: own for ap, own in one.items() if usable >> ap & 1} for one in self.cpu.pilot_tiles
+        ]
 
     def _noise(self, payloads: dict[int, Payload]) -> np.ndarray:
         added = {ap: own.noise[0] for ap, own in payloads.items() if own.noise is not None}
@@ -96,6 +126,4 @@ class Centre:
         )
         if self.kind == "pmmse":
             return estimator, PartialCombiner(estimator, cpu.serves[self.aps], toolkit.neighbours)
-        # UEs of other CPUs come last, as this one cannot cancel them.
-        order = toolkit.sic_order[np.argsort(~np.isin(toolkit.sic_order, cpu.ues), kind="stable")]
-        return estimator, CentralCombiner(estimator, self.kind, order)
+        return estimator, CentralCombiner(estimator, self.kind, self.order)

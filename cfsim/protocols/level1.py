@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cfsim.detection.across import apply
 from cfsim.detection.algebra import abs2
 from cfsim.detection.bounds import Averages, Scheme
 from cfsim.protocols.protocol import Protocol
@@ -34,12 +35,12 @@ class Level1(Protocol):
         variance = (
             variance[ap.ues] if self.rest is None else self._small_cell_variance(ap, self.rest)
         )
-        x = ap.combiner(self.combiner).take(ap.ues, 0) @ ap.y
+        x = apply(ap.combiner(self.combiner).take(ap.ues, -2), ap.y)
         ap.decode(x, gain[ap.ues], variance, ap.ues)
 
     def _small_cell_variance(self, ap: ApView, rest: np.ndarray) -> np.ndarray:
         """Proposition 3's AP uses only the estimates on the UE's own pilot."""
-        heard = abs2(ap.h_hat[0].astype(complex))
+        heard = abs2(ap.h_hat[..., 0, :].astype(complex))
         others = self.uplink.sharers[ap.ues, 1:]
-        shared = ((heard * ap.power_mw)[others] * (others >= 0)).sum(axis=1)
-        return heard[ap.ues] * (shared + rest[ap.index, ap.ues])
+        shared = ((heard * ap.power_mw)[..., others] * (others >= 0)).sum(axis=-1)
+        return (heard[..., ap.ues] * (shared + rest[ap.index, ap.ues])).T

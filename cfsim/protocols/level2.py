@@ -24,13 +24,13 @@ class Level2(Protocol):
 
     def __init__(self, scheme: Scheme, training: Averages) -> None:
         self.combiner, self.power = scheme.combiner, training.uplink.power_mw
-        self.tau_d = training.uplink.tau_d
         self.clustered = scheme.combiner == "lpmmse"
         self.moments = training.moments(scheme)
         self.aps = training.uplink.drop.aps
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
         # For each AP: which rows of its combiner it sends, and any weights on them.
         self.mixes: dict[int, tuple[np.ndarray, np.ndarray | None]] = {}
+        self.rows: dict[int, tuple[int, np.ndarray]] = {}  # those rows, for its block in hand
         self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
         self.beliefs = lru_cache(maxsize=256)(self._beliefs)
 
@@ -45,13 +45,22 @@ class Level2(Protocol):
         return None
 
     def send(self, ap: ApView) -> Payload:
+        block, rows = self.rows.get(ap.index, (-1, None))
+        if rows is None or block != ap.block:
+            rows = self._weighted_rows(ap)
+            self.rows[ap.index] = ap.block, rows
+        term = local_sum.LocalSum if rows.ndim == 2 else local_sum.SymbolSum
+        y = ap.y
+        return term([(ap.ues, rows, y)], len(ap.ues) * y.shape[1], ap.ues)
+
+    def _weighted_rows(self, ap: ApView) -> np.ndarray:
         if ap.index not in self.mixes:
             self.mixes[ap.index] = self._mix(ap)
         slots, weights = self.mixes[ap.index]
-        rows = ap.combiner(self.combiner).take(slots, 0)
+        rows = ap.combiner(self.combiner).take(slots, -2)
         if weights is not None:
             rows *= weights
-        return local_sum.LocalSum([(ap.ues, rows, ap.y)], len(rows) * self.tau_d, ap.ues)
+        return rows
 
     def _mix(self, ap: ApView) -> tuple[np.ndarray, np.ndarray | None]:
         if ap.weights is None:

@@ -1,11 +1,8 @@
 """Level 4: the APs pass on their raw samples, and a CPU does all the work."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cfsim.detection.bounds import Scheme, Toolkit
-from cfsim.detection.central import CentralCombiner, CentralCombining
 from cfsim.fronthaul.payload import Payload
 from cfsim.protocols.centre import Centre, antenna_power, report
 from cfsim.protocols.protocol import Protocol
@@ -37,26 +34,29 @@ class Level4(Protocol):
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
         centre = self.centres[cpu.index]
-        pilots = {ap: own for ap, own in cpu.pilots.items() if ap in received}
-        combiner, combining = centre.combine(pilots, received)
-        y = centre.stacked({ap: own.arrays[0] for ap, own in received.items()}, self.uplink.tau_d)
-        x = combining.rows.astype(np.complex64) @ y
-        combining = self._doubted(centre, combining, pilots, received)
-        if isinstance(combiner, CentralCombiner) and self.combiner == "sic":
-            _cancel_in_turn(cpu, combiner.order[: len(cpu.ues)], x.astype(complex), combining)
+        combinings = centre.combine(received)
+        samples = {ap: own.arrays[0] for ap, own in received.items()}
+        y = centre.stacked(samples, next(iter(samples.values())).shape[1])
+        by_block = y.reshape(len(y), len(combinings), -1).swapaxes(0, 1)
+        x = np.hstack([one.rows @ own for one, own in zip(combinings, by_block)])
+        gain = np.array([one.gain for one in combinings]).T
+        variance = np.array([one.variance for one in combinings]).T
+        if (doubt := self._doubt(centre, received)) is not None:
+            variance = variance + np.array([abs(one.rows) ** 2 @ doubt for one in combinings]).T
+        if self.combiner == "sic":
+            cross = np.array([one.cross for one in combinings])
+            _cancel_in_turn(cpu, centre.order[: len(cpu.ues)], x, cross, gain, variance)
         else:
-            cpu.decode(x, combining.gain, combining.variance)
+            cpu.decode(x, gain, variance)
 
-    def _doubted(
-        self, centre: Centre, combining: CentralCombining, *parts: dict[int, Payload]
-    ) -> CentralCombining:
-        """Believe less in a block with clipped samples. A clipped pilot spoils all K estimates."""
-        doubts = [{ap: p.doubt for ap, p in part.items() if p.doubt is not None} for part in parts]
+    def _doubt(self, centre: Centre, data: dict[int, Payload]) -> np.ndarray | None:
+        """Each antenna's noise from clipped samples. A clipped pilot spoils all K estimates."""
+        tiles = [data, *centre.pilots()]
+        doubts = [{ap: p.doubt for ap, p in tile.items() if p.doubt is not None} for tile in tiles]
         if not any(doubts):
-            return combining
-        on_pilots, on_data = (centre.stacked(doubt, 1, float)[:, 0] for doubt in doubts)
-        noise = on_data + on_pilots * self.uplink.drop.ues / self.uplink.tau_p
-        return replace(combining, variance=combining.variance + abs(combining.rows) ** 2 @ noise)
+            return None
+        on_data, *on_pilots = (centre.stacked(doubt, 1, float)[:, 0] for doubt in doubts)
+        return on_data + np.mean(on_pilots, axis=0) * self.uplink.drop.ues / self.uplink.tau_p
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
         power = antenna_power(self.uplink, kind, self.uplink.drop.covariance[aps])
@@ -65,11 +65,16 @@ class Level4(Protocol):
 
 
 def _cancel_in_turn(
-    cpu: CpuView, order: np.ndarray, x: np.ndarray, combining: CentralCombining
+    cpu: CpuView,
+    order: np.ndarray,
+    x: np.ndarray,
+    cross: np.ndarray,
+    gain: np.ndarray,
+    variance: np.ndarray,
 ) -> None:
     """Subtract h_hat_i s_i for each decoded UE i, as seen through the next UE's combiner."""
-    assert combining.cross is not None
-    decoded = np.zeros_like(x)
+    decoded = np.zeros(x.shape, complex)
+    by_block = decoded.reshape(len(x), len(cross), -1).swapaxes(0, 1)
     for ue in order[:, None]:
-        cleaned = x[ue] - combining.cross[ue] @ decoded
-        decoded[ue] = cpu.decode(cleaned, combining.gain[ue], combining.variance[ue], ue)
+        cleaned = x[ue] - (cross[:, ue] @ by_block).reshape(1, -1)
+        decoded[ue] = cpu.decode(cleaned, gain[ue], variance[ue], ue)

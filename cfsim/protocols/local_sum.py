@@ -8,8 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from cfsim.detection.across import apply
 from cfsim.detection.kernels import add_local_estimates, add_rows
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
+from cfsim.radio.frame import SYMBOLS
 
 
 class LocalSum(Deferred):
@@ -35,7 +37,33 @@ class LocalSum(Deferred):
         if other.ues is self.ues:
             return self
         ues = _union(self.ues.tobytes(), other.ues.tobytes())[0]
-        return LocalSum(self.inputs, self.scalars / len(self.ues) * len(ues), ues)
+        return type(self)(self.inputs, self.scalars / len(self.ues) * len(ues), ues)
+
+
+class SymbolSum(LocalSum):
+    """The same for one OFDM symbol. A term has rows for each block, shared by the whole slot."""
+
+    __slots__ = ()
+
+    def work_out(self) -> Arrays:
+        ues, rows, y = zip(*self.inputs)
+        if len(ues) == 1:
+            return (apply(rows[0], y[0]),)
+        if all(own is self.ues for own in ues):
+            return (apply(np.concatenate(rows, axis=2), np.concatenate(y)),)
+        total = np.zeros((len(self.ues), y[0].shape[1]), np.complex64)
+        for own_ues, own_rows, own_y in self.inputs:
+            add_rows(total, np.searchsorted(self.ues, own_ues), apply(own_rows, own_y))
+        return (total,)
+
+    def shrink(self) -> float:
+        held = sum(y.size + rows.size / SYMBOLS for _, rows, y in self.inputs)
+        if not 0 < held < self.scalars:
+            return Payload.shrink(self)
+        self.inputs = [
+            (ues, rows, y if y.base is None else y.copy()) for ues, rows, y in self.inputs
+        ]
+        return held
 
 
 def add(a: Payload, b: Payload) -> Payload:

@@ -14,6 +14,8 @@ from cfsim.protocols.level3 import Level3
 from cfsim.protocols.level4 import Level4
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.sequential import Sequential
+from cfsim.protocols.sequential_slots import SlotSequential
+from cfsim.radio.frame import Nr
 from cfsim.settings import Settings, Whole
 
 CELLULAR, SEQUENTIAL = "cellular-mmse", "L4-sequential"
@@ -105,13 +107,14 @@ class _ByIdentity:
         return getattr(other, "__wrapped__", None) is self.__wrapped__
 
 
-def make_protocol(receiver: str | Receiver, training: Averages) -> Protocol:
+def make_protocol(receiver: str | Receiver, training: Averages, frame: Nr | None) -> Protocol:
     scheme = scheme_of(receiver)
     if scheme is None:
         assert isinstance(receiver, Receiver) and receiver.protocol is not None
         return Checked(receiver.protocol)
     if receiver == SEQUENTIAL:
-        return Sequential(training.toolkit)
+        toolkit = training.toolkit
+        return Sequential(toolkit) if frame is None else SlotSequential(toolkit, frame.prbs)
     if scheme.level == 4:
         return Level4(scheme, training.toolkit)
     levels: dict[int, Callable[[Scheme, Averages], Protocol]] = {1: Level1, 2: Level2, 3: Level3}

@@ -1,41 +1,23 @@
 """What a protocol may know at an AP and at a CPU."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from cfsim.detection.bounds import Toolkit
-from cfsim.detection.local import Batch, Combiner, LocalCombining
+from cfsim.detection.local import Combiner
 from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.routes import Down
+from cfsim.fronthaul.tile import Tile
+from cfsim.protocols.heard import Heard
 from cfsim.settings import read_only
 
-# (block, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
+# (tile, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
 Decode = Callable[
-    [int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray
+    [Tile, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray
 ]
-
-
-@dataclass
-class Heard:
-    """What the APs heard in one block: pilots (L, N, tau_p) and y (L, N, tau_d).
-
-    It holds no true channel. It is entry `position` of `batch`, which has the estimates.
-    """
-
-    block: int
-    pilots: np.ndarray
-    y: np.ndarray
-    batch: Batch
-    position: int
-    combiner_rows: dict[Combiner, np.ndarray] = field(default_factory=dict)
-
-    @property
-    def phase(self) -> np.ndarray | None:
-        return None if self.batch.phase is None else self.batch.phase[self.position]
 
 
 class Told(NamedTuple):
@@ -46,9 +28,14 @@ class Told(NamedTuple):
 
 
 class NodeView:
-    """`ues` are the UEs that this node works for, and `block` is the block in hand."""
+    """`ues` are the UEs that this node works for, and `block` is the block in hand.
 
-    __slots__ = ("_decode", "_toolkit", "block", "index", "power_mw", "ues")
+    A user's protocol always has one whole block in hand. A built-in one may have an OFDM symbol
+    of P blocks. Streams then run across those blocks, and what differs by block has an axis of P.
+    """
+
+    __slots__ = ("_decode", "_toolkit", "block", "index", "power_mw", "tile", "ues")
+    tile: Tile
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, decode: Decode) -> None:
         self.index, self.ues, self.block = index, ues, -1
@@ -63,7 +50,7 @@ class NodeView:
         Rows of UEs that are not this node's are ignored. Returns the symbols of the others,
         which are now decoded and may be cancelled.
         """
-        return self._decode(self.block, self.ues, x, gain, variance, ues)
+        return self._decode(self.tile, self.ues, x, gain, variance, ues)
 
 
 class ApView(NodeView):
@@ -76,9 +63,9 @@ class ApView(NodeView):
         super().__init__(index, ues, toolkit, decode)
         self.weights: Payload | None = None
 
-    def hear(self, heard: Heard) -> None:
-        """Turn to a new block."""
-        self._heard, self.block = heard, heard.block
+    def hear(self, tile: Tile, heard: Heard) -> None:
+        """Turn to a new tile."""
+        self.tile, self.block, self._heard = tile, tile.block, heard
 
     @property
     def R(self) -> np.ndarray:
@@ -107,26 +94,20 @@ class ApView(NodeView):
 
     @property
     def h_hat(self) -> np.ndarray:
-        return self._heard.batch.chosen.h_hat[self._heard.position, self.index]
+        return self._heard.h_hat[self.index]
 
     def combiner(self, kind: Combiner) -> np.ndarray:
         """V^H of a local combiner, with a row for each UE that it serves, and then any padding."""
-        heard = self._heard
-        if kind not in heard.combiner_rows:
-            heard.combiner_rows[kind] = self._combining(kind).rows[heard.position]
-        return heard.combiner_rows[kind][self.index]
+        return self._heard.rows(self._toolkit.local(kind))[self.index]
 
     def beliefs(self, kind: Combiner) -> tuple[np.ndarray, np.ndarray]:
         """The gain and the error variance of each row of combiner(kind) @ y."""
-        combining, own = self._combining(kind), (self._heard.position, self.index)
-        return combining.gain[own], combining.variance[own]
-
-    def _combining(self, kind: Combiner) -> LocalCombining:
-        return self._heard.batch.combining(self._toolkit.local(kind))
+        gain, variance = self._heard.beliefs(self._toolkit.local(kind))
+        return gain[self.index], variance[self.index]
 
 
 class CpuView(NodeView):
-    """`serves`, (L, K), marks the APs that work for this CPU's UEs. `pilots` is by AP."""
+    """`serves`, (L, K), marks the APs that work for this CPU's UEs."""
 
     def __init__(
         self,
@@ -141,15 +122,21 @@ class CpuView(NodeView):
         super().__init__(index, ues, toolkit, decode)
         self.serves, self._codec_noise = read_only(serves), codec_noise
         self.agc = agc  # whether any link's codec has gain control
-        self.pilots: dict[int, Payload] = {}
+        self.pilot_tiles: list[dict[int, Payload]] = []
         self.contributors = 0
         self.told = Told()
 
     def receive(
-        self, block: int, contributors: int, pilots: dict[int, Payload], told: Told
+        self, tile: Tile, contributors: int, pilot_tiles: list[dict[int, Payload]], told: Told
     ) -> None:
-        """Turn to a new block. `contributors` is a bit mask of the APs whose parts arrived."""
-        self.block, self.contributors, self.pilots, self.told = block, contributors, pilots, told
+        """Turn to a new tile. `contributors` is a bit mask of the APs whose parts arrived."""
+        self.tile, self.block, self.contributors = tile, tile.block, contributors
+        self.pilot_tiles, self.told = pilot_tiles, told
+
+    @property
+    def pilots(self) -> dict[int, Payload]:
+        """Of a whole block, by AP."""
+        return self.pilot_tiles[0] if self.pilot_tiles else {}
 
     def codec_noise(self, kind: str) -> np.ndarray:
         """(L,): what a codec adds to each AP's samples on these routes, over their power."""

@@ -23,6 +23,7 @@ class Uplink:
     power_mw: np.ndarray
     serves: np.ndarray
     random_pilot: np.ndarray
+    qam_bits: int = 0  # in a symbol, or 0 if they are Gaussian
 
     @property
     def tau_d(self) -> int:

@@ -38,6 +38,8 @@ def as_latex(table: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> str
     """`keys` are the columns of what a sweep varies, and `runs` are behind the table."""
     columns = {name: Column(name.capitalize()) for name in [*keys, *PAIR]}
     columns |= BOUNDS if runs[0].run["options"]["bounds_only"] else DELIVERED
+    if table.ber.count():
+        columns["ber"] = Column("BER", "", "{:.1e}")
     shown = show(run_table.for_showing(table), columns)
     # What stands before the receiver becomes a heading, so that the table fits one column.
     first, body, before = shown.keys - 1, [], None

@@ -10,6 +10,8 @@ from cfsim.results.summary import FULL, busiest, link_loads
 from cfsim.units import format_quantity
 
 RARE_CLIPPING = 1e-4  # of the samples. Receivers allow for that much, at no cost worth a note
+OF_BFP = "Bfp's full scale is fixed, so more mantissa bits would gain little there."
+OF_OTHERS = "Raise clip, or use FixedPoint(agc=True)."
 
 
 def link_name(layout: Layout, src: str, dst: str) -> str:
@@ -136,6 +138,6 @@ def _clipping(results: StoredRun) -> list[str]:
         shares = ", ".join(f"{100 * r.share:.2g}% at {r.receiver}" for r in rows.itertuples())
         notes.append(
             f"On {fronthaul}, most of a codec's error on some links is from clipped samples: up to "
-            f"{shares}. Raise clip, or use FixedPoint(agc=True)."
+            f"{shares}. " + (OF_BFP if "Bfp" in str(_link_of(results, fronthaul)) else OF_OTHERS)
         )
     return notes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from cfsim.report import bars, maps
+from cfsim.report import bars, constellation_plot, maps
 from cfsim.report.colours import colours_of
 from cfsim.report.drawing import Plot
 from cfsim.report.panels import OVERLOADED, Panels, Quantity
@@ -100,6 +100,12 @@ PLOTS = {
         "latency",
         "The time from a block's end on the air to its last symbol estimate.",
         "a simulated network",
+    ),
+    "constellation": Kind(
+        constellation_plot.plot,
+        "constellation",
+        "The delivered symbol estimates, over their gains.",
+        'a modulation, such as "16qam"',
     ),
     "clusters": Kind(
         maps.clusters,

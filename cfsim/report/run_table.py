@@ -12,6 +12,8 @@ SHOWN = {
     "se_p05": Column("95%-likely", "bit/s/Hz", "{:.2f}"),
     "bound_mean": Column("bound", "mean", "{:.2f}"),
     "bound_p05": Column("bound", "95%-likely", "{:.2f}"),
+    "ber": Column("BER", "uncoded", "{:.1e}"),
+    "evm": Column("EVM", "", "{:.1%}", minor=True),
     "total_bps": Column("total", "Gbit/s", "{:.1f}", 1e-9, minor=True),
     "busiest_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9, minor=True),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),

@@ -34,7 +34,7 @@ def plot(table: pd.DataFrame) -> Plot:
             at = x[rows.index].sort_values().index
             y, crossed = values[at], table.overloaded[at]
             panels.curve((title, which), receiver, x[at], y, crossed, marker="o")
-        panels.scale_y(which, values[values > 0] if quantity.name == "latency" else [0, *values])
+        panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
         if quantity.name == "load" and key == "rate_bps" and numeric:
             rates = np.linspace(x.min(), x.max(), 1000)
             for title in panels.titles:
@@ -51,7 +51,10 @@ def plot(table: pd.DataFrame) -> Plot:
                 axes.set_xticks(x.unique())
             axes.xaxis.set_major_formatter("{x:g}")
     notes = ["Where latency grows for as long as the run lasts, it has no point."]
-    return panels.finish(notes if table.latency_grows.any() else [])
+    notes *= bool(table.latency_grows.any())
+    return panels.finish(
+        notes + ["Where no bit was wrong, BER has no point."] * bool((table.ber == 0).any())
+    )
 
 
 def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:
@@ -59,8 +62,10 @@ def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:
         return {Quantity("SE", x_label, "mean SE bound (bit/s/Hz)"): table.bound_mean}
     load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
     latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
+    errors = {Quantity("BER", x_label, "uncoded BER"): table.ber.where(table.ber > 0)}
     return {
         Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean,
+        **(errors if table.ber.count() else {}),
         Quantity("load", x_label, "rate needed (Gbit/s)"): load_gbps,
         # A network that sends nothing has no latency to show, and a log scale has no 0.
         Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),

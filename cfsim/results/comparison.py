@@ -9,7 +9,7 @@ import pandas as pd
 from cfsim.errors import InputError, unknown
 from cfsim.results.intervals import Side, difference
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import FULL
+from cfsim.results.summary import FULL, uses_per_s
 
 Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
 # SEs closer than this count as equal on the Pareto front. It covers complex64 rounding.
@@ -36,7 +36,7 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
     keys = list(zip(table.run, table.fronthaul, table.receiver))
     base = _find(keys, baseline)
     sides = {key: Side(named[key[0]], *key[1:]) for key in keys}
-    hz = {name: results.run["scenario"]["bandwidth_hz"] for name, results in named.items()}
+    hz = {name: uses_per_s(results.run) for name, results in named.items()}
     se = {key: difference(sides[key], sides[base]) for key in keys}
     table[["difference", "ci_low", "ci_high"]] = [own.with_ends() for own in se.values()]
     table["throughput_bps"] = table.throughput_bps.fillna(table.se_mean * table.run.map(hz))

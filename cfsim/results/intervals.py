@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from cfsim.detection.meter import PARTS
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import SETUP_KINDS
+from cfsim.results.summary import SETUP_KINDS, slot_width
 
 ENOUGH_LOSSES = 50  # separate ones, or bursts
 ENOUGH_BURSTS_IN_A_PART = 5  # its length in mean bursts, for the next part to be independent
@@ -47,6 +47,7 @@ class Losses:
     expected: float
     burst: float
     blocks: int  # over all the drops
+    width: int  # the blocks that one loss can hit
 
     @classmethod
     def of(cls, side: Side, drops: pd.Index) -> "Losses | None":
@@ -62,18 +63,25 @@ class Losses:
         # The counts hold outages too, so they may not far exceed what the loss alone would give.
         seen = min((links.lost - unsent).sum(), 2 * expected)
         burst = max(_values(options, "burst_messages"), default=1)
-        return cls(side, seen / burst, expected / burst, burst, scenario["blocks"] * len(drops))
+        blocks, width = scenario["blocks"] * len(drops), slot_width(side.results.run)
+        return cls(side, seen / burst, expected / burst, burst, blocks, width)
 
     def allowance(self) -> float:
-        """The SE that rare losses could still cost or return, if each took a whole block."""
+        """The SE that rare losses could still cost or return, if each took a whole slot."""
         if self.seen >= ENOUGH_LOSSES:
             return 0.0
         rows = self.side.rows("se")
-        share = (3 + 2 * math.sqrt(self.seen)) * self.burst / self.blocks  # a Poisson count's reach
-        return min(share, 1) * rows[["se", "se_bound"]].mean().max()
+        reach = 3 + 2 * math.sqrt(self.seen)  # of a Poisson count
+        return (
+            min(reach * self.burst * self.width / self.blocks, 1)
+            * rows[["se", "se_bound"]].mean().max()
+        )
 
     def remedy(self) -> str | None:
-        name, wanted = self.side.fronthaul, ENOUGH_BURSTS_IN_A_PART * self.burst * PARTS
+        name, wanted = (
+            self.side.fronthaul,
+            ENOUGH_BURSTS_IN_A_PART * self.burst * PARTS * self.width,
+        )
         if self.seen < ENOUGH_LOSSES:
             wanted = max(wanted, 2 * ENOUGH_LOSSES * self.blocks / (self.seen or self.expected))
             return (
@@ -85,6 +93,9 @@ class Losses:
                 f"the bursts of loss on {name} are too long for one drop's parts to be "
                 f"independent. Run {math.ceil(wanted):,} blocks, or more drops"
             )
+        if self.blocks < PARTS * self.width:
+            blocks = PARTS * self.width
+            return f"a loss on {name} hits a whole slot. Run {blocks:,} blocks, or more drops"
         return None
 
 

@@ -7,10 +7,15 @@ from cfsim.results.records import COLUMNS, NETWORK, RunRecord
 from cfsim.results.summary import SETUP_KINDS, block_s
 
 ADDED_IN_2 = {
-    "se": ["throughput_bps"],
+    "se": ["throughput_bps", "ber", "evm"],
     "links": ["expired", "needed_bps", "clipped", "clip_share"],
     "latency": ["aps_used", "aps_serving"],
 }
+
+
+def stored_tables(run: RunRecord) -> list[str]:
+    """Only a run with QAM has constellations."""
+    return [name for name in COLUMNS if name != "constellation" or "modulation" in run["scenario"]]
 
 
 def stored_columns(name: str, run: RunRecord) -> dict[str, str]:
@@ -31,7 +36,9 @@ def migrated(tables: dict[str, pd.DataFrame], run: RunRecord) -> dict[str, pd.Da
     known = complete & links.fronthaul.isin(steady)
     needed_bps = load_bps.where(~links.kind.isin(SETUP_KINDS), 0.0).where(known)
     return tables | {
-        "se": se.assign(throughput_bps=se.se * run["scenario"]["bandwidth_hz"]),
+        "se": se.assign(
+            throughput_bps=se.se * run["scenario"]["bandwidth_hz"], ber=np.nan, evm=np.nan
+        ),
         "links": links.assign(expired=0, needed_bps=needed_bps, clipped=np.nan, clip_share=np.nan),
         "latency": latency.assign(aps_used=np.nan, aps_serving=np.nan),
     }

@@ -25,6 +25,8 @@ class Timeline:
             pid = self._track(link[:2], "process_name", ", ".join(link[:2]))
             tid = self._track(link, "thread_name", " -> ".join(link[2:]), pid)
             what = "set-up" if row.block < 0 else f"block {row.block}"
+            if pd.notna(getattr(row, "slot", None)):
+                what = f"slot {row.slot:.0f}, symbol {row.symbol:.0f}"
             event = {"name": f"{row.kind}, {what}", "cat": row.status, "pid": pid, "tid": tid}
             details = {"status": row.status, "bits": row.bits, "queued_us": row.t_queued_s * 1e6}
             if pd.notna(row.t_arrived_s):

@@ -18,7 +18,8 @@ COLUMNS: dict[str, dict[str, str]] = {
     "se": _KEY
     | {"ue": "int64"}
     | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
-    | {"pilot": "int64", "power_mw": "float64", "throughput_bps": "float64"},
+    | {"pilot": "int64", "power_mw": "float64"}
+    | dict.fromkeys(["throughput_bps", "ber", "evm"], "float64"),
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}
@@ -32,6 +33,7 @@ COLUMNS: dict[str, dict[str, str]] = {
     )
     | dict.fromkeys(["aps_used", "aps_serving"], "float64"),
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
+    "constellation": _KEY | {"ue": "int64", "i": "float64", "q": "float64"},
 }
 
 
@@ -43,9 +45,10 @@ class DropRecord(TypedDict):
     links: list[Row]
     latency: list[Row]
     parts: list[Row]
+    constellation: list[Row]  # format 1 lacks it
 
 
-class ScenarioRecord(TypedDict):
+class ScenarioRecord(TypedDict, total=False):
     """The options that results are read by. The record holds all the others too."""
 
     drops: int
@@ -53,12 +56,15 @@ class ScenarioRecord(TypedDict):
     tau_c: int
     bandwidth_hz: float
     deployment: Json
+    frame: dict[str, float]  # these two are there only if they were set
+    modulation: str
     fronthauls: dict[str, dict[str, Json]]
 
 
-class OptionsRecord(TypedDict):
+class OptionsRecord(TypedDict, total=False):
     trace: str
     bounds_only: bool
+    pcap: str  # only if a link was captured
 
 
 class FirstDrop(TypedDict, total=False):

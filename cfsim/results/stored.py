@@ -9,8 +9,8 @@ from typing import TypeVar
 import pandas as pd
 
 from cfsim.errors import InputError
-from cfsim.results.migration import migrated, stored_columns
-from cfsim.results.records import COLUMNS, FORMAT_VERSION, DropRecord, Layout, RunRecord
+from cfsim.results.migration import migrated, stored_columns, stored_tables
+from cfsim.results.records import FORMAT_VERSION, DropRecord, Layout, RunRecord
 from cfsim.results.summary import summarise
 from cfsim.results.tables import frame, read_csv
 
@@ -40,11 +40,11 @@ class StoredRun:
         records: Iterable[DropRecord],
         folder: Path | None,
     ) -> R:
-        frames: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
+        frames: dict[str, list[pd.DataFrame]] = {name: [] for name in stored_tables(run)}
         identities = {}
         for record in records:
             identities[str(record["se"][0][0])] = record["identity"]
-            for name in COLUMNS:
+            for name in frames:
                 if own := record[name]:  # type: ignore[literal-required]
                     frames[name].append(frame(stored_columns(name, run), own))
         tables = {
@@ -83,7 +83,7 @@ class StoredRun:
                 return cls.from_records(run, layout, records, folder)
             tables = {
                 name: read_csv(stored_columns(name, run), folder / f"{name}.csv")
-                for name in COLUMNS
+                for name in stored_tables(run)
             }
             for name, table in tables.items():
                 if len(table) != run["rows"][name]:

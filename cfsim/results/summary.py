@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cfsim.radio.frame import slot_s
 from cfsim.results.records import NETWORK, PAIR, RunRecord
 
 SETUP_KINDS = ("statistics", "weights")
@@ -11,7 +12,21 @@ FULL = 1 + 1e-9
 
 
 def block_s(run: RunRecord) -> float:
-    return run["scenario"]["tau_c"] / run["scenario"]["bandwidth_hz"]
+    """A run's time on the air, over its blocks."""
+    scenario = run["scenario"]
+    if "frame" in scenario:
+        return slot_s(scenario["frame"]["scs_hz"]) / slot_width(run)
+    return scenario["tau_c"] / scenario["bandwidth_hz"]
+
+
+def slot_width(run: RunRecord) -> int:
+    """The blocks that are on the air together."""
+    return int(run["scenario"].get("frame", {"prbs": 1})["prbs"])
+
+
+def uses_per_s(run: RunRecord) -> float:
+    scenario = run["scenario"]
+    return scenario["tau_c"] / block_s(run) if "frame" in scenario else scenario["bandwidth_hz"]
 
 
 def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
@@ -95,6 +110,7 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table[list(needs)] = needs.reindex(table.index, fill_value=nothing).astype(float)
     table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
     table["latency_grows"] = _grows(tables["links"], loads).reindex(table.index, fill_value=False)
+    table["ber"], table["evm"] = se.ber.mean(), se.evm.mean()
     return table.reset_index()
 
 

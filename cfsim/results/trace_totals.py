@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cfsim.errors import InputError
+from cfsim.radio.frame import SYMBOLS
 from cfsim.results.records import PAIR
 from cfsim.results.stored import TRACE, StoredRun
-from cfsim.results.summary import block_s, busiest, link_loads
+from cfsim.results.summary import block_s, busiest, link_loads, slot_width
 
 LINK = [*PAIR, "src", "dst"]
 MOST_BINS = 100
@@ -46,16 +47,17 @@ class LinkTotals:
 
     def __init__(self, results: StoredRun, drop: int, pairs: pd.DataFrame) -> None:
         self.block_s = block_s(results.run)
+        slot_s = self.block_s * slot_width(results.run)
+        self.symbol_s = slot_s / SYMBOLS if "frame" in results.run["scenario"] else None
+        step_s = self.symbol_s or self.block_s
         timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]
         loads = link_loads(results.links[results.links["drop"] == drop], results.run)
         self.links = loads.merge(pairs[PAIR]).merge(timing)
         self.air_s = results.run["scenario"]["blocks"] * self.block_s
-        # A pair's bins are whole blocks, and last until its slowest link has emptied.
+        # A pair's bins are whole blocks or symbols, and last until its slowest link has emptied.
         backlog_s = self.links.utilisation.clip(lower=1) * self.air_s + self.links.max_s
         span_s = backlog_s.groupby([self.links.fronthaul, self.links.receiver]).transform("max")
-        self.width_s = (
-            np.ceil((span_s / self.block_s + 1.001) / MOST_BINS) * self.block_s
-        ).to_numpy()
+        self.width_s = (np.ceil((span_s / step_s + 1.001) / MOST_BINS) * step_s).to_numpy()
         self.index = pd.MultiIndex.from_frame(self.links[LINK])
         self.sums: pd.DataFrame | None = None
         self.most = pd.DataFrame(0.0, range(len(self.links)), ["max_wait_s", "max_latency_s"])
@@ -67,9 +69,10 @@ class LinkTotals:
         start_s = self.links.setup_s.to_numpy()[link]
         sent, arrived = batch.t_sent_s.notna(), batch.t_arrived_s.notna() & (batch.kind != "pilot")
         wait_s = (batch.t_sent_s - batch.t_queued_s).fillna(0)
-        latency_s = (batch.t_arrived_s - start_s - (batch.block + 1) * self.block_s).where(
-            arrived, 0
-        )
+        ended_s = (batch.block + 1) * self.block_s
+        if self.symbol_s is not None:
+            ended_s = (SYMBOLS * batch.slot + batch.symbol + 1) * self.symbol_s
+        latency_s = (batch.t_arrived_s - start_s - ended_s).where(arrived, 0)
         terms = pd.DataFrame(
             {
                 "messages": 1,

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cfsim.fronthaul.ledger import KINDS, STATUSES
+from cfsim.radio.frame import SYMBOLS
 from cfsim.results.trace_spool import Pair, Spool
 
 _TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -22,6 +23,7 @@ SCHEMA = pa.schema(
         ("bits", pa.int64()),
         *((name, pa.float64()) for name in TIMES),
         ("status", _TEXT),
+        *((name, pa.int64()) for name in ("slot", "symbol")),
     ]
 )
 
@@ -40,6 +42,7 @@ def _table(
     drop: int, pair: Pair, links: list[tuple[str, str]], column: dict[str, np.ndarray]
 ) -> pa.Table:
     zeros = np.zeros(len(column["link"]), np.int64)
+    unframed, symbol = np.isnan(column["symbol"]), np.nan_to_num(column["symbol"]).astype(np.int64)
     arrays = [
         zeros + drop,
         *(_text(zeros, [name]) for name in pair),
@@ -50,6 +53,7 @@ def _table(
         column["bits"].astype(np.int64),
         *(pa.array(column[name], mask=np.isnan(column[name])) for name in TIMES),
         _text(column["status"], STATUSES),
+        *(pa.array(one, mask=unframed) for one in np.divmod(symbol, SYMBOLS)),
     ]
     return pa.Table.from_arrays(arrays, schema=SCHEMA)
 

@@ -14,6 +14,7 @@ from cfsim.results import writing
 from cfsim.results.records import COLUMNS, DropRecord, Layout, RunRecord
 from cfsim.results.stored import CHECKPOINTS, TRACE, checkpoints, read_run
 from cfsim.results.trace_writer import write_trace
+from cfsim.running import pcap
 from cfsim.running.job import Job, Outcome, join
 from cfsim.running.repeating import keep_origin
 from cfsim.scenario.origin import Origin
@@ -33,7 +34,8 @@ def is_finished(folder: Path, run: RunRecord, resume: bool) -> bool:
         raise InputError(f"{folder} holds earlier results ({present[0]}). {advice}")
     stored = read_run(folder)
     change = _difference(stored["scenario"], run["scenario"], "scenario")
-    change = change or _difference(stored["options"], run["options"], "options")
+    options = ({"pcap": None, **one["options"]} for one in (stored, run))
+    change = change or _difference(next(options), next(options), "options")
     if change:
         raise InputError(f"{folder} was made from a different scenario: {change}")
     if not stored["complete"] and stored["versions"]["cfsim"] != run["versions"]["cfsim"]:
@@ -101,6 +103,11 @@ class Store:
                     write_trace(temporary, drop, pairs, spools)
                 for spool in spools:
                     spool.discard()
+            for pair, content in (one for share in shares for one in share.pcaps.items()):
+                with writing.atomic(
+                    self.folder / pcap.FOLDER / pcap.file_names(pairs)[pair]
+                ) as file:
+                    file.write_bytes(content)
             # The checkpoint comes last: a drop counts as done only with its trace.
             writing.save_text(self.folder / CHECKPOINTS / f"{drop:05d}.json", json.dumps(record))
         self.done.add(drop)

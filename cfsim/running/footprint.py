@@ -19,9 +19,10 @@ from cfsim.protocols.receivers import CELLULAR, SEQUENTIAL, Receiver, receiver_n
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario, Sized, shape_of
+from cfsim.scenario.scenario import Scenario, Sized, block_s, shape_of
 
 LOOPS_BYTES = 70e6  # the compiled loops, and the libraries that they load
+QAM_BYTES = 160e3  # for each UE: the histogram of its bits' ratios
 NODE_BYTES = 8e3  # one AP's objects in one network
 METER_BYTES, METERING_BYTES = 14e3, 80e3  # for each UE: its totals, and the work of adding to them
 
@@ -96,6 +97,7 @@ class _Arrays:
             self.sharers = int(np.bincount(prepared.uplink.pilot).max())
         self.correlation, self.channels, self.square = 16 * L * K * N**2, 16 * L * K * N, 16 * K**2
         self.samples, self.symbols = 8 * L * N * scenario.tau_c, 8 * K * scenario.tau_c
+        self.prbs = 0 if scenario.frame is None or bounds_only else scenario.frame.prbs
         # These estimators have matrices of their own, beside those of MMSE.
         self.two_estimators = scenario.estimator in ("ls", "ew-mmse")
 
@@ -108,6 +110,8 @@ class _Arrays:
         if not self.bounds_only:
             cause = f"blocks of tau_c={self.scenario.tau_c} for {L * N} antennas and {K} UEs"
             yield Part(cause, 2 * self.samples + 19 * self.symbols, self.samples + 3 * self.symbols)
+        if self.prbs:
+            yield from self._slot(receiver)
         if receiver == CELLULAR:
             if isinstance(self.drop, Area):
                 yield self._statistics("base stations", self.drop.cells, self.drop.cell_antennas)
@@ -128,6 +132,16 @@ class _Arrays:
                 cause = f"{cause}, with {self.sharers} UEs on a pilot, at Levels 2 and 3"
                 yield Part(cause, sums * moments, (3.5 if scheme.exact else 2.4) * moments)
 
+    def _slot(self, receiver: str | Receiver) -> Iterator[Part]:
+        """All the blocks of a slot are held at once."""
+        scheme, cause = scheme_of(receiver), f"a slot of {self.prbs} PRBs"
+        yield Part(
+            f"{cause} at {self.L * self.N} antennas",
+            self.prbs * (2.2 * self.samples + self.channels / 2),
+        )
+        if scheme is not None and scheme.level < 4:
+            yield Part(f"{cause}, with {scheme.combiner} combiners", self.prbs * 3 * self.channels)
+
     def _statistics(self, what: str, count: int, antennas: int) -> Part:
         one, more = 16 * count * self.K * antennas**2, self.two_estimators
         drawn = not isinstance(self.scenario.deployment, Drop | tuple)  # or it is in memory by now
@@ -142,6 +156,11 @@ class _Arrays:
         kept, passing = METER_BYTES * K + 8 * self.scenario.blocks, METERING_BYTES * K
         if scheme is None or scheme.level > 1:
             kept += NODE_BYTES * L
+        kept += QAM_BYTES * K * (self.scenario.modulation != "gaussian")
+        if receiver == SEQUENTIAL:  # each node keeps how it joins its matrices, for the slot
+            kept += self.prbs * (L * 1.2 * self.square + self.channels)
+        elif scheme is not None and scheme.level > 1:
+            kept += self.prbs * self.channels
         coded = sum(link.codec is not None for link in (*routes.leaves, *routes.inner))
         if receiver == SEQUENTIAL:
             kept += self._messages(routes, self.square / 4 + self.symbols)
@@ -169,11 +188,11 @@ class _Arrays:
         A leaf's message is worked out early only for a codec. On a slow link those pile up, until
         the first check of the backlog. Further on, there is one on each link that is busy.
         """
-        blocks, block_s = self.scenario.blocks, self.scenario.tau_c / self.scenario.bandwidth_hz
+        blocks, each_s = self.scenario.blocks, block_s(self.scenario)
 
         def blocks_to_send(link: Link) -> float:
             share = link.codec.bits / 32 if isinstance(link.codec, Bfp | FixedPoint) else 1
-            return 8 * size * share / (link.rate_bps or math.inf) / block_s
+            return 8 * size * share / (link.rate_bps or math.inf) / each_s
 
         count = min(sum(min(blocks_to_send(link), 1) for link in routes.inner), blocks - 1)
         for link in routes.leaves:

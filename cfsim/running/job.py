@@ -4,11 +4,14 @@ import tempfile
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cfsim.detection.bounds import Toolkit
+from cfsim.detection.qam_meter import QamMeter
+from cfsim.fronthaul.capture import Capture
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.shapes import Star
@@ -19,8 +22,9 @@ from cfsim.protocols.receivers import CELLULAR, SCHEMES, receiver_name, scheme_o
 from cfsim.radio.uplink import Uplink
 from cfsim.results.records import COLUMNS, DropRecord, Row
 from cfsim.results.trace_spool import Spool
+from cfsim.running.pcap import Ends, capture_for, ends_of
 from cfsim.scenario.prepare import Prepared, prepare
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, block_s
 
 Simulated = tuple[dict[Pair, Network], dict[str, np.ndarray]]  # and each receiver's bound
 
@@ -32,6 +36,7 @@ class Outcome:
     identity: str
     pairs: dict[Pair, dict[str, list[Row]]]
     spool: Spool | None
+    pcaps: dict[Pair, bytes]
 
 
 def _unwatched(stage: str, blocks: int) -> None:
@@ -48,6 +53,7 @@ class Job:
     bounds_only: bool = False
     run_index: int = 0
     spool: Path | None = None  # where to keep its messages, if it is traced
+    pcap: str | None = None  # the link to capture
 
     def run(self, progress: Progress = _unwatched) -> Outcome:
         # One BLAS thread is fastest for these sizes, and rounds the same way on any worker count.
@@ -70,10 +76,12 @@ class Job:
             prepared.seeds,
             scenario.blocks,
             scenario.training_blocks,
-            scenario.tau_c / scenario.bandwidth_hz,
+            block_s(scenario),
+            scenario.frame,
             progress,
         )
-        networks, bounds = self._cell_free(simulation, prepared, spool)
+        captures = self._captures(prepared)
+        networks, bounds = self._cell_free(simulation, prepared, spool, captures)
         if cellular := [pair for pair in self.pairs if pair[1] == CELLULAR]:
             if len(cellular) < len(self.pairs):
                 simulation = replace(simulation, progress=_unwatched)
@@ -83,16 +91,35 @@ class Job:
             pair: _rows(
                 [self.drop, *pair],
                 prepared.uplink,
-                scenario.bandwidth_hz,
+                scenario.bandwidth_hz
+                if scenario.frame is None
+                else scenario.tau_c / block_s(scenario),
                 networks.get(pair),
                 bounds.get(pair[1]),
             )
             for pair in self.pairs
         }
-        return Outcome(prepared.identity, rows, spool)
+        pcaps = {
+            pair: capture.as_pcap(networks[pair].setup_s)
+            for pair, taps in captures.items()
+            for capture in taps.values()
+            if capture.sent
+        }
+        return Outcome(prepared.identity, rows, spool, pcaps)
+
+    def _captures(self, prepared: Prepared) -> dict[Pair, dict[Ends, Capture]]:
+        if self.pcap is None:
+            return {}
+        ends = ends_of(self.pcap, prepared)
+        made = {pair: capture_for(ends, self.scenario, prepared, pair[0]) for pair in self.pairs}
+        return {pair: {ends: capture} for pair, capture in made.items() if capture is not None}
 
     def _cell_free(
-        self, simulation: Simulation, prepared: Prepared, spool: Spool | None
+        self,
+        simulation: Simulation,
+        prepared: Prepared,
+        spool: Spool | None,
+        captures: dict[Pair, dict[Ends, Capture]],
     ) -> Simulated:
         receivers = {receiver_name(one): one for one in self.scenario.receivers}
         blueprints, schemes = {}, {}
@@ -105,7 +132,9 @@ class Job:
             if not self.bounds_only:
                 fronthaul, router = self.scenario.fronthauls[name], prepared.routers[name]
                 ledger = Ledger(None if spool is None else spool.tracer(pair))
-                blueprints[pair] = Blueprint(receiver, fronthaul, router, ledger)
+                blueprints[pair] = Blueprint(
+                    receiver, fronthaul, router, ledger, captures.get(pair, {})
+                )
         return simulation.run(blueprints, schemes)
 
     def _cellular(self, simulation: Simulation, uplink: Uplink, pairs: list[Pair]) -> Simulated:
@@ -129,11 +158,14 @@ def _rows(
     key: Row, uplink: Uplink, uses_per_s: float, network: Network | None, bound: np.ndarray | None
 ) -> dict[str, list[Row]]:
     """One network's rows of each table. Each starts with the `key`."""
-    se = stderr = empty = np.full(uplink.drop.ues, np.nan)
+    se = stderr = ber = evm = empty = np.full(uplink.drop.ues, np.nan)
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
     if network is not None:
         bursts = any(way.link.burst_messages for way in network.ledger.directions)
-        se, stderr, parts = network.scorer.meter.result(bursts)
+        se, stderr, parts = (meter := network.scorer.meter).result(bursts)
+        if isinstance(meter, QamMeter):
+            ber, evm = meter.errors()
+            rows["constellation"] = _constellation(key, meter, se) if key[0] == 0 else []
         rows["parts"] = [[*key, *part] for part in enumerate(parts.tolist())]
         cable_m = float(network.router.graph.size("length_m"))
         timing = network.scorer.latency() | {"setup_s": network.setup_s, "cable_m": cable_m}
@@ -149,16 +181,23 @@ def _rows(
         uplink.pilot,
         uplink.power_mw,
         se * uses_per_s,
+        ber,
+        evm,
     )
     by_ue = zip(*(column.tolist() for column in per_ue))
     rows["se"] = [[*key, ue, *values] for ue, values in enumerate(by_ue)]
     return rows
 
 
+def _constellation(key: Row, meter: QamMeter, se: np.ndarray) -> list[Row]:
+    """Some estimates of the UE with the median SE."""
+    ue = int(np.argsort(se, kind="stable")[(len(se) - 1) // 2])
+    points = meter.points[ue, : meter.kept[ue]].astype(complex).round(4)
+    return [[*key, ue, point.real, point.imag] for point in points.tolist()]
+
+
 def join(shares: Sequence[Outcome], pairs: Sequence[Pair]) -> DropRecord:
     """A whole drop, with its networks in the order of `pairs`, whichever jobs ran them."""
     found = {pair: rows for share in shares for pair, rows in share.pairs.items()}
-    se, links, latency, parts = (
-        [row for pair in pairs for row in found[pair][name]] for name in COLUMNS
-    )
-    return DropRecord(identity=shares[0].identity, se=se, links=links, latency=latency, parts=parts)
+    tables = {name: [row for pair in pairs for row in found[pair][name]] for name in COLUMNS}
+    return cast(DropRecord, {"identity": shares[0].identity, **tables})

@@ -13,6 +13,7 @@ from cfsim.results.records import (
     FirstDrop,
     FronthaulLayout,
     Layout,
+    OptionsRecord,
     RunRecord,
     ScenarioRecord,
 )
@@ -23,13 +24,16 @@ from cfsim.scenario.scenario import Scenario
 PACKAGES = ("numpy", "scipy", "simpy", "networkx", "pandas", "pyarrow", "numba")
 
 
-def run_record(scenario: Scenario, trace: str, bounds_only: bool) -> RunRecord:
+def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | None) -> RunRecord:
+    options: OptionsRecord = {"trace": "none" if bounds_only else trace, "bounds_only": bounds_only}
+    if pcap is not None:
+        options["pcap"] = pcap
     versions = {"cfsim": cfsim.__version__, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
         "complete": False,
         "seed": scenario.seed,
-        "options": {"trace": "none" if bounds_only else trace, "bounds_only": bounds_only},
+        "options": options,
         "scenario": cast(ScenarioRecord, describe(scenario)),
         "versions": versions | {name: version(name) for name in PACKAGES},
     }

@@ -13,7 +13,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.results import writing
 from cfsim.results.records import Layout, RunRecord
-from cfsim.running import cluster, memory, records, sharing, workers
+from cfsim.running import cluster, memory, pcap, records, sharing, workers
 from cfsim.running.checkpoints import Store, is_finished, reopen
 from cfsim.running.display import displayed
 from cfsim.running.footprint import Footprint
@@ -42,6 +42,7 @@ class Options:
     resume: bool
     scheduler: str | None
     progress: bool
+    pcap: str | None = None
 
     def __post_init__(self) -> None:
         if self.trace not in TRACES:
@@ -62,6 +63,7 @@ def run(
     resume: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
+    pcap: str | None = None,
 ) -> Results:
     """Simulate a scenario, and return its `Results`.
 
@@ -74,6 +76,7 @@ def run(
         resume: carry on with the run in `out`.
         scheduler: a Dask scheduler's address. None runs on this machine.
         progress: show a bar, or in a log a line now and then.
+        pcap: a link to capture for Wireshark, as "SRC:DST". None is none.
 
     Example:
         >>> from cfsim import Area, Scenario, run
@@ -82,7 +85,11 @@ def run(
         >>> summary.receiver[summary.se_mean.idxmax()]
         'L4-mmse'
     """
-    options = Options(jobs, trace, bounds_only, resume, scheduler, progress)
+    options = Options(jobs, trace, bounds_only, resume, scheduler, progress, pcap)
+    if pcap is not None and (out is None or bounds_only):
+        raise InputError(
+            "pcap needs a folder to write to, and a network: give out, and no bounds_only"
+        )
     return run_all([scenario], [None if out is None else Path(out).expanduser()], options)[0]
 
 
@@ -100,7 +107,10 @@ def run_all(
             raise InputError(
                 f"expected a Scenario, but got {scenario!r:.60}. See load_scenario for files"
             )
-    runs = [records.run_record(one, options.trace, options.bounds_only) for one in scenarios]
+    runs = [
+        records.run_record(one, options.trace, options.bounds_only, options.pcap)
+        for one in scenarios
+    ]
     results: dict[int, Results] = {}
     with ExitStack() as stack:
         for index, folder in enumerate(folders):
@@ -142,6 +152,8 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops
     with threadpool_limits(1):
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
+    if options.pcap is not None:
+        pcap.check(options.pcap, scenario, prepared)
     run["first_drop"] = records.first_drop_record(prepared)
     run["scenario_notes"] = scenario_notes(scenario, prepared)
     workload = Workload.of(scenario, prepared, options.bounds_only)
@@ -171,7 +183,14 @@ def _fill(
     """Run the drops that the stores lack."""
     drops = [
         (
-            Job(scenarios[i], drop, scenarios[i].pairs(), options.bounds_only, i),
+            Job(
+                scenarios[i],
+                drop,
+                scenarios[i].pairs(),
+                options.bounds_only,
+                i,
+                pcap=options.pcap if drop == 0 else None,
+            ),
             previews[i].workload,
         )
         for i, store in stores.items()

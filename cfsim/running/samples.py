@@ -71,4 +71,5 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
             own = slice(aired.blocks.start, aired.blocks.stop)
             h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
             y[own] = [broadcast.air.heard[block].y for block in aired.blocks]
+            broadcast.air.forget(aired.blocks.stop)
     return Samples(uplink.drop, uplink.pilot.copy(), uplink.power_mw.copy(), h, h_hat, y, s)

@@ -8,13 +8,14 @@ from typing import Any
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
 from cfsim.fronthaul.link import Ecpri
+from cfsim.radio.frame import Nr
 from cfsim.radio.power import Fractional, MaxMin
 from cfsim.settings import S, Settings
 from cfsim.units import parse_quantity
 
 Path = tuple[str, ...]
 WORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
-MAKERS = {kind.__name__.lower(): kind for kind in (Bfp, FixedPoint, Ecpri, Fractional, MaxMin)}
+MAKERS = {kind.__name__.lower(): kind for kind in (Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr)}
 
 
 def apply_settings(scenario: S, settings: Mapping[str, Any]) -> S:
@@ -101,7 +102,7 @@ def parse_value(value: object, option: str) -> Any:
         return WORDS[text.lower()]
     if re.fullmatch(r"[-+]?\d{1,40}", text):
         return int(text)
-    if re.match(r"[-+]?\.?\d", text):
+    if re.match(r"[-+]?\.?\d", text) and option != "modulation":
         return parse_quantity(text, option)
     call = re.fullmatch(r"([A-Za-z]+)(?:\((.*)\)|(\d*))", text)
     if call and call[1].lower() in MAKERS:

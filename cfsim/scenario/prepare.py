@@ -7,7 +7,7 @@ import numpy as np
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.routes import Router
 from cfsim.protocols.receivers import CELLULAR, scheme_of
-from cfsim.radio import pilots
+from cfsim.radio import modulation, pilots
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.radio.random_drop import Site
@@ -96,6 +96,7 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
         pilot = pilots.assign(rule, uplink) if isinstance(rule, str) else rule
     serves = pilots.clusters(drop.gain, pilot) if scenario.serves is None else scenario.serves
     uplink = replace(uplink, pilot=read_only(pilot), serves=read_only(serves))
+    uplink = replace(uplink, qam_bits=modulation.BITS[scenario.modulation])
 
     if scenario.power_control is not None:
         chosen = plugin_array("power control", scenario.power_control, (uplink,), (K,))

@@ -9,6 +9,7 @@ from cfsim.detection.validity import why_no_bound
 from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
 from cfsim.radio.area import Area, walls_of
 from cfsim.radio.drop import Drop
+from cfsim.radio.modulation import BITS
 from cfsim.radio.outline import wall_distances
 from cfsim.radio.path_loss import BY_CARRIER, CARRIERS_HZ
 from cfsim.radio.random_drop import Site
@@ -98,7 +99,9 @@ def _bounds(scenario: Scenario, drop: Drop) -> Iterator[str]:
     for receiver in scenario.receivers:
         own = drop.cellular if receiver == CELLULAR and drop.cellular else drop
         if scheme := scheme_of(receiver):
-            why = why_no_bound(scheme.level, scheme.exact, own, scenario.estimator)
+            why = why_no_bound(
+                scheme.level, scheme.exact, own, scenario.estimator, BITS[scenario.modulation]
+            )
             lacking[why].append(receiver_name(receiver))
     for why, names in lacking.items():
         if why is not None:

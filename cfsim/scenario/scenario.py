@@ -1,5 +1,6 @@
 """Everything that decides a run's numbers."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +16,8 @@ from cfsim.protocols.receivers import CELLULAR, SCHEMES, SEQUENTIAL, Receiver, r
 from cfsim.radio import pilots as pilot_rules
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
+from cfsim.radio.frame import Nr, settings_of, slot_s
+from cfsim.radio.modulation import BITS
 from cfsim.radio.traced_site import TracedSite
 from cfsim.scenario.overrides import apply_settings
 from cfsim.settings import Count, Positive, Settings, Several, Whole, as_array, check_size
@@ -59,6 +62,10 @@ class Scenario(Settings):
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
         carrier_hz: in Hz, for the path loss of "office" and "street".
+        frame: `Nr(...)` for a 5G carrier, which sets `tau_c`, `tau_p` and
+            `bandwidth_hz`, and rounds `blocks` up to whole slots. None lays
+            the blocks end to end, as the paper does.
+        modulation: "gaussian", "qpsk", "16qam", "64qam" or "256qam".
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -90,7 +97,17 @@ class Scenario(Settings):
     serves: Any = None
     sic_order: Any = None
     carrier_hz: Positive = Field(default=3.5e9, ge=1e6, le=1e13)
-    added_later = ("carrier_hz",)
+    frame: Nr | None = None
+    modulation: str = "gaussian"
+    added_later = ("carrier_hz", "frame", "modulation")
+
+    @field_validator("modulation")
+    @classmethod
+    def _modulation(cls, value: str) -> str:
+        name = re.sub(r"qam(\d+)", r"\1qam", re.sub("[-_ ]", "", value.lower()))
+        if name not in BITS:
+            raise unknown("modulation", value, BITS)
+        return name
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with options changed at any depth.
@@ -213,6 +230,15 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
+        if self.frame is not None:
+            for option, value in settings_of(self.frame).items():
+                if option in self.model_fields_set and getattr(self, option) != value:
+                    raise InputError(
+                        f"{option}={getattr(self, option):g} contradicts the frame, which makes it "
+                        f"{value:.10g}. Leave {option} out"
+                    )
+                self.__dict__[option] = value
+            self.__dict__["blocks"] = -(-self.blocks // self.frame.prbs) * self.frame.prbs
         if self.tau_p >= self.tau_c:
             raise InputError(f"tau_p={self.tau_p} leaves no room for data in tau_c={self.tau_c}")
         check_size("fronthauls x receivers", MAX_PAIRS, len(self.fronthauls), len(self.receivers))
@@ -249,6 +275,13 @@ class Scenario(Settings):
         has_cells = drop.cells if isinstance(drop, Area) else getattr(drop, "cellular", None)
         if CELLULAR in self.receivers and not has_cells:
             raise InputError(f"{CELLULAR} needs base stations, as in Area(cells=4)")
+
+
+def block_s(scenario: Scenario) -> float:
+    """A run's time on the air, over its blocks."""
+    if scenario.frame is None:
+        return scenario.tau_c / scenario.bandwidth_hz
+    return slot_s(scenario.frame.scs_hz) / scenario.frame.prbs
 
 
 def shape_of(deployment: Sized) -> tuple[int, int, int]:

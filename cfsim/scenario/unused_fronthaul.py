@@ -15,7 +15,7 @@ from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.given import given, no_effect
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, block_s
 from cfsim.units import format_quantity
 
 
@@ -116,7 +116,7 @@ def _backhaul_codec(scenario: Scenario, fronthaul: Planned, router: Router) -> I
 
 def _late_outages(scenario: Scenario, router: Router) -> Iterator[str]:
     """Only the run can tell when its last message arrives, so the note does not say "never"."""
-    end_s = scenario.blocks * scenario.tau_c / scenario.bandwidth_hz
+    end_s = scenario.blocks * block_s(scenario)
     late = [where for where, start_s, _ in router.graph.graph["outages"] if start_s >= end_s]
     if late:
         yield (
@@ -146,7 +146,8 @@ def _rerouting(scenario: Scenario, fronthaul: Fronthaul, detours: bool) -> Itera
     elif not detours:
         yield from no_effect(reroute, "no node has a second route", "use a Ring")
     else:
-        last_s = (scenario.blocks - 1) * scenario.tau_c / scenario.bandwidth_hz + 1e-12
+        last_slot = scenario.frame.prbs if scenario.frame else 1
+        last_s = (scenario.blocks - last_slot) * block_s(scenario) + 1e-12
         start_s = min(outage.start_s for outage in fronthaul.outages)
         if start_s <= last_s < start_s + fronthaul.reroute_s:
             yield (

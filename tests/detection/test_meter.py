@@ -9,10 +9,14 @@ from cfsim.radio.channel import complex_normal
 
 
 def metered(x, gain, variance, sent):
-    meter = Meter(np.ones(1), 1.0, len(x))
+    meter = Meter(np.ones(1), 1.0, len(x), x.shape[-1])
     for block in range(len(x)):
         meter.add(
-            block, x[block, None], gain[block, None], variance[block, None], sent[block, None]
+            block,
+            x[block, None],
+            gain[block, None, None],
+            variance[block, None, None],
+            sent[block, None],
         )
     se, stderr, parts = meter.result()
     return se[0], stderr[0], parts
