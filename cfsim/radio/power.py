@@ -11,11 +11,16 @@ from cfsim.radio.pilots import assign
 from cfsim.radio.uplink import Uplink
 from cfsim.settings import Number, Settings
 
+# A UE whose SNR is below this at every antenna has no signal. Files mark that with a gain such as
+# -200 or -300 dB.
+NO_SIGNAL_SNR_DB = -80
+
 
 class MaxMin(Settings):
     """Power control that gives all UEs the same, largest SINR.
 
-    It uses one receiver's closed form, and is not max-min for any other.
+    It uses one receiver's closed form, and is not max-min for any other. A UE
+    with no signal, which is an SNR below -80 dB everywhere, gets no power.
 
     Args:
         receiver: whose SINR to equalise: "L2-mr", "small-cells-strongest" or
@@ -47,11 +52,15 @@ class MaxMin(Settings):
             sinr = closed_form.level2_mr(uplink)
         else:
             sinr = closed_form.small_cell_sinr(uplink, self.receiver.rpartition("-")[2])
-        return equalise(sinr, uplink.power_mw)
+        blocked = has_no_signal(uplink.drop.gain, uplink.power_mw)
+        return equalise(sinr, np.where(blocked, 0.0, uplink.power_mw))
 
 
 class Fractional(Settings):
     """Power control that turns strong UEs down, for any receiver.
+
+    A UE with no signal, which is an SNR below -80 dB everywhere, does not
+    count in the others' powers.
 
     Args:
         exponent: from -2 to 2. A UE's data power is in proportion to its total
@@ -76,8 +85,15 @@ class Fractional(Settings):
         share = np.zeros(len(total))
         if live.any():
             level = self.exponent * np.log(total[live])
-            share[live] = np.exp(level - level.max())
+            heard = ~has_no_signal(uplink.drop.gain, uplink.power_mw)[live]
+            share[live] = np.exp(np.minimum(level - level[heard].max(), 0))
         return share * uplink.power_mw
+
+
+def has_no_signal(gain: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+    """For each UE, whether no AP hears it. If none is heard, the fault is not any one UE's."""
+    faint = gain.max(axis=0) * power_mw < 10 ** (NO_SIGNAL_SNR_DB / 10)
+    return faint & ~faint.all()
 
 
 def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
@@ -90,11 +106,13 @@ def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
     signal, coupling = sinr.signal[live], sinr.coupling[np.ix_(live, live)]
     # Full power's worst SINR is within reach, and no UE can beat its own SNR.
     low, high = sinr(limit_mw)[live].min() / 2, (signal * limit_mw[live]).min() * 2
+    noise = np.ones(len(live))
     for _ in range(64):
         target = np.sqrt(low) * np.sqrt(high)
-        power = np.linalg.solve(
-            np.eye(len(live)) - coupling * (target / signal)[:, None], target / signal
-        )
+        # The powers may be 200 dB apart, and a solver would lose the small ones. So solve for each
+        # UE's interference plus noise, which is at least 1, and of which its power is a multiple.
+        factor = target / signal
+        power = factor * np.linalg.solve(np.eye(len(live)) - coupling * factor, noise)
         if (power > 0).all() and (power <= limit_mw[live]).all():
             low, best[live] = target, power
         else:
