@@ -11,6 +11,7 @@ import numpy as np
 from scipy import io as matlab
 
 from cfsim.errors import InputError
+from cfsim.files.formats import OCTAVE, not_read, refuse_other_formats
 from cfsim.settings import check_size
 
 MAX_ENTRIES = 100_000_000
@@ -55,8 +56,7 @@ def open_variables(file: Path) -> tuple[Variables, bool]:
     """The file's variables, and whether it is MATLAB's. The content decides, not the suffix."""
     with file.open("rb") as stream:
         start = stream.read(32)
-    if start.startswith(b"# Created by Octave"):
-        raise InputError("it is in Octave's text format. Save it with -v7")
+    refuse_other_formats(file)
     with _decoding():
         if start.startswith(b"PK"):
             return _npz(file), False
@@ -117,6 +117,8 @@ def _hdf5(file: Path) -> Variables:
     """MATLAB's version 7.3 keeps axes in reverse, and complex numbers as pairs."""
     with h5py.File(file, "r") as root:
         own = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
+        if any("OCTAVE_NEW_FORMAT" in root[name].attrs for name in own):
+            raise not_read("Octave's HDF5 format", OCTAVE)
         shapes = {name: getattr(root[name], "shape", None) or () for name in own if name[0] != "#"}
 
     def read(name: str) -> np.ndarray:

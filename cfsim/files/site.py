@@ -1,4 +1,4 @@
-"""A user's own site: positions and measured gains from CSV."""
+"""A user's own site: files of positions and of measured gains, matched to each other."""
 
 import re
 from typing import Any
@@ -6,27 +6,17 @@ from typing import Any
 import numpy as np
 
 from cfsim.errors import InputError
-from cfsim.files.table import NUMERIC, SEPARATORS, Numbers, check_names, find_table, rows_of
-from cfsim.files.text import FilePath, read_text, reading
+from cfsim.files.ap_columns import read_ap_columns
+from cfsim.files.formats import read_table_text
+from cfsim.files.gain_matrix import matrix_gains
+from cfsim.files.gains import COLUMNS, listed_gains
+from cfsim.files.positions import read_positions
+from cfsim.files.table import find_table
+from cfsim.files.text import FilePath, reading
+from cfsim.files.wording import in_file, listing
 from cfsim.radio.area import Area
-from cfsim.radio.drop import check_drop_size
+from cfsim.settings import with_notes
 
-
-def _axis(letter: str) -> tuple[str, ...]:
-    return letter, f"pos{letter}", f"{letter}pos", f"{letter}position", f"position{letter}"
-
-
-POSITIONS = {
-    "name": ("name", "apname", "uename", "ap", "ue", "label", "id", "apid", "ueid"),
-    "x_m": (*_axis("x"), "east", "easting"),
-    "y_m": (*_axis("y"), "north", "northing"),
-    "z_m": (*_axis("z"), "height"),
-}
-GAINS = {
-    "ap": ("ap", "apname", "apid"),
-    "ue": ("ue", "uename", "ueid", "user"),
-    "gain_db": ("gain", "channelgain", "pathgain"),
-}
 Names = list[str] | None
 
 
@@ -39,14 +29,16 @@ def load_site(
     """An `Area` from CSV files of your own positions or measured gains.
 
     Args:
-        aps: a file with the columns x and y in metres, and optionally name and
-            z. None means that there are only `gains`.
+        aps: a file with the columns x and y in metres, or lat and lon, and
+            optionally name, z, antennas and azimuth. None means that there
+            are only `gains`.
         ues: such a file for the UEs, or how many to drop at random. None means
             those of `gains`, or else as many as an `Area` has.
         gains: a file of raw channel gains in dB, with the columns ap, ue and
             gain_db, or as a matrix with a row for each AP. None works them out
             from the positions.
-        **options: any other options of `Area`.
+        **options: any other options of `Area`. `antennas` and `azimuth_deg`
+            take the place of the file's columns.
 
     Example:
         >>> from cfsim import load_site
@@ -56,113 +48,47 @@ def load_site(
         >>> load_site("aps.csv", ues=3, antennas=2).ap_names
         ('door', 'desk')
     """
-    ap_names = ue_names = None
+    ap_places = ap_names = ue_names = None
+    notes: list[str] = []
     if aps is None and gains is None:
         raise InputError("load_site needs a file of AP positions, or one of gains")
     if aps is not None:
-        options["ap_xy"], ap_names = _read_positions(aps)
+        ap_places = read_positions(aps, more=lambda table: read_ap_columns(table, options))
+        options |= {"ap_xy": ap_places.xy, **ap_places.options}
+        ap_names = ap_places.names
+        notes += ap_places.notes
     if isinstance(ues, int | np.integer):
         options["ues"] = ues
     elif ues is not None:
-        options["ue_xy"], ue_names = _read_positions(ues)
+        ue_places = read_positions(ues, beside=ap_places)
+        if ue_places.plane is not None and ap_places is None and "ap_xy" in options:
+            raise InputError(f"{ues}: it is in degrees, so give the APs in such a file too")
+        options["ue_xy"], ue_names = ue_places.xy, ue_places.names
+        notes += ue_places.notes
     if gains is not None:
         with reading(gains) as file:
-            gain_db, rows, columns = _read_gains(read_text(file))
-            ap_order = _order("AP", rows, ap_names, options.get("ap_xy"), len(gain_db))
-            ue_order = _order("UE", columns, ue_names, options.get("ue_xy"), gain_db.shape[1])
-        options["gain_db"] = gain_db[np.ix_(ap_order, ue_order)]
-        ap_names = ap_names or (rows and [rows[index] for index in ap_order])
-    return Area(**{"ap_names": ap_names, **options})
+            text = read_table_text(file)
+            table = find_table(text, COLUMNS, set(COLUMNS))
+            found = listed_gains(table) if table else matrix_gains(text)
+            L, K = found.db.shape
+            ap_order = _order("AP", found.aps, ap_names, options.get("ap_xy"), L)
+            ue_order = _order("UE", found.ues, ue_names, options.get("ue_xy"), K)
+        options["gain_db"] = found.db[np.ix_(ap_order, ue_order)]
+        ap_names = ap_names or (found.aps and [found.aps[index] for index in ap_order])
+        notes += in_file(file.name, found.notes)
+    return with_notes(Area(**{"ap_names": ap_names, **options}), notes)
 
 
-def _read_positions(path: FilePath) -> tuple[np.ndarray, Names]:
-    with reading(path) as file:
-        table = find_table(read_text(file), POSITIONS, {"x_m", "y_m"})
-        if table is None:
-            raise InputError(
-                "found no header with the columns x and y. Positions are in metres, so project "
-                "latitude and longitude first. The columns name and z are optional"
-            )
-        xy = np.array(
-            table.numbers([axis for axis in ("x_m", "y_m", "z_m") if axis in table.columns])
-        )
-        names = table.text("name") if "name" in table.columns else None
-        check_names("name", names or [], [line for line, _ in table.rows])
-        return xy.T, names
-
-
-def _read_gains(text: str) -> tuple[np.ndarray, Names, Names]:
-    """Gains in dB, (L, K), with the names of the rows and of the columns, where there are any."""
-    table = find_table(text, GAINS, set(GAINS))
-    if table is None:
-        return _read_matrix(text)
-    aps, ues, lines = table.text("ap"), table.text("ue"), [line for line, _ in table.rows]
-    check_names("pair", [f"{ap} and {ue}" for ap, ue in zip(aps, ues)], lines)
-    row, column = ({name: i for i, name in enumerate(dict.fromkeys(side))} for side in (aps, ues))
-    check_drop_size(len(row), len(column), 1)
-    gain_db = np.full((len(row), len(column)), np.nan)
-    for line, ap, ue, value in zip(lines, aps, ues, table.numbers(["gain_db"], small=True)[0]):
-        gain_db[row[ap], column[ue]] = _negative(value, f"line {line}")
-    if np.isnan(gain_db).any():
-        at = np.argwhere(np.isnan(gain_db))[0]
-        raise InputError(
-            f"there is no gain between the AP {list(row)[at[0]]!r} and the UE "
-            f"{list(column)[at[1]]!r}. Is the file truncated? For no signal, write -300"
-        )
-    return gain_db, list(row), list(column)
-
-
-def _read_matrix(text: str) -> tuple[np.ndarray, Names, Names]:
-    """A row for each AP and a column for each UE, with or without names."""
-    last = text.rstrip(SEPARATORS + '\n"').rpartition("\n")[2]
-    separator = next((mark for mark in ";\t|, " if mark in last), ",")
-    rows = list(rows_of(text, separator))
-    widest = max((len(cells) for _, cells in rows), default=0)
-    while rows and len(rows[0][1]) == 1 and not NUMERIC.fullmatch(rows[0][1][0]):
-        rows.pop(0)  # a title
-    if not rows:
-        raise InputError("found neither the columns ap, ue and gain_db, nor a matrix of gains")
-    aps = ues = None
-    if not re.fullmatch(r"[-+\u2212\d.,eE]+|(?i:-?nan|-?inf)", rows[0][1][0]):
-        (line, ues), *rows = rows
-        if not all(re.match(r"[-\u2212]\d", cells[0]) for _, cells in rows):
-            aps, ues = [cells[0] for _, cells in rows], ues[1:]
-            check_names("AP", aps, [line for line, _ in rows])
-            rows = [(line, cells[1:]) for line, cells in rows]
-        check_names("UE", ues, [line] * len(ues))
-        widest = len(ues)
-    if not rows or not widest:
-        raise InputError("found neither the columns ap, ue and gain_db, nor a matrix of gains")
-    check_drop_size(len(rows), widest, 1)
-    read = Numbers([(line, cell) for line, cells in rows for cell in cells], separator, small=True)
-    gain_db = np.empty((len(rows), widest))
-    for index, (line, cells) in enumerate(rows):
-        if len(cells) != widest:
-            raise InputError(f"line {line} has {len(cells)} gains, not {widest}. Is it truncated?")
-        for column, cell in enumerate(cells):
-            place = f"line {line}, column {column + 1 + (aps is not None)}"
-            if ues is not None:
-                place += f" (read as the UE {ues[column]!r}: a list needs ap, ue and gain_db)"
-            gain_db[index, column] = _negative(read(cell, "gain_db", "", place), place)
-    return gain_db, aps, ues
-
-
-def _negative(gain_db: float, place: str) -> float:
-    if gain_db >= 0:
-        raise InputError(
-            f"{place}: raw channel gains in dB are negative, but this is {gain_db:g}. "
-            "Is it linear, a path loss, or already divided by the noise?"
-        )
-    return gain_db
-
-
-def _order(what: str, labels: Names, names: Names, xy: np.ndarray | None, count: int) -> list[int]:
+def _order(what: str, labels: Names, names: Names, xy: Any, count: int) -> list[int]:
     """Where each AP or UE of the positions file stands among the gains."""
     if labels is not None and names is not None:
         place = {label: index for index, label in enumerate(labels)}
         for name in names:
             if name not in place:
-                raise InputError(f"there are no gains for the {what} {name!r}")
+                raise InputError(
+                    f"there are no gains for the {what} {name!r}, "
+                    f"only for {listing(map(repr, labels))}"
+                )
         for extra in place.keys() - set(names):
             raise InputError(f"the {what} {extra!r} has gains but no position")
         return [place[name] for name in names]

@@ -1,42 +1,26 @@
-"""CSV as people save it: any separator, decimal commas, a title row, and units in the header."""
+"""A table with named columns, in any order, under a title, and with units in its header."""
 
-import csv
-import io
 import itertools
-import math
 import re
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cfsim.errors import InputError
-from cfsim.units import parse_quantity
+from cfsim.files.numbers import Numbers
+from cfsim.files.rows import (
+    SEPARATORS,
+    Row,
+    check_quotes,
+    refuse_summary,
+    rows_of,
+    without_comments,
+)
+from cfsim.files.wording import listing, named, not_used
 
-SEPARATORS = ",;\t| "
-Row = tuple[int, list[str]]  # a line number and its cells
 # For each column's option name, such as x_m, the headers that mean it.
 Headers = dict[str, tuple[str, ...]]
-
-GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
-NUMERIC = re.compile(r"([-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?)\s*(.*)")
-
-
-def rows_of(text: str, separator: str) -> Iterator[Row]:
-    """The rows that hold anything, without comments and trailing empty cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for raw in reader:
-            # Any run of white space is one space, so that names match however they were typed.
-            cells = [
-                " ".join(unicodedata.normalize("NFC", cell).split()).strip("\u200b\ufeff")
-                for cell in raw
-            ]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not (len(cells) == 1 and cells[0].startswith("#")):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
+Column = tuple[int, str, str]  # its place, its header, and the unit in that header
+MOST_TITLE_ROWS = 50
 
 
 def words(header: str) -> list[str]:
@@ -47,150 +31,131 @@ def words(header: str) -> list[str]:
 def meaning(header: str, headers: Headers) -> tuple[str, str] | None:
     """The option that a header names, and the unit that it adds: Rate (Gbit/s) is rate_bps."""
     parts = words(header)
+    if parts[-2:-1] == ["in"]:
+        del parts[-2]
     for stem, unit in (("".join(parts), ""), ("".join(parts[:-1]), "".join(parts[-1:]))):
         for option, names in headers.items():
             # Only an option with a unit of its own can take another.
             if stem in names and (not unit or "_" in option or unit == "%"):
-                return option, unit
+                # Letter case counts in one place: MB/s is eight times Mb/s.
+                in_bytes = re.search(r"(?<![^\W_])([kKMGT]?B(/s)?)\W*$", header)
+                return option, in_bytes[1] if unit and in_bytes else unit
     return None
-
-
-class Numbers:
-    """Reads a file's numbers. Whether comma or point is the decimal mark is decided once."""
-
-    def __init__(self, cells: list[tuple[int, str]], separator: str, small: bool = False) -> None:
-        """`small` says that no value reaches 1000, so nothing is a thousands separator."""
-        seen: dict[str, tuple[int, str]] = {}
-        unclear = None
-        for line, cell in cells:
-            match = NUMERIC.fullmatch(_plain(cell))
-            marks = re.sub(r"[^.,]", "", match[1]) if match else ""
-            if not match or not marks:
-                continue
-            if small or not GROUPED[marks[-1]].fullmatch(match[1]):
-                seen.setdefault(marks[-1], (line, cell))
-            elif marks[-1] == ",":
-                unclear = unclear or (line, cell)
-        if len(seen) == 2:
-            raise InputError(
-                f"line {seen[','][0]} has a decimal comma ({seen[','][1]}), "
-                f"but line {seen['.'][0]} has a decimal point ({seen['.'][1]})"
-            )
-        if not seen and unclear and separator != ";":
-            raise InputError(
-                f"line {unclear[0]}: the comma in {unclear[1]} may mark decimals or thousands. "
-                "Save the file with decimal points, or with semicolons between the columns"
-            )
-        self.mark = next(iter(seen), "," if unclear else ".")
-
-    def __call__(self, cell: str, option: str, unit: str, place: str) -> float:
-        match = NUMERIC.fullmatch(_plain(cell))
-        if not match:
-            raise InputError(
-                f"{place}: " + (f"{cell!r} is not a number" if cell else "it is empty")
-            )
-        number, group = match[1], "." if self.mark == "," else ","
-        whole, _, fraction = number.partition(self.mark)
-        if group in whole and GROUPED[group].fullmatch(whole):
-            whole = whole.replace(group, "")
-        try:
-            value = parse_quantity(
-                f"{whole}{'.' * bool(fraction)}{fraction} {match[2] or unit}", option
-            )
-        except InputError:
-            raise InputError(
-                f"{place}: {f'{cell} {unit}'.strip()!r} is no number in a unit that fits {option}"
-            ) from None
-        if not math.isfinite(value):
-            raise InputError(f"{place}: {cell!r} is too large")
-        return value
-
-
-def _plain(cell: str) -> str:
-    """Without typographic minus signs, and without spaces or apostrophes between thousands."""
-    cell = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
-    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", cell)
 
 
 @dataclass
 class Table:
-    """`columns` gives each option's place, its header, and the unit in that header."""
+    """`columns` holds those that are read, by option. `notes` tells of rows that were skipped."""
 
     rows: list[Row]
-    columns: dict[str, tuple[int, str, str]]
+    columns: dict[str, Column]
     separator: str
     header: list[str]
+    notes: list[str]
+
+    @property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self.rows]
+
+    def cells(self, index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in self.rows]
 
     def text(self, option: str, required: bool = True) -> list[str]:
         index, header, _ = self.columns[option]
-        cells = [cells[index] if index < len(cells) else "" for _, cells in self.rows]
+        cells = self.cells(index)
         if required and "" in cells:
             line = self.rows[cells.index("")][0]
             raise InputError(f"line {line}, column {header!r}: it is empty. Is the file truncated?")
         return cells
 
-    def numbers(self, options: list[str], required: bool = True, small: bool = False) -> list[list]:
-        """A list for each option. Where a cell may be empty, it gives None."""
-        lines = [line for line, _ in self.rows]
-        cells = {option: list(zip(lines, self.text(option, required))) for option in options}
+    def numbers(self, options: list[str], small: bool = False) -> list[list[float]]:
+        """A list for each option."""
+        cells = {option: list(zip(self.lines, self.text(option))) for option in options}
         read = Numbers([cell for own in cells.values() for cell in own], self.separator, small)
         return [
             [
-                read(cell, option, unit, f"line {line}, column {header!r}") if cell else None
+                read(cell, option, unit, f"line {line}, column {header!r}")
                 for line, cell in cells[option]
             ]
             for option in options
             for _, header, unit in [self.columns[option]]
         ]
 
+    def other_columns(self) -> dict[int, str]:
+        """The headers, by place, of the columns that hold something but are not read."""
+        read = {index for index, *_ in self.columns.values()}
+        return {
+            index: header or f"no. {index + 1}, without a header"
+            for index, header in enumerate(self.header)
+            if index not in read and any(self.cells(index))
+        }
+
+    def all_notes(self) -> list[str]:
+        return self.notes + not_used("column", self.other_columns().values())
+
 
 def find_table(text: str, headers: Headers, required: set[str]) -> Table | None:
     """The table under the first row that names the required columns, if there is one."""
     for separator in SEPARATORS:
         rows = rows_of(text, separator)
-        for line, cells in itertools.islice(rows, 50):
-            found = [(meaning(cell, headers), index) for index, cell in enumerate(cells)]
-            named = [(*sense, index) for sense, index in found if sense]
-            if not required <= {option for option, *_ in named}:
-                continue
-            columns: dict[str, tuple[int, str, str]] = {}
-            # Of several possible name columns, the header listed first wins.
-            for option, unit, index in sorted(
-                named, key=lambda n: _rank(cells[n[2]], headers[n[0]])
-            ):
-                if option in columns and (
-                    option != "name" or words(cells[index]) == words(columns[option][1])
-                ):
-                    raise InputError(
-                        f"line {line}: the columns {columns[option][1]!r} and {cells[index]!r} "
-                        "mean the same"
-                    )
-                columns.setdefault(option, (index, cells[index], unit))
-            body = [row for row in rows if row[1] != cells]
-            for number, row in body:
-                if len(row) > len(cells):
-                    raise InputError(
-                        f"line {number} has {len(row)} cells, but the header has {len(cells)}. "
-                        "Are there decimal commas between commas?"
-                    )
-            if not body:
-                raise InputError(f"there are no rows under the header on line {line}")
-            return Table(body, columns, separator, cells)
+        for line, cells in itertools.islice(rows, MOST_TITLE_ROWS):
+            senses = [meaning(cell, headers) for cell in cells]
+            if required <= {sense[0] for sense in senses if sense}:
+                check_quotes(text, separator)
+                return _table((line, cells), list(rows), separator, headers)
     return None
 
 
-def _rank(header: str, names: tuple[str, ...]) -> int:
-    stem = "".join(words(header))
-    return names.index(stem) if stem in names else len(names)
+def first_columns(text: str) -> str:
+    """For a refusal: the cells of the row that looks most like a header."""
+    found: list[str] = []
+    for separator in SEPARATORS:
+        if len(found) < 2:
+            rows = itertools.islice(rows_of(text, separator), MOST_TITLE_ROWS)
+            found = max([found, *(cells for _, cells in rows)], key=len)
+    return f"The columns found are {listing(map(repr, found))}" if found else "The file is empty"
 
 
-def check_names(what: str, names: list[str], lines: list[int]) -> None:
-    first: dict[str, int] = {}
-    for name, line in zip(names, lines):
-        if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", name):
-            raise InputError(f"line {line}: {name!r} looks like a spreadsheet's summary. Remove it")
-        if name in first:
+def _table(top: Row, below: list[Row], separator: str, headers: Headers) -> Table:
+    line, header = top
+    body, notes = without_comments([row for row in below if row[1] != header])
+    if not body:
+        raise InputError(f"there are no rows under the header on line {line}")
+    if again := [number for number, cells in below if cells == header]:
+        notes.append(f"the header comes again on {named('line', again)}. All is read as one table.")
+    if separator == " ":
+        header = _spaced_header(top, max(len(cells) for _, cells in body))
+    for number, cells in body:
+        if len(cells) > len(header):
             raise InputError(
-                f"line {line}: duplicate {what} {name!r}, first seen on line {first[name]}"
+                f"line {number} has {len(cells)} cells, but the header has {len(header)}. "
+                "Are there decimal commas between commas?"
             )
-        first[name] = line
+    refuse_summary(body[-1][1][0], body[-1][0])
+    return Table(body, _columns(line, header, headers), separator, header, notes)
+
+
+def _spaced_header(top: Row, width: int) -> list[str]:
+    """Between spaces, a header of two words would shift all the columns after it."""
+    line, header = top
+    if header[0] in ("#", "%") and len(header) > width:  # as np.savetxt writes it
+        header = header[1:]
+    if len(header) > width:
+        raise InputError(
+            f"line {line} has the {len(header)} headers {listing(map(repr, header))}, but no row "
+            f"has more than {width} cells. Put commas between the columns"
+        )
+    return header
+
+
+def _columns(line: int, header: list[str], headers: Headers) -> dict[str, Column]:
+    senses = [(meaning(cell, headers), index) for index, cell in enumerate(header)]
+    columns: dict[str, Column] = {}
+    for option, unit, index in [(*sense, index) for sense, index in senses if sense]:
+        if option in columns:
+            raise InputError(
+                f"line {line}: the columns {columns[option][1]!r} and {header[index]!r} "
+                "mean the same"
+            )
+        columns[option] = index, header[index], unit
+    return columns

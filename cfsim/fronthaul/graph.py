@@ -85,3 +85,11 @@ class Graph(Fronthaul):
         except InputError as error:
             raise InputError(f"the link {name}: {error}") from None
         return edge
+
+
+def unused_attributes(graph: nx.Graph) -> tuple[list[str], list[str]]:
+    """The attributes of its edges, and those of its nodes, that a `Graph` does not read."""
+    known = {"link", "length_m", *Link.model_fields}
+    of_edges = {str(key) for *_, data in graph.edges(data=True) for key in data} - known
+    of_nodes = {str(key) for _, data in graph.nodes(data=True) for key in data} - {"x", "y"}
+    return sorted(of_edges), sorted(of_nodes)

@@ -1,5 +1,6 @@
 """What a user should know of a scenario, as far as it and its first drop tell."""
 
+from cfsim.scenario.doubts import doubts
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
 from cfsim.scenario.unused import unused_settings
@@ -9,4 +10,6 @@ from cfsim.settings import notes_on
 def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     loaded = [scenario.deployment, first.uplink.drop, *scenario.fronthauls.values()]
     of_files = [note for one in loaded for note in notes_on(one)]
-    return list(dict.fromkeys([*of_files, *unused_settings(scenario, first)]))
+    return list(
+        dict.fromkeys([*of_files, *doubts(scenario, first), *unused_settings(scenario, first)])
+    )

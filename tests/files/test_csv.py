@@ -99,7 +99,7 @@ def test_units_and_thousands(save, text, want):
 @pytest.mark.parametrize(
     ("role", "text", "message"),
     [
-        ("aps", "name,x,y\na,1,2\na,3,4\n", "line 3: duplicate name 'a'"),
+        ("aps", "name,x,y\na,1,2\na,1,2\n", "line 3: duplicate name 'a'"),
         ("aps", "x,y\n1,NaN\n", "line 2, column 'y': 'NaN' is not a number"),
         ("aps", "x,y\n1,2\n3", "line 3, column 'y'.*truncated"),
         ("aps", "x,y\n1,5,2,5\n", "line 2 has 4 cells"),
@@ -107,11 +107,11 @@ def test_units_and_thousands(save, text, want):
         ("aps", "x;y\n1,5;2.5\n", "decimal comma.*decimal point"),
         ("aps", "x (ft),y (ft)\n1,2\n", "unit"),
         ("aps", "x,y,X\n1,2,3\n", "mean the same"),
-        ("aps", "lat,lon\n59.3,18.1\n", "latitude"),
+        ("aps", "lat,lon\n159.3,18.1\n", "line 2, column 'lat'.*90 degrees"),
         ("aps", "name,x,y\na,1,2\nTotal,1,2\n", "line 3: 'Total' looks like"),
         ("aps", "", "no header"),
         ("aps", "PK\x03\x04", "Save it as CSV"),
-        ("gains", "ap,ue,gain_db\n0,0,1e-9\n", "line 2: .*linear"),
+        ("gains", "ap,ue,gain_db\n0,0,1e-9\n", "line 2, column 'gain_db': .*linear"),
         (
             "gains",
             "ap,ue,gain_db\n0,0,-80\n0,1,-80\n1,0,-80\n",

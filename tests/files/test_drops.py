@@ -98,7 +98,6 @@ def test_a_whole_workspace(tmp_path):
     ("changes", "message"),
     [
         ({"R": None}, "R or R_AP is missing. The file holds: pilotIndex"),
-        ({"pilotIndex": None}, "pilotIndex is missing"),
         ({"R_AP": MATLAB["R"]}, "both R and R_AP"),
         ({"pilotIndex": PILOT}, "counts from 1"),
         ({"pilotIndex": PILOT + 1.5}, "whole numbers"),

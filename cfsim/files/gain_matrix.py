@@ -1,0 +1,200 @@
+"""Gains as a matrix in CSV. A row or a column holds names only if it cannot hold gains."""
+
+import re
+
+import numpy as np
+
+from cfsim.errors import InputError
+from cfsim.files.gains import MINUS_INFINITY, Gains, read_gain
+from cfsim.files.numbers import NUMERIC, Numbers, plain
+from cfsim.files.rows import (
+    SEPARATORS,
+    Row,
+    check_names,
+    check_quotes,
+    is_comment,
+    rows_of,
+    without_comments,
+)
+from cfsim.files.table import first_columns
+from cfsim.files.wording import listing, named
+from cfsim.radio.drop import check_drop_size
+
+# What programs write where they have no value.
+MISSING = re.compile(r"(?i)[-+]?(nan|inf)|#?n/?a|null|none|-+|\?|#name\?|#[a-z/0]+!")
+AP = re.compile(r"(?i)(ap|access.?point)s?([ _-]?(\d+|name|id))?")
+UE = re.compile(r"(?i)(ue|user)s?([ _-]?(\d+|name|id))?")
+
+
+def matrix_gains(text: str) -> Gains:
+    """A row for each AP and a column for each UE, with or without names."""
+    separator = _separator(text)
+    check_quotes(text, separator)
+    rows = list(rows_of(text, separator))
+    first = next((at for at, (_, cells) in enumerate(rows) if _holds_gains(cells)), None)
+    if first is None:
+        raise InputError(
+            "found neither the columns ap, ue and gain_db, nor a matrix of raw gains in dB, which "
+            "are negative. Are they linear, path losses, or already divided by the noise? "
+            f"{first_columns(text)}"
+        )
+    titles, header, rows = _split(rows, first, separator)
+    rows, notes = without_comments(rows)
+    aps = _row_names(rows, header)
+    ues = _column_names(header, rows, aps is not None) if header else None
+    gain_db = _values(rows, separator, aps is not None, ues, header)
+    notes += _doubts(titles, header, rows, aps)
+    if aps is None:
+        notes += _empty_rows(text, separator, rows)
+    if _all_like(AP, ues) or _all_like(UE, aps):
+        notes.append(
+            "the names say that the rows are UEs and the columns APs, so they are read so."
+        )
+        return Gains(gain_db.T, ues, aps, notes)
+    return Gains(gain_db, aps, ues, notes)
+
+
+def _separator(text: str) -> str:
+    """By the last line of numbers, since a title may hold anything."""
+    lines = (line.strip(SEPARATORS + '"') for line in reversed(text.split("\n")))
+    last = next((line for line in lines if line and not is_comment([line])), "")
+    marks = ";\t| " if re.search(r"\d,\d+ +[-\u2212]\d", last) else ";\t|, "  # -90,5 -80,5
+    return next((mark for mark in marks if mark in last), ",")
+
+
+def _is_gain(cell: str) -> bool:
+    """Whether it is meant as a gain, though it may be a faulty or a missing one."""
+    cell = plain(cell)
+    return bool(
+        re.match(r"- ?[.,]?\d", cell) or MINUS_INFINITY.match(cell) or MISSING.fullmatch(cell)
+    )
+
+
+def _is_number(cell: str) -> bool:
+    match = NUMERIC.fullmatch(plain(cell))
+    return match is not None and match[2].lower() in ("", "db")
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2... or 1, 2, 3..., as programs label rows and columns."""
+    return any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+
+
+def _holds_gains(cells: list[str]) -> bool:
+    # A header's corner may be a dash, or NaN if MATLAB wrote it.
+    corner = len(cells) > 1 and MISSING.fullmatch(cells[0])
+    return not is_comment(cells) and any(map(_is_gain, cells[1:] if corner else cells))
+
+
+def _split(rows: list[Row], first: int, separator: str) -> tuple[list[Row], Row | None, list[Row]]:
+    """The titles, the header and the data. `first` is the first row with a negative number."""
+    width = len(rows[first][1])
+    above = [
+        (line, cells[1:] if cells[0] == "#" and len(cells) > width else cells)  # np.savetxt's mark
+        for line, cells in rows[:first]
+    ]
+    fitting = [at for at, (_, cells) in enumerate(above) if _may_head(cells, width, separator)]
+    # Under a real header, "door,3,5" is a row of faulty gains.
+    sure = [at for at in fitting if _surely_heads(above[at][1])]
+    at = max(sure or fitting, default=None)
+    titles = above[:at]
+    for line, cells in titles:
+        if all(_is_number(cell) or _is_gain(cell) for cell in cells if cell):
+            raise InputError(
+                f"line {line} is no header, but has no raw gains in dB, which are negative. "
+                "Are they linear, path losses, or already divided by the noise?"
+            )
+    return (titles, None, rows[first:]) if at is None else (titles, above[at], rows[at + 1 :])
+
+
+def _may_head(cells: list[str], width: int, separator: str) -> bool:
+    if _counts(cells):
+        return True
+    if all(map(_is_number, cells)) or any(map(_is_gain, cells[1:])):
+        return False
+    # Between spaces, every title has several cells.
+    return len(cells) > 1 and (separator != " " or len(cells) in (width - 1, width))
+
+
+def _surely_heads(cells: list[str]) -> bool:
+    return _is_corner(cells[0]) or _counts(cells) or not all(map(_is_number, cells[1:]))
+
+
+def _is_corner(cell: str) -> bool:
+    return not cell or bool(AP.fullmatch(cell) or UE.fullmatch(cell))
+
+
+def _row_names(rows: list[Row], header: Row | None) -> list[str] | None:
+    names = [cells[0] for _, cells in rows]
+    if not all(names) or any(map(_is_gain, names)) or all(len(cells) == 1 for _, cells in rows):
+        return None
+    if header is None and any(map(_is_number, names)) and not _counts(names):
+        return None
+    check_names("AP", names, [line for line, _ in rows])
+    return names
+
+
+def _column_names(header: Row, rows: list[Row], has_names: bool) -> list[str]:
+    line, cells = header
+    # R's write.table puts nothing above the column of names.
+    cornerless = len(cells) < len(rows[0][1]) and cells[0] and not AP.fullmatch(cells[0])
+    names = cells[1:] if has_names and not cornerless else cells
+    check_names("UE", names, [line] * len(names))
+    return names
+
+
+def _values(
+    rows: list[Row], separator: str, has_names: bool, ues: list[str] | None, header: Row | None
+) -> np.ndarray:
+    rows = [(line, cells[has_names:]) for line, cells in rows]
+    width = max(len(cells) for _, cells in rows) if ues is None else len(ues)
+    check_drop_size(len(rows), width, 1)
+    gain_db = np.empty((len(rows), width))
+    try:
+        read = Numbers([(line, c) for line, cells in rows for c in cells], separator, small=True)
+        for row, (line, cells) in enumerate(rows):
+            if len(cells) != width:
+                raise InputError(
+                    f"line {line} has {len(cells)} gains, not {width}. Is it truncated?"
+                )
+            for column, cell in enumerate(cells):
+                place = f"line {line}, column {column + 1 + has_names}"
+                gain_db[row, column] = read_gain(read, cell, "", place)
+    except InputError as error:
+        if header is None:
+            raise
+        raise InputError(
+            f"{error} (It was read as a matrix with the columns {listing(map(repr, header[1]))}. "
+            "A list needs ap, ue and gain_db.)"
+        ) from None
+    return gain_db
+
+
+def _doubts(
+    titles: list[Row], header: Row | None, rows: list[Row], aps: list[str] | None
+) -> list[str]:
+    """Notes on what was taken for titles or names, where it might have been gains."""
+    notes = []
+    skipped = [line for line, cells in titles if not is_comment(cells)]
+    if skipped and (header is None or any(len(cells) > 1 for _, cells in titles)):
+        notes.append(
+            f"cfsim found no gains on {named('line', skipped)}, and took that for a title."
+        )
+    if header and _is_corner(header[1][0]):
+        return notes
+    if header and all(map(_is_number, header[1][1:])):
+        notes.append(f"the numbers on line {header[0]} were read as the UEs' names, not as gains.")
+    if aps and (header is None or any(map(_is_number, aps))):
+        notes.append(f"column 1 was read as the APs' names, from {aps[0]!r} on line {rows[0][0]}.")
+    return notes
+
+
+def _empty_rows(text: str, separator: str, rows: list[Row]) -> list[str]:
+    """A row of bare separators may be a spreadsheet's gap, or an AP whose gains are all missing."""
+    lines = enumerate(text.split("\n")[: rows[-1][0]], 1)
+    empty = [n for n, line in lines if line.strip(" ") and not line.strip(separator + ' "')]
+    return [f"cfsim skipped the empty cells of {named('line', empty)}: no AP."] if empty else []
+
+
+def _all_like(pattern: re.Pattern[str], names: list[str] | None) -> bool:
+    return names is not None and all(map(pattern.fullmatch, names))

@@ -1,0 +1,83 @@
+"""Numbers as people write them in cells: decimal commas, thousands marks and units."""
+
+import math
+import re
+import unicodedata
+
+from cfsim.errors import InputError
+from cfsim.units import parse_quantity
+
+GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+NUMERIC = re.compile(r"([-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?)\s*(.*)")
+# Units that only files use, each with the unit that cfsim knows and how many of those it is.
+SPELLED_OUT: dict[str, tuple[str, float]] = {
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), ("m", 1)),
+    **dict.fromkeys(("degree", "degrees"), ("deg", 1)),
+    **dict.fromkeys(("rad", "radians"), ("deg", 180 / math.pi)),
+    "cm": ("mm", 10),
+}
+
+
+class Numbers:
+    """Reads a file's numbers. Whether comma or point is the decimal mark is decided once."""
+
+    def __init__(self, cells: list[tuple[int, str]], separator: str, small: bool = False) -> None:
+        """`small` says that no value reaches 1000, so nothing is a thousands separator."""
+        seen: dict[str, tuple[int, str]] = {}
+        grouping: set[str] = set()
+        unclear = None
+        for line, cell in cells:
+            match = NUMERIC.fullmatch(plain(cell))
+            marks = re.sub(r"[^.,]", "", match[1]) if match else ""
+            if not match or not marks:
+                continue
+            if small or not GROUPED[marks[-1]].fullmatch(match[1]):
+                seen.setdefault(marks[-1], (line, cell))
+            elif len(marks) > 1:  # 1,000,000 can only be thousands
+                grouping.add(marks[-1])
+            elif marks[-1] == ",":
+                unclear = unclear or (line, cell)
+        if len(seen) == 2:
+            raise InputError(
+                f"line {seen[','][0]} has a decimal comma ({seen[','][1]}), "
+                f"but line {seen['.'][0]} has a decimal point ({seen['.'][1]})"
+            )
+        if not seen and len(grouping) == 1:
+            self.mark = "." if "," in grouping else ","
+            return
+        if not seen and unclear and separator != ";":
+            raise InputError(
+                f"line {unclear[0]}: the comma in {unclear[1]} may mark decimals or thousands. "
+                "Save the file with decimal points, or with semicolons between the columns"
+            )
+        self.mark = next(iter(seen), "," if unclear else ".")
+
+    def __call__(self, cell: str, option: str, unit: str, place: str) -> float:
+        match = NUMERIC.fullmatch(plain(cell))
+        if not match:
+            raise InputError(
+                f"{place}: " + (f"{cell!r} is not a number" if cell else "it is empty")
+            )
+        number, group = match[1], "." if self.mark == "," else ","
+        whole, _, fraction = number.partition(self.mark)
+        if group in whole and GROUPED[group].fullmatch(whole):
+            whole = whole.replace(group, "")
+        suffix = match[2] or unit
+        suffix, scale = SPELLED_OUT.get(suffix.lower(), (suffix, 1))
+        try:
+            value = scale * parse_quantity(
+                f"{whole}{'.' * bool(fraction)}{fraction} {suffix}", option
+            )
+        except InputError:
+            raise InputError(
+                f"{place}: {f'{cell} {unit}'.strip()!r} is no number in a unit that fits {option}"
+            ) from None
+        if not math.isfinite(value):
+            raise InputError(f"{place}: {cell!r} is too large")
+        return value
+
+
+def plain(cell: str) -> str:
+    """Without typographic minus signs, and without spaces or apostrophes between thousands."""
+    cell = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
+    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", cell)
