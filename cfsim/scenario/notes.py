@@ -2,6 +2,7 @@
 
 from cfsim.scenario.doubts import doubts
 from cfsim.scenario.prepare import Prepared
+from cfsim.scenario.radio_notes import radio_notes
 from cfsim.scenario.scenario import Scenario
 from cfsim.scenario.unused import unused_settings
 from cfsim.settings import notes_on
@@ -10,6 +11,7 @@ from cfsim.settings import notes_on
 def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     loaded = [scenario.deployment, first.uplink.drop, *scenario.fronthauls.values()]
     of_files = [note for one in loaded for note in notes_on(one)]
-    return list(
-        dict.fromkeys([*of_files, *doubts(scenario, first), *unused_settings(scenario, first)])
-    )
+    of_radio = radio_notes(scenario, first.uplink.drop)
+    of_doubts = doubts(scenario, first)
+    unused = unused_settings(scenario, first)
+    return list(dict.fromkeys([*of_files, *of_radio, *of_doubts, *unused]))
