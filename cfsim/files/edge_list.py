@@ -38,7 +38,7 @@ def read_edge_list(text: str) -> Cabling:
             if index < len(row) and row[index]
         }
         cabling.add(a, b, cells, read, f"line {line}")
-    cabling.notes += table.notes + not_used("column", cabling.unused)
+    cabling.notes += table.notes + read.notes + not_used("column", cabling.unused)
     return cabling
 
 

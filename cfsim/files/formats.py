@@ -56,5 +56,15 @@ def read_table_text(file: Path) -> str:
     return text
 
 
+def code_page_notes(file: Path, text: str) -> list[str]:
+    """Nothing in a file says which code page it has, so that is a guess."""
+    if text.isascii():
+        return []
+    data = file.read_bytes()
+    if b"\0" in data or data.decode("utf-8", "ignore").encode() == data:  # UTF-16, or UTF-8
+        return []
+    return ["the text is not UTF-8, and was read as Western European. Only names can suffer."]
+
+
 def not_read(name: str, advice: str) -> InputError:
     return InputError(f"it is in {name}, which cfsim does not read. {advice}")

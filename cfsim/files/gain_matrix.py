@@ -40,23 +40,33 @@ def matrix_gains(text: str) -> Gains:
         )
     titles, header, rows = _split(rows, first, separator)
     rows, notes = without_comments(rows)
-    aps = _row_names(rows, header)
-    ues = _column_names(header, rows, aps is not None) if header else None
-    gain_db = _values(rows, separator, aps is not None, ues, header)
+    try:
+        aps = _row_names(rows, header)
+        ues = _column_names(header, rows, aps is not None) if header else None
+        gain_db = _values(rows, separator, aps is not None, ues)
+    except InputError as error:
+        if header is None:
+            raise
+        raise InputError(
+            f"{error} (It was read as a matrix with the columns {listing(map(repr, header[1]))}. "
+            "A list needs ap, ue and gain_db.)"
+        ) from None
     notes += _doubts(titles, header, rows, aps)
     if aps is None:
         notes += _empty_rows(text, separator, rows)
+    if ues is None:
+        notes += _empty_column(text, separator, rows)
     if _all_like(AP, ues) or _all_like(UE, aps):
-        notes.append(
-            "the names say that the rows are UEs and the columns APs, so they are read so."
-        )
+        notes.append("the rows were read as UEs and the columns as APs, as their names say.")
         return Gains(gain_db.T, ues, aps, notes)
+    if header and aps and UE.fullmatch(header[1][0]):
+        notes.append(f"the rows were read as APs, though their column is called {header[1][0]!r}.")
     return Gains(gain_db, aps, ues, notes)
 
 
 def _separator(text: str) -> str:
     """By the last line of numbers, since a title may hold anything."""
-    lines = (line.strip(SEPARATORS + '"') for line in reversed(text.split("\n")))
+    lines = (line.strip(SEPARATORS + '"`') for line in reversed(text.split("\n")))
     last = next((line for line in lines if line and not is_comment([line])), "")
     marks = ";\t| " if re.search(r"\d,\d+ +[-\u2212]\d", last) else ";\t|, "  # -90,5 -80,5
     return next((mark for mark in marks if mark in last), ",")
@@ -126,8 +136,13 @@ def _is_corner(cell: str) -> bool:
 
 def _row_names(rows: list[Row], header: Row | None) -> list[str] | None:
     names = [cells[0] for _, cells in rows]
-    if not all(names) or any(map(_is_gain, names)) or all(len(cells) == 1 for _, cells in rows):
+    if not all(names) or all(len(cells) == 1 for _, cells in rows):
         return None
+    # Under the header "ap", even -1F and NA are names.
+    declared = header is not None and AP.fullmatch(header[1][0]) and not header[1][0][-1].isdigit()
+    for name in filter(_is_gain, names):
+        if not declared or _is_number(name) or MINUS_INFINITY.match(name):
+            return None
     if header is None and any(map(_is_number, names)) and not _counts(names):
         return None
     check_names("AP", names, [line for line, _ in rows])
@@ -136,6 +151,8 @@ def _row_names(rows: list[Row], header: Row | None) -> list[str] | None:
 
 def _column_names(header: Row, rows: list[Row], has_names: bool) -> list[str]:
     line, cells = header
+    if not has_names and (not cells[0] or MISSING.fullmatch(cells[0])):
+        raise InputError(f"line {line}, column 1: it has no value, but no names stand under it")
     # R's write.table puts nothing above the column of names.
     cornerless = len(cells) < len(rows[0][1]) and cells[0] and not AP.fullmatch(cells[0])
     names = cells[1:] if has_names and not cornerless else cells
@@ -143,30 +160,18 @@ def _column_names(header: Row, rows: list[Row], has_names: bool) -> list[str]:
     return names
 
 
-def _values(
-    rows: list[Row], separator: str, has_names: bool, ues: list[str] | None, header: Row | None
-) -> np.ndarray:
+def _values(rows: list[Row], separator: str, has_names: bool, ues: list[str] | None) -> np.ndarray:
     rows = [(line, cells[has_names:]) for line, cells in rows]
     width = max(len(cells) for _, cells in rows) if ues is None else len(ues)
     check_drop_size(len(rows), width, 1)
+    read = Numbers([(line, cell) for line, cells in rows for cell in cells], separator, small=True)
     gain_db = np.empty((len(rows), width))
-    try:
-        read = Numbers([(line, c) for line, cells in rows for c in cells], separator, small=True)
-        for row, (line, cells) in enumerate(rows):
-            if len(cells) != width:
-                raise InputError(
-                    f"line {line} has {len(cells)} gains, not {width}. Is it truncated?"
-                )
-            for column, cell in enumerate(cells):
-                place = f"line {line}, column {column + 1 + has_names}"
-                gain_db[row, column] = read_gain(read, cell, "", place)
-    except InputError as error:
-        if header is None:
-            raise
-        raise InputError(
-            f"{error} (It was read as a matrix with the columns {listing(map(repr, header[1]))}. "
-            "A list needs ap, ue and gain_db.)"
-        ) from None
+    for row, (line, cells) in enumerate(rows):
+        if len(cells) != width:
+            raise InputError(f"line {line} has {len(cells)} gains, not {width}. Is it truncated?")
+        for column, cell in enumerate(cells):
+            place = f"line {line}, column {column + 1 + has_names}"
+            gain_db[row, column] = read_gain(read, cell, "", place)
     return gain_db
 
 
@@ -193,7 +198,13 @@ def _empty_rows(text: str, separator: str, rows: list[Row]) -> list[str]:
     """A row of bare separators may be a spreadsheet's gap, or an AP whose gains are all missing."""
     lines = enumerate(text.split("\n")[: rows[-1][0]], 1)
     empty = [n for n, line in lines if line.strip(" ") and not line.strip(separator + ' "')]
-    return [f"cfsim skipped the empty cells of {named('line', empty)}: no AP."] if empty else []
+    return [f"the cells on {named('line', empty)} are empty, so they are no AP."] if empty else []
+
+
+def _empty_column(text: str, separator: str, rows: list[Row]) -> list[str]:
+    """A separator that ends each row may be a habit, or a UE whose gains are all missing."""
+    last = text.split("\n")[rows[-1][0] - 1].rstrip(' "')
+    return ["the last column is empty, so it is no UE."] if last.endswith(separator) else []
 
 
 def _all_like(pattern: re.Pattern[str], names: list[str] | None) -> bool:

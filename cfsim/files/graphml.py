@@ -21,7 +21,7 @@ def read_graphml(text: str) -> Cabling:
         place = f"the node {names[node]!r}"
         xy = {axis[0]: read(values[axis], "x_m", "", place) for axis in axes}
         cabling.graph.add_node(names[node], **xy)
-        unused += [key for key in values if key not in (label, *axes)]
+        unused += [key for key, text in item.own.items() if text and key not in (label, *axes)]
         unitless += [names[node]] if axes == ["x", "y"] else []
     for a, b, item in document.graph.edges(data="item"):
         place = f"the edge {names[a]} - {names[b]}"

@@ -5,7 +5,7 @@ from typing import Any
 from cfsim.errors import InputError
 from cfsim.files.cables import CPU, rate_notes
 from cfsim.files.edge_list import read_edge_list
-from cfsim.files.formats import read_table_text
+from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.graphml import read_graphml
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import in_file, listing
@@ -35,6 +35,7 @@ def load_fronthaul(path: FilePath, **options: Any) -> Graph:
     with reading(path) as file:
         text = read_table_text(file)
         cabling = read_graphml(text) if text.lstrip().startswith("<") else read_edge_list(text)
+        cabling.notes += code_page_notes(file, text)
         if not any(map(CPU.fullmatch, cabling.graph)):
             nodes = listing(map(repr, cabling.graph))
             raise InputError(f"it has no CPU: name one of its nodes cpu0. They are {nodes}")

@@ -25,7 +25,8 @@ class Numbers:
         """`small` says that no value reaches 1000, so nothing is a thousands separator."""
         seen: dict[str, tuple[int, str]] = {}
         grouping: set[str] = set()
-        unclear = None
+        unclear = point = None
+        self.notes: list[str] = []
         for line, cell in cells:
             match = NUMERIC.fullmatch(plain(cell))
             marks = re.sub(r"[^.,]", "", match[1]) if match else ""
@@ -37,6 +38,8 @@ class Numbers:
                 grouping.add(marks[-1])
             elif marks[-1] == ",":
                 unclear = unclear or (line, cell)
+            else:
+                point = point or (line, cell)
         if len(seen) == 2:
             raise InputError(
                 f"line {seen[','][0]} has a decimal comma ({seen[','][1]}), "
@@ -51,6 +54,12 @@ class Numbers:
                 "Save the file with decimal points, or with semicolons between the columns"
             )
         self.mark = next(iter(seen), "," if unclear else ".")
+        # Where semicolons separate the columns, a point often marks thousands.
+        if point and not seen and not unclear and separator == ";":
+            self.notes.append(
+                f"the point in {point[1]} on line {point[0]} was read as a decimal point. "
+                "If it marks thousands, save the file without such marks."
+            )
 
     def __call__(self, cell: str, option: str, unit: str, place: str) -> float:
         match = NUMERIC.fullmatch(plain(cell))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfsim.errors import InputError
-from cfsim.files.formats import read_table_text
+from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.geographic import Plane, read_degrees
 from cfsim.files.rows import refuse_summary
 from cfsim.files.table import Headers, Table, find_table, first_columns, words
@@ -53,11 +53,13 @@ def read_positions(
 ) -> Positions:
     """Read a file of positions. For UEs, give the APs as `beside`, so that both share a frame."""
     with reading(path) as file:
-        table = _find(read_table_text(file))
+        text = read_table_text(file)
+        table = _find(text)
         xy, plane = _coordinates(table, beside)
         names = _names(table, xy)
         options = more(table) if more else {}
-        return Positions(xy, names, in_file(file.name, table.all_notes()), plane, options)
+        notes = in_file(file.name, table.all_notes() + code_page_notes(file, text))
+    return Positions(xy, names, notes, plane, options)
 
 
 def _find(text: str) -> Table:

@@ -23,7 +23,8 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
         ]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not (len(cells) == 1 and is_comment(cells)):
+        # ``` fences a table that was copied from a chat or a README.
+        if cells and not (len(cells) == 1 and (is_comment(cells) or cells[0].startswith("```"))):
             yield line, _join_units(cells) if separator == " " else cells
 
 
@@ -68,13 +69,18 @@ def check_quotes(text: str, separator: str) -> None:
     first = 1
     for last, raw in _raw_rows(text, separator):
         for cell in raw:
-            for inner in cell.split("\n")[1:]:
-                if inner.count(separator) >= max(len(raw) - 2, 1) and re.search(r"\d", inner):
-                    raise InputError(
-                        f"line {first}: a quote is not closed, so the rows up to line {last} "
-                        "would be one cell"
-                    )
+            if any(_like_a_row(line.split(separator), len(raw)) for line in cell.split("\n")[1:]):
+                raise InputError(
+                    f"line {first}: a quote is not closed, so the rows up to line {last} "
+                    "would be one cell"
+                )
         first = last + 1
+
+
+def _like_a_row(parts: list[str], width: int) -> bool:
+    """Rather than like the second line of a remark."""
+    with_digits = sum(bool(re.search(r"\d", part)) for part in parts)
+    return with_digits > 1 or (with_digits == 1 and len(parts) >= max(width, 2))
 
 
 def refuse_summary(cell: str, line: int) -> None:

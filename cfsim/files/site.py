@@ -7,7 +7,7 @@ import numpy as np
 
 from cfsim.errors import InputError
 from cfsim.files.ap_columns import read_ap_columns
-from cfsim.files.formats import read_table_text
+from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.gain_matrix import matrix_gains
 from cfsim.files.gains import COLUMNS, listed_gains
 from cfsim.files.positions import read_positions
@@ -70,12 +70,12 @@ def load_site(
             text = read_table_text(file)
             table = find_table(text, COLUMNS, set(COLUMNS))
             found = listed_gains(table) if table else matrix_gains(text)
+            notes += in_file(file.name, found.notes + code_page_notes(file, text))
             L, K = found.db.shape
             ap_order = _order("AP", found.aps, ap_names, options.get("ap_xy"), L)
             ue_order = _order("UE", found.ues, ue_names, options.get("ue_xy"), K)
         options["gain_db"] = found.db[np.ix_(ap_order, ue_order)]
         ap_names = ap_names or (found.aps and [found.aps[index] for index in ap_order])
-        notes += in_file(file.name, found.notes)
     return with_notes(Area(**{"ap_names": ap_names, **options}), notes)
 
 

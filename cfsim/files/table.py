@@ -21,6 +21,7 @@ from cfsim.files.wording import listing, named, not_used
 Headers = dict[str, tuple[str, ...]]
 Column = tuple[int, str, str]  # its place, its header, and the unit in that header
 MOST_TITLE_ROWS = 50
+UNIT = re.compile(r"\w?[ms]|met(re|er)s?|deg(rees)?|db|\w*(bps|/s|bits)|%")
 
 
 def words(header: str) -> list[str]:
@@ -31,14 +32,15 @@ def words(header: str) -> list[str]:
 def meaning(header: str, headers: Headers) -> tuple[str, str] | None:
     """The option that a header names, and the unit that it adds: Rate (Gbit/s) is rate_bps."""
     parts = words(header)
-    if parts[-2:-1] == ["in"]:
+    if parts[-2:-1] == ["in"] and UNIT.fullmatch(parts[-1]):
         del parts[-2]
     for stem, unit in (("".join(parts), ""), ("".join(parts[:-1]), "".join(parts[-1:]))):
         for option, names in headers.items():
             # Only an option with a unit of its own can take another.
             if stem in names and (not unit or "_" in option or unit == "%"):
                 # Letter case counts in one place: MB/s is eight times Mb/s.
-                in_bytes = re.search(r"(?<![^\W_])([kKMGT]?B(/s)?)\W*$", header)
+                byte = "B/s" if option.endswith("_bps") else "B"
+                in_bytes = re.search(rf"(?<![^\W_])([kKMGT]?{byte})\W*$", header)
                 return option, in_bytes[1] if unit and in_bytes else unit
     return None
 
@@ -72,6 +74,7 @@ class Table:
         """A list for each option."""
         cells = {option: list(zip(self.lines, self.text(option))) for option in options}
         read = Numbers([cell for own in cells.values() for cell in own], self.separator, small)
+        self.notes += read.notes
         return [
             [
                 read(cell, option, unit, f"line {line}, column {header!r}")
@@ -124,7 +127,7 @@ def _table(top: Row, below: list[Row], separator: str, headers: Headers) -> Tabl
     if again := [number for number, cells in below if cells == header]:
         notes.append(f"the header comes again on {named('line', again)}. All is read as one table.")
     if separator == " ":
-        header = _spaced_header(top, max(len(cells) for _, cells in body))
+        header = _spaced_header(top, max(len(cells) for _, cells in body), headers)
     for number, cells in body:
         if len(cells) > len(header):
             raise InputError(
@@ -135,12 +138,14 @@ def _table(top: Row, below: list[Row], separator: str, headers: Headers) -> Tabl
     return Table(body, _columns(line, header, headers), separator, header, notes)
 
 
-def _spaced_header(top: Row, width: int) -> list[str]:
+def _spaced_header(top: Row, width: int, headers: Headers) -> list[str]:
     """Between spaces, a header of two words would shift all the columns after it."""
     line, header = top
     if header[0] in ("#", "%") and len(header) > width:  # as np.savetxt writes it
         header = header[1:]
-    if len(header) > width:
+    read = [index for index, cell in enumerate(header) if meaning(cell, headers)]
+    # A first column of names cannot shift the rest, and nor can those that come last.
+    if len(header) > width and len(read) < read[-1] + (read[0] == 0):
         raise InputError(
             f"line {line} has the {len(header)} headers {listing(map(repr, header))}, but no row "
             f"has more than {width} cells. Put commas between the columns"

@@ -29,7 +29,7 @@ def warnings(results: StoredRun) -> list[str]:
             "and a stripe takes the APs in index order unless told otherwise."
         )
     # best_snr is after power control, which may be the cause. The scenario's notes then tell.
-    if run["first_drop"]["best_snr"] < 1e-3 and scenario["power_control"] is None:
+    if run["first_drop"]["best_snr"] < 1e-3 and scenario.get("power_control") is None:
         notes.append(
             "No antenna has an SNR above -30 dB. Are positions in metres and powers in mW, "
             "and is any R of your own divided by the noise power?"

@@ -38,17 +38,10 @@ FORMS = {
     "upper case": lambda t: headed(t, str.upper).encode(),
     "spaces": lambda t: t.replace(",", " , ").encode(),
     "no-break spaces": lambda t: t.replace(",", ",\u00a0").encode(),
+    "fenced": lambda t: f"```csv\n{t}```\n".encode(),
+    "row commented out": lambda t: (t + "# old,1,2\n").encode(),
     "typographic minus": lambda t: t.replace("-", "\u2212").encode(),
 }
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(name, content):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -171,3 +164,29 @@ def test_graphml(save, encoding):
 def test_bad_fronthaul_files(save, text, message):
     with pytest.raises(InputError, match=f"bad: .*{message}"):
         load_fronthaul(save("bad", text))
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "advice"),
+    [
+        ('Creator "yFiles"\ngraph\n[\n node [ id 0 ]\n]', "GML", "read_gml"),
+        ("graph [ node [ id 0 ] ]", "GML", "read_gml"),
+        ('<?xml version="1.0"?><gexf></gexf>', "GEXF", "read_gexf"),
+        ("graph G {\n ap0 -- cpu0\n}", "DOT", "read_dot"),
+        ('{"nodes": []}', "JSON", "CSV"),
+        ("# Created by Octave 7.3\n# name: G\n# type: matrix\n -90 -95\n", "Octave's text", "-v7"),
+        (b"Octave-1-L\0\1\0", "Octave's binary", "-v7"),
+        (b"MATLAB 5.0 MAT-file\0", ".mat", "load_drop"),
+    ],
+)
+def test_other_formats_are_named(save, content, name, advice):
+    for load in load_site, load_fronthaul, lambda path: load_site(gains=path):
+        with pytest.raises(InputError, match=f"{name}.*{advice}"):
+            load(save("file", content))
+
+
+def test_a_refusal_lists_the_columns(save):
+    path = save("a.csv", "Survey\ntx;rx;level\np;q;-80\n")
+    for load in load_site, load_fronthaul, lambda path: load_site(gains=path):
+        with pytest.raises(InputError, match="'tx', 'rx' and 'level'"):
+            load(path)

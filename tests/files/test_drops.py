@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from cfsim import InputError, load_drop, run
+from cfsim.settings import notes_on
 
 REF = reference("9x2")
 R, PILOT = REF["R"], REF["pilot"]
@@ -158,3 +159,57 @@ def test_a_workspace_with_a_matlab_object(tmp_path):
     whole = path.read_bytes()
     path.write_bytes(whole[:128] + struct.pack("<2I", 14, len(body)) + body + whole[128:])
     assert_allclose(load_drop(path).R, R)
+
+
+GAIN = R[..., 0, 0].real
+
+
+def test_a_file_of_gains_alone():
+    drop = load_drop(DATA / "inputs" / "gains_only.mat")
+    assert (drop.antennas, drop.pilot) == (1, None)
+    assert_array_equal(drop.gain, [[0.01, 0.001], [0.002, 0.05], [0.001, 0.001]])
+    notes = " ".join(run(small(deployment=drop), bounds_only=True).notes)
+    assert "BETAA was read as gains that are linear" in notes and "no pilotIndex" in notes
+
+
+@pytest.mark.parametrize("pilots", [{}, {"pilotIndex": None}])
+@pytest.mark.parametrize(
+    "gains",
+    [{"BETAA": GAIN}, {"gainOverNoisedB": 10 * np.log10(GAIN)}, {"BETAA": GAIN, "r": 100.0}],
+)
+def test_gains_in_place_of_r(load, gains, pilots):
+    assert_allclose(load(R=None, **gains, **pilots).gain, GAIN)
+
+
+def test_gains_of_several_drops(load):
+    gain_db = np.arange(27.0).reshape(3, 3, 3)
+    for pilot in None, np.ones(3):
+        drops = load(R=None, gainOverNoisedB=gain_db, pilotIndex=pilot)
+        assert_allclose(drops[1].gain, 10 ** (gain_db[..., 1] / 10))
+
+
+@pytest.mark.parametrize("save", [savemat, lambda path, arrays: np.savez(path, **arrays)])
+def test_gains_under_any_name(tmp_path, save):
+    path, gain_db = tmp_path / "g.npz", np.array([[-10, 3, -np.inf], [0, -20, 10]])
+    save(path, {"beta": GAIN, "beta_dB": gain_db, "G": gain_db.clip(-99), "pathLoss_dB": GAIN})
+    assert_allclose(load_drop(path, variable="beta").gain, GAIN)
+    assert_allclose(load_drop(path, variable="beta_dB").gain, 10 ** (gain_db / 10))
+    for name, message in ("G", "Is it in dB"), ("pathLoss_dB", "not losses"), (None, "variable="):
+        with pytest.raises(InputError, match=message):
+            load_drop(path, variable=name)
+
+
+def test_r_without_pilots(load):
+    drop = load(pilotIndex=None, pilots=PILOT)
+    assert_allclose(drop.R, R)
+    assert drop.pilot is None and "'pilots' was not used" in notes_on(drop)[-1]
+    with pytest.raises(InputError, match="one AP or for one UE"):
+        load(R=MATLAB["R"][..., 0], pilotIndex=None)
+
+
+def test_octaves_own_formats_are_named(save, tmp_path):
+    with h5py.File(tmp_path / "hdf5", "w") as file:
+        file.create_group("R").attrs["OCTAVE_NEW_FORMAT"] = 1
+    for path in save("a", "# Created by Octave"), save("b", "Octave-1-L\0"), tmp_path / "hdf5":
+        with pytest.raises(InputError, match=r"Octave's .*-v7"):
+            load_drop(path)

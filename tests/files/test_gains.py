@@ -1,0 +1,74 @@
+"""A matrix of gains loses no row to a header, and no column to names."""
+
+import pytest
+from helpers import DATA
+
+from cfsim import InputError, load_site
+from cfsim.settings import notes_on
+
+
+def load(path):
+    return load_site(gains=path, antennas=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "want"),
+    [
+        ("matrix_db_cells.csv", [[-95, -101], [-88, -110], [-79, -120]]),
+        ("pandas_no_index.csv", [[-90, -95.5], [-92, -88], [-99, -91]]),
+        ("minus_inf.csv", [[-90, -300], [-92, -88]]),
+    ],
+)
+def test_the_stored_files(name, want):
+    assert load(DATA / "inputs" / name).gain_db.tolist() == want
+
+
+def test_an_empty_first_cell():
+    with pytest.raises(InputError, match="line 1, column 1: it is empty"):
+        load(DATA / "inputs" / "matrix_empty_first_cell.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (",0,1\n0,-1,-2\n1,-3,-4\n2,-5,-6\n", ""),
+        ("ap,u0,u1\n-1F,-1,-2\nNA,-3,-4\nb,-5,-6\n", ""),
+        ("1,2\n-1,-2\n-3,-4\n-5,-6\n", "numbers on line 1 were read as the UEs' names"),
+        ("door,-1,-2\ndesk,-3,-4\nbar,-5,-6\n", "column 1 was read as the APs' names"),
+        ('"V1" "V2"\n"a" -1 -2\n"b" -3 -4\n"c" -5 -6\n', ""),
+        ("# u0 u1\n-1 dB -2 dB\n-3 dB -4 dB\n-5 dB -6 dB\n", ""),
+        ("Survey of hall 2\n-1,0 -2,0\n-3,0 -4,0\n-5,0 -6,0\n", "title"),
+        ("Survey, hall 2\nap,u0,u1\na,-1,-2\nb,-3,-4\nc,-5,-6\n", "title"),
+        (",ap0,ap1,ap2\nue0,-1,-3,-5\nue1,-2,-4,-6\n", "rows were read as UEs"),
+        (",\n-1,-2\n-3,-4\n-5,-6\n", "line 1 are empty"),
+        ("-1,-2,\n-3,-4,\n-5,-6,\n", "last column is empty"),
+        ("-1,-2\n# -7,-8\n-3,-4\n-5,-6\n", "skipped line 2"),
+    ],
+)
+def test_forms_of_a_matrix(save, text, note):
+    area = load(save("g.csv", text))
+    assert area.gain_db.tolist() == [[-1, -2], [-3, -4], [-5, -6]]
+    assert note in " ".join(notes_on(area)) if note else not notes_on(area)
+
+
+@pytest.mark.parametrize(
+    "first", ["N/A,-2", "NaN,NaN", "-,-", "#N/A,#N/A", "3,5", "0,0", "?,-2", "-1,x", "NaN,5", ",5"]
+)
+def test_a_faulty_first_row_is_no_header(save, first):
+    with pytest.raises(InputError, match="line 1"):
+        load(save("g.csv", f"{first}\n-3,-4\n-5,-6\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["u0,u1\n0,-2\n-3,-4\n", "ap,u0,u1\na,3,5\nb,-3,-4\n", "ap,u0,u1\na,,\nb,-3,-4\n"],
+)
+def test_a_faulty_row_under_a_header(save, text):
+    with pytest.raises(InputError, match="line 2"):
+        load(save("g.csv", text))
+
+
+def test_a_list_with_no_signal_and_another_column(save):
+    area = load(save("g.csv", "ap,ue,gain,los\n0,0,-inf,no\n0,1,-80,yes\n"))
+    assert area.gain_db.tolist() == [[-300, -80]]
+    assert notes_on(area) == ("In g.csv, the column 'los' was not used.",)
