@@ -38,17 +38,10 @@ FORMS = {
     "upper case": lambda t: headed(t, str.upper).encode(),
     "spaces": lambda t: t.replace(",", " , ").encode(),
     "no-break spaces": lambda t: t.replace(",", ",\u00a0").encode(),
+    "fenced": lambda t: f"```csv\n{t}```\n".encode(),
+    "row commented out": lambda t: (t + "# old,1,2\n").encode(),
     "typographic minus": lambda t: t.replace("-", "\u2212").encode(),
 }
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(name, content):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -100,7 +93,7 @@ def test_units_and_thousands(save, text, want):
 @pytest.mark.parametrize(
     ("role", "text", "message"),
     [
-        ("aps", "name,x,y\na,1,2\na,3,4\n", "line 3: duplicate name 'a'"),
+        ("aps", "name,x,y\na,1,2\na,1,2\n", "line 3: duplicate name 'a'"),
         ("aps", "x,y\n1,NaN\n", "line 2, column 'y': 'NaN' is not a number"),
         ("aps", "x,y\n1,2\n3", "line 3, column 'y'.*truncated"),
         ("aps", "x,y\n1,5,2,5\n", "line 2 has 4 cells"),
@@ -108,11 +101,11 @@ def test_units_and_thousands(save, text, want):
         ("aps", "x;y\n1,5;2.5\n", "decimal comma.*decimal point"),
         ("aps", "x (ft),y (ft)\n1,2\n", "unit"),
         ("aps", "x,y,X\n1,2,3\n", "mean the same"),
-        ("aps", "lat,lon\n59.3,18.1\n", "latitude"),
+        ("aps", "lat,lon\n159.3,18.1\n", "line 2, column 'lat'.*90 degrees"),
         ("aps", "name,x,y\na,1,2\nTotal,1,2\n", "line 3: 'Total' looks like"),
         ("aps", "", "no header"),
         ("aps", "PK\x03\x04", "Save it as CSV"),
-        ("gains", "ap,ue,gain_db\n0,0,1e-9\n", "line 2: .*linear"),
+        ("gains", "ap,ue,gain_db\n0,0,1e-9\n", "line 2, column 'gain_db': .*linear"),
         (
             "gains",
             "ap,ue,gain_db\n0,0,-80\n0,1,-80\n1,0,-80\n",
@@ -171,3 +164,29 @@ def test_graphml(save, encoding):
 def test_bad_fronthaul_files(save, text, message):
     with pytest.raises(InputError, match=f"bad: .*{message}"):
         load_fronthaul(save("bad", text))
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "advice"),
+    [
+        ('Creator "yFiles"\ngraph\n[\n node [ id 0 ]\n]', "GML", "read_gml"),
+        ("graph [ node [ id 0 ] ]", "GML", "read_gml"),
+        ('<?xml version="1.0"?><gexf></gexf>', "GEXF", "read_gexf"),
+        ("graph G {\n ap0 -- cpu0\n}", "DOT", "read_dot"),
+        ('{"nodes": []}', "JSON", "CSV"),
+        ("# Created by Octave 7.3\n# name: G\n# type: matrix\n -90 -95\n", "Octave's text", "-v7"),
+        (b"Octave-1-L\0\1\0", "Octave's binary", "-v7"),
+        (b"MATLAB 5.0 MAT-file\0", ".mat", "load_drop"),
+    ],
+)
+def test_other_formats_are_named(save, content, name, advice):
+    for load in load_site, load_fronthaul, lambda path: load_site(gains=path):
+        with pytest.raises(InputError, match=f"{name}.*{advice}"):
+            load(save("file", content))
+
+
+def test_a_refusal_lists_the_columns(save):
+    path = save("a.csv", "Survey\ntx;rx;level\np;q;-80\n")
+    for load in load_site, load_fronthaul, lambda path: load_site(gains=path):
+        with pytest.raises(InputError, match="'tx', 'rx' and 'level'"):
+            load(path)
