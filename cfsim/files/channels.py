@@ -71,9 +71,10 @@ def load_channels(
         _check_raw(channels.survey())
     notes = [f"{file.name} was read as {read_as}."]
     places: dict[str, object] = {}
+    positions = None
     for option, given, count in (("ap_xy", ap_xy, L), ("ue_xy", ue_xy, K)):
         if isinstance(given, str | os.PathLike):
-            positions = read_positions(given)
+            positions = read_positions(given, beside=positions)  # degrees need one origin
             given, notes = positions.xy, [*notes, *positions.notes]
             if option == "ap_xy":
                 places["ap_names"] = positions.names

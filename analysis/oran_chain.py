@@ -1,0 +1,21 @@
+"""How many APs a 25 Gbit/s stripe can chain within the receive window."""
+
+from common import bundled, options, save
+
+import cfsim
+
+given = options(__doc__, blocks=273)
+hall = bundled("oran", given.blocks)
+stripe = hall.fronthauls["stripe"]
+# A corridor with more APs than fit, 10 m apart. The deadline then leaves the far ones out.
+corridor = cfsim.Area(ap_xy=[(10 * ap, 0) for ap in range(200)], ues=6, path_loss="street")
+stripe = stripe.replace(order=range(200))
+fronthauls = {
+    "store and forward": stripe,
+    "pipelined": stripe.replace(pipelined=True),
+    "store and forward, 100 us": stripe.replace(deadline_s=100e-6),
+}
+scenario = hall.replace(deployment=corridor, fronthauls=fronthauls, modulation="gaussian")
+table = cfsim.run(scenario, progress=True).summary
+print(table.pivot(index="fronthaul", columns="receiver", values="aps_used").to_string())
+save("oran_chain", table, None, given.out)
