@@ -16,7 +16,7 @@ def plot(results: StoredRun) -> Plot | None:
     sent = constellation(BITS[results.run["scenario"]["modulation"]])
     errors = results.se[results.se["drop"] == 0].set_index([*PAIR, "ue"])
     rows, columns = grid_shape(min(len(networks), MOST_PANELS))
-    figure = new_plot(3.2 * columns, 3.4 * rows)
+    figure = new_plot(3.2 * columns, 3.7 * rows + 0.3)
     for index, ((fronthaul, receiver), own) in enumerate(networks[:MOST_PANELS]):
         axes = figure.add_subplot(rows, columns, index + 1, xlabel="I", ylabel="Q", aspect="equal")
         axes.plot(own.i, own.q, ".", color=colours[receiver], markersize=1.5, zorder=3)

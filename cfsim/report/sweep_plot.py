@@ -42,6 +42,8 @@ def plot(table: pd.DataFrame) -> Plot:
         for axes in panels.row(which):
             axes.set_xscale("log" if logarithmic else "linear")
             axes.xaxis.set_minor_locator(NullLocator())
+            axes.dataLim.update_from_data_x(x.to_numpy(), ignore=False)  # a row may lack points
+            axes.autoscale_view(scaley=False)
             if not numeric:
                 names = [label(text, 16) for text in texts.unique()]
                 tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)

@@ -7,7 +7,7 @@ from helpers import HALL, of, se, small
 from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
 from cfsim.fronthaul import encoding
 from cfsim.fronthaul.codecs import full_scale
-from cfsim.network import simulate
+from cfsim.radio import modulation
 
 
 def means(shape, receiver, blocks, *codecs):
@@ -42,12 +42,12 @@ def test_gain_control_against_the_additive_noise_model():
 
 @pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16)])
 def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
-    symbols = simulate.gaussian_symbols
+    symbols = modulation.symbols
     # In this block's channel, it takes one sample a little past full scale, as real peaks do.
     peak = 0.8 * full_scale(codec)
 
-    def with_a_peak(rng, power_mw, count):
-        for block, sent in enumerate(symbols(rng, power_mw, count)):
+    def with_a_peak(rng, bits, power_mw, count):
+        for block, sent in enumerate(symbols(rng, bits, power_mw, count)):
             sent[0] = peak * np.sqrt(power_mw) if block == 50 else sent[0]
             yield sent
 
@@ -59,7 +59,7 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
         assert results.links.clipped.sum() == 1
         return 1 - se(results, fronthaul="coded") / se(results, fronthaul="exact")
 
-    monkeypatch.setattr(simulate, "gaussian_symbols", with_a_peak)
+    monkeypatch.setattr(modulation, "symbols", with_a_peak)
     assert cost() < 1 / 200
     monkeypatch.setattr(encoding, "FINE_ERROR_POWER", 0)  # a receiver that doubts nothing
     assert cost() > 5 / 200
