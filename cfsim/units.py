@@ -9,13 +9,14 @@ PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
 PREFIXES |= {"k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 
 # For each ending of an option's name: its units, and how many of the option's own each is.
-UNITS: dict[str, dict[str, int]] = {
+UNITS: dict[str, dict[str, int | Decimal]] = {
     "bps": {"bps": 1, "bit/s": 1, "bits/s": 1, "b/s": 1, "bit": 1, "b": 1, "B/s": 8},
     "bits": {"bit": 1, "bits": 1, "b": 1, "B": 8, "byte": 8, "bytes": 8},
     "bytes": {"B": 1, "byte": 1, "bytes": 1},
     "s": {"s": 1, "sec": 1},
     "hz": {"Hz": 1, "hz": 1},
     "m": {"m": 1},
+    "m_s": {"m/s": 1, "km/h": 1 / Decimal("3.6")},
     "mw": {"W": 1000, "w": 1000},
     "db": {"dB": 1, "db": 1},
     "deg": {"deg": 1, "°": 1},
@@ -23,9 +24,14 @@ UNITS: dict[str, dict[str, int]] = {
 NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
 
+def ending_of(option: str) -> str:
+    """The part of an option's name that gives its unit."""
+    return "m_s" if option.endswith("_m_s") else option.rpartition("_")[2]
+
+
 def parse_quantity(text: str, option: str) -> float:
     """The value in the unit that ends the option's name. A unit of another kind is refused."""
-    ending = option.rpartition("_")[2]
+    ending = ending_of(option)
     units = UNITS.get(ending, {})
     match = NUMBER.fullmatch(text)
     if match:

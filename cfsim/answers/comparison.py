@@ -42,7 +42,8 @@ def compare(
     Args:
         *runs: runs or sweeps, or their folders.
         baseline: the row that differences are taken from, written
-            "[run/]fronthaul/receiver". None is the first row.
+            "[run/]fronthaul/receiver". None is the first row. The other
+            direction, if any, has its first row on the same fronthaul.
         out: a folder for compare.csv and compare.png. None writes nothing.
 
     Example:

@@ -37,6 +37,8 @@ def export_mat(run: Results | FilePath, out: FilePath | None = None) -> Path:
         "latency": results.latency,
         "summary": results.summary,
     }
+    if "power" in results.tables:
+        tables["power"] = results.tables["power"]
     content = {name: {c: _column(table[c]) for c in table} for name, table in tables.items()}
     with writing.atomic(path) as temporary, temporary.open("wb") as file:
         extras = {"run_json": json.dumps(results.run), "partial": results.partial}

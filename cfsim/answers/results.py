@@ -21,6 +21,7 @@ class Results(StoredRun, Printed):
         se: a row for each UE of each drop and network, in bit/s/Hz.
         links: the traffic that was counted on each link.
         latency: each network's latency in s, and its cable in m.
+        tables: all the tables by name. A downlink adds "power", by AP.
         notes: what the numbers say, and what to beware of.
         run: the contents of run.json.
         layout: the contents of layout.json.

@@ -14,6 +14,7 @@ from cfsim.files.text import FilePath
 from cfsim.report import link_notes, printing, trace_plot, trace_text
 from cfsim.report.drawing import save_figure
 from cfsim.results import writing
+from cfsim.results.directions import apart
 from cfsim.results.perfetto import Timeline
 from cfsim.results.records import PAIR
 from cfsim.results.trace_totals import LinkTotals, bottlenecks, messages
@@ -31,10 +32,12 @@ class TraceReport(Printed):
 
     def plot(self) -> Figure:
         """The busiest link's rate over time, and when messages arrive at each link's end."""
-        return trace_plot.plot(self.links, self.rates, self.bottlenecks, self._receivers)
+        known = self.bottlenecks[[*PAIR, "direction"]]
+        links, rates = apart(self.links, known), apart(self.rates, known)
+        return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers)
 
     def _shown(self) -> printing.Shown:
-        return trace_text.shown(self.bottlenecks)
+        return trace_text.shown(apart(self.bottlenecks))
 
 
 def analyse_trace(
@@ -94,7 +97,7 @@ def analyse_trace(
     links, rates = totals.tables()
     latency = results.latency[results.latency["drop"] == drop]
     worst = link_notes.named(results.layout, bottlenecks(links, latency))
-    worst = worst.merge(results.summary[[*PAIR, "latency_grows"]])
+    worst = worst.merge(results.summary[[*PAIR, "latency_grows", "direction"]])
     worst["latency_grows"] &= worst.overloaded  # in this drop
     notes, receivers = trace_text.notes(links, worst), list(results.summary.receiver)
     report = TraceReport(links, rates, worst, notes, receivers)

@@ -24,13 +24,15 @@ class Scheme:
     """A level and a combiner. `exact` takes the statistics from a closed form, not from draws.
 
     At Level 1, `cell` says how a UE gets its AP: by the "best" SE, the "strongest" free AP, or
-    as "given" by the drop.
+    as "given" by the drop. In the `downlink` the combiner precodes: at the CPU at Level 4, and at
+    each AP at Level 2.
     """
 
     level: int
     combiner: Combiner
     exact: bool = False
     cell: str = "best"
+    downlink: bool = False
 
 
 class Toolkit:

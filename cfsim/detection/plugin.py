@@ -1,4 +1,4 @@
-"""Calling a user's combiner."""
+"""Calling a user's combiner, or precoder."""
 
 import numpy as np
 
@@ -30,4 +30,6 @@ def ask_combiner(
     plugin: Plugin, estimates: Estimates, rows: slice | np.ndarray, power_mw: np.ndarray
 ) -> np.ndarray:
     view = CombinerView(estimates, rows, power_mw)
-    return plugin_array("combiner", plugin, (view,), view.h_hat.shape, complex)
+    return plugin_array(
+        getattr(plugin, "role", "combiner"), plugin, (view,), view.h_hat.shape, complex
+    )

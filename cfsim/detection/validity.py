@@ -11,10 +11,12 @@ def estimates_are_means(drop: Drop, estimator: str | Plugin) -> bool:
 
 
 def why_no_bound(
-    level: int, exact: bool, drop: Drop, estimator: str | Plugin, qam_bits: int
+    level: int, exact: bool, downlink: bool, drop: Drop, estimator: str | Plugin, qam_bits: int
 ) -> str | None:
     if qam_bits:
         return "they are for Gaussian symbols, and QAM carries less"
+    if downlink:  # the hardening bound holds for channels of any distribution
+        return None
     if drop.channels is not None:
         return "given channels need not be Gaussian, or independent from AP to AP"
     if level == 1 and exact and drop.h_bar is not None:

@@ -12,7 +12,7 @@ MERGED = -1  # the key of a part that belongs to no single AP
 
 
 class Need(NamedTuple):
-    """What some CPUs need: flags for their UEs, and a bit mask of the APs that serve those."""
+    """What some nodes need: flags for their UEs, and a bit mask of the APs that serve those."""
 
     ues: np.ndarray
     aps: int
@@ -99,6 +99,9 @@ class Bundle:
                 cut.aps = aps
                 cut._put(key, part)
         return cut
+
+    def emptied(self) -> "Bundle":
+        return Bundle(self.merge)
 
     def usable_aps(self, with_pilots: int) -> int:
         """What has been merged cannot be taken out again, even if its pilots are missing."""

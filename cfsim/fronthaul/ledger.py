@@ -11,8 +11,8 @@ from cfsim.fronthaul.clipping import Clipping
 from cfsim.fronthaul.link import Direction
 from cfsim.fronthaul.needs import Needs
 
-KINDS = ("pilot", "data", "estimate", "statistics", "weights")
-PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS = range(5)
+KINDS = ("pilot", "data", "estimate", "statistics", "weights", "symbols")
+PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS, SYMBOLS = range(6)
 STATUSES = ("delivered", "late", "lost", "dropped", "outage", "expired")
 DELIVERED, LATE, LOST, DROPPED, OUTAGE, EXPIRED = range(6)
 SETUP_BLOCK, NEVER, NO_SYMBOL = -1, math.nan, math.nan

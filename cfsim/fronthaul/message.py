@@ -1,6 +1,6 @@
 """What travels on a link: a bundle, and what a header would say about it."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import simpy
 
@@ -9,7 +9,8 @@ from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.tile import Tile
 
 
-class Route(NamedTuple):
+@dataclass(eq=False)
+class Route:
     """The way from the CPU `origin` to the other CPUs that need the work of its `aps`.
 
     `hops` holds each node's next hops, and what is needed beyond each. Under a deadline,
@@ -46,7 +47,7 @@ class Message(simpy.Event):
         self.tile = tile
         self.kind = kind
         self.content = content
-        self.route = route  # only on its way from one CPU to others
+        self.route = route  # only on its way from a CPU
         self.tail_s = 0.0  # when pipelined, the time at which its last bit came in
         self._ok = True  # triggered from the start, as a Timeout is
 
@@ -64,4 +65,4 @@ class Message(simpy.Event):
 
     def emptied(self) -> "Message":
         """The notice that this message will not come."""
-        return Message(self.tile, self.kind, Bundle(self.content.merge), self.route)
+        return Message(self.tile, self.kind, self.content.emptied(), self.route)

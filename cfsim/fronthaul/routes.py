@@ -49,6 +49,11 @@ class Router:
             at for at, start, end in self.graph.graph["outages"] if start <= then < end
         )
 
+    def periods(self, until_s: float) -> set[Down]:
+        """Each answer that `known_down` gives before this time."""
+        changes_s = [s + self.reroute_s for _, *times in self.graph.graph["outages"] for s in times]
+        return {self.known_down(time_s) for time_s in [0.0, *changes_s] if time_s < until_s}
+
     def parents(self, down: Down = frozenset()) -> dict[str, str]:
         """Each node's next hop towards its home. A node is listed after its next hop."""
         regions = self.graph.copy()

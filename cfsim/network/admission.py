@@ -43,7 +43,7 @@ class Branch:
 
             if not fits(aps):
                 nearest = [ap for ap in self.own.values() if ap & aps]
-                aps = _most(nearest, fits) or nearest[0]
+                aps = most_that_fit(nearest, fits) or nearest[0]
             kept[wire.dst] |= aps
         return kept[self.end]
 
@@ -60,7 +60,9 @@ class Branch:
     def keep_those_in_time(self, due_s: float, deadline_s: float) -> None:
         """The nearest AP is kept even if only a lucky message meets the deadline."""
         nearest = self.nearest_first()
-        self.aps = _most(nearest, lambda aps: latest_s(self.arrival(aps)) <= due_s * ROUNDING)
+        self.aps = most_that_fit(
+            nearest, lambda aps: latest_s(self.arrival(aps)) <= due_s * ROUNDING
+        )
         if nearest and latest_s(self.arrival(nearest[0], worst=False)) <= deadline_s * ROUNDING:
             self.aps |= nearest[0]
 
@@ -83,7 +85,7 @@ class Branch:
         return due_s if sharing else deadline_s
 
 
-def _most(aps: list[int], fits: Callable[[int], bool]) -> int:
+def most_that_fit(aps: list[int], fits: Callable[[int], bool]) -> int:
     """As many from the start of the list as fit together."""
     sets = list(accumulate(aps, or_))
     count = bisect_left(sets, True, key=lambda some: not fits(some))

@@ -37,16 +37,19 @@ class Air:
 
     def carry(self, draw: Draw) -> tuple[Batch, list[np.ndarray]]:
         """Returns the APs' channel estimates, and each block's symbols, for the meter alone."""
-        tau_p, tau_d = self.uplink.tau_p, self.uplink.tau_d
-        pilots = read_only(superpose(draw.h, self._sent[..., :tau_p].copy(), draw.pilot_noise))
+        sent = self._sent[..., : self.uplink.tau_p].copy()
+        pilots = read_only(superpose(draw.h, sent, draw.pilot_noise))
         batch = Batch(self.estimator, despread(pilots), draw.phase)
-        symbols = [read_only(sent[:, tau_p:].copy()) for sent in self._sent]
         for place, block in enumerate(self._blocks):
-            noise = self.channel.noise(self.noise, 1, tau_d)[0]
-            y = read_only(superpose(draw.h[place], symbols[place], noise))
+            self._symbols[block], y = self._carry_data(block, draw.h[place])
             self.heard[block] = HeardBlock(pilots[place], y, batch, place)
-            self._symbols[block] = symbols[place]
-        return batch, symbols
+        return batch, [self._symbols[block] for block in self._blocks]
+
+    def _carry_data(self, block: int, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A block's symbols, and what the APs hear of them."""
+        symbols = read_only(self._sent[block - self._blocks.start, :, self.uplink.tau_p :].copy())
+        noise = self.channel.noise(self.noise, 1, self.uplink.tau_d)[0]
+        return symbols, read_only(superpose(h, symbols, noise))
 
     def hear(self, tile: Tile) -> Heard:
         if not tile.prbs:

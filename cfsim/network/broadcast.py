@@ -25,12 +25,11 @@ class Aired(NamedTuple):
 
 
 class Broadcast:
-    def __init__(self, estimator: Estimator, seeds: Seeds) -> None:
-        uplink, self.seeds = estimator.uplink, seeds
-        self.channel = Channel(uplink)
-        self.air = Air(self.channel, estimator, seeds)
-        # The UEs have a clock of their own, on which only the order matters.
-        self.clock = Clock(uplink, 1.0, ("pilots", "data"))
+    """The UEs have a `clock` of their own, on which only the order matters."""
+
+    def __init__(self, air: Air, clock: Clock, seeds: Seeds) -> None:
+        self.air, self.channel, self.clock, self.seeds = air, air.channel, clock, seeds
+        uplink = air.uplink
         for index, (pilot, power_mw) in enumerate(zip(self.channel.pilots, uplink.power_mw)):
             rng = seeds.rng(f"symbols {index}")
             data = modulation.symbols(rng, uplink.qam_bits, power_mw, uplink.tau_d)
@@ -44,3 +43,9 @@ class Broadcast:
             for block in blocks:
                 self.clock.play(block, self.clock.tiles(block))
             yield Aired(blocks, draw.h, *self.air.carry(draw))
+
+
+def pilots_and_data(estimator: Estimator, seeds: Seeds) -> Broadcast:
+    """That of the uplink."""
+    air = Air(Channel(estimator.uplink), estimator, seeds)
+    return Broadcast(air, Clock(estimator.uplink, 1.0, ("pilots", "data")), seeds)

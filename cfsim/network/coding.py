@@ -43,7 +43,7 @@ class Coder:
 
     def encoded(self, kind: int, wire: Wire, payload: Payload, aps: int) -> Payload:
         """The payload of these APs, as it would leave on a wire."""
-        encoder = self._encoder(wire.link, KINDS[kind])
+        encoder = self.encoder(wire.link, KINDS[kind])
         if encoder is None:
             return payload.plain()
         if (wire, kind, aps) not in self._scales:
@@ -59,7 +59,7 @@ class Coder:
             return np.zeros(len(self.duties.aps))
 
         def first(src: str, dst: str, later: float) -> float:
-            encoder = self._encoder(router.direction(src, dst).link, kind)
+            encoder = self.encoder(router.direction(src, dst).link, kind)
             return later if encoder is None else encoder.error_power
 
         noise = dict.fromkeys(router.cpus, 0.0)
@@ -70,7 +70,7 @@ class Coder:
             noise[node] = first(node, parent, noise[parent])
         return np.array([noise[ap] for ap in self.duties.aps])
 
-    def _encoder(self, link: Link, kind: str) -> Encoder | None:
+    def encoder(self, link: Link, kind: str) -> Encoder | None:
         codec = link.codec_for(kind)
         if codec is not None and id(codec) not in self._encoders:
             self._encoders[id(codec)] = Encoder(codec, self.wideband)

@@ -61,7 +61,7 @@ class Deadlines:
         cpu.inputs = {branch.wires[0].src for branch in branches if branch.aps} or cpu.inputs
         cpu.jitter_s = max((branch.wires[0].link.jitter_s for branch in branches), default=0.0)
         if cpu.route is not None:
-            cpu.route = cpu.route._replace(aps=cpu.aps)
+            cpu.route.aps = cpu.aps
             ready = self._ready(branches)
             spare_s = self.deadline_s - latest_s(ready)
             spare_s -= self.timetable.backhaul_s(cpu.route, cpu.aps, ready)
@@ -137,7 +137,7 @@ class Deadlines:
             list(due_s or [-math.inf] * len(timetable.tiles)),
             timetable.bits(wire, aps, leg),
         )
-        for tile in reversed(timetable.tiles):
+        for tile in reversed(timetable.tiles[:-1]):
             if tile.part == "pilots":  # they are of use only if the next tile can follow in time
                 place = tile.place
                 next_s, _ = wire.pipeline(0, *sizes[place + 1], 0)

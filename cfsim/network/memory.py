@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from cfsim.errors import InputError
-from cfsim.network.cooperating import Cooperating
 from cfsim.network.network import Network
+from cfsim.network.wired import Wired
 
 MAX_HELD_BYTES, TIDY_EVERY_BLOCKS = 1e9, 16
 
@@ -54,7 +54,7 @@ def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
     if sum(held.values()) > MAX_HELD_BYTES:
         fronthaul, receiver = pair = max(held, key=held.__getitem__)
         worst = networks[pair]
-        assert isinstance(worst, Cooperating)  # nothing waits in small cells
+        assert isinstance(worst, Wired)  # nothing waits in small cells
         wire = worst.slowest_wire()
         raise InputError(
             f"{receiver} on {fronthaul}: the link {wire.src} -> {wire.dst} is overloaded or slow, "

@@ -31,6 +31,12 @@ def rehearse(protocol: Protocol, aps: Iterable[ApView], air: Air, tiles: list[Ti
     A user's protocol may keep state, so a copy is asked.
     """
     flows = flows_of(Checked(protocol.inner) if isinstance(protocol, Checked) else protocol)
+    return rehearse_flows(flows, aps, air, tiles)
+
+
+def rehearse_flows(
+    flows: dict[Part, Flow], aps: Iterable[ApView], air: Air, tiles: list[Tile]
+) -> Samples:
     samples: Samples = {part: {} for part in flows}
     first = {tile.part: tile for tile in reversed(tiles)}
     for ap in aps:

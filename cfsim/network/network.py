@@ -14,6 +14,7 @@ from cfsim.network.scoring import scorer_for
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.protocol import Protocol, flows_of
 from cfsim.radio.frame import Nr
+from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
 
 
@@ -35,22 +36,26 @@ class World:
         kind = SlotEndClock if isinstance(protocol, Checked) else NrClock
         return kind(uplink, self.frame, parts, deadline_s)
 
+    @property
+    def metered(self) -> Uplink:
+        """What the meter is told of the symbols."""
+        return self.toolkit.uplink
+
 
 class Network:
-    """What SmallCells and Cooperating have in common. Each of those adds its own nodes."""
+    """What all networks have in common. Each kind adds its own nodes."""
 
     def __init__(
         self, world: World, protocol: Protocol, fronthaul: Fronthaul, router: Router, ledger: Ledger
     ) -> None:
-        uplink = world.toolkit.uplink
         self.world, self.protocol, self.ledger = world, protocol, ledger
         self.fronthaul, self.router = fronthaul, router
         self.clock = world.clock_for(protocol, fronthaul.deadline_s)
         # One loss hits all the blocks of a tile, and a burst hits many tiles.
         lossy = protocol.kind is not None and any(link.loss for link in router.links)
         together = self.clock.prbs if lossy else 0
-        self.scorer = scorer_for(protocol, uplink, world.blocks, together or 1)
-        self.setup_s, self.aps_serving = 0.0, 0
+        self.scorer = scorer_for(protocol, world.metered, world.blocks, together or 1)
+        self.setup_s, self.ahead_s, self.aps_serving = 0.0, 0.0, 0
         self.down: Down | None = None
 
     def reroute(self, down: Down, tiles: list[Tile]) -> None:
@@ -66,10 +71,13 @@ class Network:
             self.reroute(down, tiles)
         self.ledger.needs.add_blocks(tiles[0].block, self.clock.width, down)
         for tile in tiles:
-            if tile.part == "data":
-                self.scorer.expect(tile, self.world.air.sent(tile))
+            self._begin(tile)
         self.clock.play(slot, tiles)
         self.ledger.flush_if_full()
+
+    def _begin(self, tile: Tile) -> None:
+        if tile.part == "data":
+            self.scorer.expect(tile, self.world.air.sent(tile))
 
     def drain(self) -> None:
         """After the last block, let everything that is under way arrive."""

@@ -1,12 +1,14 @@
 """One drop from start to finish: training, set-up, then every block through every network."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cfsim.detection.bounds import Averages, Scheme, Toolkit
+from cfsim.detection.hardening import Hardening
 from cfsim.detection.local import Batch
 from cfsim.detection.validity import why_no_bound
 from cfsim.errors import InputError
@@ -14,7 +16,7 @@ from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.routes import Router
 from cfsim.fronthaul.topology import Fronthaul
 from cfsim.fronthaul.wire import Tap
-from cfsim.network.broadcast import Broadcast
+from cfsim.network.broadcast import Broadcast, pilots_and_data
 from cfsim.network.cooperating import Cooperating
 from cfsim.network.memory import steady_memory, tidy
 from cfsim.network.network import Network, World
@@ -56,12 +58,14 @@ class Simulation:
         uplink = self.toolkit.uplink
         known = uplink.drop, self.toolkit.estimator_kind, uplink.qam_bits
         schemes = {
-            k: one for k, one in schemes.items() if not why_no_bound(one.level, one.exact, *known)
+            name: one
+            for name, one in schemes.items()
+            if not why_no_bound(one.level, one.exact, one.downlink, *known)
         }
-        bounds = Averages(self.toolkit, schemes.values())
+        bounds = self._bounds(list(schemes.values()))
         networks: dict[Pair, Network] = {}
         if blueprints:
-            networks = self._simulate(blueprints, bounds)
+            networks = self._simulate(*self._make(blueprints), bounds)
         elif bounds.means:
             with steady_memory():
                 done = 0
@@ -72,15 +76,21 @@ class Simulation:
                     self.progress("simulating", done)
         return networks, {name: bounds.bound(scheme) for name, scheme in schemes.items()}
 
-    def _simulate(
-        self, blueprints: Mapping[Pair, Blueprint], bounds: Averages
-    ) -> dict[Pair, Network]:
-        broadcast = Broadcast(self.toolkit.estimator, self.seeds)
+    def _bounds(self, schemes: list[Scheme]) -> Averages | Hardening:
+        return Averages(self.toolkit, schemes)
+
+    def _make(self, blueprints: Mapping[Pair, Blueprint]) -> tuple[Broadcast, dict[Pair, Network]]:
+        broadcast = pilots_and_data(self.toolkit.estimator, self.seeds)
         training = self._train(broadcast.channel, (own.receiver for own in blueprints.values()))
         world = World(
             self.toolkit, broadcast.air, self.seeds, self.blocks, self.block_s, self.frame
         )
         networks = {pair: _build(pair, own, world, training) for pair, own in blueprints.items()}
+        return broadcast, networks
+
+    def _simulate(
+        self, broadcast: Broadcast, networks: dict[Pair, Network], bounds: Averages | Hardening
+    ) -> dict[Pair, Network]:
         with steady_memory():
             width, slots = 1 if self.frame is None else self.frame.prbs, range(0)
             for blocks, h, estimates, _ in broadcast.batches(self.blocks):
@@ -98,15 +108,19 @@ class Simulation:
         return networks
 
     def _train(self, channel: Channel, receivers: Iterable[str | Receiver]) -> Averages:
-        """On other blocks than those measured, or the SE would be flattered."""
         schemes = [scheme for scheme in map(scheme_of, receivers) if scheme is not None]
         training = Averages(self.toolkit, [s for s in schemes if s.level < 4 and s.cell != "given"])
         if training.means:
-            seeds = self.seeds.under("training")
-            for batch, h in self._estimates(channel, seeds, self.training_blocks, self.blocks):
+            for batch, h in self._training_blocks(channel):
                 training.add(batch, h)
-                self.progress("training", 0)
         return training
+
+    def _training_blocks(self, channel: Channel) -> Iterator[tuple[Batch, np.ndarray]]:
+        """Other blocks than those measured, or the SE would be flattered."""
+        seeds = self.seeds.under("training")
+        for known in self._estimates(channel, seeds, self.training_blocks, self.blocks):
+            yield known
+            self.progress("training", 0)
 
     def _estimates(
         self, channel: Channel, seeds: Seeds, blocks: int, first: int = 0
@@ -122,7 +136,14 @@ def _build(pair: Pair, blueprint: Blueprint, world: World, training: Averages) -
     protocol = make_protocol(receiver, training, world.frame)
     if isinstance(protocol, Level1):
         return SmallCells(world, protocol, fronthaul, router, ledger)
-    try:
+    with named(pair):
         return Cooperating(world, protocol, fronthaul, router, ledger, taps)
+
+
+@contextmanager
+def named(pair: Pair) -> Iterator[None]:
+    """So that an error says which network it is of."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{pair[1]} on {pair[0]}: {error}") from None

@@ -29,21 +29,29 @@ SCHEMES = {
     **{f"L{level}-mr-exact": Scheme(level, "mr", exact=True) for level in (2, 3)},
     **{f"small-cells-{cell}": Scheme(1, "mr", True, cell) for cell in ("strongest", "best")},
     CELLULAR: Scheme(1, "mmse", cell="given"),
+    "DL-mmse": Scheme(4, "mmse", downlink=True),
+    "DL-pmmse": Scheme(4, "pmmse", downlink=True),
+    "DL-lmmse": Scheme(2, "mmse", downlink=True),
+    "DL-lpmmse": Scheme(2, "lpmmse", downlink=True),
+    "DL-mr": Scheme(2, "mr", downlink=True),
 }
 
 
 class Receiver(Settings):
-    """Your own receiver: a `combiner` at a `level`, or a whole `protocol`.
+    """Your own algorithm: a `combiner`, a `precoder` or a whole `protocol`.
 
     Args:
         name: what the results call it. It cannot be a built-in receiver's.
         level: from 1 to 4. The combiner runs at each AP at Levels 1 to 3, and
+            at the CPU at Level 4. A precoder runs at each AP at Level 2, and
             at the CPU at Level 4. None with a `protocol`.
         combiner: a function from what a node knows (`h_hat`, `C`, `E` and
             `power_mw`) to one combiner a column, in the shape of `h_hat`. None
-            with a `protocol`.
+            with a `protocol` or a `precoder`.
         protocol: an object of your own subclass of `Protocol`. None with a
-            `combiner`.
+            `level`.
+        precoder: the same as a `combiner`, for the downlink. It gives the
+            directions, and the power rule scales them. None for the uplink.
 
     Example:
         >>> from cfsim import Area, Receiver, Scenario
@@ -57,6 +65,8 @@ class Receiver(Settings):
     level: Whole | None = Field(default=None, ge=1, le=4)
     combiner: Plugin | None = None
     protocol: Protocol | None = None
+    precoder: Plugin | None = None
+    added_later = ("precoder",)
 
     if not TYPE_CHECKING:
 
@@ -65,9 +75,11 @@ class Receiver(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Receiver":
-        given = [value is not None for value in (self.level, self.combiner, self.protocol)]
-        if given not in ([True, True, False], [False, False, True]):
-            raise InputError("give either level and combiner, or protocol")
+        given = {name for name, value in self if value is not None and name != "name"}
+        if given not in ({"level", "combiner"}, {"level", "precoder"}, {"protocol"}):
+            raise InputError("give either level and combiner, level and precoder, or protocol")
+        if self.precoder is not None and self.level not in (2, 4):
+            raise InputError("a precoder needs level=4 to run at the CPU, or level=2 at each AP")
         protocol = self.protocol
         if protocol is not None:
             if protocol.kind not in ("estimate", "data"):
@@ -86,16 +98,23 @@ def scheme_of(receiver: str | Receiver) -> Scheme | None:
     """What its bound is computed from. A user's protocol has none."""
     if isinstance(receiver, str):
         return SCHEMES[receiver]
-    if receiver.level is None or receiver.combiner is None:
-        return None
-    return Scheme(receiver.level, _ByIdentity(receiver.combiner))
+    if receiver.level is not None and receiver.combiner is not None:
+        return Scheme(receiver.level, _ByIdentity(receiver.combiner, "combiner"))
+    if receiver.level is not None and receiver.precoder is not None:
+        return Scheme(receiver.level, _ByIdentity(receiver.precoder, "precoder"), downlink=True)
+    return None
+
+
+def is_downlink(receiver: str | Receiver) -> bool:
+    scheme = scheme_of(receiver)
+    return scheme is not None and scheme.downlink
 
 
 class _ByIdentity:
     """A user's combiner as a key, whether or not it can be hashed."""
 
-    def __init__(self, function: Plugin) -> None:
-        self.__wrapped__, self.__qualname__ = function, name_of(function)
+    def __init__(self, function: Plugin, role: str) -> None:
+        self.__wrapped__, self.__qualname__, self.role = function, name_of(function), role
 
     def __call__(self, known: object) -> object:
         return self.__wrapped__(known)

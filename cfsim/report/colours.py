@@ -25,6 +25,12 @@ BUILT_IN = {
     "small-cells-strongest": "#8cc63f",
     "small-cells-best": "#1c6b2a",
     "cellular-mmse": "#555555",
+    # The downlink never shares a panel with the uplink: warm for central, and cool for local.
+    "DL-mmse": "#c2185b",
+    "DL-pmmse": "#e57a44",
+    "DL-lmmse": "#2e8b57",
+    "DL-lpmmse": "#3f51b5",
+    "DL-mr": "#90a4ae",
 }
 SPARE = (
     *("#000000", "#ff6600", "#00c040", "#ff00ff", "#3333ff"),

@@ -6,9 +6,11 @@ import pandas as pd
 from cfsim.report import bars
 from cfsim.report.bars import Measure
 from cfsim.report.drawing import Plot
+from cfsim.results.directions import apart
 
 
 def plot(table: pd.DataFrame, by_throughput: bool) -> Plot:
+    table = apart(table)
     worth = Measure("mean SE (bit/s/Hz)", table.se_mean)
     if by_throughput:
         worth = Measure("mean throughput (Mbit/s)", table.throughput_bps / 1e6)

@@ -35,13 +35,16 @@ def shown(table: pd.DataFrame, by_throughput: bool) -> Shown:
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
     front = np.select([table.pareto & table.pareto_all, table.pareto, table.pareto_all], FRONTS, "")
-    table = run_table.for_showing(table).assign(pareto=front)
+    table = run_table.for_showing(table.assign(pareto=front))
     return show(table, columns)
 
 
 def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
-    base = compared.base
-    notes = [f"Differences are from {'/'.join(base)}."]
+    base, *others = compared.bases.values()
+    each = (f"{'/'.join(key)} in the {direction}" for direction, key in compared.bases.items())
+    notes = [f"Differences are from {', and from '.join(each) if others else '/'.join(base)}."]
+    if others:
+        notes.append("Each direction has its own Pareto fronts.")
     if compared.by_throughput:
         notes.append(
             "The runs differ in bandwidth, so they are compared by a UE's mean throughput."
@@ -51,7 +54,7 @@ def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
         lacking[remedy].append("/".join(key if len(named) > 1 else key[1:]))
     for name, results in named.items():
         rows = compared.table[compared.table.run == name]
-        if rows.ci_low.count() > (name == base[0]):
+        if rows.ci_low.count() > sum(name == key[0] for key in compared.bases.values()):
             notes.append(_basis(name, results, named[base[0]]))
         notes += _caveats(name, results, base[0], named[base[0]])
     for remedy, names in lacking.items():

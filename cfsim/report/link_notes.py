@@ -57,6 +57,8 @@ def _overloads(results: StoredRun) -> list[str]:
             cause = f"needs {format_quantity(row.needed_bps, 'bit/s')}"
         latency = format_quantity(summary.latency_max_s[pair], "s")
         effect = f"The CPU waits for every message, so SE is kept, but latency grew to {latency}."
+        if summary.direction[pair] == "downlink":
+            effect = f"The APs wait for every message, so latency grew to {latency}."
         if counts.dropped[pair]:
             effect = f"Its queue fills, and {counts.dropped[pair]:,} messages were dropped."
         elif counts.loc[pair].any():
@@ -102,6 +104,8 @@ def _losses(results: StoredRun) -> list[str]:
 
 def _coarse_codecs(results: StoredRun) -> list[str]:
     table = results.summary.assign(cost=lambda rows: 1 - rows.se_mean / rows.bound_mean)
+    if results.run["scenario"].get("speed_m_s"):  # ageing may be the cause
+        table = table.query("direction == 'uplink'")
     notes = []
     for fronthaul, rows in table.query("complete == 1 and cost > 0.1").groupby(
         "fronthaul", sort=False

@@ -18,7 +18,7 @@ from cfsim.results.records import PAIR, FronthaulLayout, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
 
-CLUSTERED = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse")
+CLUSTERED = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse", "DL-lpmmse", "DL-pmmse")
 
 
 def cables(results: StoredRun, only: str | None = None) -> Plot | None:
@@ -50,7 +50,7 @@ def clusters(results: StoredRun) -> Plot | None:
     receivers = [name for name in CLUSTERED if name in set(results.se.receiver)]
     if not receivers or layout["ap_xy"] is None:
         return None
-    name = results.summary.fronthaul.iloc[0]
+    name = results.summary.fronthaul[results.summary.receiver.isin(receivers)].iloc[0]
     plan = layout["fronthauls"][name]
     loads = _first_loads(results)
     loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]

@@ -52,7 +52,7 @@ def write_report(
     page = template.render(
         run=run,
         decision=_decision(results),
-        maps=list(_maps(results)),
+        maps=list(_maps(results._apart)),
         shown=run_table.shown(results.summary),
         notes=notes,
         links=printing.show(link_notes.one_or_many(link_notes.busiest_links(results)), LINKS),

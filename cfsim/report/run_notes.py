@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from cfsim.radio.amplifiers import AP_POWER_MW
 from cfsim.report import link_notes
 from cfsim.results.decision import NO_SE, best_receivers
+from cfsim.results.directions import apart
 from cfsim.results.stored import StoredRun
 from cfsim.units import format_quantity
 
@@ -50,20 +52,36 @@ def warnings(results: StoredRun) -> list[str]:
             f"With only {scenario['blocks']} blocks, the bounds of Levels 1 to 3 lean high, since "
             "they are fitted to those blocks."
         )
-    return notes + run.get("scenario_notes", []) + link_notes.notes(results)
+    return notes + run.get("scenario_notes", []) + link_notes.notes(results) + _downlink(results)
 
 
 def comparison(results: StoredRun) -> list[str]:
     table = results.summary
     if results.run["options"]["bounds_only"]:
         notes = ["These are bounds only: no network was simulated."]
-        if table.bound_mean.notna().any() and table.receiver.nunique() > 1:
-            best = table.loc[table.bound_mean.idxmax()]
-            notes.append(
-                f"{best.receiver} has the highest mean bound, {best.bound_mean:.2f} bit/s/Hz."
-            )
+        for direction, rows in table.groupby("direction", sort=False):
+            if rows.bound_mean.notna().any() and rows.receiver.nunique() > 1:
+                best, of = rows.loc[rows.bound_mean.idxmax()], f" of the {direction}"
+                notes.append(
+                    f"{best.receiver} has the highest mean bound{of * (len(rows) < len(table))}, "
+                    f"{best.bound_mean:.2f} bit/s/Hz."
+                )
         return notes
-    return [_choice(best) for _, best in best_receivers(table).iterrows()]
+    return [_choice(best) for _, best in apart(best_receivers(table)).iterrows()]
+
+
+def _downlink(results: StoredRun) -> list[str]:
+    if "power" not in results.tables or results.tables["power"].empty:
+        return []
+    sent_mw = results.tables["power"].groupby("receiver", sort=False).power_mw
+    each = ", ".join(f"{own.mean():.3g} mW at {name}" for name, own in sent_mw)
+    limit_mw = results.run["scenario"].get("ap_power_mw", AP_POWER_MW)
+    notes = [f"Of its {limit_mw:g} mW, an AP sent on average {each}."]
+    if not results.run["scenario"].get("speed_m_s"):
+        notes.append(
+            "The UEs stand still, so latency costs no SE. Set speed_m_s to age the channel."
+        )
+    return notes
 
 
 def _choice(best: pd.Series) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from cfsim.report import bars, constellation_plot, maps
@@ -43,6 +44,7 @@ def load(results: StoredRun) -> Plot | None:
     panels = _panels(results, Quantity("load", "link, farthest first", "rate needed (Gbit/s)"))
     for fronthaul, own in loads.groupby("fronthaul", sort=False):
         hops = _hops_to_cpu(results.layout["fronthauls"][fronthaul]["nodes"])
+        own = _by_cable(own, hops)
         # A link has the same place for every receiver.
         links = own.groupby(["src", "dst"], as_index=False)[["gbps", "rate_gbps"]].max()
         links = links.assign(near=[-hops.get(src, 0) for src in links.src])
@@ -74,6 +76,14 @@ def _panels(results: StoredRun, quantity: Quantity) -> Panels:
     return Panels(list(table.fronthaul.unique()), [quantity], colours_of(table.receiver))
 
 
+def _by_cable(loads: pd.DataFrame, hops: dict[str, int]) -> pd.DataFrame:
+    """A cable between APs stands for the busier of its directions, and is named by its far end."""
+    down = loads.dst.map(hops) > loads.src.map(hops)
+    loads = loads.assign(src=loads.src.mask(down, loads.dst), dst=loads.dst.mask(down, loads.src))
+    cables = loads.groupby(["receiver", "src", "dst"], as_index=False, sort=False)
+    return cables[["gbps", "rate_gbps"]].max()
+
+
 def _hops_to_cpu(nodes: dict[str, NodeLayout]) -> dict[str, int]:
     hops = {name: 0 for name, node in nodes.items() if node["parent"] is None}
     for name in nodes:
@@ -85,10 +95,13 @@ def _hops_to_cpu(nodes: dict[str, NodeLayout]) -> dict[str, int]:
 
 
 class Kind(NamedTuple):
-    draw: Callable[[StoredRun], Plot | None]
+    plotter: Callable[[StoredRun], Plot | None]
     file: str  # without its suffix
     caption: str
     needs: str  # what a run must have for it
+
+    def draw(self, results: StoredRun) -> Plot | None:
+        return self.plotter(results._apart)
 
 
 PLOTS = {
@@ -98,7 +111,8 @@ PLOTS = {
     "latency": Kind(
         latency,
         "latency",
-        "The time from a block's end on the air to its last symbol estimate.",
+        "The time from a block's end on the air to its last symbol estimate. In the downlink, "
+        "from the end of its pilots until the APs transmit.",
         "a simulated network",
     ),
     "constellation": Kind(

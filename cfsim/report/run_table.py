@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from cfsim.report.printing import Column, Shown, show
+from cfsim.results.directions import apart
 from cfsim.results.records import PAIR
 
 SHOWN = {
@@ -20,6 +21,7 @@ SHOWN = {
     "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
     "cable_m": Column("cable", "m", "{:.0f}", minor=True),
+    "ap_power_mw": Column("AP power", "mW", "{:.1f}", minor=True),
 }
 
 
@@ -28,6 +30,7 @@ def for_showing(table: pd.DataFrame) -> pd.DataFrame:
 
     Format 1 does not always know the need, but an overload must show even so.
     """
+    table = apart(table)
     offered = table.utilisation.where(table.overloaded & (table.utilisation > 1))
     return table.assign(
         needed_utilisation=table.needed_utilisation.fillna(offered),

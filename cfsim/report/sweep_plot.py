@@ -9,6 +9,7 @@ from cfsim.report.drawing import Plot
 from cfsim.report.lettering import label
 from cfsim.report.panels import Panels, Quantity
 from cfsim.report.sweep_text import keys_of, unit_of, value_text
+from cfsim.results.directions import apart
 
 MOST_TICKS = 7
 LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
@@ -16,7 +17,7 @@ LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
 
 def plot(table: pd.DataFrame) -> Plot:
     """The first key runs along x. Each fronthaul, with each value of the others, has a column."""
-    key, *others = keys_of(table)
+    (key, *others), table = keys_of(table), apart(table)
     titles = table.fronthaul
     for other in others:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]

@@ -10,9 +10,9 @@ from cfsim.report.printing import Column, Shown
 from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
-from cfsim.units import format_quantity, prefix_for
+from cfsim.units import ending_of, format_quantity, prefix_for
 
-UNITS = {"bps": "bit/s", "s": "s", "hz": "Hz", "bits": "bit"}  # by the ending of a key
+UNITS = {"bps": "bit/s", "s": "s", "hz": "Hz", "bits": "bit", "m_s": "m/s"}  # by ending
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
@@ -22,7 +22,7 @@ def keys_of(table: pd.DataFrame) -> list[str]:
 
 
 def _unit(key: str) -> str | None:
-    return UNITS.get(key.rpartition("_")[2]) if "_" in key else None
+    return UNITS.get(ending_of(key)) if "_" in key else None
 
 
 def unit_of(key: str, largest: float) -> tuple[str, float]:

@@ -12,7 +12,7 @@ from cfsim.results.trace_totals import LINK
 
 QUANTITIES = [
     Quantity("rate", "time (ms)", "busiest link carries (Gbit/s)"),
-    Quantity("arrival", "links, sorted by that time", "arrival after block's end (us)"),
+    Quantity("arrival", "links, sorted by that time", "arrival after the air (us)"),
 ]
 
 

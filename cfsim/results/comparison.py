@@ -20,7 +20,7 @@ class Compared(NamedTuple):
     """`remedies` says, for each row without an interval, why it has none."""
 
     table: pd.DataFrame
-    base: Key
+    bases: dict[str, Key]  # for each direction
     remedies: dict[Key, str]
     by_throughput: bool  # since SEs over different bandwidths cannot be ranked
 
@@ -34,21 +34,23 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
     table = table[["run", *table.columns[:-1]]]
     table["se_mean"] = table.se_mean.fillna(table.bound_mean)
     keys = list(zip(table.run, table.fronthaul, table.receiver))
-    base = _find(keys, baseline)
+    bases = _bases(dict(zip(keys, table.direction)), _find(keys, baseline))
+    base = {key: bases[direction] for key, direction in zip(keys, table.direction)}
     sides = {key: Side(named[key[0]], *key[1:]) for key in keys}
     hz = {name: uses_per_s(results.run) for name, results in named.items()}
-    se = {key: difference(sides[key], sides[base]) for key in keys}
+    se = {key: difference(sides[key], sides[base[key]]) for key in keys}
     table[["difference", "ci_low", "ci_high"]] = [own.with_ends() for own in se.values()]
     table["throughput_bps"] = table.throughput_bps.fillna(table.se_mean * table.run.map(hz))
     worth = table.throughput_bps.to_numpy() / max(hz.values())
     rate_bps = table.needed_bps.fillna(table.busiest_bps)
     table["pareto"] = _pareto(table, worth, [rate_bps])
     table[["difference_bps", "ci_low_bps", "ci_high_bps"]] = [
-        difference(sides[key], sides[base], (hz[key[0]], hz[base[0]])).with_ends() for key in keys
+        difference(sides[key], sides[base[key]], (hz[key[0]], hz[base[key][0]])).with_ends()
+        for key in keys
     ]
     table["pareto_all"] = _pareto(table, worth, [rate_bps, table.latency_mean_s, table.cable_m])
     remedies = {key: own.remedy for key, own in se.items() if own.remedy}
-    return Compared(table, base, remedies, len(set(hz.values())) > 1)
+    return Compared(table, bases, remedies, len(set(hz.values())) > 1)
 
 
 def by_name(runs: Sequence[tuple[str, StoredRun]]) -> dict[str, StoredRun]:
@@ -67,8 +69,16 @@ def _find(keys: Sequence[Key], baseline: str | None) -> Key:
     raise unknown("baseline", baseline, dict.fromkeys("/".join(key[1:]) for key in keys))
 
 
+def _bases(directions: dict[Key, str], named: Key) -> dict[str, Key]:
+    """The other direction has its own baseline: its first row, on the same fronthaul if it can."""
+    bases = {directions[named]: named}
+    for key in sorted(directions, key=lambda key: (key[0] != named[0], key[1] != named[1])):
+        bases.setdefault(directions[key], key)
+    return bases
+
+
 def _pareto(table: pd.DataFrame, se: np.ndarray, costs: list[pd.Series]) -> np.ndarray:
-    """Rows that fit their links, and that no other such row beats in SE and in all the costs.
+    """Rows that fit their links, and that no such row of their direction beats in every way.
 
     `se` is over one bandwidth for all the rows.
     """
@@ -77,4 +87,5 @@ def _pareto(table: pd.DataFrame, se: np.ndarray, costs: list[pd.Series]) -> np.n
     for cost in (own.fillna(np.inf).to_numpy() for own in costs):
         no_worse &= cost <= cost[:, None] * FULL
         better |= cost * FULL < cost[:, None]
-    return fits & ~(no_worse & better & fits).any(axis=1)
+    rivals = fits & (table.direction.to_numpy(str) == table.direction.to_numpy(str)[:, None])
+    return fits & ~(no_worse & better & rivals).any(axis=1)

@@ -7,12 +7,12 @@ NO_SE = 0.005  # prints as 0.00
 
 
 def best_receivers(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each fronthaul: the most SE that fits the links, or the most if none fits.
+    """For each fronthaul and direction: the most SE that fits the links, or else the most.
 
     Of receivers with the same SE, it is the one with the least traffic.
     """
     chosen = []
-    for _, rows in summary.groupby("fronthaul", sort=False):
+    for _, rows in summary.groupby(["direction", "fronthaul"], sort=False):
         se = rows.se_mean.fillna(rows.bound_mean).fillna(0)
         fits = ~rows.overloaded & (se >= NO_SE)
         se = se[fits] if fits.any() else se

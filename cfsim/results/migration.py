@@ -9,13 +9,14 @@ from cfsim.results.summary import SETUP_KINDS, block_s
 ADDED_IN_2 = {
     "se": ["throughput_bps", "ber", "evm"],
     "links": ["expired", "needed_bps", "clipped", "clip_share"],
-    "latency": ["aps_used", "aps_serving"],
+    "latency": ["aps_used", "aps_serving", "ahead_s"],
 }
 
 
 def stored_tables(run: RunRecord) -> list[str]:
-    """Only a run with QAM has constellations."""
-    return [name for name in COLUMNS if name != "constellation" or "modulation" in run["scenario"]]
+    """Only a run with QAM has constellations, and only one with a downlink has APs' powers."""
+    has = {"constellation": "modulation" in run["scenario"], "power": "downlink" in run}
+    return [name for name in COLUMNS if has.get(name, True)]
 
 
 def stored_columns(name: str, run: RunRecord) -> dict[str, str]:
@@ -40,5 +41,5 @@ def migrated(tables: dict[str, pd.DataFrame], run: RunRecord) -> dict[str, pd.Da
             throughput_bps=se.se * run["scenario"]["bandwidth_hz"], ber=np.nan, evm=np.nan
         ),
         "links": links.assign(expired=0, needed_bps=needed_bps, clipped=np.nan, clip_share=np.nan),
-        "latency": latency.assign(aps_used=np.nan, aps_serving=np.nan),
+        "latency": latency.assign(aps_used=np.nan, aps_serving=np.nan, ahead_s=0.0),
     }

@@ -31,9 +31,10 @@ COLUMNS: dict[str, dict[str, str]] = {
     | dict.fromkeys(
         ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
     )
-    | dict.fromkeys(["aps_used", "aps_serving"], "float64"),
+    | dict.fromkeys(["aps_used", "aps_serving", "ahead_s"], "float64"),
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
     "constellation": _KEY | {"ue": "int64", "i": "float64", "q": "float64"},
+    "power": _KEY | {"ap": "int64", "power_mw": "float64"},
 }
 
 
@@ -45,7 +46,8 @@ class DropRecord(TypedDict):
     links: list[Row]
     latency: list[Row]
     parts: list[Row]
-    constellation: list[Row]  # format 1 lacks it
+    constellation: list[Row]  # format 1 lacks these two
+    power: list[Row]
 
 
 class ScenarioRecord(TypedDict, total=False):
@@ -54,10 +56,13 @@ class ScenarioRecord(TypedDict, total=False):
     drops: int
     blocks: int
     tau_c: int
+    tau_p: int
     bandwidth_hz: float
     deployment: Json
-    frame: dict[str, float]  # these two are there only if they were set
+    frame: dict[str, float]  # these four are there only if they were set
     modulation: str
+    ap_power_mw: float
+    speed_m_s: float
     fronthauls: dict[str, dict[str, Json]]
 
 
@@ -84,6 +89,7 @@ class RunRecord(TypedDict, total=False):
     options: OptionsRecord
     scenario: ScenarioRecord
     versions: dict[str, str]
+    downlink: list[str]  # those of the receivers that are downlinks, if any
     first_drop: FirstDrop
     scenario_notes: list[str]  # folders of release 1.0.0 lack it
     drop_ids: dict[str, str]

@@ -9,6 +9,7 @@ from typing import TypeVar
 import pandas as pd
 
 from cfsim.errors import InputError
+from cfsim.results.directions import MARKS, apart
 from cfsim.results.migration import migrated, stored_columns, stored_tables
 from cfsim.results.records import FORMAT_VERSION, DropRecord, Layout, RunRecord
 from cfsim.results.summary import summarise
@@ -60,6 +61,16 @@ class StoredRun:
         """The networks of one fronthaul."""
         tables = {name: own[own.fronthaul == fronthaul] for name, own in self.tables.items()}
         return type(self)(self.run, self.layout, tables, self.folder)
+
+    @cached_property
+    def _apart(self) -> "StoredRun":
+        """The same run, in which a fronthaul that has both directions counts as two."""
+        if self.summary.direction.nunique() < 2:
+            return self
+        tables = {name: apart(own, self.summary) for name, own in self.tables.items()}
+        plans = self.layout["fronthauls"]
+        marked = {name + mark: plan for name, plan in plans.items() for mark in MARKS.values()}
+        return StoredRun(self.run, self.layout | {"fronthauls": marked}, tables, self.folder)
 
     @property
     def partial(self) -> bool:

@@ -111,7 +111,12 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
     table["latency_grows"] = _grows(tables["links"], loads).reindex(table.index, fill_value=False)
     table["ber"], table["evm"] = se.ber.mean(), se.evm.mean()
-    return table.reset_index()
+    table["ap_power_mw"] = np.nan
+    if "power" in tables:
+        table["ap_power_mw"] = tables["power"].groupby(PAIR).power_mw.max()
+    table = table.reset_index()
+    down = table.receiver.isin(run.get("downlink", []))
+    return table.assign(direction=np.where(down, "downlink", "uplink"))
 
 
 def _grows(links: pd.DataFrame, loads: pd.DataFrame) -> pd.Series:

@@ -53,6 +53,10 @@ class LinkTotals:
         timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]
         loads = link_loads(results.links[results.links["drop"] == drop], results.run)
         self.links = loads.merge(pairs[PAIR]).merge(timing)
+        # A downlink's block sets out when its pilots end, and not when the block does.
+        scenario, down = results.run["scenario"], results.run.get("downlink", [])
+        data_s = self.block_s * (1 - scenario["tau_p"] / scenario["tau_c"])
+        self.early_s = data_s * self.links.receiver.isin(down).to_numpy()
         self.air_s = results.run["scenario"]["blocks"] * self.block_s
         # A pair's bins are whole blocks or symbols, and last until its slowest link has emptied.
         backlog_s = self.links.utilisation.clip(lower=1) * self.air_s + self.links.max_s
@@ -69,7 +73,7 @@ class LinkTotals:
         start_s = self.links.setup_s.to_numpy()[link]
         sent, arrived = batch.t_sent_s.notna(), batch.t_arrived_s.notna() & (batch.kind != "pilot")
         wait_s = (batch.t_sent_s - batch.t_queued_s).fillna(0)
-        ended_s = (batch.block + 1) * self.block_s
+        ended_s = (batch.block + 1) * self.block_s - self.early_s[link]
         if self.symbol_s is not None:
             ended_s = (SYMBOLS * batch.slot + batch.symbol + 1) * self.symbol_s
         latency_s = (batch.t_arrived_s - start_s - ended_s).where(arrived, 0)

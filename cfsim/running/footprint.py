@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfsim.detection.bounds import Scheme
 from cfsim.fronthaul.codecs import Bfp, FixedPoint
 from cfsim.fronthaul.link import Link
 from cfsim.network.memory import TIDY_EVERY_BLOCKS
@@ -117,6 +118,8 @@ class _Arrays:
                 yield self._statistics("base stations", self.drop.cells, self.drop.cell_antennas)
             elif isinstance(self.drop, Drop) and (cells := self.drop.cellular) is not None:
                 yield self._statistics("base stations", cells.aps, cells.antennas)
+        elif scheme is not None and scheme.downlink:
+            yield from self._precoder(receiver, scheme)
         elif scheme is not None and scheme.level == 4:
             passing = 0 if scheme.combiner == "pmmse" else 3 * self.channels + 4 * self.square
             yield Part(f"{receiver_name(receiver)} for {L * N} antennas and {K} UEs", 0, passing)
@@ -131,6 +134,17 @@ class _Arrays:
                 sums = 0 if scheme.exact else 1 if self.bounds_only else 2  # bound and training
                 cause = f"{cause}, with {self.sharers} UEs on a pilot, at Levels 2 and 3"
                 yield Part(cause, sums * moments, (3.5 if scheme.exact else 2.4) * moments)
+
+    def _precoder(self, receiver: str | Receiver, scheme: Scheme) -> Iterator[Part]:
+        """Its moments, for the bound and in training, and an estimator at full power."""
+        L, N, K, name = self.L, self.N, self.K, receiver_name(receiver)
+        yield Part(f"the downlink's estimates for {L} APs and {K} UEs", 2 * self.correlation)
+        if scheme.level == 4:
+            yield Part(f"{name} for {L * N} antennas and {K} UEs", self.channels, 4 * self.channels)
+            return
+        pairs = self.served if scheme.combiner == "lpmmse" else L * K
+        kept = self.channels + (32 * N + 48) * pairs
+        yield Part(f"{name} for {pairs} AP-UE pairs", kept, (48 * N + 48) * pairs)
 
     def _slot(self, receiver: str | Receiver) -> Iterator[Part]:
         """All the blocks of a slot are held at once."""
@@ -173,6 +187,8 @@ class _Arrays:
             one = (1 + 0.6 * self.two_estimators) * self.correlation
             kept += 2.6 * sum(shares) * one + coded / L * self.samples
             passing = max(passing, 3 * max(shares) * one)
+        elif scheme is not None and scheme.downlink:
+            kept += 2 * self.samples
         elif scheme is not None and scheme.level > 1:
             pairs = self.served if scheme.combiner == "lpmmse" else L * K
             kept += 2.1 * 16 * pairs * self.sharers

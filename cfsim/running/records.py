@@ -19,7 +19,7 @@ from cfsim.results.records import (
 )
 from cfsim.scenario.describe import describe
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, downlink_names
 
 PACKAGES = ("numpy", "scipy", "simpy", "networkx", "pandas", "pyarrow", "numba")
 
@@ -29,7 +29,7 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | No
     if pcap is not None:
         options["pcap"] = pcap
     versions = {"cfsim": cfsim.__version__, "python": platform.python_version()}
-    return {
+    record: RunRecord = {
         "format_version": FORMAT_VERSION,
         "complete": False,
         "seed": scenario.seed,
@@ -37,6 +37,9 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | No
         "scenario": cast(ScenarioRecord, describe(scenario)),
         "versions": versions | {name: version(name) for name in PACKAGES},
     }
+    if names := downlink_names(scenario):
+        record["downlink"] = names
+    return record
 
 
 def first_drop_record(prepared: Prepared) -> FirstDrop:

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from cfsim.detection.bounds import Toolkit
 from cfsim.errors import InputError
-from cfsim.network.broadcast import Broadcast
+from cfsim.network.broadcast import pilots_and_data
 from cfsim.radio.drop import Drop
 from cfsim.running.shipping import PLUGINS, copier
 from cfsim.scenario.prepare import prepare
@@ -66,7 +66,7 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
-        broadcast = Broadcast(Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
+        broadcast = pilots_and_data(Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
         for aired in broadcast.batches(n):
             own = slice(aired.blocks.start, aired.blocks.stop)
             h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols

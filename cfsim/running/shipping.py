@@ -11,7 +11,7 @@ from cfsim.running.job import Job
 from cfsim.scenario.scenario import Scenario
 
 UNPICKLABLE = (pickle.PicklingError, TypeError, ValueError)
-PLUGINS = "pilots", "power_control", "estimator", "receivers", "fronthauls"
+PLUGINS = "pilots", "power_control", "downlink_power", "estimator", "receivers", "fronthauls"
 
 
 def packed(job: Job) -> bytes:

@@ -61,6 +61,9 @@ def _shared_s(receiver: str | Receiver, uplink: Uplink) -> dict[str, float]:
     scheme = scheme_of(receiver)
     if scheme is None:
         return {"air": air_s}
+    if scheme.downlink:  # which has a pass of its own
+        moments_s = 2 * _central_s(uplink, receiver) if scheme.level == 4 else 80e-9 * L * N * K
+        return {"pilots": air_s / 2, f"moments {receiver_name(receiver)}": moments_s}
     if scheme.level == 4:
         return {"air": air_s, f"bound {scheme.combiner}": _central_s(uplink, receiver)}
     combiners_s = 40e-9 * L * N * K
@@ -71,7 +74,7 @@ def _shared_s(receiver: str | Receiver, uplink: Uplink) -> dict[str, float]:
 
 def _central_s(uplink: Uplink, receiver: str | Receiver) -> float:
     L, N, K = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues
-    if receiver == "L4-pmmse":
+    if receiver in ("L4-pmmse", "DL-pmmse"):
         return 200e-6 * K
     return DECISION_S / 2 + (L * N + 2 * K) * K**2 * PRODUCT_S
 
@@ -96,7 +99,12 @@ def _network_s(receiver: str | Receiver, uplink: Uplink, router: Router) -> floa
 
 def _has_plugins(scenario: Scenario, prepared: Prepared) -> bool:
     functions = [scenario.deployment, getattr(scenario.deployment, "path_loss", None)]
-    functions += [scenario.pilots, scenario.power_control, scenario.estimator]
+    functions += [
+        scenario.pilots,
+        scenario.power_control,
+        scenario.estimator,
+        scenario.downlink_power,
+    ]
     links = [link for router in prepared.routers.values() for link in router.links]
     codecs = {type(codec) for link in links for codec in (link.codec, link.pilot_codec)}
     return (

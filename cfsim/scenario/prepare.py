@@ -14,7 +14,7 @@ from cfsim.radio.random_drop import Site
 from cfsim.radio.traced_site import TracedSite
 from cfsim.radio.uplink import Uplink
 from cfsim.scenario.describe import digest
-from cfsim.scenario.scenario import Scenario, check_pilots
+from cfsim.scenario.scenario import Scenario, check_pilots, downlink_names
 from cfsim.seeds import Seeds
 from cfsim.settings import check_size, plugin_array, read_only
 
@@ -77,6 +77,8 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
         pilot_power if scenario.data_power_mw is None else np.full(K, scenario.data_power_mw, float)
     )
     _check_snr(drop, np.maximum(power, pilot_power))
+    if downlink_names(scenario):
+        _check_snr(drop, np.full(K, scenario.ap_power_mw))
     everyone = np.ones((drop.aps, K), bool)
     shuffled = pilots.balanced(K, tau_p, rng)
     uplink = Uplink(
@@ -124,7 +126,7 @@ def _check_sizes(scenario: Scenario, uplink: Uplink, bounds_only: bool) -> None:
     L, K = uplink.serves.shape
     for receiver in scenario.receivers:
         scheme = scheme_of(receiver)
-        local = scheme is not None and scheme.level in (2, 3)
+        local = scheme is not None and scheme.level in (2, 3) and not scheme.downlink
         pairs = int(uplink.serves.sum()) if scheme and scheme.combiner == "lpmmse" else L * K
         if local:
             what = "for Levels 2 and 3, served AP-UE pairs x UEs on a pilot"

@@ -86,10 +86,10 @@ def _given_channels(scenario: Scenario, drop: Drop) -> Iterator[str]:
     if scenario.drops > 1 and not isinstance(scenario.deployment, tuple):
         yield "Drops with the same given channels differ only in pilots, noise and symbols."
     schemes = filter(None, map(scheme_of, scenario.receivers))
-    trained = any(scheme.level < 4 and not scheme.exact for scheme in schemes)
+    trained = any(one.downlink or (one.level < 4 and not one.exact) for one in schemes)
     if trained and scenario.blocks + scenario.training_blocks > count:
         yield (
-            "Training reuses channels that are also measured, which flatters Levels 1 to 3. To "
+            "Training reuses channels that are also measured, which flatters what is trained. To "
             f"keep them apart, blocks and training_blocks must add up to {count} at most."
         )
 
@@ -99,9 +99,8 @@ def _bounds(scenario: Scenario, drop: Drop) -> Iterator[str]:
     for receiver in scenario.receivers:
         own = drop.cellular if receiver == CELLULAR and drop.cellular else drop
         if scheme := scheme_of(receiver):
-            why = why_no_bound(
-                scheme.level, scheme.exact, own, scenario.estimator, BITS[scenario.modulation]
-            )
+            known = own, scenario.estimator, BITS[scenario.modulation]
+            why = why_no_bound(scheme.level, scheme.exact, scheme.downlink, *known)
             lacking[why].append(receiver_name(receiver))
     for why, names in lacking.items():
         if why is not None:

@@ -9,18 +9,35 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cfsim.detection.estimation import ESTIMATORS, PHASE_AWARE
-from cfsim.errors import InputError, unknown
+from cfsim.errors import InputError, Plugin, unknown
 from cfsim.fronthaul.shapes import Star
 from cfsim.fronthaul.topology import Fronthaul
-from cfsim.protocols.receivers import CELLULAR, SCHEMES, SEQUENTIAL, Receiver, receiver_name
+from cfsim.protocols.receivers import (
+    CELLULAR,
+    SCHEMES,
+    SEQUENTIAL,
+    Receiver,
+    is_downlink,
+    receiver_name,
+)
 from cfsim.radio import pilots as pilot_rules
+from cfsim.radio.amplifiers import AP_POWER_MW
 from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.radio.frame import Nr, settings_of, slot_s
 from cfsim.radio.modulation import BITS
 from cfsim.radio.traced_site import TracedSite
 from cfsim.scenario.overrides import apply_settings
-from cfsim.settings import Count, Positive, Settings, Several, Whole, as_array, check_size
+from cfsim.settings import (
+    Count,
+    NonNegative,
+    Positive,
+    Settings,
+    Several,
+    Whole,
+    as_array,
+    check_size,
+)
 
 MAX_PAIRS = 200
 Sized = Area | Drop | TracedSite  # the deployments whose sizes are known before a drop is drawn
@@ -37,8 +54,8 @@ class Scenario(Settings):
             drops, what `load_channels` returns, or a function from a random
             generator to a `Drop`.
         fronthauls: the topologies to compare, as a dict by name.
-        receivers: the receivers to compare: built-in names, such as "L2-mr" or
-            "L4-sequential", or your own `Receiver`.
+        receivers: the receivers to compare: built-in names, such as "L2-mr",
+            "L4-sequential" or the downlink's "DL-mmse", or your own `Receiver`.
         tau_c: the channel uses in a coherence block.
         tau_p: how many of those are pilots.
         drops: the placements to simulate. A single `Drop` is repeated with
@@ -61,11 +78,18 @@ class Scenario(Settings):
             it is, and its strongest UE on each pilot.
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
-        carrier_hz: in Hz, for the path loss of "office" and "street".
+        carrier_hz: in Hz, for the path loss of "office" and "street", and for
+            ageing.
         frame: `Nr(...)` for a 5G carrier, which sets `tau_c`, `tau_p` and
             `bandwidth_hz`, and rounds `blocks` up to whole slots. None lays
             the blocks end to end, as the paper does.
         modulation: "gaussian", "qpsk", "16qam", "64qam" or "256qam".
+        ap_power_mw: the most that an AP sends in the downlink, in mW, as a
+            mean over the blocks.
+        downlink_power: a function that shares that power among the UEs. None
+            means the rules of Demir, Björnson and Sanguinetti.
+        speed_m_s: of the UEs, in m/s. It ages the channel over the downlink's
+            latency.
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -99,7 +123,12 @@ class Scenario(Settings):
     carrier_hz: Positive = Field(default=3.5e9, ge=1e6, le=1e13)
     frame: Nr | None = None
     modulation: str = "gaussian"
-    added_later = ("carrier_hz", "frame", "modulation")
+    ap_power_mw: Positive = Field(default=AP_POWER_MW, le=1e9)
+    downlink_power: Plugin | None = None
+    speed_m_s: NonNegative = Field(default=0.0, le=1e4)
+    added_later = (
+        "carrier_hz", "frame", "modulation", "ap_power_mw", "downlink_power", "speed_m_s",
+    )  # fmt: skip
 
     @field_validator("modulation")
     @classmethod
@@ -231,6 +260,11 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
         if self.frame is not None:
+            if names := downlink_names(self):
+                raise InputError(
+                    f"{names[0]} is a downlink, but frame=Nr(...) has only uplink symbols. "
+                    "Leave out one of the two"
+                )
             for option, value in settings_of(self.frame).items():
                 if option in self.model_fields_set and getattr(self, option) != value:
                     raise InputError(
@@ -272,9 +306,19 @@ class Scenario(Settings):
         pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
         if isinstance(pilot, np.ndarray):
             check_pilots(pilot, self.tau_p)
+        given = isinstance(drop, TracedSite) or getattr(drop, "channels", None) is not None
+        if given and self.speed_m_s and downlink_names(self):
+            raise InputError(
+                "speed_m_s cannot age given channels, since ageing needs a fresh draw of each. "
+                "Leave it out, or use a drop with R"
+            )
         has_cells = drop.cells if isinstance(drop, Area) else getattr(drop, "cellular", None)
         if CELLULAR in self.receivers and not has_cells:
             raise InputError(f"{CELLULAR} needs base stations, as in Area(cells=4)")
+
+
+def downlink_names(scenario: Scenario) -> list[str]:
+    return [receiver_name(one) for one in scenario.receivers if is_downlink(one)]
 
 
 def block_s(scenario: Scenario) -> float:

@@ -13,7 +13,7 @@ from cfsim.radio.power import Fractional, MaxMin
 from cfsim.radio.traced_site import TracedSite
 from cfsim.scenario.given import given, no_effect
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, downlink_names
 from cfsim.scenario.unused_fronthaul import fronthaul_notes
 
 
@@ -26,7 +26,12 @@ def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
     else:
         notes = [] if isinstance(area, TracedSite) else [*_ready_made(scenario, first.uplink.drop)]
     notes += _line_of_sight(scenario, first.uplink.drop)
-    return [*notes, *_receivers(scenario), *fronthaul_notes(scenario, first)]
+    return [
+        *notes,
+        *_receivers(scenario),
+        *_directions(scenario),
+        *fronthaul_notes(scenario, first),
+    ]
 
 
 def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
@@ -48,8 +53,8 @@ def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
 def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
     area = scenario.deployment
     model = area.path_loss if isinstance(area, Area) and area.gain_db is None else None
-    if model not in BY_CARRIER:
-        why = 'only the path loss of "office" and "street" depends on it'
+    if model not in BY_CARRIER and not (scenario.speed_m_s and downlink_names(scenario)):
+        why = 'only ageing and the path loss of "office" and "street" depend on it'
         yield from no_effect(given(scenario, "carrier_hz"), why)
     fixed = isinstance(area, Area | Drop | TracedSite) and model not in BY_CARRIER
     if scenario.estimator == PHASE_AWARE and drop.h_bar is None and fixed:
@@ -101,7 +106,8 @@ def _antennas(area: Area, cellular: bool) -> Iterator[str]:
 
 def _receivers(scenario: Scenario) -> Iterator[str]:
     schemes = [scheme for scheme in map(scheme_of, scenario.receivers) if scheme is not None]
-    if not any(one.level < 4 and not one.exact and one.cell != "given" for one in schemes):
+    trained = any(one.level < 4 and not one.exact and one.cell != "given" for one in schemes)
+    if not trained and not downlink_names(scenario):
         why = "none of these receivers learns its statistics from training"
         yield from no_effect(given(scenario, "training_blocks"), why)
     if "L4-sic" not in scenario.receivers:
@@ -112,6 +118,15 @@ def _receivers(scenario: Scenario) -> Iterator[str]:
     if not own_power and not any(map(_clustered, scenario.receivers)):
         why, instead = "no receiver is clustered", "add one such as L3-lpmmse or L4-pmmse"
         yield from no_effect(given(scenario, "serves"), why, instead)
+
+
+def _directions(scenario: Scenario) -> Iterator[str]:
+    if not downlink_names(scenario):
+        options = given(scenario, "ap_power_mw", "downlink_power", "speed_m_s")
+        yield from no_effect(options, "no receiver is a downlink", "add one such as DL-mmse")
+    elif len(downlink_names(scenario)) == len(scenario.receivers):
+        options = given(scenario, "data_power_mw", "power_control")
+        yield from no_effect(options, "the UEs send no data in a downlink", "set downlink_power")
 
 
 def _clustered(receiver: str | Receiver) -> bool:

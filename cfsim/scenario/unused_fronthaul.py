@@ -15,7 +15,7 @@ from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
 from cfsim.scenario.given import given, no_effect
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario, block_s
+from cfsim.scenario.scenario import Scenario, block_s, downlink_names
 from cfsim.units import format_quantity
 
 
@@ -69,6 +69,12 @@ def _links(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> Iterator
     if coded and not any(map(_may_send_pilots, scenario.receivers)):
         why = "none of these receivers sends pilots over the links"
         yield from no_effect(["pilot_codec"], why, "add one that does, such as L4-mmse")
+    schemes = list(map(scheme_of, scenario.receivers))
+    sending = [one for one in schemes if one is None or one.level > 1]
+    bits_only = all(one is not None and one.downlink and one.level == 2 for one in sending)
+    if bits_only and scenario.modulation != "gaussian":
+        why = "QAM symbols for local precoding travel as their bits"
+        yield from no_effect(given(fronthaul.link, "codec"), why)
     if isinstance(fronthaul, Graph):
         edges = [data for *_, data in fronthaul.graph.edges(data=True)]
         options = given(fronthaul.link, *Link.model_fields)
@@ -104,7 +110,7 @@ def _backhaul_codec(scenario: Scenario, fronthaul: Planned, router: Router) -> I
     passing = [
         receiver_name(receiver)
         for receiver in scenario.receivers
-        if (scheme := scheme_of(receiver)) and scheme.level > 1
+        if (scheme := scheme_of(receiver)) and scheme.level > 1 and not scheme.downlink
         if not adds or _may_send_pilots(receiver)
     ]
     if passing:
@@ -181,12 +187,13 @@ def _may_relay(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> bool
 
 
 def _may_adapt(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> bool:
-    """To an outage: with new routes, waits or codec scales, or with a handover at Level 1."""
+    """To an outage: with new routes, waits, codec scales or powers, or a handover at Level 1."""
     coded = any(link.codec or link.pilot_codec for link in router.links)
     levels = {scheme.level for scheme in map(scheme_of, scenario.receivers) if scheme}
     handover = 1 in levels and _ap_goes_down(router)
+    retrained = bool(downlink_names(scenario))
     detour = not _same_aps(scenario) or not nx.is_forest(router.graph)
-    return detour or handover or coded or fronthaul.deadline_s is not None
+    return detour or handover or retrained or coded or fronthaul.deadline_s is not None
 
 
 def _ap_goes_down(router: Router) -> bool:

@@ -1,0 +1,42 @@
+"""The air of the downlink. The UEs send only pilots, and the rest of a block is the APs'."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cfsim.detection.estimation import Estimator
+from cfsim.network.air import Air
+from cfsim.radio import modulation
+from cfsim.radio.channel import Channel, complex_normal
+from cfsim.seeds import Seeds
+from cfsim.settings import read_only
+
+
+class WayDown(NamedTuple):
+    """One block's true channel, (L, N, K), and the UEs' noise. `fresh` is what ageing mixes in."""
+
+    h: np.ndarray
+    fresh: np.ndarray | None
+    noise: np.ndarray
+
+
+class PilotAir(Air):
+    """It draws all that is random, so that every network of a drop sees the same."""
+
+    def __init__(self, estimator: Estimator, seeds: Seeds, moving: bool) -> None:
+        seeds = seeds.under("downlink")
+        super().__init__(Channel(estimator.uplink), estimator, seeds)
+        self.shape = K, tau_d = self.uplink.drop.ues, self.uplink.tau_d
+        self.source = modulation.symbols(seeds.rng("symbols"), self.uplink.qam_bits, 1.0, K * tau_d)
+        draws = self.channel.fading(seeds) if moving else ()
+        self.fresh = (h for batch, _ in draws for h in batch)
+        self.ways_down: dict[int, WayDown] = {}
+
+    def _carry_data(self, block: int, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        noise = complex_normal(self.noise, *self.shape)
+        self.ways_down[block] = WayDown(h, next(self.fresh, None), noise)
+        return read_only(next(self.source).reshape(self.shape)), h[..., :0]
+
+    def forget(self, before_block: int) -> None:
+        super().forget(before_block)
+        self.ways_down = {block: self.ways_down[block] for block in self.heard}
