@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 
 from channels import channels
+from downlink import downlink
 from nr import nr
 from release import release
 from scaling import paper, scaling
@@ -11,7 +12,7 @@ from speed import peers, scenarios, speed
 
 if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
-    groups |= {"channels": channels, "nr": nr, "release": release}
+    groups |= {"channels": channels, "nr": nr, "downlink": downlink, "release": release}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*groups, "peers"], help="default: all")
     parser.add_argument("--peers", metavar="PYTHON", help="of an environment with Sionna and ns.py")

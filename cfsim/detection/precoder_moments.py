@@ -4,6 +4,7 @@ A precoder points where the uplink's combiner v does: w = sqrt(scale) v. UE k he
 through g_ki = h_k^H w_i.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,12 +32,11 @@ def _gains(own: np.ndarray, total: np.ndarray) -> Gains:
     return Gains(own, (total - abs2(own)).clip(0) + 1)
 
 
-class CentralMoments:
-    """For precoders over the APs that `serves`, (L, K), marks. Any scales can be applied after."""
+class CentralRows:
+    """A central precoder over the APs that `serves`, (L, K), marks."""
 
     def __init__(self, toolkit: Toolkit, kind: Combiner, serves: np.ndarray) -> None:
-        drop, self.blocks = toolkit.uplink.drop, 0
-        L, N, K = self.shape = drop.aps, drop.antennas, drop.ues
+        L, K = serves.shape
         self.combiner: CentralCombiner | PartialCombiner
         if kind == "pmmse":
             self.combiner = PartialCombiner(toolkit.estimator, serves, toolkit.neighbours)
@@ -46,21 +46,34 @@ class CentralMoments:
             self.combiner = CentralCombiner(toolkit.estimator, kind)
             sets, which = np.unique(serves.T, axis=0, return_inverse=True)
             self.groups = [(aps, which.ravel() == i) for i, aps in enumerate(sets) if aps.any()]
+
+    def __call__(self, batch: Batch, block: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each group: which UEs are its own, and v^H as (K, L N)."""
+        for aps, ues in self.groups:
+            mmse = chosen = _only(batch.mmse, block, aps)
+            if batch.chosen is not batch.mmse:
+                chosen = _only(batch.chosen, block, aps)
+            rows = self.combiner(mmse, chosen).rows
+            yield ues, rows if isinstance(rows, np.ndarray) else rows.toarray()
+
+
+class CentralMoments:
+    """Any scales can be applied afterwards."""
+
+    def __init__(self, toolkit: Toolkit, kind: Combiner, serves: np.ndarray) -> None:
+        drop, self.blocks = toolkit.uplink.drop, 0
+        L, N, K = self.shape = drop.aps, drop.antennas, drop.ues
+        self.precoder = CentralRows(toolkit, kind, serves)
         self.own, self.cross = np.zeros(K, complex), np.zeros((K, K))
         self.sizes = np.zeros((K, L * N))
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         for block in range(batch.blocks):
-            for aps, ues in self.groups:
-                mmse = chosen = _only(batch.mmse, block, aps)
-                if batch.chosen is not batch.mmse:
-                    chosen = _only(batch.chosen, block, aps)
-                rows = self.combiner(mmse, chosen).rows
+            for ues, rows in self.precoder(batch, block):
                 gains = rows @ h[block].reshape(-1, len(ues))  # row i holds g_ki, conjugated
                 self.own += ues * gains.diagonal().conj()
                 self.cross += ues[:, None] * abs2(gains)
-                dense = rows if isinstance(rows, np.ndarray) else rows.toarray()
-                np.add(self.sizes, abs2(dense), out=self.sizes, where=ues[:, None])
+                np.add(self.sizes, abs2(rows), out=self.sizes, where=ues[:, None])
         self.blocks += batch.blocks
 
     def by_antenna(self) -> np.ndarray:

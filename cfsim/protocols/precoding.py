@@ -6,6 +6,7 @@ import numpy as np
 
 from cfsim.detection.algebra import abs2
 from cfsim.detection.bounds import Scheme
+from cfsim.detection.foresight import Foresight
 from cfsim.detection.training import Powers, Training
 from cfsim.fronthaul.bundle import MERGED, Need
 from cfsim.fronthaul.masks import flags_of
@@ -14,6 +15,7 @@ from cfsim.fronthaul.payload import Payload
 from cfsim.protocols.level4 import Level4
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import ApView, CpuView
+from cfsim.radio.amplifiers import Forecast
 from cfsim.radio.uplink import ratio
 
 
@@ -29,13 +31,18 @@ class Order:
 class CentralPrecoding(Level4):
     """Pilots go up as at Level 4. A CPU precodes its own UEs, and samples come down."""
 
-    def __init__(self, scheme: Scheme, training: Training) -> None:
+    jointly = True
+
+    def __init__(self, scheme: Scheme, training: Training, foresight: Foresight) -> None:
         super().__init__(scheme, training.toolkit)
-        self.training = training
+        self.training, self.foresight = training, foresight
         self.content: type[Outbound] = Samples
 
     def powers(self, serves: np.ndarray, present: np.ndarray) -> Powers:
         return self.training.central(self.combiner, serves & present[:, None])
+
+    def forecast(self, serves: np.ndarray, present: np.ndarray) -> Forecast:
+        return self.foresight.central(self.combiner, serves & present[:, None])
 
     def send_down(self, cpu: CpuView, order: Order) -> Outbound:
         centre, powers = self.centres[cpu.index], order.powers
@@ -84,13 +91,11 @@ class LocalPrecoding(Protocol):
     """
 
     kind = "symbols"
+    jointly = False
 
-    def __init__(self, scheme: Scheme, training: Training) -> None:
-        self.combiner, self.training, self.uplink = (
-            scheme.combiner,
-            training,
-            training.toolkit.uplink,
-        )
+    def __init__(self, scheme: Scheme, training: Training, foresight: Foresight) -> None:
+        self.combiner, self.uplink = scheme.combiner, training.toolkit.uplink
+        self.training, self.foresight = training, foresight
         self.clustered = scheme.combiner == "lpmmse"
         self.content: type[Outbound] = Bits if self.uplink.qam_bits else Symbols
         # (L, K): where each UE stands among the rows of an AP's combiner.
@@ -103,6 +108,9 @@ class LocalPrecoding(Protocol):
 
     def powers(self, serves: np.ndarray, present: np.ndarray) -> Powers:
         return self.training.local(self.combiner, serves, present)
+
+    def forecast(self, serves: np.ndarray, present: np.ndarray) -> Forecast:
+        return self.foresight.local(self.combiner, serves)
 
     def statistics(self, ap: ApView) -> Payload:
         return Payload(self.trained.norm[ap.index, ap.ues], ues=ap.ues)

@@ -83,7 +83,9 @@ class Downlink(Wired):
 
     def _stage(self) -> Stage:
         world, own = self.world, self.duties.own
-        amplifiers = Amplifiers(len(self.duties.aps), world.ap_power_mw, world.blocks)
+        amplifiers = Amplifiers(
+            len(self.duties.aps), world.ap_power_mw, world.blocks, self.protocol.jointly
+        )
         outages = {
             ap.index: out for name, ap in self.aps.items() if (out := self.router.outages(name))
         }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cfsim.detection.training import Powers
 from cfsim.network.downlink.ways import Way
 from cfsim.network.roles import Role
+from cfsim.radio.amplifiers import Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +14,7 @@ class Plan:
 
     aps: int
     powers: Powers
+    forecast: Forecast
     up: dict[str, Role]  # for the pilots, by node
     across: dict[str, Way]  # its own UEs' share, to the other CPUs
     gather: dict[str, Role]  # whose shares it waits for

@@ -50,7 +50,8 @@ class Planner:
             waits_s = self._time(ways, start_s + self.fronthaul.cpu_processing_s, busy, deadline_s)
             self._mark_trimmed(ways, routing.to(reached))
         protocol, serves = self.timetable.protocol, self.duties.serves
-        powers = protocol.powers(serves, flags_of(aps, len(serves)))
+        present = flags_of(aps, len(serves))
+        powers, forecast = protocol.powers(serves, present), protocol.forecast(serves, present)
         scale = cache(lambda whose: Scale(protocol.rms_down(powers, whose), 0.0))
         for way in ways.all():
             way.scale = scale
@@ -58,7 +59,7 @@ class Planner:
         for cpu in ways.down:
             origins = {way.origin for way in ways.across.values() if cpu in way.stops}
             gather[cpu] = Role(inputs=origins, wait_s=waits_s.get(cpu) if origins - {cpu} else None)
-        return Plan(aps, powers, roles, ways.across, gather, ways.down)
+        return Plan(aps, powers, forecast, roles, ways.across, gather, ways.down)
 
     def idle_route_s(self, down: Down) -> float:
         """The time that symbols take to the last AP."""

@@ -1,12 +1,16 @@
 """One drop's downlink networks, on the channels and pilots that its uplink sees."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import numpy as np
+
 from cfsim.detection.bounds import Scheme
 from cfsim.detection.downlink_power import PowerRule
+from cfsim.detection.foresight import Foresight
 from cfsim.detection.hardening import Hardening
+from cfsim.detection.local import Batch
 from cfsim.detection.training import Training
 from cfsim.network.broadcast import Broadcast
 from cfsim.network.downlink.air import PilotAir
@@ -31,6 +35,11 @@ class DownlinkSimulation(Simulation):
         blocks = partial(self._training_blocks, Channel(self.toolkit.uplink))
         return Training(self.toolkit, self.rule, blocks)
 
+    def _measured_blocks(self) -> Iterator[tuple[Batch, np.ndarray]]:
+        for known in self._estimates(Channel(self.toolkit.uplink), self.seeds, self.blocks):
+            yield known
+            self.progress("training", 0)
+
     def _bounds(self, schemes: list[Scheme]) -> Hardening:
         return Hardening(self.training, schemes)
 
@@ -38,12 +47,13 @@ class DownlinkSimulation(Simulation):
         air = PilotAir(self.toolkit.estimator, self.seeds, moving=self.correlation is not None)
         shared = self.toolkit, air, self.seeds, self.blocks, self.block_s, None
         world = DownlinkWorld(*shared, self.rule.ap_power_mw, self.correlation or (lambda _: 1.0))
+        foresight = Foresight(self.training, self._measured_blocks, self.blocks)
         networks: dict[Pair, Network] = {}
         for pair, (receiver, fronthaul, router, ledger, _) in blueprints.items():
             scheme = scheme_of(receiver)
             assert scheme is not None
             kind = CentralPrecoding if scheme.level == 4 else LocalPrecoding
-            protocol = kind(scheme, self.training)
+            protocol = kind(scheme, self.training, foresight)
             with named(pair):
                 networks[pair] = Downlink(world, protocol, fronthaul, router, ledger)
         clock = PilotClock(self.toolkit.uplink, 1.0, ["pilots"])

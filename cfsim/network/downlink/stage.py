@@ -65,7 +65,7 @@ class Stage:
         while True:
             block = yield self.due.get()
             x, used = self._samples(block)
-            self.amplifiers.send(x)
+            self.amplifiers.send(x, block.plan.forecast)
             if used:  # if all are silent, the UEs have nothing to decode or to learn from
                 heard, self.next_sound = self.next_sound, self.env.event()
                 yield heard.succeed(self._through_the_air(block, x))

@@ -1,0 +1,32 @@
+"""A downlink block against its uplink twin, and the downlink's memory."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from measure import Row, block_s, cli_run, ratio
+from speed import STAR
+
+import cfsim
+
+TWINS = {
+    "DL-mmse": "L4-mmse",
+    "DL-pmmse": "L4-mmse",
+    "DL-lmmse": "L2-mmse",
+    "DL-lpmmse": "L2-mmse",
+    "DL-mr": "L2-mmse",
+}
+
+
+def downlink() -> Iterator[Row]:
+    for names in TWINS.items():
+        ours, twin = (STAR.replace(receivers=[name]) for name in names)
+        for scenario in (ours, twin):
+            cfsim.run(scenario.replace(blocks=1, training_blocks=1))  # compiles
+        case, unit = f"a block of {names[0]} at 100 x 4", f"x {names[1]}"
+        yield ratio(case, 1.5, unit, partial(block_s, ours, 150), partial(block_s, twin, 150))
+    short, long = (
+        cli_run("downlink", "--blocks", blocks, "--trace", "none", "--jobs", 1).megabytes
+        for blocks in (500, 5000)
+    )
+    detail = f"{long:.0f} against {short:.0f} MB"
+    yield Row("memory of downlink.py at 5000 blocks", long / short, 1.1, "x 500 blocks", detail)

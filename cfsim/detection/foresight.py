@@ -1,0 +1,59 @@
+"""What the precoders will ask of the amplifiers, from a look ahead at the run's own channels.
+
+The limit is on a mean, and the size of an MMSE precoder has so heavy a tail that training misses
+that mean by several percent. The look ahead is only ever used to turn an AP down.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+
+import numpy as np
+
+from cfsim.detection.algebra import abs2
+from cfsim.detection.local import Combiner
+from cfsim.detection.precoder_moments import CentralRows
+from cfsim.detection.training import Blocks, Training
+from cfsim.radio.amplifiers import Forecast
+
+SAFE = 0.75  # of the limit: where training foretells less for every AP, its word will do
+
+
+class Foresight:
+    """All the networks of a drop share it. `measured` gives the run's `blocks` blocks."""
+
+    def __init__(self, training: Training, measured: Blocks, blocks: int) -> None:
+        self.training, self.measured, self.blocks = training, measured, blocks
+        self._known: dict[tuple[object, ...], Forecast] = {}
+
+    def central(self, kind: Combiner, serves: np.ndarray) -> Forecast:
+        key = "central", kind, serves.tobytes()
+        if key not in self._known:
+            powers = self.training.central(kind, serves)
+            usual_mw = powers.antenna_mw.sum(axis=1)
+            each_block_mw: Iterable[np.ndarray] = repeat(usual_mw, self.blocks)
+            if usual_mw.max() > SAFE * self.training.rule.ap_power_mw:
+                each_block_mw = self._central_mw(kind, serves, powers.scale)
+            self._known[key] = Forecast(len(serves), self.blocks, each_block_mw)
+        return self._known[key]
+
+    def local(self, kind: Combiner, serves: np.ndarray) -> Forecast:
+        key = "local", kind, serves.tobytes()
+        if key not in self._known:
+            self._known[key] = Forecast(len(serves), self.blocks, self._local_mw(kind, serves))
+        return self._known[key]
+
+    def _central_mw(
+        self, kind: Combiner, serves: np.ndarray, scale: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        precoder = CentralRows(self.training.toolkit, kind, serves)
+        for batch, _ in self.measured():
+            for block in range(batch.blocks):
+                antenna_mw = sum(ues * scale @ abs2(rows) for ues, rows in precoder(batch, block))
+                yield np.reshape(antenna_mw, (len(serves), -1)).sum(axis=1)
+
+    def _local_mw(self, kind: Combiner, serves: np.ndarray) -> Iterator[np.ndarray]:
+        combiner = self.training.toolkit.local(kind)
+        scale = self.training.local(kind, serves, np.ones(len(serves), bool)).scale
+        scale = np.take_along_axis(scale, combiner.clusters.ue, axis=1)
+        for batch, _ in self.measured():
+            yield from np.einsum("blas,ls->bl", abs2(batch.combining(combiner).v), scale)
