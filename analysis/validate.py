@@ -1,4 +1,4 @@
-"""Delivered SE on the two full-size reference drops, against their converged values."""
+"""Delivered SE on the full-size reference drops, up and down, against their converged values."""
 
 from pathlib import Path
 
@@ -7,16 +7,18 @@ from common import options, save
 
 import cfsim
 
-DROPS = Path(__file__).parents[1] / "tests" / "data" / "drops"
-RECEIVERS = [f"L{level}-{kind}" for kind in ("mr", "mmse") for level in (1, 2, 3, 4)]
+DATA = Path(__file__).parents[1] / "tests" / "data"
+UP = [f"L{level}-{kind}" for kind in ("mr", "mmse") for level in (1, 2, 3, 4)]
+DOWN = ["DL-mmse", "DL-pmmse", "DL-lmmse", "DL-lpmmse", "DL-mr"]
+CASES = [("100x4", UP, "drops"), ("400x1", UP, "drops"), ("100x4", DOWN, "downlink")]
 
 given = options(__doc__, blocks=1000)
 rows = []
-for name in ("100x4", "400x1"):
-    scenario = cfsim.Scenario(
-        deployment=cfsim.load_drop(DROPS / f"{name}.mat"), receivers=RECEIVERS, blocks=given.blocks
-    )
-    table = cfsim.run(scenario, progress=True).se.merge(pd.read_csv(DROPS / f"{name}.csv"))
+for name, receivers, folder in CASES:
+    drop = cfsim.load_drop(DATA / "drops" / f"{name}.mat")
+    scenario = cfsim.Scenario(deployment=drop, receivers=receivers, blocks=given.blocks)
+    converged = pd.read_csv(DATA / folder / f"{name}.csv")
+    table = cfsim.run(scenario, progress=True).se.merge(converged)
     for receiver, ues in table.groupby("receiver", sort=False):
         error = ues.se - ues.se_converged
         means = ues.se.mean(), ues.se_bound.mean(), ues.se_converged.mean(), error.mean()

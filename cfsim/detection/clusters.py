@@ -31,6 +31,14 @@ class Clusters:
         index = np.broadcast_to(self.ue[:, None], (*h.shape[:-1], self.ue.shape[1]))
         return np.take_along_axis(h, index, axis=-1) * self.used[:, None]
 
+    def spread(self, by_slot: np.ndarray) -> np.ndarray:
+        """(L, N, S) back to (L, N, K), with zeros for the UEs that an AP does not serve."""
+        if self.everyone:
+            return by_slot
+        by_ue = np.zeros((*by_slot.shape[:2], self.serves.shape[1]), by_slot.dtype)
+        np.put_along_axis(by_ue, self.ue[:, None], by_slot, axis=2)
+        return by_ue
+
 
 def weighted_errors(weights: np.ndarray, C: np.ndarray) -> np.ndarray:
     """sum_i weights[l, s, i] C[l, i], which is (L, S, N, N)."""

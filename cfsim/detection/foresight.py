@@ -1,15 +1,15 @@
-"""What the precoders will ask of the amplifiers, from a look ahead at the run's own channels.
+"""What the precoders will ask of the amplifiers, from a look ahead at the run's own blocks.
 
 The limit is on a mean, and the size of an MMSE precoder has so heavy a tail that training misses
 that mean by several percent. The look ahead is only ever used to turn an AP down.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import repeat
 
 import numpy as np
 
-from cfsim.detection.algebra import abs2
+from cfsim.detection.algebra import herm
 from cfsim.detection.local import Combiner
 from cfsim.detection.precoder_moments import CentralRows
 from cfsim.detection.training import Blocks, Training
@@ -19,10 +19,20 @@ SAFE = 0.75  # of the limit: where training foretells less for every AP, its wor
 
 
 class Foresight:
-    """All the networks of a drop share it. `measured` gives the run's `blocks` blocks."""
+    """All the networks of a drop share it.
 
-    def __init__(self, training: Training, measured: Blocks, blocks: int) -> None:
-        self.training, self.measured, self.blocks = training, measured, blocks
+    `measured` gives the run's `blocks` blocks, and `symbols` the (K, tau_d) symbols of each.
+    """
+
+    def __init__(
+        self,
+        training: Training,
+        measured: Blocks,
+        symbols: Callable[[], Iterator[np.ndarray]],
+        blocks: int,
+    ) -> None:
+        self.training, self.measured, self.symbols = training, measured, symbols
+        self.blocks = blocks
         self._known: dict[tuple[object, ...], Forecast] = {}
 
     def central(self, kind: Combiner, serves: np.ndarray) -> Forecast:
@@ -45,15 +55,23 @@ class Foresight:
     def _central_mw(
         self, kind: Combiner, serves: np.ndarray, scale: np.ndarray
     ) -> Iterator[np.ndarray]:
-        precoder = CentralRows(self.training.toolkit, kind, serves)
+        precoder, symbols = CentralRows(self.training.toolkit, kind, serves), self.symbols()
         for batch, _ in self.measured():
             for block in range(batch.blocks):
-                antenna_mw = sum(ues * scale @ abs2(rows) for ues, rows in precoder(batch, block))
-                yield np.reshape(antenna_mw, (len(serves), -1)).sum(axis=1)
+                w = sum(herm(rows) * ues for ues, rows in precoder(batch, block)) * np.sqrt(scale)
+                yield _ap_mw(w, next(symbols), len(serves))
 
     def _local_mw(self, kind: Combiner, serves: np.ndarray) -> Iterator[np.ndarray]:
-        combiner = self.training.toolkit.local(kind)
+        combiner, symbols = self.training.toolkit.local(kind), self.symbols()
         scale = self.training.local(kind, serves, np.ones(len(serves), bool)).scale
-        scale = np.take_along_axis(scale, combiner.clusters.ue, axis=1)
+        amplitude = np.sqrt(np.take_along_axis(scale, combiner.clusters.ue, axis=1))[:, None]
         for batch, _ in self.measured():
-            yield from np.einsum("blas,ls->bl", abs2(batch.combining(combiner).v), scale)
+            for v in combiner.vectors(batch.chosen):
+                yield _ap_mw(combiner.clusters.spread(v * amplitude), next(symbols), len(serves))
+
+
+def _ap_mw(w: np.ndarray, symbols: np.ndarray, aps: int) -> np.ndarray:
+    """The mean of |w @ symbols|^2 at each AP, without making the samples."""
+    w = np.ascontiguousarray(w, np.complex64).reshape(-1, len(symbols))
+    parts = w.view(np.float32), (w @ (symbols @ herm(symbols))).view(np.float32)
+    return np.einsum("lk,lk->l", *(part.reshape(aps, -1) for part in parts)) / symbols.shape[1]

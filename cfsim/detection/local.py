@@ -59,18 +59,20 @@ class LocalCombiner:
         )
 
     def __call__(self, mmse: Estimates, chosen: Estimates) -> LocalCombining:
-        h = self.clusters.pick(chosen.h_hat).astype(complex)
-        if callable(self.kind):
-            v = self._ask(self.kind, chosen)
-        else:
-            v = h if self.kind == "mr" else self._mmse(h)
-        own = h if chosen is mmse else self.clusters.pick(mmse.h_hat)
+        v, own = self.vectors(chosen), self.clusters.pick(mmse.h_hat)
         gain = inner(v, own)
         if self.kind == "mmse" and chosen is mmse:
             output = self.slot_power * gain.real  # since B v = p h_hat
         else:
             output = inner(v, times(covariance(mmse.h_hat, self.power, mmse.E), v)).real
         return LocalCombining(v, gain, output, self.slot_power)
+
+    def vectors(self, chosen: Estimates) -> np.ndarray:
+        """v, (n, L, N, S)."""
+        if callable(self.kind):
+            return self._ask(self.kind, chosen)
+        h = self.clusters.pick(chosen.h_hat).astype(complex)
+        return h if self.kind == "mr" else self._mmse(h)
 
     def _mmse(self, h: np.ndarray) -> np.ndarray:
         """Eq. (16), through the smaller of an N x N and an S x S matrix."""

@@ -101,9 +101,7 @@ class LocalSizes:
 
     def by_antenna(self) -> np.ndarray:
         """E|v|^2, as (L, N, K)."""
-        sizes = np.zeros((*self.sizes.shape[:2], len(self.combiner.power)))
-        np.put_along_axis(sizes, self.combiner.clusters.ue[:, None], self.sizes / self.blocks, 2)
-        return sizes
+        return self.combiner.clusters.spread(self.sizes / self.blocks)
 
 
 class LocalMoments:

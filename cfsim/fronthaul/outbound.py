@@ -85,12 +85,15 @@ class Symbols(Outbound):
     __slots__ = ()
 
     def take(self, need: Need) -> "Symbols":
-        taken, aps = type(self)(), self.aps & need.aps
+        aps, part = self.aps & need.aps, None
         if aps:
-            whole = self.parts[MERGED]
-            part = whole if need.ues[whole.ues].all() else whole.cut(need.ues)
-            if part is not None:
-                taken._hold({MERGED: part}, aps, self.encoded)
+            part = self.parts[MERGED]
+            if np.count_nonzero(need.ues[part.ues]) < len(part[0]):
+                part = part.cut(need.ues)
+        if part is None:
+            return type(self)()
+        taken = type(self)({MERGED: part}, aps)
+        taken.encoded = self.encoded
         return taken
 
     def _joined(self, other: Bundle) -> dict[int, Payload]:

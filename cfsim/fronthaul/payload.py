@@ -99,12 +99,12 @@ class Payload:
         if self.ues is None:
             part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
         else:
-            keep = wanted[self.ues]
-            kept, rows = int(keep.sum()), len(keep)
+            (keep,) = wanted[self.ues].nonzero()
+            kept, rows = len(keep), len(self.ues)
             if not kept:
                 return None
             noise = self.noise and [variance[keep] for variance in self.noise]
-            part = Payload(*(a[keep] for a in self.arrays), ues=self.ues[keep], noise=noise)
+            part = Payload(*(a.take(keep, 0) for a in self.arrays), ues=self.ues[keep], noise=noise)
             coding = coding and coding._replace(rms=[rms[keep] for rms in coding.rms])
         part.coding, part.standing = coding, self.standing
         part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows

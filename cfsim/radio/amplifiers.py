@@ -7,25 +7,18 @@ import numpy as np
 AP_POWER_MW = 200.0  # the default, as in Demir et al.
 PRIOR_BLOCKS = 20  # until it has seen more, an amplifier trusts the forecast
 HEADROOM = 1 - 1e-5  # for the rounding of single precision
-SPANS = 1000  # a forecast of more blocks has one mean for several, so that memory stays flat
+SPANS = 1000  # a forecast of more blocks has one sum for several, so that memory stays flat
 
 
 class Forecast:
-    """What each AP will be asked to send in each block of a run, in mW."""
+    """What each AP will be asked to send in a run: sums of mW over spans of `step` blocks."""
 
     def __init__(self, aps: int, blocks: int, each_block_mw: Iterable[np.ndarray]) -> None:
-        self.blocks, self.step = blocks, -(-blocks // SPANS)
+        self.step = -(-blocks // SPANS)
         self.sums = np.zeros((-(-blocks // self.step), aps))
         for block, power_mw in enumerate(each_block_mw):
             self.sums[block // self.step] += power_mw
         self.later = self.sums[::-1].cumsum(axis=0)[::-1] - self.sums
-
-    def at(self, block: int) -> tuple[np.ndarray, np.ndarray]:
-        """For this block, and the sum for all that follow it."""
-        span = block // self.step
-        end = min((span + 1) * self.step, self.blocks)
-        now = self.sums[span] / (end - span * self.step)
-        return now, self.later[span] + now * (end - block - 1)
 
 
 class Amplifiers:
@@ -39,23 +32,30 @@ class Amplifiers:
     def __init__(self, aps: int, limit_mw: float, blocks: int, jointly: bool) -> None:
         self.blocks, self.jointly, self.done = blocks, jointly, 0
         self.budget = HEADROOM * limit_mw * blocks
-        # Sums of the blocks' powers. A codec or a loss can make `asked` outgrow `foreseen`.
-        self.asked = np.full(aps, PRIOR_BLOCKS * limit_mw)
-        self.foreseen, self.sent = self.asked.copy(), np.zeros(aps)
+        # These are all sums of the blocks' powers. The first two are of the spans that are over.
+        self.asked = np.full(aps, PRIOR_BLOCKS * limit_mw, float)
+        self.foreseen = self.asked.copy()
+        self.asked_in_span, self.sent = np.zeros(aps), np.zeros(aps)
 
     def send(self, x: np.ndarray, forecast: Forecast) -> None:
         """Scale one block's samples, (L, N, uses), in place."""
-        asked, (now, later) = _power(x), forecast.at(self.done)
-        wanted = asked + later * self.asked / self.foreseen
+        asked, span = _power(x), self.done // forecast.step
+        excess = self.asked / self.foreseen  # 1, but for what codecs and losses have done
+        wanted = np.maximum(asked, forecast.sums[span] - self.asked_in_span)
+        wanted += excess * forecast.later[span]
         left = (self.budget - self.sent).clip(0)
         share = np.divide(left, wanted, out=np.ones(len(x)), where=wanted > left)
         if self.jointly:
             share[:] = share.min()
-        x *= np.sqrt(share, dtype=np.float32)[:, None, None]
-        self.asked += asked
-        self.foreseen += now
+        if share.min() < 1:
+            x *= np.sqrt(share, dtype=np.float32)[:, None, None]
         self.sent += _power(x)
+        self.asked_in_span += asked
         self.done += 1
+        if self.done % forecast.step == 0:
+            self.asked += self.asked_in_span
+            self.foreseen += forecast.sums[span]
+            self.asked_in_span[:] = 0
 
     @property
     def mean_mw(self) -> np.ndarray:

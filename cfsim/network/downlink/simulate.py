@@ -13,7 +13,7 @@ from cfsim.detection.hardening import Hardening
 from cfsim.detection.local import Batch
 from cfsim.detection.training import Training
 from cfsim.network.broadcast import Broadcast
-from cfsim.network.downlink.air import PilotAir
+from cfsim.network.downlink.air import PilotAir, symbols_down
 from cfsim.network.downlink.clock import PilotClock
 from cfsim.network.downlink.network import Downlink, DownlinkWorld
 from cfsim.network.network import Network
@@ -47,7 +47,8 @@ class DownlinkSimulation(Simulation):
         air = PilotAir(self.toolkit.estimator, self.seeds, moving=self.correlation is not None)
         shared = self.toolkit, air, self.seeds, self.blocks, self.block_s, None
         world = DownlinkWorld(*shared, self.rule.ap_power_mw, self.correlation or (lambda _: 1.0))
-        foresight = Foresight(self.training, self._measured_blocks, self.blocks)
+        symbols = partial(symbols_down, self.toolkit.uplink, self.seeds)
+        foresight = Foresight(self.training, self._measured_blocks, symbols, self.blocks)
         networks: dict[Pair, Network] = {}
         for pair, (receiver, fronthaul, router, ledger, _) in blueprints.items():
             scheme = scheme_of(receiver)
