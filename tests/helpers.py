@@ -24,6 +24,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 HALL = load_scenario(ROOT / "scenarios" / "stripe.py").replace(training_blocks=50)
 SMALL_HALL = HALL.with_settings({"aps": 8, "antennas": 2, "ues": 4})
+DOWNLINKS = ["DL-mmse", "DL-pmmse", "DL-lmmse", "DL-lpmmse", "DL-mr"]
 EXACT = ["9x2", "16x1", "4x4"]
 
 

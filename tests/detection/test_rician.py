@@ -71,11 +71,12 @@ def test_the_bounds_of_levels_2_and_3_take_their_moments_from_the_true_channels(
 @pytest.mark.parametrize("estimator", ["mmse", "phase-aware"])
 def test_every_receiver_runs_and_has_a_bound_only_where_one_is_proven(estimator):
     area = HALL.replace(antennas=1, cells=2, cell_antennas=4)
-    results = run(small(deployment=area, receivers=[*SCHEMES], estimator=estimator, blocks=150))
+    uplinks = {name: scheme for name, scheme in SCHEMES.items() if not scheme.downlink}
+    results = run(small(deployment=area, receivers=[*uplinks], estimator=estimator, blocks=150))
     table = results.summary
     empty = set(table.receiver[table.bound_mean.isna()])
     levels = (1, 4) if estimator == "mmse" else ()
-    assert empty == {n for n, s in SCHEMES.items() if s.level in levels or n.startswith("small")}
+    assert empty == {n for n, s in uplinks.items() if s.level in levels or n.startswith("small")}
     (note,) = [note for note in results.notes if "Proposition 3" in note]
     assert "small-cells-best" in note and (table.se_mean > 0.3).all()
     if estimator == "phase-aware":

@@ -6,6 +6,7 @@ import pytest
 from helpers import HALL, SMALL_HALL, of, se, small, traced
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from network.strategies import means, worse_and_better
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Bfp, Drop, FixedPoint, Graph, Link, Outage, Ring, Star, Stripe, Tree, run
@@ -110,39 +111,6 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(receiver):
     counted = of(links, fronthaul="perfect").bits.sort_index() / (30 * 1.3e-6)
     for name in ("perfect", *faulty):
         assert_allclose(of(links, fronthaul=name).needed_bps.sort_index(), counted)
-
-
-@st.composite
-def worse_and_better(draw):
-    """Two fronthauls of one shape, which differ in one setting."""
-    ladders = {
-        "rate_bps": [1e9, 2.5e9, 4e9, 6e9, 11e9, 4e10],
-        "deadline_s": [1e-6, 2e-6, 3e-6, 5e-6, 8e-6, 3e-5, 1e-3],
-        "delay_s": [2e-6, 5e-7, 0],
-        "jitter_s": [3e-6, 1e-6, 2e-7, 0],
-        "loss": [0.2, 0.05, 0],
-    }
-    values = {name: draw(st.sampled_from(ladder[::-1])) for name, ladder in ladders.items()}
-    changed = draw(st.sampled_from(list(ladders)))
-    step = draw(st.integers(0, len(ladders[changed]) - 2))
-    nodes = ["cpu0", *draw(st.permutations([f"ap{ap}" for ap in range(6)]))]
-    stripe, pipelined = draw(st.booleans()), draw(st.booleans())
-    graph = nx.Graph(
-        (node, nodes[i - 1] if stripe else draw(st.sampled_from(nodes[:i])))
-        for i, node in enumerate(nodes)
-        if i
-    )
-    pair = []
-    for value in ladders[changed][step : step + 2]:
-        options = values | {changed: value}
-        deadline_s = options.pop("deadline_s")
-        pair.append(Graph(graph, link=Link(**options), deadline_s=deadline_s, pipelined=pipelined))
-    return pair
-
-
-def means(results):
-    """Each receiver's mean SE, and its error if the UEs' errors all move together."""
-    return results.se.groupby(["fronthaul", "receiver"])[["se", "se_stderr"]].mean()
 
 
 @settings(max_examples=60)

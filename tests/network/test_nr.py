@@ -45,7 +45,7 @@ def end_to_end(scenario):
     [
         {
             "deployment": Area(aps=15, antennas=1, ues=14, side_m=200, cells=2, cell_antennas=4),
-            "receivers": [*SCHEMES],
+            "receivers": [name for name in SCHEMES if not SCHEMES[name].downlink],
         },
         {
             "deployment": Area(antennas=[3, 1, 2, 2], ues=3, side_m=80, path_loss="office"),

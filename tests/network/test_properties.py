@@ -1,63 +1,16 @@
 """What must hold on any graph, under any faults."""
 
-import networkx as nx
 import numpy as np
 import pytest
 from helpers import of, se, small, traced
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from network.strategies import APS, AREA, assert_books_are_straight, faulty, graphs, lossless, maybe
 from numpy.testing import assert_allclose
 
-from cfsim import Area, Bfp, Ecpri, Graph, Link, Outage, Payload, Protocol, Receiver, run
+from cfsim import Bfp, Graph, Link, Payload, Protocol, Receiver, run
 
-APS, BLOCKS = 5, 8
-AREA = Area(aps=APS, antennas=1, ues=4, side_m=300)
-
-
-def maybe(*values):
-    return st.sampled_from([None, *values])
-
-
-LINKS = st.builds(
-    Link,
-    rate_bps=maybe(1e9, 2e10),
-    delay_s=maybe(0, 1e-6),
-    codec=maybe(None, Bfp(8)),
-    framing=maybe(Ecpri(mtu_bytes=200)),
-    loss=st.sampled_from([0, 0, 0.3]),
-    burst_messages=maybe(3),
-    jitter_s=st.sampled_from([0, 0, 4e-6]),
-    buffer_bits=maybe(None, 1e4),
-)
-
-
-@st.composite
-def graphs(draw, links):
-    others = ["cpu0", *draw(st.sets(st.sampled_from(["cpu1", "cpu2", "hub", "edge"])).map(sorted))]
-    nodes = draw(st.permutations([f"ap{ap}" for ap in range(APS)] + others))
-    graph = nx.Graph((node, draw(st.sampled_from(nodes[:i]))) for i, node in enumerate(nodes) if i)
-    graph.add_edges_from(
-        draw(st.lists(st.sampled_from(sorted(map(sorted, nx.non_edges(graph)))), max_size=3))
-    )
-    for edge in graph.edges:
-        graph.edges[edge]["link"] = draw(links)
-    return graph
-
-
-@st.composite
-def faulty(draw):
-    graph = draw(graphs(LINKS))
-    places = st.sampled_from([*graph.edges, *(n for n in graph if not n.startswith("cpu"))])
-    outages = st.builds(Outage, places, start_s=st.sampled_from([0, 3e-6]), end_s=maybe(7e-6))
-    return Graph(
-        graph,
-        deadline_s=draw(maybe(0, 2e-6, 3e-5)),
-        pipelined=draw(st.booleans()),
-        cooperate=draw(st.booleans()),
-        ap_processing_s=draw(st.sampled_from([0, 5e-7])),
-        outages=draw(st.lists(outages, max_size=2)),
-        reroute_s=draw(st.sampled_from([0, 2e-6])),
-    )
+BLOCKS = 8
 
 
 class Census(Protocol):
@@ -87,41 +40,7 @@ def test_invariants_under_faults(fronthaul):
             training_blocks=8,
         )
     )
-    assert (
-        np.isfinite(results.se[["se", "se_stderr"]]).all(axis=None) and (results.se.se >= 0).all()
-    )
-    assert np.isfinite(results.latency.select_dtypes("number")).all(axis=None)
-    assert (
-        results.latency.max_s <= (np.inf if fronthaul.deadline_s is None else fronthaul.deadline_s)
-    ).all()
-
-    trace = results.trace
-    assert len(trace) == results.links.messages.sum()
-    assert (trace.t_arrived_s.notna() == trace.status.isin(["delivered", "late"])).all()
-    assert (trace.t_sent_s.isna() == trace.status.isin(["dropped", "expired"])).all()
-    assert (
-        not (trace.t_sent_s < trace.t_queued_s).any()
-        and not (trace.t_arrived_s < trace.t_sent_s).any()
-    )
-    if "cpu1" not in fronthaul.graph and "cpu2" not in fronthaul.graph:
-        assert not trace[trace.block >= 0].duplicated(["receiver", "block", "kind", "src"]).any()
-
-    on_wire = trace.dropna(subset="t_sent_s").sort_values(["t_sent_s", "t_queued_s", "t_arrived_s"])
-    for (_, src, dst), rows in on_wire.groupby(["receiver", "src", "dst"]):
-        link, sent, arrived = (
-            fronthaul.graph.edges[src, dst]["link"],
-            rows.t_sent_s.to_numpy(),
-            rows.t_arrived_s.to_numpy(),
-        )
-        ends = sent + rows.bits.to_numpy() / (link.rate_bps or np.inf)
-        assert (sent[1:] >= ends[:-1] - 1e-15).all()
-        assert not (arrived < ends + (link.delay_s or 0) - 1e-15).any()
-        assert (np.diff(rows.t_queued_s) >= -1e-15).all()
-        assert link.jitter_s or (np.diff(arrived[~np.isnan(arrived)]) >= -1e-15).all()
-
-
-def lossless(rate_bps):
-    return graphs(st.builds(Link, rate_bps=maybe(rate_bps), jitter_s=st.sampled_from([0, 4e-6])))
+    assert_books_are_straight(results, fronthaul)
 
 
 # Under a deadline, links must keep up: an overloaded one leaves APs out, however long it may take.

@@ -1,0 +1,30 @@
+"""On given draws, the downlink's bounds and powers match those of Demir et al. to rounding."""
+
+import numpy as np
+import pytest
+from helpers import DATA, EXACT, reference, reference_uplink
+from numpy.testing import assert_allclose
+
+from cfsim.detection.bounds import Toolkit
+from cfsim.detection.downlink_power import PowerRule
+from cfsim.detection.estimation import Estimator
+from cfsim.detection.hardening import Hardening
+from cfsim.detection.local import Batch
+from cfsim.detection.training import Training
+from cfsim.protocols.receivers import SCHEMES
+
+POWERS = {"mmse": "mmse", "pmmse": "pmmse", "lmmse": "local", "mr": "local", "lpmmse": "cluster"}
+
+
+@pytest.mark.parametrize("kind", POWERS)
+@pytest.mark.parametrize("name", EXACT)
+def test_bounds_and_powers(name, kind):
+    ref, want = reference(name), np.load(DATA / "downlink" / f"{name}.npz")
+    toolkit, scheme = Toolkit(reference_uplink(ref)), SCHEMES[f"DL-{kind}"]
+    toolkit.estimator = Estimator(toolkit.uplink, ref["R"], dtype=complex)
+    blocks = Batch(toolkit.estimator, ref["z"]), ref["h"]
+    bounds = Hardening(Training(toolkit, PowerRule(200.0), lambda: [blocks]), [scheme])
+    bounds.add(*blocks)
+    assert_allclose(bounds.bound(scheme), want[f"DL_{kind}"], rtol=0, atol=1e-9)
+    power_mw = bounds.powers[scheme].power_mw
+    assert_allclose(power_mw, want[f"{POWERS[kind]}_power_mw"], rtol=0, atol=1e-9)

@@ -1,0 +1,128 @@
+"""Random fronthauls for the property tests of both directions, and what must hold on them."""
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+from cfsim import Area, Bfp, Ecpri, Graph, Link, Outage
+
+APS = 5
+AREA = Area(aps=APS, antennas=1, ues=4, side_m=300)
+
+
+def maybe(*values):
+    return st.sampled_from([None, *values])
+
+
+LINKS = st.builds(
+    Link,
+    rate_bps=maybe(1e9, 2e10),
+    delay_s=maybe(0, 1e-6),
+    codec=maybe(None, Bfp(8)),
+    framing=maybe(Ecpri(mtu_bytes=200)),
+    loss=st.sampled_from([0, 0, 0.3]),
+    burst_messages=maybe(3),
+    jitter_s=st.sampled_from([0, 0, 4e-6]),
+    buffer_bits=maybe(None, 1e4),
+)
+
+
+@st.composite
+def graphs(draw, links):
+    others = ["cpu0", *draw(st.sets(st.sampled_from(["cpu1", "cpu2", "hub", "edge"])).map(sorted))]
+    nodes = draw(st.permutations([f"ap{ap}" for ap in range(APS)] + others))
+    graph = nx.Graph((node, draw(st.sampled_from(nodes[:i]))) for i, node in enumerate(nodes) if i)
+    graph.add_edges_from(
+        draw(st.lists(st.sampled_from(sorted(map(sorted, nx.non_edges(graph)))), max_size=3))
+    )
+    for edge in graph.edges:
+        graph.edges[edge]["link"] = draw(links)
+    return graph
+
+
+@st.composite
+def faulty(draw):
+    graph = draw(graphs(LINKS))
+    places = st.sampled_from([*graph.edges, *(n for n in graph if not n.startswith("cpu"))])
+    outages = st.builds(Outage, places, start_s=st.sampled_from([0, 3e-6]), end_s=maybe(7e-6))
+    return Graph(
+        graph,
+        deadline_s=draw(maybe(0, 2e-6, 3e-5)),
+        pipelined=draw(st.booleans()),
+        cooperate=draw(st.booleans()),
+        ap_processing_s=draw(st.sampled_from([0, 5e-7])),
+        outages=draw(st.lists(outages, max_size=2)),
+        reroute_s=draw(st.sampled_from([0, 2e-6])),
+    )
+
+
+def lossless(rate_bps):
+    return graphs(st.builds(Link, rate_bps=maybe(rate_bps), jitter_s=st.sampled_from([0, 4e-6])))
+
+
+@st.composite
+def worse_and_better(draw):
+    """Two fronthauls of one shape, which differ in one setting."""
+    ladders = {
+        "rate_bps": [1e9, 2.5e9, 4e9, 6e9, 11e9, 4e10],
+        "deadline_s": [1e-6, 2e-6, 3e-6, 5e-6, 8e-6, 3e-5, 1e-3],
+        "delay_s": [2e-6, 5e-7, 0],
+        "jitter_s": [3e-6, 1e-6, 2e-7, 0],
+        "loss": [0.2, 0.05, 0],
+    }
+    values = {name: draw(st.sampled_from(ladder[::-1])) for name, ladder in ladders.items()}
+    changed = draw(st.sampled_from(list(ladders)))
+    step = draw(st.integers(0, len(ladders[changed]) - 2))
+    nodes = ["cpu0", *draw(st.permutations([f"ap{ap}" for ap in range(6)]))]
+    stripe, pipelined = draw(st.booleans()), draw(st.booleans())
+    graph = nx.Graph(
+        (node, nodes[i - 1] if stripe else draw(st.sampled_from(nodes[:i])))
+        for i, node in enumerate(nodes)
+        if i
+    )
+    pair = []
+    for value in ladders[changed][step : step + 2]:
+        options = values | {changed: value}
+        deadline_s = options.pop("deadline_s")
+        pair.append(Graph(graph, link=Link(**options), deadline_s=deadline_s, pipelined=pipelined))
+    return pair
+
+
+def means(results):
+    """Each receiver's mean SE, and its error if the UEs' errors all move together."""
+    return results.se.groupby(["fronthaul", "receiver"])[["se", "se_stderr"]].mean()
+
+
+def assert_books_are_straight(results, fronthaul, one_message_a_node=True):
+    assert (
+        np.isfinite(results.se[["se", "se_stderr"]]).all(axis=None) and (results.se.se >= 0).all()
+    )
+    assert np.isfinite(results.latency.select_dtypes("number")).all(axis=None)
+    assert (
+        results.latency.max_s <= (np.inf if fronthaul.deadline_s is None else fronthaul.deadline_s)
+    ).all()
+
+    trace = results.trace
+    assert len(trace) == results.links.messages.sum()
+    assert (trace.t_arrived_s.notna() == trace.status.isin(["delivered", "late"])).all()
+    assert (trace.t_sent_s.isna() == trace.status.isin(["dropped", "expired"])).all()
+    assert (
+        not (trace.t_sent_s < trace.t_queued_s).any()
+        and not (trace.t_arrived_s < trace.t_sent_s).any()
+    )
+    if "cpu1" not in fronthaul.graph and "cpu2" not in fronthaul.graph:
+        sender = ["src"] if one_message_a_node else ["src", "dst"]
+        assert not trace[trace.block >= 0].duplicated(["receiver", "block", "kind", *sender]).any()
+
+    on_wire = trace.dropna(subset="t_sent_s").sort_values(["t_sent_s", "t_queued_s", "t_arrived_s"])
+    for (_, src, dst), rows in on_wire.groupby(["receiver", "src", "dst"]):
+        link, sent, arrived = (
+            fronthaul.graph.edges[src, dst]["link"],
+            rows.t_sent_s.to_numpy(),
+            rows.t_arrived_s.to_numpy(),
+        )
+        ends = sent + rows.bits.to_numpy() / (link.rate_bps or np.inf)
+        assert (sent[1:] >= ends[:-1] - 1e-15).all()
+        assert not (arrived < ends + (link.delay_s or 0) - 1e-15).any()
+        assert (np.diff(rows.t_queued_s) >= -1e-15).all()
+        assert link.jitter_s or (np.diff(arrived[~np.isnan(arrived)]) >= -1e-15).all()
