@@ -1,4 +1,4 @@
-"""An event simulator of the cell-free massive MIMO uplink and its fronthaul.
+"""An event simulator of cell-free massive MIMO and its fronthaul, up and down.
 
 Describe a network as a `Scenario`, and `run` it. The names here are the public
 ones, and help() on each gives its options and an example. Everything in the

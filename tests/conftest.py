@@ -17,6 +17,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """The tests already fill the cores, so a run starts workers only where it gives `jobs`."""
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+
+
 @pytest.fixture
 def no_plots(monkeypatch):
     """For tests of other things: a run's plots take longer than a small run itself."""

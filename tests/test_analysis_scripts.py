@@ -13,11 +13,9 @@ import cfsim
 
 
 @pytest.fixture
-def script(monkeypatch):
-    """Runs a script in this process and on one core, which spares its start-up."""
+def script(monkeypatch, no_plots):
+    """Runs a script in this process, which spares its start-up."""
     monkeypatch.syspath_prepend(ROOT / "analysis")
-    monkeypatch.setattr("loky.cpu_count", lambda: 1)
-    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
 
     def call(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
@@ -82,6 +80,11 @@ def test_fronthaul_studies(script, tmp_path, name):
     first, last = table.se_mean.iloc[[0, -1]]
     assert (last > first) == (name != "cable_cut")
     assert (tmp_path / f"{name}.png").exists()
+
+
+def test_local_precoding_overtakes_central_only_on_the_stripe(script, tmp_path):
+    printed = script("speed.py", "--blocks", 10, "--out", tmp_path)
+    assert "On star, DL-mmse stays ahead" in printed and "On stripe, DL-lmmse overtakes" in printed
 
 
 def test_the_square_root_form_survives_a_codec_best(script, tmp_path):

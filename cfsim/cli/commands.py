@@ -65,7 +65,7 @@ def _top(
         bool, Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Simulate the cell-free massive MIMO uplink and its fronthaul."""
+    """Simulate cell-free massive MIMO and its fronthaul."""
 
 
 @app.command()

@@ -1,7 +1,7 @@
 """Putting a payload through a codec, and counting what comes out."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -161,6 +161,7 @@ class Encoder:
         return self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms, clipped
 
 
+@cache
 def _test_signal(faded: bool) -> np.ndarray:
     """Gaussian streams of mean power 1. If `faded`, each has its own Rayleigh amplitude."""
     streams = 8192

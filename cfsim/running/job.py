@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cfsim.detection.bounds import Toolkit
 from cfsim.fronthaul.capture import Capture
@@ -22,6 +21,7 @@ from cfsim.results.trace_spool import Spool
 from cfsim.running.passes import Blueprints, Schemes, cellular_pass, downlink_pass, uplink_pass
 from cfsim.running.pcap import Ends, capture_for, ends_of
 from cfsim.running.rows import rows_of
+from cfsim.running.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario, block_s, downlink_names
 
@@ -54,7 +54,7 @@ class Job:
 
     def run(self, progress: Progress = _unwatched) -> Outcome:
         # One BLAS thread is fastest for these sizes, and rounds the same way on any worker count.
-        with threadpool_limits(1), swept_up():
+        with one_thread(), swept_up():
             return self._run(progress)
 
     def run_remotely(self, progress: Progress) -> Outcome:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from cfsim.answers.results import Results
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
@@ -19,6 +17,7 @@ from cfsim.running.display import displayed
 from cfsim.running.footprint import Footprint
 from cfsim.running.job import Job
 from cfsim.running.shipping import copier
+from cfsim.running.threads import one_thread
 from cfsim.running.workload import Workload
 from cfsim.scenario.notes import scenario_notes
 from cfsim.scenario.origin import origin_of
@@ -149,7 +148,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops
     """Draw drop 0 here. That finds most bad input at once, and gives a map and the run's size."""
     if options.scheduler is None:  # first from the sizes alone, as the drop itself may not fit
         memory.check(Footprint.of(scenario, None, options.bounds_only), options.jobs, several_drops)
-    with threadpool_limits(1):
+    with one_thread():
         copy = copier(scenario, "pilots", "power_control")
         prepared = prepare(copy(), 0, options.bounds_only)
     if options.pcap is not None:

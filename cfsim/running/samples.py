@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cfsim.detection.bounds import Toolkit
 from cfsim.errors import InputError
 from cfsim.network.broadcast import pilots_and_data
 from cfsim.radio.drop import Drop
 from cfsim.running.shipping import PLUGINS, copier
+from cfsim.running.threads import one_thread
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import check_size
@@ -58,7 +58,7 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
     scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
     scenario = copier(scenario, *PLUGINS)()  # a plug-in's state is left as a run would find it
-    with threadpool_limits(1):
+    with one_thread():
         prepared = prepare(scenario, int(drop), bounds_only=True)
         uplink, n = prepared.uplink, scenario.blocks
         L, N, K, tau_d = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues, uplink.tau_d

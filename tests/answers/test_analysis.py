@@ -42,7 +42,7 @@ def test_the_pareto_front_leaves_out_overloaded_and_beaten_rows():
     assert front == {("star", "L1-mmse"), ("stripe", "L1-mmse"), ("star", "L4-mmse")}
 
 
-def test_a_sweep_is_its_runs_on_common_random_numbers(tmp_path):
+def test_a_sweep_is_its_runs_on_common_random_numbers(tmp_path, no_plots):
     scenario, grid = (
         small(receivers=["L4-mmse"]),
         {"codec": ["Bfp(4)", "none"], "loss": ["0", "20%"]},

@@ -105,7 +105,7 @@ def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monk
         assert_frame_equal(*both, check_exact=True)
 
 
-def test_bounds_only_gives_the_same_bounds_and_no_se(stored, tmp_path):
+def test_bounds_only_gives_the_same_bounds_and_no_se(stored, tmp_path, no_plots):
     bounds = run(
         small(fronthauls={"star": Star(), "lossy": LOSSY}, drops=2),
         tmp_path,

@@ -106,7 +106,7 @@ def assert_same(folder, unbroken):
 
 
 @pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
-def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, name, jobs):
+def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, no_plots, name, jobs):
     stop = getattr(signal, name)
     process = start(*RUN, "--jobs", jobs)
     held_pid(tmp_path, process)
@@ -136,7 +136,7 @@ def test_a_dead_worker_is_replaced(start, tmp_path, unbroken):
 
 
 @pytest.mark.parametrize("room", [6, 23])
-def test_a_full_disk(tmp_path, monkeypatch, unbroken, room):
+def test_a_full_disk(tmp_path, monkeypatch, unbroken, no_plots, room):
     """The disk fills during the drops, or while the final tables are written."""
     scenario, publish, written = (
         load_scenario(write_scenario(tmp_path) / "s.py"),
@@ -164,7 +164,9 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(start, tmp_path, unbroken):
+def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(
+    start, tmp_path, unbroken, no_plots
+):
     distributed = pytest.importorskip("distributed")
     address, elsewhere = free_address(), tmp_path / "elsewhere"
     elsewhere.mkdir()
@@ -223,7 +225,9 @@ def test_an_unreachable_scheduler_or_a_missing_extra(tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
-def test_resume_starts_afresh_does_nothing_when_finished_and_refuses_another_scenario(tmp_path):
+def test_resume_starts_afresh_does_nothing_when_finished_and_refuses_another_scenario(
+    tmp_path, no_plots
+):
     def scenario(scale=1.0, **options):
         mine = Receiver("mine", level=4, combiner=lambda known: scale * known.h_hat)
         return small(receivers=[mine], blocks=2, **options)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import threading
+import time
 
 import pytest
 from helpers import ROOT, small
@@ -93,9 +94,15 @@ def test_shares_are_balanced(costs, most):
     assert max(map(load.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
 
 
-def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, monkeypatch):
+def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, no_plots):
+    parent, give_up = os.getpid(), time.time() + 120
+
     def noting(uplink):
+        """A worker waits for the other, or it might take both shares."""
         (tmp_path / f"pid-{os.getpid()}").touch()
+        while os.getpid() != parent and len(list(tmp_path.glob("pid-*"))) < 3:
+            assert time.time() < give_up
+            time.sleep(0.05)
         return uplink.power_mw
 
     lossy = Stripe(link=Link(rate_bps=25e9, loss=0.1, codec=Bfp(9)), deadline_s=2e-5)
@@ -104,9 +111,8 @@ def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, monkeypatch):
         fronthauls={"star": Star(cpus=2), "lossy": lossy},
         receivers=["L1-mmse", "L3-mmse", "cellular-mmse", "L4-mmse", "L4-sequential"],
         power_control=noting,
-        blocks=1200,
+        blocks=100,
     )
-    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
     for jobs in (1, 3):
         run(scenario, tmp_path / str(jobs), jobs=jobs)
         assert len(list(tmp_path.glob("pid-*"))) == jobs

@@ -96,7 +96,7 @@ def test_settings_of_the_other_direction_get_a_note():
     assert small().with_settings({"speed_m_s": "36 km/h"}).speed_m_s == pytest.approx(10)
 
 
-def test_the_directions_are_kept_apart(tmp_path):
+def test_the_directions_are_kept_apart(tmp_path, no_plots):
     shapes = {"star": Star(), "stripe": Stripe(link=Link(rate_bps=1e11))}
     scenario = small(fronthauls=shapes, receivers=["DL-mr", "L4-mmse", "DL-lmmse", "L2-mr"])
     run(scenario, tmp_path)

@@ -1,0 +1,23 @@
+"""Downlink SE against the UEs' speed: where local precoding overtakes central on a stripe."""
+
+import numpy as np
+from common import bundled, options, save, se_by_fronthaul
+
+import cfsim
+
+given = options(__doc__, blocks=300)
+speeds = [0, 1, 2, 3, 5, 7, 9, 12, 15, 20]
+table = cfsim.sweep(bundled("downlink", given.blocks), {"speed_m_s": speeds}, progress=True).table
+se = table.pivot(index="speed_m_s", columns=["fronthaul", "receiver"], values="se_mean")
+print(se.round(2).to_string())
+
+for fronthaul in table.fronthaul.unique():
+    lead = (se[fronthaul, "DL-mmse"] - se[fronthaul, "DL-lmmse"]).to_numpy()
+    behind = np.flatnonzero(lead < 0)
+    if len(behind):
+        either_side = [behind[0], max(behind[0] - 1, 0)]
+        level = np.interp(0, lead[either_side], se.index[either_side])
+        print(f"On {fronthaul}, DL-lmmse overtakes DL-mmse at {level:.1f} m/s.")
+    else:
+        print(f"On {fronthaul}, DL-mmse stays ahead up to {speeds[-1]} m/s.")
+save("speed", table, se_by_fronthaul(table, "speed_m_s", "speed of the UEs (m/s)"), given.out)
