@@ -76,6 +76,7 @@ def test_paths_are_relative_to_the_scenario_file(command, tmp_path):
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "scenarios").glob("*.py")))
 def test_each_bundled_scenario_runs(command, tmp_path, name):
+    assert name in command("init", "--help")[1]
     assert command("init", name)[0] == 0
     assert command("init", name) == (2, f"error: {name}.py exists already, and is left as it is\n")
     scenario = cfsim.load_scenario(f"{name}.py").replace(blocks=2, training_blocks=4)

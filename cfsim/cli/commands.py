@@ -71,7 +71,7 @@ def _top(
 @app.command()
 def init(
     name: Annotated[
-        str, Argument(help="stripe, star, ring, office, oran, city or custom.")
+        str, Argument(help="stripe, star, ring, office, oran, downlink, city or custom.")
     ] = "stripe",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.py.")] = None,
 ) -> None:

@@ -29,5 +29,8 @@ Here y is an AP's samples, and x its estimates of the UEs' symbols. Level 4 send
 and then its data. At Level 2 an AP uses its pilots itself, so only data tiles are struck.
 
 Who waits for whom is in roles.py, and for how long in admission.py and deadlines.py.
-cooperating.py puts the nodes together, and simulate.py runs a whole drop.
+wired.py and cooperating.py put the nodes together, and simulate.py runs a whole drop.
+
+A 5G carrier only changes the clock (nr_clock.py), whose tiles are then OFDM symbols. The downlink
+has nodes of its own, and a guide like this one, in downlink/.
 """

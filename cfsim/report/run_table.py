@@ -21,7 +21,7 @@ SHOWN = {
     "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
     "cable_m": Column("cable", "m", "{:.0f}", minor=True),
-    "ap_power_mw": Column("AP power", "mW", "{:.1f}", minor=True),
+    "ap_power_mw": Column("top AP power", "mW", "{:.1f}", minor=True),
 }
 
 

@@ -99,7 +99,8 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
     """Write a bundled scenario for you to edit, and return its path.
 
     Args:
-        name: "stripe", "star", "ring", "office", "oran", "city" or "custom".
+        name: "stripe", "star", "ring", "office", "oran", "downlink", "city" or
+            "custom".
         out: a new file. None is NAME.py.
 
     Example:

@@ -113,11 +113,14 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(receiver):
         assert_allclose(of(links, fronthaul=name).needed_bps.sort_index(), counted)
 
 
+UP_AND_DOWN = [*GAINING, "DL-mmse", "DL-lmmse"]
+
+
 @settings(max_examples=60)
 @given(worse_and_better(), st.integers(0, 99))
 def test_a_better_fronthaul_never_has_less_se(pair, seed):
     fronthauls = dict(zip(["worse", "better"], pair))
-    table = means(run(small(fronthauls=fronthauls, receivers=GAINING, blocks=40, seed=seed)))
+    table = means(run(small(fronthauls=fronthauls, receivers=UP_AND_DOWN, blocks=40, seed=seed)))
     worse, better = table.loc["worse"], table.loc["better"]
     assert (better.se >= worse.se - 2 * np.hypot(worse.se_stderr, better.se_stderr)).all()
 
@@ -126,6 +129,6 @@ def test_a_better_fronthaul_never_has_less_se(pair, seed):
 @given(worse_and_better())
 def test_a_longer_run_gives_the_same_se(pair):
     area = Area(aps=6, antennas=1, ues=2, side_m=100)
-    scenario = small(deployment=area, fronthauls={"g": pair[0]}, receivers=GAINING)
+    scenario = small(deployment=area, fronthauls={"g": pair[0]}, receivers=UP_AND_DOWN)
     short, long = (means(run(scenario.replace(blocks=blocks))) for blocks in (60, 240))
     assert (abs(short.se - long.se) <= 4 * np.hypot(short.se_stderr, long.se_stderr)).all()

@@ -64,10 +64,8 @@ class Planner:
     def idle_route_s(self, down: Down) -> float:
         """The time that symbols take to the last AP."""
         routing, _, reached = self._routes(down)
-        ways, start_s = (
-            routing.to(self._sustained(routing, reached)),
-            self.fronthaul.cpu_processing_s,
-        )
+        ways = routing.to(self._sustained(routing, reached))
+        start_s = self.fronthaul.cpu_processing_s
         return self.timetable.schedule(ways, start_s, self.timetable.busy(ways, {})).last_s
 
     def whole_bits(self, down: Down) -> dict[tuple[int, int], float]:

@@ -20,9 +20,7 @@ class Way(Route):
     """A route on which each of the `stops` keeps a part. The planner fills in the rest."""
 
     stops: dict[str, Need]
-    hold_s: dict[str, float] = field(
-        default_factory=dict
-    )  # when a node passes it on, if not at once
+    hold_s: dict[str, float] = field(default_factory=dict)  # until when each node holds it
     trimmed: set[str] = field(default_factory=set)  # nodes beyond which APs are left out
     scale: Callable[[int], Scale] = field(init=False)  # for a codec, given whose part it has
 

@@ -12,8 +12,6 @@ from network.strategies import (
     graphs,
     lossless,
     maybe,
-    means,
-    worse_and_better,
 )
 from numpy.testing import assert_allclose
 
@@ -133,21 +131,3 @@ def test_a_deadline_just_above_the_latency_loses_nothing(graph, pipelined):
     timed = {"enough": 1.01 * latency_s, "short": 0.9 * latency_s}
     timed = {name: free.replace(deadline_s=deadline_s) for name, deadline_s in timed.items()}
     assert run(scenario.replace(fronthauls=timed)).latency.complete.tolist() == [1, 0]
-
-
-@settings(max_examples=40)
-@given(worse_and_better(), st.integers(0, 99))
-def test_a_better_fronthaul_never_has_less_se(pair, seed):
-    fronthauls = dict(zip(["worse", "better"], pair))
-    table = means(run(small(fronthauls=fronthauls, receivers=GAINING, blocks=40, seed=seed)))
-    worse, better = table.loc["worse"], table.loc["better"]
-    assert (better.se >= worse.se - 2 * np.hypot(worse.se_stderr, better.se_stderr)).all()
-
-
-@settings(max_examples=10)
-@given(worse_and_better())
-def test_a_longer_run_gives_the_same_se(pair):
-    area = Area(aps=6, antennas=1, ues=2, side_m=100)
-    scenario = small(deployment=area, fronthauls={"g": pair[0]}, receivers=GAINING)
-    short, long = (means(run(scenario.replace(blocks=blocks))) for blocks in (60, 240))
-    assert (abs(short.se - long.se) <= 4 * np.hypot(short.se_stderr, long.se_stderr)).all()
