@@ -1,3 +1,4 @@
+import gc
 import signal
 import sys
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from cfsim import cli
 
+gc.set_threshold(100_000)  # as the command line does
 settings.register_profile(
     "seeded",
     derandomize=True,

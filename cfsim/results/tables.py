@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 from pyarrow import csv as arrow_csv
 
@@ -15,7 +16,14 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def frame(types: dict[str, str], rows: list[Row]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    """Column by column, since `astype` on a whole table takes longer than a small drop."""
+    columns = zip(*rows, strict=True) if rows else [()] * len(types)
+    return pd.DataFrame(
+        {
+            name: pd.Series(values, dtype=kind) if kind == "str" else np.array(values, kind)
+            for (name, kind), values in zip(types.items(), columns, strict=True)
+        }
+    )
 
 
 def write_csv(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

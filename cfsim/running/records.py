@@ -1,6 +1,7 @@
 """What a result folder keeps of a run beside its tables: run.json and layout.json."""
 
 import platform
+from functools import cache
 from importlib.metadata import version
 from typing import cast
 
@@ -35,11 +36,16 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | No
         "seed": scenario.seed,
         "options": options,
         "scenario": cast(ScenarioRecord, describe(scenario)),
-        "versions": versions | {name: version(name) for name in PACKAGES},
+        "versions": versions | _package_versions(),
     }
     if names := downlink_names(scenario):
         record["downlink"] = names
     return record
+
+
+@cache
+def _package_versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES}
 
 
 def first_drop_record(prepared: Prepared) -> FirstDrop:
