@@ -16,11 +16,9 @@ def multiplications(clusters: list[list[int]], aps: int) -> dict[str, float]:
     serves = np.zeros((aps, len(clusters)))
     for ue, own in enumerate(clusters):
         serves[own, ue] = 1
-    served, antennas, near = (
-        serves.sum(axis=1),
-        N * serves.sum(axis=0),
-        (serves.T @ serves > 0).sum(axis=1),
-    )
+    served = serves.sum(axis=1)
+    antennas = N * serves.sum(axis=0)
+    near = (serves.T @ serves > 0).sum(axis=1)
     return {
         "L3-lpmmse": np.mean(1.5 * N**2 * served + N**3 / 6),
         "L4-pmmse": np.sum(antennas * near**2 / 2 + near**3 / 6 + antennas * near) / aps,

@@ -37,10 +37,8 @@ def scaling() -> Iterator[Row]:
 
     both = Scenario(deployment=Area(aps=40), fronthauls={"star": Star(), "stripe": Stripe()})
     cfsim.run(both.replace(blocks=1, training_blocks=1))
-    large_s, small_s = (
-        partial(block_s, both.with_settings({"aps": 400}), 40),
-        partial(block_s, both, 200),
-    )
+    large_s = partial(block_s, both.with_settings({"aps": 400}), 40)
+    small_s = partial(block_s, both, 200)
     yield ratio(
         "10 times the APs (400, star and stripe): time a block", 11, "x", large_s, small_s, rounds=3
     )

@@ -87,6 +87,5 @@ def _target(folder: Path | None, name: str, out: FilePath | None) -> Path:
 
 def _column(values: pd.Series) -> np.ndarray:
     """Doubles, since MATLAB's integers round what they touch, or a cell array of text."""
-    return values.to_numpy(float if pd.api.types.is_numeric_dtype(values) else object).reshape(
-        -1, 1
-    )
+    kind = float if pd.api.types.is_numeric_dtype(values) else object
+    return values.to_numpy(kind).reshape(-1, 1)

@@ -15,10 +15,8 @@ def gray_tables(bits: int) -> tuple[np.ndarray, np.ndarray]:
     index = np.arange(2**bits)
     labels = ((index ^ index >> 1)[:, None] >> np.arange(bits)) & 1
     steps = np.where(labels[:, :, None] != labels.T, (index - index[:, None])[:, None], 0)
-    down, up = (
-        np.where(steps < 0, steps, -1e6).max(axis=2),
-        np.where(steps > 0, steps, 1e6).min(axis=2),
-    )
+    down = np.where(steps < 0, steps, -1e6).max(axis=2)
+    up = np.where(steps > 0, steps, 1e6).min(axis=2)
     return labels.astype(float), np.stack([down, up], axis=2)
 
 

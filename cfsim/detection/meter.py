@@ -111,10 +111,8 @@ class Meter:
             fine = np.linspace(LOG_T[max(peak - 1, 0)], LOG_T[min(peak + 1, len(LOG_T) - 1)], 401)
             curves = CubicSpline(LOG_T[near], self.totals[:, ue, near].T)(fine)
             best = curves.sum(axis=1).argmax()
-            nats[ue], deviation[ue] = (
-                curves[best].sum() / n,
-                np.interp(fine[best], LOG_T, spread[ue]),
-            )
+            nats[ue] = curves[best].sum() / n
+            deviation[ue] = np.interp(fine[best], LOG_T, spread[ue])
             by_part = curves[best] / self.part_blocks
             parts += by_part / K
             if (bursts or self.together > 1) and self.parts > 1:

@@ -129,10 +129,8 @@ def _from_matlab(variables: Variables, name: str) -> list[Drop]:
     gains = _is_gains(name) or _in_db(variables, name)
     R = without_pilots(R, name, gains) if pilot is None else by_pilots(R, name, gains, pilot)
     count, L, K = R.shape[:3]
-    ap_xy, ue_xy = (
-        _positions(variables, "APpositions", L, count),
-        _positions(variables, "UEpositions", K, count),
-    )
+    ap_xy = _positions(variables, "APpositions", L, count)
+    ue_xy = _positions(variables, "UEpositions", K, count)
     pilots = [None] * count if pilot is None else list(np.broadcast_to(pilot - 1, (K, count)).T)
     drops = []
     for index in range(count):

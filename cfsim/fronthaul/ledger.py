@@ -98,9 +98,7 @@ class Ledger:
                 row[name] = count if name == "scalars" else int(count)
             row["trimmed"], row["max_wait_s"] = self.trimmed[flow], float(self.max_wait_s[key])
             row["needed_bps"] = needed.get(flow, 0) / block_s
-            row["clipped"], row["clip_share"] = (
-                self.clipping[flow].samples,
-                self.clipping[flow].share,
-            )
+            row["clipped"] = self.clipping[flow].samples
+            row["clip_share"] = self.clipping[flow].share
             rows.append({**row, "rate_bps": way.link.rate_bps, "length_m": way.length_m})
         return rows

@@ -133,10 +133,8 @@ class Deadlines:
     ) -> Gate:
         """With no `due_s`, nobody waits at the far end, and it is shut."""
         timetable = self.timetable
-        due_s, sizes = (
-            list(due_s or [-math.inf] * len(timetable.tiles)),
-            timetable.bits(wire, aps, leg),
-        )
+        due_s = list(due_s or [-math.inf] * len(timetable.tiles))
+        sizes = timetable.bits(wire, aps, leg)
         for tile in reversed(timetable.tiles[:-1]):
             if tile.part == "pilots":  # they are of use only if the next tile can follow in time
                 place = tile.place

@@ -92,10 +92,8 @@ class MessageSizes:
         for ap, payload in samples.items():
             self.plain_bits[ap], self.coded_depth[ap] = payload.plain().bits, -1
             if (on := first[f"ap{ap}"]) is not None:
-                self.coded_bits[ap], self.coded_depth[ap] = (
-                    self.encoded(ap, on).bits,
-                    self.depth[on.src],
-                )
+                self.coded_bits[ap] = self.encoded(ap, on).bits
+                self.coded_depth[ap] = self.depth[on.src]
 
         # Merged payloads: the coded link, if any, whose encoding a node merely passes on.
         inputs: dict[str, list[Wire | None]] = defaultdict(list)

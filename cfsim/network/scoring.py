@@ -146,11 +146,9 @@ def scorer_for(protocol: Protocol, uplink: Uplink, blocks: int, together: int) -
 def _in_order(entry: OpenTile, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, gain and variance for all the UEs. One that nobody decoded has zeros."""
     K, decisions = len(entry.sent), entry.decisions
-    x, gain, variance = (
-        np.zeros_like(entry.sent),
-        np.zeros((K, blocks), complex),
-        np.zeros((K, blocks)),
-    )
+    x = np.zeros_like(entry.sent)
+    gain = np.zeros((K, blocks), complex)
+    variance = np.zeros((K, blocks))
     if decisions:
         whole = decisions[0]
         if len(decisions) > 1:

@@ -51,9 +51,8 @@ class Centre:
         self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
         self._recent: dict[tuple[int, int], list[CentralCombining]] = {}
         # For SIC. UEs of other CPUs come last, as this one cannot cancel them.
-        self.order = toolkit.sic_order[
-            np.argsort(~np.isin(toolkit.sic_order, cpu.ues), kind="stable")
-        ]
+        foreign = ~np.isin(toolkit.sic_order, cpu.ues)
+        self.order = toolkit.sic_order[np.argsort(foreign, kind="stable")]
         self._usual: dict[Down, Tools] = {}
 
     def stacked(

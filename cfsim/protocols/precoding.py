@@ -52,9 +52,8 @@ class CentralPrecoding(Level4):
         if cpu.contributors != order.aps:
             amplitude *= self._room(w if isinstance(w, np.ndarray) else w.toarray(), centre.N)
             w = rows.conj().T * amplitude
-        x = np.asarray(w @ order.symbols[cpu.ues], np.complex64).reshape(
-            len(centre.aps), centre.N, -1
-        )
+        x = np.asarray(w @ order.symbols[cpu.ues], np.complex64)
+        x = x.reshape(len(centre.aps), centre.N, -1)
         parts = {
             ap: Payload(own[: self.antennas[ap]]).plain()
             for ap, own in zip(centre.aps, x)

@@ -79,9 +79,8 @@ class SlotSequential(Sequential):
         assert received.standing is not None
         if "detector" not in received.standing.derived:
             U, scale = self._open_each(received)
-            inverse, gain, variance = map(
-                np.array, zip(*(mmse_terms(gram(u), self.power) for u in U))
-            )
+            terms = [mmse_terms(gram(u), self.power) for u in U]
+            inverse, gain, variance = map(np.array, zip(*terms))
             mixing = np.sqrt(self.power)[:, None] * inverse @ herm(U) * scale[:, None]
             own = (
                 mixing[:, self.back].astype(np.complex64),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import j0
 
-LIGHT_M_S = 299_792_458.0
+from cfsim.radio.path_loss import LIGHT_M_S
 
 
 def correlation(time_s: float, speed_m_s: float, carrier_hz: float) -> float:

@@ -37,11 +37,9 @@ class PairMatrices:
         self, matrices: np.ndarray, column: np.ndarray, dtype: type = np.complex64
     ) -> None:
         # BLAS only pays for large matrices.
-        self.large, self.column, self.dtype = (
-            matrices.shape[-1] > 8,
-            column.astype(np.uint32),
-            dtype,
-        )
+        self.large = matrices.shape[-1] > 8
+        self.column = column.astype(np.uint32)
+        self.dtype = dtype
         self.matrices: np.ndarray = np.ascontiguousarray(matrices, dtype)
         if not self.large:
             parts = self.matrices[..., None].view(self.matrices.real.dtype)
@@ -49,13 +47,11 @@ class PairMatrices:
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
         """(..., L, N, any) to (..., L, N, K)."""
-        batch: np.ndarray = np.ascontiguousarray(vectors, self.dtype).reshape(
-            -1, *vectors.shape[-3:]
-        )
+        batch: np.ndarray = np.ascontiguousarray(vectors, self.dtype)
+        batch = batch.reshape(-1, *vectors.shape[-3:])
         if self.large:
-            product = self.matrices @ np.ascontiguousarray(
-                batch.transpose(1, 3, 2, 0)[:, self.column]
-            )
+            by_pair = np.ascontiguousarray(batch.transpose(1, 3, 2, 0)[:, self.column])
+            product = self.matrices @ by_pair
             product = np.ascontiguousarray(product.transpose(3, 0, 2, 1))
         else:
             product = apply_pairs(self.matrices, batch, self.column)

@@ -97,10 +97,8 @@ class Site:
     @cached_property
     def _shadowings(self) -> list[Shadowing]:
         """The one for all links, or that without line of sight and then that with it."""
-        own, sigma_db = (
-            (self.model.shadowing, self.model.shadowing_in_sight),
-            self.area.shadowing_db,
-        )
+        own = (self.model.shadowing, self.model.shadowing_in_sight)
+        sigma_db = self.area.shadowing_db
         return [one if sigma_db is None else one._replace(sigma_db=sigma_db) for one in own if one]
 
     def _shadowed(

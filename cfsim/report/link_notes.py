@@ -107,9 +107,8 @@ def _coarse_codecs(results: StoredRun) -> list[str]:
     if results.run["scenario"].get("speed_m_s"):  # ageing may be the cause
         table = table.query("direction == 'uplink'")
     notes = []
-    for fronthaul, rows in table.query("complete == 1 and cost > 0.1").groupby(
-        "fronthaul", sort=False
-    ):
+    costly = table.query("complete == 1 and cost > 0.1")
+    for fronthaul, rows in costly.groupby("fronthaul", sort=False):
         if _link_of(results, fronthaul)["codec"] is not None:
             costs = ", ".join(f"{r.cost:.0%} at {r.receiver}" for r in rows.itertuples())
             notes.append(

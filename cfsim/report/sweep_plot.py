@@ -53,11 +53,12 @@ def plot(table: pd.DataFrame) -> Plot:
             if x.nunique() <= MOST_TICKS and _well_apart(x, logarithmic):
                 axes.set_xticks(x.unique())
             axes.xaxis.set_major_formatter("{x:g}")
-    notes = ["Where latency grows for as long as the run lasts, it has no point."]
-    notes *= bool(table.latency_grows.any())
-    return panels.finish(
-        notes + ["Where no bit was wrong, BER has no point."] * bool((table.ber == 0).any())
-    )
+    notes = []
+    if table.latency_grows.any():
+        notes.append("Where latency grows for as long as the run lasts, it has no point.")
+    if (table.ber == 0).any():
+        notes.append("Where no bit was wrong, BER has no point.")
+    return panels.finish(notes)
 
 
 def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:

@@ -52,10 +52,8 @@ class Losses:
     @classmethod
     def of(cls, side: Side, drops: pd.Index) -> "Losses | None":
         scenario, links = side.results.run["scenario"], side.rows("links", drops)
-        links, options = (
-            links[~links.kind.isin(SETUP_KINDS)],
-            scenario["fronthauls"][side.fronthaul],
-        )
+        links = links[~links.kind.isin(SETUP_KINDS)]
+        options = scenario["fronthauls"][side.fronthaul]
         loss = min((own for own in _values(options, "loss") if own > 0), default=0)
         unsent = links.expired + links.dropped
         if not (expected := loss * (links.messages - unsent).sum()):
@@ -78,10 +76,8 @@ class Losses:
         )
 
     def remedy(self) -> str | None:
-        name, wanted = (
-            self.side.fronthaul,
-            ENOUGH_BURSTS_IN_A_PART * self.burst * PARTS * self.width,
-        )
+        name = self.side.fronthaul
+        wanted = ENOUGH_BURSTS_IN_A_PART * self.burst * PARTS * self.width
         if self.seen < ENOUGH_LOSSES:
             wanted = max(wanted, 2 * ENOUGH_LOSSES * self.blocks / (self.seen or self.expected))
             return (

@@ -114,9 +114,8 @@ class LinkTotals:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each link, and a row for each link and time bin."""
-        rates = (self.bits + self.slopes.cumsum(axis=1))[:, :MOST_BINS].round().clip(
-            0
-        ) / self.width_s[:, None]
+        bits = (self.bits + self.slopes.cumsum(axis=1))[:, :MOST_BINS]
+        rates = bits.round().clip(0) / self.width_s[:, None]
         names = [
             "messages",
             "offered",

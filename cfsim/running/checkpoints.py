@@ -58,11 +58,9 @@ def _difference(old: object, new: object, place: str) -> str | None:
     if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
         changes = (_difference(old[key], new[key], f"{place}.{key}") for key in old)
         return next(filter(None, changes), None)
-    return (
-        None
-        if old == new and not isinstance(old, dict)
-        else f"{place} was {old!s:.60}, and is now {new!s:.60}"
-    )
+    if old == new and not isinstance(old, dict):
+        return None
+    return f"{place} was {old!s:.60}, and is now {new!s:.60}"
 
 
 class Store:
@@ -104,9 +102,8 @@ class Store:
                 for spool in spools:
                     spool.discard()
             for pair, content in (one for share in shares for one in share.pcaps.items()):
-                with writing.atomic(
-                    self.folder / pcap.FOLDER / pcap.file_names(pairs)[pair]
-                ) as file:
+                path = self.folder / pcap.FOLDER / pcap.file_names(pairs)[pair]
+                with writing.atomic(path) as file:
                     file.write_bytes(content)
             # The checkpoint comes last: a drop counts as done only with its trace.
             writing.save_text(self.folder / CHECKPOINTS / f"{drop:05d}.json", json.dumps(record))

@@ -38,16 +38,8 @@ def rows_of(
         columns = list(COLUMNS["links"])[len(key) :]
         links = network.ledger.totals(network.world.block_s)
         rows["links"] = [key + [link[c] for c in columns] for link in links]
-    per_ue = (
-        se,
-        stderr,
-        empty if bound is None else bound,
-        uplink.pilot,
-        power_mw,
-        se * uses_per_s,
-        ber,
-        evm,
-    )
+    bound = empty if bound is None else bound
+    per_ue = se, stderr, bound, uplink.pilot, power_mw, se * uses_per_s, ber, evm
     by_ue = zip(*(column.tolist() for column in per_ue))
     rows["se"] = [[*key, ue, *values] for ue, values in enumerate(by_ue)]
     return rows

@@ -130,11 +130,8 @@ def run_all(
                 if is_finished(folder, runs[index], options.resume):
                     results[index] = reopen(folder)
                     continue
-            stores[index] = stack.enter_context(
-                _guarded(
-                    Store(folder, runs[index], previews[index].layout, origin_of(scenarios[index]))
-                )
-            )
+            store = Store(folder, runs[index], previews[index].layout, origin_of(scenarios[index]))
+            stores[index] = stack.enter_context(_guarded(store))
         results |= _fill(scenarios, stores, previews, options, client)
     return [results[index] for index in range(len(runs))]
 
@@ -180,21 +177,13 @@ def _fill(
     client: "Client | None",
 ) -> dict[int, Results]:
     """Run the drops that the stores lack."""
-    drops = [
-        (
-            Job(
-                scenarios[i],
-                drop,
-                scenarios[i].pairs(),
-                options.bounds_only,
-                i,
-                pcap=options.pcap if drop == 0 else None,
-            ),
-            previews[i].workload,
-        )
-        for i, store in stores.items()
-        for drop in sorted(set(range(scenarios[i].drops)) - store.done)
-    ]
+    drops = []
+    for i, store in stores.items():
+        scenario = scenarios[i]
+        for drop in sorted(set(range(scenario.drops)) - store.done):
+            link = options.pcap if drop == 0 else None
+            job = Job(scenario, drop, scenario.pairs(), options.bounds_only, i, pcap=link)
+            drops.append((job, previews[i].workload))
     if client is None:
         jobs, count = sharing.on_this_machine(drops, workers.available(options.jobs), options.jobs)
     else:

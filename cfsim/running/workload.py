@@ -99,12 +99,8 @@ def _network_s(receiver: str | Receiver, uplink: Uplink, router: Router) -> floa
 
 def _has_plugins(scenario: Scenario, prepared: Prepared) -> bool:
     functions = [scenario.deployment, getattr(scenario.deployment, "path_loss", None)]
-    functions += [
-        scenario.pilots,
-        scenario.power_control,
-        scenario.estimator,
-        scenario.downlink_power,
-    ]
+    functions += [scenario.pilots, scenario.estimator]
+    functions += [scenario.power_control, scenario.downlink_power]
     links = [link for router in prepared.routers.values() for link in router.links]
     codecs = {type(codec) for link in links for codec in (link.codec, link.pilot_codec)}
     return (

@@ -110,9 +110,9 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
     """
     package = Path(PACKAGE)
     # A wheel has them inside the package, and a checkout beside it.
-    folder = (
-        package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
-    )
+    folder = package / "scenarios"
+    if not folder.is_dir():
+        folder = package.parent / "scenarios"
     bundled = {file.stem: file for file in sorted(folder.glob("*.py"))}
     name = name.removesuffix(".py")
     if name not in bundled:
