@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from cfsim import cli
 
-gc.set_threshold(100_000)  # as the command line does
+gc.set_threshold(100_000)  # each scan of the libraries' objects would slow the tests
 settings.register_profile(
     "seeded",
     derandomize=True,

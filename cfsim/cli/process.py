@@ -54,7 +54,6 @@ def main() -> None:
     # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_interrupt
-    gc.set_threshold(100_000)  # loading the libraries makes many objects, and little garbage
     atexit.register(gc.freeze)  # or Python takes most of a second to scan the libraries' objects
     try:
         with _plain_cautions():

@@ -45,11 +45,16 @@ def swept_up() -> Iterator[None]:
             gc.unfreeze()
 
 
+def free_recent_cycles() -> None:
+    """A user's plug-in may leave some in every block, with large arrays in them."""
+    gc.collect(1)
+
+
 def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
     """Now and then, after some blocks: collect garbage, and stop a backlog that is too large."""
     if blocks.stop % TIDY_EVERY_BLOCKS >= len(blocks):
         return
-    gc.collect(1)
+    free_recent_cycles()
     held = {pair: network.held_bytes() for pair, network in networks.items()}
     if sum(held.values()) > MAX_HELD_BYTES:
         fronthaul, receiver = pair = max(held, key=held.__getitem__)

@@ -18,7 +18,7 @@ from cfsim.fronthaul.topology import Fronthaul
 from cfsim.fronthaul.wire import Tap
 from cfsim.network.broadcast import Broadcast, pilots_and_data
 from cfsim.network.cooperating import Cooperating
-from cfsim.network.memory import steady_memory, tidy
+from cfsim.network.memory import free_recent_cycles, steady_memory, tidy
 from cfsim.network.network import Network, World
 from cfsim.network.small_cells import SmallCells
 from cfsim.protocols.level1 import Level1
@@ -129,6 +129,7 @@ class Simulation:
         for h, noise, phase in channel.draws(seeds, blocks, first):
             z = despread(superpose(h, channel.pilots, noise))
             yield Batch(self.toolkit.estimator, z, phase), h
+            free_recent_cycles()
 
 
 def _build(pair: Pair, blueprint: Blueprint, world: World, training: Averages) -> Network:
