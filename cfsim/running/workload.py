@@ -19,6 +19,7 @@ from cfsim.scenario.scenario import Scenario
 
 MESSAGE_S = 10e-6  # making, sending and taking in one message
 DECISION_S = 150e-6  # a block at the CPU and the meter, apart from its matrices
+REFIT_S = 200e-6  # fitting a sequential summary to its encoded matrix, at one AP
 SAMPLE_S = 8e-9  # drawing or quantising one complex sample
 PRODUCT_S = 0.7e-9  # one complex multiplication inside a small matrix product
 
@@ -90,7 +91,7 @@ def _network_s(receiver: str | Receiver, uplink: Uplink, router: Router) -> floa
     streams = int(uplink.serves.sum()) if clustered else L * K
     took_s = DECISION_S + L * MESSAGE_S * (1 + coded) + streams * N * tau_d * PRODUCT_S / 5
     if receiver == SEQUENTIAL:
-        took_s += L * (2 * MESSAGE_S + K**2 * (K + tau_d) * PRODUCT_S)
+        took_s += L * (2 * MESSAGE_S + K**2 * (K + tau_d) * PRODUCT_S + coded * REFIT_S)
     elif scheme is not None and scheme.level == 4:
         took_s += L * MESSAGE_S * (1 + coded) + 2 * _central_s(uplink, receiver)
         streams = L * N
