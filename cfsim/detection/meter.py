@@ -8,6 +8,7 @@ of e. With <.> the mean over a block's symbols and p their power, the SE is the 
 That rate is achievable whatever happened to x, and wrong beliefs can only lower it.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,17 @@ class Reading(NamedTuple):
 def parts_of(blocks: int, together: int) -> int:
     """Parts must be independent, so blocks that share their losses stay in one."""
     return min(PARTS, blocks // together)
+
+
+@cache
+def _spline_around(peak: int) -> tuple[slice, np.ndarray, np.ndarray]:
+    """The grid near a peak, a finer one, and the matrix that takes values from one to the other.
+
+    A spline is linear in its values, so one matrix serves every UE that peaks there.
+    """
+    near = slice(max(peak - 4, 0), peak + 5)
+    fine = np.linspace(LOG_T[max(peak - 1, 0)], LOG_T[min(peak + 1, len(LOG_T) - 1)], 401)
+    return near, fine, CubicSpline(LOG_T[near], np.eye(len(LOG_T[near])))(fine)
 
 
 class Meter:
@@ -106,10 +118,8 @@ class Meter:
         spread = np.sqrt((self.squares / n - mean**2).clip(0))
         nats, deviation, parts = np.zeros(K), np.zeros(K), np.zeros(self.parts)
         for ue in np.flatnonzero(mean.max(axis=1) > 0):
-            peak = int(mean[ue].argmax())
-            near = slice(max(peak - 4, 0), peak + 5)
-            fine = np.linspace(LOG_T[max(peak - 1, 0)], LOG_T[min(peak + 1, len(LOG_T) - 1)], 401)
-            curves = CubicSpline(LOG_T[near], self.totals[:, ue, near].T)(fine)
+            near, fine, weights = _spline_around(int(mean[ue].argmax()))
+            curves = weights @ self.totals[:, ue, near].T
             best = curves.sum(axis=1).argmax()
             nats[ue] = curves[best].sum() / n
             deviation[ue] = np.interp(fine[best], LOG_T, spread[ue])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from cfsim.radio.drop import square_root
 from cfsim.radio.kernels import apply_pairs, from_polar
 from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
+from cfsim.settings import read_only
 
 # Uniform phases on 4096 points have the moments of continuous ones, up to the order 4095.
 PHASES = np.exp(2j * np.pi * (np.arange(4096) + 0.5) / 4096).astype(np.complex64)
@@ -58,9 +60,10 @@ class PairMatrices:
         return product.reshape(*vectors.shape[:-1], -1)
 
 
+@lru_cache(maxsize=4)
 def pilot_book(tau_p: int) -> np.ndarray:
     """Orthogonal pilots of constant modulus, one a row."""
-    return np.exp(-2j * np.pi * np.outer(np.arange(tau_p), np.arange(tau_p)) / tau_p)
+    return read_only(np.exp(-2j * np.pi * np.outer(np.arange(tau_p), np.arange(tau_p)) / tau_p))
 
 
 def despread(samples: np.ndarray) -> np.ndarray:

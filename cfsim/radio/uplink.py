@@ -67,6 +67,5 @@ class Uplink:
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """top / bottom, and 0 where there is no signal to divide."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    out = np.zeros(top.shape, np.result_type(top, bottom, 1.0))
+    out = np.zeros(np.broadcast(top, bottom).shape, np.result_type(top, bottom, 1.0))
     return np.divide(top, bottom, out=out, where=bottom > 1e-300)

@@ -85,28 +85,26 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     # A mean over only the drops that have a bound would not be the mean of the run.
     table.loc[se.se_bound.count() < se.size(), ["bound_mean", "bound_p05"]] = np.nan
     loads = link_loads(tables["links"], run)
-    by_drop = loads.groupby([*PAIR, "drop"]).load_bps
-    table["total_bps"] = by_drop.sum().groupby(PAIR).mean()
-    table["busiest_bps"] = by_drop.max().groupby(PAIR).mean()
-    table["utilisation"] = loads.groupby(PAIR).utilisation.max()
+    by_pair, by_drop = loads.groupby(PAIR), loads.groupby([*PAIR, "drop"])
+    table["total_bps"] = by_drop.load_bps.sum().groupby(PAIR).mean()
+    table["busiest_bps"] = by_drop.load_bps.max().groupby(PAIR).mean()
+    table["utilisation"] = by_pair.utilisation.max()
     traffic = ["total_bps", "busiest_bps", "utilisation"]
     nothing = np.nan if run["options"]["bounds_only"] else 0.0
     table[traffic] = table[traffic].astype(float).fillna(nothing)
-    table["overloaded"] = (
-        loads.groupby(PAIR).overloaded.any().reindex(table.index, fill_value=False)
-    )
+    table["overloaded"] = by_pair.overloaded.any().reindex(table.index, fill_value=False)
     timing = tables["latency"].groupby(PAIR)
     table["latency_mean_s"], table["latency_max_s"] = timing.mean_s.mean(), timing.max_s.max()
     table["complete"], table["cable_m"] = timing.complete.mean(), timing.cable_m.mean()
     table["throughput_bps"] = se.throughput_bps.mean()
     needs = pd.DataFrame(
         {
-            "needed_bps": loads.groupby([*PAIR, "drop"]).needed_bps.max().groupby(PAIR).mean(),
-            "needed_utilisation": loads.groupby(PAIR).needed_utilisation.max(),
+            "needed_bps": by_drop.needed_bps.max().groupby(PAIR).mean(),
+            "needed_utilisation": by_pair.needed_utilisation.max(),
         }
     )
     # A network without traffic needs nothing. A need that is unknown for any drop stays so.
-    needs.loc[loads.needed_bps.isna().groupby([loads[name] for name in PAIR]).any()] = np.nan
+    needs.loc[by_pair.needed_bps.count() < by_pair.size()] = np.nan
     table[list(needs)] = needs.reindex(table.index, fill_value=nothing).astype(float)
     table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
     table["latency_grows"] = _grows(tables["links"], loads).reindex(table.index, fill_value=False)
