@@ -1,4 +1,5 @@
 import gc
+import os
 import signal
 import sys
 
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, Phase, settings
 
 from cfsim import cli
 
+# The tests fill the cores, and an idle BLAS thread spins. NumPy reads this when it is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)  # each scan of the libraries' objects would slow the tests
 settings.register_profile(
     "seeded",

@@ -66,7 +66,7 @@ def test_a_folder_without_results(command, arguments):
     assert command(*arguments) == (2, "error: . is no result folder: it has no run.json\n")
 
 
-def test_paths_are_relative_to_the_scenario_file(command, tmp_path):
+def test_paths_are_relative_to_the_scenario_file(command, tmp_path, no_plots):
     (tmp_path / "site").mkdir()
     (tmp_path / "site" / "aps.csv").write_text("x,y\n0,0\n30,40\n")
     (tmp_path / "site" / "s.py").write_text(TINY.replace("Area(aps=2,", "load_site('aps.csv',"))

@@ -68,14 +68,14 @@ def test_a_bad_point_stops_a_sweep_before_any_work(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_among_equal_loads_the_bottleneck_is_where_the_queue_forms(tmp_path):
+def test_among_equal_loads_the_bottleneck_is_where_the_queue_forms(tmp_path, no_plots):
     slow = Stripe(link=Link(rate_bps=4e9), order=[5, 4, 3, 2, 1, 0])
     results = run(small(fronthauls={"s": slow}, receivers=["L2-mr"]), tmp_path)
     assert analyse_trace(results).bottlenecks.link.item() == "ap5 -> ap4"
     assert "the link ap5 -> ap4" in repr(results.notes)
 
 
-def test_the_trace_report(tmp_path, monkeypatch):
+def test_the_trace_report(tmp_path, monkeypatch, no_plots):
     monkeypatch.setattr("cfsim.fronthaul.ledger.FLUSH_ROWS", 50)  # many small batches
     lossy = Star(link=Link(loss=0.3))
     results = run(BOTH.replace(fronthauls={**BOTH.fronthauls, "lossy": lossy}), tmp_path / "run")

@@ -21,21 +21,19 @@ def without(aps):
     return Drop(R=R * ~np.isin(np.arange(4), aps)[:, None, None, None])
 
 
-@pytest.mark.parametrize("deadline_s", [None, 1e-5])
-def test_level_4_under_loss_matches_the_bound_over_the_surviving_aps(deadline_s):
-    lossy = {"star": Star(link=Link(loss=0.2), deadline_s=deadline_s)}
+def test_level_4_under_loss_matches_the_bound_over_the_surviving_aps():
+    waiting = Star(link=Link(loss=0.2))
+    lossy = {"waiting": waiting, "timed": waiting.replace(deadline_s=1e-5)}
     scenario = small(deployment=without([]), fronthauls=lossy, receivers=["L4-mmse"], blocks=2000)
     survives, want = 0.8**2, 0  # its pilots and its data
     for lost in (c for n in range(5) for c in itertools.combinations(range(4), n)):
-        bound = run(
-            scenario.replace(deployment=without(lost)), bounds_only=True
-        ).se.se_bound.to_numpy()
+        left = run(scenario.replace(deployment=without(lost)), bounds_only=True)
+        bound = of(left.se, fronthaul="waiting").se_bound.to_numpy()
         want += bound * survives ** (4 - len(lost)) * (1 - survives) ** len(lost)
     results = run(scenario)
-    assert_converged(results.se, want)
-    assert results.latency.complete.item() == pytest.approx(
-        survives**4, abs=4 * np.sqrt(0.17 * 0.83 / 2000)
-    )
+    for name in lossy:
+        assert_converged(of(results.se, fronthaul=name), want)
+    assert_allclose(results.latency.complete, survives**4, 0, 4 * np.sqrt(0.17 * 0.83 / 2000))
 
 
 @pytest.mark.parametrize("deadline_s", [None, 1e-5])

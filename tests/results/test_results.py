@@ -89,7 +89,7 @@ def test_loading_gives_back_what_was_run(stored, odd_names):
         assert repr(loaded) == repr(results)
 
 
-def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monkeypatch):
+def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monkeypatch, no_plots):
     monkeypatch.setattr("cfsim.running.sharing.START_S", 0)  # so that it does go to workers
     alone = run(
         small(fronthauls={"lossy": LOSSY}, receivers=["L4-mr", "L3-mmse"], drops=2),

@@ -20,7 +20,11 @@ from cfsim.results import writing
 SCENARIO = """
 import os, pathlib, time
 from beside import matched
-from cfsim import *
+from cfsim import Area, Link, Receiver, Scenario, Stripe
+from cfsim.running import checkpoints
+
+if "NO_PLOTS" in os.environ:  # the fixture of that name cannot reach another process
+    checkpoints.write_report = lambda *_: None
 
 HERE = os.path.dirname(__file__)
 
@@ -44,7 +48,9 @@ scenario = Scenario(
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = write_scenario(tmp_path_factory.mktemp("unbroken"))
-    return run(load_scenario(folder / "s.py"), folder / "whole", jobs=1, trace="all").folder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
+        return run(load_scenario(folder / "s.py"), folder / "whole", jobs=1, trace="all").folder
 
 
 def write_scenario(folder):
@@ -67,6 +73,7 @@ def start(tmp_path):
             process = subprocess.Popen(
                 [sys.executable, *map(str, arguments)],
                 cwd=cwd,
+                env=os.environ | {"NO_PLOTS": "1"},
                 stdout=log,
                 stderr=log,
                 start_new_session=True,

@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT, small
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
 from cfsim.running import sharing, workers
@@ -92,6 +93,19 @@ def test_shares_are_balanced(costs, most):
     shares = sharing.balance(list(tasks), load, most, 0)
     assert sorted(pair for share in shares for pair in share) == sorted(tasks)
     assert max(map(load.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
+
+
+def test_a_job_has_one_blas_thread_whatever_its_process_has():
+    seen = set()
+
+    def noting(uplink):
+        seen.update(pool["num_threads"] for pool in threadpool_info())
+        return uplink.power_mw
+
+    scenario = small(power_control=noting, receivers=["L1-mr"], blocks=1)
+    with threadpool_limits(2):
+        Job(scenario, 0, scenario.pairs()).run()
+    assert seen <= {1}  # empty for a BLAS that cannot be limited, such as Apple's
 
 
 def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, no_plots):
