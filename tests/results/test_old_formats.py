@@ -49,6 +49,8 @@ def test_a_sweep_over_codecs_that_have_gained_options(tmp_path):
     stored = pd.read_csv(folder / "sweep.csv")
     swept = sweep(SWEPT, VARY, folder, resume=True)
     assert swept.table.se_mean.tolist() == pytest.approx(stored.se_mean.tolist(), abs=1e-12)
+    gathered = pd.read_csv(folder / "sweep.csv")
+    pd.testing.assert_frame_equal(gathered.iloc[:, : len(stored.columns)], stored, rtol=1e-12)
     truncating = SWEPT.with_settings({"codec": Bfp(9, rounding="truncate")})
     with pytest.raises(InputError, match="different scenario"):
         run(truncating, swept.runs[0].folder, resume=True, trace="none")
