@@ -42,7 +42,10 @@ class MatchedSums(Protocol):
 
     def send(self, ap):
         filtered = np.linalg.solve(ap.E, ap.h_hat).conj().T
-        return Payload(filtered @ ap.h_hat, filtered @ ap.y)
+        gram = filtered @ ap.h_hat
+        # Exactly real, or FixedPoint would send the sign of a rounding error as half a step.
+        np.fill_diagonal(gram, gram.diagonal().real)
+        return Payload(gram, filtered @ ap.y)
 
     def merge(self, a, b):
         return Payload(a[0] + b[0], a[1] + b[1])
