@@ -36,6 +36,7 @@ OTHER_RATES = (
 RATE_UNITS = ("linkspeedunits", "linkspeedunit")  # the Topology Zoo's, beside LinkSpeed
 RATE_LIKE_NAME = re.compile(r"(?i)rate|speed|capacity|bandwidth|throughput|bps|bit/s|\bbw(\b|_)")
 RATE_LIKE_VALUE = re.compile(r"(?i)\d ?([kmgt](bps|b(it)?s?/s|bit|be|base)|g\b|gb\b)")
+BITS_OR_BYTES = re.compile(r"B(ps|/S)\W*$")
 CPU = re.compile(r"(?i)cpu[ _-]?\d*")
 
 # For each column or attribute of one cable: its text, and where that stands in the file.
@@ -104,6 +105,9 @@ class Cabling:
                 self.unused[header] = None
                 if RATE_LIKE_NAME.search(header) or RATE_LIKE_VALUE.search(text):
                     self.hints_at_rates = True
+            elif BITS_OR_BYTES.search(header):
+                note = f"{header!r} was read as bits. If it means bytes, write B/s."
+                self.notes += [] if note in self.notes else [note]
         return edge
 
 

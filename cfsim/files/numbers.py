@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from cfsim.errors import InputError
-from cfsim.units import parse_quantity
+from cfsim.units import ending_of, parse_quantity
 
 GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 NUMERIC = re.compile(r"([-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?)\s*(.*)")
@@ -71,7 +71,7 @@ class Numbers:
         whole, _, fraction = number.partition(self.mark)
         if group in whole and GROUPED[group].fullmatch(whole):
             whole = whole.replace(group, "")
-        suffix = match[2] or unit
+        suffix = _in_usual_case(match[2] or unit, option)
         suffix, scale = SPELLED_OUT.get(suffix.lower(), (suffix, 1))
         try:
             value = scale * parse_quantity(
@@ -84,6 +84,13 @@ class Numbers:
         if not math.isfinite(value):
             raise InputError(f"{place}: {cell!r} is too large")
         return value
+
+
+def _in_usual_case(unit: str, option: str) -> str:
+    """Files come in capitals too, and nobody means megametres by 30 M. Only B and b differ."""
+    if ending_of(option) in ("m", "s", "db", "deg") or "bit" in unit.lower():
+        return unit.lower()
+    return unit
 
 
 def plain(cell: str) -> str:

@@ -41,7 +41,7 @@ def _join_units(cells: list[str]) -> list[str]:
     """Where spaces separate the cells, "x (m)" and "-95 dB" are still one each."""
     joined = cells[:1]
     for cell in cells[1:]:
-        if re.fullmatch(r"\(.*\)|\[.*\]|dB", cell):
+        if re.fullmatch(r"\(.*\)|\[.*\]|dB", cell, re.IGNORECASE):
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cfsim import Bfp, InputError, Link, load_fronthaul, load_site, run
 from cfsim.radio.random_drop import Site
 from cfsim.seeds import Seeds
+from cfsim.settings import notes_on
 
 APS = "name,x,y\nCafé,1.5,-2.25\nHall,1234.5,8\n"
 GAINS = "ap,ue,gain_db\nHall,0,-70.125\nHall,1,-81.5\nCafé,1,-90\nCafé,0,-100.25\n"
@@ -83,6 +84,7 @@ def test_gains_are_divided_by_the_noise(save):
         ("X (km),Y [m],Height\n1.5,2,3\n", [1500, 2, 3]),
         ("x_m;y_m\n1.234,5;2,5\n", [1234.5, 2.5]),
         ('x,y\n"1,234.5",2 m\n', [1234.5, 2]),
+        ("X,Y,HEIGHT\n30 M,1.5 KM,2500 MM\n", [30, 1500, 2.5]),
         ("y,notes,x\n2,by the door,1\n", [1, 2]),
     ],
 )
@@ -129,6 +131,20 @@ def test_units_and_codecs_in_an_edge_list(save):
     text = "From,To,Rate (Gbit/s),delay,loss (%),codec\nap0,CPU,25,500us,2,bfp9\n"
     link = load_fronthaul(save("e.csv", text)).build(1, None).edges["ap0", "cpu0"]["link"]
     assert link == Link(rate_bps=25e9, delay_s=500e-6, loss=0.02, codec=Bfp(9))
+
+
+def test_units_in_capitals(save):
+    text = "SRC,DST,RATE,DELAY,LENGTH,BUFFER\nap0,cpu0,25 GBIT/S,2 MS,30 M,1 MB\n"
+    edge = load_fronthaul(save("e.csv", text)).graph.edges["ap0", "cpu0"]
+    assert edge == {"rate_bps": 25e9, "delay_s": 2e-3, "length_m": 30, "buffer_bits": 8e6}
+    assert load_site(gains=save("g.csv", "-95 DB\n"), antennas=1).gain_db.item() == -95
+
+
+@pytest.mark.parametrize(("unit", "notes"), [("GBps", 1), ("GB/S", 1), ("Gbps", 0), ("GBIT/S", 0)])
+def test_a_unit_that_may_be_bits_or_bytes_gets_one_note(save, unit, notes):
+    cables = load_fronthaul(save("e.csv", f"src,dst,rate ({unit})\nap0,cpu0,1\nap1,cpu0,1\n"))
+    assert cables.graph.edges["ap0", "cpu0"]["rate_bps"] == 1e9
+    assert sum("read as bits" in note for note in notes_on(cables)) == notes
 
 
 GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
