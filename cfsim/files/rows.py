@@ -39,9 +39,11 @@ def _raw_rows(text: str, separator: str) -> Iterator[Row]:
 
 def _join_units(cells: list[str]) -> list[str]:
     """Where spaces separate the cells, "x (m)" and "-95 dB" are still one each."""
+    # DB may be a name, so it is the unit only in a row that holds nothing but gains.
+    only_gains = re.fullmatch(r"(?i)(-\S+ db )+", " ".join(cells) + " ")
     joined = cells[:1]
     for cell in cells[1:]:
-        if re.fullmatch(r"\(.*\)|\[.*\]|dB", cell, re.IGNORECASE):
+        if re.fullmatch(r"\(.*\)|\[.*\]|dB", cell) or (only_gains and cell.lower() == "db"):
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)

@@ -140,6 +140,12 @@ def test_units_in_capitals(save):
     assert load_site(gains=save("g.csv", "-95 DB\n"), antennas=1).gain_db.item() == -95
 
 
+def test_a_name_that_spells_a_unit_stays_a_name(save):
+    graph = load_fronthaul(save("e.csv", "src dst rate\nap0 DB 1G\nDB cpu0 2G\n")).graph
+    assert list(graph.edges(data="rate_bps")) == [("ap0", "DB", 1e9), ("DB", "cpu0", 2e9)]
+    assert_allclose(load_site(save("a.csv", "x y name\n-1 -2 db\n")).ap_xy, [[-1, -2]])
+
+
 @pytest.mark.parametrize(("unit", "notes"), [("GBps", 1), ("GB/S", 1), ("Gbps", 0), ("GBIT/S", 0)])
 def test_a_unit_that_may_be_bits_or_bytes_gets_one_note(save, unit, notes):
     cables = load_fronthaul(save("e.csv", f"src,dst,rate ({unit})\nap0,cpu0,1\nap1,cpu0,1\n"))
