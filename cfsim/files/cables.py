@@ -107,7 +107,8 @@ class Cabling:
                     self.hints_at_rates = True
             elif BITS_OR_BYTES.search(header):
                 note = f"{header!r} was read as bits. If it means bytes, write B/s."
-                self.notes += [] if note in self.notes else [note]
+                if note not in self.notes:
+                    self.notes.append(note)
         return edge
 
 

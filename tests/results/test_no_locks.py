@@ -38,9 +38,7 @@ cli.main()
 
 
 @pytest.fixture
-def flock_fails(monkeypatch):
-    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
-
+def flock_fails(monkeypatch, no_plots):
     def fail_with(number):
         def flock(*_):
             raise OSError(number, os.strerror(number))

@@ -273,8 +273,7 @@ def test_bundled_scenarios_get_no_note(name):
     assert not notes_of(load_scenario(ROOT / "scenarios" / f"{name}.py"))
 
 
-def test_notes_are_stored_and_older_folders_need_none(tmp_path, monkeypatch):
-    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)  # slow plots
+def test_notes_are_stored_and_older_folders_need_none(tmp_path, no_plots):
     run(on(antennas=1, spread_deg=5, scattering="laplace"), tmp_path, jobs=1, trace="none")
     note = (
         "scattering and spread_deg have no effect, because each AP has one antenna. "
