@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cfsim
-from cfsim.report.colours import colours_of
-from cfsim.report.panels import Panels, Quantity
+from cfsim.report.plots.colours import colours_of
+from cfsim.report.plots.panels import Panels, Quantity
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 

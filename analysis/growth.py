@@ -6,7 +6,7 @@ from common import options, save
 from matplotlib.figure import Figure
 
 import cfsim
-from cfsim.report.colours import BUILT_IN
+from cfsim.report.plots.colours import BUILT_IN
 
 N, RECEIVERS = 4, ["L3-lpmmse", "L4-pmmse"]
 

@@ -7,10 +7,10 @@ from collections import Counter
 from floor import floor_s
 
 import cfsim
-from cfsim.detection.bounds import Averages
-from cfsim.network.network import Network
+from cfsim.detection.bounds.averages import Averages
+from cfsim.network.build import Network
 from cfsim.network.simulate import Simulation
-from cfsim.protocols.level4 import Level4
+from cfsim.protocols.level4 import CentralDetection
 
 BLOCKS = 200
 spent = Counter()
@@ -30,8 +30,8 @@ def clock(owner, method, label):
 
 def main(L, N):
     clock(Averages, "add", lambda _: "local combiners and bounds")
-    clock(Network, "advance", lambda network: f"the {type(network.protocol).__name__} network")
-    clock(Level4, "finish", lambda _: "  of Level4, the CPU's arithmetic")
+    clock(Network, "advance", lambda network: f"the {type(network.scheme).__name__} network")
+    clock(CentralDetection, "finish", lambda _: "  of Level4, the CPU's arithmetic")
     clock(Simulation, "_simulate", lambda _: "all, with the draws and the air")
 
     scenario = cfsim.Scenario(

@@ -1,4 +1,4 @@
-"""A downlink block against its uplink twin, and the downlink's memory."""
+"""A downlink block against an uplink block, and the downlink's memory."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,17 +8,18 @@ from speed import STAR
 
 import cfsim
 
-TWINS = {
-    "DL-mmse": "L4-mmse",
-    "DL-pmmse": "L4-mmse",
-    "DL-lmmse": "L2-mmse",
-    "DL-lpmmse": "L2-mmse",
-    "DL-mr": "L2-mmse",
+# Each is held against MMSE at its own level, and against the uplink with the same combiner.
+UPLINKS = {
+    "DL-mmse": ["L4-mmse"],
+    "DL-pmmse": ["L4-mmse", "L4-pmmse"],
+    "DL-lmmse": ["L2-mmse"],
+    "DL-lpmmse": ["L2-mmse", "L2-lpmmse"],
+    "DL-mr": ["L2-mmse", "L2-mr"],
 }
 
 
 def downlink() -> Iterator[Row]:
-    for names in TWINS.items():
+    for names in [(down, up) for down, ups in UPLINKS.items() for up in ups]:
         ours, twin = (STAR.replace(receivers=[name]) for name in names)
         for scenario in (ours, twin):
             cfsim.run(scenario.replace(blocks=1, training_blocks=1))  # compiles

@@ -1,12 +1,17 @@
 """What the NR clock and QAM cost."""
 
+import statistics
 from collections.abc import Iterator
 from functools import partial
 
+from floor import floor_s
 from measure import ROOT, Row, cli_run, ratio, seconds
 
 import cfsim
-from cfsim import Area, Nr, Scenario
+from cfsim import Area, Bfp, Ecpri, Link, Nr, Scenario, Stripe
+from cfsim.network.schedule.schedule import Scheduler
+from cfsim.protocols.receivers import scheme_of
+from cfsim.scenario.prepare import prepare
 
 PRBS = 273
 
@@ -18,8 +23,39 @@ def slot_block_s(scenario: Scenario, slots: int) -> float:
     return (long - short) / (PRBS * slots)
 
 
+def against_the_floor() -> Iterator[Row]:
+    for L, N, limit in [(100, 4, 1.0), (400, 1, 1.1)]:
+        star = Scenario(deployment=Area(aps=L, antennas=N, ues=40), frame=Nr())
+        cfsim.run(star.replace(frame=Nr(prbs=2), blocks=1, training_blocks=1))
+        ours, floor = partial(slot_block_s, star, 1), partial(floor_s, L, N, 40)
+        yield ratio(f"a block under `Nr` at {L} x {N}", limit, "x floor", ours, floor, 3)
+
+
+def schedule(hall: Area) -> Row:
+    stripe = Stripe(link=Link(rate_bps=25e9, codec=Bfp(9), framing=Ecpri()), deadline_s=500e-6)
+    scenario = Scenario(deployment=hall, fronthauls={"stripe": stripe}, frame=Nr())
+
+    def schedule_s(receiver: str) -> float:
+        drop = prepare(scenario, 0)  # afresh, since a router keeps its routes
+
+        def plan() -> object:
+            network = scheme_of(receiver), stripe, drop.routers["stripe"], drop.frame
+            made = Scheduler(drop.uplink, *network).schedule(frozenset())
+            return made.latency_s, made.needed_bits
+
+        return seconds(plan)
+
+    names = "L3-mmse", "L4-mmse", "L4-sequential"
+    ms = {name: 1000 * statistics.median(map(schedule_s, [name] * 9)) for name in names}
+    case = f"the schedule of {hall.aps} APs on a stripe under `Nr`, with a deadline"
+    detail = ", ".join(f"{name} {own:.3g}" for name, own in ms.items())
+    return Row(case, max(ms.values()), 20, "ms", detail)
+
+
 def nr() -> Iterator[Row]:
     hall = cfsim.load_scenario(ROOT / "scenarios" / "stripe.py")
+    yield from against_the_floor()
+    yield schedule(hall.deployment)
     cases = {
         "24 x 4: the hall's ten networks": (
             Scenario(

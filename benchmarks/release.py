@@ -1,16 +1,19 @@
-"""This checkout against release 1.0.0, which is taken from git. Both use the same libraries."""
+"""This checkout against release 1.1.0, which is taken from git. Both use the same libraries."""
 
+import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
-from measure import ROOT, Row, cli_run, ratio
+from measure import ROOT, Row, child, cli_run, ratio
 
-RELEASE = "5125b60"
+RELEASE, UNIT = "42919e8", "x 1.1.0"
 
 # Runs in either tree, and times a run's blocks whenever it is sent a line. The second run of a
 # pair has more blocks, so the set-up cancels.
@@ -51,24 +54,40 @@ def release() -> Iterator[Row]:
         yield from against(old)
 
 
+def first_run_s(tree: Path) -> float:
+    """With no compiled loops on disk, as after installing."""
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        took_s = cli_run("stripe", tree=tree).seconds
+        if not any(path.is_file() for path in Path(empty).rglob("*")):
+            raise SystemExit(f"{tree} did not compile into the empty cache")
+    return took_s
+
+
 def against(old: Path) -> Iterator[Row]:
     for tree in (ROOT, old):
-        cli_run("stripe", "--blocks", 2, tree=tree)  # compiles
+        found = child("-c", "import cfsim; print(cfsim.__file__)", tree=tree).output.strip()
+        if not Path(found).resolve().is_relative_to(tree.resolve()):
+            raise SystemExit(f"Python in {tree} imports {found}")
+        cli_run("stripe", tree=tree)  # compiles, also what only a long run needs
     yield ratio(
         "`scenarios/stripe.py`, start to finish",
-        0.5,
-        "x 1.0.0",
+        0.7,
+        UNIT,
         lambda: cli_run("stripe").seconds,
         lambda: cli_run("stripe", tree=old).seconds,
         rounds=3,
     )
+    first_runs = partial(first_run_s, ROOT), partial(first_run_s, old)
+    yield ratio("its first run after installing", 0.6, UNIT, *first_runs, rounds=3)
     for L, N, blocks in [(100, 4, 100), (400, 1, 40)]:
         star, case = f"Scenario(deployment=Area(aps={L}, antennas={N}))", f"a block at {L} x {N}"
         with block_timer(ROOT, star, blocks) as ours, block_timer(old, star, blocks) as theirs:
-            yield ratio(case, 0.8, "x 1.0.0", ours, theirs, rounds=9)
+            yield ratio(case, 1, UNIT, ours, theirs, rounds=9)
+    for tree in (ROOT, old):
+        cli_run("city", "--blocks", 1, "--set", "training_blocks=1", tree=tree)  # compiles
     ours, theirs = cli_run("city"), cli_run("city", tree=old)
     detail = f"{ours.seconds:.0f} against {theirs.seconds:.0f} s"
     yield Row(
-        "`scenarios/city.py`, start to finish", ours.seconds / theirs.seconds, 1, "x 1.0.0", detail
+        "`scenarios/city.py`, start to finish", ours.seconds / theirs.seconds, 1, UNIT, detail
     )
     yield Row("its peak memory", ours.megabytes, 2000, "MB", f"against {theirs.megabytes:.0f} MB")

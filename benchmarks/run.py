@@ -5,6 +5,7 @@ from functools import partial
 
 from channels import channels
 from downlink import downlink
+from estimate import estimate
 from nr import nr
 from release import release
 from scaling import paper, scaling
@@ -12,7 +13,8 @@ from speed import peers, scenarios, speed
 
 if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
-    groups |= {"channels": channels, "nr": nr, "downlink": downlink, "release": release}
+    groups |= {"channels": channels, "nr": nr, "downlink": downlink}
+    groups |= {"estimate": estimate, "release": release}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*groups, "peers"], help="default: all")
     parser.add_argument("--peers", metavar="PYTHON", help="of an environment with Sionna and ns.py")

@@ -12,9 +12,10 @@ from measure import ROOT, Row, block_s, child, cli_run, ratio, seconds
 import cfsim
 from cfsim import Area, Link, Payload, Scenario, Stripe
 from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.ledger import DATA, Ledger
-from cfsim.fronthaul.link import Direction
 from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.wire import Wire
 from cfsim.seeds import Seeds
@@ -66,16 +67,21 @@ def scenarios() -> Iterator[Row]:
 def message_s(bursts: int = 1000, burst: int = 100) -> float:
     """One message over one link, from its making to its row in the totals."""
     env, ledger = simpy.Environment(), Ledger(None)
-    way = Direction("a", "b", Link(rate_bps=25e9, delay_s=1e-6), 0.0)
-    wire = Wire(env, way, ledger, Seeds(1, 0), lambda message, src: True)
+    hop = Hop("a", "b", Link(rate_bps=25e9, delay_s=1e-6), 0.0)
+    wire = Wire(env, hop, Framing(aps=1), ledger, Seeds(1, 0))
 
     samples = Bundle(None, 0, Payload(np.zeros(375, np.float32)))  # 1500 bytes
 
+    def receive(message: Message) -> bool:
+        return True
+
     def source():
         for block in range(bursts):
-            tile = Tile(block, "data", slice(0), env.now, env.now, env.now, np.inf)
+            tile = Tile("uplink", range(block, block + 1), range(0), env.now, env.now, env.now)
             for _ in range(burst):
-                wire.send(Message(tile, DATA, samples), 0.0)
+                message = Message(tile, DATA, samples)
+                message.expected, message.receive = samples.aps, receive
+                wire.send(message, 0.0)
             ledger.flush_if_full()
             yield env.timeout(1e-4)
 

@@ -1,27 +1,62 @@
-"""The one way in which a loop is compiled."""
+"""The one way in which a loop is compiled, and kept on disk for the next run.
 
+numba's own cache trusts damaged files, misses a change in another source file, and can mix up two
+processes' code. So it works in a scratch folder, and we keep what it wrote there under a checksum.
+"""
+
+import hashlib
+import inspect
+import marshal
 import pickle
+import sys
 import threading
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar, cast
+from functools import cache, wraps
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import CodeType
+from typing import Any, TypeVar, cast
 
-from numba import njit
+import numba
 from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import overload
+from numpy import ndarray
 
-Loop = TypeVar("Loop", bound=Callable[..., object])
+Function = Callable[..., object]
+Loop = TypeVar("Loop", bound=Function)
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+OPTIONS: Any = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+_SETTINGS: Any = numba.config  # its names are made at run time
+_SETTINGS_LOCK = threading.Lock()
 
 
 def compiled(function: Loop) -> Loop:
-    """Compile on first use, and keep the result on disk if there is a place to write it."""
-    # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-    loop = njit(function, fastmath={"contract", "reassoc"}, error_model="numpy")
-    with suppress(RuntimeError, OSError):
-        # As cache=True does, which takes no class of ours.
-        vars(loop)["_cache"] = _Cache(function)
-    return cast(Loop, loop)
+    """Compile on first use. The loop takes arrays and numbers, all of them by position."""
+    versions: dict[tuple[object, ...], Function] = {}
+
+    @wraps(function)
+    def loop(*args: object) -> object:
+        kinds: tuple[object, ...] = ()
+        for a in args:  # numba.typeof would take longer than most loops do
+            kinds += (a.dtype, a.ndim, a.flags.num) if type(a) is ndarray else (type(a),)
+        if (version := versions.get(kinds)) is None:
+            version = versions[kinds] = _version(function, tuple(map(numba.typeof, args)))
+        try:
+            return version(*args)
+        except SystemError as error:
+            raise _interruption(error) or error from None
+
+    overload(loop, jit_options=OPTIONS, strict=False)(lambda *_: function)  # for calls from loops
+    return function if _SETTINGS.DISABLE_JIT else cast(Loop, loop)
+
+
+def _interruption(error: BaseException | None) -> BaseException | None:
+    """A Ctrl-C in a loop is raised while numba hands back arrays, and wrapped in SystemErrors."""
+    while isinstance(error, SystemError):
+        error = error.__cause__ or error.__context__
+    return error
 
 
 @contextmanager
@@ -41,45 +76,68 @@ def while_compiling(say: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., object]) -> None:
-        super().__init__(function)
-        # Under a name of their own, as numba's plain reader could not load these files.
-        name, stamp = f"{self._impl.filename_base}.checked", self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
+@cache
+def _version(function: Function, types: tuple[numba.types.Type, ...]) -> Function:
+    """The loop for these types. It has one file, which newer code overwrites."""
+    # With nowhere to write, numba raises RuntimeError. That only costs each run some time.
+    with suppress(OSError, RuntimeError), TemporaryDirectory() as scratch:
+        folder = numba.njit(function, cache=True).stats.cache_path  # where numba would keep it
+        name = f"{function.__module__}.{function.__name__}-{sys.implementation.cache_tag}"
+        file = Path(str(folder), f"{name}-{_checksum(str(types).encode())[:8].hex()}.loop")
+        source = b"".join(_source(function))
+        with _SETTINGS_LOCK:
+            users, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, scratch
+            try:
+                version = numba.njit(function, cache=True, **OPTIONS)
+            finally:
+                _SETTINGS.CACHE_DIR = users
+        work = Path(str(version.stats.cache_path))
+        if work.is_relative_to(scratch):  # unless NUMBA_CACHE_LOCATOR_CLASSES overrules us
+            for part, content in _read(file, source).items():
+                (work / part).write_bytes(content)
+            version.compile(types)
+            if not version.stats.cache_hits:
+                _write(file, source, {part.name: part.read_bytes() for part in work.iterdir()})
+            return version
+    return numba.njit(function, **OPTIONS)
 
-    def save_overload(self, sig: object, data: object) -> None:
-        with suppress(OSError):  # a full or read-only disk only costs the next run some time
-            super().save_overload(sig, data)
+
+def _read(file: Path, source: bytes) -> dict[str, bytes]:
+    """Nothing if the file is missing, damaged, half written, or compiled from another source."""
+    with suppress(OSError):
+        data = file.read_bytes()
+        if data[:32] == _checksum(source + data[32:]):
+            return pickle.loads(data[32:])
+    return {}
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """A damaged file counts as missing, so the loop is compiled again and takes its place.
+def _write(file: Path, source: bytes, parts: dict[str, bytes]) -> None:
+    data = pickle.dumps(parts)
+    with suppress(OSError):
+        file.unlink(missing_ok=True)  # so that two processes seldom write into the same one
+        file.write_bytes(_checksum(source + data) + data)
 
-    Damaged machine code would crash the process, hence the checksum. And the index is written
-    first, so after a failed write it can point at older code, hence the label.
-    """
 
-    def save(self, key: object, data: object) -> None:
-        entry = self._dump((self._label(key), data))
-        super().save(key, (zlib.crc32(entry), entry))
+def _checksum(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
 
-    def load(self, key: object) -> object:
-        with suppress(Exception):  # unpickling garbage can raise anything
-            checksum, entry = super().load(key)
-            if checksum == zlib.crc32(entry):
-                label, data = pickle.loads(entry)
-                if label == self._label(key):
-                    return data
-        return None
 
-    def _label(self, key: object) -> tuple[object, ...]:
-        return self._version, self._source_stamp, key
+def _source(function: Function) -> Iterator[bytes]:
+    """All that goes into its machine code: its own code, and the loops and constants it names."""
+    yield Path(__file__).read_bytes()  # for the options
+    yield marshal.dumps(function.__code__, 2)  # later formats vary with reference counts
+    names, modules = _names(function.__code__), []
+    values = [function.__defaults__, *(cell.cell_contents for cell in function.__closure__ or ())]
+    values += map(function.__globals__.get, names)
+    for value in values:
+        if not inspect.ismodule(value):
+            inner = getattr(value, "__wrapped__", None) if inspect.isfunction(value) else None
+            yield from _source(inner) if inner else [pickle.dumps(value)]
+        elif value not in modules:
+            modules.append(value)
+            values += map(vars(value).get, names)
 
-    def _load_index(self) -> dict[object, str]:
-        with suppress(Exception):
-            index = super()._load_index()
-            # A damaged name might be one that can never be written.
-            if set(index.values()) == {self._data_name(n + 1) for n in range(len(index))}:
-                return index
-        return {}
+
+def _names(code: CodeType) -> list[str]:
+    nested = [name for inner in code.co_consts if inspect.iscode(inner) for name in _names(inner)]
+    return [*code.co_names, *nested]

@@ -12,6 +12,8 @@ from cfsim.help_text import Documented
 
 S = TypeVar("S", bound="Settings")
 T = TypeVar("T")
+# A plug-in may pass a limit by this factor: it may have worked, and summed, in single precision.
+ROUNDING = 1 + 1e-5
 
 
 def _not_a_switch(value: object) -> object:

@@ -21,6 +21,8 @@ UNITS: dict[str, dict[str, int | Decimal]] = {
     "db": {"dB": 1, "db": 1},
     "deg": {"deg": 1, "°": 1},
 }
+# And the unit that each is printed in, where it takes a prefix.
+SYMBOLS = {"bps": "bit/s", "s": "s", "hz": "Hz", "bits": "bit", "m_s": "m/s"}
 NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import cfsim
-from cfsim.fronthaul.shapes import Planned
-from cfsim.fronthaul.topology import Fronthaul
+from cfsim.fronthaul.topologies.shapes import Planned
+from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.help_text import as_typed, explained
 
 PAGE = Path(__file__).with_name("reference.md")

@@ -29,12 +29,6 @@ def one_core(monkeypatch):
 
 
 @pytest.fixture
-def no_plots(monkeypatch):
-    """For tests of other things: a run's plots take longer than a small run itself."""
-    monkeypatch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
-
-
-@pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
     """Run the command line in this process, in an empty folder. Gives (status, all output)."""
     monkeypatch.chdir(tmp_path)

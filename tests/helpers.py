@@ -10,14 +10,19 @@ import numpy as np
 import pandas as pd
 
 from cfsim import Area, Nr, Scenario, load_scenario
+from cfsim.detection.bounds.averages import Averages
+from cfsim.detection.precoding.power import PowerRule
+from cfsim.detection.precoding.training import PrecoderTraining
+from cfsim.detection.training import Training
+from cfsim.protocols.receivers import SCHEMES
+from cfsim.radio.allocation.pilots import clusters
 from cfsim.radio.channel import Channel, superpose
 from cfsim.radio.drop import Drop
-from cfsim.radio.pilots import clusters
 from cfsim.radio.uplink import Uplink
 from cfsim.results.records import COLUMNS
 from cfsim.results.tables import frame
-from cfsim.results.trace_writer import write_trace
-from cfsim.running.job import Job, join
+from cfsim.results.trace.writer import write_trace
+from cfsim.running.jobs.job import Job, join
 from cfsim.seeds import Seeds
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +52,20 @@ def pilot_draws(uplink, seed, blocks):
     channel = Channel(uplink)
     h, noise, _ = zip(*channel.draws(Seeds(seed, 0), blocks))
     return np.concatenate(h), superpose(np.concatenate(h), channel.pilots, np.concatenate(noise))
+
+
+def trained_on(toolkit, batch, h):
+    """These blocks stand in for the training's. A bound needs no look ahead."""
+    precoders = PrecoderTraining(toolkit, PowerRule(200.0), lambda: [(batch, h)])
+    return Training(toolkit, precoders, look_ahead=None)
+
+
+def bound(receiver, toolkit, batch, h=None):
+    """A built-in receiver's bound on given blocks, of which `h` is the true channels."""
+    scheme, averages, training = SCHEMES[receiver], Averages(), trained_on(toolkit, batch, h)
+    scheme.mean(averages, training)
+    averages.add(batch, h)
+    return scheme.bound(averages, training)
 
 
 def small(**options):

@@ -4,6 +4,7 @@ import io
 import runpy
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -13,9 +14,11 @@ import cfsim
 
 
 @pytest.fixture
-def script(monkeypatch, no_plots):
+def script(monkeypatch):
     """Runs a script in this process, which spares its start-up."""
     monkeypatch.syspath_prepend(ROOT / "analysis")
+    # The scripts draw figures of their own, and each run's would take longer than the run.
+    monkeypatch.setattr(cfsim, "run", partial(cfsim.run, plots=False))
 
     def call(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
@@ -100,6 +103,6 @@ def test_independent_errors_flatter_a_coarse_quantiser(script, tmp_path):
 
 
 def test_link_load(script, tmp_path):
-    cfsim.run(small(), tmp_path)
+    cfsim.run(small(), tmp_path, plots=False)
     script("link_load.py", tmp_path)
     assert (tmp_path / "link_load.png").stat().st_size > 10_000

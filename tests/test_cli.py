@@ -13,7 +13,9 @@ scenario = Scenario(deployment=Area(aps=2, ues=2, side_m=50), blocks=3, training
 
 def test_each_run_gets_a_new_folder(command, tmp_path):
     (tmp_path / "s.py").write_text(TINY, encoding="utf-16")
-    outputs = [command("run", "s.py", "--blocks", 2, "--seed", 0)[1] for _ in range(2)]
+    outputs = [
+        command("run", "s.py", "--blocks", 2, "--seed", 0, "--no-plots")[1] for _ in range(2)
+    ]
     folders = sorted((tmp_path / "results").iterdir())
     assert len(folders) == 2 and all(f.name in text for f, text in zip(folders, outputs))
     assert "95%-likely" in outputs[0] and "L4-mmse" in outputs[0]
@@ -66,11 +68,11 @@ def test_a_folder_without_results(command, arguments):
     assert command(*arguments) == (2, "error: . is no result folder: it has no run.json\n")
 
 
-def test_paths_are_relative_to_the_scenario_file(command, tmp_path, no_plots):
+def test_paths_are_relative_to_the_scenario_file(command, tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site" / "aps.csv").write_text("x,y\n0,0\n30,40\n")
     (tmp_path / "site" / "s.py").write_text(TINY.replace("Area(aps=2,", "load_site('aps.csv',"))
-    assert command("run", "site/s.py", "--out", "out")[0] == 0
+    assert command("run", "site/s.py", "--out", "out", "--no-plots")[0] == 0
     assert cfsim.load_results(tmp_path / "out").summary.cable_m.max() == 50
 
 

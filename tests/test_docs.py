@@ -16,12 +16,14 @@ def run_page(command, page):
         words = shlex.split(line)
         if words[0] in ("run", "sweep"):
             words += ["--jobs", 1, "--blocks", 4, "--set", "training_blocks=10"]
+        if words[0] == "run":
+            words.append("--no-plots")  # each page's `cfsim report` draws them
         status, text = command(*words)
         assert status == 0, text
         assert max(map(len, text.splitlines())) <= 80, text
 
 
-def test_the_tutorial(command, tmp_path, no_plots):
+def test_the_tutorial(command, tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     for name, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(content)
@@ -29,7 +31,7 @@ def test_the_tutorial(command, tmp_path, no_plots):
     assert (tmp_path / "coded" / "se_cdf.pdf").exists()
 
 
-def test_the_page_of_commands(command, tmp_path, no_plots):
+def test_the_page_of_commands(command, tmp_path):
     page = (ROOT / "docs" / "commands.md").read_text("utf-8")
     run_page(command, page)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})

@@ -37,7 +37,7 @@ def options_of(name):
 
 
 def help_of(thing):
-    return pydoc.render_doc(thing, renderer=pydoc.plaintext)
+    return pydoc.render_doc(thing, "Help on %s:", renderer=pydoc.plaintext)
 
 
 @pytest.mark.parametrize("name", NAMES)

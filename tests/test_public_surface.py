@@ -10,7 +10,7 @@ import cfsim
 from cfsim import cli
 from cfsim.protocols.receivers import SCHEMES
 from cfsim.results.records import COLUMNS
-from cfsim.results.trace_writer import SCHEMA
+from cfsim.results.trace.writer import SCHEMA
 from cfsim.settings import Settings
 
 

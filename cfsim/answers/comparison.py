@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
 from cfsim.answers.results import Results
 from cfsim.answers.sweep import Sweep, named_points, run_or_sweep
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
-from cfsim.report import comparison_plot, comparison_text, printing
-from cfsim.report.drawing import save_figure
+from cfsim.report.text import comparison_text, printing
 from cfsim.results import comparison, writing
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
+    from cfsim.report.plots.drawing import Plot
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,8 +26,10 @@ class Comparison(Printed):
     notes: list[str]
     _by_throughput: bool = False
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Plot":
         """Each network's SE, rate needed, latency and cable."""
+        from cfsim.report.plots import comparison_plot
+
         return comparison_plot.plot(self.table, self._by_throughput)
 
     def _shown(self) -> printing.Shown:
@@ -33,7 +37,10 @@ class Comparison(Printed):
 
 
 def compare(
-    *runs: Results | Sweep | FilePath, baseline: str | None = None, out: FilePath | None = None
+    *runs: Results | Sweep | FilePath,
+    baseline: str | None = None,
+    out: FilePath | None = None,
+    plots: bool = True,
 ) -> Comparison:
     """Set networks side by side: differences in SE, and the Pareto fronts.
 
@@ -45,6 +52,7 @@ def compare(
             "[run/]fronthaul/receiver". None is the first row. The other
             direction, if any, has its first row on the same fronthaul.
         out: a folder for compare.csv and compare.png. None writes nothing.
+        plots: False leaves out compare.png.
 
     Example:
         >>> from cfsim import Area, Scenario, compare, run
@@ -62,7 +70,8 @@ def compare(
     answer = Comparison(compared.table, notes, compared.by_throughput)
     if out is not None:
         writing.save_table(Path(out) / "compare.csv", answer.table)
-        save_figure(answer.plot(), Path(out) / "compare.png")
+        if plots:
+            answer.plot().save(Path(out) / "compare.png")
     return answer
 
 

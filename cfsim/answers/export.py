@@ -11,7 +11,7 @@ from cfsim.answers.results import Results, as_results
 from cfsim.answers.sweep import Sweep, run_or_sweep
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
-from cfsim.report import latex, sweep_text
+from cfsim.report.text import latex, sweep_text
 from cfsim.results import writing
 
 

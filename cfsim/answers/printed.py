@@ -1,6 +1,6 @@
 """How every answer shows itself: as a table with notes, in a terminal or in a notebook."""
 
-from cfsim.report import printing, terminal
+from cfsim.report.text import printing, terminal
 
 
 class Printed:

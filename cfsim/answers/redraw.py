@@ -1,4 +1,4 @@
-"""Drawing stored results again."""
+"""Drawing stored results."""
 
 from pathlib import Path
 
@@ -7,18 +7,25 @@ from cfsim.answers.sweep import Sweep, point_folder, run_or_sweep
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.report import page
-from cfsim.report.drawing import FORMATS, save_figure
+from cfsim.report.plots.drawing import FORMATS
 
 
 def write_report(
-    run: Results | Sweep | FilePath, *, format: str = "png", out: FilePath | None = None
+    run: Results | Sweep | FilePath,
+    *,
+    format: str = "png",
+    out: FilePath | None = None,
+    plots: bool = True,
 ) -> list[Path]:
-    """Draw report.html and every plot again, and return the files.
+    """Draw report.html and every plot, and return the files.
+
+    Of a sweep, it draws the sweep's own plot and each point's report.
 
     Args:
         run: a run or a sweep, or its folder.
         format: of the plots: "png", "pdf" or "svg".
         out: the folder to write to. None is the results' own.
+        plots: False writes only report.html, with its tables and notes.
 
     Example:
         >>> from cfsim import Area, Scenario, run, write_report
@@ -31,6 +38,8 @@ def write_report(
     suffix = str(format).lower().lstrip(".")
     if suffix not in FORMATS:
         raise unknown("format", format, FORMATS)
+    if not plots and suffix != "png":
+        raise InputError(f"the format {suffix} is that of the plots, so it cannot go with no plots")
     found = run_or_sweep(run)
     folder = found.folder if out is None else Path(out).expanduser()
     if folder is None:
@@ -38,9 +47,12 @@ def write_report(
     if isinstance(found, Results):
         if found.se.empty:
             raise InputError(f"{found.folder} has no finished drop yet")
-        return page.write_report(found, found.notes, folder, suffix)
-    files = [folder / f"sweep.{suffix}"]
-    save_figure(found.plot(), files[0])
+        return page.write_report(found, found.notes, folder, suffix, plots)
+    files = []
+    if plots:
+        files.append(folder / f"sweep.{suffix}")
+        found.plot().save(files[0])
     for index, results in enumerate(found.runs):
-        files += page.write_report(results, results.notes, point_folder(folder, index), suffix)
+        own = point_folder(folder, index)
+        files += page.write_report(results, results.notes, own, suffix, plots)
     return files

@@ -2,15 +2,16 @@
 
 from functools import cached_property
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from cfsim.answers.printed import Printed
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
-from cfsim.report import printing, run_notes, run_table
-from cfsim.report.run_plots import PLOTS
+from cfsim.report.text import printing, run_notes, run_table
 from cfsim.results.stored import StoredRun
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
+    from matplotlib.figure import Figure
 
 
 class Results(StoredRun, Printed):
@@ -40,13 +41,15 @@ class Results(StoredRun, Printed):
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
         """What the numbers say, and what to beware of."""
-        return run_notes.warnings(self) + run_notes.comparison(self)
+        return run_notes.notes(self)
 
-    def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> Figure:
+    def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> "Figure":
         """Draw "se", "load", "latency", "map", "clusters" or "constellation".
 
         With a `fronthaul`, it has just that panel, and suits one column.
         """
+        from cfsim.report.plots.run_plots import PLOTS
+
         if kind not in PLOTS:
             raise unknown("kind of plot", kind, PLOTS)
         if fronthaul not in (None, *self.summary.fronthaul):
@@ -69,7 +72,8 @@ def load_results(folder: FilePath) -> Results:
     Example:
         >>> from cfsim import Area, Scenario, load_results, run
         >>> area = Area(aps=4, ues=2, side_m=100)
-        >>> _ = run(Scenario(deployment=area, blocks=20), "stored")
+        >>> scenario = Scenario(deployment=area, blocks=20)
+        >>> _ = run(scenario, "stored", plots=False)
         >>> load_results("stored").partial
         False
     """

@@ -4,15 +4,18 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
 from cfsim.answers.results import Results, as_results, load_results
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
-from cfsim.report import printing, sweep_plot, sweep_text
+from cfsim.report.text import printing, sweep_text
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
+    from cfsim.report.plots.drawing import Plot
 
 RECORD = "sweep.json"
 Point = Mapping[str, float | str]  # the value of each key
@@ -31,8 +34,10 @@ class Sweep(Printed):
         """Where the sweep is stored, or None."""
         return self.runs[0].folder and self.runs[0].folder.parent
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Plot":
         """SE, the rate needed and latency, against the first key."""
+        from cfsim.report.plots import sweep_plot
+
         return sweep_plot.plot(self.table)
 
     def _shown(self) -> printing.Shown:

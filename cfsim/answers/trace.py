@@ -3,21 +3,23 @@
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cfsim.answers.printed import Printed
 from cfsim.answers.results import Results, as_results
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
-from cfsim.report import link_notes, printing, trace_plot, trace_text
-from cfsim.report.drawing import save_figure
+from cfsim.report.text import link_notes, printing, trace_text
 from cfsim.results import writing
 from cfsim.results.directions import apart
-from cfsim.results.perfetto import Timeline
 from cfsim.results.records import PAIR
-from cfsim.results.trace_totals import LinkTotals, bottlenecks, messages
+from cfsim.results.trace.perfetto import Timeline
+from cfsim.results.trace.totals import LinkTotals, bottlenecks, messages
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
+    from cfsim.report.plots.drawing import Plot
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,8 +32,10 @@ class TraceReport(Printed):
     notes: list[str]
     _receivers: list[str] = field(default_factory=list)
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Plot":
         """The busiest link's rate over time, and when messages arrive at each link's end."""
+        from cfsim.report.plots import trace_plot
+
         known = self.bottlenecks[[*PAIR, "direction"]]
         links, rates = apart(self.links, known), apart(self.rates, known)
         return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers)
@@ -48,6 +52,7 @@ def analyse_trace(
     receiver: str | None = None,
     out: FilePath | None = None,
     timeline_blocks: int = 20,
+    plots: bool = True,
 ) -> TraceReport:
     """Find the bottleneck: each link's rate, queue and losses in one drop.
 
@@ -62,13 +67,15 @@ def analyse_trace(
         out: a folder for CSV files, trace.png and timeline.json.
             None writes nothing.
         timeline_blocks: how many blocks the timeline shows.
+        plots: False leaves out trace.png.
 
     Example:
         >>> from cfsim import Area, Scenario, Stripe, analyse_trace, run
         >>> area = Area(aps=4, ues=2, side_m=100)
         >>> stripe = {"stripe": Stripe(order=[0, 1, 2, 3])}
         >>> scenario = Scenario(deployment=area, fronthauls=stripe, blocks=20)
-        >>> report = analyse_trace(run(scenario, "traced"), receiver="L4-mmse")
+        >>> results = run(scenario, "traced", plots=False)
+        >>> report = analyse_trace(results, receiver="L4-mmse")
         >>> report.bottlenecks.link.item()
         'ap3 -> cpu0'
     """
@@ -97,12 +104,14 @@ def analyse_trace(
     links, rates = totals.tables()
     latency = results.latency[results.latency["drop"] == drop]
     worst = link_notes.named(results.layout, bottlenecks(links, latency))
-    worst = worst.merge(results.summary[[*PAIR, "latency_grows", "direction"]])
-    worst["latency_grows"] &= worst.overloaded  # in this drop
+    grows = results.links[results.links["drop"] == drop].groupby(PAIR).grows.any()
+    worst = worst.join(grows.rename("latency_grows"), on=PAIR)
+    worst = worst.merge(results.summary[[*PAIR, "direction"]])
     notes, receivers = trace_text.notes(links, worst), list(results.summary.receiver)
     report = TraceReport(links, rates, worst, notes, receivers)
     if out is not None:
         writing.save_table(Path(out) / "link_report.csv", links)
         writing.save_table(Path(out) / "link_rates.csv", rates)
-        save_figure(report.plot(), Path(out) / "trace.png")
+        if plots:
+            report.plot().save(Path(out) / "trace.png")
     return report

@@ -1,5 +1,6 @@
 """The commands. Each is one call of the public API."""
 
+import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,6 +52,7 @@ Scheduler = Annotated[
 Pcap = Annotated[
     str | None, Option(metavar="SRC:DST", help="Capture this link's first two slots for Wireshark.")
 ]
+NoPlots = Annotated[bool, Option("--no-plots", help="Draw no plots.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -85,6 +87,7 @@ def run(
     file: File, out: Out = None, drops: Drops = None, blocks: Blocks = None, seed: Seed = None,
     jobs: Jobs = None, trace: Trace = "first", bounds_only: BoundsOnly = False,
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None, pcap: Pcap = None,
+    no_plots: NoPlots = False,
 ) -> None:  # fmt: skip
     """Run a scenario, and compare its fronthauls and receivers."""
     command = ["run", *["--bounds-only"] * bounds_only, *["--trace", trace] * (trace != "first")]
@@ -93,12 +96,18 @@ def run(
     with _folder(out, file.stem, resume) as folder:
         results = cfsim.run(
             scenario, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
-            scheduler=scheduler, progress=True, pcap=pcap,
+            scheduler=scheduler, progress=True, pcap=pcap, plots=not no_plots,
         )  # fmt: skip
     print(results, end="\n\n")
-    say("Results, plots and report.html are in", folder)
-    if pcap is not None and (folder / "pcap").is_dir():
+    say("Results are in" if no_plots else "Results, plots and report.html are in", folder)
+    if pcap is not None and scenario.frame and (folder / "pcap").is_dir():
+        from cfsim.fronthaul.packets.tshark import tshark_commands  # late, so that --help is quick
+
         say("The captures are in", folder / "pcap")
+        say("Read them with:")
+        for capture in sorted(folder.glob("pcap/*.pcap")):
+            for words in tshark_commands(capture, scenario.frame.prbs):
+                print(" ", shlex.join(words))
     elif pcap is not None:
         say(f"Nothing was sent on {pcap} in the first two slots, so there is no capture.")
 
@@ -110,6 +119,7 @@ def sweep(
     out: Out = None, drops: Drops = None, blocks: Blocks = None, seed: Seed = None,
     jobs: Jobs = None, trace: Trace = "none", bounds_only: BoundsOnly = False,
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
 ) -> None:  # fmt: skip
     """Run a scenario over a grid of settings."""
     from cfsim.scenario.ranges import values_of
@@ -121,10 +131,12 @@ def sweep(
     with _folder(out, f"{file.stem}-sweep", resume) as folder:
         swept = cfsim.sweep(
             scenario, grid, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
-            scheduler=scheduler, progress=True,
+            scheduler=scheduler, progress=True, plots=not no_plots,
         )  # fmt: skip
     print(swept, end="\n\n")
-    say("sweep.csv, sweep.png and each point's results are in", folder)
+    say(f"sweep.csv{'' if no_plots else ', sweep.png'} and each point's results are in", folder)
+    if not no_plots:
+        say("For each point's own plots:", f"cfsim report {shlex.quote(str(folder))}")
 
 
 @app.command()
@@ -136,11 +148,12 @@ def compare(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: compare/ in the first DIR.")
     ] = None,
+    no_plots: NoPlots = False,
 ) -> None:
     """Set fronthauls, receivers or runs side by side."""
     out = out or folders[0] / "compare"
-    print(cfsim.compare(*folders, baseline=baseline, out=out), end="\n\n")
-    say("compare.csv and compare.png are in", out)
+    print(cfsim.compare(*folders, baseline=baseline, out=out, plots=not no_plots), end="\n\n")
+    say("compare.csv is in" if no_plots else "compare.csv and compare.png are in", out)
 
 
 @app.command()
@@ -153,15 +166,17 @@ def trace(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: trace-report/ in DIR.")
     ] = None,
+    no_plots: NoPlots = False,
 ) -> None:
     """Find the bottleneck: rates, queues and losses on each link."""
     out = out or folder / "trace-report"
     found = cfsim.analyse_trace(
         folder, drop=drop, fronthaul=fronthaul, receiver=receiver, out=out,
-        timeline_blocks=timeline_blocks,
+        timeline_blocks=timeline_blocks, plots=not no_plots,
     )  # fmt: skip
     print(found, end="\n\n")
-    say("link_report.csv, link_rates.csv, trace.png and timeline.json are in", out)
+    picture = "" if no_plots else ", trace.png"
+    say(f"link_report.csv, link_rates.csv{picture} and timeline.json are in", out)
 
 
 @app.command()
@@ -169,12 +184,14 @@ def report(
     folder: Folder,
     format: Annotated[str, Option(metavar="png|pdf|svg", help="Of the plots.")] = "png",
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: DIR itself.")] = None,
+    no_plots: NoPlots = False,
 ) -> None:
-    """Draw the plots and report.html of a run or a sweep again."""
-    files = cfsim.write_report(folder, format=format, out=out)
-    here = [file.name for file in files if file.parent == files[0].parent]
-    points = " and each point's report" * (len(here) < len(files))
-    say(f"Wrote {', '.join(here)}{points} in", files[0].parent)
+    """Draw the plots and report.html of a run, or of a sweep and its points."""
+    files = cfsim.write_report(folder, format=format, out=out, plots=not no_plots)
+    out = (out or folder).expanduser()
+    here = [file.name for file in files if file.parent == out]
+    written = [", ".join(here), "each point's report" * (len(here) < len(files))]
+    say(f"Wrote {' and '.join(filter(None, written))} in", out)
 
 
 @app.command()

@@ -1,8 +1,6 @@
 """Running a command as a process: signals, warnings, errors and the exit status."""
 
 import _thread
-import atexit
-import gc
 import signal
 import sys
 import threading
@@ -14,6 +12,7 @@ from typing import Any, NoReturn
 from cfsim.cli.commands import app
 from cfsim.cli.output import complain
 from cfsim.errors import Caution, InputError, RunStopped
+from cfsim.running.machines.garbage import scan_rarely
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -54,7 +53,7 @@ def main() -> None:
     # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_interrupt
-    atexit.register(gc.freeze)  # or Python takes most of a second to scan the libraries' objects
+    scan_rarely()
     try:
         with _plain_cautions():
             app(prog_name="cfsim")

@@ -7,7 +7,7 @@ import numpy as np
 from cfsim.detection.algebra import herm, times
 from cfsim.errors import Plugin
 from cfsim.radio.channel import PairMatrices
-from cfsim.radio.drop import outer_products
+from cfsim.radio.drop import Drop, outer_products
 from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import plugin_array, read_only
 
@@ -36,6 +36,14 @@ class Estimates:
     h_hat: np.ndarray
     C: np.ndarray
     E: np.ndarray
+
+    def of(self, blocks: int | slice) -> "Estimates":
+        return Estimates(self.h_hat[blocks], self.C, self.E)
+
+
+def estimates_are_means(drop: Drop, estimator: str | Plugin) -> bool:
+    """Whether the estimates behind the beliefs are the channels' means, given what a node knows."""
+    return drop.channels is None and (drop.h_bar is None or estimator == PHASE_AWARE)
 
 
 def simple_matrices(kind: str, uplink: Uplink, R: np.ndarray, psi: np.ndarray) -> np.ndarray:

@@ -1,87 +1,18 @@
-"""A precoder's normalisations and powers, learnt on blocks that are not measured."""
+"""What a drop's nodes learn before its first block, from blocks that are not measured."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from cfsim.detection.bounds import Toolkit
-from cfsim.detection.downlink_power import PowerRule
-from cfsim.detection.estimation import PHASE_AWARE
-from cfsim.detection.local import Batch, Combiner
-from cfsim.detection.precoder_moments import CentralMoments, Gains, LocalMoments, LocalSizes
-from cfsim.radio.uplink import ratio
-
-# Gives estimates with their true channels, the same each time.
-Blocks = Callable[[], Iterable[tuple[Batch, np.ndarray]]]
-Means = TypeVar("Means", CentralMoments, LocalSizes, LocalMoments)
+from cfsim.detection.bounds.averages import Averages
+from cfsim.detection.precoding.look_ahead import LookAhead
+from cfsim.detection.precoding.training import PrecoderTraining
+from cfsim.detection.toolkit import Toolkit
 
 
-class Powers(NamedTuple):
-    """`power_mw` and `norm`, E|v|^2, are (K,) for a central precoder and (L, K) for a local one.
-
-    Each antenna then sends `antenna_mw`, (L, N), and the UEs can expect these `gains`.
-    """
-
-    power_mw: np.ndarray
-    norm: np.ndarray
-    antenna_mw: np.ndarray
-    gains: Gains
-
-    @property
-    def scale(self) -> np.ndarray:
-        return ratio(self.power_mw, self.norm)
-
-    @property
-    def ue_mw(self) -> np.ndarray:
-        return np.atleast_2d(self.power_mw).sum(axis=0)
-
-
+@dataclass(frozen=True)
 class Training:
-    """All the networks of a drop share it, so each precoder is trained once for a set of APs.
+    """All the networks of a drop share it. The precoders are trained when a downlink asks."""
 
-    `serves` is (L, K).
-    """
-
-    def __init__(self, toolkit: Toolkit, rule: PowerRule, blocks: Blocks) -> None:
-        self.toolkit, self.rule, self.blocks = toolkit, rule, blocks
-        self.drop = toolkit.uplink.drop
-        self._known: dict[tuple[object, ...], Powers] = {}
-        self._sizes: dict[Combiner, np.ndarray] = {}
-
-    def central(self, kind: Combiner, serves: np.ndarray) -> Powers:
-        key = kind, serves.tobytes()
-        if key not in self._known:
-            moments = self._trained(CentralMoments(self.toolkit, kind, serves))
-            sizes = moments.by_antenna()
-            norm = sizes.sum(axis=(0, 1))
-            power = self.rule(self.drop.gain, serves, ratio(sizes.sum(axis=1), norm))
-            scale = ratio(power, norm)
-            self._known[key] = Powers(power, norm, sizes @ scale, moments.gains(scale))
-        return self._known[key]
-
-    def local(self, kind: Combiner, serves: np.ndarray, present: np.ndarray) -> Powers:
-        """An AP's powers are the same whichever others are `present`."""
-        key = kind, serves.tobytes(), present.tobytes()
-        if key not in self._known:
-            if kind not in self._sizes:
-                self._sizes[kind] = self._local_sizes(kind)
-            sizes = self._sizes[kind]
-            norm, power = sizes.sum(axis=1), self.rule(self.drop.gain, serves, None)
-            power = power * present[:, None]
-            scale = ratio(power, norm)
-            moments = self._trained(LocalMoments(self.toolkit.local(kind), scale))
-            antenna_mw = (sizes * scale[:, None]).sum(axis=2)
-            self._known[key] = Powers(power, norm, antenna_mw, moments.gains())
-        return self._known[key]
-
-    def _local_sizes(self, kind: Combiner) -> np.ndarray:
-        estimator = self.toolkit.estimator
-        if kind == "mr" and estimator.kind in ("mmse", PHASE_AWARE) and self.drop.channels is None:
-            return np.einsum("lkaa->lak", estimator.R - estimator.C).real.clip(0)
-        return self._trained(LocalSizes(self.toolkit.local(kind))).by_antenna()
-
-    def _trained(self, means: Means) -> Means:
-        for batch, h in self.blocks():
-            means.add(batch, h)
-        return means
+    toolkit: Toolkit
+    precoders: PrecoderTraining
+    look_ahead: LookAhead
+    averages: Averages = field(default_factory=Averages)

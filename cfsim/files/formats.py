@@ -7,6 +7,10 @@ from cfsim.errors import InputError
 from cfsim.files.text import read_text
 
 OCTAVE = "In Octave, load it and save it with -v7 for load_drop, or write gains with csvwrite"
+NPY = (
+    "Only load_channels does. For load_drop, save it with np.savez(path, R=R), and for load_site "
+    "with np.savetxt"
+)
 TO_GRAPHML = "Convert it with NetworkX: nx.write_graphml({}, 'cables.graphml')"
 TO_CSV = "Save it as CSV with the columns lat and lon, as QGIS and ogr2ogr can"
 
@@ -15,7 +19,7 @@ BY_BYTES = [
     (rb"# Created by Octave|# name: \w+\s+# type: ", "Octave's text format", OCTAVE),
     (rb"Octave-1-[LB]", "Octave's binary format", OCTAVE),
     (rb"\x1f\x8b", "gzip format", "Unpack it first"),
-    (rb"\x93NUMPY", "NumPy's .npy format", "Save it with np.savez for load_drop, or np.savetxt"),
+    (rb"\x93NUMPY", "NumPy's .npy format", NPY),
     (rb"PAR1\x15", "Parquet format", "Save it as CSV, as pandas can"),
 ]
 BY_TEXT = [
@@ -45,8 +49,11 @@ def read_table_text(file: Path) -> str:
     """The text of a file that should be CSV or GraphML."""
     refuse_other_formats(file)
     with file.open("rb") as stream:
-        if re.match(rb"MATLAB \d\.\d MAT-file", stream.read(32)):
-            raise InputError("it is a .mat file, not text. Read it with load_drop")
+        if kind := re.match(rb"(MATLAB \d\.\d MAT-file)|\x89HDF\r\n", stream.read(32)):
+            raise InputError(
+                f"it is {'a .mat' if kind[1] else 'an HDF5'} file, not text. Read it with "
+                "load_drop, or with load_channels if it holds channels"
+            )
     text = read_text(file)
     start = text[:2000]
     if "<graphml" not in start:  # its descriptions may hold any text

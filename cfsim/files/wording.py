@@ -27,5 +27,28 @@ def not_used(noun: str, names: Iterable[str]) -> list[str]:
     return [f"the {named(noun, quoted)} {verb} not used."] if quoted else []
 
 
+def alike(names: Iterable[str]) -> list[list[str]]:
+    """The groups of names that differ only in case, as a slip of the hand makes them."""
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        groups.setdefault(name.casefold(), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def differ_in_case(group: list[str]) -> str:
+    return (
+        f"the names {listing(map(repr, group))} differ only in case, and are not taken for one. "
+        "If they mean the same, spell them alike"
+    )
+
+
+def case_notes(names: Iterable[str]) -> list[str]:
+    return [f"{differ_in_case(group)}." for group in alike(names)[:MOST_LISTED]]
+
+
 def in_file(name: str, notes: Iterable[str]) -> list[str]:
     return [f"In {name}, {note}" for note in notes]
+
+
+def size_of(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.payload import Payload, Size, SlotMatrices
 
 Merge = Callable[[Payload, Payload], Payload]
 MERGED = -1  # the key of a part that belongs to no single AP
@@ -16,6 +16,7 @@ class Need(NamedTuple):
 
     ues: np.ndarray
     aps: int
+    all_ues: bool = False  # if known to be so, which spares looking at the flags
 
 
 class Bundle:
@@ -25,12 +26,13 @@ class Bundle:
     Without one, it has a part for each AP. Only this file knows the difference.
     """
 
-    __slots__ = ("aps", "bits", "merge", "parts", "scalars", "shrunk", "unquantised")
+    __slots__ = ("aps", "bits", "matrices", "merge", "parts", "scalars", "shrunk", "unquantised")
 
     def __init__(self, merge: Merge | None, ap: int = 0, payload: Payload | None = None) -> None:
         """Empty, or with one AP's payload."""
         self.merge = merge
         self.shrunk: float | None = None  # the memory that it holds, once `shrink` has seen to it
+        self.matrices: SlotMatrices | None = None  # of its one part, once it is ready for a link
         if payload is None:
             self.parts: dict[int, Payload] = {}
             self.unquantised: list[int] = []  # parts that have met no codec since they were made
@@ -63,6 +65,7 @@ class Bundle:
             self.unquantised += other.unquantised
             self.scalars += other.scalars
             self.bits += other.bits
+            self.matrices = self.matrices or other.matrices
             self.shrunk = self.shrunk and other.shrunk and self.shrunk + other.shrunk
         self.aps |= other.aps
 
@@ -70,7 +73,7 @@ class Bundle:
         """Get ready for a link with no codec. Appended parts are ready from the start."""
         if self.merge is not None and self.unquantised:
             merged = self.parts[MERGED].plain()
-            self.scalars, self.bits = merged.scalars, merged.bits
+            self.scalars, self.bits, self.matrices = merged.scalars, merged.bits, merged.matrices
 
     def quantise(self, codec: Callable[[Payload, int], Payload], expected: int) -> None:
         """Get ready for a link with a codec. What is only passed on is quantised at most once.
@@ -82,10 +85,11 @@ class Bundle:
             before = self.parts[key]
             after = self.parts[key] = codec(before, expected if key == MERGED else 1 << key)
             self.bits += after.bits - before.bits
+            self.matrices = after.matrices
         self.unquantised = []
 
     def cut(self, need: Need) -> "Bundle":
-        """A new bundle with only what some CPUs need."""
+        """A new bundle with only what some nodes need."""
         cut, aps = Bundle(self.merge), self.aps & need.aps
         for key, whole in self.parts.items():
             if key == MERGED:
@@ -107,6 +111,12 @@ class Bundle:
         """What has been merged cannot be taken out again, even if its pilots are missing."""
         return self.aps & with_pilots if self.merge is None else self.aps
 
+    def is_sealed(self) -> bool:
+        return all(part.is_sealed() for part in self.parts.values())
+
+    def size(self) -> Size:
+        return Size(self.bits, self.scalars, self.matrices)
+
     def lead_bits(self) -> int:
         """What a pipelined node must have before it can start. Appending can start at once."""
         return 0 if self.merge is None else self.parts[MERGED].lead_bits()
@@ -121,5 +131,6 @@ class Bundle:
         self.parts[key] = payload
         self.scalars += payload.scalars
         self.bits += payload.bits
+        self.matrices = payload.matrices
         if payload.coding is None:
             self.unquantised.append(key)

@@ -1,8 +1,8 @@
-"""Random loss and jitter on one direction of a link, and the times of outages."""
+"""Random loss and jitter on a hop, and the times of outages."""
 
 from collections.abc import Sequence
 
-from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.hop import Hop
 from cfsim.seeds import Seeds
 
 Intervals = Sequence[tuple[float, float]]
@@ -15,8 +15,8 @@ def overlaps(intervals: Intervals, start_s: float, end_s: float) -> bool:
 class Faults:
     """Losses are independent, or come in bursts from Gilbert's two-state chain."""
 
-    def __init__(self, direction: Direction, seeds: Seeds) -> None:
-        link, name = direction.link, f"{direction.src}>{direction.dst}"
+    def __init__(self, hop: Hop, seeds: Seeds) -> None:
+        link, name = hop.link, f"{hop.src}>{hop.dst}"
         self.after_delivery = self.after_loss = self.chance = link.loss
         if link.burst_messages is not None and 0 < link.loss < 1:
             self.after_loss = 1 - 1 / link.burst_messages

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cfsim.fronthaul.clipping import Clipping
-from cfsim.fronthaul.link import Direction
-from cfsim.fronthaul.needs import Needs
+from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.needs import Needs, Traffic
+from cfsim.fronthaul.payload import Clipping
 
 KINDS = ("pilot", "data", "estimate", "statistics", "weights", "symbols")
 PILOT, DATA, ESTIMATE, STATISTICS, WEIGHTS, SYMBOLS = range(6)
@@ -25,7 +25,7 @@ COUNTS = ("messages", "scalars", "bits", "lost", "dropped", "late", "expired")
 FLUSH_ROWS = 20_000
 ROW = struct.Struct(f"{len(FIELDS)}d")
 
-Tracer = Callable[[list[Direction], np.ndarray], None]
+Tracer = Callable[[list[Hop], np.ndarray], None]
 Totals = dict[str, str | float | None]
 
 
@@ -35,21 +35,21 @@ class Ledger:
     def __init__(self, tracer: Tracer | None) -> None:
         self.rows = bytearray()
         self.tracer = tracer
-        self.directions: list[Direction] = []
+        self.hops: list[Hop] = []
         self._index: dict[tuple[str, str], int] = {}
         self.counts = np.zeros((len(COUNTS), 0))
         self.max_wait_s = np.zeros(0)
         # By link and kind: messages that left APs out to meet a deadline, and what was clipped.
-        self.trimmed: Counter[tuple[int, int]] = Counter()
-        self.clipping: defaultdict[tuple[int, int], Clipping] = defaultdict(Clipping)
+        self.trimmed: Counter[Traffic] = Counter()
+        self.clipping: defaultdict[Traffic, Clipping] = defaultdict(Clipping)
         self.needs = Needs()
         self.offset_s = 0.0
 
-    def register(self, direction: Direction) -> int:
-        key = direction.src, direction.dst
+    def register(self, hop: Hop) -> int:
+        key = hop.src, hop.dst
         if key not in self._index:
-            self._index[key] = len(self.directions)
-            self.directions.append(direction)
+            self._index[key] = len(self.hops)
+            self.hops.append(hop)
         return self._index[key]
 
     def add_clipping(self, link: int, kind: int, clipping: Clipping) -> None:
@@ -68,7 +68,7 @@ class Ledger:
         table = np.frombuffer(self.rows.copy()).reshape(-1, len(FIELDS))
         self.rows.clear()
         column = dict(zip(FIELDS, table.T))
-        status, size = column["status"], len(self.directions) * len(KINDS)
+        status, size = column["status"], len(self.hops) * len(KINDS)
         key = (column["link"] * len(KINDS) + column["kind"]).astype(int)
         weights: list[np.ndarray | None] = [None, column["scalars"], column["bits"]]
         weights += [status >= LOST, status == DROPPED, status == LATE, status == EXPIRED]
@@ -82,23 +82,24 @@ class Ledger:
         self.needs.count(column["block"], column["link"], column["kind"], column["bits"])
         if self.tracer is not None and len(table):
             table[:, 5:8] += self.offset_s
-            self.tracer(self.directions, table)
+            self.tracer(self.hops, table)
 
     def totals(self, block_s: float) -> list[Totals]:
-        """One row for each direction and kind that was offered anything, or should have been."""
+        """One row for each hop and kind that was offered anything, or should have been."""
         self.flush()
-        rows, needed = [], self.needs.most()
+        rows, needed, offered = [], self.needs.most(), self.needs.most_offered()
         for key in range(len(self.max_wait_s)):
-            flow = link, kind = divmod(key, len(KINDS))
-            if not self.counts[0, key] and not needed.get(flow):
+            traffic = link, kind = divmod(key, len(KINDS))
+            if not self.counts[0, key] and not needed.get(traffic):
                 continue
-            way = self.directions[link]
-            row: Totals = {"src": way.src, "dst": way.dst, "kind": KINDS[kind]}
+            hop = self.hops[link]
+            row: Totals = {"src": hop.src, "dst": hop.dst, "kind": KINDS[kind]}
             for name, count in zip(COUNTS, self.counts[:, key].tolist()):
                 row[name] = count if name == "scalars" else int(count)
-            row["trimmed"], row["max_wait_s"] = self.trimmed[flow], float(self.max_wait_s[key])
-            row["needed_bps"] = needed.get(flow, 0) / block_s
-            row["clipped"] = self.clipping[flow].samples
-            row["clip_share"] = self.clipping[flow].share
-            rows.append({**row, "rate_bps": way.link.rate_bps, "length_m": way.length_m})
+            row["trimmed"], row["max_wait_s"] = self.trimmed[traffic], float(self.max_wait_s[key])
+            row["needed_bps"] = needed.get(traffic, 0) / block_s
+            row["peak_utilisation"] = offered[link] * hop.bit_s / block_s
+            row["clipped"] = self.clipping[traffic].samples
+            row["clip_share"] = self.clipping[traffic].share
+            rows.append({**row, "rate_bps": hop.link.rate_bps, "length_m": hop.length_m})
         return rows

@@ -1,7 +1,6 @@
 """What a user says about a cable: its rate, delay, codec, framing and faults."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ from cfsim.errors import InputError
 from cfsim.settings import NonNegative, Number, Positive, Settings, Whole
 
 DELAY_S_PER_M = 5e-9
+FULL = 1 + 1e-9  # of its rate: a link that is offered exactly that keeps up
 SMALLEST_FRAME_BYTES = 84  # on the wire: 64, with the preamble and the gap
 
 
@@ -116,13 +116,3 @@ class Link(Settings):
     def codec_for(self, kind: str) -> Codec | None:
         own = kind == "pilot" and self.pilot_codec is not None
         return self.pilot_codec if own else self.codec
-
-
-@dataclass(frozen=True)
-class Direction:
-    """One direction of a cable."""
-
-    src: str
-    dst: str
-    link: Link
-    length_m: float

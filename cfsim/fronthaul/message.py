@@ -1,53 +1,34 @@
-"""What travels on a link: a bundle, and what a header would say about it."""
+"""What travels on a wire: a bundle, and what a header would say about it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle, Need
-from cfsim.fronthaul.gate import Gate
 from cfsim.fronthaul.tile import Tile
 
-
-@dataclass(eq=False)
-class Route:
-    """The way from the CPU `origin` to the other CPUs that need the work of its `aps`.
-
-    `hops` holds each node's next hops, and what is needed beyond each. Under a deadline,
-    `gates` has one for each link on the way.
-    """
-
-    origin: str
-    aps: int
-    hops: dict[str, dict[str, Need]]
-    gates: dict[tuple[str, str], Gate]
+# The far end of a wire gets a message, and says whether it was still of use.
+Receive = Callable[["Message"], bool]
 
 
 class Message(simpy.Event):
     """One tile's content. `kind` is its name in the results, as an index into ledger.KINDS.
 
-    It is an event, so that a link can schedule it as its own arrival and spare making another.
+    It is an event, so that a wire can schedule it as its own arrival and spare making another.
     """
 
     __slots__ = (
-        "_ok",
-        "callbacks",
-        "content",
-        "expected",
-        "kind",
-        "route",
-        "row",
-        "tail_s",
-        "tile",
-    )
-    expected: int  # once it is sent: a bit mask of the APs that the far end expects in it
+        "_ok", "callbacks", "content", "expected", "kind", "receive", "row", "tail_s", "tile",
+    )  # fmt: skip
+    # These are set when it is sent.
+    receive: Receive
+    expected: int  # a bit mask of the APs that the far end expects in it
     row: bytes  # its line in the ledger
 
-    def __init__(self, tile: Tile, kind: int, content: Bundle, route: Route | None = None) -> None:
+    def __init__(self, tile: Tile, kind: int, content: Bundle) -> None:
         self.tile = tile
         self.kind = kind
         self.content = content
-        self.route = route  # only on its way from a CPU
         self.tail_s = 0.0  # when pipelined, the time at which its last bit came in
         self._ok = True  # triggered from the start, as a Timeout is
 
@@ -58,11 +39,11 @@ class Message(simpy.Event):
             self.tail_s = other.tail_s
 
     def cut(self, need: Need) -> "Message":
-        """The part that some CPUs need, as a message of its own."""
-        part = Message(self.tile, self.kind, self.content.cut(need), self.route)
-        part.tail_s = self.tail_s if part.content.aps else 0.0
+        """The part that some nodes need, as a message of its own."""
+        part = Message(self.tile, self.kind, self.content.cut(need))
+        part.tail_s = self.tail_s
         return part
 
     def emptied(self) -> "Message":
         """The notice that this message will not come."""
-        return Message(self.tile, self.kind, self.content.emptied(), self.route)
+        return Message(self.tile, self.kind, self.content.emptied())

@@ -1,25 +1,26 @@
-"""The bits that each link needs for a block, in the routing period in which it needs most.
-
-A mean over the whole run would hide that a ring is overloaded once it has been cut.
-"""
+"""What each link is offered, and what it needs, in each routing period."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 import numpy as np
 
-Flow = tuple[int, int]  # a link and a kind, by their numbers in the ledger
+Traffic = tuple[int, int]  # a hop and a kind, by their numbers in the ledger
 
 
 class Needs:
-    """A period is all the blocks that take the same routes, whether or not they are adjacent."""
+    """The bits that each link needs for a block, in the routing period in which it needs most.
+
+    A mean over the whole run would hide that a ring is overloaded once it has been cut. A period
+    is all the blocks that take the same routes, whether or not they are adjacent.
+    """
 
     def __init__(self) -> None:
         self.periods: list[Hashable] = []  # of each stretch of blocks
         self.starts: list[int] = []
         self.blocks: Counter[Hashable] = Counter()
-        self.counted: dict[Hashable, Counter[Flow]] = defaultdict(Counter)
-        self.whole: dict[Hashable, dict[Flow, float]] = {}
+        self.counted: dict[Hashable, Counter[Traffic]] = defaultdict(Counter)
+        self.whole: dict[Hashable, dict[Traffic, float]] = {}
 
     def add_blocks(self, first: int, count: int, period: Hashable) -> None:
         if not self.periods or period != self.periods[-1]:
@@ -40,16 +41,33 @@ class Needs:
             for key in np.flatnonzero(sums).tolist():
                 counted[divmod(key, kinds)] += int(sums[key])
 
-    def most(self) -> dict[Flow, float]:
+    def most(self) -> dict[Traffic, float]:
         """Counted bits, or where messages lacked APs, those of `whole` messages."""
-        by_link: dict[int, dict[Hashable, dict[Flow, float]]] = defaultdict(
+        by_link: dict[int, dict[Hashable, dict[Traffic, float]]] = defaultdict(
             lambda: defaultdict(dict)
         )
-        for period, blocks in self.blocks.items():
-            counted, whole = self.counted[period], self.whole.get(period, {})
-            for flow in counted.keys() | whole.keys():
-                by_link[flow[0]][period][flow] = max(counted[flow] / blocks, whole.get(flow, 0))
-        most: dict[Flow, float] = {}
+        for period in self.blocks | Counter(self.whole.keys()):
+            offered, whole = self._offered(period), self.whole.get(period, {})
+            for traffic in offered.keys() | whole.keys():
+                bits = max(offered.get(traffic, 0), whole.get(traffic, 0))
+                by_link[traffic[0]][period][traffic] = bits
+        most: dict[Traffic, float] = {}
         for periods in by_link.values():
-            most |= max(periods.values(), key=lambda flows: sum(flows.values()))
+            most |= max(periods.values(), key=lambda bits: sum(bits.values()))
         return most
+
+    def most_offered(self) -> dict[int, float]:
+        """Each link's bits for a block, of all kinds together."""
+        most: dict[int, float] = defaultdict(float)
+        for period in self.blocks.keys() | self.whole.keys():
+            total: dict[int, float] = defaultdict(float)
+            for (link, _), bits in self._offered(period).items():
+                total[link] += bits
+                most[link] = max(most[link], total[link])
+        return most
+
+    def _offered(self, period: Hashable) -> dict[Traffic, float]:
+        """Routes that the run never took would have been offered whole messages."""
+        if period not in self.blocks:
+            return self.whole[period]
+        return {key: bits / self.blocks[period] for key, bits in self.counted[period].items()}

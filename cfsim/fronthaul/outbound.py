@@ -1,4 +1,4 @@
-"""Bundles on their way to the APs. Where a bundle going up is added to, these are taken from."""
+"""Bundles on their way to the APs. Where a bundle going up is added to, these are cut from."""
 
 from collections.abc import Callable
 
@@ -9,20 +9,20 @@ from cfsim.fronthaul.payload import Payload
 
 
 class Outbound(Bundle):
-    """`aps` are those that it has something for. `pieces` counts the CPUs that have added to it.
+    """`aps` are those that it has something for. A CPU's sum counts the shares still `missing`.
 
     The first codec on its way encodes all of it. A CPU that adds bundles up starts afresh.
     """
 
-    __slots__ = ("encoded", "pieces")
+    __slots__ = ("encoded", "missing")
     encoded: bool
 
     def __init__(self, parts: dict[int, Payload] | None = None, aps: int = 0) -> None:
-        self.merge = self.shrunk = None
-        self.pieces = 0
+        self.merge = self.shrunk = self.matrices = None
+        self.missing = 0
         self._hold(parts or {}, aps, encoded=False)
 
-    def take(self, need: Need) -> "Outbound":
+    def cut(self, need: Need) -> "Outbound":
         """What some APs need. Each AP is asked for once at most."""
         raise NotImplementedError
 
@@ -32,7 +32,7 @@ class Outbound(Bundle):
     def add(self, other: Bundle) -> None:
         if other.aps:
             self._hold(self._joined(other), self.aps | other.aps, encoded=False)
-            self.pieces += 1
+            self.missing -= 1
 
     def emptied(self) -> "Outbound":
         return type(self)()
@@ -55,7 +55,7 @@ class Samples(Outbound):
 
     __slots__ = ()
 
-    def take(self, need: Need) -> "Samples":
+    def cut(self, need: Need) -> "Samples":
         aps = rest = self.aps & need.aps
         if aps == self.aps:  # this keeps a stripe's work linear in its length
             return self
@@ -84,11 +84,11 @@ class Symbols(Outbound):
 
     __slots__ = ()
 
-    def take(self, need: Need) -> "Symbols":
+    def cut(self, need: Need) -> "Symbols":
         aps, part = self.aps & need.aps, None
         if aps:
             part = self.parts[MERGED]
-            if np.count_nonzero(need.ues[part.ues]) < len(part[0]):
+            if not need.all_ues and np.count_nonzero(need.ues[part.ues]) < len(part[0]):
                 part = part.cut(need.ues)
         if part is None:
             return type(self)()

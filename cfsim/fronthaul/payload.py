@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfsim.fronthaul.clipping import Clipping
-
 Arrays = tuple[np.ndarray, ...]
+Term = tuple[Any, ...]  # an AP's index, and whatever `Deferred.work_out` needs of that AP
 SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is half a scalar
 
 
-class Standing:
+class SlotMatrices:
     """Marks a payload's first array as the same in each symbol of a slot, and gives its size.
 
     A link carries it once. Whatever is worked out from it alone is kept in `derived`.
@@ -21,6 +20,38 @@ class Standing:
     def __init__(self, scalars: float, bits: int | None = None) -> None:
         self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars) if bits is None else bits
         self.derived: dict[object, Any] = {}
+
+
+class Size(NamedTuple):
+    """Of a payload, or of several that are alike. The totals include any `matrices`."""
+
+    bits: int
+    scalars: float
+    matrices: SlotMatrices | None = None
+
+    def without_matrices(self) -> Size:
+        if self.matrices is None:
+            return self
+        return Size(self.bits - self.matrices.bits, self.scalars - self.matrices.scalars)
+
+
+class Clipping(NamedTuple):
+    """Of some encoded samples: how many were clipped, and the error from that and from rounding.
+
+    The errors are sums of squares, in units of each stream's mean power.
+    """
+
+    samples: int = 0
+    error: float = 0.0
+    rounding_error: float = 0.0
+
+    def plus(self, other: Clipping) -> Clipping:
+        return Clipping(self[0] + other[0], self[1] + other[1], self[2] + other[2])
+
+    @property
+    def share(self) -> float:
+        """Of the codec's whole error."""
+        return self.error and self.error / (self.error + self.rounding_error)
 
 
 class Coding(NamedTuple):
@@ -51,7 +82,7 @@ class Payload:
     """
 
     __slots__ = (
-        "arrays", "bits", "clipping", "coding", "doubt", "noise", "scalars", "standing", "ues",
+        "arrays", "bits", "clipping", "coding", "doubt", "matrices", "noise", "scalars", "ues",
     )  # fmt: skip
     clipping: Clipping  # once a codec has made it
 
@@ -68,7 +99,7 @@ class Payload:
         self.scalars = 0.0
         self.bits = 0
         self.coding: Coding | None = None
-        self.standing: Standing | None = None
+        self.matrices: SlotMatrices | None = None
         self.doubt: np.ndarray | None = None  # the last array's noise from rare clipped samples
 
     def __getitem__(self, index: int) -> np.ndarray:
@@ -88,10 +119,17 @@ class Payload:
         self.scalars, self.bits = size / 8, 8 * size
         return self
 
+    def size(self) -> Size:
+        """Once it is ready for a link."""
+        return Size(self.bits, self.scalars, self.matrices)
+
     def lead_bits(self) -> int:
         """The bits that a node needs before it can start on the last array."""
-        lead = sum(array.nbytes for array in self.arrays[:-1])
-        return self.bits * lead // (lead + self.arrays[-1].nbytes)
+        return bits_before_last(self.bits, [array.nbytes for array in self.arrays])
+
+    def is_sealed(self) -> bool:
+        """Whether it is sure to be just what its APs sent, with no codec or damage on the way."""
+        return False
 
     def cut(self, wanted: np.ndarray) -> Payload | None:
         """A copy with only the rows of the `wanted` UEs, in the same encoding."""
@@ -106,7 +144,7 @@ class Payload:
             noise = self.noise and [variance[keep] for variance in self.noise]
             part = Payload(*(a.take(keep, 0) for a in self.arrays), ues=self.ues[keep], noise=noise)
             coding = coding and coding._replace(rms=[rms[keep] for rms in coding.rms])
-        part.coding, part.standing = coding, self.standing
+        part.coding, part.matrices = coding, self.matrices
         part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
         return part
 
@@ -115,24 +153,47 @@ class Payload:
 
         Returns that memory, in scalars.
         """
-        self.arrays = _detached(self.arrays)
+        self.arrays = tuple(map(_detached, self.arrays))
         return sum(array.size for array in self.arrays)
+
+
+class RawSamples(Payload):
+    """An AP's complex64 samples. They are read-only, so they stay sealed until replaced."""
+
+    __slots__ = ("_sent",)
+
+    def __init__(self, samples: np.ndarray) -> None:
+        self._sent: Arrays = (samples,)
+        self.arrays = self._sent
+        self.scalars, self.bits = samples.size, SCALAR_BITS * samples.size
+        self.ues = self.coding = self.noise = self.doubt = self.matrices = None
+
+    def plain(self) -> Payload:
+        return self
+
+    def is_sealed(self) -> bool:
+        return self.arrays is self._sent
+
+    def shrink(self) -> float:
+        sealed, scalars = self.is_sealed(), super().shrink()
+        if sealed:
+            self._sent = self.arrays
+        return scalars
 
 
 class Deferred(Payload):
     """A payload that knows its size, and works its arrays out when they are first read.
 
     A link needs only the size. Whatever reads the samples, such as a codec, gets real ones, so
-    the result is the same. Until then it holds its `inputs`: arrays, in groups that `work_out`
-    understands.
+    the result is the same. Until then it is sealed, and holds a term for each of its APs.
     """
 
-    __slots__ = ("_arrays", "inputs")
+    __slots__ = ("_arrays", "terms")
 
-    def __init__(self, inputs: list[Arrays], scalars: float, ues: np.ndarray | None = None) -> None:
-        self.inputs, self.ues = inputs, ues
+    def __init__(self, terms: list[Term], scalars: float, ues: np.ndarray | None = None) -> None:
+        self.terms, self.ues = terms, ues
         self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
-        self.coding = self.noise = self.doubt = self.standing = None
+        self.coding = self.noise = self.doubt = self.matrices = None
 
     def work_out(self) -> Arrays:
         """The arrays, in single precision."""
@@ -140,33 +201,39 @@ class Deferred(Payload):
 
     @property
     def arrays(self) -> Arrays:
-        if self.inputs:
+        if self.terms:
             self.arrays = self.work_out()
         return self._arrays
 
     @arrays.setter
     def arrays(self, arrays: Arrays) -> None:
-        self._arrays, self.inputs = arrays, []
+        self._arrays, self.terms = arrays, []
 
     def plain(self) -> Payload:
         return self
 
+    def is_sealed(self) -> bool:
+        return bool(self.terms)
+
     def shrink(self) -> float:
-        held = sum(array.size for group in self.inputs for array in group)
+        held = sum(one.size for term in self.terms for one in term if isinstance(one, np.ndarray))
         if not 0 < held < self.scalars:
             return super().shrink()
-        self.inputs = [_detached(group) for group in self.inputs]
+        self.terms = [tuple(map(_detached, term)) for term in self.terms]
         return held
 
 
-def _detached(arrays: Arrays) -> Arrays:
+def bits_before_last(bits: int, lengths: list[int]) -> int:
+    """The share of a payload's bits that is not in its last array, given the arrays' lengths."""
+    return bits * sum(lengths[:-1]) // sum(lengths)
+
+
+def _detached(array: Any) -> Any:
     """A view of one AP's samples keeps every AP's alive, and a copy does not."""
-    return tuple(array if array.base is None else _copy_of(array) for array in arrays)
-
-
-def _copy_of(view: np.ndarray) -> np.ndarray:
-    copy = view.copy()
-    copy.flags.writeable = view.flags.writeable  # or a compiled loop would be compiled again
+    if getattr(array, "base", None) is None:
+        return array
+    copy = array.copy()
+    copy.flags.writeable = array.flags.writeable  # or a compiled loop would be compiled again
     return copy
 
 

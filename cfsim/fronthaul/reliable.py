@@ -1,4 +1,4 @@
-"""One direction of a link during the set-up, where every message is resent until it arrives."""
+"""A hop during the set-up, where every message is resent until it arrives."""
 
 from collections.abc import Generator
 
@@ -6,46 +6,45 @@ import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Faults
+from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.ledger import DELIVERED, LOST, NEVER, NO_SYMBOL, ROW, SETUP_BLOCK, Ledger
-from cfsim.fronthaul.link import Direction
+from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.payload import Payload
-from cfsim.fronthaul.timing import Timing
 from cfsim.seeds import Seeds
 
 MOST_TRIES = 10_000
 
 
-class ReliableWire(Timing):
+class ReliableWire:
     """The sender waits a round trip for an acknowledgement, which is neither lost nor counted."""
 
     def __init__(
-        self, env: simpy.Environment, direction: Direction, ledger: Ledger, seeds: Seeds, aps: int
+        self, env: simpy.Environment, hop: Hop, framing: Framing, ledger: Ledger, seeds: Seeds
     ) -> None:
-        super().__init__(direction, aps)
-        self.env, self.loss = env, direction.link.loss
-        self.index, self.record = ledger.register(direction), ledger.rows.extend
-        self.faults = Faults(direction, seeds)
+        self.env, self.hop, self.framing = env, hop, framing
+        self.index, self.record = ledger.register(hop), ledger.rows.extend
+        self.faults = Faults(hop, seeds)
         self.free_at_s = 0.0
 
     def carry(self, kind: int, content: dict[int, Payload]) -> Generator[simpy.Event, None, None]:
         """A process that ends when the far end has the payloads."""
-        scalars = sum(payload.scalars for payload in content.values())
-        bits = self.wire_bits(sum(payload.bits for payload in content.values()))
+        hop, sizes = self.hop, [payload.size() for payload in content.values()]
+        scalars, bits = sum(size.scalars for size in sizes), self.framing.bits(hop.link, sizes)
         for _ in range(MOST_TRIES):
             queued_s = self.env.now
             start_s = max(queued_s, self.free_at_s)
-            self.free_at_s = start_s + bits * self.bit_s
+            _, self.free_at_s = hop.transit(start_s, bits, 0, 0.0)
             row = (self.index, SETUP_BLOCK, kind, scalars, bits, queued_s, start_s)
             if not self.faults.loses():
-                flight_s = self.delay_s + self.faults.jitter()
+                flight_s = hop.delay_s + self.faults.jitter()
                 yield self.env.timeout(self.free_at_s + flight_s - queued_s)
                 self.record(ROW.pack(*row, max(self.env.now, start_s), NO_SYMBOL, DELIVERED))
                 return
             self.record(ROW.pack(*row, NEVER, NO_SYMBOL, LOST))
-            round_trip_s = 2 * self.delay_s + self.faults.jitter_s
+            round_trip_s = 2 * hop.delay_s + self.faults.jitter_s
             yield self.env.timeout(self.free_at_s + round_trip_s - queued_s)
         raise InputError(
-            f"the set-up exchange can never finish: the link {self.src} -> {self.dst}, with "
-            f"loss={self.loss:g}, lost the same message {MOST_TRIES:,} times. "
+            f"the set-up exchange can never finish: the link {hop.src} -> {hop.dst}, with "
+            f"loss={hop.link.loss:g}, lost the same message {MOST_TRIES:,} times. "
             "To cut a cable after the set-up, use an Outage"
         )

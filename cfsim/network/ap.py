@@ -1,49 +1,83 @@
-"""The AP: it hears the air, and sends its part towards the CPU."""
+"""The AP: it sends what it hears towards the CPU, or precodes what comes from there."""
+
+from dataclasses import dataclass
+from functools import partial
 
 from cfsim.fronthaul.bundle import Bundle
 from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.message import Message
-from cfsim.fronthaul.tile import Part, Tile, just_after, just_before
+from cfsim.fronthaul.outbound import Outbound
+from cfsim.fronthaul.tile import Role, Tile, just_after, just_before
 from cfsim.network.air import Air
-from cfsim.network.clock import Clock, Story
-from cfsim.network.relay import Relay
-from cfsim.protocols.protocol import Flow
+from cfsim.network.clock import Clock, TileProcess
+from cfsim.network.flows import Flow
+from cfsim.network.port import Port
+from cfsim.network.scoring import Scorer
+from cfsim.network.transmission import Transmission
 from cfsim.protocols.views import ApView
 
 
-class Antennas:
-    """An AP's way to the air. Its protocol sees the samples through `view`."""
+@dataclass(slots=True)
+class Ap:
+    """Its protocol sees the samples through `view`. `flows` says what to send of each tile."""
 
-    def __init__(self, air: Air, view: ApView, outages: Intervals) -> None:
-        self.air, self.view, self.outages = air, view, outages
+    clock: Clock
+    air: Air
+    view: ApView
+    flows: dict[Role, Flow]
+    scorer: Scorer
+    outages: Intervals
+    processing_s: float
+    port: Port | None = None  # towards its CPU, in this routing period. A small cell has none
+
+    def run(self) -> TileProcess:
+        """For each tile from the UEs: work on my own samples, and hand the result to my port."""
+        while True:
+            tile = yield self.clock.next_tile
+            flow = self.flows.get(tile.role)
+            if flow is None:
+                continue
+            if self.port is None:
+                self.decode(tile, flow)
+                continue
+            payload = flow.send(self.view) if self.hear(tile) else None
+            # The port sends it now, or once the nodes behind me have come or their time is up.
+            self.port.open(Message(tile, flow.kind, Bundle(flow.merge, self.view.index, payload)))
+            del payload  # or every AP would hold on to its last one while it waits
+
+    def decode(self, tile: Tile, flow: Flow) -> None:
+        """At Level 1 I decode my own UEs."""
+        view = self.view
+        if len(view.ues):
+            up, me = self.hear(tile), 1 << view.index
+            if up:
+                self.scorer.decide(tile, (me, view.ues.tobytes()), partial(flow.send, view))
+            self.scorer.done(tile, self.processing_s, up * me, me, complete=up)
+
+    def precode(self, transmission: Transmission, message: Message) -> bool:
+        """My port calls this with my part of a downlink tile. Returns whether it is in time."""
+        tile, mine, precoded = message.tile, message.content, None
+        assert isinstance(mine, Outbound)
+        if tile not in transmission.waiting:
+            return False
+        # I start once I have both the pilots and the whole message.
+        ready_s = max(tile.origin_s, self.clock.env.now, message.tail_s)
+        if mine.aps:
+            pending, own = transmission.waiting[tile], mine.parts.get(self.view.index)
+            pending.clipped |= own is not None and own.doubt is not None
+            ready_s += self.processing_s
+            self.view.hear(tile, pending.heard)
+            precoded = transmission.protocol.precode(self.view, mine)
+        if ready_s > tile.expires_s:
+            return False
+        transmission.ready(tile, self.view.index, precoded, ready_s)
+        return True
 
     def hear(self, tile: Tile) -> bool:
-        """Take in a tile, unless the AP has been down at any time since its block began."""
+        """Take in a tile, unless I have been out at any time since its block began."""
         if self.outages and overlaps(
             self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
         ):
             return False
         self.view.hear(tile, self.air.hear(tile))
         return True
-
-
-class Ap:
-    """`flows` is its protocol: what to send of a block's pilots and data, and how to merge it."""
-
-    def __init__(
-        self, clock: Clock, antennas: Antennas, flows: dict[Part, Flow], relay: Relay
-    ) -> None:
-        self.clock, self.antennas, self.flows, self.relay = clock, antennas, flows, relay
-
-    def run(self) -> Story:
-        """For each tile on the air: work on my own samples, add what is upstream, pass it on."""
-        while True:
-            tile = yield self.clock.next_tile
-            # The relay sends it now, or once upstream has come or its time is up.
-            self.relay.forward(self.own_message(tile))
-
-    def own_message(self, tile: Tile) -> Message:
-        """What my protocol makes of a tile. It is empty if I am down."""
-        flow, me = self.flows[tile.part], self.antennas.view
-        payload = flow.send(me) if self.antennas.hear(tile) else None
-        return Message(tile, flow.kind, Bundle(flow.merge, me.index, payload))

@@ -1,67 +1,153 @@
-"""The CPU: it gathers what the APs sent, and detects its UEs."""
+"""The CPU: it gathers what the APs sent, and detects its UEs or precodes for them."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle
 from cfsim.fronthaul.message import Message
-from cfsim.fronthaul.tile import Tile
-from cfsim.network.clock import Clock, Story
-from cfsim.network.collector import Collector
+from cfsim.fronthaul.outbound import Outbound
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.fronthaul.topologies.routes import Failed
+from cfsim.network.air import Air
+from cfsim.network.clock import Clock, TileProcess
+from cfsim.network.flows import Flow
+from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
-from cfsim.protocols.protocol import Protocol, flows_of
-from cfsim.protocols.views import CpuView, Told
+from cfsim.network.transmission import Transmission
+from cfsim.protocols.protocol import Protocol
+from cfsim.protocols.views import CpuView
+
+Arrivals = Generator[simpy.Event, Bundle, None]  # a process that waits for bundles
 
 
+class CpuPorts(NamedTuple):
+    """For one routing period: see schedule/transfers.py. It has only those that it uses."""
+
+    failed: Failed = frozenset()
+    own_aps: Port | None = None
+    all_aps: Port | None = None
+    share: Port | None = None
+    total: Port | None = None
+
+
+@dataclass
 class Cpu:
-    """Its protocol sees the block through `view`, and hands its decisions to the scorer."""
+    """Its protocol sees a tile through `view`. `needed` masks the APs that serve its UEs."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        collector: Collector,
-        protocol: Protocol,
-        view: CpuView,
-        scorer: Scorer,
-        processing_s: float,
-        told: Callable[[Tile], Told],
-    ) -> None:
-        self.clock, self.collector, self.protocol = clock, collector, protocol
-        self.view, self.scorer, self.processing_s, self.told = view, scorer, processing_s, told
+    clock: Clock
+    air: Air
+    view: CpuView
+    flows: dict[Role, Flow]
+    protocol: Protocol
+    scorer: Scorer
+    needed: int
+    processing_s: float
+    deadline_s: float | None
+    ports: CpuPorts = field(default_factory=CpuPorts)
+    _arrivals: dict[Tile, simpy.Event] = field(default_factory=dict)
 
-    def run(self) -> Story:
-        """For each tile: start to gather it. Each tile of data is then detected on its own."""
-        flows = flows_of(self.protocol)
+    def run(self, transmission: Transmission | None) -> TileProcess:
+        """For each tile: start to gather it. Each tile of data then has a process of its own."""
         pilots: dict[Tile, simpy.Event] = {}
         while True:
             tile = yield self.clock.next_tile
-            flow = flows[tile.part]
-            arrival = self.collector.gather(Message(tile, flow.kind, Bundle(flow.merge)))
-            if tile.part == "pilots":
-                pilots[tile] = arrival
+            if tile.role == "pilots":
+                pilots[tile] = self.gather(tile)
                 continue
             pilots = {own: pilots[own] for own in tile.pilots}  # older ones are done with
-            if len(self.view.ues):  # with no UEs, it only serves the other CPUs
-                self.clock.env.process(self.detect(tile, list(pilots.values()), arrival))
+            if tile.role == "uplink":
+                data = self.gather(tile)
+                if len(self.view.ues):  # with no UEs, it only serves the other CPUs
+                    self.clock.env.process(self.detect(tile, [*pilots.values()], data))
+            elif transmission is not None:
+                self.await_shares(tile, transmission)
+                if self.ports.share is not None:
+                    share = self.precode(tile, [*pilots.values()], self.ports.share, transmission)
+                    self.clock.env.process(share)
+
+    # Going up.
+
+    def gather(self, tile: Tile) -> simpy.Event:
+        """The event that all of a tile has come, or its deadline has. Its value is the bundle."""
+        arrival = self._arrivals[tile] = self.clock.env.event()
+        for port in (self.ports.own_aps, self.ports.all_aps):
+            assert port is not None
+            port.open(self.flows[tile.role].empty(tile))
+        return arrival
+
+    def gathered(self, message: Message) -> bool:
+        """The port `all_aps` calls this."""
+        self._arrivals.pop(message.tile).succeed(message.content)
+        return True
 
     def detect(
-        self, tile: Tile, pilot_arrivals: list[simpy.Event], data_arrival: simpy.Event
-    ) -> Generator[simpy.Event, Bundle, None]:
-        """Once all has come, or at the deadline: detect with the APs that there are."""
-        told = self.told(tile)
-        data = yield data_arrival
-        with_pilots = needed = self.collector.need.aps  # a bit mask, like all sets of APs here
-        pilots = []
-        for arrival in pilot_arrivals:
-            bundle = yield arrival
-            with_pilots &= bundle.aps
-            pilots.append(bundle.parts)
-        contributors = data.usable_aps(with_pilots) & needed
+        self, tile: Tile, pilot_arrivals: list[simpy.Event], arrival: simpy.Event
+    ) -> Arrivals:
+        """Once all has come, or at the deadline: detect with the APs that there are.
+
+        My processing time comes on top of the deadline. In the downlink, all of it lies inside.
+        """
+        known = self.ports.failed, self.air.hear(tile).phase
+        data = yield arrival
+        pilots, with_pilots = yield from self._pilots(pilot_arrivals, self.needed)
+        contributors = data.usable_aps(with_pilots) & self.needed
         if contributors:
-            self.view.receive(tile, contributors, pilots, told)
+            self.view.receive(tile, contributors, [one.parts for one in pilots], *known)
             # It gets the sum, or each AP's payload, and reports through `view.decode`.
-            self.protocol.finish(self.view, data.received)
-        complete = data.aps & with_pilots == needed
-        latency_s = self.clock.waited_s(tile) + self.processing_s
-        self.scorer.done(tile, latency_s, contributors, needed, complete)
+            finish = partial(self.protocol.finish, self.view, data.received)
+            # Only what nothing has changed on its way is sure to be what a twin got.
+            sealed = self.scorer.twins and all(one.is_sealed() for one in (data, *pilots))
+            delivered = self.view.index, data.aps, contributors
+            self.scorer.decide(tile, delivered if sealed else None, finish)
+        # A timer just after the deadline counts as on it.
+        waited_s = max(self.clock.env.now - tile.origin_s, 0.0)
+        waited_s = waited_s if self.deadline_s is None else min(waited_s, self.deadline_s)
+        complete = data.aps & with_pilots == self.needed
+        self.scorer.done(tile, waited_s + self.processing_s, contributors, self.needed, complete)
+
+    def _pilots(
+        self, arrivals: list[simpy.Event], aps: int
+    ) -> Generator[simpy.Event, Bundle, tuple[list[Bundle], int]]:
+        """Wait for each tile of pilots. Returns them, and those of these APs that are in all."""
+        bundles = []
+        for arrival in arrivals:
+            bundles.append((yield arrival))
+            aps &= bundles[-1].aps
+        return bundles, aps
+
+    # Going down.
+
+    def precode(
+        self, tile: Tile, pilot_arrivals: list[simpy.Event], port: Port, transmission: Transmission
+    ) -> Arrivals:
+        """Once all its pilots have come, or their time is up: send what the APs need of my UEs."""
+        known = self.ports.failed, self.air.hear(tile).phase
+        protocol, powers = transmission.protocol, transmission.period.powers
+        symbols, wanted = self.air.symbols(tile), port.grant.aps
+        pilots, aps = yield from self._pilots(pilot_arrivals, wanted)
+        yield self.clock.env.timeout(self.processing_s)
+        share = protocol.content()
+        if aps != wanted:
+            transmission.damaged(tile)
+        if aps:
+            self.view.receive(tile, aps, [one.parts for one in pilots], *known)
+            share = protocol.send_down(self.view, symbols, wanted, powers)
+        port.open(Message(tile, transmission.kind, share))
+
+    def await_shares(self, tile: Tile, transmission: Transmission) -> None:
+        """The port `total` adds up the CPUs' shares for my own APs, and sends that down."""
+        if self.ports.total is not None:
+            nothing = transmission.protocol.content()
+            nothing.missing = self.ports.total.inputs
+            self.ports.total.open(Message(tile, transmission.kind, nothing))
+
+    def added_up(self, transmission: Transmission, message: Message) -> bool:
+        """The port `total` calls this."""
+        assert isinstance(message.content, Outbound)
+        if message.content.missing:
+            transmission.damaged(message.tile)
+        return True

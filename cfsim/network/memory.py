@@ -1,31 +1,49 @@
 """Keeping a long run's memory cheap to manage, and within its limit."""
 
+import ctypes
 import gc
+import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-import numpy as np
-
 from cfsim.errors import InputError
-from cfsim.network.network import Network
-from cfsim.network.wired import Wired
+from cfsim.network.build import Network
 
 MAX_HELD_BYTES, TIDY_EVERY_BLOCKS = 1e9, 16
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX = -1, -3, -4  # from malloc.h
 
 
 @contextmanager
 def steady_memory() -> Iterator[None]:
     """Blocks allocate and free the same things over and over, which the defaults handle badly."""
-    # Freeing one large array teaches glibc to keep freed pages, not to fault them in again.
-    np.empty(31 << 20, np.uint8)
     # Messages form no cycles, so the collector need not scan them every few hundred.
     enabled = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with _freed_pages_kept():
+            yield
     finally:
         if enabled:
             gc.enable()
+
+
+@contextmanager
+def _freed_pages_kept() -> Iterator[None]:
+    """glibc gives large arrays back to the system, and a quarter of a slot's time then goes on
+    faulting the same pages in again.
+    """
+    if platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+    libc.mallopt(M_MMAP_MAX, 0)
+    libc.mallopt(M_TRIM_THRESHOLD, -1)
+    try:
+        yield
+    finally:  # as glibc itself sets them, once a program has freed large arrays
+        libc.mallopt(M_MMAP_MAX, 65536)
+        libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(M_TRIM_THRESHOLD, 64 << 20)
 
 
 @contextmanager
@@ -58,11 +76,9 @@ def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
     held = {pair: network.held_bytes() for pair, network in networks.items()}
     if sum(held.values()) > MAX_HELD_BYTES:
         fronthaul, receiver = pair = max(held, key=held.__getitem__)
-        worst = networks[pair]
-        assert isinstance(worst, Wired)  # nothing waits in small cells
-        wire = worst.slowest_wire()
+        hop = networks[pair].slowest_hop()
         raise InputError(
-            f"{receiver} on {fronthaul}: the link {wire.src} -> {wire.dst} is overloaded or slow, "
+            f"{receiver} on {fronthaul}: the link {hop.src} -> {hop.dst} is overloaded or slow, "
             f"and after {blocks.stop} blocks the waiting samples passed the memory limit of "
             f"{MAX_HELD_BYTES / 1e9:g} GB. Raise rate_bps, set buffer_bits or a shorter "
             "deadline_s, or run fewer blocks"

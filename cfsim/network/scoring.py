@@ -1,18 +1,17 @@
 """Collects a network's decisions, tile by tile, for the meter and the latency figures."""
 
 from array import array
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfsim.detection.meter import Meter
-from cfsim.detection.qam_meter import QamMeter
+from cfsim.detection.meters.gaussian import Meter
+from cfsim.detection.meters.qam import QamMeter
 from cfsim.errors import InputError
-from cfsim.fronthaul.tile import Tile
-from cfsim.protocols.checked import Checked
-from cfsim.protocols.protocol import Protocol
+from cfsim.fronthaul.tile import Tile, just_after
 from cfsim.radio.uplink import Uplink
 from cfsim.settings import as_array
 
@@ -29,10 +28,30 @@ class Decision(NamedTuple):
     variance: np.ndarray
 
 
+class Twins:
+    """Networks of one receiver whose set-ups delivered the same. They share their arithmetic.
+
+    A node that is delivered the very samples that its twin was, from the same APs, would come to
+    the same decision. Each tile's are kept for as long as any of the networks has that tile open.
+    """
+
+    def __init__(self) -> None:
+        self._tiles: dict[tuple[int, int], dict[Hashable, Any]] = {}
+
+    def known_of(self, tile: Tile) -> dict[Hashable, Any]:
+        return self._tiles.setdefault((tile.blocks.start, tile.uses.start), {})
+
+    def forget(self, before_block: int) -> None:
+        """Once all of them have opened those tiles."""
+        self._tiles = {key: own for key, own in self._tiles.items() if key[0] >= before_block}
+
+
 @dataclass
 class OpenTile:
     sent: np.ndarray
     waiting: int
+    known: dict[Hashable, Any]  # its twins' decisions and terms, by what was delivered
+    delivered: list[Hashable] = field(default_factory=list)  # the keys of its own
     decisions: list[Decision] = field(default_factory=list)
     latency_s: float = 0.0
     aps: int = 0  # a bit mask of those whose work was needed
@@ -46,12 +65,29 @@ class Scorer:
 
     def __init__(self, meter: Meter | QamMeter) -> None:
         self.meter, self.deciders = meter, 0
+        self.twins: Twins | None = None
         self.open: dict[Tile, OpenTile] = {}
         self.latencies_s, self.incomplete = array("d"), 0
         self.aps_used = 0.0  # summed over the tiles
 
     def expect(self, tile: Tile, sent: np.ndarray) -> None:
-        self.open[tile] = OpenTile(sent, self.deciders)
+        known = {} if self.twins is None else self.twins.known_of(tile)
+        self.open[tile] = OpenTile(sent, self.deciders, known)
+
+    def decide(self, tile: Tile, delivered: Hashable, work: Callable[[], object]) -> None:
+        """Have a node `work` out its decisions, unless a twin was `delivered` the same.
+
+        That says whose samples it has, or is None if they may have been changed on the way.
+        """
+        entry = self.open[tile]
+        entry.delivered.append(delivered)
+        if delivered in entry.known:
+            entry.decisions += entry.known[delivered]
+            return
+        before = len(entry.decisions)
+        work()
+        if delivered is not None:
+            entry.known[delivered] = entry.decisions[before:]
 
     def decode(
         self,
@@ -70,22 +106,44 @@ class Scorer:
         self.open[tile].decisions.append(Decision(ues, x, gain, variance))
         return self.open[tile].sent[ues]
 
-    def done(self, tile: Tile, latency_s: float, used: int, needed: int, complete: bool) -> None:
-        """One decider is done. It `needed` the APs in one bit mask, and `used` those in another."""
+    def done(
+        self,
+        tile: Tile,
+        latency_s: float,
+        used: int,
+        needed: int,
+        complete: bool,
+        kinds: np.ndarray | None = None,
+    ) -> None:
+        """One decider is done. It `needed` the APs in one bit mask, and `used` those in another.
+
+        `kinds` are as in `Meter.add`.
+        """
         entry = self.open[tile]
         entry.waiting -= 1
         entry.aps |= needed
         entry.needed += needed.bit_count()
         entry.used += used.bit_count()
         entry.complete &= complete
-        entry.latency_s = max(entry.latency_s, latency_s)
+        # A wait is the difference of two clock times, which rounding alone can set apart.
+        if tile.origin_s + latency_s > just_after(tile.origin_s):
+            entry.latency_s = max(entry.latency_s, latency_s)
         if entry.waiting:
             return
         del self.open[tile]
-        self.meter.add(tile.block, *_in_order(entry, tile.prbs or 1), entry.sent)
+        self.meter.add(tile.blocks.start, self._terms(entry, len(tile.blocks)), kinds)
         self.latencies_s.append(entry.latency_s)
         self.incomplete += not entry.complete
         self.aps_used += entry.aps.bit_count() * entry.used / max(entry.needed, 1)
+
+    def _terms(self, entry: OpenTile, blocks: int) -> Any:
+        key = None if None in entry.delivered else frozenset(entry.delivered)
+        if key and key in entry.known:
+            return entry.known[key]
+        terms = self.meter.terms(*_in_order(entry, blocks), entry.sent)
+        if key:
+            entry.known[key] = terms
+        return terms
 
     def latency(self) -> dict[str, float]:
         latencies = np.frombuffer(self.latencies_s)
@@ -130,17 +188,14 @@ class WaryScorer(Scorer):
         if len(np.unique(decoded)) < len(decoded):
             raise InputError(f"the protocol {self.name} decoded a UE twice in one block")
         # Picking rows copies them, so a decision cannot be changed once the symbols are known.
-        return super().decode(tile, own, x[mine], gain[mine], variance[mine], ues[mine])
+        return super().decode(tile, own, x[mine], gain[mine, None], variance[mine, None], ues[mine])
 
 
-def scorer_for(protocol: Protocol, uplink: Uplink, blocks: int, together: int) -> Scorer:
+def meter_for(uplink: Uplink, blocks: int, together: int, kinds: int) -> Meter | QamMeter:
     """`together` is how many blocks share their luck on the links."""
-    meter: Meter | QamMeter
     if uplink.qam_bits:
-        meter = QamMeter(uplink, blocks, together)
-    else:
-        meter = Meter(uplink.power_mw, uplink.prelog, blocks, uplink.tau_d, together)
-    return WaryScorer(meter, protocol.name) if isinstance(protocol, Checked) else Scorer(meter)
+        return QamMeter(uplink, blocks, together, kinds)
+    return Meter(uplink.power_mw, uplink.prelog, blocks, uplink.tau_d, together, kinds)
 
 
 def _in_order(entry: OpenTile, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -155,5 +210,5 @@ def _in_order(entry: OpenTile, blocks: int) -> tuple[np.ndarray, np.ndarray, np.
             whole = Decision(*map(np.concatenate, zip(*decisions)))
         x = x.astype(np.result_type(x, whole.x), copy=False)
         x[whole.ues] = whole.x
-        gain.T[:, whole.ues], variance.T[:, whole.ues] = whole.gain.T, whole.variance.T
+        gain[whole.ues], variance[whole.ues] = whole.gain, whole.variance
     return x, gain, variance

@@ -1,5 +1,6 @@
 """The exchange that starts each drop: statistics up to the CPUs, and weights back down."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TypeVar
@@ -9,9 +10,10 @@ import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.ledger import STATISTICS, WEIGHTS, Ledger
+from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.payload import Payload, cast
 from cfsim.fronthaul.reliable import ReliableWire
-from cfsim.network.duties import Duties
+from cfsim.network.schedule.association import Association
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.seeds import Seeds
@@ -26,17 +28,22 @@ FanOut = dict[str, dict[str, Beyond]]
 class Exchange:
     """Nodes append on the way up, and pass on only what is needed further on the way out."""
 
-    def __init__(self, duties: Duties, ledger: Ledger, seeds: Seeds) -> None:
-        self.env, self.duties, self.router = simpy.Environment(), duties, duties.router
+    def __init__(self, association: Association, ledger: Ledger, seeds: Seeds) -> None:
+        self.env, self.association, self.router = (
+            simpy.Environment(),
+            association,
+            association.router,
+        )
         self.ledger, self.seeds = ledger, seeds
         self.parent = self.router.parents()
         self.wires: dict[tuple[str, str], ReliableWire] = {}
+        self.delivered: list[ByAp] = []  # to each CPU, and then to the APs
 
     def run(self, protocol: Protocol, aps: dict[str, ApView], cpus: dict[str, CpuView]) -> float:
         """Carry it all out, and return the time that it took."""
-        duties, router = self.duties, self.router
-        held = self._collect({name: protocol.statistics(aps[name]) for name in duties.own})
-        outward = {cpu: router.fan_out(cpu, duties.targets[cpu]) for cpu in router.cpus}
+        association, router = self.association, self.router
+        held = self._collect({name: protocol.statistics(aps[name]) for name in association.own})
+        outward = {cpu: router.fan_out(cpu, association.targets[cpu]) for cpu in router.cpus}
         arrived = self._spread(STATISTICS, held, outward, self._needed_by)
 
         answers = {}
@@ -46,8 +53,9 @@ class Exchange:
                 for payloads in arrived[cpu]
                 for ap, payload in self._needed_by(payloads, [cpu]).items()
             }
+            self.delivered.append(statistics)
             answers[cpu] = _encoded(protocol.prepare(view, statistics) or {})
-        homeward = {cpu: router.fan_out(cpu, duties.sources(cpu)) for cpu in answers}
+        homeward = {cpu: router.fan_out(cpu, association.sources(cpu)) for cpu in answers}
         arrived = self._spread(WEIGHTS, answers, homeward, self._homed_at)
 
         weights = {
@@ -56,7 +64,20 @@ class Exchange:
         arrived = self._spread(WEIGHTS, weights, dict.fromkeys(weights, self._trees()), _among)
         for name, ap in aps.items():
             ap.weights = arrived[name][0].get(ap.index) if arrived[name] else None
+        self.delivered.append({ap.index: ap.weights for ap in aps.values() if ap.weights})
         return self.env.now
+
+    def digest(self) -> bytes:
+        """Equal for two networks whose nodes now know the same."""
+        digest = hashlib.blake2b(
+            self.association.serves.tobytes() + self.association.master.tobytes()
+        )
+        for payloads in self.delivered:
+            for ap, payload in sorted(payloads.items()):
+                digest.update(repr(ap).encode())
+                for array in payload.arrays:
+                    digest.update(np.asarray(array).tobytes())
+        return digest.digest()
 
     def _collect(self, own: dict[str, Payload | None]) -> dict[str, ByAp]:
         held: dict[str, ByAp] = defaultdict(dict)
@@ -100,13 +121,13 @@ class Exchange:
 
     def _wire(self, src: str, dst: str) -> ReliableWire:
         if (src, dst) not in self.wires:
-            way, aps = self.router.direction(src, dst), len(self.duties.aps)
-            self.wires[src, dst] = ReliableWire(self.env, way, self.ledger, self.seeds, aps)
+            hop, framing = self.router.hop(src, dst), Framing(len(self.association.aps))
+            self.wires[src, dst] = ReliableWire(self.env, hop, framing, self.ledger, self.seeds)
         return self.wires[src, dst]
 
     def _trees(self) -> FanOut[int]:
         """The routing trees from the CPUs down, with a bit mask of the APs beyond each hop."""
-        below = defaultdict(int, self.duties.own)
+        below = defaultdict(int, self.association.own)
         tree: FanOut[int] = defaultdict(dict)
         for node, parent in reversed(self.parent.items()):
             below[parent] |= below[node]
@@ -114,11 +135,13 @@ class Exchange:
         return tree
 
     def _needed_by(self, payloads: ByAp, cpus: list[str]) -> ByAp:
-        need = self.duties.need(cpus)
+        need = self.association.need(cpus)
         return _encoded(_among(payloads, need.aps), need.ues)
 
     def _homed_at(self, payloads: ByAp, cpus: list[str]) -> ByAp:
-        return {ap: payload for ap, payload in payloads.items() if self.duties.home[ap] in cpus}
+        return {
+            ap: payload for ap, payload in payloads.items() if self.association.home[ap] in cpus
+        }
 
 
 def _among(payloads: ByAp, aps: int) -> ByAp:

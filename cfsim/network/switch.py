@@ -1,20 +1,24 @@
 """The switch: an AP without antennas. An AP that serves no UE acts as one too."""
 
-from cfsim.fronthaul.bundle import Bundle
-from cfsim.fronthaul.message import Message
-from cfsim.fronthaul.tile import Part
-from cfsim.network.clock import Clock, Story
-from cfsim.network.relay import Relay
-from cfsim.protocols.protocol import Flow
+from dataclasses import dataclass
+
+from cfsim.fronthaul.tile import Role
+from cfsim.network.clock import Clock, TileProcess
+from cfsim.network.flows import Flow
+from cfsim.network.port import Port
 
 
+@dataclass(slots=True)
 class Switch:
-    def __init__(self, clock: Clock, flows: dict[Part, Flow], relay: Relay) -> None:
-        self.clock, self.flows, self.relay = clock, flows, relay
+    """Going down, and between CPUs, its ports pass messages on by themselves."""
 
-    def run(self) -> Story:
-        """For each tile: start with nothing, add what is upstream, and pass it on."""
+    clock: Clock
+    flows: dict[Role, Flow]
+    port: Port | None = None  # towards its CPU, while a route leads through it
+
+    def run(self) -> TileProcess:
+        """For each tile from the UEs: start with nothing, and let my port add those behind me."""
         while True:
             tile = yield self.clock.next_tile
-            flow = self.flows[tile.part]
-            self.relay.forward(Message(tile, flow.kind, Bundle(flow.merge)))
+            if self.port is not None and tile.role in self.flows:
+                self.port.open(self.flows[tile.role].empty(tile))

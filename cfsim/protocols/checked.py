@@ -1,28 +1,58 @@
-"""A user's protocol, wrapped so that each fault in it gets a message that names it."""
+"""A user's own protocol, wrapped so that each fault in it gets a message that names it."""
 
 import copy
 from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from cfsim.detection.training import Training
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.protocol import Protocol
+from cfsim.protocols.scheme import Scheme, Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.settings import as_array
+
+
+@dataclass(frozen=True, eq=False)
+class OwnProtocol(Scheme):
+    """It cannot say how large its messages are, so they are sized from one block's payloads."""
+
+    given: Protocol = field(kw_only=True)
+    has_bound, has_plugin, whole_blocks = False, True, True
+
+    @property
+    def kinds(self) -> dict[Role, str]:
+        data: dict[Role, str] = {"uplink": self.given.kind}
+        return data if self.given.send_pilots is None else {"pilots": "pilot", **data}
+
+    @property
+    def merges(self) -> bool:
+        return self.given.merge is not None
+
+    def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
+        """Only a guess, for an estimate of a run's cost."""
+        return Shape(streams_of(max(antennas, ues), tile))
+
+    @property
+    def one_cpu(self) -> bool:
+        return self.given.one_cpu
+
+    def protocol(self, training: Training, serves: np.ndarray) -> "Checked":
+        return Checked(self.given)
 
 
 class Checked(Protocol):
     def __init__(self, protocol: Protocol) -> None:
         self.inner, self.name = copy.deepcopy(protocol), name_of(protocol)
-        self.kind, self.clustered = protocol.kind, protocol.clustered
-        self.one_cpu = protocol.one_cpu
-        self.last_sent: dict[str, dict[int, Payload]] = defaultdict(dict)  # by method and AP
+        self.last_sent: dict[Role, dict[int, Payload]] = defaultdict(dict)  # by AP
         if protocol.merge is not None:
             self.merge = lambda a, b: self._payload("merge", self._call("merge", a, b))
         if protocol.send_pilots is not None:
-            self.send_pilots = lambda ap: self._from_ap("send_pilots", ap)
+            self.send_pilots = lambda ap: self._sent("pilots", "send_pilots", ap)
 
     def statistics(self, ap: ApView) -> Payload | None:
         return self._from_ap("statistics", ap)
@@ -37,7 +67,7 @@ class Checked(Protocol):
         return {int(ap): self._payload("prepare", own) for ap, own in weights.items()}
 
     def send(self, ap: ApView) -> Payload | None:
-        return self._from_ap("send", ap)
+        return self._sent("uplink", "send", ap)
 
     def finish(self, cpu: CpuView, received: Payload | dict[int, Payload]) -> None:
         if self._call("finish", cpu, received) is not None:
@@ -55,10 +85,13 @@ class Checked(Protocol):
     def _from_ap(self, method: str, ap: ApView) -> Payload | None:
         self.ues = len(ap.power_mw)
         payload = self._call(method, ap)
-        if payload is None:
-            return None
-        sent = self.last_sent[method][ap.index] = self._payload(method, payload)
-        return sent
+        return None if payload is None else self._payload(method, payload)
+
+    def _sent(self, role: Role, method: str, ap: ApView) -> Payload | None:
+        payload = self._from_ap(method, ap)
+        if payload is not None:
+            self.last_sent[role][ap.index] = payload
+        return payload
 
     def _payload(self, method: str, payload: object) -> Payload:
         what = f"the result of {self.name}.{method}"

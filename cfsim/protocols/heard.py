@@ -1,86 +1,88 @@
-"""What the APs heard of a tile, and what they make of the pilots. It holds no true channel."""
+"""What the APs heard of some blocks, and what they make of the pilots. It holds no true channel."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.detection.local import Batch, LocalCombiner
-from cfsim.radio.frame import SUBCARRIERS, SYMBOLS
+from cfsim.detection.combining.local import Batch, LocalCombiner
 from cfsim.settings import read_only
 
 Beliefs = tuple[np.ndarray, np.ndarray]  # gains and error variances
 
 
-class HeardBlock:
-    """Pilots (L, N, tau_p) and y (L, N, tau_d). It is entry `position` of a batch of estimates."""
+class Piece(NamedTuple):
+    """Some `blocks` of a batch, whose `pilots` and data `y` are (n, L, N, uses)."""
 
-    def __init__(self, pilots: np.ndarray, y: np.ndarray, batch: Batch, position: int) -> None:
-        self.pilots, self.y, self.batch, self.position = pilots, y, batch, position
-        self.h_hat = batch.chosen.h_hat[position]
-        self.phase = None if batch.phase is None else batch.phase[position]
+    batch: Batch
+    pilots: np.ndarray
+    y: np.ndarray
+    blocks: slice
+
+
+class Heard:
+    """P blocks side by side. Each array has the AP first, so that an AP can take its own slice."""
+
+    def __init__(self, pieces: list[Piece]) -> None:
+        self.pieces = pieces
+        self._samples: dict[range, np.ndarray] = {}
         self._rows: dict[LocalCombiner, np.ndarray] = {}
+        self._beliefs: dict[tuple[LocalCombiner, int], Beliefs] = {}
 
-    def rows(self, combiner: LocalCombiner) -> np.ndarray:
-        """V^H, (L, S, N)."""
-        if combiner not in self._rows:
-            self._rows[combiner] = self.batch.combining(combiner).rows[self.position]
-        return self._rows[combiner]
-
-    def beliefs(self, combiner: LocalCombiner) -> Beliefs:
-        """Each (L, S)."""
-        combining = self.batch.combining(combiner)
-        return combining.gain[self.position], combining.variance[self.position]
-
-
-class HeardSlot:
-    """The same for P blocks side by side. An AP's estimates and combiners gain an axis of P."""
-
-    def __init__(self, blocks: list[HeardBlock]) -> None:
-        self.blocks = blocks
-        self.phase = None if blocks[0].phase is None else np.array([one.phase for one in blocks])
-        self._rows: dict[LocalCombiner, np.ndarray] = {}
-        self._beliefs: dict[LocalCombiner, Beliefs] = {}
-
-    @cached_property
-    def symbols(self) -> list[np.ndarray]:
-        """For each OFDM symbol, (L, N, 12 P): an antenna's stream runs across the carrier."""
-        L, N, tau_p = self.blocks[0].pilots.shape
-        grid = np.empty((SYMBOLS, L, N, len(self.blocks), SUBCARRIERS), np.complex64)
-        first_data = tau_p // SUBCARRIERS
-        for prb, one in enumerate(self.blocks):
-            for into, samples in ((grid[:first_data], one.pilots), (grid[first_data:], one.y)):
-                into[:, :, :, prb] = samples.reshape(L, N, -1, SUBCARRIERS).transpose(2, 0, 1, 3)
-        return [read_only(symbol.reshape(L, N, -1)) for symbol in grid]
+    def samples(self, uses: range) -> np.ndarray:
+        """(L, N, P uses): an antenna's stream runs across the blocks."""
+        if uses not in self._samples:
+            tau_p = self.pieces[0].pilots.shape[3]
+            if uses.start < tau_p:
+                parts = [p.pilots[p.blocks, ..., uses.start : uses.stop] for p in self.pieces]
+            else:
+                parts = [
+                    p.y[p.blocks, ..., uses.start - tau_p : uses.stop - tau_p] for p in self.pieces
+                ]
+            joined = side_by_side(parts, 2)
+            self._samples[uses] = joined.reshape(*joined.shape[:2], -1)
+        return self._samples[uses]
 
     @cached_property
     def h_hat(self) -> np.ndarray:
         """(L, P, N, K)."""
-        return np.stack([one.h_hat for one in self.blocks], axis=1)
+        return self._across(lambda batch: batch.chosen.h_hat)
+
+    @cached_property
+    def phase(self) -> np.ndarray | None:
+        """(P, L, K), which only the phase-aware estimator is given."""
+        phases = [p.batch.phase[p.blocks] for p in self.pieces if p.batch.phase is not None]
+        return side_by_side(phases, 0) if phases else None
 
     def rows(self, combiner: LocalCombiner) -> np.ndarray:
-        """(L, P, S, N)."""
+        """V^H, (L, P, S, N)."""
         if combiner not in self._rows:
-            self._rows[combiner] = np.stack([one.rows(combiner) for one in self.blocks], axis=1)
+            self._rows[combiner] = self._across(lambda batch: batch.combining(combiner).rows)
         return self._rows[combiner]
 
-    def beliefs(self, combiner: LocalCombiner) -> Beliefs:
-        """Each (L, S, P)."""
-        if combiner not in self._beliefs:
-            gains, variances = zip(*(one.beliefs(combiner) for one in self.blocks))
-            self._beliefs[combiner] = np.stack(gains, axis=2), np.stack(variances, axis=2)
-        return self._beliefs[combiner]
+    def beliefs(self, combiner: LocalCombiner, ap: int) -> Beliefs:
+        """Of one AP, as few need theirs. Each is (S, P)."""
+        if (combiner, ap) not in self._beliefs:
+            own = [(piece.batch.combining(combiner), piece.blocks) for piece in self.pieces]
+            self._beliefs[combiner, ap] = (
+                np.concatenate([one.gain[blocks, ap] for one, blocks in own]).T,
+                np.concatenate([one.variance[blocks, ap] for one, blocks in own]).T,
+            )
+        return self._beliefs[combiner, ap]
+
+    def _across(self, of: Callable[[Batch], np.ndarray]) -> np.ndarray:
+        return side_by_side([of(piece.batch)[piece.blocks] for piece in self.pieces], 1)
 
 
-class HeardSymbol:
-    """One OFDM symbol of a slot. Its samples are pilots or data, by its place in the slot."""
-
-    def __init__(self, slot: HeardSlot, index: int) -> None:
-        self.slot, self.pilots, self.y = slot, slot.symbols[index], slot.symbols[index]
-        self.phase, self.rows, self.beliefs = slot.phase, slot.rows, slot.beliefs
-
-    @property
-    def h_hat(self) -> np.ndarray:
-        return self.slot.h_hat
-
-
-Heard = HeardBlock | HeardSymbol
+def side_by_side(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    """Join arrays along their first axis, the blocks', and move that to `axis`."""
+    order = (*range(1, axis + 1), 0, *range(axis + 1, parts[0].ndim))
+    if len(parts) == 1:
+        return read_only(np.ascontiguousarray(parts[0].transpose(order)))  # no copy, for one block
+    shape = [sum(map(len, parts)), *parts[0].shape[1:]]
+    joined = np.empty([shape[old] for old in order], parts[0].dtype)
+    # Each row along the last axis is copied as one item, which is much faster for short rows.
+    row = np.dtype((np.void, parts[0].itemsize * shape[-1]))
+    np.concatenate([part.view(row).transpose(order) for part in parts], axis, out=joined.view(row))
+    return read_only(joined)

@@ -2,22 +2,31 @@
 
 import numpy as np
 
-from cfsim.detection import lsfd
-from cfsim.detection.bounds import Averages, Scheme
+from cfsim.detection.combining import lsfd
+from cfsim.detection.training import Training
 from cfsim.fronthaul.payload import Payload
-from cfsim.protocols.level2 import Level2
+from cfsim.protocols.level2 import Level2, LocalEstimates
 from cfsim.protocols.views import ApView, CpuView
 
 
 class Level3(Level2):
+    def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
+        toolkit = training.toolkit
+        return lsfd.best_weights(moments, toolkit.uplink.power_mw, toolkit.neighbours)
+
+    def protocol(self, training: Training, serves: np.ndarray) -> "WeightedEstimates":
+        return WeightedEstimates(self, training)
+
+
+class WeightedEstimates(LocalEstimates):
     """The CPU works out the LSFD weights of Eq. (21) from the APs' reports, and sends them."""
 
-    def __init__(self, scheme: Scheme, training: Averages) -> None:
+    def __init__(self, scheme: Level3, training: Training) -> None:
         super().__init__(scheme, training)
-        self.neighbours = training.toolkit.neighbours if self.clustered else None
+        self.neighbours = training.toolkit.neighbours if scheme.clustered else None
 
     def statistics(self, ap: ApView) -> Payload:
-        return _report(self.moments.rows(self.first_row[ap.index] + self.slots(ap)))
+        return _report(self.moments.rows(self.first_row[ap.index] + self.places(ap)))
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload]:
         moments = _read_reports(statistics, self.moments.sharers)

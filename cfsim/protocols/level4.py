@@ -2,21 +2,55 @@
 
 import numpy as np
 
-from cfsim.detection.bounds import Scheme, Toolkit
-from cfsim.fronthaul.payload import Payload
+from cfsim.detection.algebra import by_block
+from cfsim.detection.bounds.averages import Averages, MeanCentralRates
+from cfsim.detection.combining.local import Combiner
+from cfsim.detection.toolkit import Toolkit
+from cfsim.detection.training import Training
+from cfsim.errors import Plugin
+from cfsim.fronthaul.payload import Payload, RawSamples
+from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.centre import Centre, antenna_power, report
 from cfsim.protocols.protocol import Protocol
+from cfsim.protocols.scheme import Scheme, Shape, streams_of, why_estimates_fall_short
 from cfsim.protocols.views import ApView, CpuView
+from cfsim.radio.drop import Drop
 
 
-class Level4(Protocol):
-    """APs send their samples. A CPU estimates the channels and combines: Eqs. (8) to (13)."""
+class Level4(Scheme):
+    central = True
 
-    kind = "data"
+    @property
+    def kinds(self) -> dict[Role, str]:
+        return {"pilots": "pilot", "uplink": "data"}
 
-    def __init__(self, scheme: Scheme, toolkit: Toolkit) -> None:
-        self.combiner, self.toolkit, self.uplink = scheme.combiner, toolkit, toolkit.uplink
-        self.clustered, self.one_cpu = scheme.combiner == "pmmse", scheme.combiner == "sic"
+    def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
+        return Shape(streams_of(antennas, tile))
+
+    @property
+    def one_cpu(self) -> bool:
+        return self.combiner == "sic"
+
+    def mean(self, averages: Averages, training: Training) -> MeanCentralRates:
+        return averages.of(MeanCentralRates, training.toolkit, self.combiner)
+
+    def bound(self, averages: Averages, training: Training) -> np.ndarray:
+        """Eq. (11)."""
+        return self.mean(averages, training).result()
+
+    def why_no_bound(self, drop: Drop, estimator: str | Plugin, qam_bits: int) -> str | None:
+        why = super().why_no_bound(drop, estimator, qam_bits)
+        return why or why_estimates_fall_short(drop, estimator)
+
+    def protocol(self, training: Training, serves: np.ndarray) -> Protocol:
+        return CentralDetection(self.combiner, training.toolkit)
+
+
+class PilotsToTheCpu(Protocol):
+    """APs send their statistics and their pilots, from which a CPU makes its combiner."""
+
+    def __init__(self, combiner: Combiner, toolkit: Toolkit) -> None:
+        self.combiner, self.toolkit, self.uplink = combiner, toolkit, toolkit.uplink
         self.antennas: list[int] = self.uplink.drop.ap_antennas.tolist()
         self.centres: dict[int, Centre] = {}
 
@@ -27,27 +61,32 @@ class Level4(Protocol):
         self.centres[cpu.index] = Centre(cpu, statistics, self.toolkit, self.combiner)
 
     def send_pilots(self, ap: ApView) -> Payload:
-        return Payload(ap.pilots[: self.antennas[ap.index]])
+        return RawSamples(ap.samples()[: self.antennas[ap.index]])
+
+    def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
+        power = antenna_power(self.uplink, kind, self.uplink.drop.covariance[aps])
+        own = [row[: self.antennas[ap]] for ap, row in zip(aps, power)]
+        return [np.sqrt(np.concatenate(own))[:, None]]
+
+
+class CentralDetection(PilotsToTheCpu):
+    """APs send their data samples too, and the CPU combines them: Eqs. (8) to (13)."""
 
     def send(self, ap: ApView) -> Payload:
-        return Payload(ap.y[: self.antennas[ap.index]])
+        return RawSamples(ap.samples()[: self.antennas[ap.index]])
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
         centre = self.centres[cpu.index]
-        combinings = centre.combine(received)
+        combining = centre.combine(received)
         samples = {ap: own.arrays[0] for ap, own in received.items()}
-        y = centre.stacked(samples, next(iter(samples.values())).shape[1])
-        by_block = y.reshape(len(y), len(combinings), -1).swapaxes(0, 1)
-        x = np.hstack([one.rows @ own for one, own in zip(combinings, by_block)])
-        gain = np.array([one.gain for one in combinings]).T
-        variance = np.array([one.variance for one in combinings]).T
+        x = combining.estimates(centre.stacked(samples, next(iter(samples.values())).shape[1]))
+        gain, variance = combining.gain.T, combining.variance.T
         if (doubt := self._doubt(centre, received)) is not None:
-            variance = variance + np.array([abs(one.rows) ** 2 @ doubt for one in combinings]).T
-        if self.combiner == "sic":
-            cross = np.array([one.cross for one in combinings])
-            _cancel_in_turn(cpu, centre.order[: len(cpu.ues)], x, cross, gain, variance)
-        else:
+            variance = variance + np.array([abs(rows) ** 2 @ doubt for rows in combining.rows]).T
+        if combining.cross is None:
             cpu.decode(x, gain, variance)
+        else:
+            _cancel_in_turn(cpu, centre.order[: len(cpu.ues)], x, combining.cross, gain, variance)
 
     def _doubt(self, centre: Centre, data: dict[int, Payload]) -> np.ndarray | None:
         """Each antenna's noise from clipped samples. A clipped pilot spoils all K estimates."""
@@ -57,11 +96,6 @@ class Level4(Protocol):
             return None
         on_data, *on_pilots = (centre.stacked(doubt, 1, float)[:, 0] for doubt in doubts)
         return on_data + np.mean(on_pilots, axis=0) * self.uplink.drop.ues / self.uplink.tau_p
-
-    def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
-        power = antenna_power(self.uplink, kind, self.uplink.drop.covariance[aps])
-        own = [row[: self.antennas[ap]] for ap, row in zip(aps, power)]
-        return [np.sqrt(np.concatenate(own))[:, None]]
 
 
 def _cancel_in_turn(
@@ -74,7 +108,7 @@ def _cancel_in_turn(
 ) -> None:
     """Subtract h_hat_i s_i for each decoded UE i, as seen through the next UE's combiner."""
     decoded = np.zeros(x.shape, complex)
-    by_block = decoded.reshape(len(x), len(cross), -1).swapaxes(0, 1)
+    known = by_block(decoded, len(cross))
     for ue in order[:, None]:
-        cleaned = x[ue] - (cross[:, ue] @ by_block).reshape(1, -1)
+        cleaned = x[ue] - (cross[:, ue] @ known).reshape(1, -1)
         decoded[ue] = cpu.decode(cleaned, gain[ue], variance[ue], ue)

@@ -5,71 +5,65 @@ where otherwise each AP would write K x tau_d samples and each node would add th
 """
 
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
-from cfsim.detection.across import apply
-from cfsim.detection.kernels import add_local_estimates, add_rows
+from cfsim.detection.algebra import add_products, add_rows, apply
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
-from cfsim.radio.frame import SYMBOLS
+from cfsim.protocols.recent import Recent
 
 
 class LocalSum(Deferred):
-    """Each of its `inputs` is one AP's term: its UEs, their rows of V^H, and its samples y."""
+    """Each term is an AP, its UEs, their rows of V^H, any weights on those, and its samples y."""
 
     __slots__ = ()
     ues: np.ndarray
 
     def work_out(self) -> Arrays:
-        ues, rows, y = zip(*self.inputs)
-        if len(ues) > 1 and all(own is self.ues for own in ues):
-            return (np.concatenate(rows, axis=1) @ np.concatenate(y),)
-        total = np.zeros((len(self.ues), y[0].shape[1]), np.complex64)
-        for own_ues, own_rows, own_y in self.inputs:
-            add_local_estimates(total, self.ues, own_ues, own_rows, own_y)
+        if self._is_one_product():
+            return (apply(self._all_rows(), self._all_samples()),)
+        total = np.zeros((len(self.ues), self.terms[0][-1].shape[1]), np.complex64)
+        for _, ues, rows, weights, y in self.terms:
+            rows = rows if weights is None else rows * weights
+            add_products(total, np.asarray(self.ues.searchsorted(ues)), rows, y)
         return (total,)
+
+    def at_the_cpu(self, recent: Recent[np.ndarray], block: int, aps: int) -> np.ndarray:
+        """The sum, rounded in the same way by whichever routes its terms have come."""
+        self.terms.sort(key=itemgetter(0))
+        if self._is_one_product():
+            return apply(recent.get(block, aps, self._all_rows), self._all_samples())
+        return self[0]
+
+    def _is_one_product(self) -> bool:
+        return len(self.terms) > 1 and all(len(t[1]) == len(self.ues) for t in self.terms)
+
+    def _all_rows(self) -> np.ndarray:
+        _, _, rows, weights, _ = zip(*self.terms)
+        joined = np.concatenate(rows, axis=2)
+        if weights[0] is not None:
+            joined *= np.concatenate(weights, axis=1)
+        return joined
+
+    def _all_samples(self) -> np.ndarray:
+        return np.concatenate([term[-1] for term in self.terms])
 
     def lead_bits(self) -> int:
         return 0
 
     def extend(self, other: "LocalSum") -> "LocalSum":
-        self.inputs += other.inputs
+        self.terms += other.terms
         if other.ues is self.ues:
             return self
         ues = _union(self.ues.tobytes(), other.ues.tobytes())[0]
-        return type(self)(self.inputs, self.scalars / len(self.ues) * len(ues), ues)
-
-
-class SymbolSum(LocalSum):
-    """The same for one OFDM symbol. A term has rows for each block, shared by the whole slot."""
-
-    __slots__ = ()
-
-    def work_out(self) -> Arrays:
-        ues, rows, y = zip(*self.inputs)
-        if len(ues) == 1:
-            return (apply(rows[0], y[0]),)
-        if all(own is self.ues for own in ues):
-            return (apply(np.concatenate(rows, axis=2), np.concatenate(y)),)
-        total = np.zeros((len(self.ues), y[0].shape[1]), np.complex64)
-        for own_ues, own_rows, own_y in self.inputs:
-            add_rows(total, np.searchsorted(self.ues, own_ues), apply(own_rows, own_y))
-        return (total,)
-
-    def shrink(self) -> float:
-        held = sum(y.size + rows.size / SYMBOLS for _, rows, y in self.inputs)
-        if not 0 < held < self.scalars:
-            return Payload.shrink(self)
-        self.inputs = [
-            (ues, rows, y if y.base is None else y.copy()) for ues, rows, y in self.inputs
-        ]
-        return held
+        return LocalSum(self.terms, self.scalars / len(self.ues) * len(ues), ues)
 
 
 def add(a: Payload, b: Payload) -> Payload:
     """The sum of two payloads of estimates, over the UEs that are in either. Both are used up."""
-    if isinstance(a, LocalSum) and isinstance(b, LocalSum) and a.inputs and b.inputs:
-        return a.extend(b) if len(a.inputs) >= len(b.inputs) else b.extend(a)
+    if isinstance(a, LocalSum) and isinstance(b, LocalSum) and a.terms and b.terms:
+        return a.extend(b) if len(a.terms) >= len(b.terms) else b.extend(a)
     assert a.ues is not None and b.ues is not None
     if a.ues is b.ues:
         x = a[0]

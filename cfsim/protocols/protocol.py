@@ -3,15 +3,13 @@
 from __future__ import annotations  # so that help() prints the types as they are written
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cfsim.fronthaul.bundle import Merge
-from cfsim.fronthaul.encoding import Refit
-from cfsim.fronthaul.ledger import KINDS, PILOT
+from cfsim.fronthaul.codecs.encoding import Refit
 from cfsim.fronthaul.payload import Payload
-from cfsim.fronthaul.tile import Part
 from cfsim.protocols.views import ApView, CpuView
 
 Send = Callable[[ApView], Payload | None]
@@ -51,7 +49,7 @@ class Protocol:
         True
     """
 
-    kind: str | None = "estimate"  # or "data"; None if the APs decode and send nothing
+    kind: str = "estimate"  # or "data"
     clustered = False  # whether an AP serves only the UEs of its user-centric clusters
     one_cpu = False  # whether all UEs must be decoded in one place
 
@@ -86,19 +84,3 @@ class Protocol:
         With None, each message carries its own scales.
         """
         return None
-
-
-class Flow(NamedTuple):
-    """What a protocol does with one part of a block: its pilots, or its data."""
-
-    kind: int
-    send: Send
-    merge: Merge | None
-
-
-def flows_of(protocol: Protocol) -> dict[Part, Flow]:
-    """Pilots are always appended, and only some protocols send them."""
-    data = Flow(KINDS.index(protocol.kind or "estimate"), protocol.send, protocol.merge)
-    if protocol.send_pilots is None:
-        return {"data": data}
-    return {"pilots": Flow(PILOT, protocol.send_pilots, None), "data": data}

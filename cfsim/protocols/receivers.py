@@ -1,40 +1,53 @@
-"""Receivers by name, and the protocol behind each."""
+"""Receivers by name, and a user's own."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, model_validator
 
-from cfsim.detection.bounds import Averages, Scheme
 from cfsim.errors import InputError, Plugin, name_of, unknown
-from cfsim.protocols.checked import Checked
-from cfsim.protocols.level1 import Level1
+from cfsim.protocols.central_precoding import CentralDownlink
+from cfsim.protocols.checked import OwnProtocol
+from cfsim.protocols.level1 import Cellular, Level1
 from cfsim.protocols.level2 import Level2
 from cfsim.protocols.level3 import Level3
 from cfsim.protocols.level4 import Level4
+from cfsim.protocols.local_precoding import LocalDownlink
 from cfsim.protocols.protocol import Protocol
+from cfsim.protocols.scheme import Scheme
 from cfsim.protocols.sequential import Sequential
-from cfsim.protocols.sequential_slots import SlotSequential
-from cfsim.radio.frame import Nr
 from cfsim.settings import Settings, Whole
 
-CELLULAR, SEQUENTIAL = "cellular-mmse", "L4-sequential"
-SCHEMES = {
-    **{
-        f"L{level}-{kind}": Scheme(level, kind) for level in (1, 2, 3, 4) for kind in ("mr", "mmse")
-    },
-    **{f"L4-{kind}": Scheme(4, kind) for kind in ("zf", "rzf", "sic", "pmmse")},
-    SEQUENTIAL: Scheme(4, "mmse"),
-    **{f"L{level}-lpmmse": Scheme(level, "lpmmse") for level in (2, 3)},
-    **{f"L{level}-mr-exact": Scheme(level, "mr", exact=True) for level in (2, 3)},
-    **{f"small-cells-{cell}": Scheme(1, "mr", True, cell) for cell in ("strongest", "best")},
-    CELLULAR: Scheme(1, "mmse", cell="given"),
-    "DL-mmse": Scheme(4, "mmse", downlink=True),
-    "DL-pmmse": Scheme(4, "pmmse", downlink=True),
-    "DL-lmmse": Scheme(2, "mmse", downlink=True),
-    "DL-lpmmse": Scheme(2, "lpmmse", downlink=True),
-    "DL-mr": Scheme(2, "mr", downlink=True),
+CELLULAR = "cellular-mmse"
+SCHEMES: dict[str, Scheme] = {
+    "L1-mr": Level1("mr"),
+    "L1-mmse": Level1("mmse"),
+    "L2-mr": Level2("mr"),
+    "L2-mmse": Level2("mmse"),
+    "L3-mr": Level3("mr"),
+    "L3-mmse": Level3("mmse"),
+    "L4-mr": Level4("mr"),
+    "L4-mmse": Level4("mmse"),
+    "L4-zf": Level4("zf"),
+    "L4-rzf": Level4("rzf"),
+    "L4-sic": Level4("sic"),
+    "L4-pmmse": Level4("pmmse", clustered=True),
+    "L4-sequential": Sequential("mmse"),
+    "L2-lpmmse": Level2("lpmmse", clustered=True),
+    "L3-lpmmse": Level3("lpmmse", clustered=True),
+    "L2-mr-exact": Level2("mr", exact=True),
+    "L3-mr-exact": Level3("mr", exact=True),
+    "small-cells-strongest": Level1("mr", exact=True, cell="strongest"),
+    "small-cells-best": Level1("mr", exact=True),
+    CELLULAR: Cellular("mmse"),
+    "DL-mmse": CentralDownlink("mmse"),
+    "DL-pmmse": CentralDownlink("pmmse", clustered=True),
+    "DL-lmmse": LocalDownlink("mmse"),
+    "DL-lpmmse": LocalDownlink("lpmmse", clustered=True),
+    "DL-mr": LocalDownlink("mr"),
 }
+# By the `level` of a user's receiver.
+WITH_COMBINER = {1: Level1, 2: Level2, 3: Level3, 4: Level4}
+WITH_PRECODER = {2: LocalDownlink, 4: CentralDownlink}
 
 
 class Receiver(Settings):
@@ -78,7 +91,7 @@ class Receiver(Settings):
         given = {name for name, value in self if value is not None and name != "name"}
         if given not in ({"level", "combiner"}, {"level", "precoder"}, {"protocol"}):
             raise InputError("give either level and combiner, level and precoder, or protocol")
-        if self.precoder is not None and self.level not in (2, 4):
+        if self.precoder is not None and self.level not in WITH_PRECODER:
             raise InputError("a precoder needs level=4 to run at the CPU, or level=2 at each AP")
         protocol = self.protocol
         if protocol is not None:
@@ -94,20 +107,16 @@ def receiver_name(receiver: str | Receiver) -> str:
     return receiver if isinstance(receiver, str) else receiver.name
 
 
-def scheme_of(receiver: str | Receiver) -> Scheme | None:
-    """What its bound is computed from. A user's protocol has none."""
+def scheme_of(receiver: str | Receiver) -> Scheme:
     if isinstance(receiver, str):
         return SCHEMES[receiver]
-    if receiver.level is not None and receiver.combiner is not None:
-        return Scheme(receiver.level, _ByIdentity(receiver.combiner, "combiner"))
-    if receiver.level is not None and receiver.precoder is not None:
-        return Scheme(receiver.level, _ByIdentity(receiver.precoder, "precoder"), downlink=True)
-    return None
-
-
-def is_downlink(receiver: str | Receiver) -> bool:
-    scheme = scheme_of(receiver)
-    return scheme is not None and scheme.downlink
+    if receiver.protocol is not None:
+        return OwnProtocol(clustered=bool(receiver.protocol.clustered), given=receiver.protocol)
+    assert receiver.level is not None
+    if receiver.precoder is not None:
+        return WITH_PRECODER[receiver.level](_ByIdentity(receiver.precoder, "precoder"))
+    assert receiver.combiner is not None
+    return WITH_COMBINER[receiver.level](_ByIdentity(receiver.combiner, "combiner"))
 
 
 class _ByIdentity:
@@ -124,17 +133,3 @@ class _ByIdentity:
 
     def __eq__(self, other: object) -> bool:
         return getattr(other, "__wrapped__", None) is self.__wrapped__
-
-
-def make_protocol(receiver: str | Receiver, training: Averages, frame: Nr | None) -> Protocol:
-    scheme = scheme_of(receiver)
-    if scheme is None:
-        assert isinstance(receiver, Receiver) and receiver.protocol is not None
-        return Checked(receiver.protocol)
-    if receiver == SEQUENTIAL:
-        toolkit = training.toolkit
-        return Sequential(toolkit) if frame is None else SlotSequential(toolkit, frame.prbs)
-    if scheme.level == 4:
-        return Level4(scheme, training.toolkit)
-    levels: dict[int, Callable[[Scheme, Averages], Protocol]] = {1: Level1, 2: Level2, 3: Level3}
-    return levels[scheme.level](scheme, training)

@@ -1,37 +1,29 @@
 """What a protocol may know at an AP and at a CPU."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.detection.bounds import Toolkit
-from cfsim.detection.local import Combiner
+from cfsim.detection.combining.local import Combiner
+from cfsim.detection.toolkit import Toolkit
 from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.payload import Payload
-from cfsim.fronthaul.routes import Down
 from cfsim.fronthaul.tile import Tile
-from cfsim.protocols.heard import Heard
+from cfsim.fronthaul.topologies.routes import Failed
+from cfsim.protocols.heard import Beliefs, Heard
 from cfsim.settings import read_only
 
 # (tile, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
 Decode = Callable[
     [Tile, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray
 ]
-
-
-class Told(NamedTuple):
-    """What a CPU knows of a block without any message."""
-
-    down: Down = frozenset()  # the nodes and links that its routes avoid
-    phase: np.ndarray | None = None  # (L, K), which the phase-aware estimator is given
+NOTHING = Heard([])
 
 
 class NodeView:
-    """`ues` are the UEs that this node works for, and `block` is the block in hand.
+    """`ues` are the UEs that this node works for, and `block` is the first of the tile in hand.
 
-    A user's protocol always has one whole block in hand. A built-in one may have an OFDM symbol
-    of P blocks. Streams then run across those blocks, and what differs by block has an axis of P.
+    A tile spans P blocks. Streams run across them, and what differs by block has an axis of P.
     """
 
     __slots__ = ("_decode", "_toolkit", "block", "index", "power_mw", "tile", "ues")
@@ -65,7 +57,11 @@ class ApView(NodeView):
 
     def hear(self, tile: Tile, heard: Heard) -> None:
         """Turn to a new tile."""
-        self.tile, self.block, self._heard = tile, tile.block, heard
+        self.tile, self.block, self._heard = tile, tile.blocks.start, heard
+
+    def let_go(self) -> None:
+        """Of the tile in hand, which keeps its whole slot in memory."""
+        self._heard = NOTHING
 
     @property
     def R(self) -> np.ndarray:
@@ -84,26 +80,43 @@ class ApView(NodeView):
     def E(self) -> np.ndarray:
         return self._toolkit.estimator.chosen_E[self.index]
 
+    def samples(self) -> np.ndarray:
+        """Of the tile in hand: (N, P uses)."""
+        return self._heard.samples(self.tile.uses)[self.index]
+
+    def estimates(self) -> np.ndarray:
+        """h_hat, (P, N, K)."""
+        return self._heard.h_hat[self.index]
+
+    def rows(self, kind: Combiner) -> np.ndarray:
+        """V^H of a local combiner, (P, S, N): a row for each UE that it serves, then padding."""
+        return self._heard.rows(self._toolkit.local(kind))[self.index]
+
+    def row_beliefs(self, kind: Combiner) -> Beliefs:
+        """The gain and the error variance of each of those rows' estimates: (S, P)."""
+        return self._heard.beliefs(self._toolkit.local(kind), self.index)
+
+    # A user's protocol always has one whole block in hand, so it gets these, with no axis of P.
+
     @property
     def pilots(self) -> np.ndarray:
-        return self._heard.pilots[self.index]
+        return self._heard.samples(range(self._toolkit.uplink.tau_p))[self.index]
 
     @property
     def y(self) -> np.ndarray:
-        return self._heard.y[self.index]
+        uplink = self._toolkit.uplink
+        return self._heard.samples(range(uplink.tau_p, uplink.tau_c))[self.index]
 
     @property
     def h_hat(self) -> np.ndarray:
-        return self._heard.h_hat[self.index]
+        return self.estimates()[0]
 
     def combiner(self, kind: Combiner) -> np.ndarray:
-        """V^H of a local combiner, with a row for each UE that it serves, and then any padding."""
-        return self._heard.rows(self._toolkit.local(kind))[self.index]
+        return self.rows(kind)[0]
 
-    def beliefs(self, kind: Combiner) -> tuple[np.ndarray, np.ndarray]:
-        """The gain and the error variance of each row of combiner(kind) @ y."""
-        gain, variance = self._heard.beliefs(self._toolkit.local(kind))
-        return gain[self.index], variance[self.index]
+    def beliefs(self, kind: Combiner) -> Beliefs:
+        gain, variance = self.row_beliefs(kind)
+        return gain[:, 0], variance[:, 0]
 
 
 class CpuView(NodeView):
@@ -116,7 +129,7 @@ class CpuView(NodeView):
         toolkit: Toolkit,
         decode: Decode,
         serves: np.ndarray,
-        codec_noise: Callable[[str, Down], np.ndarray],
+        codec_noise: Callable[[str, Failed], np.ndarray],
         agc: bool,
     ) -> None:
         super().__init__(index, ues, toolkit, decode)
@@ -124,14 +137,22 @@ class CpuView(NodeView):
         self.agc = agc  # whether any link's codec has gain control
         self.pilot_tiles: list[dict[int, Payload]] = []
         self.contributors = 0
-        self.told = Told()
 
     def receive(
-        self, tile: Tile, contributors: int, pilot_tiles: list[dict[int, Payload]], told: Told
+        self,
+        tile: Tile,
+        contributors: int,
+        pilot_tiles: list[dict[int, Payload]],
+        failed: Failed,
+        phase: np.ndarray | None,
     ) -> None:
-        """Turn to a new tile. `contributors` is a bit mask of the APs whose parts arrived."""
-        self.tile, self.block, self.contributors = tile, tile.block, contributors
-        self.pilot_tiles, self.told = pilot_tiles, told
+        """Turn to a new tile. `contributors` is a bit mask of the APs whose parts arrived.
+
+        Without any message, it knows what its routes avoid, and any phases (P, L, K) of the lines
+        of sight that its estimator is given.
+        """
+        self.tile, self.block, self.contributors = tile, tile.blocks.start, contributors
+        self.pilot_tiles, self.failed, self.phase = pilot_tiles, failed, phase
 
     @property
     def pilots(self) -> dict[int, Payload]:
@@ -140,7 +161,7 @@ class CpuView(NodeView):
 
     def codec_noise(self, kind: str) -> np.ndarray:
         """(L,): what a codec adds to each AP's samples on these routes, over their power."""
-        return self._codec_noise(kind, self.told.down)
+        return self._codec_noise(kind, self.failed)
 
     @property
     def aps(self) -> np.ndarray:

@@ -37,8 +37,8 @@ class Amplifiers:
         self.foreseen = self.asked.copy()
         self.asked_in_span, self.sent = np.zeros(aps), np.zeros(aps)
 
-    def send(self, x: np.ndarray, forecast: Forecast) -> None:
-        """Scale one block's samples, (L, N, uses), in place."""
+    def send(self, x: np.ndarray, forecast: Forecast) -> np.ndarray:
+        """Scale the next block's samples, (L, N, uses), in place. Returns each AP's gain."""
         asked, span = _power(x), self.done // forecast.step
         excess = self.asked / self.foreseen  # 1, but for what codecs and losses have done
         wanted = np.maximum(asked, forecast.sums[span] - self.asked_in_span)
@@ -47,15 +47,17 @@ class Amplifiers:
         share = np.divide(left, wanted, out=np.ones(len(x)), where=wanted > left)
         if self.jointly:
             share[:] = share.min()
+        gain = np.sqrt(share, dtype=np.float32)
         if share.min() < 1:
-            x *= np.sqrt(share, dtype=np.float32)[:, None, None]
-        self.sent += _power(x)
+            x.view(np.float32)[:] *= gain[:, None, None]
+        self.sent += asked * gain.astype(float) ** 2
         self.asked_in_span += asked
         self.done += 1
         if self.done % forecast.step == 0:
             self.asked += self.asked_in_span
             self.foreseen += forecast.sums[span]
             self.asked_in_span[:] = 0
+        return gain
 
     @property
     def mean_mw(self) -> np.ndarray:

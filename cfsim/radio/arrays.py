@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from cfsim.radio import outline
+from cfsim import outline
 
 AT_A_CORNER = 0.01  # of the site's size: two walls this nearly as close count alike
 

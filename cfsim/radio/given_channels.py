@@ -24,7 +24,10 @@ class Source(Protocol):
 
 
 class GivenChannels:
-    """`axes` names those of the source. Several called "block" are flattened, the last fastest."""
+    """`axes` names those of the source. Several of one name are flattened, the last fastest."""
+
+    # From the survey, a checksum for each block. The source is not copied, so it may change.
+    surveyed: np.ndarray | None = None
 
     def __init__(self, source: Source, axes: Sequence[str] = AXES) -> None:
         self.source, self.axes, self.scale = source, list(axes), 1.0
@@ -41,6 +44,7 @@ class GivenChannels:
         """Go through them once: to check them, for their mean outer products, and for a digest."""
         blocks, L, N, K = self.shape
         self.outer, self.checksum, self.has_phases = np.zeros((L, K, N, N), complex), 0, False
+        checksums = []
         for start in range(0, blocks, self.piece):
             with np.errstate(over="ignore", invalid="ignore"):
                 h = self.read(start, min(start + self.piece, blocks))
@@ -51,10 +55,16 @@ class GivenChannels:
                     f"block {start + block} (all counted from 0). For no signal, use 0"
                 )
             self.checksum = zlib.crc32(h.data, self.checksum)
+            checksums.append(_checksums(h))
             self.has_phases = self.has_phases or bool(h.imag.any())
             by_pair = h.transpose(1, 3, 2, 0).astype(complex, order="C")
             self.outer += by_pair @ by_pair.conj().swapaxes(2, 3) / blocks
+        self.surveyed = np.concatenate(checksums)
         return self
+
+    def check_source(self) -> None:
+        """A quick look for a source that was replaced. `read` checks each block that is used."""
+        self.read(0, 1)
 
     def scaled(self, factor: float) -> "GivenChannels":
         other = copy.copy(self)
@@ -77,6 +87,12 @@ class GivenChannels:
             run = self.source[tuple(index)].transpose(order)
             h[block - start :][:count] = run.reshape(count, *self.shape[1:])
             block += count
+        if self.surveyed is not None and (_checksums(h) != self.surveyed[start:stop]).any():
+            source = "the array h" if isinstance(self.source, np.ndarray) else self.source
+            raise InputError(
+                f"{source} has changed since it was loaded. It must stay as it is while it is in "
+                "use. To run on the new channels, load it again"
+            )
         h *= np.float32(self.scale)
         return h
 
@@ -91,3 +107,7 @@ class GivenChannels:
                 held, start = np.concatenate([held, more]), stop % len(self)
             yield held[:size]
             held = held[size:]
+
+
+def _checksums(h: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(zlib.crc32, h), np.uint32, len(h))

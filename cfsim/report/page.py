@@ -4,27 +4,30 @@ import base64
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
-from cfsim.report import link_notes, maps, printing, run_table
-from cfsim.report.drawing import MOST_PANELS, save_figure
-from cfsim.report.printing import Column, Shown
-from cfsim.report.run_plots import PLOTS
-from cfsim.results.decision import best_receivers
+from cfsim.report.plots import maps
+from cfsim.report.plots.drawing import MOST_PANELS
+from cfsim.report.plots.run_plots import PLOTS
+from cfsim.report.text import link_notes, printing, run_table
+from cfsim.report.text.printing import Column, Shown
+from cfsim.results.decision import best_receivers, has_choice
+from cfsim.results.folder import PAGE, PLOT_FILES
 from cfsim.results.stored import StoredRun
 from cfsim.results.writing import save_text
 
-PAGE = "report.html"
 LINKS = {
     **{name: Column(name) for name in ("fronthaul", "receiver", "link")},
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "rate_bps": Column("rate", "Gbit/s", "{:.4g}", 1e-9),
-    "needed_utilisation": Column("needed", "of rate", "{:.0%}"),
+    "needed_utilisation": run_table.SHOWN["needed_utilisation"],
 }
 DECISION = {
     "fronthaul": Column("fronthaul"),
     "receiver": Column("best receiver"),
     "se_mean": run_table.SHOWN["se_mean"],
+    "aps": Column("APs used", "", "{}"),
     "needed_bps": Column("rate needed", "Gbit/s", "{:.2f}", 1e-9),
     "latency_mean_s": run_table.SHOWN["latency_mean_s"],
     "cable_m": run_table.SHOWN["cable_m"],
@@ -32,31 +35,32 @@ DECISION = {
 
 
 def write_report(
-    results: StoredRun, notes: list[str], folder: Path, suffix: str = "png"
+    results: StoredRun, notes: list[str], folder: Path, suffix: str = "png", plots: bool = True
 ) -> list[Path]:
     """The plots go to files with this suffix. In the page they are always PNG."""
-    files, plots = [], []
-    for name, kind in PLOTS.items():
+    files, figures = [], []
+    for name, kind in PLOTS.items() if plots else ():
         if (plot := kind.draw(results)) is not None:
-            files.append(folder / f"{kind.file}.{suffix}")
-            save_figure(plot, files[-1])
+            files.append(folder / f"{PLOT_FILES[name]}.{suffix}")
+            plot.save(files[-1])
             if name != "map":
                 image = files[-1].read_bytes() if suffix == "png" else plot.png()
-                plots.append((kind.caption, _inline(image)))
+                figures.append((kind.caption, _inline(image)))
     run = results.run
     settings = [
-        *_lines(run["scenario"]),
+        *_lines({**run["scenario"], "deployment": _in_force(run["scenario"]["deployment"])}),
         *_lines({"options": run["options"], "versions": run["versions"]}),
     ]
     template = printing.templates().get_template(PAGE)
     page = template.render(
         run=run,
         decision=_decision(results),
-        maps=list(_maps(results._apart)),
+        choice=has_choice(results.summary).any(),
+        maps=list(_maps(results._apart)) if plots else [],
         shown=run_table.shown(results.summary),
         notes=notes,
         links=printing.show(link_notes.one_or_many(link_notes.busiest_links(results)), LINKS),
-        plots=plots,
+        plots=figures,
         settings="\n".join(settings),
     )
     save_text(folder / PAGE, page)
@@ -64,18 +68,19 @@ def write_report(
 
 
 def report_is_whole(results: StoredRun, folder: Path) -> bool:
-    absent = [kind for kind in PLOTS.values() if not (folder / f"{kind.file}.png").exists()]
-    return (folder / PAGE).exists() and all(kind.draw(results) is None for kind in absent)
+    absent = [name for name, file in PLOT_FILES.items() if not (folder / f"{file}.png").exists()]
+    return (folder / PAGE).exists() and all(PLOTS[name].draw(results) is None for name in absent)
 
 
 def _decision(results: StoredRun) -> Shown:
     best = run_table.for_showing(best_receivers(results.summary))
+    columns = dict(DECISION)
     if results.run["options"]["bounds_only"]:
         columns = {name: DECISION[name] for name in ("fronthaul", "receiver")}
-        return printing.show(
-            best, columns | {"bound_mean": Column("SE bound", "bit/s/Hz", "{:.2f}")}
-        )
-    return printing.show(best, DECISION)
+        columns["bound_mean"] = Column("SE bound", "bit/s/Hz", "{:.2f}")
+    if not has_choice(results.summary).any():
+        columns["receiver"] = Column("receiver")
+    return printing.show(best, columns)
 
 
 def _maps(results: StoredRun) -> Iterator[tuple[str, str]]:
@@ -87,6 +92,23 @@ def _maps(results: StoredRun) -> Iterator[tuple[str, str]]:
 
 def _inline(image: bytes) -> str:
     return base64.b64encode(image).decode()
+
+
+def _in_force(deployment: Any) -> Any:
+    """An Area without the options that given positions or gains take the place of."""
+    if not isinstance(deployment, dict) or deployment.get("type") != "Area":
+        return deployment
+    replaced = set()
+    if (ap_xy := deployment["ap_xy"]) is not None:
+        replaced.add("layout")
+        axes = ap_xy["shape"][1] if isinstance(ap_xy, dict) else len(ap_xy[0])
+        if axes == 3 and not deployment["cells"]:  # base stations have that height too
+            replaced.add("height_m")
+    if deployment["ue_xy"] is not None:
+        replaced.add("margin_m")
+    if deployment["gain_db"] is not None:
+        replaced |= {"layout", "height_m", "margin_m", "path_loss", "shadowing_db"}
+    return {option: value for option, value in deployment.items() if option not in replaced}
 
 
 def _lines(settings: Mapping[str, object], indent: str = "") -> Iterator[str]:

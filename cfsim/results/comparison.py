@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cfsim.errors import InputError, unknown
+from cfsim.fronthaul.link import FULL
+from cfsim.results.decision import contenders
 from cfsim.results.intervals import Side, difference
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import FULL, uses_per_s
+from cfsim.results.summary import uses_per_s
 
 Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
 # SEs closer than this count as equal on the Pareto front. It covers complex64 rounding.
@@ -78,14 +80,14 @@ def _bases(directions: dict[Key, str], named: Key) -> dict[str, Key]:
 
 
 def _pareto(table: pd.DataFrame, se: np.ndarray, costs: list[pd.Series]) -> np.ndarray:
-    """Rows that fit their links, and that no such row of their direction beats in every way.
+    """Contenders that no other contender of their direction beats in every way.
 
     `se` is over one bandwidth for all the rows.
     """
-    fits = (~table.overloaded & table.busiest_bps.notna()).to_numpy()
+    able = (contenders(table) & table.busiest_bps.notna()).to_numpy()
     no_worse, better = se >= se[:, None] - SAME_SE, se > se[:, None] + SAME_SE
     for cost in (own.fillna(np.inf).to_numpy() for own in costs):
         no_worse &= cost <= cost[:, None] * FULL
         better |= cost * FULL < cost[:, None]
-    rivals = fits & (table.direction.to_numpy(str) == table.direction.to_numpy(str)[:, None])
-    return fits & ~(no_worse & better & rivals).any(axis=1)
+    rivals = able & (table.direction.to_numpy(str) == table.direction.to_numpy(str)[:, None])
+    return able & ~(no_worse & better & rivals).any(axis=1)

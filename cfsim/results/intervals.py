@@ -5,13 +5,13 @@ of one drop that both networks saw. Rare or long bursts of loss are neither.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 from scipy.special import stdtrit
 
-from cfsim.detection.meter import PARTS
+from cfsim.detection.meters.gaussian import PARTS
+from cfsim.results.options import option_values
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import SETUP_KINDS, slot_width
@@ -54,13 +54,13 @@ class Losses:
         scenario, links = side.results.run["scenario"], side.rows("links", drops)
         links = links[~links.kind.isin(SETUP_KINDS)]
         options = scenario["fronthauls"][side.fronthaul]
-        loss = min((own for own in _values(options, "loss") if own > 0), default=0)
+        loss = min((own for own in _numbers(options, "loss") if own > 0), default=0)
         unsent = links.expired + links.dropped
         if not (expected := loss * (links.messages - unsent).sum()):
             return None
         # The counts hold outages too, so they may not far exceed what the loss alone would give.
         seen = min((links.lost - unsent).sum(), 2 * expected)
-        burst = max(_values(options, "burst_messages"), default=1)
+        burst = max(_numbers(options, "burst_messages"), default=1)
         blocks, width = scenario["blocks"] * len(drops), slot_width(side.results.run)
         return cls(side, seen / burst, expected / burst, burst, blocks, width)
 
@@ -162,11 +162,5 @@ def _unfit_drops(own: Side, base: Side, drops: pd.Index) -> str | None:
     return None
 
 
-def _values(settings: Json, option: str) -> Iterator[float]:
-    """An option's numbers, at any depth of a stored fronthaul."""
-    if isinstance(settings, dict):
-        if isinstance(value := settings.get(option), int | float):
-            yield value
-        settings = list(settings.values())
-    for part in settings if isinstance(settings, list) else ():
-        yield from _values(part, option)
+def _numbers(settings: Json, option: str) -> list[float]:
+    return [own for own in option_values(settings, option) if isinstance(own, int | float)]

@@ -3,14 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from cfsim.fronthaul.link import FULL
 from cfsim.results.records import COLUMNS, NETWORK, RunRecord
-from cfsim.results.summary import SETUP_KINDS, block_s
+from cfsim.results.summary import SETUP_KINDS, block_s, link_loads
 
-ADDED_IN_2 = {
-    "se": ["throughput_bps", "ber", "evm"],
-    "links": ["expired", "needed_bps", "clipped", "clip_share"],
-    "latency": ["aps_used", "aps_serving", "ahead_s"],
+ADDED_IN = {
+    2: {
+        "se": ["throughput_bps", "ber", "evm"],
+        "links": ["expired", "needed_bps", "clipped", "clip_share"],
+        "latency": ["aps_used", "aps_serving", "ahead_s"],
+    },
+    3: {"links": ["grows"], "latency": ["aps_left_out", "aps_left_out_if_pipelined", "left_out"]},
 }
+Tables = dict[str, pd.DataFrame]
 
 
 def stored_tables(run: RunRecord) -> list[str]:
@@ -21,14 +26,20 @@ def stored_tables(run: RunRecord) -> list[str]:
 
 def stored_columns(name: str, run: RunRecord) -> dict[str, str]:
     """The columns, with their types, that a table has in this run's format."""
-    lacking = ADDED_IN_2.get(name, []) if run["format_version"] < 2 else []
+    later = (added for version, added in ADDED_IN.items() if version > run["format_version"])
+    lacking = [column for added in later for column in added.get(name, [])]
     return {column: kind for column, kind in COLUMNS[name].items() if column not in lacking}
 
 
-def migrated(tables: dict[str, pd.DataFrame], run: RunRecord) -> dict[str, pd.DataFrame]:
+def migrated(tables: Tables, run: RunRecord) -> Tables:
     """What was not recorded, and does not follow from the rest, is left empty."""
-    if run["format_version"] >= 2:
-        return tables
+    for version, step in ((2, _to_format_2), (3, _to_format_3)):
+        if ADDED_IN[version]["links"][0] not in tables["links"]:  # a part of a run comes back here
+            tables = step(tables, run)
+    return tables
+
+
+def _to_format_2(tables: Tables, run: RunRecord) -> Tables:
     se, links, latency = tables["se"], tables["links"], tables["latency"]
     # Counted load is the need only if nothing was left out, and the routes never changed.
     steady = [name for name, own in run["scenario"]["fronthauls"].items() if not own["outages"]]
@@ -42,4 +53,32 @@ def migrated(tables: dict[str, pd.DataFrame], run: RunRecord) -> dict[str, pd.Da
         ),
         "links": links.assign(expired=0, needed_bps=needed_bps, clipped=np.nan, clip_share=np.nan),
         "latency": latency.assign(aps_used=np.nan, aps_serving=np.nan, ahead_s=0.0),
+    }
+
+
+def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
+    links, latency, fronthauls = tables["links"], tables["latency"], run["scenario"]["fronthauls"]
+    timed = [name for name, own in fronthauls.items() if own["deadline_s"] is not None]
+    rerouted = [name for name, own in fronthauls.items() if own["outages"]]
+    link = [*NETWORK, "src", "dst"]
+
+    # Where routes changed, a mean load hides the worst period's. A queue then has to tell.
+    loads = link_loads(links.assign(grows=0), run)
+    queued = loads.overloaded & loads.fronthaul.isin(rerouted) & (loads.max_wait_s > 0)
+    too_much = loads[link].assign(grows=(loads.utilisation > FULL) | queued)
+    sheds = links.fronthaul.isin(timed) | (links.groupby(link).dropped.transform("sum") > 0)
+    grows = links[link].merge(too_much, how="left").grows.eq(True).to_numpy() & ~sheds
+
+    # A backhaul that would have been too late was offered nothing at all.
+    left = (links.trimmed + links.expired + links.late > 0) | (links.messages == 0)
+    by_network = links.assign(left=left, lossy=links.lost > links.expired).groupby(NETWORK)
+    seen = latency.join(by_network[["left", "lossy"]].any(), on=NETWORK)
+    lossy = seen.lossy.eq(True) | seen.fronthaul.isin(rerouted)
+    some = seen.fronthaul.isin(timed) & (seen.complete < 1) & (seen.left.eq(True) | ~lossy)
+    count = np.ceil((seen.aps_serving - seen.aps_used).round(9)).mask(lossy).where(some, 0.0)
+    return tables | {
+        "links": links.assign(grows=grows.astype("int64")),
+        "latency": latency.assign(
+            aps_left_out=count, aps_left_out_if_pipelined=count.mask(some), left_out=""
+        ).astype({"left_out": "str"}),
     }

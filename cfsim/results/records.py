@@ -5,7 +5,7 @@ Workers import this, so it needs none of the libraries for tables.
 
 from typing import TypedDict
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Json = bool | int | float | str | list["Json"] | dict[str, "Json"] | None
 Row = list[str | float | None]
 Xy = list[float]
@@ -26,12 +26,15 @@ COLUMNS: dict[str, dict[str, str]] = {
     | dict.fromkeys(["bits", "lost", "dropped", "late", "trimmed"], "int64")
     | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64")
     | {"expired": "int64"}
-    | dict.fromkeys(["needed_bps", "clipped", "clip_share"], "float64"),
+    | dict.fromkeys(["needed_bps", "clipped", "clip_share"], "float64")
+    | {"grows": "int64"},
     "latency": _KEY
     | dict.fromkeys(
         ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
     )
-    | dict.fromkeys(["aps_used", "aps_serving", "ahead_s"], "float64"),
+    | dict.fromkeys(["aps_used", "aps_serving", "ahead_s"], "float64")
+    | dict.fromkeys(["aps_left_out", "aps_left_out_if_pipelined"], "float64")
+    | {"left_out": "str"},
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
     "constellation": _KEY | {"ue": "int64", "i": "float64", "q": "float64"},
     "power": _KEY | {"ap": "int64", "power_mw": "float64"},
@@ -88,6 +91,7 @@ class RunRecord(TypedDict, total=False):
     seed: int
     options: OptionsRecord
     scenario: ScenarioRecord
+    digest_version: int  # of its plug-ins' digests. Releases 1.0.0 and 1.1.0 lack it
     versions: dict[str, str]
     downlink: list[str]  # those of the receivers that are downlinks, if any
     first_drop: FirstDrop
@@ -102,16 +106,20 @@ class NodeLayout(TypedDict):
     parent: str | None
 
 
-class FronthaulLayout(TypedDict):
+class FronthaulLayout(TypedDict, total=False):
     nodes: dict[str, NodeLayout]
     cables: list[list[str]]
+    # Folders of releases up to 1.1.0 lack these, and the outline.
+    bends: list[list[Xy]]  # for each cable, from its first node to its second
+    outages: list[list[str]]  # each is a node, or a cable's two
 
 
-class Layout(TypedDict):
+class Layout(TypedDict, total=False):
     """layout.json: what the maps need of the first drop."""
 
     ap_xy: list[Xy] | None
     ue_xy: list[Xy] | None
     ap_names: list[str] | None
+    outline: list[Xy] | None
     clusters: list[list[int]]
     fronthauls: dict[str, FronthaulLayout]

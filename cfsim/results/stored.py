@@ -10,13 +10,13 @@ import pandas as pd
 
 from cfsim.errors import InputError
 from cfsim.results.directions import MARKS, apart
+from cfsim.results.folder import checkpoints, read_checkpoint, read_run
 from cfsim.results.migration import migrated, stored_columns, stored_tables
-from cfsim.results.records import FORMAT_VERSION, DropRecord, Layout, RunRecord
+from cfsim.results.records import DropRecord, Layout, RunRecord
 from cfsim.results.summary import summarise
 from cfsim.results.tables import frame, read_csv
 
 R = TypeVar("R", bound="StoredRun")
-CHECKPOINTS, TRACE = ".drops", "trace.parquet"
 
 
 class StoredRun:
@@ -89,8 +89,7 @@ class StoredRun:
         try:
             layout = json.loads((folder / "layout.json").read_text(encoding="utf-8"))
             if not run["complete"]:
-                files = checkpoints(folder).values()
-                records = (json.loads(file.read_text(encoding="utf-8")) for file in files)
+                records = map(read_checkpoint, checkpoints(folder).values())
                 return cls.from_records(run, layout, records, folder)
             tables = {
                 name: read_csv(stored_columns(name, run), folder / f"{name}.csv")
@@ -99,32 +98,8 @@ class StoredRun:
             for name, table in tables.items():
                 if len(table) != run["rows"][name]:
                     raise ValueError(f"{name}.csv lacks some of its rows")
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"the results in {folder} are damaged: {error}") from None
         return cls(run, layout, tables, folder)
-
-
-def read_run(folder: Path) -> RunRecord:
-    file = folder / "run.json"
-    try:
-        run = json.loads(file.read_text(encoding="utf-8"))
-        if run["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} has result format {run['format_version']}, and this cfsim reads up to "
-                f"{FORMAT_VERSION}. Upgrade cfsim"
-            )
-        run["complete"], run["scenario"], run["options"], run["versions"]
-    except (FileNotFoundError, NotADirectoryError):
-        if (folder / "sweep.json").is_file():
-            first = folder / "point-000"
-            raise InputError(f"{folder} holds a sweep. Name one of its points: {first}") from None
-        raise InputError(f"{folder} is no result folder: it has no run.json") from None
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{file} is damaged, or not from cfsim: {error!r}") from None
-    return run
-
-
-def checkpoints(folder: Path) -> dict[int, Path]:
-    return {int(file.stem): file for file in sorted((folder / CHECKPOINTS).glob("[0-9]*.json"))}

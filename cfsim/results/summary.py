@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cfsim.radio.frame import slot_s
+from cfsim.fronthaul.link import FULL
+from cfsim.radio.nr import slot_s
 from cfsim.results.records import NETWORK, PAIR, RunRecord
 
 SETUP_KINDS = ("statistics", "weights")
-# A link that is offered exactly its rate keeps up.
-FULL = 1 + 1e-9
 
 
 def block_s(run: RunRecord) -> float:
@@ -29,6 +29,13 @@ def uses_per_s(run: RunRecord) -> float:
     return scenario["tau_c"] / block_s(run) if "frame" in scenario else scenario["bandwidth_hz"]
 
 
+def likely(values: ArrayLike) -> float:
+    """The 95%-likely value: the largest that at least 95% of these reach."""
+    ordered = np.sort(np.asarray(values, float), axis=None)
+    ordered = ordered[~np.isnan(ordered)]
+    return float(ordered[len(ordered) // 20]) if len(ordered) else np.nan
+
+
 def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     """What each directed link is offered over the time on the air, and what it needs.
 
@@ -40,6 +47,7 @@ def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
         rate_bps=("rate_bps", "first"),
         trimmed=("trimmed", "sum"),
         max_wait_s=("max_wait_s", "max"),
+        grows=("grows", "any"),
     ).reset_index()
     loads["load_bps"] = loads.bits / (run["scenario"]["blocks"] * block_s(run))
     loads["utilisation"] = (loads.load_bps / loads.rate_bps).fillna(0.0)
@@ -77,9 +85,9 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "se_mean": se.se.mean(),
-            "se_p05": se.se.quantile(0.05),
+            "se_p05": se.se.agg(likely),
             "bound_mean": se.se_bound.mean(),
-            "bound_p05": se.se_bound.quantile(0.05),
+            "bound_p05": se.se_bound.agg(likely),
         }
     )
     # A mean over only the drops that have a bound would not be the mean of the run.
@@ -107,19 +115,25 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     needs.loc[by_pair.needed_bps.count() < by_pair.size()] = np.nan
     table[list(needs)] = needs.reindex(table.index, fill_value=nothing).astype(float)
     table["aps_used"], table["aps_serving"] = timing.aps_used.mean(), timing.aps_serving.mean()
-    table["latency_grows"] = _grows(tables["links"], loads).reindex(table.index, fill_value=False)
+    table["latency_grows"] = by_pair.grows.any().reindex(table.index, fill_value=False)
     table["ber"], table["evm"] = se.ber.mean(), se.evm.mean()
     table["ap_power_mw"] = np.nan
     if "power" in tables:
         table["ap_power_mw"] = tables["power"].groupby(PAIR).power_mw.max()
+    verdict = _verdict(table.overloaded, tables["latency"])
+    if run["options"]["bounds_only"]:  # no fronthaul was simulated
+        verdict = pd.DataFrame(np.nan, verdict.index, verdict.columns)
+    verdict["throughput_p05_bps"] = se.throughput_bps.agg(likely)
     table = table.reset_index()
     down = table.receiver.isin(run.get("downlink", []))
-    return table.assign(direction=np.where(down, "downlink", "uplink"))
+    table["direction"] = np.where(down, "downlink", "uplink")
+    return table.join(verdict, on=PAIR)
 
 
-def _grows(links: pd.DataFrame, loads: pd.DataFrame) -> pd.Series:
-    """An overloaded link's queue grows, unless a deadline or a full buffer sheds the excess."""
-    queues = loads.overloaded & ((loads.utilisation > FULL) | (loads.max_wait_s > 0))
-    shed = links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum().any(axis=1)
-    queuing = queues.groupby([loads[name] for name in PAIR]).any()
-    return queuing & ~shed.reindex(queuing.index)
+def _verdict(overloaded: pd.Series, latency: pd.DataFrame) -> pd.DataFrame:
+    """A network works if no link is overloaded and the deadline leaves out no AP, in any drop."""
+    left_out = ["aps_left_out", "aps_left_out_if_pipelined"]
+    by_pair = latency.groupby(PAIR)[left_out]
+    most = by_pair.max().mask(by_pair.count().lt(by_pair.size(), axis=0))  # unknown stays so
+    most = most.reindex(overloaded.index, fill_value=0.0)
+    return most.assign(works=~overloaded & (most.aps_left_out == 0))[["works", *left_out]]

@@ -1,18 +1,13 @@
-"""The result tables: as DataFrames, and as CSV."""
+"""The result tables as DataFrames: from their rows, or from the CSV of `writing.save_table`."""
 
-import csv
-from collections.abc import Iterable
+import os
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 import pandas as pd
 from pyarrow import csv as arrow_csv
 
 from cfsim.results.records import Row
-
-# A spreadsheet runs a cell that starts like this. An apostrophe in front keeps it text.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def frame(types: dict[str, str], rows: list[Row]) -> pd.DataFrame:
@@ -26,23 +21,17 @@ def frame(types: dict[str, str], rows: list[Row]) -> pd.DataFrame:
     )
 
 
-def write_csv(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return "'" + value if value.lstrip(" ").startswith(FORMULA_STARTS) else value
-    return "" if value is None or value != value else value
-
-
 def read_csv(types: dict[str, str], path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+        if file.read() != b"\n":  # a number that has lost its last digits is still a number
+            raise ValueError(f"{path.name} is cut short: its last line has no end")
     # Arrow reads every float back exactly, and never takes a name such as NA for a gap.
     arrow = {column: kind.replace("str", "string") for column, kind in types.items()}
     options = arrow_csv.ConvertOptions(column_types=arrow, null_values=[""])
     table = arrow_csv.read_csv(path, convert_options=options).to_pandas().astype(types)
+    if table.empty:  # Arrow's empty columns have no chunks, and pandas cannot join on those
+        return frame(types, [])
     for column in types:
         if types[column] == "str":
             table[column] = table[column].str.removeprefix("'")

@@ -1,5 +1,6 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
+import csv
 import errno
 import os
 import sys
@@ -11,16 +12,20 @@ from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import filelock
-import pandas as pd
 
 from cfsim.errors import Caution, InputError
-from cfsim.results.tables import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LOCK, UNFINISHED = ".lock", ".cfsim-unfinished-"
 NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 _unguarded: set[Path] = set()  # the folders that this process is writing to without a lock
+# A spreadsheet runs a cell that starts like this. An apostrophe in front keeps it text.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 @contextmanager
@@ -59,9 +64,17 @@ def save_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
-def save_table(path: Path, table: pd.DataFrame) -> None:
+def save_table(path: Path, table: "pd.DataFrame") -> None:
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        write_csv(file, table.columns, table.itertuples(index=False))
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, table.columns))
+        writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return "'" + value if value.lstrip(" ").startswith(FORMULA_STARTS) else value
+    return "" if value is None or value != value else value
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
-from cfsim.running.progress import Status
+from cfsim.running.jobs.progress import Status
 
 FIRST_LINE_S, LONGEST_GAP_S = 3.0, 300.0
 

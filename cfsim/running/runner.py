@@ -3,29 +3,34 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from cfsim.answers.results import Results
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
+from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.results import writing
 from cfsim.results.records import Layout, RunRecord
-from cfsim.running import cluster, memory, pcap, records, sharing, workers
-from cfsim.running.checkpoints import Store, is_finished, reopen
 from cfsim.running.display import displayed
-from cfsim.running.footprint import Footprint
-from cfsim.running.job import Job
-from cfsim.running.shipping import copier
-from cfsim.running.threads import one_thread
-from cfsim.running.workload import Workload
-from cfsim.scenario.notes import scenario_notes
+from cfsim.running.jobs import pcap
+from cfsim.running.jobs.job import Job
+from cfsim.running.jobs.snapshot import Snapshot
+from cfsim.running.jobs.threads import one_thread
+from cfsim.running.machines import cluster, memory, sharing, workers
+from cfsim.running.machines.cost import Cost
+from cfsim.running.storing import records
+from cfsim.running.storing.checkpoints import Store, is_finished
+from cfsim.scenario.notes.scenario_notes import scenario_notes
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from cfsim.answers.results import Results
 
 TRACES = ("first", "all", "none")
 MAX_JOBS = 512
@@ -42,6 +47,7 @@ class Options:
     scheduler: str | None
     progress: bool
     pcap: str | None = None
+    plots: bool = True
 
     def __post_init__(self) -> None:
         if self.trace not in TRACES:
@@ -63,7 +69,8 @@ def run(
     scheduler: str | None = None,
     progress: bool = False,
     pcap: str | None = None,
-) -> Results:
+    plots: bool = True,
+) -> "Results":
     """Simulate a scenario, and return its `Results`.
 
     Args:
@@ -76,6 +83,7 @@ def run(
         scheduler: a Dask scheduler's address. None runs on this machine.
         progress: show a bar, or in a log a line now and then.
         pcap: a link to capture for Wireshark, as "SRC:DST". None is none.
+        plots: False leaves the plots and report.html to `write_report`.
 
     Example:
         >>> from cfsim import Area, Scenario, run
@@ -84,7 +92,7 @@ def run(
         >>> summary.receiver[summary.se_mean.idxmax()]
         'L4-mmse'
     """
-    options = Options(jobs, trace, bounds_only, resume, scheduler, progress, pcap)
+    options = Options(jobs, trace, bounds_only, resume, scheduler, progress, pcap, plots)
     if pcap is not None and (out is None or bounds_only):
         raise InputError(
             "pcap needs a folder to write to, and a network: give out, and no bounds_only"
@@ -97,7 +105,7 @@ def run_all(
     folders: Sequence[Path | None],
     options: Options,
     before_writing: Callable[[], None] = lambda: None,
-) -> list[Results]:
+) -> list["Results"]:
     """All the scenarios' drops go through one pool. Every check comes before any of them."""
     if options.resume and None in folders:
         raise InputError("--resume needs the --out folder of the run to carry on")
@@ -106,6 +114,8 @@ def run_all(
             raise InputError(
                 f"expected a Scenario, but got {scenario!r:.60}. See load_scenario for files"
             )
+        if isinstance(scenario.deployment, TracedSite):  # even if its results are only reopened
+            scenario.deployment.channels.check_source()
     runs = [
         records.run_record(one, options.trace, options.bounds_only, options.pcap)
         for one in scenarios
@@ -114,7 +124,7 @@ def run_all(
     with ExitStack() as stack:
         for index, folder in enumerate(folders):
             if folder is not None and options.resume and is_finished(folder, runs[index], True):
-                results[index] = reopen(folder)
+                results[index] = _reopen(folder, runs[index], options)
         todo = [index for index in range(len(runs)) if index not in results]
         several_drops = sum(scenarios[index].drops for index in todo) > 1
         previews = {i: _preview(scenarios[i], runs[i], options, several_drops) for i in todo}
@@ -128,7 +138,7 @@ def run_all(
             if folder is not None:
                 stack.enter_context(writing.locked(folder))
                 if is_finished(folder, runs[index], options.resume):
-                    results[index] = reopen(folder)
+                    results[index] = _reopen(folder, runs[index], options)
                     continue
             store = Store(folder, runs[index], previews[index].layout, origin_of(scenarios[index]))
             stores[index] = stack.enter_context(_guarded(store))
@@ -136,28 +146,33 @@ def run_all(
     return [results[index] for index in range(len(runs))]
 
 
+def _reopen(folder: Path, run: RunRecord, options: Options) -> "Results":
+    from cfsim.running.storing.finishing import reopen
+
+    return reopen(folder, run, options.plots)
+
+
 class Preview(NamedTuple):
     layout: Layout
-    workload: Workload
+    cost: Cost
 
 
 def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops: bool) -> Preview:
     """Draw drop 0 here. That finds most bad input at once, and gives a map and the run's size."""
     if options.scheduler is None:  # first from the sizes alone, as the drop itself may not fit
-        memory.check(Footprint.of(scenario, None, options.bounds_only), options.jobs, several_drops)
-    with one_thread():
-        copy = copier(scenario, "pilots", "power_control")
-        prepared = prepare(copy(), 0, options.bounds_only)
+        memory.check(Cost.of(scenario, None, options.bounds_only), options.jobs, several_drops)
+    with one_thread(), Snapshot(scenario, "pilots", "power_control").copy() as copy:
+        prepared = prepare(copy, 0, options.bounds_only)
     if options.pcap is not None:
         pcap.check(options.pcap, scenario, prepared)
     run["first_drop"] = records.first_drop_record(prepared)
     run["scenario_notes"] = scenario_notes(scenario, prepared)
-    workload = Workload.of(scenario, prepared, options.bounds_only)
+    cost = Cost.of(scenario, prepared, options.bounds_only)
     layout = records.layout_record(prepared)
     del prepared  # or its memory would not count as free
     if options.scheduler is None:
-        memory.check(workload.footprint, options.jobs, several_drops)
-    return Preview(layout, workload)
+        memory.check(cost, options.jobs, several_drops)
+    return Preview(layout, cost)
 
 
 @contextmanager
@@ -175,7 +190,7 @@ def _fill(
     previews: dict[int, Preview],
     options: Options,
     client: "Client | None",
-) -> dict[int, Results]:
+) -> dict[int, "Results"]:
     """Run the drops that the stores lack."""
     drops = []
     for i, store in stores.items():
@@ -183,27 +198,41 @@ def _fill(
         for drop in sorted(set(range(scenario.drops)) - store.done):
             link = options.pcap if drop == 0 else None
             job = Job(scenario, drop, scenario.pairs(), options.bounds_only, i, pcap=link)
-            drops.append((job, previews[i].workload))
+            drops.append((job, previews[i].cost))
     if client is None:
         jobs, count = sharing.on_this_machine(drops, workers.available(options.jobs), options.jobs)
     else:
         jobs, count = sharing.on_a_cluster(drops, cluster.size(client)), 0
     jobs = [replace(job, spool=stores[job.run_index].spool_for(job.drop)) for job in jobs]
+    folder = next((store.folder for store in stores.values()), None)
+    draws = options.plots and folder is not None
     with displayed([job.scenario.blocks for job in jobs], options.progress) as display:
         if client is not None:
             outcomes = cluster.on_cluster(jobs, client, display.tell)
         elif count > 1:
-            outcomes = workers.on_local_workers(jobs, count, display.tell)
+            outcomes = workers.on_local_workers(
+                jobs, count, display.tell, partial(_get_ready, draws)
+            )
+        elif options.jobs == 1 or len(jobs) == 1:
+            outcomes = workers.on_own_plugins(jobs, display.tell)
         else:
             outcomes = workers.in_this_process(jobs, display.tell)
-        folder = next((store.folder for store in stores.values()), None)
         with closing(outcomes), writing.writing(folder or Path("the results")):
             for place, outcome in outcomes:
                 stores[jobs[place].run_index].add(jobs[place], outcome)
                 display.finish(place)
+        from cfsim.running.storing.finishing import finish
+
         results: dict[int, Results] = {}
         for index, store in stores.items():
-            if store.folder is not None:
+            if draws:
                 display.show("plotting", len(results) / len(stores))
-            results[index] = store.finish()
+            results[index] = finish(store, options.plots)
     return results
+
+
+def _get_ready(draws: bool) -> None:
+    """Import what the end of the run needs, while the workers are still busy."""
+    import_module("cfsim.running.storing.finishing")
+    if draws:
+        import_module("cfsim.report.page")

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfsim.detection.bounds import Toolkit
+from cfsim.detection.toolkit import Toolkit
 from cfsim.errors import InputError
-from cfsim.network.broadcast import pilots_and_data
+from cfsim.network.air import Air
+from cfsim.network.simulate import broadcast
+from cfsim.radio.channel import Channel
 from cfsim.radio.drop import Drop
-from cfsim.running.shipping import PLUGINS, copier
-from cfsim.running.threads import one_thread
+from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
+from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import check_size
@@ -57,8 +59,8 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     if not isinstance(drop, int | np.integer) or not 0 <= drop < scenario.drops:
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
     scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
-    scenario = copier(scenario, *PLUGINS)()  # a plug-in's state is left as a run would find it
-    with one_thread():
+    # On a copy, so that a plug-in's state is left as a run would find it.
+    with one_thread(), Snapshot(scenario, *PLUGINS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
         uplink, n = prepared.uplink, scenario.blocks
         L, N, K, tau_d = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues, uplink.tau_d
@@ -66,10 +68,10 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
-        broadcast = pilots_and_data(Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
-        for aired in broadcast.batches(n):
+        air = Air(Channel(uplink), Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
+        for aired in broadcast(air, prepared.seeds, n):
             own = slice(aired.blocks.start, aired.blocks.stop)
             h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
-            y[own] = [broadcast.air.heard[block].y for block in aired.blocks]
-            broadcast.air.forget(aired.blocks.stop)
+            y[own] = aired.y
+            air.forget(aired.blocks.stop)
     return Samples(uplink.drop, uplink.pilot.copy(), uplink.power_mw.copy(), h, h_hat, y, s)

@@ -11,10 +11,9 @@ from typing import Any
 from cfsim.answers.sweep import RECORD, Sweep, gather, point_folder
 from cfsim.errors import InputError, name_of
 from cfsim.files.text import FilePath
-from cfsim.report.drawing import save_figure
 from cfsim.results import writing
-from cfsim.running.repeating import COMMAND, keep_origin
 from cfsim.running.runner import Options, run_all
+from cfsim.running.storing.repeating import COMMAND, keep_origin
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.overrides import parse_value
 from cfsim.scenario.ranges import MAX_POINTS
@@ -33,6 +32,7 @@ def sweep(
     resume: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
+    plots: bool = True,
 ) -> Sweep:
     """Run a scenario at every combination of some settings' values.
 
@@ -49,6 +49,8 @@ def sweep(
         resume: as in `run`.
         scheduler: as in `run`. None runs on this machine.
         progress: as in `run`.
+        plots: False leaves out sweep.png. Each point's own plots are left
+            to `write_report` in any case.
 
     Example:
         >>> from cfsim import Area, Scenario, sweep
@@ -57,7 +59,7 @@ def sweep(
         >>> list(sweep(scenario, {"aps": [4, 9]}).table.aps)
         [4, 9]
     """
-    options = Options(jobs, trace, bounds_only, resume, scheduler, progress)
+    options = Options(jobs, trace, bounds_only, resume, scheduler, progress, plots=False)
     if not vary or any(
         isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
     ):
@@ -87,7 +89,8 @@ def sweep(
         result = gather(shown, run_all(scenarios, folders, options, claim))
         if folder is not None:
             writing.save_table(folder / "sweep.csv", result.table)
-            save_figure(result.plot(), folder / "sweep.png")
+            if plots:
+                result.plot().save(folder / "sweep.png")
             if (origin := origin_of(scenario)) and not (resume and (folder / COMMAND).exists()):
                 keep_origin(origin, folder)
     return result

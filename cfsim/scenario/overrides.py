@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cfsim.errors import InputError, unknown
-from cfsim.fronthaul.codecs import Bfp, FixedPoint
+from cfsim.fronthaul.codecs.bfp import Bfp
+from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Ecpri
-from cfsim.radio.frame import Nr
-from cfsim.radio.power import Fractional, MaxMin
+from cfsim.radio.allocation.power import Fractional, MaxMin
+from cfsim.radio.nr import Nr
 from cfsim.settings import S, Settings
 from cfsim.units import parse_quantity
 

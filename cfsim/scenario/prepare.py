@@ -5,18 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
-from cfsim.fronthaul.routes import Router
+from cfsim.fronthaul.topologies.floor import Floor
+from cfsim.fronthaul.topologies.routes import Router
+from cfsim.network.frames.frame import Frame
+from cfsim.network.frames.nr import NrFrame
 from cfsim.protocols.receivers import CELLULAR, scheme_of
-from cfsim.radio import modulation, pilots
-from cfsim.radio.area import Area
+from cfsim.radio import modulation
+from cfsim.radio.allocation import pilots
 from cfsim.radio.drop import Drop
-from cfsim.radio.random_drop import Site
-from cfsim.radio.traced_site import TracedSite
+from cfsim.radio.nr import slot_s
+from cfsim.radio.sites.area import Area
+from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.radio.uplink import Uplink
 from cfsim.scenario.describe import digest
 from cfsim.scenario.scenario import Scenario, check_pilots, downlink_names
 from cfsim.seeds import Seeds
-from cfsim.settings import check_size, plugin_array, read_only
+from cfsim.settings import ROUNDING, plugin_array, read_only
 
 # Above this, complex64 rounding rivals the noise.
 MAX_SNR_DB = 120
@@ -26,7 +31,9 @@ MAX_SNR_DB = 120
 class Prepared:
     uplink: Uplink
     routers: dict[str, Router]
+    frame: Frame
     seeds: Seeds
+    floor: Floor
 
     @property
     def identity(self) -> str:
@@ -40,16 +47,25 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
     seeds = Seeds(scenario.seed, index)
     drop = _draw(scenario, seeds)
     scenario.check_fits(drop)
+    floor = Floor(scenario.deployment.outline if isinstance(scenario.deployment, Area) else None)
     routers = {}
     for name, fronthaul in scenario.fronthauls.items():
         try:
-            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names)
-            routers[name] = Router(graph, fronthaul.reroute_s)
+            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor)
+            routers[name] = Router(graph, fronthaul.reroute_s, fronthaul.pipelined)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
     uplink = _uplink(scenario, drop, seeds)
-    _check_sizes(scenario, uplink, bounds_only)
-    return Prepared(uplink, routers, seeds)
+    for receiver in scenario.receivers:
+        scheme_of(receiver).check_sizes(uplink, bounds_only)
+    return Prepared(uplink, routers, frame_of(scenario), seeds, floor)
+
+
+def frame_of(scenario: Scenario) -> Frame:
+    tau_c, tau_p, nr = scenario.tau_c, scenario.tau_p, scenario.frame
+    if nr is None:
+        return Frame(tau_c, tau_p, slot_s=tau_c / scenario.bandwidth_hz)
+    return NrFrame(tau_c, tau_p, slot_s(nr.scs_hz), width=nr.prbs)
 
 
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
@@ -102,7 +118,7 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
 
     if scenario.power_control is not None:
         chosen = plugin_array("power control", scenario.power_control, (uplink,), (K,))
-        wrong = (chosen < 0) | (chosen > power * (1 + 1e-9))
+        wrong = (chosen < 0) | (chosen > power * ROUNDING)
         if wrong.any():
             ue = wrong.argmax()
             raise InputError(
@@ -120,18 +136,3 @@ def _check_snr(drop: Drop, power_mw: np.ndarray) -> None:
             f"an antenna has an SNR of {10 * np.log10(snr):.0f} dB, past the limit of "
             f"{MAX_SNR_DB} dB. Are the gains divided by the noise twice, or the powers not in mW?"
         )
-
-
-def _check_sizes(scenario: Scenario, uplink: Uplink, bounds_only: bool) -> None:
-    L, K = uplink.serves.shape
-    for receiver in scenario.receivers:
-        scheme = scheme_of(receiver)
-        local = scheme is not None and scheme.level in (2, 3) and not scheme.downlink
-        pairs = int(uplink.serves.sum()) if scheme and scheme.combiner == "lpmmse" else L * K
-        if local:
-            what = "for Levels 2 and 3, served AP-UE pairs x UEs on a pilot"
-            check_size(what, 50_000_000, pairs, np.bincount(uplink.pilot).max())
-        if (local or receiver == "L4-sequential") and not bounds_only:
-            check_size(
-                "for local estimates, served AP-UE pairs x tau_d", 100_000_000, pairs, uplink.tau_d
-            )

@@ -8,25 +8,24 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from cfsim.detection.estimation import ESTIMATORS, PHASE_AWARE
+from cfsim.detection.estimation import ESTIMATORS
 from cfsim.errors import InputError, Plugin, unknown
-from cfsim.fronthaul.shapes import Star
-from cfsim.fronthaul.topology import Fronthaul
+from cfsim.fronthaul.topologies.shapes import Star
+from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.protocols.receivers import (
     CELLULAR,
     SCHEMES,
-    SEQUENTIAL,
     Receiver,
-    is_downlink,
     receiver_name,
+    scheme_of,
 )
-from cfsim.radio import pilots as pilot_rules
+from cfsim.radio.allocation import pilots as pilot_rules
 from cfsim.radio.amplifiers import AP_POWER_MW
-from cfsim.radio.area import Area
 from cfsim.radio.drop import Drop
-from cfsim.radio.frame import Nr, settings_of, slot_s
 from cfsim.radio.modulation import BITS
-from cfsim.radio.traced_site import TracedSite
+from cfsim.radio.nr import Nr, settings_of
+from cfsim.radio.sites.area import Area
+from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.overrides import apply_settings
 from cfsim.settings import (
     Count,
@@ -282,13 +281,8 @@ class Scenario(Settings):
                 self.__dict__["drops"] = loaded
             if self.drops > loaded:
                 raise InputError(f"drops={self.drops} is more than the {loaded} that were loaded")
-        for name in self.receivers:
-            scheme = SCHEMES.get(name) if isinstance(name, str) else None
-            needs_mmse = name == SEQUENTIAL or (scheme and scheme.exact and scheme.level == 1)
-            if needs_mmse and self.estimator not in ("mmse", PHASE_AWARE):
-                raise InputError(f'{name} is defined for estimator="mmse" or "{PHASE_AWARE}" only')
-            if scheme and scheme.exact and callable(self.estimator):
-                raise InputError(f"{name} has no closed form for an estimator of your own")
+        for receiver in self.receivers:
+            scheme_of(receiver).check_estimator(receiver_name(receiver), self.estimator)
         for one in self.deployment if isinstance(self.deployment, tuple) else [self.deployment]:
             if isinstance(one, Sized):
                 self.check_fits(one)
@@ -318,14 +312,7 @@ class Scenario(Settings):
 
 
 def downlink_names(scenario: Scenario) -> list[str]:
-    return [receiver_name(one) for one in scenario.receivers if is_downlink(one)]
-
-
-def block_s(scenario: Scenario) -> float:
-    """A run's time on the air, over its blocks."""
-    if scenario.frame is None:
-        return scenario.tau_c / scenario.bandwidth_hz
-    return slot_s(scenario.frame.scs_hz) / scenario.frame.prbs
+    return [receiver_name(one) for one in scenario.receivers if scheme_of(one).downlink]
 
 
 def shape_of(deployment: Sized) -> tuple[int, int, int]:

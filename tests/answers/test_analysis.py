@@ -42,12 +42,12 @@ def test_the_pareto_front_leaves_out_overloaded_and_beaten_rows():
     assert front == {("star", "L1-mmse"), ("stripe", "L1-mmse"), ("star", "L4-mmse")}
 
 
-def test_a_sweep_is_its_runs_on_common_random_numbers(tmp_path, no_plots):
+def test_a_sweep_is_its_runs_on_common_random_numbers(tmp_path):
     scenario, grid = (
         small(receivers=["L4-mmse"]),
         {"codec": ["Bfp(4)", "none"], "loss": ["0", "20%"]},
     )
-    swept = sweep(scenario, grid, tmp_path, jobs=1)
+    swept = sweep(scenario, grid, tmp_path, jobs=1, plots=False)
     table = pd.read_csv(tmp_path / "sweep.csv", keep_default_na=False)
     assert list(zip(table.codec, table.loss)) == [
         ("Bfp(bits=4)", 0),
@@ -57,7 +57,7 @@ def test_a_sweep_is_its_runs_on_common_random_numbers(tmp_path, no_plots):
     ]
     assert table.bound_mean.nunique() == 1 and table.se_mean.idxmax() == 2
     assert swept.runs[1].se.equals(run(scenario.with_settings({"codec": "bfp4", "loss": 0.2})).se)
-    assert sweep(scenario, grid, tmp_path, resume=True).table.equals(swept.table)
+    assert sweep(scenario, grid, tmp_path, resume=True, plots=False).table.equals(swept.table)
     with pytest.raises(InputError, match="different sweep"):
         sweep(scenario, {"loss": [0]}, tmp_path, resume=True)
 
@@ -68,17 +68,19 @@ def test_a_bad_point_stops_a_sweep_before_any_work(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_among_equal_loads_the_bottleneck_is_where_the_queue_forms(tmp_path, no_plots):
+def test_among_equal_loads_the_bottleneck_is_where_the_queue_forms(tmp_path):
     slow = Stripe(link=Link(rate_bps=4e9), order=[5, 4, 3, 2, 1, 0])
-    results = run(small(fronthauls={"s": slow}, receivers=["L2-mr"]), tmp_path)
+    results = run(small(fronthauls={"s": slow}, receivers=["L2-mr"]), tmp_path, plots=False)
     assert analyse_trace(results).bottlenecks.link.item() == "ap5 -> ap4"
     assert "the link ap5 -> ap4" in repr(results.notes)
 
 
-def test_the_trace_report(tmp_path, monkeypatch, no_plots):
+def test_the_trace_report(tmp_path, monkeypatch):
     monkeypatch.setattr("cfsim.fronthaul.ledger.FLUSH_ROWS", 50)  # many small batches
     lossy = Star(link=Link(loss=0.3))
-    results = run(BOTH.replace(fronthauls={**BOTH.fronthauls, "lossy": lossy}), tmp_path / "run")
+    results = run(
+        BOTH.replace(fronthauls={**BOTH.fronthauls, "lossy": lossy}), tmp_path / "run", plots=False
+    )
     report = analyse_trace(tmp_path / "run", out=tmp_path, timeline_blocks=3)
     worst = report.bottlenecks.set_index(["fronthaul", "receiver"])
     assert worst.link["stripe", "L4-mmse"] == "ap5 -> cpu0"

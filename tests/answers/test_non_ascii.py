@@ -19,14 +19,11 @@ NAMES = ["Häßlich", "環状", "mast 📡 süd", "ä", "plain"]
 def stored(tmp_path_factory):
     fronthauls, area = dict.fromkeys(NAMES, Star()), Area(aps=2, ues=2, side_m=50)
     scenario = small(deployment=area, fronthauls=fronthauls, receivers=["L2-mr"], blocks=2)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
-        return run(scenario, tmp_path_factory.mktemp("names"))
+    return run(scenario, tmp_path_factory.mktemp("names"), plots=False)
 
 
-def test_the_timeline_has_no_escapes(stored, tmp_path, monkeypatch):
-    monkeypatch.setattr("cfsim.answers.trace.save_figure", lambda *_: None)
-    analyse_trace(stored, out=tmp_path)
+def test_the_timeline_has_no_escapes(stored, tmp_path):
+    analyse_trace(stored, out=tmp_path, plots=False)
     text = (tmp_path / "timeline.json").read_bytes().decode("utf-8")
     assert json.loads(text) and "\\u" not in text and all(name in text for name in NAMES)
 
@@ -43,7 +40,9 @@ def test_the_export_has_every_column(stored):
         table = getattr(stored, name)
         assert list(exported[name]) == list(table)
         for column in table:
-            np.testing.assert_array_equal(exported[name][column], table[column].to_numpy())
+            # SciPy reads MATLAB's '' as an empty array.
+            cells = [cell if np.size(cell) else "" for cell in exported[name][column]]
+            np.testing.assert_array_equal(cells, table[column].to_numpy())
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")

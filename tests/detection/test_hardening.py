@@ -2,15 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, EXACT, reference, reference_uplink
+from helpers import DATA, EXACT, bound, reference, reference_uplink, trained_on
 from numpy.testing import assert_allclose
 
-from cfsim.detection.bounds import Toolkit
-from cfsim.detection.downlink_power import PowerRule
+from cfsim.detection.bounds.averages import Averages
+from cfsim.detection.combining.local import Batch
 from cfsim.detection.estimation import Estimator
-from cfsim.detection.hardening import Hardening
-from cfsim.detection.local import Batch
-from cfsim.detection.training import Training
+from cfsim.detection.toolkit import Toolkit
 from cfsim.protocols.receivers import SCHEMES
 
 POWERS = {"mmse": "mmse", "pmmse": "pmmse", "lmmse": "local", "mr": "local", "lpmmse": "cluster"}
@@ -23,8 +21,6 @@ def test_bounds_and_powers(name, kind):
     toolkit, scheme = Toolkit(reference_uplink(ref)), SCHEMES[f"DL-{kind}"]
     toolkit.estimator = Estimator(toolkit.uplink, ref["R"], dtype=complex)
     blocks = Batch(toolkit.estimator, ref["z"]), ref["h"]
-    bounds = Hardening(Training(toolkit, PowerRule(200.0), lambda: [blocks]), [scheme])
-    bounds.add(*blocks)
-    assert_allclose(bounds.bound(scheme), want[f"DL_{kind}"], rtol=0, atol=1e-9)
-    power_mw = bounds.powers[scheme].power_mw
+    assert_allclose(bound(f"DL-{kind}", toolkit, *blocks), want[f"DL_{kind}"], rtol=0, atol=1e-9)
+    power_mw = scheme.mean(Averages(), trained_on(toolkit, *blocks)).powers.power_mw
     assert_allclose(power_mw, want[f"{POWERS[kind]}_power_mw"], rtol=0, atol=1e-9)

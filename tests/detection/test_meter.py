@@ -2,22 +2,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from cfsim.detection.meter import Meter
+from cfsim.detection.meters.gaussian import LOG_T, Meter, _spline_around
 from cfsim.radio.channel import complex_normal
 
 
 def metered(x, gain, variance, sent):
     meter = Meter(np.ones(1), 1.0, len(x), x.shape[-1])
     for block in range(len(x)):
-        meter.add(
-            block,
-            x[block, None],
-            gain[block, None, None],
-            variance[block, None, None],
-            sent[block, None],
-        )
+        beliefs = gain[block, None, None], variance[block, None, None]
+        meter.add(block, meter.terms(x[block, None], *beliefs, sent[block, None]))
     se, stderr, parts = meter.result()
     return se[0], stderr[0], parts
 
@@ -76,3 +72,11 @@ def test_wrong_beliefs_match_a_direct_search_and_only_lose(log_snr, gain_error, 
     se, stderr, _ = metered(x, gain, variance, sent)
     assert se == pytest.approx(-minimize_scalar(loss, bounds=(-30, 10)).fun, abs=2e-4)
     assert se < np.log2(1 + 10**log_snr) + 4 * stderr
+
+
+def test_the_spline_is_scipys():
+    values = np.random.default_rng(1).normal(size=len(LOG_T))
+    for peak in range(len(LOG_T)):
+        near, fine, weights = _spline_around(peak)
+        want = CubicSpline(LOG_T[near], values[near])(fine)
+        np.testing.assert_allclose(weights @ values[near], want, rtol=0, atol=1e-11)

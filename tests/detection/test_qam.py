@@ -9,7 +9,7 @@ from helpers import small, uplink_of
 from scipy.special import logsumexp
 
 from cfsim import Drop, InputError, Link, Scenario, Star, load_results, run, samples, sweep
-from cfsim.detection.qam_meter import QamMeter
+from cfsim.detection.meters.qam import QamMeter
 from cfsim.radio import modulation
 from cfsim.radio.channel import complex_normal
 
@@ -23,7 +23,8 @@ def metered(bits, snr, believed=1.0, every=1):
     gain, variance = np.full((1, 1), 0.3 - 0.4j), np.full((1, 1), 0.25 * 100 / snr)
     for block, sent in zip(range(BLOCKS), modulation.symbols(rng, bits, 100, USES)):
         x = gain * sent + np.sqrt(variance) * complex_normal(rng, 1, USES)
-        meter.add(block, x, gain * (block % every == 0), believed * variance, sent[None])
+        beliefs = gain * (block % every == 0), believed * variance
+        meter.add(block, meter.terms(x, *beliefs, sent[None]))
     (se,), (stderr,), _ = meter.result()
     return se / 0.95, stderr / 0.95, *(one.item() for one in meter.errors())
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import EXACT, reference, reference_uplink, uplink_of
+from helpers import EXACT, bound, reference, reference_uplink, uplink_of
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cfsim.detection import lsfd, sequential
 from cfsim.detection.algebra import abs2, herm, whitener
-from cfsim.detection.bounds import Averages, Scheme, Toolkit
+from cfsim.detection.combining import lsfd, sequential
+from cfsim.detection.combining.householder import triangulate
+from cfsim.detection.combining.local import Batch, LocalCombiner
 from cfsim.detection.estimation import Estimates, Estimator
-from cfsim.detection.householder import triangulate
-from cfsim.detection.local import Batch, LocalCombiner
-from cfsim.radio import closed_form, pilots
+from cfsim.detection.toolkit import Toolkit
+from cfsim.radio.allocation import closed_form, pilots
 from cfsim.radio.drop import Drop
 
 pytestmark = pytest.mark.parametrize("name", EXACT)
@@ -22,12 +22,6 @@ def double_precision(ref, data_power_mw=None, sic_order=None):
     toolkit = Toolkit(uplink, sic_order=sic_order)
     toolkit.estimator = Estimator(uplink, uplink.drop.R, dtype=complex)
     return toolkit, Batch(toolkit.estimator, ref["z"])
-
-
-def bound(scheme, toolkit, batch):
-    averages = Averages(toolkit, [scheme])
-    averages.add(batch, None)
-    return averages.bound(scheme)
 
 
 def close(got, want):
@@ -44,24 +38,24 @@ def test_estimates_and_error_covariances(name):
 @pytest.mark.parametrize("key", ["L1_mr", "L1_mmse", "L4_mr", "L4_mmse", "L4_zf", "L4_pmmse"])
 def test_bounds(name, key):
     ref = reference(name)
-    close(bound(Scheme(int(key[1]), key[3:]), *double_precision(ref)), ref[key])
+    close(bound(key.replace("_", "-"), *double_precision(ref)), ref[key])
 
 
 @pytest.mark.parametrize("key", ["L1_mr", "L1_mmse", "L4_mr", "L4_mmse"])
 def test_bounds_with_unequal_data_powers(name, key):
     ref = reference(name)
     setting = double_precision(ref, ref["data_power_mw"])
-    close(bound(Scheme(int(key[1]), key[3:]), *setting), ref[f"unequal_{key}"])
+    close(bound(key.replace("_", "-"), *setting), ref[f"unequal_{key}"])
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_sic_adds_up_to_proposition_4_in_any_order(name, seed):
     ref = reference(name)
     order = np.random.default_rng(seed).permutation(len(ref["pilot"]))
-    se = bound(Scheme(4, "sic"), *double_precision(ref, sic_order=order))
+    se = bound("L4-sic", *double_precision(ref, sic_order=order))
     close(se.sum(), ref["sic_sum"])
     close(se[order[0]], ref["L4_mmse"][order[0]])
-    unequal = bound(Scheme(4, "sic"), *double_precision(ref, ref["data_power_mw"], order))
+    unequal = bound("L4-sic", *double_precision(ref, ref["data_power_mw"], order))
     close(unequal.sum(), ref["unequal_sic_sum"])
 
 
@@ -76,13 +70,13 @@ def test_rzf_against_its_definition(name):
     rest = np.einsum("nlak,i,liab,nlbk->nk", v.conj(), p, ref["C"], v).real + abs2(V).sum(axis=1)
     signal = np.einsum("nkk->nk", cross)
     want = toolkit.uplink.se(signal / (cross.sum(axis=2) - signal + rest)).mean(axis=0)
-    assert_allclose(bound(Scheme(4, "rzf"), toolkit, batch), want, atol=1e-7)
+    assert_allclose(bound("L4-rzf", toolkit, batch), want, atol=1e-7)
 
 
 @pytest.mark.parametrize("level", [2, 3])
 def test_mr_closed_form(name, level):
     ref = reference(name)
-    close(bound(Scheme(level, "mr", exact=True), *double_precision(ref)), ref[f"L{level}_mr_exact"])
+    close(bound(f"L{level}-mr-exact", *double_precision(ref)), ref[f"L{level}_mr_exact"])
 
 
 def test_the_closed_form_behind_power_control(name):
@@ -119,16 +113,13 @@ def test_sequential_processing(name):
     ref = reference(name)
     toolkit, batch = double_precision(ref)
     power, T = toolkit.uplink.power_mw, whitener(batch.mmse.E)
-    K, se = len(power), []
-    for W in T @ batch.mmse.h_hat * np.sqrt(power):
-        U = np.zeros((0, K))
-        for own in W:
-            stacked = np.vstack([U, own])
-            U, b = triangulate(stacked, np.zeros((len(stacked), 1), np.complex64))
-        np.testing.assert_allclose(sequential.unpack(sequential.pack(U)), U, rtol=1e-6)
-        _, gain, variance = sequential.detect(U, b, power)
-        se.append(toolkit.uplink.se(power * gain**2 / variance))
-    close(np.mean(se, axis=0), ref["L4_sequential"])
+    W, K = T @ batch.mmse.h_hat * np.sqrt(power), len(power)
+    U = np.zeros((len(W), 0, K))
+    for own in W.swapaxes(0, 1):
+        U, _ = triangulate(np.concatenate([U, own], axis=1))
+    assert_allclose(sequential.unpack(sequential.pack(U), K), U, rtol=1e-6)
+    _, gain, variance = sequential.detector(U, power)
+    close(toolkit.uplink.se(power * gain**2 / variance).mean(axis=0), ref["L4_sequential"])
 
 
 @pytest.mark.parametrize("copies", [1, 2])

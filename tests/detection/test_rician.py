@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_converged, of, se, small, uplink_of
+from helpers import DATA, assert_converged, bound, of, se, small, uplink_of
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Drop, Link, MaxMin, Outage, Scenario, Star, Stripe, run
-from cfsim.detection.bounds import Averages, Scheme, Toolkit
+from cfsim.detection.combining.local import Batch
 from cfsim.detection.estimation import Estimator
-from cfsim.detection.local import Batch
+from cfsim.detection.toolkit import Toolkit
 from cfsim.protocols.receivers import SCHEMES
 
 ESTIMATORS = {"aware": "phase-aware", "lmmse": "mmse", "ls": "ls"}
@@ -30,11 +30,9 @@ def test_estimates_and_closed_forms(size, key):
     toolkit = Toolkit(uplink, kind)
     toolkit.estimator = Estimator(uplink, drop.covariance, kind, dtype=complex, h_bar=drop.h_bar)
     batch = Batch(toolkit.estimator, ref["z"], np.exp(1j * ref["phase"]))
-    averages = Averages(toolkit, [Scheme(4, "mmse")])
-    averages.add(batch, ref["h"])
     found = {"h_hat": batch.chosen.h_hat, "C": batch.chosen.C}
-    found["L4_mmse"] = averages.bound(Scheme(4, "mmse"))
-    found |= {f"L{n}_mr_exact": averages.bound(Scheme(n, "mr", exact=True)) for n in (2, 3)}
+    for receiver in ("L4-mmse", "L2-mr-exact", "L3-mr-exact"):
+        found[receiver.replace("-", "_")] = bound(receiver, toolkit, batch, ref["h"])
     known = [name for name in found if f"{key}_{name}" in ref]
     assert len(known) >= 3
     for name in known:
@@ -71,12 +69,12 @@ def test_the_bounds_of_levels_2_and_3_take_their_moments_from_the_true_channels(
 @pytest.mark.parametrize("estimator", ["mmse", "phase-aware"])
 def test_every_receiver_runs_and_has_a_bound_only_where_one_is_proven(estimator):
     area = HALL.replace(antennas=1, cells=2, cell_antennas=4)
-    uplinks = {name: scheme for name, scheme in SCHEMES.items() if not scheme.downlink}
-    results = run(small(deployment=area, receivers=[*uplinks], estimator=estimator, blocks=150))
+    uplinks = [name for name in SCHEMES if not name.startswith("DL")]
+    results = run(small(deployment=area, receivers=uplinks, estimator=estimator, blocks=150))
     table = results.summary
     empty = set(table.receiver[table.bound_mean.isna()])
-    levels = (1, 4) if estimator == "mmse" else ()
-    assert empty == {n for n, s in uplinks.items() if s.level in levels or n.startswith("small")}
+    unproven = ("small", "L1", "cellular", "L4") if estimator == "mmse" else "small"
+    assert empty == {name for name in uplinks if name.startswith(unproven)}
     (note,) = [note for note in results.notes if "Proposition 3" in note]
     assert "small-cells-best" in note and (table.se_mean > 0.3).all()
     if estimator == "phase-aware":

@@ -64,8 +64,8 @@ SAVERS = {
 
 @pytest.mark.parametrize("name", SAVERS)
 def test_each_format_is_used_in_order_and_again_from_the_start(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("cfsim.files.channels.SMALL_ENTRIES", 0)
-    monkeypatch.setattr("cfsim.files.sliced.SLAB_BYTES", 2000)
+    monkeypatch.setattr("cfsim.files.binary.channels.SMALL_ENTRIES", 0)
+    monkeypatch.setattr("cfsim.files.binary.sliced.SLAB_BYTES", 2000)
     monkeypatch.setattr(given_channels, "PIECE_ENTRIES", 3 * 24)
     SAVERS[name](tmp_path / name, RAW)
     site = load_channels(tmp_path / name)
@@ -118,7 +118,7 @@ def test_bad_channels(tmp_path, array, options, message):
 
 
 def test_a_file_that_is_cut_short_or_goes_away(tmp_path, monkeypatch):
-    monkeypatch.setattr("cfsim.files.channels.SMALL_ENTRIES", 0)
+    monkeypatch.setattr("cfsim.files.binary.channels.SMALL_ENTRIES", 0)
     np.save(tmp_path / "h.npy", RAW)
     site, whole = load_channels(tmp_path / "h.npy"), (tmp_path / "h.npy").read_bytes()
     for length in (3, 40, 300):
@@ -171,9 +171,9 @@ def test_samples_fed_back_give_the_same_se():
     )
 
 
-def test_resume_notices_other_channels(tmp_path, no_plots):
+def test_resume_notices_other_channels(tmp_path):
     h = RAW.transpose(3, 0, 1, 2) * 1e4
-    run(small(deployment=Drop(h=h)), tmp_path)
-    assert not run(small(deployment=Drop(h=h.copy())), tmp_path, resume=True).partial
+    run(small(deployment=Drop(h=h)), tmp_path, plots=False)
+    assert not run(small(deployment=Drop(h=h.copy())), tmp_path, resume=True, plots=False).partial
     with pytest.raises(InputError, match="different scenario"):
         run(small(deployment=Drop(h=h[::-1])), tmp_path, resume=True)

@@ -6,7 +6,7 @@ from helpers import small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Bfp, InputError, Link, load_fronthaul, load_site, run
-from cfsim.radio.random_drop import Site
+from cfsim.radio.sites.random_drop import Site
 from cfsim.seeds import Seeds
 from cfsim.settings import notes_on
 
@@ -101,7 +101,7 @@ def test_units_and_thousands(save, text, want):
         ("aps", "x,y\n1,5,2,5\n", "line 2 has 4 cells"),
         ("aps", "x\ty\n1,234\t2\n", "decimals or thousands"),
         ("aps", "x;y\n1,5;2.5\n", "decimal comma.*decimal point"),
-        ("aps", "x (ft),y (ft)\n1,2\n", "unit"),
+        ("aps", "x (px),y (px)\n1,2\n", "unit that fits x_m, such as 80 m"),
         ("aps", "x,y,X\n1,2,3\n", "mean the same"),
         ("aps", "lat,lon\n159.3,18.1\n", "line 2, column 'lat'.*90 degrees"),
         ("aps", "name,x,y\na,1,2\nTotal,1,2\n", "line 3: 'Total' looks like"),
@@ -179,7 +179,7 @@ def test_graphml(save, encoding):
         (GRAPHML.replace("25 Gbit/s", "NaN"), "the edge hub - cpu0: 'NaN' is not a number"),
         ("src,dst\nap0,cpu0\nap0,cpu0\n", "line 3: duplicate link"),
         ("src,dst,rate\nap0,cpu0,-1\n", "line 2: .*greater than 0"),
-        ("src,dst,max rate in Gbps\nap0,cpu0,1\n", "If it means rate_bps"),
+        ("src,dst,max rate in Gbps\nap0,cpu0,1\n", "unclear. If it is the rate"),
         ("src,dst\nap0,ap1\n", "no CPU"),
     ],
 )

@@ -7,7 +7,7 @@ from helpers import DATA, small, uplink_of
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Drop, Fractional, Graph, MaxMin, load_site, run
-from cfsim.radio.closed_form import level2_mr
+from cfsim.radio.allocation.closed_form import level2_mr
 
 INPUTS = DATA / "inputs"
 

@@ -72,3 +72,33 @@ def test_a_list_with_no_signal_and_another_column(save):
     area = load(save("g.csv", "ap,ue,gain,los\n0,0,-inf,no\n0,1,-80,yes\n"))
     assert area.gain_db.tolist() == [[-300, -80]]
     assert notes_on(area) == ("In g.csv, the column 'los' was not used.",)
+
+
+def test_columns_of_remarks(save):
+    area = load(DATA / "inputs" / "gains_remark.csv")
+    assert area.gain_db.tolist() == [[-71, -95], [-88, -74]] and area.ap_names == ("door", "desk")
+    assert notes_on(area) == ("In gains_remark.csv, the column 'remark' was not used.",)
+    area = load(save("g.csv", "u0,by,u1,remark\n-1,Kim,-2,\n-3,n/a,-4,2 walls; wet\n"))
+    assert area.gain_db.tolist() == [[-1, -2], [-3, -4]]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("u2", "blocked"), ("ue", "Kim"), ("Kim", "N/A"), ("Kim", "<-110"), ("Kim", "95")],
+)
+def test_ues_and_faulty_gains_are_no_remarks(save, name, cell):
+    with pytest.raises(InputError, match="line 2, column 4"):
+        load(save("g.csv", f"ap,u0,u1,{name}\na,-1,-2,{cell}\nb,-3,-4,{cell}\n"))
+
+
+def test_columns_that_may_be_aps(save):
+    area = load(save("g.csv", "AP door,AP desk\n-1,-2\n"))
+    assert area.aps == 1 and "If they are APs, call them ap0" in notes_on(area)[0]
+
+
+def test_names_that_differ_in_case(save):
+    with pytest.raises(InputError, match="'door' and 'Door' differ only in case"):
+        load(save("g.csv", "ap,ue,gain\ndoor,0,-1\nDoor,1,-2\n"))
+    with pytest.raises(InputError, match="'door' and 'Door' differ only in case"):
+        load_site(save("a.csv", "name,x,y\ndoor,0,0\n"), gains=save("g.csv", "ap,u\nDoor,-1\n"))
+    assert "differ only in case" in notes_on(load(save("g.csv", "ap,u\na,-1\nA,-2\n")))[0]

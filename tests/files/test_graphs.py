@@ -113,3 +113,12 @@ def test_switches_may_share_a_label(save, key):
 def test_refused(save, text, message):
     with pytest.raises(InputError, match=message):
         load_fronthaul(save("g", text))
+
+
+def test_names_that_differ_in_case(save):
+    path = INPUTS / "switch_case.csv"
+    with pytest.raises(InputError, match=r"'HUB' and 'hub' differ only in case.*spell them alike"):
+        load_fronthaul(path)
+    assert load_fronthaul(save("g", path.read_text().lower())).graph.degree["hub"] == 3
+    two = load_fronthaul(save("g", path.read_text() + "HUB,cpu0\n"))
+    assert len(two.graph) == 5 and "differ only in case" in told(two)

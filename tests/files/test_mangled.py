@@ -16,13 +16,23 @@ INPUTS = DATA / "inputs"
 READERS = {
     "positions": (
         lambda path: load_site(path, path),
-        ["antennas.csv", "lat_lon.csv", "enu.csv", "optional_names.csv"],
+        [
+            "antennas.csv",
+            "lat_lon.csv",
+            "enu.csv",
+            "optional_names.csv",
+            "mercator.csv",
+            "sectors.csv",
+        ],
     ),
     "gains": (
         lambda path: load_site(gains=path, antennas=1),
-        ["matrix_db_cells.csv", "pandas_no_index.csv", "minus_inf.csv"],
+        ["matrix_db_cells.csv", "pandas_no_index.csv", "minus_inf.csv", "gains_remark.csv"],
     ),
-    "cables": (load_fronthaul, ["link_speed.csv", *sorted(INPUTS.glob("*.graphml"))]),
+    "cables": (
+        load_fronthaul,
+        ["link_speed.csv", "length_unit.csv", *sorted(INPUTS.glob("*.graphml"))],
+    ),
 }
 SCRAPS = [
     *',;\t| \n\r"#-.<>/°%\0',

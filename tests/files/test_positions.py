@@ -123,3 +123,51 @@ def test_arguments_win_over_columns(save):
 def test_columns_that_repeat_the_defaults_leave_run_json_alone(save):
     area = load_site(save("a.csv", "x,y,antennas,azimuth\n0,0,4,0\n9,9,4,0\n"))
     assert describe(area) == describe(Area(ap_xy=[(0, 0), (9, 9)]))
+
+
+def test_sectors_share_a_name_and_a_place(save):
+    area = load_site(INPUTS / "sectors.csv", ues=2)
+    assert area.ap_names == ("Mill (line 2)", "Mill (line 3)", "Pond")
+    assert area.azimuth_deg == (60, 300, 90) and area.ap_xy[0].tolist() == area.ap_xy[1].tolist()
+    assert (run(small(deployment=area), bounds_only=True).se.se_bound > 0).all()
+    assert load_site(save("a.csv", "name,x,y,sector\na,0,0,1\na,0,0,2\n")).aps == 2
+    with pytest.raises(InputError, match=r"line 3: duplicate name.*its own bearing"):
+        load_site(save("a.csv", (INPUTS / "sectors.csv").read_text().replace("150", "30")))
+
+
+def test_names_that_differ_in_case(save):
+    assert "'a' and 'A' differ only" in told(load_site(save("a.csv", "name,x,y\na,0,0\nA,5,5\n")))
+
+
+# At latitude 59, 0.002 degrees to the east are 114.95 m, and 0.001 to the north are 111.39 m.
+APART_M = math.hypot(114.95, 111.39)
+
+
+@pytest.mark.parametrize("ues", ["x,y\n2003973.47,8180603.03", "lat,lon\n59.001,18.002"])
+def test_web_mercator(save, ues):
+    area = load_site(INPUTS / "mercator.csv", save("u.csv", ues))
+    assert math.dist(*area.ap_xy) == pytest.approx(APART_M, abs=0.05)
+    assert_allclose(area.ue_xy, area.ap_xy[1:], atol=0.05)
+    assert "Web Mercator" in told(area)
+
+
+def test_web_mercator_with_a_latitude_missing(save):
+    area = load_site(save("a.csv", (INPUTS / "mercator.csv").read_text().replace("59.001", "")))
+    assert math.dist(*area.ap_xy) == pytest.approx(APART_M, abs=0.05)
+
+
+def test_metres_that_disagree_with_their_degrees(save):
+    feet = load_site(save("a.csv", "x,y,lat,lon\n0,0,59,18\n377,365,59.001,18.002\n"))
+    assert "525 m apart by x and y, which were used, but 160 m" in told(feet)
+    assert "remove x and y" in told(feet)
+    mended = load_site(save("a.csv", "lat,lon\n59,18\n59.001,18.002\n"))
+    assert math.dist(*mended.ap_xy) == pytest.approx(APART_M, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("59,18", "59.001,18.002"), ("0,0", "0,0"), ("59,18", ",")]
+)
+def test_metres_stand_beside_degrees_that_agree_or_say_nothing(save, first, second):
+    area = load_site(save("a.csv", f"x,y,lat,lon\n-80,0,{first}\n83,0,{second}\n"))
+    assert area.ap_xy.tolist() == [[-80, 0], [83, 0]]
+    assert told(area) == "In a.csv, the columns 'lat' and 'lon' were not used."

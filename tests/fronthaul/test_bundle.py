@@ -17,7 +17,7 @@ def term(ap, ues):
     rows = complex_normal(RNG, len(ues), 2)
     whole = np.zeros((5, 30), complex)
     whole[ues] = rows @ Y[ap]
-    return LocalSum([(ues, rows, Y[ap])], 30 * len(ues), ues), whole
+    return LocalSum([(ap, ues, rows[None], None, Y[ap])], 30 * len(ues), ues), whole
 
 
 def test_appending_keeps_each_part_and_counts_them():
@@ -43,7 +43,7 @@ def test_a_deferred_sum_equals_the_plain_one_whenever_it_is_read(clusters, read)
             assert bundle.received[0].shape[1] == 30
     bundle.plain()
     total = bundle.received
-    assert bool(getattr(total, "inputs", None)) == (read is None)
+    assert total.is_sealed() == (read is None)
     assert bundle.scalars == 30 * len(total.ues)
     assert_allclose(total[0], want[total.ues], atol=1e-5)
     assert not np.delete(want, total.ues, axis=0).any()
@@ -53,7 +53,7 @@ def test_a_long_wait_holds_the_smaller_form_and_nobody_elses_samples():
     ues = np.arange(5)
     own, _ = term(0, ues)
     assert own.shrink() == 5 + 10 + 60
-    assert not np.shares_memory(own.inputs[0][2], Y)
+    assert not np.shares_memory(own.terms[0][-1], Y)
     for ap in (1, 2):
         own = add(own, term(ap, ues)[0])
-    assert own.shrink() == 150 and not own.inputs
+    assert own.shrink() == 150 and not own.terms

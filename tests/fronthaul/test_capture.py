@@ -1,9 +1,11 @@
 """--pcap, read by the real tshark."""
 
+import shlex
 import shutil
 import struct
 import subprocess
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,15 +13,15 @@ from helpers import DATA, nr, of
 from numpy.testing import assert_allclose, assert_array_equal
 from pinned.cases import PROTOCOLS
 
-from cfsim import Area, Bfp, Ecpri, FixedPoint, InputError, Link, Star, Stripe, run
-from cfsim.fronthaul.bfp_bytes import bfp_groups
-from cfsim.protocols.level2 import Level2
-from cfsim.protocols.level4 import Level4
+from cfsim import Area, Bfp, Ecpri, FixedPoint, Graph, InputError, Link, Star, Stripe, run
+from cfsim.fronthaul.codecs.bfp import bfp_groups
+from cfsim.fronthaul.packets.tshark import tshark_commands
+from cfsim.protocols.level2 import LocalEstimates
+from cfsim.protocols.level4 import CentralDetection
 
 LINK = Link(rate_bps=25e9, codec=Bfp(9), framing=Ecpri(mtu_bytes=300))
 AREA = Area(antennas=[2, 1, 2], ues=3, side_m=100)
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
-pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 def scenario(link=LINK, prbs=12, slots=3, receivers=("L3-mmse", "L4-mmse")):
@@ -56,7 +58,7 @@ def everything(tmp_path_factory):
     """Vendors' messages too: lists after losses, matrices, and a user's protocol."""
     receivers = ["L1-mr", "L2-lpmmse", "L4-mmse", "L4-sequential", *PROTOCOLS]
     lossy = scenario(LINK.replace(loss=0.1, jitter_s=1e-7), receivers=receivers)
-    return run(lossy, tmp_path_factory.mktemp("pcap"), pcap="ap2:cpu0", jobs=1)
+    return run(lossy, tmp_path_factory.mktemp("pcap"), pcap="ap2:cpu0", jobs=1, plots=False)
 
 
 def test_frames_have_the_counted_bits_and_the_simulated_times(everything):
@@ -86,7 +88,11 @@ def test_tshark_finds_no_fault(everything, tmp_path):
 @needs_tshark
 @pytest.mark.parametrize(
     ("receiver", "protocol", "prbs", "mtu_bytes"),
-    [("L4-mmse", Level4, 12, 300), ("L3-mmse", Level2, 12, 300), ("L4-mmse", Level4, 273, 9000)],
+    [
+        ("L4-mmse", CentralDetection, 12, 300),
+        ("L3-mmse", LocalEstimates, 12, 300),
+        ("L4-mmse", CentralDetection, 273, 9000),
+    ],
 )
 def test_tshark_prints_the_samples_that_the_cpu_used(
     receiver, protocol, prbs, mtu_bytes, tmp_path, monkeypatch
@@ -102,7 +108,12 @@ def test_tshark_prints_the_samples_that_the_cpu_used(
 
     monkeypatch.setattr(protocol, "finish", noting)
     link = LINK.replace(framing=Ecpri(mtu_bytes=mtu_bytes))
-    run(scenario(link, prbs, 1 if prbs > 12 else 2, [receiver]), tmp_path, pcap="ap2:cpu0")
+    run(
+        scenario(link, prbs, 1 if prbs > 12 else 2, [receiver]),
+        tmp_path,
+        pcap="ap2:cpu0",
+        plots=False,
+    )
     names = "slotId", "startSymbolId", "ru_port_id", "startPrbu", "iSample", "qSample"
     (file,) = tmp_path.glob("pcap/*")
     printed = {}
@@ -125,6 +136,7 @@ def test_tshark_prints_the_samples_that_the_cpu_used(
         ({"frame": None}, "ap2:cpu0", r"Set frame=Nr\(\)"),
         ({"framing": None, "codec": None}, "ap2:cpu0", r"framing=Ecpri\(\).*codec=Bfp\(9\)"),
         ({"pilot_codec": FixedPoint(8)}, "ap2:cpu0", "no codec of another kind"),
+        ({"pilot_codec": Bfp(12)}, "ap2:cpu0", "L4-mmse sends mantissas of 9 and 12 bits"),
         ({}, "ap1:ap0", "Try ap1:ap2 on stripe"),
         ({}, "ap7:cpu0", "unknown node"),
         ({}, "ap2", "SRC:DST"),
@@ -137,10 +149,40 @@ def test_what_cannot_be_captured_is_refused_before_the_run(changes, pcap, messag
     assert not (tmp_path / "out").exists()
 
 
+def test_only_the_widths_that_meet_in_one_file_are_refused(tmp_path):
+    cables = nx.Graph([("ap0", "ap1", {"codec": Bfp(12)}), ("ap1", "ap2"), ("ap2", "cpu0")])
+    mixed = scenario(slots=1).replace(fronthauls={"g": Graph(cables, link=LINK)})
+    with pytest.raises(InputError, match="L4-mmse sends mantissas of 9 and 12 bits"):
+        run(mixed, tmp_path, pcap="ap2:cpu0")
+    # Sums are encoded anew at each AP, and have no pilots.
+    sums = mixed.with_settings({"receivers": ["L2-mr"], "pilot_codec": Bfp(5)})
+    run(sums, tmp_path, pcap="ap2:cpu0", jobs=1, plots=False)
+    ((*_, option),) = tshark_commands(tmp_path / "pcap/g_L2-mr.pcap", 12)
+    assert option.endswith("iq_bitwidth_up:9")
+
+
+@needs_tshark
+def test_the_printed_command_reads_every_sample(command, tmp_path):
+    (tmp_path / "wide.py").write_text(
+        "from cfsim import *\n"
+        "link = Link(codec=Bfp(7), framing=Ecpri(mtu_bytes=9000))\n"
+        "scenario = Scenario(deployment=Area(aps=1, antennas=1, ues=1), frame=Nr(prbs=270),\n"
+        "    blocks=270, receivers=['L4-mr'], fronthauls={'s': Star(link=link)})"
+    )
+    _, printed = command(
+        "run", tmp_path / "wide.py", "--pcap", "ap0:cpu0", "--out", tmp_path / "a b", "--no-plots"
+    )
+    (line,) = [line for line in printed.splitlines() if line.startswith("  tshark")]
+    fields = ["-T", "fields", "-e", "_ws.expert", "-e", "oran_fh_cus.iSample"]
+    read = subprocess.run(shlex.split(line) + fields, capture_output=True, text=True, check=True)
+    rows = [row.split("\t") for row in read.stdout.splitlines()]
+    assert [(fault, samples.count(",") + 1) for fault, samples in rows] == [("", 12 * 270)] * 14
+
+
 def test_names_stay_inside_the_folder_and_apart(tmp_path):
     names = dict.fromkeys(["../a", "__A", "b/c"], Star(link=LINK))
     options = {"fronthauls": names, "deployment": AREA.replace(ap_names=["a:1", "b", "c"])}
-    run(scenario(receivers=["L2-mr"]).replace(**options), tmp_path, pcap="a:1:CPU")
+    run(scenario(receivers=["L2-mr"]).replace(**options), tmp_path, pcap="a:1:CPU", plots=False)
     assert (
         len(list(tmp_path.glob("pcap/*.pcap")))
         == len(list(tmp_path.parent.glob(f"{tmp_path.name}/**/*.pcap")))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Bfp, Ecpri, FixedPoint, Payload
-from cfsim.fronthaul.encoding import Encoder, Scale
+from cfsim.fronthaul.codecs.encoding import Encoder, Scale
 from cfsim.radio.channel import complex_normal
 
 

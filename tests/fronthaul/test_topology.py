@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from cfsim import Graph, InputError, Link, Outage, Ring, Star, Stripe, Tree
-from cfsim.fronthaul.routes import Router
-from cfsim.radio import geometry
+from cfsim.fronthaul.topologies.routes import Router
+from cfsim.radio.sites import geometry
 
 GRID = geometry.grid(36, 600)
 
@@ -57,8 +57,8 @@ def test_a_ring_reroutes_round_a_cut():
     router = Router(
         Ring(order=range(4), outages=[Outage(("ap3", "cpu0"), start_s=1)]).build(4, None), 0.5
     )
-    assert router.parents(router.known_down(1.2))["ap3"] == "cpu0"
-    assert router.parents(router.known_down(1.6)) == {
+    assert router.parents(router.known_failed(1.2))["ap3"] == "cpu0"
+    assert router.parents(router.known_failed(1.6)) == {
         "ap0": "cpu0",
         "ap1": "ap0",
         "ap2": "ap1",

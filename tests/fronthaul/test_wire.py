@@ -7,9 +7,10 @@ import simpy
 
 from cfsim import Link, Payload
 from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.ledger import DATA, DROPPED, FIELDS, LOST, Ledger
-from cfsim.fronthaul.link import Direction
 from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.wire import Wire
 from cfsim.seeds import Seeds
@@ -17,14 +18,17 @@ from cfsim.seeds import Seeds
 
 def offer(link, gaps_s, bits=1000):
     env, ledger = simpy.Environment(), Ledger(None)
-    wire = Wire(env, Direction("a", "b", link, 200.0), ledger, Seeds(1, 0), lambda *_: True)
+    wire = Wire(env, Hop("a", "b", link, 200.0), Framing(1), ledger, Seeds(1, 0))
 
     def source():
         for block, gap_s in enumerate(gaps_s):
             yield env.timeout(gap_s)
             content = Bundle(None, 0, Payload())
             content.bits = bits
-            wire.send(Message(Tile(block, "data", slice(0), 0, 0, 0, np.inf), DATA, content), 0)
+            tile = Tile("uplink", range(block, block + 1), range(0), 0, 0, 0)
+            message = Message(tile, DATA, content)
+            message.receive, message.expected = lambda _: True, content.aps
+            wire.send(message, 0)
 
     env.process(source())
     env.run()

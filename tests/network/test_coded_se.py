@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import HALL, of, se, small
+from helpers import HALL, nr, of, se, small
 
 from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
-from cfsim.fronthaul import encoding
-from cfsim.fronthaul.codecs import full_scale
+from cfsim.fronthaul.codecs import encoding
+from cfsim.fronthaul.codecs.clipping import full_scale
 from cfsim.radio import modulation
 
 
@@ -65,9 +65,33 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
     assert cost() > 5 / 200
 
 
+@pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16)])
+@pytest.mark.parametrize("aps", [1, 3])
+def test_sequential_survives_a_sample_that_is_clipped_late_in_a_slot(aps, codec, monkeypatch):
+    """That symbol has more noise than the first, but b must stay on the scale of the slot's U."""
+    symbols, slots = modulation.symbols, 10
+    # The summary's streams have a known power, so their full scale is that of gain control.
+    level = full_scale(codec.replace(agc=True) if isinstance(codec, FixedPoint) else codec)
+
+    def with_peaks(rng, bits, power_mw, count):
+        for sent in symbols(rng, bits, power_mw, count):
+            sent[6 * 12] = 1.02 * level * np.sqrt(power_mw)  # in the seventh symbol of data
+            yield sent
+
+    monkeypatch.setattr(modulation, "symbols", with_peaks)
+    fronthauls = {"exact": Stripe(), "coded": Stripe(link=Link(codec=codec))}
+    drop = Drop(R=400 * np.ones((aps, 1, 1, 1)) * np.eye(2))
+    results = run(nr(2, slots, deployment=drop, fronthauls=fronthauls, receivers=["L4-sequential"]))
+    assert results.links.clipped.sum() >= slots
+    exact, coded = results.se.se
+    assert coded == pytest.approx(exact, rel=0.05)
+
+
 def test_clipping_gets_a_note_only_when_it_matters():
     codecs = {"tight": FixedPoint(8, clip=1.5), "usual": FixedPoint(4), "bfp": Bfp(9)}
     fronthauls = {name: Star(link=Link(codec=codec)) for name, codec in codecs.items()}
     results = run(small(fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200))
     assert of(results.links, fronthaul="usual").clipped.sum() > 0
-    assert [note.split(",")[0] for note in results.notes if "clipped" in note] == ["On tight"]
+    [note] = [note for note in results.notes if "clipped" in note]
+    assert note.endswith(" on tight. Raise clip, or use FixedPoint(agc=True).")
+    assert note.count(" on ") == 2  # "on some links", and no other fronthaul

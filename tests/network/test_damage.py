@@ -1,5 +1,7 @@
 """SE comes from what was delivered: harm a payload in flight, and only `se` falls."""
 
+from functools import partialmethod
+
 import numpy as np
 import pytest
 from helpers import assert_converged, of, se, small, traced
@@ -22,32 +24,34 @@ def spoil(payloads, harm):
 HARMS = {"scrambled": lambda x: x[:, ::-1].copy(), "zeroed": np.zeros_like, "negated": np.negative}
 
 
-@pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize(
     ("receiver", "kind"),
     [(r, "estimate") for r in ("L2-mr", "L3-mmse", "L3-lpmmse", "L4-sequential")]
     + [("L4-mmse", "pilot"), ("L4-mmse", "data"), ("L4-sic", "data"), ("L4-pmmse", "data")],
 )
-def test_a_corrupted_payload(monkeypatch, receiver, kind, harm):
+def test_a_corrupted_payload(monkeypatch, receiver, kind):
     scenario = small(fronthauls={"stripe": Stripe(order=range(6))}, receivers=[receiver], tau_p=4)
     clean, send = run(scenario).se, Wire.send
 
-    def tampering(wire, message, *times):
-        if wire.src == "ap3" and KINDS[message.kind] == kind:
-            spoil(message.content.parts, HARMS[harm])
+    def tampering(wire, harm, message, *times):
+        if wire.hop.src == "ap3" and KINDS[message.kind] == kind:
+            spoil(message.content.parts, harm)
         send(wire, message, *times)
 
-    monkeypatch.setattr(Wire, "send", tampering)
-    harmed = run(scenario).se
-    assert harmed.se.mean() < 0.9 * clean.se.mean()
-    assert_array_equal(harmed.se_bound, clean.se_bound)
+    for name, harm in HARMS.items():
+        monkeypatch.setattr(Wire, "send", partialmethod(tampering, harm))
+        harmed = run(scenario).se
+        assert harmed.se.mean() < 0.9 * clean.se.mean(), name
+        assert_array_equal(harmed.se_bound, clean.se_bound)
 
 
 @pytest.mark.parametrize("receiver", SENDERS)
 def test_a_withheld_payload(monkeypatch, receiver):
     scenario = small(receivers=[receiver], fronthauls={"star": Star(deadline_s=1e-5)})
     clean, send = run(scenario), Wire.send
-    monkeypatch.setattr(Wire, "send", lambda wire, *rest: wire.src > "ap2" and send(wire, *rest))
+    monkeypatch.setattr(
+        Wire, "send", lambda wire, *rest: wire.hop.src > "ap2" and send(wire, *rest)
+    )
     harmed = run(scenario)
     assert 0 < harmed.se.se.mean() < 0.9 * clean.se.se.mean()
     assert_array_equal(harmed.se.se_bound, clean.se.se_bound)

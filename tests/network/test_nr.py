@@ -1,5 +1,6 @@
 """The NR clock: the same SE as the paper's, and the loads and times of real equipment."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from helpers import nr, of, se, small, traced
@@ -183,6 +184,27 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(receiver):
     assert_allclose(of(links, fronthaul="late").needed_bps.sort_index(), counted)
 
 
+@pytest.mark.parametrize("mtu_bytes", [120, 1500])
+def test_the_need_of_a_message_whose_aps_met_different_codecs(mtu_bytes):
+    """Each AP's samples keep their first codec, and so their own number of PRBs in a packet."""
+    codecs = [Bfp(4), FixedPoint(16), None, None, Bfp(9), Bfp(14)]
+
+    def stripe(deadline_s=None, **options):
+        graph = nx.path_graph([*(f"ap{ap}" for ap in range(6)), "cpu0"])
+        for edge, codec in zip(graph.edges, codecs):
+            framing = Ecpri(mtu_bytes=mtu_bytes)
+            graph.edges[edge]["link"] = Link(codec=codec, framing=framing, **options)
+        return Graph(graph, deadline_s=deadline_s)
+
+    faulty = {"lossy": stripe(loss=0.3), "late": stripe(deadline_s=2.5e-6, delay_s=1e-6)}
+    results = run(nr(25, 2, fronthauls={"perfect": stripe(), **faulty}, receivers=["L4-mmse"]))
+    assert (results.latency.complete < 1).tolist() == [False, True, True]
+    links = results.links.query("kind in ['pilot', 'data']").set_index(["src", "kind"]).sort_index()
+    counted = of(links, fronthaul="perfect").bits / (2 * 500e-6)
+    for name in ("perfect", *faulty):
+        assert_allclose(of(links, fronthaul=name).needed_bps, counted, err_msg=name)
+
+
 @pytest.mark.parametrize("pipelined", [False, True])
 def test_a_deadline_just_above_the_latency_loses_nothing(pipelined):
     link = Link(rate_bps=2e9, codec=Bfp(9), framing=Ecpri(mtu_bytes=100), delay_s=2e-6)
@@ -232,8 +254,8 @@ def test_faults_in_combination_leave_the_books_straight(deadline_s, codec, rate_
         assert se(results, "L4-mmse", name).sum() <= se(results, "L4-mmse", "perfect").sum()
 
 
-def test_the_trace_report_counts_from_each_symbols_end(tmp_path, no_plots):
-    report = analyse_trace(run(three_aps("L2-mr"), tmp_path))
+def test_the_trace_report_counts_from_each_symbols_end(tmp_path):
+    report = analyse_trace(run(three_aps("L2-mr"), tmp_path, plots=False))
     assert_allclose(1e6 * report.links.sort_values("src").mean_latency_s, [7, 14, 21])
 
 

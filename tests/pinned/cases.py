@@ -1,4 +1,4 @@
-"""Seeded scenarios that between them use every receiver, topology, codec and fault.
+"""Seeded scenarios that between them use every receiver, topology, frame, codec and fault.
 
 They use public names only, so that any release can run them. To store a case's results, after
 adding one or correcting a wrong result: python tests/pinned/cases.py NAME...
@@ -18,6 +18,7 @@ from cfsim import (
     Fractional,
     Graph,
     Link,
+    Nr,
     Outage,
     Payload,
     Protocol,
@@ -31,7 +32,7 @@ from cfsim import (
 )
 
 STORED = Path(__file__).parents[1] / "data" / "pinned"
-TABLES = ("se", "links", "latency")
+TABLES = ("se", "links", "latency", "power")
 
 
 class MatchedSums(Protocol):
@@ -93,6 +94,12 @@ def loaded_zf(known):
     return np.linalg.solve(h @ h.conj().T + 10 * np.eye(len(h)), h)
 
 
+def equal_shares(known):
+    if known.share is None:
+        return known.ap_power_mw * known.serves / known.serves.sum(axis=1).max()
+    return np.full(known.share.shape[1], known.ap_power_mw / known.share.sum(axis=1).max())
+
+
 def switched(first, second):
     """Two CPUs, two switches and a loop, with two kinds of link."""
     graph = nx.Graph()
@@ -118,7 +125,8 @@ def case(fronthauls, receivers=MIXED, **options):
     return Scenario(fronthauls=fronthauls, receivers=receivers, **sizes | options)
 
 
-CASES = {
+# The order of the rows of `links` is pinned for these cases only.
+ORDERED = {
     "receivers": case(
         {"star": Star()},
         [*MR, "L4-zf", "L4-rzf", "L4-sic", "cellular-mmse", *CLUSTERED, *LEVELS],
@@ -185,9 +193,196 @@ CASES = {
     ),
 }
 
+# Downlink receivers have cases of their own, so that one direction can be stored anew alone.
+DOWN = ["DL-mmse", "DL-pmmse", "DL-lmmse", "DL-lpmmse", "DL-mr"]
+PRECODERS = [Receiver(f"own{level}", level=level, precoder=loaded_zf) for level in (2, 4)]
+LINE_OF_SIGHT = AREA.replace(path_loss="rician")
+SHORT = {"blocks": 12, "training_blocks": 10}
+EARLY_CUT = [Outage(("ap4", "ap5"), start_s=4e-6, end_s=10e-6), Outage("ap1", start_s=7e-6)]
+# Each case of QAM or Rician fading meets a deadline, faults and several CPUs.
+TRIALS = {
+    "star": Star(),
+    "deadline": Stripe(link=ROUGH, deadline_s=4e-6),
+    "cpus": Stripe(link=FAST, cpus=2, backhaul=ROUGH, outages=EARLY_CUT[1:]),
+}
+
+
+def short(fronthauls, receivers, **options):
+    return case(fronthauls, receivers, **SHORT | options)
+
+
+DOWNLINK = {
+    "downlink-schemes": short(
+        {"star": Star(), "stripe": Stripe(link=FAST, ap_processing_s=2e-6, cpu_processing_s=5e-6)},
+        DOWN,
+        speed_m_s=100,
+    ),
+    "downlink-own": short(
+        {"tree": Tree(link=FAST), "cpus": Stripe(link=ROUGH, cpus=2, deadline_s=6e-6)},
+        PRECODERS,
+        downlink_power=equal_shares,
+        ap_power_mw=50,
+    ),
+    "downlink-cpus": short(
+        {
+            "stars": Star(link=FAST, cpus=3),
+            "alone": Stripe(link=FAST, cpus=2, cooperate=False),
+            "graph": Graph(switched(FAST, ROUGH), pipelined=True),
+        },
+        ["DL-mmse", "DL-pmmse", "DL-lpmmse"],
+        speed_m_s=100,
+    ),
+    "downlink-faults": short(
+        {
+            "lossy": Stripe(link=ROUGH),
+            "bursts": Tree(link=Link(loss=0.2, burst_messages=3)),
+            "buffers": Stripe(link=Link(rate_bps=4e9, buffer_bits=2e4)),
+            "ring": Ring(link=FAST, order=range(6), outages=EARLY_CUT, reroute_s=2e-6),
+        },
+        ["DL-mmse", "DL-lpmmse"],
+        speed_m_s=100,
+    ),
+    "downlink-deadlines": short(
+        {
+            "lossy": Stripe(link=ROUGH, deadline_s=2e-5),
+            "tight": Stripe(link=Link(rate_bps=25e9, delay_s=1e-6), deadline_s=8e-6),
+            "overloaded": Stripe(link=Link(rate_bps=4e9), deadline_s=2e-5),
+            "ring": Ring(
+                link=FAST, order=range(6), outages=EARLY_CUT, deadline_s=5e-6, pipelined=True
+            ),
+            "cpus": Stripe(link=FAST, cpus=2, backhaul=FAST, deadline_s=7e-6),
+            "tight-cpus": Stripe(link=FAST, cpus=2, backhaul=FAST, deadline_s=4e-6),
+            "graph": Graph(switched(FAST, ROUGH), deadline_s=8e-6, ap_processing_s=2e-7),
+        },
+        ["DL-pmmse", "DL-lmmse"],
+        speed_m_s=100,
+    ),
+    "downlink-codecs": short(
+        {
+            "stripe": Stripe(link=FAST.replace(codec=Bfp(9), pilot_codec=Bfp(12), framing=Ecpri())),
+            "fixed": Tree(link=Link(codec=FixedPoint(8, clip=3), loss=0.1), deadline_s=6e-6),
+            "own": Star(link=Link(codec=HalfPrecision())),
+            "backhaul": Stripe(cpus=2, backhaul=Link(codec=Bfp(7))),
+        },
+        ["DL-mmse", "DL-lpmmse"],
+    ),
+    "downlink-qam": short(
+        TRIALS | {"codec": Stripe(link=FAST.replace(codec=Bfp(9)))},
+        ["DL-mmse", "DL-lpmmse"],
+        modulation="16qam",
+        speed_m_s=100,
+    ),
+    "downlink-rician": short(
+        TRIALS,
+        ["DL-pmmse", "DL-mr"],
+        deployment=LINE_OF_SIGHT,
+        estimator="phase-aware",
+        speed_m_s=100,
+    ),
+}
+
+# A symbol lasts 36 us, and one AP's samples load a link with 86 Mbit/s.
+NR_LINK = Link(rate_bps=1e9, framing=Ecpri(mtu_bytes=200))
+NR_ROUGH = Link(rate_bps=1e9, loss=0.05, jitter_s=5e-6)
+NR_CUT = [Outage(("ap4", "ap5"), start_s=2e-4, end_s=7e-4), Outage("ap1", start_s=6e-4)]
+STREAMS = ["L3-mmse", "L4-mmse", "L4-sequential"]  # one of each shape of message
+
+
+def nr(fronthauls, receivers=STREAMS, pilot_symbols=1, **options):
+    """Two slots of two PRBs."""
+    frame = Nr(prbs=2, pilot_symbols=pilot_symbols)
+    sizes = {"deployment": AREA, "blocks": 4, "training_blocks": 10}
+    return Scenario(fronthauls=fronthauls, receivers=receivers, frame=frame, **sizes | options)
+
+
+NR = {
+    "nr-receivers": nr(
+        {"tree": Tree(link=NR_LINK)},
+        [*MIXED, "L2-lpmmse", "L3-mr-exact", "L4-zf", "L4-sic", "cellular-mmse"]
+        + [Receiver(f"own{level}", level=level, combiner=loaded_zf) for level in (3, 4)],
+        deployment=AREA.replace(cells=4, cell_antennas=10),
+    ),
+    "nr-two-pilots": nr(
+        {"pipelined": Stripe(link=NR_LINK.replace(loss=0.05), pipelined=True, deadline_s=2e-5)},
+        ["small-cells-best", *STREAMS],
+        pilot_symbols=2,
+        deployment=AREA.replace(antennas=1),
+    ),
+    "nr-cpus": nr(
+        {
+            "lossy": Stripe(link=NR_LINK, cpus=2, backhaul=NR_ROUGH),
+            "graph": Graph(switched(NR_LINK, NR_ROUGH), pipelined=True),
+        },
+        ["L3-lpmmse", "L4-pmmse", "L4-sequential", PROTOCOLS[1]],
+    ),
+    "nr-faults": nr(
+        {
+            "lossy": Stripe(link=NR_ROUGH),
+            "buffers": Stripe(link=Link(rate_bps=2e8, buffer_bits=2e4)),
+            "ring": Ring(link=NR_LINK, order=range(6), outages=NR_CUT, reroute_s=1e-4),
+        }
+    ),
+    "nr-deadlines": nr(
+        {
+            "tight": Stripe(link=NR_ROUGH, deadline_s=5e-5, ap_processing_s=1e-6),
+            "overloaded": Star(link=Link(rate_bps=6e7), deadline_s=3e-4),
+            "cpus": Stripe(link=NR_LINK, cpus=2, backhaul=NR_LINK, deadline_s=4e-5),
+        }
+    ),
+    "nr-protocols": nr(
+        {
+            "tight": Stripe(link=NR_ROUGH, deadline_s=1.5e-4),
+            "cpus": Stripe(link=NR_LINK, cpus=2, backhaul=NR_LINK, deadline_s=1.5e-4),
+        },
+        PROTOCOLS,
+        pilot_symbols=2,
+    ),
+    "nr-codecs": nr(
+        {
+            "stripe": Stripe(link=NR_LINK.replace(codec=Bfp(9), pilot_codec=Bfp(12), loss=0.02)),
+            "fixed": Star(link=Link(codec=FixedPoint(8, agc=True)), cpus=2, deadline_s=2e-5),
+            # A finer step has less slack, so it shows smaller faults.
+            "fine": Stripe(link=NR_LINK.replace(codec=Bfp(13), loss=0.02)),
+        },
+        [*STREAMS, PROTOCOLS[0]],
+    ),
+    "nr-qam": nr(
+        {"cpus": Stripe(link=NR_ROUGH, cpus=2, deadline_s=6e-5)},
+        modulation="64qam",
+        deployment=LINE_OF_SIGHT,
+    ),
+}
+
+QAM_AND_RICIAN = {
+    "qam": short(
+        TRIALS | {"codec": Stripe(link=FAST.replace(codec=Bfp(9)))},
+        ["L1-mmse", *STREAMS, "L4-sic", PROTOCOLS[0]],
+        modulation="256qam",
+    ),
+    "rician": short(TRIALS, ["L2-mr-exact", *STREAMS], deployment=LINE_OF_SIGHT),
+    "rician-phase-aware": short(
+        TRIALS,
+        ["L3-mr", "L4-pmmse", "L4-sequential", PROTOCOLS[1]],
+        deployment=LINE_OF_SIGHT,
+        estimator="phase-aware",
+    ),
+}
+
+CASES = ORDERED | DOWNLINK | NR | QAM_AND_RICIAN
+
+# The fronthauls that have a codec, and the bits of their coarsest. A float16 has 12, with its sign.
+CODEC_BITS = {
+    "codecs": {"star": 6, "stripe": 9, "fixed": 8, "own": 12, "backhaul": 7, "graph": 8},
+    "deadlines": {"cpus": 9},
+    "downlink-codecs": {"stripe": 9, "fixed": 8, "own": 12, "backhaul": 7},
+    "downlink-qam": {"codec": 9},
+    "nr-codecs": {"stripe": 9, "fixed": 8, "fine": 13},
+    "qam": {"codec": 9},
+}
+
 if __name__ == "__main__":
     for name in sys.argv[1:]:
         results = run(CASES[name], jobs=1)
-        for table in TABLES:
-            file = STORED / f"{name}-{table}.csv"
-            getattr(results, table).to_csv(file, index=False, float_format="%.10g")
+        for table, rows in results.tables.items():
+            if table in TABLES:
+                rows.to_csv(STORED / f"{name}-{table}.csv", index=False, float_format="%.10g")

@@ -1,26 +1,41 @@
 """A seed gives the same numbers in every release: counts exactly, and the rest to rounding."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from pinned.cases import CASES, STORED, TABLES
+from pinned.cases import CASES, ORDERED, STORED, TABLES
+from pinned.slack import TIME_ROUNDING_S, slack
 
 from cfsim import run
 
-# Samples are complex64, and their rounding now and then moves one to a codec's next step.
-SE_ROUNDING, TIME_ROUNDING_S = 2e-4, 1e-13
+LINK = ["drop", "fronthaul", "receiver", "src", "dst", "kind"]
+
+
+def differences(name, tables):
+    """Some lines for each column that is not as it was stored."""
+    for table in TABLES:
+        file = STORED / f"{name}-{table}.csv"
+        assert file.exists() == (table in tables), table
+        if not file.exists():
+            continue
+        want, got = pd.read_csv(file), tables[table]
+        assert len(got) == len(want), table
+        if table == "links" and name not in ORDERED:
+            want, got = (rows.sort_values(LINK, ignore_index=True) for rows in (want, got))
+        slacks = slack(name, table, want)
+        for column in want:
+            stored, new = want[column].to_numpy(), got[column].to_numpy()
+            if stored.dtype.kind == "f" or column in slacks:
+                allowed = np.asarray(slacks.get(column, 0)) + TIME_ROUNDING_S
+                same = np.isclose(new, stored, 1e-9, allowed, equal_nan=True)
+            else:
+                same = new == stored
+            if not same.all():
+                rows = want[["fronthaul", "receiver"]].assign(stored=stored, new=new)[~same]
+                yield f"{table}.{column}, in {len(rows)} rows:\n{rows.head().to_string()}"
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_stored_results_hold(name):
-    results = run(CASES[name], jobs=1)
-    for table in TABLES:
-        want, got = pd.read_csv(STORED / f"{name}-{table}.csv"), getattr(results, table)
-        for column in want:
-            where = f"{table}.{column}"
-            if want[column].dtype.kind != "f":
-                assert got[column].tolist() == want[column].tolist(), where
-            else:
-                slack = SE_ROUNDING if column.startswith("se_") or column == "se" else 0
-                slack += TIME_ROUNDING_S
-                assert_allclose(got[column], want[column], 1e-9, slack, err_msg=where)
+    found = list(differences(name, run(CASES[name], jobs=1).tables))
+    assert not found, "\n".join(found)

@@ -4,9 +4,10 @@ from helpers import reference, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Area, InputError, run
-from cfsim.radio import geometry, path_loss, pilots, shadowing
-from cfsim.radio.random_drop import Site
-from cfsim.radio.scattering import local_scattering
+from cfsim.radio.allocation import pilots
+from cfsim.radio.sites import geometry, path_loss, shadowing
+from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.scattering import local_scattering
 from cfsim.seeds import Seeds
 
 NOISE_DBM = -174 + 10 * np.log10(20e6) + 5

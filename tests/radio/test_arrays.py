@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from cfsim import Area, Bfp, Drop, FixedPoint, InputError, Link, Ring, Star, Stripe, run, samples
 from cfsim.protocols.receivers import SCHEMES
-from cfsim.radio.area import walls_of
 from cfsim.radio.arrays import inward
+from cfsim.radio.sites.area import walls_of
 
 APS = np.array([(10, 0), (30, 0), (40, 10), (30, 20), (10, 20), (0, 0)])
 UES = np.array([(5, 5), (20, 12), (33, 8), (12, 17)])
@@ -98,9 +98,11 @@ def test_unequal_arrays_with_every_receiver_and_codec(estimator):
     }
     receivers = [name for name in SCHEMES if name.startswith("L")]
     options = {"fronthauls": fronthauls, "receivers": receivers, "estimator": estimator}
-    results = run(small(deployment=area, blocks=100, training_blocks=300, **options), jobs=1)
+    scenario = small(deployment=area, blocks=100, training_blocks=300, **options)
+    assert_converged(run(scenario.replace(fronthauls={"plain": Star()})).se, slack=0.1)
+    # On the same draws, a codec's cost shows without waiting for the SE to converge.
+    results = run(scenario.replace(blocks=20, training_blocks=30))
     plain = of(results.se, fronthaul="plain")
-    assert_converged(plain, slack=0.1)
     for name in ("bfp", "agc"):
         differ = of(results.se, fronthaul=name).se.to_numpy() - plain.se
         assert differ[plain.receiver != "L4-sic"].abs().max() < 0.05

@@ -5,7 +5,7 @@ import pytest
 from helpers import small
 
 from cfsim import Area, InputError, run
-from cfsim.radio.random_drop import Site
+from cfsim.radio.sites.random_drop import Site
 from cfsim.seeds import Seeds
 
 NOISE_DBM, APS = -174 + 73.0103 + 5, 4000

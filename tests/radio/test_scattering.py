@@ -5,7 +5,7 @@ from helpers import DATA
 from numpy.testing import assert_allclose
 
 from cfsim.radio.drop import square_root
-from cfsim.radio.scattering import local_scattering
+from cfsim.radio.sites.scattering import local_scattering
 
 
 @pytest.mark.parametrize("law", ["gaussian", "uniform", "laplace"])

@@ -8,9 +8,9 @@ from helpers import reference, uplink_of
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
-from cfsim.radio import closed_form, pilots
+from cfsim.radio.allocation import closed_form, pilots
+from cfsim.radio.allocation.power import Fractional, MaxMin
 from cfsim.radio.drop import Drop
-from cfsim.radio.power import Fractional, MaxMin
 
 REF = reference("three_slope")
 DROP = Drop(R=10 ** (REF["gain_db"][..., None, None] / 10))

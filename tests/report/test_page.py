@@ -26,7 +26,7 @@ document.body.textContent = 'RESULT' + JSON.stringify({
   images: [...d.images].filter(image => image.naturalWidth > 300).length,
   overflow: d.documentElement.scrollWidth - d.documentElement.clientWidth,
   first: [...d.querySelectorAll('table, img')].slice(0, 2).map(e => e.id || e.alt.slice(0, 5)),
-  decision: texts('#decision tr:last-child td'), marked: texts('tr.overloaded td')
+  decision: texts('#decision tr:last-child td'), marked: texts('tr.fault td')
 }) + 'END'"></iframe>"""
 
 
@@ -58,7 +58,7 @@ def test_the_report_on_a_phone(stored, tmp_path):
     assert page["first"] == ["decision", "A map"]
     best = stored.summary.iloc[2]
     assert page["decision"] == [
-        *("stripe", "L3-mmse", f"{best.se_mean:.2f} bit/s/Hz", "4.73 Gbit/s"),
+        *("stripe", "L3-mmse", f"{best.se_mean:.2f} bit/s/Hz", "6 of 6", "4.73 Gbit/s"),
         *(f"{best.latency_mean_s * 1e6:.1f} us", f"{best.cable_m:.0f} m"),
     ]
     assert {"L4-mmse overloaded", "grows"} <= set(page["marked"])

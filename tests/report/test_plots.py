@@ -1,8 +1,11 @@
 """Plots are judged by their pixels where possible: what is drawn must also be seen."""
 
+import io
+
 import numpy as np
 import pytest
 from helpers import small
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -10,7 +13,7 @@ from matplotlib.text import Text
 
 from cfsim import Area, InputError, Link, Star, Stripe, analyse_trace, compare, run, sweep
 from cfsim.protocols.receivers import SCHEMES
-from cfsim.report.colours import BUILT_IN, colours_of
+from cfsim.report.plots.colours import BUILT_IN, colours_of
 
 LINK = Link(rate_bps=10e9)
 RECEIVERS = ["L1-mmse", "L2-mmse", "L3-mmse", "L4-mmse", "L4-sequential"]
@@ -19,7 +22,7 @@ BOTH = small(fronthauls={"star": Star(link=LINK), "stripe": Stripe(link=LINK)}, 
 
 @pytest.fixture(scope="module")
 def both(tmp_path_factory):
-    return run(BOTH, tmp_path_factory.mktemp("both"))
+    return run(BOTH, tmp_path_factory.mktemp("both"), plots=False)
 
 
 def pixels_in(figure, axes_list):
@@ -103,3 +106,13 @@ def test_kinds_that_cannot_be_drawn(both):
         both.plot("latencies")
     with pytest.raises(InputError, match="needs traffic"):
         run(BOTH, bounds_only=True).plot("load")
+
+
+@pytest.mark.parametrize("kind", ["map", "latency"])
+def test_a_png_is_what_matplotlib_would_save_itself(both, kind):
+    plot, plain = both.plot(kind), io.BytesIO()
+    Figure.savefig(both.plot(kind), plain, format="png", dpi=110)
+    before = plot.get_layout_engine(), plot.get_dpi()
+    with rc_context({"figure.autolayout": True}):  # as a user's style may say
+        assert plot.png() == plain.getvalue()
+    assert (plot.get_layout_engine(), plot.get_dpi()) == before

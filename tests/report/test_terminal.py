@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from cfsim import Link, Stripe, run
-from cfsim.report.printing import Column, Shown
-from cfsim.report.terminal import as_text
+from cfsim.report.text.printing import OVERLOADED, Column, Shown
+from cfsim.report.text.terminal import as_text
 
 NAMES = st.text("ab -_.東é", min_size=1, max_size=120).filter(str.strip)
 NUMBERS = st.floats(-1e12, 1e12).map("{:,.2f}".format)
@@ -22,7 +22,7 @@ def test_any_table_fits(data, keys, values):
     row = st.tuples(*[NAMES] * keys, *[NUMBERS] * values).map(list)
     rows = data.draw(st.lists(row, min_size=1, max_size=3))
     note = " ".join(f"{name}={number} Gbit/s" for name, number in zip(rows[0], rows[0][::-1]))
-    text = as_text(Shown(columns, rows, keys, [True] * len(rows)), [note])
+    text = as_text(Shown(columns, rows, keys, [OVERLOADED] * len(rows)), [note])
     assert max(map(cell_len, text.splitlines())) <= 80
     table, _, notes = text.rpartition("\n\n")
     assert sorted(re.findall(r"-?\d[\d,.]*", table)) == sorted(n for r in rows for n in r[keys:])
@@ -37,8 +37,8 @@ def test_latency_reads_grows_only_where_it_does(options, grows):
     scenario = small(fronthauls={"s": stripe}, receivers=["L4-mmse"]).with_settings(options)
     short, long = (run(scenario.replace(blocks=blocks)) for blocks in (30, 90))
     assert (long.latency.mean_s > 2 * short.latency.mean_s).item() == grows
-    row = repr(short).splitlines()[2]
-    assert "L4-mmse*" in row and row.endswith("grows") == grows
+    row = next(line for line in repr(short).splitlines() if "L4-mmse*" in line)
+    assert row.endswith("grows") == grows
 
 
 def test_an_error_is_wrapped_for_a_terminal(command, tmp_path, monkeypatch):

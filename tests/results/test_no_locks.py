@@ -38,7 +38,7 @@ cli.main()
 
 
 @pytest.fixture
-def flock_fails(monkeypatch, no_plots):
+def flock_fails(monkeypatch):
     def fail_with(number):
         def flock(*_):
             raise OSError(number, os.strerror(number))
@@ -61,17 +61,16 @@ def test_another_fault_is_still_an_error(tmp_path, flock_fails):
         pass
 
 
-def test_a_sweep_warns_once(tmp_path, flock_fails, monkeypatch):
-    monkeypatch.setattr("cfsim.running.sweeps.save_figure", lambda *_: None)
+def test_a_sweep_warns_once(tmp_path, flock_fails):
     flock_fails(errno.ENOLCK)
     with pytest.warns(UserWarning, match="no locks") as caught:
-        sweep(small(receivers=["L1-mr"]), {"seed": [1, 2]}, tmp_path, bounds_only=True)
+        sweep(small(receivers=["L1-mr"]), {"seed": [1, 2]}, tmp_path, bounds_only=True, plots=False)
     assert sum("no locks" in str(one.message) for one in caught) == 1
 
 
 def test_a_killed_run_resumes(tmp_path, flock_fails, command):
     (tmp_path / "s.py").write_text(SCENARIO)
-    arguments = ["run", "s.py", "--out", "out", "--jobs", "1", "--bounds-only"]
+    arguments = ["run", "s.py", "--out", "out", "--jobs", "1", "--bounds-only", "--no-plots"]
     killed = python("-c", KILLED, *arguments, cwd=tmp_path, env=os.environ | {"KILL": "1"})
     assert killed.returncode == -signal.SIGKILL
     assert killed.stderr.startswith("warning: the file system of out has no locks")

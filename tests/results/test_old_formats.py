@@ -14,12 +14,13 @@ def copy(name, tmp_path):
     return shutil.copytree(DATA / name, tmp_path / name)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_finished_run(version, tmp_path):
     folder = copy(f"result-format-{version}", tmp_path)
     results = run(PLAIN, folder, resume=True)
     for name, table in results.tables.items():
-        stored = pd.read_csv(DATA / f"result-format-{version}" / f"{name}.csv")
+        file = DATA / f"result-format-{version}" / f"{name}.csv"
+        stored = pd.read_csv(file, dtype={"left_out": "str"}).fillna({"left_out": ""})
         pd.testing.assert_frame_equal(table[list(stored)], stored, check_dtype=False)
     row = of(results.summary, "L3-mmse", "star").iloc[0]
     assert [row.busiest_bps, row.needed_bps] == pytest.approx([4 * 24 * 64 / 1.3e-6] * 2)
@@ -50,6 +51,9 @@ def test_a_sweep_over_codecs_that_have_gained_options(tmp_path):
     swept = sweep(SWEPT, VARY, folder, resume=True)
     assert swept.table.se_mean.tolist() == pytest.approx(stored.se_mean.tolist(), abs=1e-12)
     gathered = pd.read_csv(folder / "sweep.csv")
+    # 1.0.0 interpolated the 95%-likely values. Of four UEs, they are the worst one's.
+    worst = pd.concat(one.se.groupby("fronthaul")[["se", "se_bound"]].min() for one in swept.runs)
+    stored[["se_p05", "bound_p05"]] = worst.to_numpy()
     pd.testing.assert_frame_equal(gathered.iloc[:, : len(stored.columns)], stored, rtol=1e-12)
     truncating = SWEPT.with_settings({"codec": Bfp(9, rounding="truncate")})
     with pytest.raises(InputError, match="different scenario"):

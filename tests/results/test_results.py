@@ -67,7 +67,7 @@ def test_the_files_and_their_columns(stored):
     assert set(trace["drop"]) == {0}
     record = json.loads((stored.folder / "run.json").read_text("utf-8"))
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
-        2,
+        3,
         1,
         np.__version__,
     )
@@ -89,12 +89,15 @@ def test_loading_gives_back_what_was_run(stored, odd_names):
         assert repr(loaded) == repr(results)
 
 
-def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monkeypatch, no_plots):
-    monkeypatch.setattr("cfsim.running.sharing.START_S", 0)  # so that it does go to workers
+def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "cfsim.running.machines.sharing.START_S", 0
+    )  # so that it does go to workers
     alone = run(
         small(fronthauls={"lossy": LOSSY}, receivers=["L4-mr", "L3-mmse"], drops=2),
         tmp_path,
         jobs=2,
+        plots=False,
     )
     for results in (stored, alone):
         results.trace = pd.read_parquet(results.folder / "trace.parquet")
@@ -105,12 +108,13 @@ def test_results_do_not_depend_on_what_else_is_in_the_run(stored, tmp_path, monk
         assert_frame_equal(*both, check_exact=True)
 
 
-def test_bounds_only_gives_the_same_bounds_and_no_se(stored, tmp_path, no_plots):
+def test_bounds_only_gives_the_same_bounds_and_no_se(stored, tmp_path):
     bounds = run(
         small(fronthauls={"star": Star(), "lossy": LOSSY}, drops=2),
         tmp_path,
         bounds_only=True,
         jobs=1,
+        plots=False,
     )
     assert bounds.se.se_bound.equals(stored.se.se_bound)
     loaded = load_results(tmp_path)
@@ -130,7 +134,7 @@ def test_the_summary_by_hand(stored):
     assert [row.busiest_bps, row.total_bps, row.utilisation] == pytest.approx(
         [load_bps, 6 * load_bps, load_bps / 25e9]
     )
-    assert row.se_p05 == np.quantile(of(stored.se, "L2-mmse", "lossy").se, 0.05)
+    assert row.se_p05 == of(stored.se, "L2-mmse", "lossy").se.min()  # of 8 UEs
 
 
 def test_earlier_results_are_never_overwritten(stored):
@@ -143,7 +147,7 @@ def test_earlier_results_are_never_overwritten(stored):
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("run.json", lambda t: t.replace('"format_version": 2', '"format_version": 99'), "Upgrade"),
+        ("run.json", lambda t: t.replace('"format_version": 3', '"format_version": 99'), "Upgrade"),
         ("run.json", lambda t: t[:50], "damaged"),
         ("se.csv", lambda t: "\n".join(t.split("\n")[:-2]), "damaged"),
         ("links.csv", lambda t: "\n".join(t.split("\n")[:-3]), "damaged"),

@@ -7,15 +7,15 @@ import psutil
 import pytest
 from helpers import ROOT, small
 
-from cfsim import Area, Bfp, InputError, Link, Scenario, Star, load_scenario, run, sweep
-from cfsim.running import free_memory, memory, runner, sharing
-from cfsim.running.footprint import Footprint
-from cfsim.running.job import Job
-from cfsim.running.workload import Workload
+from cfsim import Area, Bfp, InputError, Link, Scenario, Star, Stripe, load_scenario, run, sweep
+from cfsim.running import runner
+from cfsim.running.jobs.job import Job
+from cfsim.running.machines import free_memory, memory, sharing
+from cfsim.running.machines.cost import Cost
 from cfsim.scenario.prepare import prepare
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's own figures")
-CODED, SLOW = Link(codec=Bfp(9)), Link(codec=Bfp(9), rate_bps=1e8)
+CODED = Link(codec=Bfp(9))
 
 
 @pytest.fixture
@@ -83,8 +83,8 @@ def test_this_machine_does_not_limit_a_cluster(free, monkeypatch):
 
 def test_fewer_workers_if_that_helps(free):
     hall = load_scenario(ROOT / "scenarios" / "stripe.py")
-    load = Workload.of(hall, prepare(hall, 0), False)
-    drops = [(Job(hall, drop, hall.pairs()), load) for drop in range(8)]
+    cost = Cost.of(hall, prepare(hall, 0), False)
+    drops = [(Job(hall, drop, hall.pairs()), cost) for drop in range(8)]
     for size, workers in [(100e9, 8), (1.3e9, 3), (0.4e9, 1)]:
         free(size)
         assert sharing.on_this_machine(drops, 8, None)[1] == workers
@@ -96,24 +96,24 @@ def test_the_city_runs_in_2_gb_and_is_not_shared_out(free):
     city = load_scenario(ROOT / "scenarios" / "city.py")
     free(1.2e9)  # its peak is 1.45 GB, of which the imports are taken already
     options = runner.Options(None, "none", False, False, None, False)
-    load = runner._preview(city, {}, options, False).workload
+    cost = runner._preview(city, {}, options, False).cost
     free(100e9)
-    assert sharing.on_this_machine([(Job(city, 0, city.pairs()), load)], 8, None)[1] == 1
+    assert sharing.on_this_machine([(Job(city, 0, city.pairs()), cost)], 8, None)[1] == 1
 
 
-@pytest.mark.parametrize(
-    ("scenario", "measured_mb"),
-    [
-        (sized(200, 1, 250, "L4-sequential", Star(link=CODED), blocks=1), 385),
-        (sized(40, 1, 100, "L4-sequential", Star(link=SLOW), blocks=8, tau_c=1000), 369),
-        (sized(400, 4, 20, "L4-mmse", tau_c=10_000), 514),
-        (sized(400, 1, 100, "L3-mmse", tau_c=2000), 157),
-        (sized(400, 1, 100, "L3-mmse", Star(link=CODED), tau_c=2000), 798),
-    ],
-)
-def test_the_estimate_is_near_the_measured_growth_in_peak_rss(scenario, measured_mb):
-    footprint = Footprint.of(scenario, prepare(scenario, 0), False)
-    assert footprint.bytes() == pytest.approx(measured_mb * 1e6, rel=0.15)
+@linux
+def test_only_sums_that_are_encoded_at_once_count_against_a_run(free):
+    """400 APs' estimates take 640 MB. A stripe merges them as they come."""
+
+    def check(fronthaul):
+        scenario = sized(400, 1, 100, "L3-mmse", fronthaul, tau_c=2010)
+        memory.check(Cost.of(scenario, prepare(scenario, 0), False), None, several_drops=False)
+
+    free(0.2e9)
+    for fronthaul in (Star(), Stripe(link=CODED), Star(cpus=2, backhaul=CODED)):
+        check(fronthaul)
+    with pytest.raises(InputError, match="is L3-mmse on mine, with a codec, for 400 APs"):
+        check(Star(link=CODED))
 
 
 @linux
@@ -152,10 +152,10 @@ def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimite
 
 def test_a_busy_machine_gets_a_warning_and_no_refusal(free, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9, total=8e9))
-    footprint = Footprint.of(sized(100, 4, 2000, "L3-mmse"), None, False)
-    memory.check(footprint, None, several_drops=False)
+    cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    memory.check(cost, None, several_drops=False)
     with pytest.warns(UserWarning, match=r"1\.0 GB is free on this machine. The run may swap"):
-        assert memory.workers_that_fit(footprint.bytes(), 4, asked=False) == 1
+        assert memory.workers_that_fit(cost.bytes(), 4, asked=False) == 1
 
 
 @linux
@@ -165,10 +165,10 @@ def test_what_this_process_holds_does_not_count_against_workers(free, monkeypatc
     free(100e9)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (8e9, resource.RLIM_INFINITY))
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(vms=7e9))
-    footprint = Footprint.of(sized(100, 4, 2000, "L3-mmse"), None, False)
-    memory.check(footprint, None, several_drops=True)
+    cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    memory.check(cost, None, several_drops=True)
     with pytest.raises(InputError, match=r"at most 1\.0 GB"):
-        memory.check(footprint, 1, several_drops=True)
+        memory.check(cost, 1, several_drops=True)
 
 
 @linux
@@ -180,8 +180,3 @@ def test_a_limit_on_address_space(free, monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (limit, resource.RLIM_INFINITY))
     with pytest.raises(InputError, match=r"GB under the limit on address space \(ulimit -v\)"):
         run(sized(100, 4, 2000, "L3-mmse"))
-
-
-def test_sizes_alone_give_the_measured_growth_at_level_3():
-    footprint = Footprint.of(sized(100, 2, 700, "L3-mmse"), None, False)
-    assert footprint.bytes() == pytest.approx(661e6, rel=0.15)

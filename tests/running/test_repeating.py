@@ -17,7 +17,7 @@ scenario = Scenario(
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch, no_plots):
+def study(tmp_path):
     (tmp_path / "study" / "site").mkdir(parents=True)
     files = {
         "my hall.py": SOURCE,
@@ -31,7 +31,7 @@ def study(tmp_path, monkeypatch, no_plots):
 
 
 def test_a_colleague_can_repeat_a_run(command, study, tmp_path):
-    flags = ["--set", "codec=Bfp(6)", "--seed", 7, "--jobs", 1]
+    flags = ["--set", "codec=Bfp(6)", "--seed", 7, "--jobs", 1, "--no-plots"]
     assert command("run", study / "my hall.py", *flags, "--out", "first")[0] == 0
     shutil.rmtree(study)
     first = tmp_path / "first"
@@ -42,21 +42,22 @@ def test_a_colleague_can_repeat_a_run(command, study, tmp_path):
     assert "It reads links.csv, which is kept as links-2.csv" in " ".join(remarks)
     (first / "scenario.py").write_text(SOURCE.replace("links.csv", "links-2.csv"))
     again = shlex.split(line.replace("scenario.py", "first/scenario.py"))[1:]
-    assert command(*again, "--out", "second")[0] == 0
+    assert command(*again, "--out", "second", "--no-plots")[0] == 0
     assert (first / "se.csv").read_bytes() == (tmp_path / "second" / "se.csv").read_bytes()
 
 
 def test_no_file_of_the_users_is_replaced_and_no_changed_scenario_is_misnamed(study, tmp_path):
     scenario = cfsim.load_scenario(study / "my hall.py")
     (tmp_path / "scenario.py").write_text("mine")
-    cfsim.run(scenario, tmp_path)
+    cfsim.run(scenario, tmp_path, plots=False)
     assert [(tmp_path / f"scenario{n}.py").read_text() for n in ("", "-2")] == ["mine", SOURCE]
-    cfsim.run(scenario.replace(seed=2), tmp_path / "changed")
+    cfsim.run(scenario.replace(seed=2), tmp_path / "changed", plots=False)
     assert not (tmp_path / "changed" / "scenario.py").exists()
 
 
 def test_a_sweeps_folder_works_in_the_other_commands(command, study, tmp_path):
-    assert command("sweep", study / "my hall.py", "--vary", "tau_p=1:2", "--out", "s")[0] == 0
+    flags = ["--vary", "tau_p=1:2", "--out", "s", "--no-plots"]
+    assert command("sweep", study / "my hall.py", *flags)[0] == 0
     assert "--vary tau_p=1:2" in (tmp_path / "s" / "command.txt").read_text()
     assert cfsim.compare("s", baseline="tau_p=2").table.run.tolist() == ["tau_p=1", "tau_p=2"]
     assert command("export", "s", "--latex")[0] == 0

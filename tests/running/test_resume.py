@@ -18,19 +18,23 @@ from cfsim.results import writing
 
 # Its combiner comes from a module beside it. While a file "hold" exists, drops from 2 on wait.
 SCENARIO = """
-import os, pathlib, time
+import os, pathlib, time, uuid
 from beside import matched
 from cfsim import Area, Link, Receiver, Scenario, Stripe
-from cfsim.running import checkpoints
-
-if "NO_PLOTS" in os.environ:  # the fixture of that name cannot reach another process
-    checkpoints.write_report = lambda *_: None
 
 HERE = os.path.dirname(__file__)
 
+def count(pattern):
+    return len(list(pathlib.Path(HERE).glob(pattern)))
+
 def gate(uplink):
     here = pathlib.Path(HERE)
-    if len(list(here.glob("out/.drops/*.json"))) >= 2 and "LET_THROUGH" not in os.environ:
+    if "LET_THROUGH" in os.environ or not (here / "out/run.json").exists():
+        return uplink.power_mw
+    (here / f"begun-{uuid.uuid4().hex}").touch()
+    while count("begun-*") > 4 and count("out/.drops/*.json") < 2:  # do not outrun the saving
+        time.sleep(0.05)
+    if count("out/.drops/*.json") >= 2:
         (here / f"waiting-{os.getpid()}").touch()
         while (here / "hold").exists():
             time.sleep(0.05)
@@ -40,7 +44,7 @@ scenario = Scenario(
     deployment=Area(aps=4, antennas=2, ues=3, side_m=200), power_control=gate,
     fronthauls={"stripe": Stripe(link=Link(rate_bps=25e9, loss=0.1), deadline_s=1e-4)},
     receivers=["L3-mmse", Receiver("mine", level=4, combiner=matched)],
-    tau_c=26, tau_p=2, drops=10, blocks=100, training_blocks=20,
+    tau_c=26, tau_p=2, drops=10, blocks=20, training_blocks=20,
 )
 """
 
@@ -48,9 +52,8 @@ scenario = Scenario(
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = write_scenario(tmp_path_factory.mktemp("unbroken"))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cfsim.running.checkpoints.write_report", lambda *_: None)
-        return run(load_scenario(folder / "s.py"), folder / "whole", jobs=1, trace="all").folder
+    scenario = load_scenario(folder / "s.py")
+    return run(scenario, folder / "whole", jobs=1, trace="all", plots=False).folder
 
 
 def write_scenario(folder):
@@ -73,7 +76,6 @@ def start(tmp_path):
             process = subprocess.Popen(
                 [sys.executable, *map(str, arguments)],
                 cwd=cwd,
-                env=os.environ | {"NO_PLOTS": "1"},
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -88,7 +90,7 @@ def start(tmp_path):
         yield begin
 
 
-RUN = ("-m", "cfsim", "run", "s.py", "--out", "out", "--trace", "all")
+RUN = ("-m", "cfsim", "run", "s.py", "--out", "out", "--trace", "all", "--no-plots")
 
 
 def until(condition, process):
@@ -113,7 +115,7 @@ def assert_same(folder, unbroken):
 
 
 @pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
-def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, no_plots, name, jobs):
+def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, name, jobs):
     stop = getattr(signal, name)
     process = start(*RUN, "--jobs", jobs)
     held_pid(tmp_path, process)
@@ -130,7 +132,7 @@ def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, no_plots,
     assert partial.partial and "partial" in repr(partial) and 2 <= partial.se["drop"].nunique() < 10
 
     (tmp_path / "hold").unlink()
-    run(scenario, tmp_path / "out", trace="all", resume=True, jobs=3 - jobs)
+    run(scenario, tmp_path / "out", trace="all", resume=True, jobs=3 - jobs, plots=False)
     assert_same(tmp_path / "out", unbroken)
 
 
@@ -143,7 +145,7 @@ def test_a_dead_worker_is_replaced(start, tmp_path, unbroken):
 
 
 @pytest.mark.parametrize("room", [6, 23])
-def test_a_full_disk(tmp_path, monkeypatch, unbroken, no_plots, room):
+def test_a_full_disk(tmp_path, monkeypatch, unbroken, room):
     """The disk fills during the drops, or while the final tables are written."""
     scenario, publish, written = (
         load_scenario(write_scenario(tmp_path) / "s.py"),
@@ -159,9 +161,9 @@ def test_a_full_disk(tmp_path, monkeypatch, unbroken, no_plots, room):
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
         patch.setattr(writing, "publish", filling)
-        run(scenario, tmp_path / "disk", trace="all", jobs=1)
+        run(scenario, tmp_path / "disk", trace="all", jobs=1, plots=False)
     assert load_results(tmp_path / "disk").partial
-    run(scenario, tmp_path / "disk", trace="all", jobs=1, resume=True)
+    run(scenario, tmp_path / "disk", trace="all", jobs=1, resume=True, plots=False)
     assert_same(tmp_path / "disk", unbroken)
 
 
@@ -171,9 +173,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(
-    start, tmp_path, unbroken, no_plots
-):
+def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(start, tmp_path, unbroken):
     distributed = pytest.importorskip("distributed")
     address, elsewhere = free_address(), tmp_path / "elsewhere"
     elsewhere.mkdir()
@@ -197,8 +197,8 @@ def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(
 
     # With one drop, the two workers share its networks.
     one = load_scenario(tmp_path / "s.py").replace(drops=1)
-    run(one, tmp_path / "here", jobs=1)
-    run(one, tmp_path / "there", scheduler=address)
+    run(one, tmp_path / "here", jobs=1, plots=False)
+    run(one, tmp_path / "there", scheduler=address, plots=False)
     assert_same(tmp_path / "there", tmp_path / "here")
 
     process = start(*RUN, "--scheduler", address)
@@ -223,7 +223,7 @@ def test_a_dask_cluster_with_a_worker_and_then_the_client_killed(
 
 def test_an_unreachable_scheduler_or_a_missing_extra(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("cfsim.running.cluster.CONNECT_S", 0.3)
+    monkeypatch.setattr("cfsim.running.machines.cluster.CONNECT_S", 0.3)
     with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
         run(small(), tmp_path / "out", scheduler=free_address())
     monkeypatch.setitem(sys.modules, "distributed", None)
@@ -232,16 +232,14 @@ def test_an_unreachable_scheduler_or_a_missing_extra(tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
-def test_resume_starts_afresh_does_nothing_when_finished_and_refuses_another_scenario(
-    tmp_path, no_plots
-):
+def test_resume_starts_afresh_does_nothing_when_finished_and_refuses_another_scenario(tmp_path):
     def scenario(scale=1.0, **options):
         mine = Receiver("mine", level=4, combiner=lambda known: scale * known.h_hat)
         return small(receivers=[mine], blocks=2, **options)
 
-    first = run(scenario(), tmp_path / "new", resume=True)
+    first = run(scenario(), tmp_path / "new", resume=True, plots=False)
     written = (tmp_path / "new" / "se.csv").stat().st_mtime_ns
-    assert run(scenario(), tmp_path / "new", resume=True).se.equals(first.se)
+    assert run(scenario(), tmp_path / "new", resume=True, plots=False).se.equals(first.se)
     assert (tmp_path / "new" / "se.csv").stat().st_mtime_ns == written
     edited = scenario().replace(
         receivers=[Receiver("mine", level=4, combiner=lambda known: -known.h_hat)]

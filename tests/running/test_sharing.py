@@ -12,10 +12,9 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
-from cfsim.running import sharing, workers
-from cfsim.running.footprint import Footprint
-from cfsim.running.job import Job
-from cfsim.running.workload import Workload
+from cfsim.running.jobs.job import Job
+from cfsim.running.machines import sharing, workers
+from cfsim.running.machines.cost import Cost, Part
 from cfsim.scenario.prepare import prepare
 
 HALL = load_scenario(ROOT / "scenarios" / "stripe.py")
@@ -24,8 +23,8 @@ MINE = Receiver("mine", level=4, combiner=lambda known: known.h_hat)
 
 def plan(scenario, available, asked=None):
     """The sizes of the jobs, in networks, and the number of processes."""
-    load = Workload.of(scenario, prepare(scenario, 0), False)
-    drops = [(Job(scenario, drop, scenario.pairs()), load) for drop in range(scenario.drops)]
+    cost = Cost.of(scenario, prepare(scenario, 0), False)
+    drops = [(Job(scenario, drop, scenario.pairs()), cost) for drop in range(scenario.drops)]
     jobs, count = sharing.on_this_machine(drops, available, asked)
     for drop in range(scenario.drops):
         shared = [pair for job in jobs if job.drop == drop for pair in job.pairs]
@@ -88,11 +87,27 @@ def test_a_worker_of_a_users_own_pool_starts_no_others(monkeypatch):
 @given(st.lists(st.floats(0.1, 10), min_size=1, max_size=12), st.integers(1, 5))
 def test_shares_are_balanced(costs, most):
     """Graham's bound for list scheduling: the mean load, and one more network."""
-    tasks = {("f", str(i)): {"air": 1.0, str(i): cost} for i, cost in enumerate(costs)}
-    load = Workload(tasks, False, Footprint({}))
-    shares = sharing.balance(list(tasks), load, most, 0)
-    assert sorted(pair for share in shares for pair in share) == sorted(tasks)
-    assert max(map(load.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
+    air = Part("air", 0, 1.0)
+    parts = {("f", str(i)): [air, Part(str(i), 0, own)] for i, own in enumerate(costs)}
+    cost = Cost(parts, twins={pair: pair for pair in parts}, blocks=1)
+    shares = sharing.balance(list(parts), cost, most)
+    assert sorted(pair for share in shares for pair in share) == sorted(parts)
+    assert max(map(cost.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
+
+
+@pytest.mark.parametrize("most", [2, 3, 4, 5])
+def test_networks_that_share_their_arithmetic_stay_on_one_worker(most):
+    cost = Cost.of(HALL, prepare(HALL, 0), False)
+    jobs = sharing.on_a_cluster([(Job(HALL, 0, HALL.pairs()), cost)], most)
+    assert len(jobs) > 1
+    for job in jobs:
+        assert set(job.pairs) == {(on, name) for on in HALL.fronthauls for _, name in job.pairs}
+
+
+def test_networks_with_a_codec_share_nothing_and_may_part():
+    coded = HALL.replace(receivers=["L1-mr", "L4-sequential"]).with_settings({"codec": Bfp(9)})
+    shares = sharing.balance(coded.pairs(), Cost.of(coded, prepare(coded, 0), False), 2)
+    assert [[name for _, name in share].count("L4-sequential") for share in shares] == [1, 1]
 
 
 def test_a_job_has_one_blas_thread_whatever_its_process_has():
@@ -108,7 +123,7 @@ def test_a_job_has_one_blas_thread_whatever_its_process_has():
     assert seen <= {1}  # empty for a BLAS that cannot be limited, such as Apple's
 
 
-def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, no_plots):
+def test_the_files_are_the_same_on_any_number_of_workers(tmp_path):
     parent, give_up = os.getpid(), time.time() + 120
 
     def noting(uplink):
@@ -128,7 +143,7 @@ def test_the_files_are_the_same_on_any_number_of_workers(tmp_path, no_plots):
         blocks=100,
     )
     for jobs in (1, 3):
-        run(scenario, tmp_path / str(jobs), jobs=jobs)
+        run(scenario, tmp_path / str(jobs), jobs=jobs, plots=False)
         assert len(list(tmp_path.glob("pid-*"))) == jobs
     one, three = (
         {f.relative_to(out): f.read_bytes() for f in out.rglob("*") if f.is_file()}

@@ -12,14 +12,18 @@ from cfsim import (
     Area,
     Bfp,
     Drop,
+    Ecpri,
+    FixedPoint,
     Fractional,
     Graph,
     Link,
+    Nr,
     Outage,
     Payload,
     Protocol,
     Receiver,
     Ring,
+    Scenario,
     Star,
     Stripe,
     Tree,
@@ -28,9 +32,9 @@ from cfsim import (
     run,
     sweep,
 )
-from cfsim.running.job import Job, join
+from cfsim.running.jobs.job import Job, join
+from cfsim.scenario.notes.unused import unused_settings
 from cfsim.scenario.prepare import prepare
-from cfsim.scenario.unused import unused_settings
 
 APS = np.array([(0, 0), (60, 0), (60, 70), (0, 50)])
 HIGH_APS = np.column_stack([APS, [3, 4, 5, 6]])
@@ -39,7 +43,7 @@ GAIN_DB = -80.0 - np.arange(12).reshape(4, 3) * 7 % 20
 R = 10 ** (GAIN_DB / 10 + 9)[..., None, None] * np.eye(2)
 SERVES = np.eye(4, 3)
 RUN_S = 4 * 1.3e-6
-SLOW = Link(rate_bps=1e8)
+SLOW, CODED, FIXED = Link(rate_bps=1e8), Link(codec=Bfp(9)), Link(codec=FixedPoint(6))
 CUT, SPARE = Outage(("ap3", "cpu0")), Outage(("ap1", "ap2"))  # on the ring below
 
 
@@ -170,7 +174,21 @@ CASES = [
     Case("cpu_xy", [(9, 9), (70, 0)], tiny(Tree(cpus=2), **NO_XY), [tiny(Tree(cpus=2))]),
     Case("reroute_s", 2e-6, tiny(ring()), [tiny(ring(CUT))]),
     Case("reroute_s", 2e-6, tiny(chain(outages=[CUT])), []),
+    Case("reroute_s", 2e-6, tiny(ring(SPARE)), []),
+    Case(
+        "reroute_s",
+        2e-6,
+        tiny(chain(outages=[Outage("ap1", start_s=1e-6)])),
+        [tiny(chain(outages=[Outage("ap1")]))],
+    ),
+    Case(
+        "reroute_s",
+        2e-6,
+        tiny(chain(outages=[CUT], link=CODED), receivers=["L3-mmse", "L4-mmse"]),
+        [tiny(chain(outages=[Outage("ap1", start_s=1e-6)], link=FIXED), receivers=["L3-mmse"])],
+    ),
     Case("outages", [SPARE], tiny(ring()), []),
+    Case("outages", [SPARE], tiny(ring(), receivers=["DL-mmse", "DL-mr", "L3-lpmmse"]), []),
     Case("outages", [CUT], tiny(**L1), [tiny(ring())]),
     Case("rate_bps", 1e9, tiny(**L1), [on("L1-mr", "L2-mr"), own(OwnMr)]),
     Case("deadline_s", 0, tiny(Star(ap_processing_s=1e-6), **L1), [on()]),
@@ -257,6 +275,44 @@ def test_the_first_drop_does_not_speak_for_drops_with_other_aps():
     assert not notes_of(placed) and notes_of(placed.replace(drops=1))
 
 
+def test_the_first_drop_does_not_speak_for_drops_with_other_ues():
+    """One CPU has two APs to add up. Wherever the only UE is now, it may be at the other next."""
+    gain_db = np.array([[-80.0], [-81], [-99]])
+    star = Star(cpus=2, link=CODED, backhaul=Link(codec=Bfp(3)))
+    for rows in (gain_db, gain_db[::-1]):
+        deployment = Area(aps=3, ues=1, gain_db=rows, scattering="uncorrelated")
+        scenario = tiny(star, deployment=deployment, receivers=["L3-mmse", "L4-mmse"], drops=2)
+        [note] = naming("backhaul.codec", scenario)
+        assert "not used by L4-mmse, because" in note
+
+
+def test_cpus_with_no_route_between_them_get_no_note_and_no_error():
+    graph = nx.Graph([("ap0", "ap1"), ("ap1", "cpu0"), ("ap2", "ap3"), ("ap3", "cpu1")])
+    assert not notes_of(tiny(Graph(graph, pipelined=True)))
+
+
+def test_rerouting_changes_the_headers_of_a_sum_under_nr():
+    cut = chain(outages=[Outage("ap1", start_s=6e-4)], link=Link(framing=Ecpri()))
+    options = {"receivers": ["L3-mmse"], "frame": Nr(prbs=1), "blocks": 4, "training_blocks": 4}
+    quick = Scenario(deployment=area(), fronthauls={"f": cut}, **options)
+    slow = quick.with_settings({"reroute_s": 7e-4})
+    assert not same(quick, slow) and not notes_of(slow)
+
+
+class Untouchable(OwnMr):
+    def merge(self, *_):
+        raise AssertionError("a note called a plug-in")
+
+    send = rms = quantise = stream_bits = merge
+
+
+def test_notes_call_no_plug_in():
+    options = {"cpus": 2, "backhaul": CODED, "deadline_s": 1e-3, "link": Link(codec=Untouchable())}
+    mine = Receiver("mine", protocol=Untouchable())
+    assert naming("not used by mine", tiny(Stripe(**options), receivers=[mine]))
+    assert not naming("backhaul.codec", tiny(Star(**options), receivers=[mine]))  # its CPUs merge
+
+
 def test_an_option_that_fronthauls_share_needs_only_one_use():
     both = tiny().replace(fronthauls={"star": Star(outages=[CUT]), "ring": ring(CUT)})
     assert not notes_of(both.with_settings({"pipelined": True, "reroute_s": 1e-6}))
@@ -273,8 +329,14 @@ def test_bundled_scenarios_get_no_note(name):
     assert not notes_of(load_scenario(ROOT / "scenarios" / f"{name}.py"))
 
 
-def test_notes_are_stored_and_older_folders_need_none(tmp_path, no_plots):
-    run(on(antennas=1, spread_deg=5, scattering="laplace"), tmp_path, jobs=1, trace="none")
+def test_notes_are_stored_and_older_folders_need_none(tmp_path):
+    run(
+        on(antennas=1, spread_deg=5, scattering="laplace"),
+        tmp_path,
+        jobs=1,
+        trace="none",
+        plots=False,
+    )
     note = (
         "scattering and spread_deg have no effect, because each AP has one antenna. "
         "Leave them out, or raise antennas."

@@ -1,0 +1,40 @@
+"""The moments of MR combining in closed form, for Rayleigh or Rician fading.
+
+The combiner is v = A z, plus the UE's own line of sight if its phase is known.
+"""
+
+import numpy as np
+
+from cfsim.detection.algebra import abs2, herm
+from cfsim.detection.combining.lsfd import Moments
+from cfsim.detection.estimation import PHASE_AWARE, simple_matrices
+from cfsim.radio.allocation import closed_form
+from cfsim.radio.arrays import present
+from cfsim.radio.drop import outer_products
+from cfsim.radio.uplink import Uplink
+
+
+def exact_mr_moments(uplink: Uplink, estimator: str) -> Moments:
+    """The limit of MeanMoments."""
+    drop, power, sharers = uplink.drop, uplink.power_mw, uplink.sharers
+    h_bar = drop.h_bar if estimator == PHASE_AWARE else None  # the part that is known
+    R = drop.covariance if h_bar is None else drop.R  # and the part that is estimated
+    psi = uplink.pilot_covariance(R)[:, uplink.pilot]
+    if estimator in ("mmse", PHASE_AWARE):
+        A = uplink.estimator_matrices(R)
+    else:
+        exists = present(drop.ap_antennas, drop.antennas)
+        A = simple_matrices(estimator, uplink, R, psi) * exists[:, None, None]
+    mean, covariance = closed_form.mr_means(uplink, A, R), A @ psi @ herm(A)
+    if h_bar is None:
+        steadiness = closed_form.steadiness(uplink, A)
+    else:
+        own = abs2(h_bar).sum(axis=1)
+        mean[..., 0] += own
+        covariance += outer_products(h_bar)
+        steadiness = own[..., None] ** 2 * (np.arange(sharers.shape[1]) == 0)
+    received = np.einsum("k,lkab->lab", power, drop.covariance) + np.eye(drop.antennas)
+    output = np.einsum("lkab,lba->lk", covariance, received).real
+    output += ((abs2(mean) - steadiness) * power[sharers]).sum(axis=2)
+    ap, ue = np.indices(output.shape).reshape(2, -1)
+    return Moments(ap, ue, mean[ap, ue], output[ap, ue], None, sharers)

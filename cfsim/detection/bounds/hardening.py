@@ -1,0 +1,35 @@
+"""The downlink's hardening bound, for an ideal fronthaul. It never feeds the delivered SE.
+
+The precoders have the powers that training gave them, with every AP taking part.
+"""
+
+import numpy as np
+
+from cfsim.detection.algebra import abs2
+from cfsim.detection.combining.local import Combiner
+from cfsim.detection.precoding.moments import CentralMoments, LocalMoments
+from cfsim.detection.precoding.training import PrecoderTraining
+
+
+class CentralHardening(CentralMoments):
+    def __init__(self, training: PrecoderTraining, kind: Combiner, clustered: bool) -> None:
+        self.uplink = training.toolkit.uplink
+        serves = self.uplink.serves | (not clustered)
+        self.powers = training.central(kind, serves)
+        super().__init__(training.toolkit, kind, serves)
+
+    def result(self) -> np.ndarray:
+        gain, variance = self.gains(self.powers.scale)
+        return self.uplink.se(abs2(gain) / variance)
+
+
+class LocalHardening(LocalMoments):
+    def __init__(self, training: PrecoderTraining, kind: Combiner, clustered: bool) -> None:
+        self.uplink = training.toolkit.uplink
+        serves = self.uplink.serves | (not clustered)
+        self.powers = training.local(kind, serves, np.ones(len(serves), bool))
+        super().__init__(training.toolkit.local(kind), self.powers.scale)
+
+    def result(self) -> np.ndarray:
+        gain, variance = self.gains()
+        return self.uplink.se(abs2(gain) / variance)

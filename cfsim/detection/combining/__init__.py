@@ -1,0 +1,1 @@
+"""Combiners: the weights that turn antennas' samples into estimates of the UEs' symbols."""

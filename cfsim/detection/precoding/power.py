@@ -1,0 +1,72 @@
+"""How the APs share their power among the UEs: the rules of Demir et al., or a user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfsim.errors import InputError, Plugin, name_of
+from cfsim.radio.uplink import ratio
+from cfsim.settings import ROUNDING, plugin_array, read_only
+
+
+@dataclass(frozen=True)
+class PowerView:
+    """What a power rule knows. The arrays are (L, K), and `serves` leaves out absent APs.
+
+    `share` is the part of a UE's central precoder's power that each AP sends. It is None for
+    local precoding.
+    """
+
+    gain: np.ndarray
+    serves: np.ndarray
+    share: np.ndarray | None
+    ap_power_mw: float
+
+
+@dataclass(frozen=True)
+class PowerRule:
+    """Gives a power for each UE if the precoder is central, and else for each AP and UE."""
+
+    ap_power_mw: float
+    plugin: Plugin | None = None
+
+    def __call__(
+        self, gain: np.ndarray, serves: np.ndarray, share: np.ndarray | None
+    ) -> np.ndarray:
+        share = None if share is None else read_only(share)
+        known = PowerView(read_only(gain), read_only(serves), share, self.ap_power_mw)
+        if self.plugin is None or not serves.any():
+            return _local(known) if share is None else _central(known, share)
+        return _checked(self.plugin, known)
+
+
+def _local(known: PowerView) -> np.ndarray:
+    weight = np.sqrt(known.gain) * known.serves
+    return known.ap_power_mw * ratio(weight, weight.sum(axis=1, keepdims=True))
+
+
+def _central(known: PowerView, share: np.ndarray) -> np.ndarray:
+    """Each UE is counted at all of its APs with its largest share, so no AP is asked too much."""
+    omega = share.max(axis=0)
+    weight = ratio(np.ones(1), np.sqrt(omega * (known.gain * known.serves).sum(axis=0)))
+    asked = known.serves @ (weight * omega)
+    return known.ap_power_mw * ratio(weight, (asked[:, None] * known.serves).max(axis=0))
+
+
+def _checked(plugin: Plugin, known: PowerView) -> np.ndarray:
+    role, share = "downlink power rule", known.share
+    shape = known.gain.shape if share is None else known.gain.shape[1:]
+    power = plugin_array(role, plugin, (known,), shape)
+    who = f"the {role} {name_of(plugin)}"
+    if (power < 0).any():
+        raise InputError(f"{who} gave a negative power. Powers are in mW, not in dBm")
+    if share is None and power[~known.serves].any():
+        ap, ue = np.argwhere((power > 0) & ~known.serves)[0]
+        raise InputError(f"{who} gave power to UE {ue} at AP {ap}, which does not serve it")
+    total = power.sum(axis=1) if share is None else share @ power
+    if total.max() > known.ap_power_mw * ROUNDING:
+        raise InputError(
+            f"{who} asks {total.max():g} mW of AP {total.argmax()}, which has "
+            f"ap_power_mw={known.ap_power_mw:g}"
+        )
+    return power

@@ -1,0 +1,50 @@
+"""What all the receivers of one drop share, so that each piece of arithmetic is done once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cfsim.detection.combining.central import CentralCombiner
+from cfsim.detection.combining.clusters import Clusters
+from cfsim.detection.combining.local import Combiner, LocalCombiner
+from cfsim.detection.combining.partial import PartialCombiner
+from cfsim.detection.estimation import Estimator
+from cfsim.errors import Plugin
+from cfsim.radio.uplink import Uplink
+
+
+class Toolkit:
+    """The drop's estimator and its combiners."""
+
+    def __init__(
+        self, uplink: Uplink, estimator: str | Plugin = "mmse", sic_order: np.ndarray | None = None
+    ) -> None:
+        self.uplink, self.estimator_kind = uplink, estimator
+        self.sic_order = np.arange(uplink.drop.ues) if sic_order is None else sic_order
+        self._local: dict[Combiner, LocalCombiner] = {}
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        drop = self.uplink.drop
+        return Estimator(self.uplink, drop.covariance, self.estimator_kind, h_bar=drop.h_bar)
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        return Clusters(self.uplink.serves).neighbours
+
+    def local(self, combiner: Combiner) -> LocalCombiner:
+        if combiner not in self._local:
+            self._local[combiner] = LocalCombiner(self.estimator, combiner)
+        return self._local[combiner]
+
+    def central(
+        self,
+        combiner: Combiner,
+        estimator: Estimator,
+        serves: np.ndarray,
+        order: np.ndarray | None = None,
+    ) -> CentralCombiner | PartialCombiner:
+        """Over the APs of an estimator, of which `serves` has a row each. `order` is for SIC."""
+        if combiner == "pmmse":
+            return PartialCombiner(estimator, serves, self.neighbours)
+        return CentralCombiner(estimator, combiner, order)

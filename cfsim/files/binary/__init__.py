@@ -1,0 +1,1 @@
+"""Drops and channels, from the binary files of MATLAB and NumPy."""

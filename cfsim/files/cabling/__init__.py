@@ -1,0 +1,1 @@
+"""A fronthaul's cables, from GraphML or CSV."""

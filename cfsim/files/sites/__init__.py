@@ -1,0 +1,1 @@
+"""A site's positions and measured gains, from CSV files."""

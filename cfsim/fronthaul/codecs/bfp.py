@@ -1,0 +1,103 @@
+"""O-RAN's block floating point: the codec, its compiled loop, and its bytes."""
+
+import math
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cfsim.compiled import compiled
+from cfsim.settings import Settings, Whole
+
+# The 16-bit integers reach 8 times the stream's RMS, which leaves room for fading peaks.
+COUNTS_PER_RMS = 4096
+FULL_SCALE = 2**15 / COUNTS_PER_RMS
+
+
+class Bfp(Settings):
+    """O-RAN's block floating point codec: 12 samples share an exponent byte.
+
+    Args:
+        bits: in the mantissa of each real or imaginary part, from 1 to 16.
+        rounding: "nearest", or "truncate" as srsRAN's encoder does.
+
+    Example:
+        >>> from cfsim import Bfp, Link
+        >>> link = Link(codec=Bfp(9), pilot_codec=Bfp(12))
+        >>> Bfp(9).stream_bits(12)  # 768 with no codec
+        224
+    """
+
+    bits: Whole = Field(ge=1, le=16)
+    rounding: Literal["nearest", "truncate"] = "nearest"
+    added_later = ("rounding",)
+
+    if TYPE_CHECKING:  # the field does not hold the default of `bits`, so checkers are told here
+
+        def __init__(
+            self, bits: int = 9, *, rounding: Literal["nearest", "truncate"] = "nearest"
+        ) -> None: ...
+
+    else:
+
+        def __init__(self, bits: int = 9, **options: Any) -> None:
+            super().__init__(bits=bits, **options)
+
+    def stream_bits(self, samples: int) -> int:
+        return math.ceil(samples / 12) * (24 * self.bits + 8)
+
+    def quantise(self, samples: np.ndarray) -> np.ndarray:
+        rms, truncate = np.ones((len(samples), 1), np.float32), self.rounding == "truncate"
+        return round_trip(samples.view(np.float32), rms, self.bits, truncate).view(np.complex64)
+
+
+@compiled
+def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) -> np.ndarray:
+    """Scale to 16 bits, shift each group right until it fits, and decode as mantissa << exponent.
+
+    `parts` holds each stream's real and imaginary parts in turn, and `rms` is a column.
+    """
+    out = np.empty(parts.shape, np.float32)
+    length = parts.shape[1]
+    groups = (length + 23) // 24
+    counts, steps = np.zeros((groups, 24), np.float32), np.empty((groups, 24), np.float32)
+    count_of, step_of = counts.reshape(-1), steps.reshape(-1)
+    largest = np.float32(2 ** (bits - 1) - 1)
+    for stream in range(len(parts)):
+        unit = np.float32(rms[stream, 0] / COUNTS_PER_RMS)
+        scale = np.float32(1 / unit if unit > 0 else 0)
+        for i in range(length):
+            count_of[i] = min(max(parts[stream, i] * scale, np.float32(-32768)), np.float32(32767))
+        for group in range(groups):
+            used = np.int32(0)
+            for i in range(24):
+                count = np.int32(np.rint(counts[group, i]))
+                used = np.int32(used | np.int32(count ^ np.int32(count >> 31)))  # magnitude bits
+            # Smearing the top bit down gives 2^exponent - 1: the bits that the shift discards.
+            lost = used >> (bits - 1)
+            for reach in (1, 2, 4, 8):
+                lost |= lost >> reach
+            for i in range(24):
+                steps[group, i] = lost + 1
+        for i in range(length):
+            if truncate:
+                mantissa = np.floor(np.rint(count_of[i]) / step_of[i])
+            else:
+                mantissa = min(np.rint(count_of[i] / step_of[i]), largest)
+            out[stream, i] = mantissa * step_of[i] * unit
+    return out
+
+
+def bfp_groups(array: np.ndarray, rms: np.ndarray, bits: int) -> np.ndarray:
+    """(groups, 3 bits + 1): an exponent, then I, Q, I, Q... in two's complement, top bit first.
+
+    A decoded part is a whole mantissa times a power of two, so nothing is lost on the way back.
+    """
+    parts = np.ascontiguousarray(array).view(np.float32).reshape(len(rms), -1)
+    counts = np.rint(parts / np.where(rms > 0, rms / COUNTS_PER_RMS, np.inf)).astype(int)
+    counts = np.pad(counts, ((0, 0), (0, -counts.shape[1] % 24))).reshape(-1, 24)
+    magnitude = np.where(counts < 0, ~counts, counts).max(axis=1, keepdims=True)
+    exponent = np.maximum(np.frexp(magnitude)[1] - (bits - 1), 0)
+    top_first = (counts >> exponent)[..., None] >> np.arange(bits - 1, -1, -1) & 1
+    mantissas = np.packbits(top_first.reshape(len(counts), -1), axis=1)
+    return np.hstack([exponent.astype(np.uint8), mantissas])

@@ -1,0 +1,1 @@
+"""Where the cables run: the shapes that users choose, and the routes through them."""

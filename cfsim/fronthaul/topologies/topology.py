@@ -1,0 +1,138 @@
+"""What all fronthauls share. Each builds a graph whose edges hold a `link` and a `length_m`."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+from pydantic import Field, model_validator
+
+from cfsim.errors import InputError, unknown
+from cfsim.fronthaul.link import Link
+from cfsim.fronthaul.topologies.floor import OPEN, Floor
+from cfsim.settings import NonNegative, Positive, Settings, Several
+
+
+class Outage(Settings):
+    """A time in which an AP, a switch or a cable is down.
+
+    Args:
+        where: a node, such as "ap3", or a cable's ends, such as ("ap3",
+            "ap4"). It cannot be a CPU itself.
+        start_s: when it goes down, in seconds from the start of block 0.
+        end_s: when it is back, on the same clock. None means never.
+
+    Example:
+        >>> from cfsim import Outage, Ring
+        >>> cut = Outage(("ap3", "ap4"), start_s=2e-3)
+        >>> ring = Ring(outages=[cut, Outage("ap7")], reroute_s=1e-3)
+    """
+
+    where: str | tuple[str, str] = Field(kw_only=False)
+    start_s: NonNegative = 0.0
+    end_s: Positive | None = None
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, where: str | tuple[str, str], **options: Any) -> None:
+            super().__init__(where=where, **options)
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> "Outage":
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise InputError("end_s must come after start_s")
+        return self
+
+
+class Fronthaul(Settings):
+    """The options that every topology has.
+
+    Args:
+        link: the `Link` of every cable.
+        deadline_s: when a CPU detects with what it has, in seconds from a
+            block's end on the air. None waits for every message.
+        pipelined: whether nodes forward packet by packet, without waiting for
+            a whole message.
+        ap_processing_s: the seconds added at each AP.
+        cpu_processing_s: the seconds added before a CPU's estimates are ready.
+        outages: a list of `Outage`.
+        reroute_s: the seconds that routing takes to notice an outage, or its
+            end.
+        cooperate: if False, each CPU uses only its own APs.
+    """
+
+    link: Link = Link()
+    deadline_s: NonNegative | None = None
+    pipelined: bool = False
+    ap_processing_s: NonNegative = 0.0
+    cpu_processing_s: NonNegative = 0.0
+    outages: Several[Outage] = ()
+    reroute_s: NonNegative = 0.0
+    cooperate: bool = True
+
+    def build(
+        self,
+        aps: int,
+        ap_xy: np.ndarray | None,
+        ap_names: Sequence[str] | None = None,
+        floor: Floor = OPEN,
+    ) -> nx.Graph:
+        """The graph for these APs. Nodes have a `role`, and an `xy` that may be None.
+
+        graph.graph["outages"] lists (where, start_s, end_s), with the graph's own node names.
+        graph.graph["floor"] is the floor. An edge's `way` has the points that its length was
+        measured along, if it was.
+        """
+        graph = nx.Graph(floor=floor)
+        for ap in range(aps):
+            graph.add_node(f"ap{ap}", role="ap", xy=None if ap_xy is None else ap_xy[ap])
+        aliases = {name: f"ap{ap}" for ap, name in enumerate(ap_names or ())}
+        self._connect(graph, aliases)
+        for a, b, edge in graph.edges(data=True):
+            start, end = graph.nodes[a]["xy"], graph.nodes[b]["xy"]
+            if "length_m" not in edge and start is not None and end is not None:
+                edge["way"] = [start, *floor.bends(start, end), end]
+                edge["length_m"] = sum(map(math.dist, edge["way"], edge["way"][1:]))
+            edge.setdefault("length_m", 0.0)
+            edge.setdefault("link", self.link)
+        graph.graph["outages"] = [_locate(outage, graph, aliases) for outage in self.outages]
+        return graph
+
+    def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
+        raise InputError("use Star, Stripe, Ring, Tree or Graph as a fronthaul")
+
+
+def node_name(name: object, aliases: dict[str, str]) -> str:
+    """A user's name for a node, as the graph spells it. The APs' own names come first."""
+    text = str(name).strip()
+    if text in aliases:
+        return aliases[text]
+    match = re.fullmatch(r"(ap|cpu)[ _-]?(\d{0,9})", text.lower())
+    own = f"{match[1]}{int(match[2] or 0)}" if match and match[0] != "ap" else None
+    alike = [alias for alias in aliases if alias.casefold() == text.casefold()]
+    if len(alike) > 1 or (alike and own not in (None, aliases[alike[0]])):
+        raise InputError(
+            f"{text!r} is ambiguous, since {aliases[alike[0]]} is named {alike[0]!r}. "
+            "Spell the APs' names as their positions do"
+        )
+    return aliases[alike[0]] if alike else own or text
+
+
+def _locate(outage: Outage, graph: nx.Graph, aliases: dict[str, str]) -> tuple:
+    given = [outage.where] if isinstance(outage.where, str) else outage.where
+    names = [node_name(name, aliases) for name in given]
+    for name in names:
+        if name not in graph:
+            raise unknown("node in an Outage", name, graph)
+    if len(names) == 2 and not graph.has_edge(*names):
+        raise InputError(
+            f"an Outage names the link {names[0]} - {names[1]}, but {names[0]} is only linked to "
+            + ", ".join(itertools.islice(graph[names[0]], 10))
+        )
+    if len(names) == 1 and graph.nodes[names[0]]["role"] == "cpu":
+        raise InputError(f"an Outage takes down an AP, a switch or a link, not the CPU {names[0]}")
+    where = names[0] if len(names) == 1 else frozenset(names)
+    return where, outage.start_s, math.inf if outage.end_s is None else outage.end_s

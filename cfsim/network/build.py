@@ -1,0 +1,367 @@
+"""One receiver on one fronthaul: its nodes and wires, in a SimPy simulation of its own.
+
+Only this file knows the whole network. Each node is handed what it needs.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cfsim.detection.precoding import beliefs
+from cfsim.detection.training import Training
+from cfsim.fronthaul.codecs.encoding import has_agc
+from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.ledger import KINDS, Ledger
+from cfsim.fronthaul.link import Link
+from cfsim.fronthaul.masks import flags_of
+from cfsim.fronthaul.payload import Payload
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.fronthaul.topologies.routes import Failed, Router
+from cfsim.fronthaul.topologies.topology import Fronthaul
+from cfsim.fronthaul.wire import Tap, Wire
+from cfsim.network.air import Air
+from cfsim.network.ap import Ap
+from cfsim.network.clock import Clock
+from cfsim.network.coding import Coder, codec_noise
+from cfsim.network.cpu import Cpu, CpuPorts
+from cfsim.network.flows import flows_of
+from cfsim.network.frames.frame import Frame
+from cfsim.network.port import Port
+from cfsim.network.reception import Period
+from cfsim.network.schedule.schedule import Schedule, Scheduler
+from cfsim.network.schedule.sizes import Parts
+from cfsim.network.schedule.transfers import Transfer
+from cfsim.network.scoring import Scorer, WaryScorer, meter_for
+from cfsim.network.setup import Exchange
+from cfsim.network.switch import Switch
+from cfsim.network.transmission import Transmission
+from cfsim.network.ue import Ue
+from cfsim.protocols.checked import Checked
+from cfsim.protocols.level1 import SmallCells
+from cfsim.protocols.precoding import Precoding
+from cfsim.protocols.scheme import Scheme
+from cfsim.protocols.views import ApView, CpuView
+from cfsim.radio.amplifiers import Amplifiers
+from cfsim.seeds import Seeds
+
+
+@dataclass(frozen=True)
+class World:
+    """What all the networks of one drop share."""
+
+    training: Training
+    air: Air
+    frame: Frame
+    seeds: Seeds
+    blocks: int
+
+
+class Blueprint(NamedTuple):
+    """What one network is made from. Its wires write to the ledger."""
+
+    scheme: Scheme
+    fronthaul: Fronthaul
+    router: Router
+    ledger: Ledger
+    taps: Mapping[tuple[str, str], Tap] = {}  # on some of its wires
+
+
+def may_share(scheme: Scheme, links: list[Link]) -> bool:
+    """Whether a network can have twins. A plug-in may keep state, and a CPU allows for codecs."""
+    coded = any(link.codec or link.pilot_codec for link in links)
+    return not (scheme.has_plugin or scheme.downlink or (coded and scheme.kinds))
+
+
+class RoutingPeriod(NamedTuple):
+    """A network's schedule while some nodes and links have failed, and the ports that keep it."""
+
+    schedule: Schedule
+    ports: dict[Transfer, Port]
+    downlink: Period | None
+
+
+class Network:
+    def __init__(self, world: World, blueprint: Blueprint) -> None:
+        self.world, self.uplink = world, world.training.toolkit.uplink
+        self.scheme, self.fronthaul, self.router, self.ledger, self.taps = blueprint
+        self.scheduler = Scheduler(
+            self.uplink, self.scheme, self.fronthaul, self.router, world.frame
+        )
+        self.association, self.encoders = self.scheduler.association, self.scheduler.encoders
+        self.scheduler.send_ahead(world.blocks * world.frame.block_s)
+        self.frame, self.clock = self.scheduler.frame, Clock()
+        self.protocol = self.scheme.protocol(world.training, self.association.serves)
+        self.flows, self.scorer = flows_of(self.scheme, self.protocol), self._scorer()
+        self.transmission = self._transmission()
+        self.aps: dict[str, Ap] = {}
+        self.switches: dict[str, Switch] = {}
+        self.cpus: dict[str, Cpu] = {}
+        self._start_nodes()
+        self.wires: dict[Hop, Wire] = {}
+        self.periods: dict[Failed, RoutingPeriod] = {}
+        self.failed: Failed | None = None
+
+    # Making the nodes.
+
+    def _scorer(self) -> Scorer:
+        uplink, tile = self.uplink, self.frame.tiles(0)[0]
+        # One loss hits all the blocks of a tile.
+        lossy = self.scheme.kinds and any(link.loss for link in self.router.links)
+        together, kinds = len(tile.blocks) if lossy else 1, 1
+        if self.scheme.downlink:  # its symbols have a power of 1, and the precoders carry the rest
+            uplink, kinds = replace(uplink, power_mw=np.ones(uplink.drop.ues)), beliefs.KINDS
+        meter = meter_for(uplink, self.world.blocks, together, kinds)
+        if isinstance(self.protocol, Checked):
+            return WaryScorer(meter, self.protocol.name)
+        return Scorer(meter)
+
+    def _transmission(self) -> Transmission | None:
+        if not isinstance(self.protocol, Precoding):
+            return None
+        world, own = self.world, self.association.own
+        limit_mw = world.training.precoders.rule.ap_power_mw
+        transmission = Transmission(
+            self.clock,
+            world.air,
+            self.protocol,
+            KINDS.index(self.scheme.kinds["downlink"]),
+            Amplifiers(self.uplink.drop.aps, limit_mw, world.blocks, self.protocol.jointly),
+            self.scorer,
+            serving=sum(own.values()),
+            outages={int(ap[2:]): out for ap in own if (out := self.router.outages(ap))},
+            deadline_s=self.frame.deadline_s,
+        )
+        self.clock.env.process(transmission.run())
+        for ue in range(self.uplink.drop.ues):
+            self.clock.env.process(Ue(ue).listen(transmission))
+        return transmission
+
+    def _start_nodes(self) -> None:
+        association, start = self.association, self.clock.env.process
+        # APs that serve the same UEs share one array, which lets a merge see that at a glance.
+        ues_in = cache(lambda row: np.flatnonzero(np.frombuffer(row, bool)))
+        if isinstance(self.protocol, SmallCells):
+            serving = np.unique(self.protocol.ap_of_ue)
+            self.aps_serving = len(serving)
+            # After an outage, any AP may have to take over.
+            for ap in range(self.uplink.drop.aps) if self.fronthaul.outages else serving.tolist():
+                start(self._ap(ap, np.arange(0)).run())
+            return
+        for name, role in self.router.role.items():
+            node: Ap | Switch
+            if role == "cpu":
+                start(self._cpu(name).run(self.transmission))
+                continue
+            if name in association.own:
+                ap = int(name[2:])
+                node = self._ap(ap, ues_in(association.serves[ap].tobytes()))
+            else:
+                node = self.switches[name] = Switch(self.clock, self.flows)
+            if self.flows:  # if nothing goes up, only what comes down sets it to work
+                start(node.run())
+        self.aps_serving = len(self.aps)
+
+    def _ap(self, index: int, ues: np.ndarray) -> Ap:
+        name, world = f"ap{index}", self.world
+        view = ApView(index, ues, world.training.toolkit, self.scorer.decode)
+        outages, busy_s = self.router.outages(name), self.fronthaul.ap_processing_s
+        self.aps[name] = Ap(self.clock, world.air, view, self.flows, self.scorer, outages, busy_s)
+        return self.aps[name]
+
+    def _cpu(self, name: str) -> Cpu:
+        need, links = self.association.needs[name], self.router.links
+        view = CpuView(
+            int(name.removeprefix("cpu")),
+            np.flatnonzero(need.ues),
+            self.world.training.toolkit,
+            self.scorer.decode,
+            self.association.serves & need.ues,
+            partial(self._codec_noise, name),
+            agc=any(has_agc(link.codec) or has_agc(link.pilot_codec) for link in links),
+        )
+        nodes = self.clock, self.world.air, view, self.flows, self.protocol, self.scorer
+        times_s = self.fronthaul.cpu_processing_s, self.frame.deadline_s
+        self.cpus[name] = Cpu(*nodes, need.aps, *times_s)
+        return self.cpus[name]
+
+    def _codec_noise(self, cpu: str, kind: str, failed: Failed) -> np.ndarray:
+        if self.scheme.downlink and kind != "pilot":  # no data comes up, through any codec
+            return np.zeros(self.uplink.drop.aps)
+        return codec_noise(self.association, self.encoders, cpu, kind, failed)
+
+    def set_up(self) -> Exchange:
+        """Before the first block: statistics go up to the CPUs, and weights come back."""
+        exchange = Exchange(self.association, self.ledger, self.world.seeds.under("set-up"))
+        deciding = {name: cpu.view for name, cpu in self.cpus.items() if len(cpu.view.ues)}
+        views = {name: ap.view for name, ap in self.aps.items()}
+        self.setup_s = exchange.run(self.protocol, views, deciding) if deciding else 0.0
+        self.ledger.start_blocks_at(self.setup_s)
+        self.scorer.deciders = 1 if self.transmission else len(deciding)
+        return exchange
+
+    # Running it.
+
+    def advance(self, slot: int) -> None:
+        """Run until the nodes have acted on a slot."""
+        tiles = self.frame.tiles(slot)
+        failed = self.router.known_failed(tiles[0].block_start_s)
+        if failed != self.failed:
+            self.failed = failed
+            self._reroute(failed, tiles)
+        self.ledger.needs.add_blocks(tiles[0].blocks.start, self.frame.width, failed)
+        for tile in tiles:
+            if tile.role != "pilots":
+                self.scorer.expect(tile, self.world.air.symbols(tile))
+            if tile.role == "downlink" and self.transmission:
+                self.transmission.expect(tile)
+        self.clock.play(tiles, self.frame.first_end_s(slot + 1))
+        self.ledger.flush_if_full()
+        for ap in self.aps.values() if tiles[0].is_symbol else ():
+            ap.view.let_go()
+
+    def drain(self) -> None:
+        """After the last block, let everything that is under way arrive."""
+        self.clock.env.run()
+        if self.scorer.open:
+            raise RuntimeError(f"{next(iter(self.scorer.open)).blocks} was never finished")
+        # The routes after each outage count, even if the run has ended before routing notices.
+        for failed in self.router.periods(math.inf):
+            # Where APs were missing, what was counted understates what the links need.
+            if self.scheme.kinds and (self.scorer.incomplete or failed not in self.periods):
+                self.ledger.needs.whole[failed] = {
+                    (self.ledger.register(hop), KINDS.index(kind)): bits
+                    for (hop, kind), bits in self._schedule_of(failed).needed_bits.items()
+                }
+
+    def left_out(self, pipelined: bool) -> int:
+        """After the run: the APs that the deadline leaves out, in the worst routing period.
+
+        It can also tell that of the same network with `pipelined` nodes.
+        """
+        if self.frame.deadline_s is None or not self.scheme.kinds:
+            return 0
+        schedule_of = self._schedule_of
+        if pipelined != self.router.pipelined:
+            router = Router(self.router.graph, self.router.reroute_s, pipelined)
+            other = Scheduler(self.uplink, self.scheme, self.fronthaul, router, self.world.frame)
+            schedule_of = partial(other.schedule, parts=self._last_parts())
+        masks = (schedule_of(failed).left_out for failed in self.router.periods(math.inf))
+        return max(masks, key=int.bit_count)
+
+    def _schedule_of(self, failed: Failed) -> Schedule:
+        if failed in self.periods and not isinstance(self.protocol, Checked):
+            return self.periods[failed].schedule
+        return self.scheduler.schedule(failed, self._last_parts())
+
+    def held_bytes(self) -> float:
+        """The memory in samples that wait: on wires, at ports, and for the meter."""
+        ports = [port for period in self.periods.values() for port in period.ports.values()]
+        scalars = sum([port.held_scalars() for port in ports if port.waiting])
+        scalars += sum([wire.held_scalars for wire in self.wires.values()])
+        held = 8 * scalars + sum(tile.sent.nbytes for tile in self.scorer.open.values())
+        return held + (self.transmission.held_bytes() if self.transmission else 0)
+
+    def slowest_hop(self) -> Hop:
+        return max(self.wires, key=lambda hop: self.wires[hop].free_at_s + hop.delay_s)
+
+    # Following the routes.
+
+    def _reroute(self, failed: Failed, tiles: list[Tile]) -> None:
+        """From the slot of these tiles on, do without the nodes and links that have failed."""
+        if isinstance(self.protocol, SmallCells):  # UEs move to their next best AP, and back
+            up = np.array([ap not in failed for ap in self.association.aps])
+            ap_of_ue = self.protocol.aps_among(up)
+            for ap in self.aps.values():
+                ap.view.ues = np.flatnonzero(ap_of_ue == ap.view.index)
+            self.scorer.deciders = len(np.unique(ap_of_ue))
+            return
+        if failed not in self.periods:
+            self.periods[failed] = self._period(self.scheduler.schedule(failed, self._parts(tiles)))
+        schedule, ports, downlink = self.periods[failed]
+        transfers = schedule.timetable.transfers
+        towards_cpu = {transfer.node: ports[transfer] for transfer in transfers.up}
+        for name, node in (self.aps | self.switches).items():
+            node.port = towards_cpu.get(name)
+        for name, cpu in self.cpus.items():
+            own = transfers.own_aps, transfers.all_aps, transfers.share, transfers.total
+            cpu.ports = CpuPorts(failed, *(ports.get(by[name]) if by else None for by in own))
+        if self.transmission and downlink:
+            self.transmission.period = downlink
+
+    def _period(self, schedule: Schedule) -> RoutingPeriod:
+        """Make a port for each transfer that is granted, and join them up."""
+        transfers, transmission, downlink = schedule.timetable.transfers, self.transmission, None
+        up = down = Coder(self.encoders, self.protocol.rms, self.protocol.refit)
+        if transmission is not None:
+            protocol, present = transmission.protocol, flags_of(schedule.aps, self.uplink.drop.aps)
+            downlink = Period(
+                schedule.aps, powers := protocol.powers(present), protocol.forecast(present)
+            )
+            down = Coder(self.encoders, lambda _, aps: protocol.rms_down(powers, aps), None)
+        for hop in transfers.hops:
+            self._wire(hop)
+        ports: dict[Transfer, Port] = {}
+        for transfer, grant in schedule.grants.items():
+            wire = self._wire(transfer.hop) if transfer.hop else None
+            coder = down if transfer.downlink else up
+            ports[transfer] = Port(self.clock, transfer, grant, wire, coder)
+            for before in grant.inputs:
+                ports[before].then.append(ports[transfer])
+        for name, transfer in transfers.all_aps.items():
+            ports[transfer].use = self.cpus[name].gathered
+        if transmission is not None:
+            uses = [(one, self.cpus[name].added_up) for name, one in transfers.total.items()]
+            uses += [(one, self.aps[name].precode) for name, one in transfers.at_ap.items()]
+            for transfer, use in uses:
+                if transfer in ports:
+                    ports[transfer].use = partial(use, transmission)
+            for transfer in ports.keys() & transfers.down:
+                beyond = transfer.aps & schedule.aps
+                ports[transfer].on_loss = partial(transmission.never_ready, beyond)
+        return RoutingPeriod(schedule, ports, downlink)
+
+    def _wire(self, hop: Hop) -> Wire:
+        if hop not in self.wires:
+            src, dst, router = hop.src, hop.dst, self.router
+            self.wires[hop] = Wire(
+                self.clock.env,
+                hop,
+                self.frame.framing(self.uplink.drop.aps),
+                self.ledger,
+                self.world.seeds,
+                outages=router.outages(src, dst, frozenset((src, dst))),
+                silent=router.outages(src),
+                tap=self.taps.get((src, dst)),
+            )
+        return self.wires[hop]
+
+    # A user's protocol does not say how large its messages are.
+
+    def _parts(self, tiles: list[Tile]) -> dict[Role, Parts] | None:
+        """Under a deadline, a copy of it is asked what it would send of the first block."""
+        if not isinstance(self.protocol, Checked):
+            return None
+        if self.frame.deadline_s is None:
+            return self._seen({})
+        copy, first = Checked(self.protocol.inner), {tile.role: tile for tile in reversed(tiles)}
+        for ap in self.aps.values():
+            for role, flow in flows_of(self.scheme, copy).items():
+                ap.view.hear(first[role], self.world.air.hear(first[role]))
+                flow.send(ap.view)
+        return self._seen(copy.last_sent)
+
+    def _last_parts(self) -> dict[Role, Parts] | None:
+        return self._seen(self.protocol.last_sent) if isinstance(self.protocol, Checked) else None
+
+    def _seen(self, sent: Mapping[Role, Mapping[int, Payload]]) -> dict[Role, Parts]:
+        parts = {}
+        for role, kind in self.scheme.kinds.items():
+            payloads = sent.get(role, {})
+            coded = payloads and any(link.codec_for(kind) for link in self.router.links)
+            agreed = bool(coded) and self.protocol.rms(kind, np.array([min(payloads)])) is not None
+            parts[role] = Parts.seen(payloads, self.association.serves, agreed)
+        return parts

@@ -1,0 +1,30 @@
+"""A protocol as the nodes see it: for each role of tile that goes up, what to send and merge."""
+
+from typing import NamedTuple
+
+from cfsim.fronthaul.bundle import Bundle, Merge
+from cfsim.fronthaul.ledger import ESTIMATE, KINDS, PILOT
+from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.protocols.protocol import Protocol, Send
+from cfsim.protocols.scheme import Scheme
+
+
+class Flow(NamedTuple):
+    kind: int  # of its messages, as an index into KINDS
+    send: Send
+    merge: Merge | None  # with none, the APs' parts are appended
+
+    def empty(self, tile: Tile) -> Message:
+        """What a node with no antennas starts from."""
+        return Message(tile, self.kind, Bundle(self.merge))
+
+
+def flows_of(scheme: Scheme, protocol: Protocol) -> dict[Role, Flow]:
+    flows: dict[Role, Flow] = {}
+    if protocol.send_pilots is not None:
+        flows["pilots"] = Flow(PILOT, protocol.send_pilots, None)
+    if not scheme.downlink:
+        kind = KINDS.index(scheme.kinds["uplink"]) if scheme.kinds else ESTIMATE
+        flows["uplink"] = Flow(kind, protocol.send, protocol.merge)
+    return flows

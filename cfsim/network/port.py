@@ -1,0 +1,153 @@
+"""The one way to send: gather what is due, encode it, and send it on or fan it out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cfsim.fronthaul.message import Message, Receive
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.wire import Gate, Wire
+from cfsim.network.clock import Clock
+from cfsim.network.coding import Coder
+from cfsim.network.schedule.grants import Grant
+from cfsim.network.schedule.transfers import Transfer
+
+
+@dataclass(slots=True)
+class Wait:
+    """A tile's message so far, and how many inputs are still to come."""
+
+    message: Message
+    missing: int
+    sent_early: bool = False  # whether it has gone to the other CPUs already
+
+
+class Port:
+    """It carries out one transfer, for one routing period.
+
+    Its message goes over a `wire`, or else stays at the node, which may `use` it. Either way it
+    `then` goes to the ports that wait for it.
+
+    Many tiles may be `waiting` at once, since the air does not wait for the fronthaul. A process
+    for each would say the same, at several times the cost. So arrivals and timers call the port.
+    """
+
+    def __init__(
+        self, clock: Clock, transfer: Transfer, grant: Grant, wire: Wire | None, coder: Coder
+    ) -> None:
+        self.clock, self.transfer, self.grant, self.wire = clock, transfer, grant, wire
+        self.inputs, self.need, self.coder = len(grant.inputs), grant.need, coder
+        self.expected = grant.aps if grant.need is None else grant.aps & grant.need.aps
+        self.gate = None if grant.due_s is None else Gate(grant.due_s, grant.longest_wait_s)
+        self.waiting: dict[Tile, Wait] = {}  # oldest first
+        self.then: list[Port] = []
+        self.use: Receive | None = None
+        self.on_loss: Callable[[Tile], None] | None = None
+
+    # Gathering.
+
+    def open(self, own: Message) -> None:
+        """The node calls this for each tile, with its own part or with an empty message.
+
+        All nodes do so when the tile ends, before any wire can deliver.
+        """
+        if not self.inputs:
+            self._send(own)
+            return
+        grant, tile = self.grant, own.tile
+        self.waiting[tile] = Wait(own, self.inputs)
+        if grant.backhaul_s is not None:
+            self.clock.set_timer(tile, grant.backhaul_s[tile.place], self._send_early)
+        if grant.wait_s is not None:
+            self.clock.set_timer(tile, grant.wait_s[tile.place], self._close)
+
+    def take(self, message: Message) -> bool:
+        """One of its inputs has come. Returns False if that is too late."""
+        if not self.transfer.gathers:
+            return self._send(message)
+        tile = message.tile
+        wait = self.waiting.get(tile)
+        if wait is None:
+            return False
+        wait.message.add(message)
+        wait.missing -= 1
+        if wait.missing:
+            return True
+        if self.grant.in_order and next(iter(self.waiting)) is not tile:
+            # Its inputs send in order too. So what an earlier tile still lacks was lost, unless
+            # jitter has delayed it.
+            waited_s = self.clock.env.now - tile.origin_s
+            self.clock.set_timer(tile, waited_s + self.grant.jitter_s, self._close)
+        else:
+            self._close(tile)
+        return True
+
+    def _close(self, tile: Tile) -> None:
+        """Go on with what there is, unless that has been done already."""
+        waiting = self.waiting
+        if tile not in waiting:
+            return
+        if self.grant.in_order:  # or a later tile could hold the link when an earlier one is due
+            while tile in waiting or (waiting and not next(iter(waiting.values())).missing):
+                self._leave(next(iter(waiting)))
+            return
+        if self.grant.fifo:  # any pilots still to come are of APs whose data was lost
+            for pilots in tile.pilots:
+                self._close(pilots)
+        self._leave(tile)
+
+    def _leave(self, tile: Tile) -> None:
+        wait = self.waiting.pop(tile)
+        if wait.sent_early:
+            _fan_out(wait.message, [port for port in self.then if port.wire is None])
+        else:
+            self._send(wait.message)
+
+    def _send_early(self, tile: Tile) -> None:
+        """The other CPUs cannot wait as long as this one, so they get what has come so far."""
+        if tile in self.waiting:
+            self.waiting[tile].sent_early = True
+            _fan_out(self.waiting[tile].message, [port for port in self.then if port.wire])
+
+    # Sending.
+
+    def _send(self, message: Message) -> bool:
+        if self.wire is None:
+            in_time = self.use is None or self.use(message)
+            return _fan_out(message, self.then) and in_time
+        if self.grant.hold_s is None:
+            self._put_on(self.wire, message)
+        else:
+            wire, hold_s = self.wire, self.grant.hold_s[message.tile.place]
+            self.clock.set_timer(message.tile, hold_s, lambda _: self._put_on(wire, message))
+        return True
+
+    def _put_on(self, wire: Wire, message: Message) -> None:
+        self.coder.encode(message, wire, self.grant.aps)
+        message.expected, message.receive = self.expected, self._arrive
+        if self.grant.trims and message.content.aps:
+            wire.ledger.trimmed[wire.index, message.kind] += 1
+        if not wire.send(message, self.transfer.processing_s, self.gate) and self.on_loss:
+            self.on_loss(message.tile)
+
+    def _arrive(self, message: Message) -> bool:
+        """At the far end. When pipelined, only its first packet has come so far."""
+        then = self.then
+        if len(then) == 1 and then[0].need is None:
+            return then[0].take(message)
+        return bool(then) and _fan_out(message, then)
+
+    def held_scalars(self) -> float:
+        """Make what waits here as small as it can be, and return its size."""
+        bundles = [wait.message.content for wait in self.waiting.values()]
+        return sum([bundle.shrunk or bundle.shrink() for bundle in bundles])
+
+
+def _fan_out(message: Message, ports: list[Port]) -> bool:
+    """Give each port the part that it needs. Returns whether it was in time for all of them.
+
+    The node's own port is the last. Its part is cut first, so that what goes on is the rest, which
+    costs nothing to cut.
+    """
+    parts = [message if port.need is None else message.cut(port.need) for port in reversed(ports)]
+    in_time = [port.take(parts.pop()) for port in ports]
+    return all(in_time)

@@ -1,0 +1,147 @@
+"""The schedule of one routing period: who takes part, when, and what the links need."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from cfsim.fronthaul.codecs.encoding import Encoders
+from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.tile import Role
+from cfsim.fronthaul.topologies.routes import Failed, Router
+from cfsim.fronthaul.topologies.topology import Fronthaul
+from cfsim.network.frames.frame import Frame
+from cfsim.network.schedule.admission import ROUNDING, round_trip, sustained
+from cfsim.network.schedule.association import Association
+from cfsim.network.schedule.grants import (
+    GoingUpInTime,
+    Grant,
+    going_down,
+    going_down_in_time,
+    going_up,
+)
+from cfsim.network.schedule.sizes import Parts
+from cfsim.network.schedule.timetable import Timetable
+from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
+from cfsim.protocols.scheme import Scheme
+from cfsim.radio.uplink import Uplink
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`aps` is a bit mask of the APs that take part. A transfer with no grant is not sent.
+
+    Those that are `unsure` take part, but may be too late all the same.
+    """
+
+    timetable: Timetable
+    aps: int
+    grants: Mapping[Transfer, Grant]
+    unsure: int = 0
+
+    @property
+    def left_out(self) -> int:
+        """The APs that are up and have a route, but that the deadline does not leave time for."""
+        return self.timetable.transfers.reached & ~self.aps | self.unsure
+
+    @cached_property
+    def needed_bits(self) -> dict[tuple[Hop, str], float]:
+        """What a block puts on each hop, by kind, if nothing is lost or left out."""
+        timetable, total = self.timetable, Counter[tuple[Hop, str]]()
+        for transfer, hop in on_hops(timetable.transfers.in_order):
+            tiles = timetable.slot_of(transfer).tiles
+            for tile, (bits, _) in zip(tiles, timetable.bits(transfer, transfer.aps)):
+                total[hop, timetable.sizes[tile.role].kind] += bits
+        return {key: bits / timetable.frame.width for key, bits in total.items()}
+
+    @cached_property
+    def latency_s(self) -> float:
+        """Of the slowest tile, at the worst jitter, while the links keep up and nothing is lost.
+
+        Where several CPUs' messages meet on a link, going up it leaves their queue out, and
+        going down it allows for one that may not form.
+        """
+        timetable, transfers = self.timetable, self.timetable.transfers
+        fronthaul = transfers.fronthaul
+        if not transfers.going_down:
+            busy_s = fronthaul.cpu_processing_s if transfers.going_up else fronthaul.ap_processing_s
+            return timetable.last_arrival_s(transfers.going_up, self.aps) + busy_s
+        queues_s = timetable.queues_s(timetable.load(transfers.in_order, self.aps), self.aps)
+        last_s = timetable.last_arrival_s(transfers.in_order, self.aps, queues_s=queues_s)
+        return last_s + fronthaul.ap_processing_s
+
+
+class Scheduler:
+    """It makes the schedules of one receiver on one fronthaul."""
+
+    def __init__(
+        self, uplink: Uplink, scheme: Scheme, fronthaul: Fronthaul, router: Router, frame: Frame
+    ) -> None:
+        self.uplink, self.scheme, self.fronthaul = uplink, scheme, fronthaul
+        self.association = Association(uplink, router, scheme, fronthaul.cooperate)
+        self.frame = frame.for_network(scheme, fronthaul.deadline_s)
+        self.encoders = Encoders(wideband=len(self.frame.tiles(0)[0].blocks) > 1)
+
+    def send_ahead(self, run_s: float) -> None:
+        """Symbols that wait for no pilots set out ahead of the air, by their longest route."""
+        if list(self.scheme.kinds) == ["downlink"]:
+            timetables = map(self._timetable, self.association.router.periods(run_s))
+            self.frame = replace(self.frame, ahead_s=max(map(_idle_route_s, timetables)))
+
+    def schedule(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Schedule:
+        """`parts` is for a user's protocol, which does not state the shapes of its messages."""
+        return _schedule(self._timetable(failed, parts))
+
+    def _timetable(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Timetable:
+        scheme, serves = self.scheme, self.association.serves
+        if parts is None:
+            tiles = {tile.role: tile for tile in self.frame.tiles(0)}
+            parts = {
+                role: Parts.stated(scheme, tiles[role], self.uplink, serves)
+                for role in scheme.kinds
+            }
+        transfers = Transfers(self.association, scheme, self.fronthaul, failed)
+        return Timetable(transfers, self.frame, scheme, parts, self.encoders)
+
+
+def _schedule(timetable: Timetable) -> Schedule:
+    transfers, deadline_s = timetable.transfers, timetable.frame.deadline_s
+    if deadline_s is None:
+        grants = going_up(timetable) | going_down(timetable, transfers.reached)
+        return Schedule(timetable, transfers.reached, grants)
+    if not transfers.going_down:
+        up = GoingUpInTime(timetable, -1, deadline_s)  # -1 has every AP's bit
+        return Schedule(timetable, up.aps, up.grants, up.unsure)
+
+    aps = _sustained_going_down(timetable)
+    if not transfers.going_up:
+        load, ahead_s = timetable.load(transfers.going_down, aps), timetable.frame.ahead_s
+        start = [(-ahead_s, -ahead_s)] * len(timetable.down.tiles)
+        down = going_down_in_time(timetable, aps, start, load, deadline_s)
+        too_slow = transfers.fronthaul.ap_processing_s > deadline_s * ROUNDING
+        return Schedule(timetable, aps, down, unsure=aps if too_slow else 0)
+
+    # The CPUs wait no longer than the pilots can take, since the channel ages meanwhile.
+    aps = round_trip(timetable, aps, deadline_s)
+    load = timetable.load(transfers.in_order, aps)
+    due_s = timetable.last_arrival_s(
+        transfers.going_up, aps, queues_s=timetable.queues_s(load, aps)
+    )
+    up, start = GoingUpInTime(timetable, aps, due_s), [(due_s, due_s)] * len(timetable.down.tiles)
+    down = going_down_in_time(timetable, up.aps, start, load, deadline_s)
+    return Schedule(timetable, up.aps, up.grants | down, up.unsure)
+
+
+def _idle_route_s(timetable: Timetable) -> float:
+    """The time that symbols take to the last AP."""
+    transfers, aps = timetable.transfers, _sustained_going_down(timetable)
+    queues_s = timetable.queues_s(timetable.load(transfers.going_down, aps), aps)
+    last_s = timetable.last_arrival_s(transfers.going_down, aps, queues_s=queues_s)
+    return max(last_s, transfers.fronthaul.cpu_processing_s)
+
+
+def _sustained_going_down(timetable: Timetable) -> int:
+    transfers = timetable.transfers
+    if timetable.frame.deadline_s is None:
+        return transfers.reached
+    return sustained(timetable, transfers.down[::-1], transfers.reached)

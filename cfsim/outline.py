@@ -1,0 +1,116 @@
+"""A floor of any shape: a polygon, given as its corners in order. Points are rows of (x, y)."""
+
+import numpy as np
+
+from cfsim.errors import InputError
+
+TRIES = 200
+STRAIGHT = 1e-9  # radians: a smaller turn is rounding
+
+
+def contains(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The walls wind once round a point inside, and not at all round one outside."""
+    rays = _complex(corners) - _complex(points)[:, None]
+    return np.abs(np.angle(np.roll(rays, -1, axis=1) * rays.conj()).sum(axis=1)) > np.pi
+
+
+def wall_distances(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(points, walls). Wall i runs from corner i to the next."""
+    return np.abs(_from_walls(corners, points))
+
+
+def nearest_inside(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Each point itself, or the nearest point of a wall if it is outside."""
+    offsets = _from_walls(corners, points)
+    nearest = offsets[np.arange(len(points)), np.abs(offsets).argmin(axis=1)]
+    return points - _rows(np.where(contains(corners, points), 0, nearest))
+
+
+def inward_normals(corners: np.ndarray) -> np.ndarray:
+    """For each wall, as a complex number of length 1."""
+    start = _complex(corners)
+    end = np.roll(start, -1)
+    return (1j if _anticlockwise(corners) else -1j) * (end - start) / np.abs(end - start)
+
+
+def juts_in(corners: np.ndarray) -> np.ndarray:
+    """Which corners point into the floor, as one of an L does. A convex floor has none."""
+    return _turns(corners) < -STRAIGHT
+
+
+def off_the_walls(corners: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """The nearest point that is clearly inside: one on a wall could be rounded to either side."""
+    gaps_m, step_m = wall_distances(corners, point[None])[0], _step_m(corners)
+    if gaps_m.min() > step_m and contains(corners, point[None])[0]:
+        return point
+    point = nearest_inside(corners, point[None])[0]
+    to_corners_m = np.linalg.norm(corners - point, axis=1)
+    if to_corners_m.min() < 100 * step_m:  # a step from one wall might cross the other
+        return inner_corners(corners)[to_corners_m.argmin()]
+    return point + 2 * step_m * _rows(inward_normals(corners))[gaps_m.argmin()]
+
+
+def inner_corners(corners: np.ndarray) -> np.ndarray:
+    """Each corner, a tiny step further into the floor."""
+    half_turns = np.exp((-0.5j if _anticlockwise(corners) else 0.5j) * _turns(corners))
+    return corners + _step_m(corners) * _rows(inward_normals(corners) * half_turns)
+
+
+def in_sight(corners: np.ndarray, eye: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Whether the line from `eye` to each point stays inside. All must be off the walls."""
+    start, rays = (corners if _anticlockwise(corners) else corners[::-1]) - eye, points - eye
+    end = np.roll(start, -1, axis=0)
+    reach = start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0]
+    facing = reach > 0  # a line can only leave through a wall whose inner side the eye sees
+    start, end, reach = start[facing], end[facing], reach[facing]
+    # A ray's product with this is positive for a vector to its left.
+    left = np.column_stack([-rays[:, 1], rays[:, 0]])
+    to_start, to_end = left @ start.T, left @ end.T
+    return ~((to_start <= 0) & (to_end >= 0) & (to_end - to_start > reach)).any(axis=1)
+
+
+def scatter(
+    corners: np.ndarray, margin_m: float, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Uniform points on the floor, at least `margin_m` from every wall."""
+    found = np.empty((0, 2))
+    for _ in range(TRIES):
+        tried = rng.uniform(corners.min(axis=0), corners.max(axis=0), size=(max(count, 100), 2))
+        fits = contains(corners, tried) & (wall_distances(corners, tried).min(axis=1) >= margin_m)
+        found = np.vstack([found, tried[fits]])
+        if len(found) >= count:
+            return found[:count]
+    raise InputError(f"the outline, with margin_m={margin_m:g}, leaves no room for the UEs")
+
+
+def _from_walls(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(points, walls): the step from a wall's nearest point, as a complex number."""
+    start = _complex(corners)
+    wall, offset = np.roll(start, -1) - start, _complex(points)[:, None] - start
+    return offset - wall * (offset / wall).real.clip(0, 1)
+
+
+def _step_m(corners: np.ndarray) -> float:
+    """Far above rounding, and far below any length that matters."""
+    return 1e-7 * np.ptp(corners, axis=0).max()
+
+
+def _anticlockwise(corners: np.ndarray) -> bool:
+    start = _complex(corners - corners[0])
+    return bool((start.conj() * np.roll(start, -1)).imag.sum() > 0)
+
+
+def _turns(corners: np.ndarray) -> np.ndarray:
+    """The angle by which the walls turn towards the floor at each corner."""
+    normals = inward_normals(corners)
+    turns = np.angle(normals / np.roll(normals, 1)) * (1 if _anticlockwise(corners) else -1)
+    # Walls that double back are the two faces of a partition.
+    return np.where(np.abs(turns) > np.pi - STRAIGHT, -np.pi, turns)
+
+
+def _rows(points: np.ndarray) -> np.ndarray:
+    return np.column_stack([points.real, points.imag])
+
+
+def _complex(points: np.ndarray) -> np.ndarray:
+    return points[:, 0] + 1j * points[:, 1]

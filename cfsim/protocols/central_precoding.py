@@ -1,0 +1,95 @@
+"""Central precoding: pilots go up as at Level 4, a CPU precodes, and samples come down."""
+
+import numpy as np
+
+from cfsim.detection.algebra import abs2, by_block
+from cfsim.detection.bounds.averages import Averages
+from cfsim.detection.bounds.hardening import CentralHardening
+from cfsim.detection.combining.local import Combiner
+from cfsim.detection.precoding.moments import dense
+from cfsim.detection.precoding.training import Powers
+from cfsim.detection.training import Training
+from cfsim.fronthaul.outbound import Outbound, Samples
+from cfsim.fronthaul.payload import Payload, RawSamples
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.protocols.level4 import PilotsToTheCpu
+from cfsim.protocols.precoding import Downlink, Precoding
+from cfsim.protocols.scheme import Shape, streams_of
+from cfsim.protocols.views import ApView, CpuView
+from cfsim.radio.amplifiers import Forecast
+from cfsim.settings import read_only
+
+
+class CentralDownlink(Downlink):
+    central = True
+
+    @property
+    def kinds(self) -> dict[Role, str]:
+        return {"pilots": "pilot", "downlink": "data"}
+
+    def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
+        return Shape(streams_of(antennas, tile))
+
+    def mean(self, averages: Averages, training: Training) -> CentralHardening:
+        return averages.of(CentralHardening, training.precoders, self.combiner, self.clustered)
+
+    def protocol(self, training: Training, serves: np.ndarray) -> "CentralPrecoding":
+        return CentralPrecoding(self.combiner, training, serves)
+
+
+class CentralPrecoding(PilotsToTheCpu, Precoding):
+    """Each CPU precodes its own UEs."""
+
+    content, jointly = Samples, True
+
+    def __init__(self, combiner: Combiner, training: Training, serves: np.ndarray) -> None:
+        super().__init__(combiner, training.toolkit)
+        self.training, self.serves = training, serves
+
+    def powers(self, present: np.ndarray) -> Powers:
+        return self.training.precoders.central(self.combiner, self.serves & present[:, None])
+
+    def forecast(self, present: np.ndarray) -> Forecast:
+        return self.training.look_ahead.central(self.combiner, self.serves & present[:, None])
+
+    def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
+        centre, blocks = self.centres[cpu.index], len(cpu.tile.blocks)
+        amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
+        x = np.empty((len(centre.aps) * centre.N, symbols.shape[1]), np.complex64)
+        each_block = (
+            centre.combine({}).rows,
+            by_block(symbols[cpu.ues], blocks),
+            by_block(x, blocks),
+        )
+        for rows, own, into in zip(*each_block):
+            v = (rows if len(cpu.ues) == len(symbols) else rows[cpu.ues]).conj().T
+            w = v * amplitude
+            if cpu.contributors != aps:
+                w = v * (amplitude * self._room(dense(w), centre.N))
+            into[:] = w @ own
+        parts: dict[int, Payload] = {
+            ap: RawSamples(own[: self.antennas[ap]])
+            for ap, own in zip(centre.aps, read_only(x).reshape(len(centre.aps), centre.N, -1))
+            if cpu.contributors >> ap & 1
+        }
+        return Samples(parts, cpu.contributors)
+
+    def _room(self, w: np.ndarray, antennas: int) -> float:
+        """A precoder that was rebuilt without some APs may ask far too much of the others.
+
+        All of it is scaled down alike, which keeps its nulls.
+        """
+        asked_mw = abs2(w).reshape(-1, antennas * w.shape[1]).sum(axis=1).max()
+        limit_mw = self.training.precoders.rule.ap_power_mw
+        return float(np.sqrt(limit_mw / max(asked_mw, limit_mw)))
+
+    def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
+        """Of one AP's part."""
+        return [np.sqrt(powers.antenna_mw[aps[0], : self.antennas[aps[0]], None])]
+
+    def precode(self, ap: ApView, mine: Outbound) -> np.ndarray:
+        return mine.parts[ap.index][0]
+
+    def transmit(self, precoded: dict[int, np.ndarray], x: np.ndarray) -> None:
+        for ap, samples in precoded.items():
+            x[ap, : len(samples)] = samples

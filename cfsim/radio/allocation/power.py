@@ -1,0 +1,120 @@
+"""Power control. It sets the data powers only, and never above the power that a UE has."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cfsim.radio.allocation import closed_form
+from cfsim.radio.allocation.pilots import assign
+from cfsim.radio.uplink import Uplink
+from cfsim.settings import Number, Settings
+
+# A UE whose SNR is below this at every antenna has no signal. Files mark that with a gain such as
+# -200 or -300 dB.
+NO_SIGNAL_SNR_DB = -80
+
+
+class MaxMin(Settings):
+    """Power control that gives all UEs the same, largest SINR.
+
+    It uses one receiver's closed form, and is not max-min for any other. A UE
+    with no signal, which is an SNR below -80 dB everywhere, gets no power.
+
+    Args:
+        receiver: whose SINR to equalise: "L2-mr", "small-cells-strongest" or
+            "small-cells-best".
+        pilots: "greedy" or "greedy-small-cells", to act as if that rule had
+            assigned the pilots. None means the scenario's pilots.
+
+    Example:
+        >>> from cfsim import Area, MaxMin, Scenario
+        >>> fair = Scenario(
+        ...     deployment=Area(),
+        ...     receivers=["L2-mr"],
+        ...     power_control=MaxMin("L2-mr"),
+        ... )
+    """
+
+    receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"] = Field(kw_only=False)
+    pilots: Literal["greedy", "greedy-small-cells", None] = None
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, receiver: str, **options: Any) -> None:
+            super().__init__(receiver=receiver, **options)
+
+    def __call__(self, uplink: Uplink) -> np.ndarray:
+        if self.pilots is not None:
+            uplink = replace(uplink, pilot=assign(self.pilots, uplink))
+        if self.receiver == "L2-mr":
+            sinr = closed_form.level2_mr(uplink)
+        else:
+            sinr = closed_form.small_cell_sinr(uplink, self.receiver.rpartition("-")[2])
+        blocked = has_no_signal(uplink.drop.gain, uplink.power_mw)
+        return equalise(sinr, np.where(blocked, 0.0, uplink.power_mw))
+
+
+class Fractional(Settings):
+    """Power control that turns strong UEs down, for any receiver.
+
+    A UE with no signal, which is an SNR below -80 dB everywhere, does not
+    count in the others' powers.
+
+    Args:
+        exponent: from -2 to 2. A UE's data power is in proportion to its total
+            gain to this exponent, with the largest at full power. So 0 changes
+            nothing, and -1 evens out the received powers.
+
+    Example:
+        >>> from cfsim import Area, Fractional, Scenario
+        >>> even = Scenario(deployment=Area(), power_control=Fractional(-1))
+    """
+
+    exponent: Number = Field(default=-0.5, ge=-2, le=2, kw_only=False)
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, exponent: float = -0.5, **options: Any) -> None:
+            super().__init__(exponent=exponent, **options)
+
+    def __call__(self, uplink: Uplink) -> np.ndarray:
+        total = uplink.drop.gain.sum(axis=0)
+        live = (total > 0) & (uplink.power_mw > 0)
+        share = np.zeros(len(total))
+        if live.any():
+            level = self.exponent * np.log(total[live])
+            heard = ~has_no_signal(uplink.drop.gain, uplink.power_mw)[live]
+            share[live] = np.exp(np.minimum(level - level[heard].max(), 0))
+        return share * uplink.power_mw
+
+
+def has_no_signal(gain: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+    """For each UE, whether no AP hears it. If none is heard, the fault is not any one UE's."""
+    faint = gain.max(axis=0) * power_mw < 10 ** (NO_SIGNAL_SNR_DB / 10)
+    return faint & ~faint.all()
+
+
+def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
+    """Bisect on the common SINR. A target is feasible if the powers it takes are in range."""
+    # A UE that cannot be heard would pull everyone's SINR to zero.
+    live = np.flatnonzero(sinr.signal * limit_mw > 0)
+    best = np.zeros(len(limit_mw))
+    if not len(live):
+        return best
+    signal, coupling = sinr.signal[live], sinr.coupling[np.ix_(live, live)]
+    # Full power's worst SINR is within reach, and no UE can beat its own SNR.
+    low, high = sinr(limit_mw)[live].min() / 2, (signal * limit_mw[live]).min() * 2
+    noise = np.ones(len(live))
+    for _ in range(64):
+        target = np.sqrt(low) * np.sqrt(high)
+        # The powers may be 200 dB apart, and a solver would lose the small ones. So solve for each
+        # UE's interference plus noise, which is at least 1, and of which its power is a multiple.
+        factor = target / signal
+        power = factor * np.linalg.solve(np.eye(len(live)) - coupling * factor, noise)
+        if (power > 0).all() and (power <= limit_mw[live]).all():
+            low, best[live] = target, power
+        else:
+            high = target
+    return best

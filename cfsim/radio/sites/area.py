@@ -1,0 +1,209 @@
+"""What a user says about a site. random_drop.py makes drops of it."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from cfsim.errors import InputError, unknown
+from cfsim.radio.arrays import rectangle_round
+from cfsim.radio.drop import check_drop_size
+from cfsim.radio.sites.path_loss import MODELS
+from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
+
+
+class Area(Settings):
+    """Random drops of APs and UEs, in a square or at given positions.
+
+    The defaults are the network of Björnson and Sanguinetti (2020).
+
+    Args:
+        aps: the number of APs, L. `ap_xy` or `gain_db` sets it too.
+        antennas: the antennas of each AP, as one number N or a list. A list
+            sets `aps` too.
+        ues: the number of UEs, K. `ue_xy` or `gain_db` sets it too.
+        side_m: the side of the square in metres, from (0, 0). With `ap_xy`,
+            and no side or `wrap`, UEs fall in the APs' bounding box.
+        layout: how the APs are placed: "grid", "random" or "perimeter".
+        wrap: whether distances wrap round the edges. None means that they do,
+            unless the APs are given or on the perimeter.
+        height_m: the APs' z in metres, where none is given. The UEs' is 0.
+        margin_m: the UEs' least distance from the edge, in metres.
+        ap_xy: the APs' positions in metres, as rows of (x, y) or (x, y, z).
+            None places them by `layout`.
+        ue_xy: the same for the UEs. None drops them at random.
+        ap_names: a name for each AP, which a `Graph` or an `Outage` may use.
+            None leaves only ap0, ap1 and so on.
+        gain_db: measured L x K channel gains in dB, such as -95. None works
+            them out from path loss and shadowing.
+        path_loss: "umi" (3GPP urban microcell), "three-slope", or a function
+            from metres to gains in dB. These have line of sight: "office",
+            "street" and "rician".
+        shadowing_db: its standard deviation in dB. None means the model's
+            own, which is 4 for "umi" or a function.
+        noise_figure_db: in dB. The noise is -174 dBm/Hz over the bandwidth,
+            plus this.
+        scattering: how the angles of arrival are spread: "gaussian",
+            "uniform", "laplace", or "uncorrelated" for independent antennas.
+        spread_deg: the standard deviation of those angles, in degrees.
+        spacing_wavelengths: the distance between antennas, in wavelengths.
+        cells: base stations on a grid, for "cellular-mmse". UEs are then
+            dropped at most tau_p to a cell, with per-cell pilots.
+        cell_antennas: the antennas of each base station.
+        azimuth_deg: where an array's broadside points, in degrees
+            anticlockwise from +x: one value, one for each AP, or "inward" for
+            APs on walls.
+        outline: the floor's corners in order, as rows of (x, y) in metres. UEs
+            fall inside it, and cables stay inside it. None means the square,
+            or the APs' bounding box, and straight cables.
+
+    Example:
+        >>> from cfsim import Area
+        >>> hall = Area(aps=24, ues=8, side_m=100, layout="perimeter")
+        >>> Area(ap_xy=[(0, 0), (40, 0), (20, 30)], ues=2).aps
+        3
+    """
+
+    aps: Count = 100
+    antennas: Any = 4
+    ues: Count = 40
+    side_m: Positive = Field(default=1000.0, le=1e6)
+    layout: Literal["grid", "random", "perimeter"] = "grid"
+    wrap: bool | None = None
+    height_m: NonNegative = 10.0
+    margin_m: NonNegative = 0.0
+    ap_xy: Any = None
+    ue_xy: Any = None
+    ap_names: Several[str] | None = None
+    gain_db: Any = None
+    path_loss: Any = "umi"
+    shadowing_db: NonNegative | None = Field(default=None, le=50)
+    noise_figure_db: NonNegative = Field(default=5.0, le=100)
+    scattering: Literal["gaussian", "uniform", "laplace", "uncorrelated"] = "gaussian"
+    spread_deg: NonNegative = 15.0
+    spacing_wavelengths: Positive = Field(default=0.5, le=10)
+    cells: Whole = Field(default=0, ge=0)
+    cell_antennas: Count = 100
+    azimuth_deg: Any = 0.0
+    outline: Any = None
+    added_later = ("azimuth_deg", "outline")
+
+    @field_validator("outline")
+    @classmethod
+    def _corners(cls, value: Any) -> tuple[tuple[float, ...], ...] | None:
+        if value is None:
+            return None
+        corners = as_array("the outline", value, (None, 2))
+        corners = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]  # without repeats
+        if not 3 <= len(corners) <= 1000:
+            raise InputError("it must have from 3 to 1000 different corners")
+        return tuple(map(tuple, corners.tolist()))
+
+    @field_validator("antennas")
+    @classmethod
+    def _antennas(cls, value: Any) -> int | tuple[int, ...]:
+        if isinstance(value, str) and value.strip().isdecimal():
+            value = int(value)
+        counts = as_array("the antennas", value, None, int)
+        if isinstance(value, bool) or counts.ndim > 1 or not counts.size or counts.min() < 1:
+            raise InputError(f"it must be 1 or more, or a list of such numbers, not {value!r:.60}")
+        return tuple(counts.tolist()) if counts.ndim else int(counts)
+
+    @field_validator("azimuth_deg")
+    @classmethod
+    def _azimuths(cls, value: Any) -> float | str | tuple[float, ...]:
+        if isinstance(value, str):
+            if value != "inward":
+                raise unknown("word for an azimuth", value, ["inward"])
+            return value
+        angles = as_array("the azimuths", value)
+        if angles.ndim > 1 or not angles.size:
+            raise InputError('it must be one angle, one for each AP, or "inward"')
+        return tuple(angles.tolist()) if angles.ndim else float(angles)
+
+    @field_validator("ap_xy", "ue_xy")
+    @classmethod
+    def _positions(cls, value: Any) -> np.ndarray | None:
+        if value is None:
+            return None
+        xy = as_array("the positions", value, (None, None))
+        if xy.shape[1] not in (2, 3):
+            raise InputError(f"each position is (x, y) or (x, y, z), but the shape is {xy.shape}")
+        return xy
+
+    @field_validator("gain_db")
+    @classmethod
+    def _gains(cls, value: Any) -> np.ndarray | None:
+        if value is None:
+            return None
+        gain_db = as_array("gain_db", value, (None, None))
+        if gain_db.max() >= 0:
+            raise InputError(
+                f"raw channel gains in dB are negative, but one is {gain_db.max():g}. "
+                "Are they linear, path losses, or already divided by the noise?"
+            )
+        return gain_db
+
+    @field_validator("path_loss")
+    @classmethod
+    def _path_loss(cls, value: Any) -> Any:
+        if not callable(value) and str(value) not in MODELS:
+            raise unknown("path loss", value, MODELS)
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Area":
+        for axis, (count, xy) in enumerate([("aps", "ap_xy"), ("ues", "ue_xy")]):
+            sizes = {count: getattr(self, count)} if count in self.model_fields_set else {}
+            if getattr(self, xy) is not None:
+                sizes[xy] = len(getattr(self, xy))
+            if self.gain_db is not None:
+                sizes["gain_db"] = self.gain_db.shape[axis]
+            for option in ("antennas", "azimuth_deg") if count == "aps" else ():
+                if isinstance(getattr(self, option), tuple):
+                    sizes[option] = len(getattr(self, option))
+            if len(set(sizes.values())) > 1:
+                found = ", ".join(f"{name} gives {size}" for name, size in sizes.items())
+                raise InputError(f"the number of {count[:2].upper()}s is in conflict: {found}")
+            self.__dict__[count] = next(iter(sizes.values()), getattr(self, count))
+        check_drop_size(self.aps, self.ues, np.max(self.antennas))
+        if self.cells:
+            check_drop_size(self.cells, self.ues, self.cell_antennas)
+            given = (self.ue_xy, self.gain_db)
+            if any(value is not None for value in given) or self.path_loss == "three-slope":
+                raise InputError("cells places the UEs itself: no ue_xy, gain_db or three-slope")
+        directional = np.max(self.antennas) > 1 and self.scattering != "uncorrelated"
+        if self.gain_db is not None and directional and (self.ap_xy is None or self.ue_xy is None):
+            raise InputError(
+                "local scattering needs angles: with gain_db, give the positions of both APs "
+                'and UEs, or set scattering="uncorrelated"'
+            )
+        if self.outline is not None and (self.ap_xy is None or self.cells or self.wrap):
+            raise InputError("an outline needs ap_xy, and neither cells nor wrap")
+        low, high = floor_of(self)
+        if self.ue_xy is None and self.outline is None and (low > high).any():
+            raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
+        return self
+
+
+def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """Two corners of the rectangle in which UEs are dropped."""
+    low, high = np.zeros(2), np.full(2, area.side_m)
+    if area.ap_xy is not None and "side_m" not in area.model_fields_set and not area.wrap:
+        low, high = area.ap_xy[:, :2].min(axis=0), area.ap_xy[:, :2].max(axis=0)
+    return low + area.margin_m, high - area.margin_m
+
+
+def walls_of(area: Area) -> np.ndarray:
+    """The corners of the room, for APs that face inward."""
+    if area.outline is not None:
+        return np.array(area.outline)
+    if area.ap_xy is not None:
+        return rectangle_round(area.ap_xy[:, :2])
+    return area.side_m * np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+
+
+def wrap_of(area: Area) -> float | None:
+    """The side round which distances wrap. Walls and surveyed sites have real edges."""
+    walled = area.layout == "perimeter" or area.ap_xy is not None
+    return area.side_m if (not walled if area.wrap is None else area.wrap) else None

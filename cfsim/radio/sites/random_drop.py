@@ -1,0 +1,179 @@
+"""From an Area to one drop: placing APs and UEs, and working out the channels between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cfsim import outline
+from cfsim.errors import InputError
+from cfsim.radio import arrays
+from cfsim.radio.allocation.pilots import per_cell
+from cfsim.radio.drop import Drop, noise_dbm
+from cfsim.radio.sites import geometry
+from cfsim.radio.sites.area import Area, floor_of, walls_of, wrap_of
+from cfsim.radio.sites.path_loss import (
+    HAND_HEIGHT_M,
+    THREE_SLOPE_SHADOWED_FROM_M,
+    Model,
+    Paths,
+    Shadowing,
+    Spans,
+    model_of,
+)
+from cfsim.radio.sites.scattering import local_scattering
+from cfsim.radio.sites.shadowing import extend_fields, gaussian_fields
+from cfsim.seeds import Seeds
+
+
+@dataclass(frozen=True)
+class Site:
+    """An Area, on a carrier."""
+
+    area: Area
+    bandwidth_hz: float = 20e6
+    carrier_hz: float = 3.5e9
+
+    def draw(self, seeds: Seeds, tau_p: int, base_stations: bool = False) -> Drop:
+        """One drop. The UEs depend on neither the number of APs nor their antennas."""
+        area, cellular, cell, pilot = self.area, None, None, None
+        ap_xy, ue_xy = area.ap_xy, area.ue_xy
+        if area.gain_db is not None:
+            paths = Paths(area.gain_db, np.zeros(area.gain_db.shape))
+        else:
+            if ap_xy is None:
+                ap_xy = self._place_aps(seeds.rng("aps"))
+            if area.cells:
+                bs_xy = geometry.grid(area.cells, area.side_m)
+                ue_xy, cell, to_cells = self._fill_cells(seeds, bs_xy, tau_p)
+                pilot = per_cell(cell, tau_p)
+                if base_stations:  # their large matrices take longer than all the rest
+                    counts = np.full(area.cells, area.cell_antennas)
+                    R, h_bar = self._channels(to_cells, bs_xy, ue_xy, counts, np.zeros(area.cells))
+                    cellular = Drop(R=R, h_bar=h_bar, ap_xy=bs_xy, ue_xy=ue_xy)
+            elif ue_xy is None and area.outline is not None:
+                ue_xy = outline.scatter(walls_of(area), area.margin_m, area.ues, seeds.rng("ues"))
+            elif ue_xy is None:
+                ue_xy = seeds.rng("ues").uniform(*floor_of(area), size=(area.ues, 2))
+            paths = self.model.paths(self.spans(ap_xy, ue_xy), seeds.rng("line of sight"))
+            paths = self._shadowed(paths, seeds.rng("shadowing"), ap_xy, ue_xy)
+        counts = np.broadcast_to(area.antennas, area.aps)
+        R, h_bar = self._channels(paths, ap_xy, ue_xy, counts, self._azimuths(ap_xy))
+        return Drop(
+            R=R,
+            h_bar=h_bar,
+            ap_antennas=counts,
+            pilot=pilot,
+            ap_xy=None if ap_xy is None else ap_xy[:, :2],
+            ue_xy=None if ue_xy is None else ue_xy[:, :2],
+            ap_names=area.ap_names,
+            cellular=cellular,
+            cell=cell,
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        return model_of(self.area.path_loss)
+
+    def spans(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> Spans:
+        flat_m = np.abs(geometry.offsets(ap_xy, ue_xy, wrap_of(self.area)))
+        ap_z = ap_xy[:, 2:] if ap_xy.shape[1] == 3 else self.area.height_m
+        # With no z, a UE is level with z = 0, and that level is as high as a hand.
+        ue_z, ue_height_m = (ue_xy[:, 2],) * 2 if ue_xy.shape[1] == 3 else (0.0, HAND_HEIGHT_M)
+        rise_m = np.broadcast_to(ap_z - ue_z, flat_m.shape)
+        return Spans(flat_m, rise_m, ue_height_m, self.carrier_hz)
+
+    def _place_aps(self, rng: np.random.Generator) -> np.ndarray:
+        area = self.area
+        if area.layout == "random":
+            return rng.uniform(0, area.side_m, size=(area.aps, 2))
+        place = geometry.grid if area.layout == "grid" else geometry.perimeter
+        return place(area.aps, area.side_m)
+
+    def _azimuths(self, ap_xy: np.ndarray | None) -> np.ndarray:
+        area = self.area
+        if area.azimuth_deg != "inward":
+            return np.deg2rad(np.broadcast_to(area.azimuth_deg, area.aps))
+        return np.zeros(area.aps) if ap_xy is None else arrays.inward(ap_xy, walls_of(area))
+
+    @cached_property
+    def _shadowings(self) -> list[Shadowing]:
+        """The one for all links, or that without line of sight and then that with it."""
+        own = (self.model.shadowing, self.model.shadowing_in_sight)
+        sigma_db = self.area.shadowing_db
+        return [one if sigma_db is None else one._replace(sigma_db=sigma_db) for one in own if one]
+
+    def _shadowed(
+        self, paths: Paths, rng: np.random.Generator, ap_xy: np.ndarray, ue_xy: np.ndarray
+    ) -> Paths:
+        """Eq. (38), or Eq. (40) for the three-slope model."""
+        wrap_m = wrap_of(self.area)
+        if self.area.path_loss == "three-slope":
+            ((sigma_db, half_m),) = self._shadowings
+            at_aps, at_ues = (gaussian_fields(rng, 1, xy, half_m, wrap_m) for xy in (ap_xy, ue_xy))
+            far = self.spans(ap_xy, ue_xy).flat_m >= THREE_SLOPE_SHADOWED_FROM_M
+            return _with_shadows(paths, [far * sigma_db * (at_aps.T + at_ues) / np.sqrt(2)])
+        shadows_db = [
+            sigma_db * gaussian_fields(rng, len(ap_xy), ue_xy, half_m, wrap_m)
+            for sigma_db, half_m in self._shadowings
+        ]
+        return _with_shadows(paths, shadows_db)
+
+    def _channels(
+        self,
+        paths: Paths,
+        ap_xy: np.ndarray | None,
+        ue_xy: np.ndarray | None,
+        counts: np.ndarray,
+        azimuths: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """R and h_bar, over the noise. The line of sight has kappa / (kappa + 1) of the gain."""
+        area, N = self.area, int(counts.max())
+        gain = 10 ** ((paths.gain_db - noise_dbm(self.bandwidth_hz, area.noise_figure_db)) / 10)
+        angle = np.zeros(gain.shape)
+        if ap_xy is not None and ue_xy is not None:
+            angle = np.angle(geometry.offsets(ap_xy, ue_xy, wrap_of(area))) - azimuths[:, None]
+        shape = np.eye(N)
+        if area.scattering != "uncorrelated" and N > 1:
+            law, spacing = area.scattering, area.spacing_wavelengths
+            shape = local_scattering(angle, N, law, area.spread_deg, spacing)
+        scattered, exists = gain / (1 + paths.kappa), arrays.present(counts, N)
+        R = scattered[..., None, None] * shape
+        R *= (exists[:, :, None] & exists[:, None])[:, None]
+        amplitude = np.sqrt(scattered * paths.kappa)[:, None] * exists[..., None]
+        return R, amplitude * arrays.steering(angle, N, area.spacing_wavelengths)
+
+    def _fill_cells(
+        self, seeds: Seeds, bs_xy: np.ndarray, tau_p: int
+    ) -> tuple[np.ndarray, np.ndarray, Paths]:
+        """The paper's drop: a UE joins its strongest base station unless that has tau_p UEs."""
+        area, rng, sight = self.area, seeds.rng("ues"), seeds.rng("line of sight of cells")
+        if area.ues > area.cells * tau_p:
+            raise InputError(
+                f"{area.cells} cells with tau_p={tau_p} hold {area.cells * tau_p} UEs, "
+                f"not {area.ues}"
+            )
+        ue_xy, fields = np.empty((0, 2)), [np.empty((area.cells, 0)) for _ in self._shadowings]
+        cell: list[int] = []
+        joined: list[Paths] = []
+        for _ in range(1000 * area.ues):
+            point = rng.uniform(*floor_of(area), size=(1, 2))
+            values = [
+                extend_fields(rng, field, ue_xy, point, one.half_m, wrap_of(area))[:, None]
+                for field, one in zip(fields, self._shadowings)
+            ]
+            shadows_db = [one.sigma_db * value for one, value in zip(self._shadowings, values)]
+            paths = _with_shadows(self.model.paths(self.spans(bs_xy, point), sight), shadows_db)
+            if cell.count(best := int(paths.gain_db.argmax())) < tau_p:
+                cell.append(best)
+                joined.append(paths)
+                ue_xy, fields = np.vstack([ue_xy, point]), list(map(np.hstack, zip(fields, values)))
+            if len(cell) == area.ues:
+                return ue_xy, np.array(cell), Paths(*map(np.hstack, zip(*joined)))
+        raise InputError("the cells cannot be filled: no UE on this floor joins some of them")
+
+
+def _with_shadows(paths: Paths, shadows_db: list[np.ndarray]) -> Paths:
+    """The last of the shadows is for links in sight."""
+    shadow_db = np.where(paths.kappa > 0, shadows_db[-1], shadows_db[0])
+    return paths._replace(gain_db=paths.gain_db + shadow_db)

@@ -1,0 +1,89 @@
+"""sweep.png: SE, load and latency against what a sweep varies."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import NullLocator
+
+from cfsim.report.plots.colours import colours_of
+from cfsim.report.plots.drawing import Plot
+from cfsim.report.plots.lettering import label
+from cfsim.report.plots.panels import Panels, Quantity
+from cfsim.report.text.sweep_text import keys_of, unit_of, value_text
+from cfsim.results.decision import fails
+from cfsim.results.directions import apart
+
+MOST_TICKS = 7
+LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
+
+
+def plot(table: pd.DataFrame) -> Plot:
+    """The first key runs along x. Each fronthaul, with each value of the others, has a column."""
+    (key, *others), table = keys_of(table), apart(table)
+    titles = table.fronthaul
+    for other in others:
+        titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
+    numeric = table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all()
+    # A line says that there are values in between, which categories and seeds do not have.
+    line = "-" if numeric and key != "seed" else ""
+    unit, size = unit_of(key, table[key].abs().max()) if numeric else ("", 1)
+    texts = pd.Index([value_text(key, value) for value in table[key]])
+    x = table[key] / size if numeric else pd.Series(texts.factorize()[0], table.index)
+    logarithmic = numeric and 0 < LOG_RANGE * x.min() < x.max()
+    x_label = label(key) + f" ({unit})" * bool(unit) + ", log scale" * bool(logarithmic)
+
+    # Without lines, equal values would hide each other, so each receiver stands a little aside.
+    place, receivers = table.receiver.factorize()
+    aside = (place - (len(receivers) - 1) / 2) * min(0.12, 0.6 / len(receivers))
+    x = x if numeric else x + aside
+
+    shown = _quantities(table, x_label)
+    panels = Panels(list(titles.unique()), list(shown), colours_of(table.receiver))
+    for which, (quantity, values) in enumerate(shown.items()):
+        for (title, receiver), rows in table.groupby([titles, "receiver"], sort=False):
+            at = x[rows.index].sort_values().index
+            y, crossed = values[at], fails(table)[at]
+            panels.curve((title, which), receiver, x[at], y, crossed, marker="o", linestyle=line)
+        panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
+        if quantity.name == "load" and key == "rate_bps" and numeric:
+            rates = np.linspace(x.min(), x.max(), 1000)
+            for title in panels.titles:
+                panels.limit((title, which), rates, rates * size / 1e9)
+        for axes in panels.row(which):
+            axes.set_xscale("log" if logarithmic else "linear")
+            axes.xaxis.set_minor_locator(NullLocator())
+            axes.dataLim.update_from_data_x(x.to_numpy(), ignore=False)  # a row may lack points
+            axes.autoscale_view(scaley=False)
+            if not numeric:
+                names = [label(text, 16) for text in texts.unique()]
+                tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)
+                axes.set_xticks(range(len(names)), names, rotation=tilt, fontsize="small")
+                continue
+            if x.nunique() <= MOST_TICKS and _well_apart(x, logarithmic):
+                axes.set_xticks(x.unique())
+            axes.xaxis.set_major_formatter("{x:g}")
+    notes = []
+    if table.latency_grows.any():
+        notes.append("Where latency grows for as long as the run lasts, it has no point.")
+    if (table.ber == 0).any():
+        notes.append("Where no bit was wrong, BER has no point.")
+    return panels.finish(notes)
+
+
+def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:
+    if not table.se_mean.count():
+        return {Quantity("SE", x_label, "mean SE bound (bit/s/Hz)"): table.bound_mean}
+    load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
+    latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
+    errors = {Quantity("BER", x_label, "uncoded BER"): table.ber.where(table.ber > 0)}
+    return {
+        Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean,
+        **(errors if table.ber.count() else {}),
+        Quantity("load", x_label, "rate needed (Gbit/s)"): load_gbps,
+        # A network that sends nothing has no latency to show, and a log scale has no 0.
+        Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),
+    }
+
+
+def _well_apart(x: pd.Series, logarithmic: bool) -> bool:
+    places = np.unique(np.log(x) if logarithmic else x)
+    return len(places) == 1 or np.diff(places).min() > 0.08 * np.ptp(places)

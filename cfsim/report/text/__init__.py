@@ -1,0 +1,1 @@
+"""The tables and the sentences, for a terminal, a page or LaTeX."""

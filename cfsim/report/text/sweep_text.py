@@ -1,0 +1,86 @@
+"""A sweep in words: its printed table, and its notes."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cfsim.report.text import run_table
+from cfsim.report.text.phrases import lacks_aps, networks, too_few_ues
+from cfsim.report.text.printing import Column, Shown
+from cfsim.results.decision import fails
+from cfsim.results.intervals import same_drops
+from cfsim.results.records import PAIR
+from cfsim.results.stored import StoredRun
+from cfsim.units import SYMBOLS, ending_of, format_quantity, prefix_for
+
+
+def keys_of(table: pd.DataFrame) -> list[str]:
+    """What varies stands between the point's number and the fronthaul."""
+    names = list(table.columns)
+    return names[1 : names.index("fronthaul")]
+
+
+def _unit(key: str) -> str | None:
+    return SYMBOLS.get(ending_of(key)) if "_" in key else None
+
+
+def unit_of(key: str, largest: float) -> tuple[str, float]:
+    """A handy unit for a key's values, and its size."""
+    unit = _unit(key)
+    if unit is None:
+        return "", 1.0
+    prefix, size = prefix_for(largest)
+    return prefix + unit, size
+
+
+def value_text(key: str, value: object) -> str:
+    unit = _unit(key)
+    if unit and isinstance(value, int | float) and 0 < value < float("inf"):
+        return format_quantity(value, unit, digits=6)
+    return Column("").cell(value)
+
+
+def with_units(table: pd.DataFrame) -> pd.DataFrame:
+    """The keys' values as text."""
+    return table.assign(**{key: [value_text(key, v) for v in table[key]] for key in keys_of(table)})
+
+
+def shown(table: pd.DataFrame) -> Shown:
+    return run_table.shown(with_units(table), [*keys_of(table), *PAIR])
+
+
+def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
+    notes = []
+    causes = {
+        "Links are overloaded by": table.overloaded,
+        "The deadline leaves APs out of": fails(table) & ~table.overloaded,
+    }
+    for cause, failing in causes.items():
+        if len(rows := table[failing]):
+            notes.append(
+                f"{cause} {networks(rows.drop_duplicates(PAIR))}. That is at "
+                f"{rows.point.nunique()} of {len(runs)} points, and the plot crosses them out."
+            )
+    if len(rows := table[table.aps_left_out_if_pipelined < table.aps_left_out]):
+        notes.append(
+            f"At {rows.point.nunique()} of {len(runs)} points, pipelined=True would bring APs in "
+            f"for {networks(rows.drop_duplicates(PAIR))}."
+        )
+    if lacks_aps(table).any():
+        notes.append("At some points, blocks lacked APs: see the APs used.")
+    elif (table.complete < 1).any():
+        notes.append("At some points, blocks lacked a contribution: see the column complete.")
+    if not all(same_drops(run, runs[0]) for run in runs):
+        notes.append("The points did not all see the same drops, since what varies changes them.")
+    if len({run.run["scenario"]["bandwidth_hz"] for run in runs}) > 1:
+        notes.append(
+            "The points differ in bandwidth, so compare them by the column throughput_bps."
+        )
+    # A setting that does nothing at some points may well work at the others.
+    counts = Counter(note for run in runs for note in run.run.get("scenario_notes", []))
+    notes += [
+        note if count >= len(runs) else f"{note} (At {count} of {len(runs)} points.)"
+        for note, count in counts.items()
+    ]
+    return notes + too_few_ues(runs)

@@ -1,0 +1,68 @@
+"""What a result folder holds, and how far its run has come.
+
+A run asks this before its workers start, so it needs none of the libraries for tables.
+"""
+
+import json
+import zlib
+from pathlib import Path
+
+from cfsim.errors import InputError
+from cfsim.results.records import FORMAT_VERSION, DropRecord, RunRecord
+
+CHECKPOINTS, TRACE, PAGE = ".drops", "trace.parquet", "report.html"
+# Each kind of plot's file, without its suffix.
+PLOT_FILES = {
+    "map": "deployment",
+    "se": "se_cdf",
+    "load": "load",
+    "latency": "latency",
+    "constellation": "constellation",
+    "clusters": "clusters",
+}
+
+
+def read_run(folder: Path) -> RunRecord:
+    file = folder / "run.json"
+    try:
+        run = json.loads(file.read_text(encoding="utf-8"))
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has result format {run['format_version']}, and this cfsim reads up to "
+                f"{FORMAT_VERSION}. Upgrade cfsim"
+            )
+        run["complete"], run["scenario"], run["options"], run["versions"]
+    except (FileNotFoundError, NotADirectoryError):
+        if (folder / "sweep.json").is_file():
+            first = folder / "point-000"
+            raise InputError(f"{folder} holds a sweep. Name one of its points: {first}") from None
+        raise InputError(f"{folder} is no result folder: it has no run.json") from None
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} is damaged, or not from cfsim: {error!r}") from None
+    return run
+
+
+def checkpoints(folder: Path) -> dict[int, Path]:
+    files = sorted((folder / CHECKPOINTS).glob("*.json"))
+    return {int(file.stem): file for file in files if file.stem.isdecimal()}
+
+
+def checkpoint_text(record: DropRecord) -> str:
+    return json.dumps({**record, "checksum": _checksum(record)})
+
+
+def read_checkpoint(file: Path) -> DropRecord:
+    try:
+        record = json.loads(file.read_text(encoding="utf-8"))
+        checksum = record.pop("checksum", None)  # releases 1.0.0 and 1.1.0 wrote none
+        if checksum in (None, _checksum(record)) and record["identity"] and record["se"]:
+            return record
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(f"{file} is damaged. Carry on with --resume, which runs that drop again")
+
+
+def _checksum(record: DropRecord) -> int:
+    return zlib.crc32(json.dumps(record).encode())

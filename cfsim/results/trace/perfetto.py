@@ -1,0 +1,57 @@
+"""A timeline in Chrome's trace format, which Perfetto opens."""
+
+import json
+from collections.abc import Mapping
+from typing import TextIO
+
+import pandas as pd
+
+from cfsim.results.trace.totals import LINK
+
+
+class Timeline:
+    """A process for each fronthaul and receiver, and a track for each directed link."""
+
+    def __init__(self, file: TextIO, links: pd.DataFrame, blocks: int) -> None:
+        self.file, self.blocks = file, blocks
+        self.rate_bps = links.groupby(LINK).rate_bps.first().fillna(float("inf")).to_dict()
+        self.ids: dict[tuple[str, ...], int] = {}
+        self.separator = ""
+        file.write('{"displayTimeUnit": "ns", "traceEvents": [')
+
+    def add(self, batch: pd.DataFrame) -> None:
+        for row in batch[batch.block < self.blocks].itertuples():
+            link = (row.fronthaul, row.receiver, row.src, row.dst)
+            pid = self._track(link[:2], "process_name", ", ".join(link[:2]))
+            tid = self._track(link, "thread_name", " -> ".join(link[2:]), pid)
+            what = "set-up" if row.block < 0 else f"block {row.block}"
+            if pd.notna(getattr(row, "slot", None)):
+                what = f"slot {row.slot:.0f}, symbol {row.symbol:.0f}"
+            event = {"name": f"{row.kind}, {what}", "cat": row.status, "pid": pid, "tid": tid}
+            details = {"status": row.status, "bits": row.bits, "queued_us": row.t_queued_s * 1e6}
+            if pd.notna(row.t_arrived_s):
+                details["arrived_us"] = row.t_arrived_s * 1e6
+            if pd.isna(row.t_sent_s):
+                self._write(event | {"ph": "i", "ts": row.t_queued_s * 1e6, "args": details})
+            else:
+                # A nanosecond short, as Perfetto discards slices that overlap by rounding.
+                length_us = max(row.bits / self.rate_bps[link] * 1e6 - 1e-3, 0)
+                self._write(
+                    event | {"ph": "X", "ts": row.t_sent_s * 1e6, "dur": length_us, "args": details}
+                )
+
+    def _track(self, key: tuple[str, ...], role: str, name: str, pid: int | None = None) -> int:
+        if key not in self.ids:
+            own = self.ids[key] = len(self.ids) + 1
+            self._write(
+                {"ph": "M", "name": role, "pid": pid or own, "tid": own, "args": {"name": name}}
+            )
+        return self.ids[key]
+
+    def _write(self, event: Mapping[str, object]) -> None:
+        # Perfetto would show an escaped letter as its escape.
+        self.file.write(f"{self.separator}\n{json.dumps(event, ensure_ascii=False)}")
+        self.separator = ","
+
+    def close(self) -> None:
+        self.file.write("\n]}\n")

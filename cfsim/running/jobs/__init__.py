@@ -1,0 +1,1 @@
+"""The work on one drop, which is the same on any worker."""

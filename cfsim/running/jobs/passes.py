@@ -1,0 +1,62 @@
+"""A drop's passes through its blocks: the uplink, the downlink and the cellular network.
+
+Each has estimates and signals of its own. They start from the uplink's `Simulation`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cfsim.detection.toolkit import Toolkit
+from cfsim.fronthaul.ledger import Ledger
+from cfsim.fronthaul.topologies.routes import Router
+from cfsim.fronthaul.topologies.shapes import Star
+from cfsim.network.build import Blueprint, Network
+from cfsim.network.simulate import Pair, Simulation
+from cfsim.protocols.scheme import Scheme
+from cfsim.radio.impairments.ageing import Ageing
+from cfsim.scenario.scenario import Scenario
+
+Blueprints = dict[Pair, Blueprint]
+Schemes = dict[str, Scheme]  # by the receiver's name
+Simulated = tuple[dict[Pair, Network], dict[str, np.ndarray]]  # and each receiver's bound
+Pass = Callable[[Scenario, Simulation, Blueprints, Schemes], Simulated]
+
+
+def pass_of(scheme: Scheme) -> Pass:
+    return _cellular if scheme.cellular else _downlink if scheme.downlink else _uplink
+
+
+def _uplink(
+    scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
+) -> Simulated:
+    return simulation.run(blueprints, schemes)
+
+
+def _downlink(
+    scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
+) -> Simulated:
+    """Its precoders are the combiners of UEs at full power."""
+    uplink = like.toolkit.uplink
+    toolkit = Toolkit(replace(uplink, power_mw=uplink.pilot_power_mw), scenario.estimator)
+    ageing = partial(Ageing, speed_m_s=scenario.speed_m_s, carrier_hz=scenario.carrier_hz)
+    simulation = replace(like, toolkit=toolkit, impairments=[ageing] if scenario.speed_m_s else [])
+    return simulation.run(blueprints, schemes)
+
+
+def _cellular(
+    scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
+) -> Simulated:
+    """Level 1 on the base stations. They decode alone, so one run serves every fronthaul."""
+    uplink = like.toolkit.uplink
+    cells = uplink.drop.cellular
+    assert cells is not None
+    serves = np.arange(cells.aps)[:, None] == uplink.drop.cell
+    toolkit = Toolkit(replace(uplink, drop=cells, serves=serves), scenario.estimator)
+    simulation = replace(like, toolkit=toolkit, seeds=like.seeds.under("cellular"))
+    (scheme,) = schemes.values()
+    alone = Blueprint(scheme, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
+    networks, bounds = simulation.run(dict.fromkeys(list(blueprints)[:1], alone), schemes)
+    return {pair: network for network in networks.values() for pair in blueprints}, bounds

@@ -1,0 +1,1 @@
+"""A result folder while a run fills it, and when it ends."""

@@ -1,0 +1,141 @@
+"""Notes on settings that do nothing. A false note is worse than none, so doubt means silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfsim.detection.estimation import PHASE_AWARE
+from cfsim.fronthaul.topologies.floor import Floor
+from cfsim.protocols.receivers import CELLULAR, scheme_of
+from cfsim.radio.allocation.power import Fractional, MaxMin
+from cfsim.radio.drop import Drop
+from cfsim.radio.sites.area import Area
+from cfsim.radio.sites.path_loss import BY_CARRIER
+from cfsim.radio.sites.traced_site import TracedSite
+from cfsim.scenario.notes.given import given, no_effect
+from cfsim.scenario.notes.unused_fronthaul import fronthaul_notes
+from cfsim.scenario.prepare import Prepared
+from cfsim.scenario.scenario import Scenario, downlink_names
+
+
+def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
+    """A note for each setting that was given in vain. `first` is the prepared drop 0."""
+    area = scenario.deployment
+    if isinstance(area, Area):
+        cellular = CELLULAR in scenario.receivers
+        notes = [*_places_and_gains(area), *_antennas(area, cellular)]
+    else:
+        notes = [] if isinstance(area, TracedSite) else [*_ready_made(scenario, first.uplink.drop)]
+    notes += _line_of_sight(scenario, first.uplink.drop)
+    return [
+        *notes,
+        *_receivers(scenario),
+        *_directions(scenario, first.uplink.drop),
+        *fronthaul_notes(scenario, first),
+    ]
+
+
+def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    """A Drop brings its own noise, and may bring its own pilots."""
+    if given(scenario, "bandwidth_hz"):
+        yield (
+            "bandwidth_hz sets the length of a block but not the noise, because a drop's R is "
+            "already divided by the noise power. Scale R if it was made for another bandwidth."
+        )
+    if scenario.pilots is None and drop.pilot is not None:
+        used = len(np.unique(drop.pilot))
+        if used < min(scenario.tau_p, drop.ues):  # UEs share pilots while others are free
+            yield (
+                f"tau_p does not change a drop's stored pilots, so the first drop's {drop.ues} "
+                f'UEs still share {used} of them. Set pilots="random" to use more.'
+            )
+
+
+def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    area = scenario.deployment
+    model = area.path_loss if isinstance(area, Area) and area.gain_db is None else None
+    if model not in BY_CARRIER and not (scenario.speed_m_s and downlink_names(scenario)):
+        why = 'only ageing and the path loss of "office" and "street" depend on it'
+        yield from no_effect(given(scenario, "carrier_hz"), why)
+    fixed = isinstance(area, Area | Drop | TracedSite) and model not in BY_CARRIER
+    if scenario.estimator == PHASE_AWARE and drop.h_bar is None and fixed:
+        yield from no_effect(["estimator"], "the channels have no line of sight of known phase")
+
+
+def _places_and_gains(area: Area) -> Iterator[str]:
+    if (area.ue_xy is not None or area.gain_db is not None) and area.azimuth_deg != "inward":
+        if Floor(area.outline).convex:
+            why = "no UEs are dropped, no AP faces inward, and no corner is in a cable's way"
+            yield from no_effect(given(area, "outline"), why)
+    elif area.outline is not None and area.ue_xy is None and area.gain_db is None:
+        yield from no_effect(given(area, "side_m"), "the outline says where UEs fall")
+    if area.gain_db is not None:
+        options = ["layout", "height_m", "margin_m", "path_loss", "shadowing_db"]
+        angles = np.max(area.antennas) > 1 and area.scattering != "uncorrelated"
+        if not (area.wrap and angles):  # wrapping round the square still turns the angles
+            options += ["side_m", "wrap"] if area.wrap else ["side_m"]
+        yield from no_effect(given(area, *options), "gain_db gives the channel gains")
+        return
+    if area.ap_xy is not None:
+        yield from no_effect(given(area, "layout"), "the APs' positions are given")
+    if area.ue_xy is not None:
+        yield from no_effect(given(area, "margin_m"), "the UEs' positions are given")
+    if area.ap_xy is not None and area.ue_xy is not None and not area.wrap:
+        yield from no_effect(given(area, "side_m"), "all positions are given and wrap is off")
+    has_z = area.ap_xy is not None and area.ap_xy.shape[1] == 3
+    if area.path_loss == "three-slope":
+        why = "the three-slope path loss ignores heights"
+        yield from no_effect(given(area, "height_m"), why, "" if has_z else 'set path_loss="umi"')
+    elif has_z and not area.cells:
+        # With cells, it is the height of the base stations too.
+        yield from no_effect(given(area, "height_m"), "each AP's position has its own z")
+
+
+def _antennas(area: Area, cellular: bool) -> Iterator[str]:
+    shape = given(area, "spread_deg", "spacing_wavelengths")
+    in_sight = area.gain_db is None and area.path_loss in (*BY_CARRIER, "rician")
+    # Local scattering at an array is refused without the positions that give its angles.
+    angles = area.gain_db is None or (area.ap_xy is not None and area.ue_xy is not None)
+    if np.max(area.antennas) == 1:
+        law = [] if area.scattering == "uncorrelated" else given(area, "scattering")
+        of_cells = cellular and area.cell_antennas > 1
+        options = ([] if of_cells else law + shape) + given(area, "azimuth_deg")
+        yield from no_effect(options, "each AP has one antenna", "raise antennas" * angles)
+    elif area.scattering == "uncorrelated":
+        options = given(area, "spread_deg") if in_sight else shape + given(area, "azimuth_deg")
+        instead = 'set scattering="gaussian"' * angles
+        yield from no_effect(options, "the scattering is uncorrelated", instead)
+    if not cellular:
+        why = f"only the receiver {CELLULAR} uses base stations"
+        instead = "add that receiver" if area.cells else "set cells and add that receiver"
+        if given(area, "ue_xy", "gain_db", "outline") or area.path_loss == "three-slope":
+            instead = ""  # these are refused with cells
+        yield from no_effect(given(area, "cell_antennas"), why, instead)
+
+
+def _receivers(scenario: Scenario) -> Iterator[str]:
+    schemes = [scheme_of(receiver) for receiver in scenario.receivers]
+    if not any(scheme.trained for scheme in schemes):
+        why = "none of these receivers learns its statistics from training"
+        yield from no_effect(given(scenario, "training_blocks"), why)
+    if "L4-sic" not in scenario.receivers:
+        why = "only the receiver L4-sic uses it"
+        yield from no_effect(given(scenario, "sic_order"), why, "add that receiver")
+    # A user's power control is shown the clusters, and may act on them.
+    own_power = not isinstance(scenario.power_control, MaxMin | Fractional | None)
+    if not own_power and not any(scheme.clustered for scheme in schemes):
+        why, instead = "no receiver is clustered", "add one such as L3-lpmmse or L4-pmmse"
+        yield from no_effect(given(scenario, "serves"), why, instead)
+
+
+def _directions(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    if not downlink_names(scenario):
+        options = given(scenario, "ap_power_mw", "downlink_power", "speed_m_s")
+        # A downlink is refused in an NR frame, and so is ageing of given channels.
+        refused = scenario.frame is not None or (scenario.speed_m_s and drop.channels is not None)
+        instead = "" if refused else "add one such as DL-mmse"
+        yield from no_effect(options, "no receiver is a downlink", instead)
+    elif len(downlink_names(scenario)) == len(scenario.receivers):
+        options = given(scenario, "data_power_mw", "power_control")
+        instead = "set downlink_power" * (scenario.downlink_power is None)
+        yield from no_effect(options, "the UEs send no data in a downlink", instead)

@@ -1,0 +1,172 @@
+"""What tables, notes and plots say of networks that do not work, and of runs that differ."""
+
+import re
+
+import networkx as nx
+import pytest
+from helpers import small
+
+from cfsim import (
+    Area,
+    Graph,
+    Link,
+    Nr,
+    Outage,
+    Ring,
+    Scenario,
+    Star,
+    Stripe,
+    compare,
+    export_latex,
+    run,
+    sweep,
+    write_report,
+)
+
+FAST = Link(rate_bps=25e9, delay_s=0)
+# Six APs on a stripe of links with a delay of 1 us: the nth nearest is heard after n us.
+FAR = Stripe(link=Link(delay_s=1e-6), order=range(6))
+
+
+def quick(fronthauls, *receivers, **options):
+    options = {"blocks": 6} | options
+    return run(small(fronthauls=fronthauls, receivers=receivers, **options), jobs=1)
+
+
+def note_with(answer, words):
+    [note] = [note for note in answer.notes if words in note]
+    return note
+
+
+@pytest.fixture(scope="module")
+def late():
+    shapes = {"late": FAR.replace(deadline_s=2.5e-6), "whole": FAR}
+    return quick(shapes, "L2-mr", "L4-sequential")
+
+
+def test_a_network_that_leaves_aps_out_is_marked_everywhere(late, tmp_path):
+    for answer in (late, compare(late)):
+        assert re.search(r"L4-sequential! .* 2 of 6", repr(answer))
+        assert re.search(r"L4-sequential  .* 6 of 6", repr(answer))
+        assert answer._repr_html_().count("<strong>APs left out") == 2
+        assert "fits" not in repr(answer)
+    assert note_with(late, "On late, the best").endswith("But it does without 4 of its 6 APs.")
+    assert "But" not in note_with(late, "On whole, the best")
+    latex = export_latex(late, tmp_path / "table.tex").read_text()
+    assert re.search(r"L4-sequential\$\^\\ddagger\$ .* 2 of 6", latex)
+    [page] = write_report(late, out=tmp_path, plots=False)
+    decision = page.read_text("utf-8").split("</table>")[0]
+    assert "APs left out" in decision and "2 of 6" in decision
+
+
+def test_the_best_may_be_overloaded_if_its_latency_does_not_grow():
+    # An AP's samples take 2.56 Gbit/s, so five of the six fit. L3-mmse takes 4.73 in all.
+    stripe = Stripe(link=Link(rate_bps=13e9))
+    shapes = {"timed": stripe.replace(deadline_s=1e-3), "waiting": stripe}
+    results = quick(shapes, "L3-mmse", "L4-mmse")
+    best = note_with(results, "On timed, the best receiver is L4-mmse")
+    assert best.endswith("overloads a link and does without 1 of its 6 APs.")
+    assert note_with(results, "On waiting, the best receiver is L3-mmse")
+    assert note_with(results, "that work").endswith("L3-mmse on timed.")
+    assert compare(results).table.pareto.tolist() == [True, True, True, False]
+
+
+def test_growing_latency_is_blamed_on_the_link_whose_queue_grows():
+    graph = nx.star_graph(["cpu0", *(f"ap{ap}" for ap in range(6))])
+    graph.edges["ap0", "cpu0"]["link"] = Link(rate_bps=0.5e9, buffer_bits=4000)
+    graph.edges["ap1", "cpu0"]["link"] = Link(rate_bps=2e9)
+    results = quick({"g": Graph(graph)}, "L4-mmse", blocks=20)
+    note = note_with(results, "overloaded")
+    assert "the link ap1 -> cpu0" in note and "latency grew" in note and "SE is kept" not in note
+    assert not any("best" in note for note in results.notes)  # of one
+
+
+def test_routes_that_the_run_never_reached_are_not_said_to_have_queued():
+    cut = Ring(link=Link(rate_bps=10e9), order=range(6), outages=[Outage(("ap0", "cpu0"))])
+    note = note_with(quick({"cut": cut.replace(reroute_s=1)}, "L4-mmse"), "overloaded")
+    assert "needs 15.4 Gbit/s" in note and "grew" not in note
+
+
+def test_pipelining_is_advised_only_where_it_brings_aps_in(late):
+    stripe = Stripe(link=FAST, deadline_s=9e-6)
+    results = quick({"a": stripe, "b": stripe.replace(pipelined=True)}, "L4-sequential", tau_c=200)
+    assert results.summary.aps_used[0] < results.summary.aps_used[1] == 6
+    note = note_with(results, "pipelined=True")
+    assert note == "pipelined=True would bring in all the APs left out of L4-sequential on a."
+    assert "pipelined" not in " ".join(late.notes)  # whose time goes in delays
+
+
+def test_more_fronthauls_with_the_same_troubles_bring_no_more_notes():
+    def notes(count):
+        ring = Ring(link=Link(rate_bps=5e9), reroute_s=1e-3)
+        return quick({f"ring{i}": ring for i in range(count)}, "L3-mmse", "L4-mmse").notes
+
+    one, many = notes(1), notes(4)
+    assert len(many) == len(one) and "the best receiver" in many[0]
+    assert sum("ring0, ring1, ring2 and ring3" in note for note in many) == 3
+
+
+def test_an_unlimited_link_has_no_share_of_its_rate(late):
+    assert not re.search(r"\b0%", repr(late) + late._repr_html_() + repr(compare(late)))
+
+
+def test_too_few_ues_for_the_percentile(late):
+    assert "only 4 UEs" in note_with(late, "95%-likely")
+    enough = run(small(drops=5, receivers=["L4-mr"], blocks=2), bounds_only=True, jobs=1)
+    assert "95%-likely" not in " ".join(enough.notes)
+    assert enough.summary.bound_p05.item() > enough.se.se_bound.min()
+
+
+def test_a_comparison_says_what_else_differs(late):
+    plain = quick({"star": Star()}, "L4-mr")
+    assert not any("differ in" in note for note in compare(late, plain).notes)
+    area = small().deployment.replace(side_m=100)
+    other = run(small(blocks=6, modulation="256qam", deployment=area), bounds_only=True)
+    assert note_with(compare(plain, other), "Besides").endswith(
+        "differ in deployment.side_m (200 in run 0; 100 in run 1), "
+        "modulation (gaussian in run 0; 256qam in run 1)."
+    )
+    nr = run(Scenario(deployment=area, frame=Nr(prbs=1), blocks=2), bounds_only=True)
+    assert "frame (the paper's clock in run 0; Nr in run 1)" in " ".join(compare(plain, nr).notes)
+
+
+def test_a_comparison_of_bounds_shows_only_bounds():
+    comparison = compare(run(small(receivers=["L4-mr", "L4-mmse"], blocks=2), bounds_only=True))
+    assert [axes.get_xlabel() for axes in comparison.plot().axes] == ["mean SE bound (bit/s/Hz)"]
+    assert "mean SE bound" in repr(comparison) and "Pareto" not in repr(comparison)
+
+
+def test_rounding_is_no_latency():
+    results = quick({"stripe": Stripe()}, "DL-mr", blocks=30)  # its symbols set out just in time
+    assert (results.summary.latency_max_s == 0).all()
+
+
+def test_a_mean_latency_is_written_at_the_mean():
+    results = quick({"star": Star(link=Link(jitter_s=1e-5))}, "L4-mr")
+    [label], row = results.plot("latency").axes[0].texts, results.summary.iloc[0]
+    assert label.xy[0] == pytest.approx(1e6 * row.latency_mean_s)
+    assert row.latency_mean_s < 0.99 * row.latency_max_s
+
+
+@pytest.mark.parametrize(
+    ("vary", "line"), [({"pipelined": [False, True]}, "None"), ({"loss": [0, 0.1]}, "-")]
+)
+def test_a_sweep_joins_only_numbers(vary, line):
+    swept = sweep(small(receivers=["L4-mr"], blocks=2), vary, jobs=1)
+    assert swept.plot().axes[0].lines[0].get_linestyle() == line
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_the_report_leaves_out_settings_that_given_positions_replace(axes, tmp_path):
+    area = Area(ap_xy=[(0, 0, 3)[:axes], (30, 20, 4)[:axes]], ues=2)
+    results = quick({"star": Star()}, "L4-mr", deployment=area)
+    page = write_report(results, out=tmp_path, plots=False)[0].read_text("utf-8")
+    assert "layout:" not in page and ("height_m:" in page) == (axes == 2)
+    assert "best" not in page
+
+
+def test_advice_that_would_be_refused_is_not_given():
+    options = {"deployment": small().deployment, "receivers": ["L4-mr"], "ap_power_mw": 50}
+    for frame, advised in ((None, True), (Nr(prbs=1), False)):
+        results = run(Scenario(frame=frame, blocks=2, **options), bounds_only=True)
+        assert ("DL-mmse" in note_with(results, "ap_power_mw")) == advised
