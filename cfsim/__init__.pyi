@@ -26,6 +26,7 @@ from .protocols.receivers import Receiver as Receiver
 from .radio.allocation.power import Fractional as Fractional
 from .radio.allocation.power import MaxMin as MaxMin
 from .radio.drop import Drop as Drop
+from .radio.impairments.hardware import Hardware as Hardware
 from .radio.nr import Nr as Nr
 from .radio.sites.area import Area as Area
 from .running.runner import run as run

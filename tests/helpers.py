@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,9 +15,10 @@ from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.precoding.power import PowerRule
 from cfsim.detection.precoding.training import PrecoderTraining
 from cfsim.detection.training import Training
+from cfsim.network.air import carry_pilots
 from cfsim.protocols.receivers import SCHEMES
 from cfsim.radio.allocation.pilots import clusters
-from cfsim.radio.channel import Channel, superpose
+from cfsim.radio.channel import Channel, Draw
 from cfsim.radio.drop import Drop
 from cfsim.radio.uplink import Uplink
 from cfsim.results.records import COLUMNS
@@ -50,8 +52,9 @@ def reference_uplink(ref, data_power_mw=None):
 def pilot_draws(uplink, seed, blocks):
     """The channels, and the pilots that the APs hear through them."""
     channel = Channel(uplink)
-    h, noise, _ = zip(*channel.draws(Seeds(seed, 0), blocks))
-    return np.concatenate(h), superpose(np.concatenate(h), channel.pilots, np.concatenate(noise))
+    h, noise, _ = zip(*islice(channel.draws(Seeds(seed, 0)), -(-blocks // channel.batch)))
+    draw = Draw(np.concatenate(h), np.concatenate(noise), None).of(slice(blocks))
+    return draw.h, carry_pilots(channel.pilots, draw, (), Seeds(seed, 0), 0)
 
 
 def trained_on(toolkit, batch, h):

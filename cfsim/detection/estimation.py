@@ -58,7 +58,8 @@ class Estimator:
     """Gives two sets of estimates: MMSE ones for beliefs, and those that the combiner uses.
 
     A decoder's beliefs must be means given the pilots, whichever estimator the user chose.
-    The noises, (L, N), are above 1 where a codec adds to them.
+    The codecs' noises, (L, N), come on top of the antennas' own. Where channels age, the estimates
+    and their errors are those of a data symbol's channel.
 
     R is the covariance of the whole channel. Where that has a line of sight, "mmse" is the best
     linear estimator. The phase-aware one is given `h_bar` and each block's phases, takes the
@@ -70,35 +71,44 @@ class Estimator:
         uplink: Uplink,
         R: np.ndarray,
         kind: str | Plugin = "mmse",
-        pilot_noise: np.ndarray | None = None,
-        data_noise: np.ndarray | None = None,
+        pilot_codec_noise: np.ndarray | float = 0.0,
+        data_codec_noise: np.ndarray | float = 0.0,
         dtype: type = np.complex64,
         h_bar: np.ndarray | None = None,
     ) -> None:
         self.uplink, self.R, self.kind = uplink, R, kind
+        pilot_noise = uplink.pilot_noise(R, pilot_codec_noise)
+        self.noise = np.eye(R.shape[-1]) * (uplink.noise_power(R) + data_codec_noise)[:, None]
         self.h_bar: np.ndarray | None = None
         if kind == PHASE_AWARE and h_bar is not None:
             self.h_bar, R = h_bar.astype(dtype), R - outer_products(h_bar)
             on_pilot = uplink.pilot[:, None] == np.arange(uplink.tau_p)
             self.to_pilots = (on_pilot * uplink.amplitude[:, None]).astype(dtype)
-        L, _, N, _ = R.shape
-        self.noise = np.eye(N) * (np.ones((L, N)) if data_noise is None else data_noise)[:, None]
         amplitude = uplink.amplitude[:, None, None]
         A = uplink.estimator_matrices(R, pilot_noise)
         self.mmse = self.chosen = PairMatrices(A, uplink.pilot, dtype)
         C = R - amplitude * times(A, R)  # Eq. (6)
-        self.C = self.chosen_C = read_only((C + herm(C)) / 2)
+        self.C = self.chosen_C = self._aged((C + herm(C)) / 2)
         self.E = self.chosen_E = self._unexplained(self.C)
         if kind in ("ls", "ew-mmse"):
             psi = uplink.pilot_covariance(R, pilot_noise)[:, uplink.pilot]
             A = simple_matrices(kind, uplink, R, psi)
             self.chosen = PairMatrices(A, uplink.pilot, dtype)
             explained = amplitude * (A @ R)
-            self.chosen_C = read_only(R - explained - herm(explained) + A @ psi @ herm(A))
+            self.chosen_C = self._aged(R - explained - herm(explained) + A @ psi @ herm(A))
             self.chosen_E = self._unexplained(self.chosen_C)
 
+    def _aged(self, C: np.ndarray) -> np.ndarray:
+        kept = self.uplink.kept
+        return read_only(C if kept == 1 else kept**2 * C + (1 - kept**2) * self.R)
+
+    def _kept(self, h_hat: np.ndarray) -> np.ndarray:
+        if self.uplink.kept != 1:
+            h_hat *= self.uplink.kept
+        return read_only(h_hat)
+
     def _unexplained(self, C: np.ndarray) -> np.ndarray:
-        return read_only(np.einsum("k,lkab->lab", self.uplink.power_mw, C) + self.noise)
+        return read_only(np.einsum("k,lkab->lab", self.uplink.sent_mw, C) + self.noise)
 
     def __call__(
         self, z: np.ndarray, phase: np.ndarray | None = None
@@ -110,11 +120,11 @@ class Estimator:
             in_sight = phase[..., None, :] * self.h_bar
             rest = z - (in_sight.reshape(-1, len(self.to_pilots)) @ self.to_pilots).reshape(z.shape)
             h_hat = self.mmse(rest) + in_sight
-        mmse = Estimates(read_only(h_hat), self.C, self.E)
+        mmse = Estimates(self._kept(h_hat), self.C, self.E)
         if self.kind in ("mmse", PHASE_AWARE):
             return mmse, mmse
         h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(z)
-        return mmse, Estimates(read_only(h_hat), self.chosen_C, self.chosen_E)
+        return mmse, Estimates(self._kept(h_hat), self.chosen_C, self.chosen_E)
 
     def _ask(self, plugin: Plugin, z: np.ndarray) -> np.ndarray:
         uplink, z, R = self.uplink, read_only(z), read_only(self.R)

@@ -1,5 +1,7 @@
 """One direction of a link, and how long bits take on it. The schedule and the run both ask here."""
 
+import math
+
 from cfsim.fronthaul.link import Link
 
 
@@ -16,7 +18,9 @@ class Hop:
         self.bit_s = 0.0 if link.rate_bps is None else 1 / link.rate_bps
         self.packet_bits = 8 * (1500 if link.framing is None else link.framing.mtu_bytes + 42)
 
-    def transit(self, start_s: float, bits: int, lead: int, tail_s: float) -> tuple[float, float]:
+    def transit(
+        self, start_s: float, bits: int, lead: int = 0, tail_s: float = -math.inf
+    ) -> tuple[float, float]:
         """When the far end can begin, less the delay, and when the last bit leaves.
 
         A pipelined node needs the `lead` bits and one packet before it can begin. The last packet

@@ -43,7 +43,7 @@ class Ledger:
         self.trimmed: Counter[Traffic] = Counter()
         self.clipping: defaultdict[Traffic, Clipping] = defaultdict(Clipping)
         self.needs = Needs()
-        self.offset_s = 0.0
+        self.offset_s, self.first_block = 0.0, SETUP_BLOCK
 
     def register(self, hop: Hop) -> int:
         key = hop.src, hop.dst
@@ -56,9 +56,12 @@ class Ledger:
         self.clipping[link, kind] = self.clipping[link, kind].plus(clipping)
 
     def start_blocks_at(self, setup_s: float) -> None:
-        """Block 0 starts at 0 on the network's clock, and after the set-up in the trace."""
+        """Block 0 starts at 0 on the network's clock, and after the set-up in the trace.
+
+        The pilots from before it, which a first precoder needs under TDD, are not counted.
+        """
         self.flush()
-        self.offset_s = setup_s
+        self.offset_s, self.first_block = setup_s, 0
 
     def flush_if_full(self) -> None:
         if len(self.rows) >= FLUSH_ROWS * ROW.size:
@@ -67,6 +70,7 @@ class Ledger:
     def flush(self) -> None:
         table = np.frombuffer(self.rows.copy()).reshape(-1, len(FIELDS))
         self.rows.clear()
+        table = table[table[:, FIELDS.index("block")] >= self.first_block]
         column = dict(zip(FIELDS, table.T))
         status, size = column["status"], len(self.hops) * len(KINDS)
         key = (column["link"] * len(KINDS) + column["kind"]).astype(int)
@@ -97,7 +101,8 @@ class Ledger:
             for name, count in zip(COUNTS, self.counts[:, key].tolist()):
                 row[name] = count if name == "scalars" else int(count)
             row["trimmed"], row["max_wait_s"] = self.trimmed[traffic], float(self.max_wait_s[key])
-            row["needed_bps"] = needed.get(traffic, 0) / block_s
+            row["needed_mean_bps"] = needed_bps = needed.get(traffic, 0) / block_s
+            row["needed_bps"] = needed_bps / self.needs.shares.get(kind, 1.0)
             row["peak_utilisation"] = offered[link] * hop.bit_s / block_s
             row["clipped"] = self.clipping[traffic].samples
             row["clip_share"] = self.clipping[traffic].share

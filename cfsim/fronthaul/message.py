@@ -1,5 +1,6 @@
 """What travels on a wire: a bundle, and what a header would say about it."""
 
+import math
 from collections.abc import Callable
 
 import simpy
@@ -9,6 +10,7 @@ from cfsim.fronthaul.tile import Tile
 
 # The far end of a wire gets a message, and says whether it was still of use.
 Receive = Callable[["Message"], bool]
+WHOLE = -math.inf  # the `tail_s` of a message that is all there
 
 
 class Message(simpy.Event):
@@ -29,7 +31,7 @@ class Message(simpy.Event):
         self.tile = tile
         self.kind = kind
         self.content = content
-        self.tail_s = 0.0  # when pipelined, the time at which its last bit came in
+        self.tail_s = WHOLE  # when pipelined, the time at which its last bit came in
         self._ok = True  # triggered from the start, as a Timeout is
 
     def add(self, other: "Message") -> None:

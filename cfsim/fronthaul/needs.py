@@ -1,7 +1,7 @@
 """What each link is offered, and what it needs, in each routing period."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -13,20 +13,30 @@ class Needs:
 
     A mean over the whole run would hide that a ring is overloaded once it has been cut. A period
     is all the blocks that take the same routes, whether or not they are adjacent.
+
+    Under TDD, each kind of message is on the air for only a share of the time. These are means
+    over all of the time, even for a routing period that has more than its share of one kind.
     """
 
     def __init__(self) -> None:
         self.periods: list[Hashable] = []  # of each stretch of blocks
         self.starts: list[int] = []
-        self.blocks: Counter[Hashable] = Counter()
+        self.shares: dict[int, float] = {}  # by kind
+        self.blocks: dict[Hashable, Counter[int]] = {}  # for which each kind's messages stand
         self.counted: dict[Hashable, Counter[Traffic]] = defaultdict(Counter)
         self.whole: dict[Hashable, dict[Traffic, float]] = {}
 
-    def add_blocks(self, first: int, count: int, period: Hashable) -> None:
+    def add_slot(self, blocks: range, period: Hashable, airtime: Mapping[int, float]) -> None:
+        """`airtime` is the part of it that goes the way of each kind."""
         if not self.periods or period != self.periods[-1]:
             self.periods.append(period)
-            self.starts.append(first)
-        self.blocks[period] += count
+            self.starts.append(blocks.start)
+        own = self.blocks.setdefault(period, Counter())
+        own.update({kind: len(blocks) * part / self.shares[kind] for kind, part in airtime.items()})
+
+    def has_counted(self, period: Hashable) -> bool:
+        """Whether the run sent every kind on these routes."""
+        return period in self.blocks and all(self.blocks[period].values())
 
     def count(
         self, block: np.ndarray, link: np.ndarray, kind: np.ndarray, bits: np.ndarray
@@ -46,7 +56,7 @@ class Needs:
         by_link: dict[int, dict[Hashable, dict[Traffic, float]]] = defaultdict(
             lambda: defaultdict(dict)
         )
-        for period in self.blocks | Counter(self.whole.keys()):
+        for period in dict.fromkeys([*self.blocks, *self.whole]):
             offered, whole = self._offered(period), self.whole.get(period, {})
             for traffic in offered.keys() | whole.keys():
                 bits = max(offered.get(traffic, 0), whole.get(traffic, 0))
@@ -68,6 +78,8 @@ class Needs:
 
     def _offered(self, period: Hashable) -> dict[Traffic, float]:
         """Routes that the run never took would have been offered whole messages."""
-        if period not in self.blocks:
-            return self.whole[period]
-        return {key: bits / self.blocks[period] for key, bits in self.counted[period].items()}
+        blocks, counted = self.blocks.get(period, Counter()), self.counted[period]
+        never = {
+            key: bits for key, bits in self.whole.get(period, {}).items() if not blocks[key[1]]
+        }
+        return never | {key: bits / blocks[key[1]] for key, bits in counted.items()}

@@ -33,7 +33,7 @@ class ReliableWire:
         for _ in range(MOST_TRIES):
             queued_s = self.env.now
             start_s = max(queued_s, self.free_at_s)
-            _, self.free_at_s = hop.transit(start_s, bits, 0, 0.0)
+            _, self.free_at_s = hop.transit(start_s, bits)
             row = (self.index, SETUP_BLOCK, kind, scalars, bits, queued_s, start_s)
             if not self.faults.loses():
                 flight_s = hop.delay_s + self.faults.jitter()

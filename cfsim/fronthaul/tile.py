@@ -22,12 +22,10 @@ class Tile:
     origin_s: float  # latency and every wait count from here
     expires_s: float = math.inf  # the deadline
     pilots: tuple["Tile", ...] = ()  # for data: those of its blocks, if they cross the fronthaul
-    place: int = 0  # among the tiles of its slot that go the same way, up or down
+    place: int = 0  # among the tiles of its period that go the same way, up or down
     skippable: bool = True  # whether an overloaded link may start to skip here
     symbol: float = math.nan  # the OFDM symbol with which it ends, counted through the run
-    is_symbol: bool = (
-        False  # whether it is just that symbol, and so only a part of its blocks' data
-    )
+    is_symbol: bool = False  # whether it is just that symbol, and so a part of its blocks' data
 
     @property
     def head_start_s(self) -> float:

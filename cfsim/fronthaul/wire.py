@@ -22,7 +22,7 @@ from cfsim.fronthaul.ledger import (
     ROW,
     Ledger,
 )
-from cfsim.fronthaul.message import Message
+from cfsim.fronthaul.message import WHOLE, Message
 from cfsim.fronthaul.packets.framing import Framing, Parcel
 from cfsim.fronthaul.tile import Tile, just_after, just_before
 from cfsim.seeds import Seeds
@@ -38,7 +38,7 @@ Tap = Callable[[Message, Parcel, tuple[float, float] | None], None]
 class Gate:
     """Under a deadline, a sender spends no link time on a message that will be of no use.
 
-    `due_s` is when the far end stops waiting for each tile of a slot. An overloaded link has a
+    `due_s` is when the far end stops waiting for each tile of a period. An overloaded link has a
     `longest_wait_s`, since a queue that may grow until the deadline would flatter a short run.
     Data whose pilots were skipped is skipped too.
     """
@@ -114,7 +114,7 @@ class Wire:
             link.loss or link.jitter_s or link.framing or link.buffer_bits is not None
             or outages or hop.cut_through
         )  # fmt: skip
-        self.free_at_s = 0.0
+        self.free_at_s = -math.inf
         self.under_way, self.held_scalars = 0, 0.0  # the messages that have not arrived yet
         self.on_arrival = cast(EventCallbacks, [self._arrive])
 
@@ -129,9 +129,9 @@ class Wire:
             return False
         ready_s = now_s + processing_s
         start_s = self.free_at_s if self.free_at_s > ready_s else ready_s
-        if self.faultless and not (gate or message.tail_s or content.matrices):  # as in most runs
+        if self.faultless and message.tail_s == WHOLE and not (gate or content.matrices):  # usually
             scalars, bits = content.scalars, content.bits
-            _, self.free_at_s = self.hop.transit(start_s, bits, 0, 0.0)
+            _, self.free_at_s = self.hop.transit(start_s, bits)
             usable_s = arrived_s = self.free_at_s + self.hop.delay_s
         elif flight := self._transmit(message, gate, ready_s, start_s):
             (scalars, bits, *_), usable_s, arrived_s = flight
@@ -165,7 +165,7 @@ class Wire:
             self._notify(message, ready_s - now_s)
             return None
         parcel = self._pack(message, self.matrices.fate(message) in (None, "offered"))
-        tail_s = message.tail_s + ready_s - now_s if message.tail_s else 0.0
+        tail_s = message.tail_s + ready_s - now_s
         head_s, end_s = hop.transit(start_s, parcel.bits, parcel.lead, tail_s)
         if gate and not gate.lets_through(message.tile, start_s - ready_s, head_s + hop.delay_s):
             self._record_unsent(message, parcel, ready_s, EXPIRED)
@@ -187,7 +187,7 @@ class Wire:
             self._record_loss(message, parcel, ready_s, start_s, OUTAGE if out else LOST)
             self._notify(message, self.free_at_s - now_s)
             return None
-        message.tail_s = arrived_s if hop.cut_through else 0.0
+        message.tail_s = arrived_s if hop.cut_through else WHOLE
         return Flight(parcel, head_s + flight_s, arrived_s)
 
     def _pack(self, message: Message, matrices_too: bool) -> Parcel:

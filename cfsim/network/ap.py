@@ -13,7 +13,7 @@ from cfsim.network.clock import Clock, TileProcess
 from cfsim.network.flows import Flow
 from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
-from cfsim.network.transmission import Transmission
+from cfsim.network.transmission.transmission import Transmission
 from cfsim.protocols.views import ApView
 
 
@@ -28,7 +28,7 @@ class Ap:
     scorer: Scorer
     outages: Intervals
     processing_s: float
-    port: Port | None = None  # towards its CPU, in this routing period. A small cell has none
+    port: Port | None = None  # towards its CPU, in this routing period, if it sends any
 
     def run(self) -> TileProcess:
         """For each tile from the UEs: work on my own samples, and hand the result to my port."""
@@ -38,7 +38,8 @@ class Ap:
             if flow is None:
                 continue
             if self.port is None:
-                self.decode(tile, flow)
+                if tile.role == "uplink":
+                    self.decode(tile, flow)
                 continue
             payload = flow.send(self.view) if self.hear(tile) else None
             # The port sends it now, or once the nodes behind me have come or their time is up.
@@ -66,7 +67,7 @@ class Ap:
             pending, own = transmission.waiting[tile], mine.parts.get(self.view.index)
             pending.clipped |= own is not None and own.doubt is not None
             ready_s += self.processing_s
-            self.view.hear(tile, pending.heard)
+            self.view.hear(tile, transmission.sounding_for(tile).heard)
             precoded = transmission.protocol.precode(self.view, mine)
         if ready_s > tile.expires_s:
             return False
@@ -79,5 +80,5 @@ class Ap:
             self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
         ):
             return False
-        self.view.hear(tile, self.air.hear(tile))
+        self.view.hear(tile, self.air.hear(tile.blocks))
         return True

@@ -4,9 +4,11 @@ Only this file knows the whole network. Each node is handed what it needs.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,6 @@ from cfsim.fronthaul.codecs.encoding import has_agc
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.ledger import KINDS, Ledger
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.fronthaul.topologies.routes import Failed, Router
@@ -30,15 +31,17 @@ from cfsim.network.coding import Coder, codec_noise
 from cfsim.network.cpu import Cpu, CpuPorts
 from cfsim.network.flows import flows_of
 from cfsim.network.frames.frame import Frame
+from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.port import Port
-from cfsim.network.reception import Period
 from cfsim.network.schedule.schedule import Schedule, Scheduler
 from cfsim.network.schedule.sizes import Parts
 from cfsim.network.schedule.transfers import Transfer
 from cfsim.network.scoring import Scorer, WaryScorer, meter_for
 from cfsim.network.setup import Exchange
 from cfsim.network.switch import Switch
-from cfsim.network.transmission import Transmission
+from cfsim.network.transmission.block import BlockTransmission
+from cfsim.network.transmission.slot import SlotTransmission
+from cfsim.network.transmission.transmission import Period, Sending, Transmission
 from cfsim.network.ue import Ue
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.level1 import SmallCells
@@ -93,7 +96,7 @@ class Network:
         )
         self.association, self.encoders = self.scheduler.association, self.scheduler.encoders
         self.scheduler.send_ahead(world.blocks * world.frame.block_s)
-        self.frame, self.clock = self.scheduler.frame, Clock()
+        self.frame, self.clock = self.scheduler.frame, Clock(self.scheduler.frame.start_s)
         self.protocol = self.scheme.protocol(world.training, self.association.serves)
         self.flows, self.scorer = flows_of(self.scheme, self.protocol), self._scorer()
         self.transmission = self._transmission()
@@ -104,40 +107,54 @@ class Network:
         self.wires: dict[Hop, Wire] = {}
         self.periods: dict[Failed, RoutingPeriod] = {}
         self.failed: Failed | None = None
+        self.unplayed: list[tuple[Tile, Failed]] = []  # by their ends, each with its routes
+        self.roles = {KINDS.index(kind): role for role, kind in self.scheme.kinds.items()}
+        self.ledger.needs.shares = {kind: self.frame.share(own) for kind, own in self.roles.items()}
 
     # Making the nodes.
 
     def _scorer(self) -> Scorer:
-        uplink, tile = self.uplink, self.frame.tiles(0)[0]
+        uplink, frame = self.uplink, self.frame
         # One loss hits all the blocks of a tile.
         lossy = self.scheme.kinds and any(link.loss for link in self.router.links)
-        together, kinds = len(tile.blocks) if lossy else 1, 1
-        if self.scheme.downlink:  # its symbols have a power of 1, and the precoders carry the rest
-            uplink, kinds = replace(uplink, power_mw=np.ones(uplink.drop.ues)), beliefs.KINDS
-        meter = meter_for(uplink, self.world.blocks, together, kinds)
+        together = len(frame.period_tiles()[0].blocks) if lossy else 1
+        power_mw, kinds, ue_evm = uplink.power_mw, 1, uplink.ue_evm
+        if self.scheme.downlink:  # its symbols have a power of 1, and the UEs' beliefs are whole
+            power_mw, kinds, ue_evm = np.ones(uplink.drop.ues), beliefs.KINDS, 0.0
+        metering = frame.metering(self.world.blocks)
+        meter = meter_for(power_mw, uplink.qam_bits, metering, together, kinds)
         if isinstance(self.protocol, Checked):
-            return WaryScorer(meter, self.protocol.name)
-        return Scorer(meter)
+            return WaryScorer(meter, frame, ue_evm, self.protocol.name)
+        return Scorer(meter, frame, ue_evm)
 
     def _transmission(self) -> Transmission | None:
         if not isinstance(self.protocol, Precoding):
             return None
-        world, own = self.world, self.association.own
-        limit_mw = world.training.precoders.rule.ap_power_mw
-        transmission = Transmission(
+        world, frame, own = self.world, self.frame, self.association.own
+        slots, limit_mw = world.blocks // frame.width, world.training.precoders.rule.ap_power_mw
+        sending = slots * frame.share("downlink")
+        shared = (
             self.clock,
             world.air,
             self.protocol,
             KINDS.index(self.scheme.kinds["downlink"]),
-            Amplifiers(self.uplink.drop.aps, limit_mw, world.blocks, self.protocol.jointly),
+            Amplifiers(self.uplink.drop.aps, limit_mw, sending, self.protocol.jointly),
             self.scorer,
-            serving=sum(own.values()),
-            outages={int(ap[2:]): out for ap in own if (out := self.router.outages(ap))},
-            deadline_s=self.frame.deadline_s,
+            sum(own.values()),
+            {int(ap[2:]): out for ap in own if (out := self.router.outages(ap))},
         )
-        self.clock.env.process(transmission.run())
-        for ue in range(self.uplink.drop.ues):
-            self.clock.env.process(Ue(ue).listen(transmission))
+        ues = map(Ue, range(self.uplink.drop.ues))
+        transmission: Transmission
+        listening: list[Sending]
+        if isinstance(frame, TddFrame):
+            busy_s = self.fronthaul.ap_processing_s
+            transmission = SlotTransmission(*shared, frame.due_s, frame, slots, busy_s)
+            listening = [ue.listen_to_pilots(transmission) for ue in ues]
+        else:
+            transmission = BlockTransmission(*shared, frame.deadline_s)
+            listening = [ue.listen(transmission) for ue in ues]
+        for process in (transmission.run(), *listening):
+            self.clock.env.process(process)
         return transmission
 
     def _start_nodes(self) -> None:
@@ -199,6 +216,7 @@ class Network:
         deciding = {name: cpu.view for name, cpu in self.cpus.items() if len(cpu.view.ues)}
         views = {name: ap.view for name, ap in self.aps.items()}
         self.setup_s = exchange.run(self.protocol, views, deciding) if deciding else 0.0
+        self.setup_s -= self.frame.start_s
         self.ledger.start_blocks_at(self.setup_s)
         self.scorer.deciders = 1 if self.transmission else len(deciding)
         return exchange
@@ -206,32 +224,56 @@ class Network:
     # Running it.
 
     def advance(self, slot: int) -> None:
-        """Run until the nodes have acted on a slot."""
-        tiles = self.frame.tiles(slot)
-        failed = self.router.known_failed(tiles[0].block_start_s)
-        if failed != self.failed:
-            self.failed = failed
-            self._reroute(failed, tiles)
-        self.ledger.needs.add_blocks(tiles[0].blocks.start, self.frame.width, failed)
-        for tile in tiles:
-            if tile.role != "pilots":
-                self.scorer.expect(tile, self.world.air.symbols(tile))
-            if tile.role == "downlink" and self.transmission:
-                self.transmission.expect(tile)
-        self.clock.play(tiles, self.frame.first_end_s(slot + 1))
+        """Run until the nodes may have to act on the next slot.
+
+        Under TDD the CPUs work ahead of the air. So some pilots of this one may be left for later.
+        """
+        frame, blocks, tiles = self.frame, self.frame.blocks(slot), self.frame.tiles(slot)
+        failed = self.router.known_failed(frame.routed_at_s(slot))
+        if slot >= 0:
+            airtime = {kind: frame.airtime(slot, role) for kind, role in self.roles.items()}
+            self.ledger.needs.add_slot(blocks, failed, airtime)
+        if self.transmission:
+            self.transmission.open_slot(slot, blocks, tiles)
+        self.unplayed += [(tile, failed) for tile in tiles]
+        self.unplayed.sort(key=lambda entry: entry[0].end_s)
+        self._play(frame.first_end_s(slot + 1))
+        self.clock.run_until(frame.first_end_s(slot + 1))
         self.ledger.flush_if_full()
-        for ap in self.aps.values() if tiles[0].is_symbol else ():
+        for ap in self.aps.values() if tiles and tiles[0].is_symbol else ():
             ap.view.let_go()
+
+    def _play(self, until_s: float) -> None:
+        count = bisect_left(self.unplayed, until_s, key=lambda entry: entry[0].end_s)
+        due, self.unplayed = self.unplayed[:count], self.unplayed[count:]
+        for failed, entries in groupby(due, lambda entry: entry[1]):
+            tiles = [tile for tile, _ in entries]
+            if failed != self.failed:
+                self.failed = failed
+                self._reroute(failed, tiles)
+            expect = self.transmission.expect if self.transmission else self.world.air.symbols
+            for tile in tiles:
+                symbols = None if tile.role == "pilots" else expect(tile)
+                if symbols is not None and tile.uses.start >= self.frame.tau_p:
+                    self.scorer.expect(tile, symbols)
+            self.clock.play(tiles)
+
+    def needs_air_from(self, block: int) -> int:
+        """The first block that its APs have still to hear, if that is before this one."""
+        return min([block, *(tile.blocks.start for tile, _ in self.unplayed)])
 
     def drain(self) -> None:
         """After the last block, let everything that is under way arrive."""
+        self._play(math.inf)
         self.clock.env.run()
         if self.scorer.open:
             raise RuntimeError(f"{next(iter(self.scorer.open)).blocks} was never finished")
         # The routes after each outage count, even if the run has ended before routing notices.
         for failed in self.router.periods(math.inf):
             # Where APs were missing, what was counted understates what the links need.
-            if self.scheme.kinds and (self.scorer.incomplete or failed not in self.periods):
+            if self.scheme.kinds and (
+                self.scorer.incomplete or not self.ledger.needs.has_counted(failed)
+            ):
                 self.ledger.needs.whole[failed] = {
                     (self.ledger.register(hop), KINDS.index(kind)): bits
                     for (hop, kind), bits in self._schedule_of(failed).needed_bits.items()
@@ -265,13 +307,26 @@ class Network:
         held = 8 * scalars + sum(tile.sent.nbytes for tile in self.scorer.open.values())
         return held + (self.transmission.held_bytes() if self.transmission else 0)
 
+    def mean_age_s(self) -> float:
+        """Of the pilots behind its data."""
+        if self.transmission is not None:
+            return self.transmission.mean_age_s()
+        return float(self.frame.uplink_age_s.mean())
+
+    def sheds(self, kind: str) -> bool:
+        """Whether a deadline holds for this kind of message, so that its queue cannot grow."""
+        role = self.roles.get(KINDS.index(kind))
+        return any(
+            one.role == role and one.expires_s < math.inf for one in self.frame.period_tiles()
+        )
+
     def slowest_hop(self) -> Hop:
         return max(self.wires, key=lambda hop: self.wires[hop].free_at_s + hop.delay_s)
 
     # Following the routes.
 
     def _reroute(self, failed: Failed, tiles: list[Tile]) -> None:
-        """From the slot of these tiles on, do without the nodes and links that have failed."""
+        """From these tiles on, do without the nodes and links that have failed."""
         if isinstance(self.protocol, SmallCells):  # UEs move to their next best AP, and back
             up = np.array([ap not in failed for ap in self.association.aps])
             ap_of_ue = self.protocol.aps_among(up)
@@ -283,7 +338,7 @@ class Network:
             self.periods[failed] = self._period(self.scheduler.schedule(failed, self._parts(tiles)))
         schedule, ports, downlink = self.periods[failed]
         transfers = schedule.timetable.transfers
-        towards_cpu = {transfer.node: ports[transfer] for transfer in transfers.up}
+        towards_cpu = {transfer.node: ports.get(transfer) for transfer in transfers.up}
         for name, node in (self.aps | self.switches).items():
             node.port = towards_cpu.get(name)
         for name, cpu in self.cpus.items():
@@ -297,10 +352,8 @@ class Network:
         transfers, transmission, downlink = schedule.timetable.transfers, self.transmission, None
         up = down = Coder(self.encoders, self.protocol.rms, self.protocol.refit)
         if transmission is not None:
-            protocol, present = transmission.protocol, flags_of(schedule.aps, self.uplink.drop.aps)
-            downlink = Period(
-                schedule.aps, powers := protocol.powers(present), protocol.forecast(present)
-            )
+            downlink = transmission.period_of(schedule.aps)
+            protocol, powers = transmission.protocol, downlink.powers
             down = Coder(self.encoders, lambda _, aps: protocol.rms_down(powers, aps), None)
         for hop in transfers.hops:
             self._wire(hop)
@@ -350,7 +403,7 @@ class Network:
         copy, first = Checked(self.protocol.inner), {tile.role: tile for tile in reversed(tiles)}
         for ap in self.aps.values():
             for role, flow in flows_of(self.scheme, copy).items():
-                ap.view.hear(first[role], self.world.air.hear(first[role]))
+                ap.view.hear(first[role], self.world.air.hear(first[role].blocks))
                 flow.send(ap.view)
         return self._seen(copy.last_sent)
 

@@ -16,25 +16,22 @@ class Clock:
     That is because the samples are made just before they are needed.
     """
 
-    def __init__(self) -> None:
-        self.env = simpy.Environment()
+    def __init__(self, start_s: float = 0.0) -> None:
+        self.env = simpy.Environment(start_s)
         self.next_tile = self.env.event()
 
-    def play(self, tiles: list[Tile], until_s: float) -> None:
+    def play(self, tiles: list[Tile]) -> None:
         """The air never waits, so these tiles' messages may still be under way afterwards."""
-        for tile, following in zip(tiles, [*tiles[1:], None]):
-            self._run_until(tile.end_s)
+        for tile in tiles:
+            self.run_until(tile.end_s)
             ended, self.next_tile = self.next_tile, self.env.event()
-            ended.succeed(tile)
-            if following is not None and following.end_s == tile.end_s:
-                self.env.run(ended)  # or the nodes would not be back in time to hear that one
-        self._run_until(until_s)
+            self.env.run(ended.succeed(tile))
 
     def set_timer(self, tile: Tile, after_s: float, action: Callable[[Tile], object]) -> None:
         """Call `action` at a time after the tile's origin, once all that is due then has come."""
         timer = self.env.timeout(max(just_after(tile.origin_s + after_s) - self.env.now, 0))
         timer.callbacks.append(lambda _: action(tile))  # type: ignore[arg-type]
 
-    def _run_until(self, time_s: float) -> None:
+    def run_until(self, time_s: float) -> None:
         if time_s > self.env.now:
             self.env.run(until=time_s)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle
@@ -17,11 +18,12 @@ from cfsim.network.clock import Clock, TileProcess
 from cfsim.network.flows import Flow
 from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
-from cfsim.network.transmission import Transmission
+from cfsim.network.transmission.transmission import Pending, Sounding, Transmission
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import CpuView
 
 Arrivals = Generator[simpy.Event, Bundle, None]  # a process that waits for bundles
+Known = tuple[Failed, np.ndarray | None]  # without any message: see `CpuView.receive`
 
 
 class CpuPorts(NamedTuple):
@@ -51,25 +53,23 @@ class Cpu:
     _arrivals: dict[Tile, simpy.Event] = field(default_factory=dict)
 
     def run(self, transmission: Transmission | None) -> TileProcess:
+        return self.run_up() if transmission is None else self.run_down(transmission)
+
+    # Going up.
+
+    def run_up(self) -> TileProcess:
         """For each tile: start to gather it. Each tile of data then has a process of its own."""
         pilots: dict[Tile, simpy.Event] = {}
         while True:
             tile = yield self.clock.next_tile
+            arrival = self.gather(tile)
             if tile.role == "pilots":
-                pilots[tile] = self.gather(tile)
+                pilots[tile] = arrival
                 continue
             pilots = {own: pilots[own] for own in tile.pilots}  # older ones are done with
-            if tile.role == "uplink":
-                data = self.gather(tile)
-                if len(self.view.ues):  # with no UEs, it only serves the other CPUs
-                    self.clock.env.process(self.detect(tile, [*pilots.values()], data))
-            elif transmission is not None:
-                self.await_shares(tile, transmission)
-                if self.ports.share is not None:
-                    share = self.precode(tile, [*pilots.values()], self.ports.share, transmission)
-                    self.clock.env.process(share)
-
-    # Going up.
+            if len(self.view.ues):  # with no UEs, it only serves the other CPUs
+                known = self.ports.failed, self.air.hear(tile.blocks).phase
+                self.clock.env.process(self.detect(tile, [*pilots.values()], arrival, known))
 
     def gather(self, tile: Tile) -> simpy.Event:
         """The event that all of a tile has come, or its deadline has. Its value is the bundle."""
@@ -85,13 +85,12 @@ class Cpu:
         return True
 
     def detect(
-        self, tile: Tile, pilot_arrivals: list[simpy.Event], arrival: simpy.Event
+        self, tile: Tile, pilot_arrivals: list[simpy.Event], arrival: simpy.Event, known: Known
     ) -> Arrivals:
         """Once all has come, or at the deadline: detect with the APs that there are.
 
         My processing time comes on top of the deadline. In the downlink, all of it lies inside.
         """
-        known = self.ports.failed, self.air.hear(tile).phase
         data = yield arrival
         pilots, with_pilots = yield from self._pilots(pilot_arrivals, self.needed)
         contributors = data.usable_aps(with_pilots) & self.needed
@@ -121,22 +120,34 @@ class Cpu:
 
     # Going down.
 
+    def run_down(self, transmission: Transmission) -> TileProcess:
+        """For each tile: gather the UEs' pilots, or start to precode from those that I am told."""
+        while True:
+            tile = yield self.clock.next_tile
+            if tile.role == "pilots":
+                arrivals = transmission.soundings[tile.blocks.start].arrivals
+                arrivals[self.view.index].append(self.gather(tile))
+                continue
+            pending, sounding = transmission.waiting[tile], transmission.sounding_for(tile)
+            self.await_shares(tile, transmission)
+            if self.ports.share is not None:
+                self.clock.env.process(self.precode(pending, sounding, self.ports, transmission))
+
     def precode(
-        self, tile: Tile, pilot_arrivals: list[simpy.Event], port: Port, transmission: Transmission
+        self, pending: Pending, sounding: Sounding, ports: CpuPorts, transmission: Transmission
     ) -> Arrivals:
         """Once all its pilots have come, or their time is up: send what the APs need of my UEs."""
-        known = self.ports.failed, self.air.hear(tile).phase
-        protocol, powers = transmission.protocol, transmission.period.powers
-        symbols, wanted = self.air.symbols(tile), port.grant.aps
-        pilots, aps = yield from self._pilots(pilot_arrivals, wanted)
+        assert ports.share is not None
+        tile, protocol, wanted = pending.tile, transmission.protocol, ports.share.grant.aps
+        pilots, aps = yield from self._pilots(sounding.arrivals.get(self.view.index, []), wanted)
         yield self.clock.env.timeout(self.processing_s)
         share = protocol.content()
-        if aps != wanted:
-            transmission.damaged(tile)
+        pending.lacks_pilots |= aps != wanted and tile in transmission.waiting
         if aps:
-            self.view.receive(tile, aps, [one.parts for one in pilots], *known)
-            share = protocol.send_down(self.view, symbols, wanted, powers)
-        port.open(Message(tile, transmission.kind, share))
+            known = [one.parts for one in pilots], ports.failed, sounding.heard.phase
+            self.view.receive(next(iter(sounding.tiles), tile), aps, *known)
+            share = protocol.send_down(self.view, pending.symbols, wanted, pending.period.powers)
+        ports.share.open(Message(tile, transmission.kind, share))
 
     def await_shares(self, tile: Tile, transmission: Transmission) -> None:
         """The port `total` adds up the CPUs' shares for my own APs, and sends that down."""
@@ -148,6 +159,6 @@ class Cpu:
     def added_up(self, transmission: Transmission, message: Message) -> bool:
         """The port `total` calls this."""
         assert isinstance(message.content, Outbound)
-        if message.content.missing:
-            transmission.damaged(message.tile)
+        if message.content.missing and message.tile in transmission.waiting:
+            transmission.waiting[message.tile].lacks_share = True
         return True

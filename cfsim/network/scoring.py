@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfsim.detection.algebra import abs2
 from cfsim.detection.meters.gaussian import Meter
 from cfsim.detection.meters.qam import QamMeter
 from cfsim.errors import InputError
 from cfsim.fronthaul.tile import Tile, just_after
-from cfsim.radio.uplink import Uplink
+from cfsim.network.frames.frame import Frame, Metering
 from cfsim.settings import as_array
 
 
@@ -61,10 +62,15 @@ class OpenTile:
 
 
 class Scorer:
-    """A tile of data is metered once each of the `deciders`, CPUs or APs, is done with it."""
+    """A tile of data is metered once each of the `deciders`, CPUs or APs, is done with it.
 
-    def __init__(self, meter: Meter | QamMeter) -> None:
-        self.meter, self.deciders = meter, 0
+    A UE's own distortion comes through the same gain as its symbols, whatever the receiver. So it
+    is added to the believed variance here, once for all of them.
+    """
+
+    def __init__(self, meter: Meter | QamMeter, frame: Frame, ue_evm: float) -> None:
+        self.meter, self.frame, self.deciders = meter, frame, 0
+        self.distortion_mw = ue_evm**2 * meter.power[:, None] if ue_evm else None
         self.twins: Twins | None = None
         self.open: dict[Tile, OpenTile] = {}
         self.latencies_s, self.incomplete = array("d"), 0
@@ -131,7 +137,8 @@ class Scorer:
         if entry.waiting:
             return
         del self.open[tile]
-        self.meter.add(tile.blocks.start, self._terms(entry, len(tile.blocks)), kinds)
+        terms = self._terms(entry, len(tile.blocks))
+        self.meter.add(self.frame.on_the_meter(tile), terms, kinds)
         self.latencies_s.append(entry.latency_s)
         self.incomplete += not entry.complete
         self.aps_used += entry.aps.bit_count() * entry.used / max(entry.needed, 1)
@@ -140,7 +147,10 @@ class Scorer:
         key = None if None in entry.delivered else frozenset(entry.delivered)
         if key and key in entry.known:
             return entry.known[key]
-        terms = self.meter.terms(*_in_order(entry, blocks), entry.sent)
+        x, gain, variance = _in_order(entry, blocks)
+        if self.distortion_mw is not None:
+            variance += self.distortion_mw * abs2(gain)
+        terms = self.meter.terms(x, gain, variance, entry.sent)
         if key:
             entry.known[key] = terms
         return terms
@@ -161,8 +171,8 @@ class Scorer:
 class WaryScorer(Scorer):
     """For a user's protocol, whose decisions are checked first."""
 
-    def __init__(self, meter: Meter | QamMeter, name: str) -> None:
-        super().__init__(meter)
+    def __init__(self, meter: Meter | QamMeter, frame: Frame, ue_evm: float, name: str) -> None:
+        super().__init__(meter, frame, ue_evm)
         self.name = name
 
     def decode(
@@ -191,11 +201,12 @@ class WaryScorer(Scorer):
         return super().decode(tile, own, x[mine], gain[mine, None], variance[mine, None], ues[mine])
 
 
-def meter_for(uplink: Uplink, blocks: int, together: int, kinds: int) -> Meter | QamMeter:
+def meter_for(
+    power_mw: np.ndarray, qam_bits: int, metering: Metering, together: int, kinds: int
+) -> Meter | QamMeter:
     """`together` is how many blocks share their luck on the links."""
-    if uplink.qam_bits:
-        return QamMeter(uplink, blocks, together, kinds)
-    return Meter(uplink.power_mw, uplink.prelog, blocks, uplink.tau_d, together, kinds)
+    sizes = power_mw, metering.prelog, metering.blocks, metering.uses, together, kinds
+    return QamMeter(qam_bits, *sizes) if qam_bits else Meter(*sizes)
 
 
 def _in_order(entry: OpenTile, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

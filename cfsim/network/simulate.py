@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -17,27 +18,27 @@ from cfsim.detection.toolkit import Toolkit
 from cfsim.detection.training import Training
 from cfsim.errors import InputError
 from cfsim.fronthaul.tile import Role, Tile
-from cfsim.network.air import Air, Aired, symbols_down
+from cfsim.network.air import Air, Aired, carry_pilots
 from cfsim.network.build import Blueprint, Network, World, may_share
 from cfsim.network.clock import Clock
 from cfsim.network.frames.frame import Frame
 from cfsim.network.memory import free_recent_cycles, steady_memory, tidy
 from cfsim.network.scoring import Twins
+from cfsim.network.transmission.block import symbols_down
 from cfsim.network.ue import Ue
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio import modulation
-from cfsim.radio.channel import Channel, despread, superpose
+from cfsim.radio.channel import Channel, despread
 from cfsim.radio.impairments.impairment import Impairment
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
 Progress = Callable[[str, int], None]  # is told the stage, and how many blocks are done
-Impaired = Callable[[Channel, Seeds], Impairment]  # makes one for a drop
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Its networks share one air, so all go one way. `blocks` makes whole slots."""
+    """Its networks share one air, so all go one way. `blocks` makes whole periods."""
 
     toolkit: Toolkit
     seeds: Seeds
@@ -45,17 +46,15 @@ class Simulation:
     training_blocks: int
     frame: Frame
     power_rule: PowerRule
-    impairments: Sequence[Impaired]
+    impairments: Sequence[Impairment]
     progress: Progress
 
     def run(
-        self, blueprints: Mapping[Pair, Blueprint], schemes: Mapping[str, Scheme]
+        self, blueprints: Mapping[Pair, Blueprint], bounded: Mapping[str, Scheme]
     ) -> tuple[dict[Pair, Network], dict[str, np.ndarray]]:
-        """Each blueprint's finished network, and on the same draws each scheme's bound."""
-        uplink, training = self.toolkit.uplink, self._training()
-        known = uplink.drop, self.toolkit.estimator_kind, uplink.qam_bits
-        bounded = {n: s for n, s in schemes.items() if s.has_bound and not s.why_no_bound(*known)}
-        bounds, networks = Averages(), dict[Pair, Network]()
+        """Each blueprint's finished network, and on the same draws these schemes' bounds."""
+        training, bounds, networks = self._training(), Averages(), dict[Pair, Network]()
+        share = self.frame.share("pilots")  # under TDD, only an uplink has a bound
         for scheme in bounded.values():
             scheme.mean(bounds, training)
         if blueprints:
@@ -64,11 +63,18 @@ class Simulation:
         elif bounds.means:
             with steady_memory():
                 done = 0
-                for batch, h in self._estimates(self.seeds, self.blocks):
+                for batch, h in self._estimates(self.seeds, self.sounded_blocks):
                     bounds.add(batch, h)
                     done += batch.blocks
-                    self.progress("simulating", done)
-        return networks, {name: scheme.bound(bounds, training) for name, scheme in bounded.items()}
+                    self.progress("simulating", round(done / share))
+        return networks, {
+            name: share * one.bound(bounds, training) for name, one in bounded.items()
+        }
+
+    @property
+    def sounded_blocks(self) -> int:
+        """Those that have channels of their own."""
+        return round(self.blocks * self.frame.share("pilots"))
 
     @cached_property
     def channel(self) -> Channel:
@@ -78,24 +84,38 @@ class Simulation:
         self, blueprints: Mapping[Pair, Blueprint], training: Training, bounds: Averages
     ) -> dict[Pair, Network]:
         downlink = any(blueprint.scheme.downlink for blueprint in blueprints.values())
-        impairments = [make(self.channel, self.seeds) for make in self.impairments]
-        air = Air(self.channel, self.toolkit.estimator, self.seeds, downlink, impairments)
-        world = World(training, air, self.frame, self.seeds, self.blocks)
-        networks, twins = self._build(blueprints, world)
+        frame, estimator = self.frame, self.toolkit.estimator
+        air = Air(
+            self.channel, estimator, self.seeds, downlink, self.impairments, frame.uplink_age_s
+        )
+        networks, twins = self._build(
+            blueprints, World(training, air, frame, self.seeds, self.blocks)
+        )
+        first = min(network.frame.first_slot for network in networks.values())
+        done = range(0, first * frame.width)
+
+        def advance(until_block: int) -> None:
+            """The air has all the blocks before this one."""
+            nonlocal done
+            done = range(done.stop, until_block)
+            slots = range(done.start // frame.width, done.stop // frame.width)
+            # Each network takes all of these in turn, which keeps its nodes in the cache.
+            for network in networks.values():
+                for slot in slots[max(network.frame.first_slot - slots.start, 0) :]:
+                    network.advance(slot)
+            next_block = slots.stop * frame.width
+            air.forget(min(network.needs_air_from(next_block) for network in networks.values()))
+            for group in twins:
+                group.forget(next_block)
+            tidy(networks, done)
+            self.progress("simulating", max(until_block, 0))
+
         with steady_memory():
-            width, slots = self.frame.width, range(0)
-            for aired in broadcast(air, self.seeds, self.blocks):
+            for aired in broadcast(air, frame, range(done.stop, self.blocks)):
                 bounds.add(aired.estimates, aired.h)
-                slots = range(slots.stop, aired.blocks.stop // width)
-                # Each network takes all of these in turn, which keeps its nodes in the cache.
-                for network in networks.values():
-                    for slot in slots:
-                        network.advance(slot)
-                air.forget(slots.stop * width)
-                for group in twins:
-                    group.forget(slots.stop * width)
-                tidy(networks, aired.blocks)
-                self.progress("simulating", aired.blocks.stop)
+                advance(aired.blocks.stop)
+            if done.stop < self.blocks:  # the last slots go down
+                advance(self.blocks)
             for network in networks.values():
                 network.drain()
         return networks
@@ -135,7 +155,8 @@ class Simulation:
 
     def _training_blocks(self) -> Iterator[tuple[Batch, np.ndarray]]:
         """Other blocks than those measured, or the SE would be flattered."""
-        return self._before_the_run(self.seeds.under("training"), self.training_blocks, self.blocks)
+        seeds = self.seeds.under("training")
+        return self._before_the_run(seeds, self.training_blocks, self.sounded_blocks)
 
     def _before_the_run(
         self, seeds: Seeds, blocks: int, first: int = 0
@@ -148,15 +169,17 @@ class Simulation:
         self, seeds: Seeds, blocks: int, first: int = 0
     ) -> Iterator[tuple[Batch, np.ndarray]]:
         """With the true channels. Training and the bounds need only pilots, and no events."""
-        for h, noise, phase in self.channel.draws(seeds, blocks, first):
-            z = despread(superpose(h, self.channel.pilots, noise))
-            yield Batch(self.toolkit.estimator, z, phase), h
+        channel = self.channel
+        for done, draw in zip(range(0, blocks, channel.batch), channel.draws(seeds, first)):
+            draw = draw.of(slice(blocks - done))
+            z = despread(carry_pilots(channel.pilots, draw, self.impairments, seeds, done))
+            yield Batch(self.toolkit.estimator, z, draw.phase), draw.h
             free_recent_cycles()
 
 
-def broadcast(air: Air, seeds: Seeds, count: int) -> Iterator[Aired]:
+def broadcast(air: Air, frame: Frame, blocks: range) -> Iterator[Aired]:
     """The UEs send, a batch of blocks at a time. On their own clock, only the order matters."""
-    uplink, clock = air.uplink, Clock()
+    uplink, seeds, clock = air.uplink, air.seeds, Clock()
     for index, (pilot, power_mw) in enumerate(zip(air.channel.pilots, uplink.power_mw)):
         rng = seeds.rng(f"symbols {index}")
         data = modulation.symbols(rng, uplink.qam_bits, power_mw, uplink.tau_d)
@@ -164,13 +187,14 @@ def broadcast(air: Air, seeds: Seeds, count: int) -> Iterator[Aired]:
     uses: dict[Role, range] = {"pilots": range(uplink.tau_p)}
     if not air.downlink:
         uses["uplink"] = range(uplink.tau_p, uplink.tau_c)
-    blocks = range(0)
-    for draw in air.channel.draws(seeds, count):
-        blocks, now = range(blocks.stop, blocks.stop + len(draw.h)), clock.env.now
-        air.open(blocks)
-        tiles = [Tile(role, blocks, own, now, now + own.stop, now) for role, own in uses.items()]
-        clock.play(tiles, until_s=now + uplink.tau_c + 1)
-        yield air.carry_up(draw)
+    # Each slot before the run has its own draws, so that their number shifts no others.
+    before = filter(None, frame.sounded(range(blocks.start, 0)))
+    draws = [air.draws([slot], seeds.under(f"from {slot.start}"), slot.start) for slot in before]
+    for drawn in chain(*draws, air.draws(frame.sounded(range(blocks.stop)), seeds)):
+        batch, now = drawn.blocks, clock.env.now
+        air.open(batch)
+        clock.play([Tile(role, batch, own, now, now + own.stop, now) for role, own in uses.items()])
+        yield air.carry_up(*drawn)
 
 
 @contextmanager

@@ -6,17 +6,18 @@ from itertools import islice
 import numpy as np
 import simpy
 
-from cfsim.detection.precoding.beliefs import SURPRISING, Beliefs
+from cfsim.detection.precoding.beliefs import SURPRISING, Beliefs, from_pilots
 from cfsim.network.air import Air
 from cfsim.network.clock import Clock, TileProcess
-from cfsim.network.reception import Reception
-from cfsim.network.transmission import Transmission
+from cfsim.network.transmission.block import Reception
+from cfsim.network.transmission.slot import PilotReception
+from cfsim.network.transmission.transmission import Transmission
 
 
 class Ue:
     """What it sends is the same for all the networks, so `send` runs once, on a clock of its own.
 
-    What it hears depends on the fronthaul, so `listen` runs in each downlink network.
+    What it hears depends on the fronthaul, so it listens in each downlink network.
     """
 
     def __init__(self, index: int) -> None:
@@ -33,8 +34,17 @@ class Ue:
             )
             air.transmit(self.index, tile, samples)
 
+    def listen_to_pilots(
+        self, transmission: Transmission
+    ) -> Generator[simpy.Event, PilotReception, None]:
+        """For each slot of TDD: decode each PRB as its own pilots say. I remember nothing."""
+        me, pilot = self.index, transmission.air.uplink.pilot[self.index]
+        while True:
+            heard = yield transmission.next_reception
+            heard.gain[me], heard.variance[me] = from_pilots(heard.z[:, me], pilot)
+
     def listen(self, transmission: Transmission) -> Generator[simpy.Event, Reception, None]:
-        """For each block: decode it as I believe, and then learn from it.
+        """For each of the paper's blocks: decode it as I believe, and then learn from it.
 
         I have no downlink pilots to go by. But my code works at the rate that the meter finds, so
         once I have handed in my beliefs, I know the block's true symbols.

@@ -1,10 +1,15 @@
 """Central precoding: pilots go up as at Level 4, a CPU precodes, and samples come down."""
 
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from cfsim.detection.algebra import abs2, by_block
+from cfsim.detection.algebra import abs2
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.hardening import CentralHardening
+from cfsim.detection.combining.central import apply_each
 from cfsim.detection.combining.local import Combiner
 from cfsim.detection.precoding.moments import dense
 from cfsim.detection.precoding.training import Powers
@@ -14,6 +19,7 @@ from cfsim.fronthaul.payload import Payload, RawSamples
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.level4 import PilotsToTheCpu
 from cfsim.protocols.precoding import Downlink, Precoding
+from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.amplifiers import Forecast
@@ -45,6 +51,7 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
     def __init__(self, combiner: Combiner, training: Training, serves: np.ndarray) -> None:
         super().__init__(combiner, training.toolkit)
         self.training, self.serves = training, serves
+        self.recent: dict[tuple[int, int], Recent[Any]] = defaultdict(Recent)  # by CPU and powers
 
     def powers(self, present: np.ndarray) -> Powers:
         return self.training.precoders.central(self.combiner, self.serves & present[:, None])
@@ -53,26 +60,29 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
         return self.training.look_ahead.central(self.combiner, self.serves & present[:, None])
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
-        centre, blocks = self.centres[cpu.index], len(cpu.tile.blocks)
-        amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
-        x = np.empty((len(centre.aps) * centre.N, symbols.shape[1]), np.complex64)
-        each_block = (
-            centre.combine({}).rows,
-            by_block(symbols[cpu.ues], blocks),
-            by_block(x, blocks),
-        )
-        for rows, own, into in zip(*each_block):
-            v = (rows if len(cpu.ues) == len(symbols) else rows[cpu.ues]).conj().T
-            w = v * amplitude
-            if cpu.contributors != aps:
-                w = v * (amplitude * self._room(dense(w), centre.N))
-            into[:] = w @ own
+        centre, make = self.centres[cpu.index], partial(self._precoder, cpu, aps, powers)
+        w = self.recent[cpu.index, id(powers)].get(cpu.block, cpu.contributors, make)
+        x = apply_each(w, symbols[cpu.ues])
         parts: dict[int, Payload] = {
             ap: RawSamples(own[: self.antennas[ap]])
             for ap, own in zip(centre.aps, read_only(x).reshape(len(centre.aps), centre.N, -1))
             if cpu.contributors >> ap & 1
         }
         return Samples(parts, cpu.contributors)
+
+    def _precoder(self, cpu: CpuView, aps: int, powers: Powers) -> Any:
+        """W, (L N, its UEs), for each block of the pilots in hand. They may be sparse."""
+        centre, each_block = self.centres[cpu.index], []
+        amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
+        for rows in centre.combine({}).rows:
+            v = (rows if len(cpu.ues) == rows.shape[0] else rows[cpu.ues]).conj().T
+            w = v * amplitude
+            if cpu.contributors != aps:
+                w = v * (amplitude * self._room(dense(w), centre.N))
+            each_block.append(w)
+        return (
+            np.array(each_block) if isinstance(w, np.ndarray) else [w.tocsr() for w in each_block]
+        )
 
     def _room(self, w: np.ndarray, antennas: int) -> float:
         """A precoder that was rebuilt without some APs may ask far too much of the others.

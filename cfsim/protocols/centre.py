@@ -29,8 +29,7 @@ def report(ap: ApView, toolkit: Toolkit) -> Payload:
 
 def antenna_power(uplink: Uplink, kind: str, R: np.ndarray) -> np.ndarray:
     """(L, N): the mean power of the "pilot" or the "data" samples."""
-    power = uplink.pilot_power_mw if kind == "pilot" else uplink.power_mw
-    return np.einsum("k,lkaa->la", power, R).real + 1
+    return uplink.signal_power(R, kind == "pilot") + uplink.noise_power(R, kind == "pilot")
 
 
 class Centre:
@@ -97,15 +96,14 @@ class Centre:
 
     def _noise(self, payloads: dict[int, Payload]) -> np.ndarray:
         added = {ap: own.noise[0] for ap, own in payloads.items() if own.noise is not None}
-        return 1 + self.stacked(added, 1, float).reshape(-1, self.N)
+        return self.stacked(added, 1, float).reshape(-1, self.N)
 
     def _usual_tools(self) -> Tools:
         """New routes may lead through other codecs, with other noise."""
         failed = self.cpu.failed
         if failed not in self._usual:
             pilot_noise, data_noise = (
-                1
-                + self.cpu.codec_noise(kind)[self.aps, None]
+                self.cpu.codec_noise(kind)[self.aps, None]
                 * antenna_power(self.uplink, kind, self.R)
                 for kind in ("pilot", "data")
             )

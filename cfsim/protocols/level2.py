@@ -64,7 +64,7 @@ class Level2(Scheme):
     def bound(self, averages: Averages, training: Training) -> np.ndarray:
         """Eq. (24), or Eq. (19) with Level 3's weights."""
         uplink, moments = training.toolkit.uplink, self.moments(averages, training)
-        return uplink.se(lsfd.sinr(moments, self.weights(moments, training), uplink.power_mw))
+        return uplink.se(lsfd.sinr(moments, self.weights(moments, training), uplink.sent_mw))
 
     def protocol(self, training: Training, serves: np.ndarray) -> "LocalEstimates":
         return LocalEstimates(self, training)
@@ -84,7 +84,7 @@ class LocalEstimates(Protocol):
 
     def __init__(self, scheme: Level2, training: Training) -> None:
         uplink = training.toolkit.uplink
-        self.combiner, self.power, self.aps = scheme.combiner, uplink.power_mw, uplink.drop.aps
+        self.combiner, self.power, self.aps = scheme.combiner, uplink.sent_mw, uplink.drop.aps
         self.moments = scheme.moments(training.averages, training)
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
         # For each AP: which rows of its combiner it sends, and any weights on them.

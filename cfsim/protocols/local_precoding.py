@@ -1,10 +1,11 @@
 """Local precoding: symbols come down, and each AP precodes them from its own pilots."""
 
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.detection.algebra import by_block, herm
+from cfsim.detection.algebra import by_block
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.hardening import LocalHardening
 from cfsim.detection.precoding.training import Powers
@@ -38,8 +39,12 @@ class LocalDownlink(Downlink):
 
 
 class Precoded(NamedTuple):
-    """An AP sends (amplitudes * rows)^H symbols. The first are (S, N), and the rows (P, S, N)."""
+    """An AP sends (amplitudes * rows)^H symbols, in the slot that starts with this block.
 
+    The amplitudes are (S, N), and the rows (P, S, N).
+    """
+
+    block: int
     amplitudes: np.ndarray
     rows: np.ndarray
     symbols: np.ndarray
@@ -58,6 +63,7 @@ class LocalPrecoding(Precoding):
         self.places = scheme.serves(self.uplink).cumsum(axis=1) - 1
         self.trained = self.powers(np.ones(len(serves), bool))
         self._usual: dict[int, tuple[np.ndarray, np.ndarray | slice]] = {}
+        self._last: tuple[object, tuple[np.ndarray, ...], np.ndarray] | None = None
 
     def powers(self, present: np.ndarray) -> Powers:
         return self.training.precoders.local(self.combiner, self.serves, present)
@@ -93,7 +99,7 @@ class LocalPrecoding(Precoding):
             if ap.index not in self._usual:
                 self._usual[ap.index] = self._for(ap, ap.ues)
             amplitudes, places = self._usual[ap.index]
-        return Precoded(amplitudes, rows[:, places], symbols.arrays[0])
+        return Precoded(ap.block, amplitudes, rows[:, places], symbols.arrays[0])
 
     def _for(self, ap: ApView, ues: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
         """These UEs' amplitudes, as the set-up delivered them, and their rows of the combiner."""
@@ -105,14 +111,19 @@ class LocalPrecoding(Precoding):
 
     def transmit(self, precoded: dict[int, Precoded], x: np.ndarray) -> None:
         aps = sorted(precoded)
-        amplitudes, rows, symbols = zip(*map(precoded.__getitem__, aps))
+        blocks, amplitudes, rows, symbols = zip(*map(precoded.__getitem__, aps))
         (L, N, uses), P = x.shape, len(rows[0])
-        if len(aps) == L and all(own is symbols[0] for own in symbols):  # it is one product
-            w = np.concatenate(rows, axis=2).conj()
-            w *= np.concatenate(amplitudes, axis=1)
-            np.matmul(w.swapaxes(1, 2), by_block(symbols[0], P), by_block(x.reshape(-1, uses), P))
+        at_once = len(aps) == L and all(own is symbols[0] for own in symbols)  # in one product
+        # All the symbols of a slot have the same precoders, unless some message is missing.
+        key, last = (blocks[0], at_once, aps), self._last
+        if last is None or last[0] != key or not all(map(is_, last[1], amplitudes)):
+            w = np.concatenate(rows, axis=1 + at_once).conj()
+            w *= np.concatenate(amplitudes, axis=int(at_once))
+            last = self._last = key, amplitudes, w.swapaxes(1, 2)
+        w = last[2]
+        if at_once:
+            np.matmul(w, by_block(symbols[0], P), by_block(x.reshape(-1, uses), P))
             return
-        w = herm(np.concatenate(rows, axis=1) * np.concatenate(amplitudes))
         into, first = x.reshape(L, N, P, -1).swapaxes(1, 2), 0
         for ap, own in zip(aps, symbols):
             np.matmul(w[:, :, first : first + len(own)], by_block(own, P), into[ap])

@@ -31,6 +31,7 @@ class Precoding(Protocol):
     """`present` flags the APs that take part in a routing period, and `powers` are theirs."""
 
     content: type[Outbound]  # of its messages to the APs
+    serves: np.ndarray  # (L, K)
     jointly: bool  # whether the APs' samples come from one precoder, and so must turn down alike
 
     def powers(self, present: np.ndarray) -> Powers:

@@ -103,7 +103,7 @@ class Whitening(NamedTuple):
 
 class Summaries(Protocol):
     def __init__(self, toolkit: Toolkit) -> None:
-        self.estimator, power = toolkit.estimator, toolkit.uplink.power_mw
+        self.estimator, power = toolkit.estimator, toolkit.uplink.sent_mw
         T = whitener(self.estimator.E)
         explained = np.einsum("lab,lkba->lk", herm(T) @ T, self.estimator.R - self.estimator.C)
         self.whiteners = list(np.ascontiguousarray(T, complex))

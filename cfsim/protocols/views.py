@@ -31,7 +31,7 @@ class NodeView:
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, decode: Decode) -> None:
         self.index, self.ues, self.block = index, ues, -1
-        self.power_mw = read_only(toolkit.uplink.power_mw)
+        self.power_mw = read_only(toolkit.uplink.sent_mw)
         self._toolkit, self._decode = toolkit, decode
 
     def decode(

@@ -29,7 +29,7 @@ class Amplifiers:
     turn down alike, which keeps their nulls.
     """
 
-    def __init__(self, aps: int, limit_mw: float, blocks: int, jointly: bool) -> None:
+    def __init__(self, aps: int, limit_mw: float, blocks: float, jointly: bool) -> None:
         self.blocks, self.jointly, self.done = blocks, jointly, 0
         self.budget = HEADROOM * limit_mw * blocks
         # These are all sums of the blocks' powers. The first two are of the spans that are over.
@@ -37,9 +37,12 @@ class Amplifiers:
         self.foreseen = self.asked.copy()
         self.asked_in_span, self.sent = np.zeros(aps), np.zeros(aps)
 
-    def send(self, x: np.ndarray, forecast: Forecast) -> np.ndarray:
-        """Scale the next block's samples, (L, N, uses), in place. Returns each AP's gain."""
-        asked, span = _power(x), self.done // forecast.step
+    def send(self, x: np.ndarray, forecast: Forecast, length: float = 1.0) -> np.ndarray:
+        """Scale the next block's samples, (L, N, uses), in place. Returns each AP's gain.
+
+        Under TDD a whole slot stands for a block, and one that is cut short for a `length` of one.
+        """
+        asked, span = length * _power(x), self.done // forecast.step
         excess = self.asked / self.foreseen  # 1, but for what codecs and losses have done
         wanted = np.maximum(asked, forecast.sums[span] - self.asked_in_span)
         wanted += excess * forecast.later[span]

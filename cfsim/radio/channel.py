@@ -83,6 +83,10 @@ class Draw(NamedTuple):
     pilot_noise: np.ndarray
     phase: np.ndarray | None
 
+    def of(self, some: slice) -> "Draw":
+        phase = None if self.phase is None else self.phase[some]
+        return Draw(self.h[some], self.pilot_noise[some], phase)
+
 
 class Channel:
     """Eqs. (1) and (2), a batch of blocks at a time. `pilots`, (K, tau_p), is what the UEs send."""
@@ -100,13 +104,11 @@ class Channel:
             self.root = PairMatrices(square_root(drop.R), np.arange(drop.ues))
         self.h_bar = None if drop.h_bar is None else drop.h_bar.astype(np.complex64)
 
-    def draws(self, seeds: Seeds, blocks: int, first: int = 0) -> Iterator[Draw]:
-        """Given channels start at their block `first`."""
-        noise, fading = seeds.rng("pilot noise"), self.fading(seeds, first)
-        for done, (h, phase) in zip(range(0, blocks, self.batch), fading):
-            pilot_noise = self.noise(noise, self.batch, uses=self.pilots.shape[1])
-            left = blocks - done
-            yield Draw(h[:left], pilot_noise[:left], None if phase is None else phase[:left])
+    def draws(self, seeds: Seeds, first: int = 0) -> Iterator[Draw]:
+        """Without end. Given channels start at their block `first`."""
+        noise = seeds.rng("pilot noise")
+        for h, phase in self.fading(seeds, first):
+            yield Draw(h, self.noise(noise, self.batch, uses=self.pilots.shape[1]), phase)
 
     def fading(
         self, seeds: Seeds, first: int = 0
@@ -128,13 +130,6 @@ class Channel:
         noise = complex_normal(rng, blocks, *self.shape[:2], uses)
         noise[:, self.absent] = 0
         return noise
-
-
-def superpose(h: np.ndarray, sent: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Eqs. (2) and (7): what the antennas hear, (..., L, N, uses). It overwrites the noise."""
-    *blocks, L, N, K = h.shape
-    noise += (h.reshape(*blocks, L * N, K) @ sent).reshape(noise.shape)
-    return noise
 
 
 # In NumPy these two would take several passes over large arrays.

@@ -1,12 +1,15 @@
-"""The frame of 5G NR, as far as the uplink's timing needs it."""
+"""The frame of 5G NR, as far as the timing needs it."""
 
-from pydantic import Field, field_validator
+import re
+
+from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError
 from cfsim.settings import Positive, Settings, Whole
 
 SYMBOLS, SUBCARRIERS = 14, 12  # in a slot, and in a physical resource block (PRB)
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
+LONGEST_PATTERN = 160  # slots: 20 ms at 120 kHz
 
 
 class Nr(Settings):
@@ -21,17 +24,29 @@ class Nr(Settings):
         scs_hz: the subcarrier spacing in Hz: 15, 30, 60 or 120 kHz.
         pilot_symbols: the OFDM symbols that start each slot, with 12 pilots
             each.
+        tdd: a pattern of slots that repeats, such as "DDDSU": D is downlink, U
+            is uplink, and S is a short D. None means all uplink.
+        special_down: the downlink symbols of an S slot, its pilots included.
+            The rest of it carries nothing.
 
     Example:
         >>> from cfsim import Area, Nr, Scenario
         >>> scenario = Scenario(deployment=Area(), frame=Nr(prbs=51))
         >>> scenario.tau_c, scenario.tau_p, scenario.blocks
         (168, 12, 1020)
+        >>> both = Scenario(
+        ...     deployment=Area(),
+        ...     frame=Nr(prbs=51, tdd="DDDSU"),
+        ...     receivers=["L4-mmse", "DL-mmse"],
+        ... )
     """
 
     prbs: Whole = Field(default=273, ge=1, le=275)
     scs_hz: Positive = 30e3
     pilot_symbols: Whole = Field(default=1, ge=1, le=SYMBOLS - 1)
+    tdd: str | None = None
+    special_down: Whole = Field(default=10, ge=0, le=SYMBOLS - 1)
+    added_later = ("tdd", "special_down")
 
     @field_validator("scs_hz")
     @classmethod
@@ -39,6 +54,38 @@ class Nr(Settings):
         if value not in SPACINGS_HZ:
             raise InputError(f"it must be 15e3, 30e3, 60e3 or 120e3, but is {value:g}")
         return value
+
+    @field_validator("tdd")
+    @classmethod
+    def _pattern(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        pattern = re.sub(r"[\s,_-]", "", value.upper())
+        if not re.fullmatch("[DSU]+", pattern):
+            raise InputError(
+                f'it must have a D, an S or a U for each slot, as in "DDDSU", but is {value!r:.60}'
+            )
+        if len(pattern) > LONGEST_PATTERN:
+            raise InputError(f"it has {len(pattern)} slots, past the limit of {LONGEST_PATTERN}")
+        if "U" not in pattern:
+            raise InputError(
+                f"{pattern} has no U slot, so the UEs send no pilots, and nothing can be precoded"
+            )
+        return pattern
+
+    @model_validator(mode="after")
+    def _special_slot_has_data(self) -> "Nr":
+        if "S" in (self.tdd or "") and 0 < self.special_down <= self.pilot_symbols:
+            raise InputError(
+                f"special_down={self.special_down} leaves an S slot no data after its "
+                f"pilot_symbols={self.pilot_symbols}. Raise it, or make it 0"
+            )
+        return self
+
+
+def symbols_down(frame: Nr) -> tuple[int, ...]:
+    """For each slot of a period: how many of its symbols go down."""
+    return tuple({"D": SYMBOLS, "S": frame.special_down, "U": 0}[one] for one in frame.tdd or "U")
 
 
 def slot_s(scs_hz: float) -> float:

@@ -12,7 +12,8 @@ from cfsim.radio.drop import Drop
 class Uplink:
     """`pilot` and both powers are (K,). `serves`, (L, K), holds the user-centric clusters.
 
-    `random_pilot` is the drop's random assignment, from which the greedy rules start.
+    `random_pilot` is the drop's random assignment, from which the greedy rules start. The last
+    three are what the nodes know of the impairments, and allow for.
     """
 
     drop: Drop
@@ -24,6 +25,9 @@ class Uplink:
     serves: np.ndarray
     random_pilot: np.ndarray
     qam_bits: int = 0  # in a symbol, or 0 if they are Gaussian
+    ue_evm: float = 0.0
+    ap_evm: float = 0.0
+    kept: float = 1.0  # of a channel, from its pilots to its data: the mean of ageing's rho
 
     @property
     def tau_d(self) -> int:
@@ -32,6 +36,20 @@ class Uplink:
     @property
     def prelog(self) -> float:
         return self.tau_d / self.tau_c
+
+    @property
+    def sent_mw(self) -> np.ndarray:
+        """Of each UE's data with its distortion, which comes through the same channel."""
+        return (1 + self.ue_evm**2) * self.power_mw
+
+    def signal_power(self, R: np.ndarray, pilots: bool = False) -> np.ndarray:
+        """(L, N): the mean power that each antenna gets of the data, or of the pilots."""
+        power = self.pilot_power_mw if pilots else self.power_mw
+        return (1 + self.ue_evm**2) * np.einsum("k,lkaa->la", power, R).real
+
+    def noise_power(self, R: np.ndarray, pilots: bool = False) -> np.ndarray:
+        """(L, N): that of its noise, with the distortion that it adds itself."""
+        return 1 + self.ap_evm**2 * self.signal_power(R, pilots)
 
     @cached_property
     def sharers(self) -> np.ndarray:
@@ -46,11 +64,18 @@ class Uplink:
         return self.prelog * np.log1p(sinr) / np.log(2)
 
     def pilot_covariance(self, R: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
-        """Eq. (5): Psi for each AP and pilot, (L, tau_p, N, N). `noise` is (L, N), or else 1."""
+        """Eq. (5): Psi for each AP and pilot, (L, tau_p, N, N). `noise` is as in `pilot_noise`."""
         L, K, N = R.shape[:3]
         energy = (self.pilot == np.arange(self.tau_p)[:, None]) * self.tau_p * self.pilot_power_mw
         psi = (energy @ R.reshape(L, K, N * N)).reshape(L, self.tau_p, N, N)
-        return psi + np.eye(N) * (1 if noise is None else noise[:, None, None, :])
+        return psi + (self.pilot_noise(R) if noise is None else noise)[:, None]
+
+    def pilot_noise(self, R: np.ndarray, codec_noise: np.ndarray | float = 0.0) -> np.ndarray:
+        """(L, N, N): the covariance of all that is on a despread pilot, but for its UEs' pilots."""
+        own = np.eye(R.shape[-1]) * (self.noise_power(R, pilots=True) + codec_noise)[:, None]
+        if not self.ue_evm:
+            return own
+        return own + self.ue_evm**2 * np.einsum("k,lkab->lab", self.pilot_power_mw, R)
 
     def estimator_matrices(self, R: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
         """Eq. (4): the matrices A, (L, K, N, N), in the MMSE estimate h_hat = A z."""

@@ -5,7 +5,7 @@ import pandas as pd
 
 from cfsim.fronthaul.link import FULL
 from cfsim.results.records import COLUMNS, NETWORK, RunRecord
-from cfsim.results.summary import SETUP_KINDS, block_s, link_loads
+from cfsim.results.summary import SETUP_KINDS, block_s, link_loads, slot_width
 
 ADDED_IN = {
     2: {
@@ -13,7 +13,10 @@ ADDED_IN = {
         "links": ["expired", "needed_bps", "clipped", "clip_share"],
         "latency": ["aps_used", "aps_serving", "ahead_s"],
     },
-    3: {"links": ["grows"], "latency": ["aps_left_out", "aps_left_out_if_pipelined", "left_out"]},
+    3: {
+        "links": ["grows", "needed_mean_bps"],
+        "latency": ["aps_left_out", "aps_left_out_if_pipelined", "left_out", "age_s"],
+    },
 }
 Tables = dict[str, pd.DataFrame]
 
@@ -61,9 +64,10 @@ def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
     timed = [name for name, own in fronthauls.items() if own["deadline_s"] is not None]
     rerouted = [name for name, own in fronthauls.items() if own["outages"]]
     link = [*NETWORK, "src", "dst"]
+    links = links.assign(grows=0, needed_mean_bps=links.needed_bps)  # there was no TDD
 
     # Where routes changed, a mean load hides the worst period's. A queue then has to tell.
-    loads = link_loads(links.assign(grows=0), run)
+    loads = link_loads(links, run)
     queued = loads.overloaded & loads.fronthaul.isin(rerouted) & (loads.max_wait_s > 0)
     too_much = loads[link].assign(grows=(loads.utilisation > FULL) | queued)
     sheds = links.fronthaul.isin(timed) | (links.groupby(link).dropped.transform("sum") > 0)
@@ -76,9 +80,14 @@ def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
     lossy = seen.lossy.eq(True) | seen.fronthaul.isin(rerouted)
     some = seen.fronthaul.isin(timed) & (seen.complete < 1) & (seen.left.eq(True) | ~lossy)
     count = np.ceil((seen.aps_serving - seen.aps_used).round(9)).mask(lossy).where(some, 0.0)
+
+    # NR's data is half a slot from its pilots. The paper's downlink ages over its latency.
+    age_s = latency.mean_s.where(latency.receiver.isin(run.get("downlink", [])))
+    if "frame" in run["scenario"]:
+        age_s = age_s.fillna(block_s(run) * slot_width(run) / 2)
     return tables | {
         "links": links.assign(grows=grows.astype("int64")),
         "latency": latency.assign(
-            aps_left_out=count, aps_left_out_if_pipelined=count.mask(some), left_out=""
+            aps_left_out=count, aps_left_out_if_pipelined=count.mask(some), left_out="", age_s=age_s
         ).astype({"left_out": "str"}),
     }

@@ -27,14 +27,14 @@ COLUMNS: dict[str, dict[str, str]] = {
     | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64")
     | {"expired": "int64"}
     | dict.fromkeys(["needed_bps", "clipped", "clip_share"], "float64")
-    | {"grows": "int64"},
+    | {"grows": "int64", "needed_mean_bps": "float64"},
     "latency": _KEY
     | dict.fromkeys(
         ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
     )
     | dict.fromkeys(["aps_used", "aps_serving", "ahead_s"], "float64")
     | dict.fromkeys(["aps_left_out", "aps_left_out_if_pipelined"], "float64")
-    | {"left_out": "str"},
+    | {"left_out": "str", "age_s": "float64"},
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
     "constellation": _KEY | {"ue": "int64", "i": "float64", "q": "float64"},
     "power": _KEY | {"ap": "int64", "power_mw": "float64"},
@@ -53,6 +53,14 @@ class DropRecord(TypedDict):
     power: list[Row]
 
 
+class FrameRecord(TypedDict, total=False):
+    prbs: int
+    scs_hz: float
+    pilot_symbols: int
+    tdd: str  # these two are there only if they were set
+    special_down: int
+
+
 class ScenarioRecord(TypedDict, total=False):
     """The options that results are read by. The record holds all the others too."""
 
@@ -62,7 +70,8 @@ class ScenarioRecord(TypedDict, total=False):
     tau_p: int
     bandwidth_hz: float
     deployment: Json
-    frame: dict[str, float]  # these four are there only if they were set
+    frame: FrameRecord  # these five are there only if they were set
+    hardware: dict[str, Json]
     modulation: str
     ap_power_mw: float
     speed_m_s: float

@@ -21,7 +21,7 @@ def block_s(run: RunRecord) -> float:
 
 def slot_width(run: RunRecord) -> int:
     """The blocks that are on the air together."""
-    return int(run["scenario"].get("frame", {"prbs": 1})["prbs"])
+    return run["scenario"]["frame"]["prbs"] if "frame" in run["scenario"] else 1
 
 
 def uses_per_s(run: RunRecord) -> float:
@@ -39,7 +39,7 @@ def likely(values: ArrayLike) -> float:
 def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     """What each directed link is offered over the time on the air, and what it needs.
 
-    The set-up is left out.
+    The set-up is left out. Under TDD `needed_bps` is a peak, and overload goes by the mean.
     """
     flowing = links[~links.kind.isin(SETUP_KINDS)].groupby([*NETWORK, "src", "dst"], sort=False)
     loads = flowing.agg(
@@ -53,8 +53,9 @@ def link_loads(links: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     loads["utilisation"] = (loads.load_bps / loads.rate_bps).fillna(0.0)
     loads["needed_bps"] = flowing.needed_bps.sum(min_count=1).to_numpy()
     loads["needed_utilisation"] = loads.needed_bps / loads.rate_bps.fillna(np.inf)
+    loads["needed_mean_bps"] = flowing.needed_mean_bps.sum(min_count=1).to_numpy()
     # In format 1 the need may be unknown, and only an overloaded link trimmed its messages.
-    loads["overloaded"] = (loads[["utilisation", "needed_utilisation"]] > FULL).any(axis=1)
+    loads["overloaded"] = loads[["load_bps", "needed_mean_bps"]].max(axis=1) > FULL * loads.rate_bps
     loads["overloaded"] |= loads.needed_bps.isna() & (loads.trimmed > 0)
     return loads
 
@@ -124,6 +125,7 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     if run["options"]["bounds_only"]:  # no fronthaul was simulated
         verdict = pd.DataFrame(np.nan, verdict.index, verdict.columns)
     verdict["throughput_p05_bps"] = se.throughput_bps.agg(likely)
+    verdict["age_s"] = timing.age_s.mean()
     table = table.reset_index()
     down = table.receiver.isin(run.get("downlink", []))
     table["direction"] = np.where(down, "downlink", "uplink")

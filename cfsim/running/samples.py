@@ -12,7 +12,7 @@ from cfsim.radio.channel import Channel
 from cfsim.radio.drop import Drop
 from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
 from cfsim.running.jobs.threads import one_thread
-from cfsim.scenario.prepare import prepare
+from cfsim.scenario.prepare import impairments_of, prepare
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import check_size
 
@@ -21,7 +21,10 @@ MAX_SAMPLES = 250_000_000  # 2 GB
 
 @dataclass(frozen=True, repr=False)
 class Samples:
-    """In each block y = h @ s plus noise of power 1. The symbols have the powers `power_mw`."""
+    """In each block y = h @ s plus noise of power 1, but for any ageing and distortion.
+
+    The symbols have the powers `power_mw`.
+    """
 
     drop: Drop
     pilot: np.ndarray  # (K,): each UE's pilot, from 0
@@ -46,7 +49,8 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     Args:
         scenario: as for `run`.
         drop: which of its drops, from 0.
-        blocks: how many, from the first. None means the scenario's.
+        blocks: how many, from the first. None means the scenario's. Under TDD,
+            only those of U slots are returned.
 
     Example:
         >>> from cfsim import Area, Scenario, samples
@@ -62,15 +66,17 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     # On a copy, so that a plug-in's state is left as a run would find it.
     with one_thread(), Snapshot(scenario, *PLUGINS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
-        uplink, n = prepared.uplink, scenario.blocks
+        uplink, frame = prepared.uplink, prepared.frame
+        n, done = round(scenario.blocks * frame.share("uplink")), 0
         L, N, K, tau_d = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues, uplink.tau_d
         what = "the number of samples, which fewer blocks would lower,"
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
-        air = Air(Channel(uplink), Toolkit(uplink, scenario.estimator).estimator, prepared.seeds)
-        for aired in broadcast(air, prepared.seeds, n):
-            own = slice(aired.blocks.start, aired.blocks.stop)
+        known = Channel(uplink), Toolkit(uplink, scenario.estimator).estimator, prepared.seeds
+        air = Air(*known, False, impairments_of(scenario, uplink.drop, False), frame.uplink_age_s)
+        for aired in broadcast(air, frame, range(scenario.blocks)):
+            own, done = slice(done, done + len(aired.blocks)), done + len(aired.blocks)
             h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
             y[own] = aired.y
             air.forget(aired.blocks.stop)

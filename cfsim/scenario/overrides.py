@@ -10,13 +10,15 @@ from cfsim.fronthaul.codecs.bfp import Bfp
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Ecpri
 from cfsim.radio.allocation.power import Fractional, MaxMin
+from cfsim.radio.impairments.hardware import Hardware
 from cfsim.radio.nr import Nr
 from cfsim.settings import S, Settings
 from cfsim.units import parse_quantity
 
 Path = tuple[str, ...]
 WORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
-MAKERS = {kind.__name__.lower(): kind for kind in (Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr)}
+KINDS = Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr, Hardware
+MAKERS = {kind.__name__.lower(): kind for kind in KINDS}
 
 
 def apply_settings(scenario: S, settings: Mapping[str, Any]) -> S:

@@ -9,11 +9,15 @@ from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.nr import NrFrame
+from cfsim.network.frames.tdd import TddFrame
 from cfsim.protocols.receivers import CELLULAR, scheme_of
 from cfsim.radio import modulation
 from cfsim.radio.allocation import pilots
 from cfsim.radio.drop import Drop
-from cfsim.radio.nr import slot_s
+from cfsim.radio.impairments.ageing import Ageing
+from cfsim.radio.impairments.hardware import Radios
+from cfsim.radio.impairments.impairment import Impairment
+from cfsim.radio.nr import slot_s, symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import Site
 from cfsim.radio.sites.traced_site import TracedSite
@@ -55,7 +59,7 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
             routers[name] = Router(graph, fronthaul.reroute_s, fronthaul.pipelined)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
-    uplink = _uplink(scenario, drop, seeds)
+    uplink = _allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
     for receiver in scenario.receivers:
         scheme_of(receiver).check_sizes(uplink, bounds_only)
     return Prepared(uplink, routers, frame_of(scenario), seeds, floor)
@@ -65,7 +69,31 @@ def frame_of(scenario: Scenario) -> Frame:
     tau_c, tau_p, nr = scenario.tau_c, scenario.tau_p, scenario.frame
     if nr is None:
         return Frame(tau_c, tau_p, slot_s=tau_c / scenario.bandwidth_hz)
-    return NrFrame(tau_c, tau_p, slot_s(nr.scs_hz), width=nr.prbs)
+    if nr.tdd is None:
+        return NrFrame(tau_c, tau_p, slot_s(nr.scs_hz), width=nr.prbs)
+    return TddFrame(tau_c, tau_p, slot_s(nr.scs_hz), nr.prbs, pattern=nr.tdd, down=symbols_down(nr))
+
+
+def ageing_of(scenario: Scenario, drop: Drop, downlink: bool) -> Ageing | None:
+    """The paper's uplink has its pilots and its data in one channel. Given channels cannot age."""
+    ages = scenario.speed_m_s and (downlink or scenario.frame) and drop.channels is None
+    return Ageing(scenario.speed_m_s, scenario.carrier_hz) if ages else None
+
+
+def impairments_of(scenario: Scenario, drop: Drop, downlink: bool) -> list[Impairment]:
+    """Those that act in one direction, in the order in which they do."""
+    hardware, ageing = scenario.hardware, ageing_of(scenario, drop, downlink)
+    imperfect = hardware.ue_evm or hardware.ap_evm or (downlink and hardware.phase_deg)
+    return [*([ageing] if ageing else []), *([Radios(hardware)] if imperfect else [])]
+
+
+def _allowing_for_impairments(scenario: Scenario, uplink: Uplink) -> Uplink:
+    """Pilots and powers have been chosen by now, as for ideal radios and UEs that stand still."""
+    ageing = ageing_of(scenario, uplink.drop, downlink=False)
+    kept = 1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
+    return replace(
+        uplink, ue_evm=scenario.hardware.ue_evm, ap_evm=scenario.hardware.ap_evm, kept=kept
+    )
 
 
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:

@@ -22,8 +22,9 @@ from cfsim.protocols.receivers import (
 from cfsim.radio.allocation import pilots as pilot_rules
 from cfsim.radio.amplifiers import AP_POWER_MW
 from cfsim.radio.drop import Drop
+from cfsim.radio.impairments.hardware import Hardware
 from cfsim.radio.modulation import BITS
-from cfsim.radio.nr import Nr, settings_of
+from cfsim.radio.nr import Nr, settings_of, symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.overrides import apply_settings
@@ -80,15 +81,16 @@ class Scenario(Settings):
         carrier_hz: in Hz, for the path loss of "office" and "street", and for
             ageing.
         frame: `Nr(...)` for a 5G carrier, which sets `tau_c`, `tau_p` and
-            `bandwidth_hz`, and rounds `blocks` up to whole slots. None lays
-            the blocks end to end, as the paper does.
+            `bandwidth_hz`, and rounds `blocks` up to whole slots, or periods
+            of TDD. None lays the blocks end to end, as the paper does.
         modulation: "gaussian", "qpsk", "16qam", "64qam" or "256qam".
         ap_power_mw: the most that an AP sends in the downlink, in mW, as a
-            mean over the blocks.
+            mean over the time that it sends.
         downlink_power: a function that shares that power among the UEs. None
             means the rules of Demir, Björnson and Sanguinetti.
-        speed_m_s: of the UEs, in m/s. It ages the channel over the downlink's
-            latency.
+        speed_m_s: of the UEs, in m/s. It ages the channel after its pilots: in
+            the downlink, and under `Nr` in the uplink too.
+        hardware: `Hardware(...)` for radios that are not ideal.
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -125,8 +127,10 @@ class Scenario(Settings):
     ap_power_mw: Positive = Field(default=AP_POWER_MW, le=1e9)
     downlink_power: Plugin | None = None
     speed_m_s: NonNegative = Field(default=0.0, le=1e4)
+    hardware: Hardware = Hardware()
     added_later = (
         "carrier_hz", "frame", "modulation", "ap_power_mw", "downlink_power", "speed_m_s",
+        "hardware",
     )  # fmt: skip
 
     @field_validator("modulation")
@@ -200,6 +204,11 @@ class Scenario(Settings):
             names.append(name)
         return receivers
 
+    @field_validator("hardware", mode="before")
+    @classmethod
+    def _none_is_ideal(cls, value: Any) -> Any:
+        return Hardware() if value is None else value
+
     @field_validator("power_mw", "data_power_mw")
     @classmethod
     def _powers(cls, value: Any, info: ValidationInfo) -> Any:
@@ -259,10 +268,14 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
         if self.frame is not None:
-            if names := downlink_names(self):
+            period = symbols_down(self.frame)
+            if (names := downlink_names(self)) and not any(period):
+                lacks = (
+                    f"tdd={self.frame.tdd!r} has no" if self.frame.tdd else "Nr has no tdd, so no"
+                )
                 raise InputError(
-                    f"{names[0]} is a downlink, but frame=Nr(...) has only uplink symbols. "
-                    "Leave out one of the two"
+                    f"{names[0]} is a downlink, but the frame {lacks} downlink symbols. "
+                    'Give it some, as in Nr(tdd="DDDSU")'
                 )
             for option, value in settings_of(self.frame).items():
                 if option in self.model_fields_set and getattr(self, option) != value:
@@ -271,7 +284,8 @@ class Scenario(Settings):
                         f"{value:.10g}. Leave {option} out"
                     )
                 self.__dict__[option] = value
-            self.__dict__["blocks"] = -(-self.blocks // self.frame.prbs) * self.frame.prbs
+            in_a_period = self.frame.prbs * len(period)
+            self.__dict__["blocks"] = -(-self.blocks // in_a_period) * in_a_period
         if self.tau_p >= self.tau_c:
             raise InputError(f"tau_p={self.tau_p} leaves no room for data in tau_c={self.tau_c}")
         check_size("fronthauls x receivers", MAX_PAIRS, len(self.fronthauls), len(self.receivers))

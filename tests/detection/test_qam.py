@@ -1,7 +1,6 @@
 """QAM: bit errors against a closed form, and rates against numerical integration."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,10 @@ BLOCKS, USES = 200, 190
 def metered(bits, snr, believed=1.0, every=1):
     """A Gaussian channel with a complex gain. Only each `every`th block arrives."""
     uplink = uplink_of(Drop(R=np.ones((1, 1, 1, 1))), np.zeros(1, int), 10)
-    meter, rng = QamMeter(replace(uplink, qam_bits=bits), BLOCKS), np.random.default_rng(bits)
+    meter, rng = (
+        QamMeter(bits, uplink.power_mw, uplink.prelog, BLOCKS, uplink.tau_d),
+        np.random.default_rng(bits),
+    )
     gain, variance = np.full((1, 1), 0.3 - 0.4j), np.full((1, 1), 0.25 * 100 / snr)
     for block, sent in zip(range(BLOCKS), modulation.symbols(rng, bits, 100, USES)):
         x = gain * sent + np.sqrt(variance) * complex_normal(rng, 1, USES)

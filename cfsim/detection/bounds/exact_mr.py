@@ -16,12 +16,13 @@ from cfsim.radio.uplink import Uplink
 
 def exact_mr_moments(uplink: Uplink, estimator: str) -> Moments:
     """The limit of MeanMoments."""
-    drop, power, sharers = uplink.drop, uplink.power_mw, uplink.sharers
+    drop, power, sharers = uplink.drop, uplink.sent_mw, uplink.sharers
     h_bar = drop.h_bar if estimator == PHASE_AWARE else None  # the part that is known
     R = drop.covariance if h_bar is None else drop.R  # and the part that is estimated
-    psi = uplink.pilot_covariance(R)[:, uplink.pilot]
+    noise = uplink.pilot_noise(drop.covariance)
+    psi = uplink.pilot_covariance(R, noise)[:, uplink.pilot]
     if estimator in ("mmse", PHASE_AWARE):
-        A = uplink.estimator_matrices(R)
+        A = uplink.estimator_matrices(R, noise)
     else:
         exists = present(drop.ap_antennas, drop.antennas)
         A = simple_matrices(estimator, uplink, R, psi) * exists[:, None, None]
@@ -33,7 +34,10 @@ def exact_mr_moments(uplink: Uplink, estimator: str) -> Moments:
         mean[..., 0] += own
         covariance += outer_products(h_bar)
         steadiness = own[..., None] ** 2 * (np.arange(sharers.shape[1]) == 0)
-    received = np.einsum("k,lkab->lab", power, drop.covariance) + np.eye(drop.antennas)
+    aged = uplink.kept**2  # once in the combiner, and once in the channel
+    mean, covariance, steadiness = aged * mean, aged * covariance, aged**2 * steadiness
+    received = np.einsum("k,lkab->lab", power, drop.covariance)
+    received = received + np.eye(drop.antennas) * uplink.noise_power(drop.covariance)[:, None]
     output = np.einsum("lkab,lba->lk", covariance, received).real
     output += ((abs2(mean) - steadiness) * power[sharers]).sum(axis=2)
     ap, ue = np.indices(output.shape).reshape(2, -1)

@@ -14,15 +14,20 @@ from cfsim.settings import read_only
 
 class MeanMoments:
     """With true MMSE estimates they follow from those: given the pilots, v^H h has the mean
-    v^H h_hat. With any others they take the true channels.
+    v^H h_hat. With any others they take the true channels, and what ageing will make of those.
     """
 
     def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
         self.combiner = combiner = toolkit.local(kind)
         self.blocks = 0
         estimator, clusters = combiner.estimator, combiner.clusters
-        self.sharers = estimator.uplink.sharers
-        self.from_estimates = estimates_are_means(estimator.uplink.drop, estimator.kind)
+        uplink = estimator.uplink
+        self.sharers, self.kept = uplink.sharers, uplink.kept
+        self.from_estimates = estimates_are_means(uplink.drop, estimator.kind)
+        self.from_estimates &= not (uplink.ue_evm or uplink.ap_evm)  # which are not Gaussian
+        # What those channels leave unexplained of a data symbol's.
+        C = estimator.C if self.from_estimates else (1 - self.kept**2) * estimator.R
+        self.E = np.einsum("k,lkab->lab", combiner.power, C) + estimator.noise + 0j
         self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
         self.output = np.zeros(clusters.ue.shape)
         self.near_output = None
@@ -31,7 +36,7 @@ class MeanMoments:
             near = Clusters(clusters.neighbours)
             self.near = np.where(near.used, near.ue, -1)
             near_power = clusters.neighbours[clusters.ue] * combiner.power
-            self.near_E = weighted_errors(near_power * self.from_estimates, estimator.C)
+            self.near_E = weighted_errors(near_power, C)
             self.near_E += estimator.noise[:, None]
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
@@ -40,8 +45,8 @@ class MeanMoments:
         if self.from_estimates:
             h = batch.mmse.h_hat
         else:
-            heard = covariance(h, self.combiner.power, self.combiner.estimator.noise + 0j)
-            h, output = read_only(h), inner(v, times(heard, v)).real
+            h = read_only(self.kept * h)
+            output = inner(v, times(covariance(h, self.combiner.power, self.E), v)).real
         self.blocks += batch.blocks
         self.output += output.sum(axis=0)
         _add_cross_gains(v, h, ue, self.sharers, self.mean)

@@ -34,9 +34,14 @@ class CentralCombining:
 
     def estimates(self, y: np.ndarray) -> np.ndarray:
         """Eq. (8), for streams (L N, P uses) that run across the blocks."""
-        if isinstance(self.rows, np.ndarray):
-            return apply(self.rows, y)
-        return np.hstack([rows @ own for rows, own in zip(self.rows, by_block(y, len(self.rows)))])
+        return apply_each(self.rows, y)
+
+
+def apply_each(matrices: "np.ndarray | list[csr_array]", streams: np.ndarray) -> np.ndarray:
+    """As `apply`, where each block may have a sparse matrix."""
+    if isinstance(matrices, np.ndarray):
+        return apply(matrices, streams)
+    return np.hstack([one @ own for one, own in zip(matrices, by_block(streams, len(matrices)))])
 
 
 class CentralCombiner:
@@ -45,10 +50,12 @@ class CentralCombiner:
     def __init__(
         self, estimator: Estimator, kind: str | Plugin, order: np.ndarray | None = None
     ) -> None:
-        self.kind, self.power = kind, estimator.uplink.power_mw
+        self.kind, self.power = kind, estimator.uplink.sent_mw
         self.order = np.arange(len(self.power)) if order is None else order
         self.whitener = whitener(estimator.chosen_E)
         self.root_power = np.sqrt(self.power)
+        # Of a UE's power. It is left over when SIC has taken out that UE's symbols.
+        self.distortion = 1 - 1 / (1 + estimator.uplink.ue_evm**2)
 
     def __call__(self, mmse: Estimates, chosen: Estimates, dtype: type) -> CentralCombining:
         """For estimates (P, L, N, K). The rows are worked out in double precision, and cast."""
@@ -83,10 +90,10 @@ class CentralCombiner:
     def _beliefs(self, v: np.ndarray, mmse: Estimates) -> tuple[np.ndarray, np.ndarray]:
         """v_k^H h_hat_i, and the denominator of Eq. (12)."""
         heard, v = herm(v) @ mmse.h_hat.reshape(v.shape), v.reshape(mmse.h_hat.shape)
-        interferes = ~np.eye(len(self.power), dtype=bool)
+        interferes = 1 - np.eye(len(self.power))
         if self.kind == "sic":
             stage = np.argsort(self.order)
-            interferes = stage > stage[:, None]
+            interferes *= np.where(stage > stage[:, None], 1, self.distortion)
         unexplained = inner(v, times(mmse.E, v)).real.sum(axis=1)
         return heard, (abs2(heard) * interferes) @ self.power + unexplained
 
@@ -133,15 +140,19 @@ class CentralCombiner:
         """MMSE against the UEs not yet decoded, for all stages from one Cholesky factor.
 
         With the last-decoded UE first, each stage's matrix is a leading block of I + W^H W.
+        All the UEs' distortion stays in every stage, so it is first whitened as noise is.
         """
-        back, K = self.order[::-1], len(self.power)
-        factor = np.linalg.cholesky(gram(W)[:, back[:, None], back] + np.eye(K))
+        back, K, G = self.order[::-1], len(self.power), gram(W)
+        if self.distortion:
+            white = np.linalg.inv(np.eye(K) + self.distortion * G)
+            G = (1 - self.distortion) * G @ white
+        factor = np.linalg.cholesky(G[:, back[:, None], back] + np.eye(K))
         mixing = np.empty((len(W), K, K), complex)
         # An upper triangle needs no pivoting, so its inverse is plain substitution.
         mixing[:, back[:, None], back] = (
             np.linalg.inv(herm(factor)) / factor.diagonal(0, 1, 2)[:, None]
         )
-        return mixing * self.root_power
+        return (white @ mixing if self.distortion else mixing) * self.root_power
 
 
 def gram(W: np.ndarray) -> np.ndarray:

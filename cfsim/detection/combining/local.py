@@ -48,7 +48,7 @@ class LocalCombiner:
 
     def __init__(self, estimator: Estimator, kind: Combiner) -> None:
         serves = estimator.uplink.serves
-        self.kind, self.estimator, self.power = kind, estimator, estimator.uplink.power_mw
+        self.kind, self.estimator, self.power = kind, estimator, estimator.uplink.sent_mw
         self.clusters = Clusters(serves if kind == "lpmmse" else np.ones_like(serves))
         self.slot_power = self.power[self.clusters.ue] * self.clusters.used
         self.E = estimator.chosen_E

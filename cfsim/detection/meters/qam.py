@@ -14,17 +14,26 @@ import numpy as np
 from cfsim.detection.meters import demapping
 from cfsim.detection.meters.gaussian import Reading, columns_of, parts_of
 from cfsim.radio.modulation import half_step
-from cfsim.radio.uplink import Uplink, ratio
+from cfsim.radio.uplink import ratio
 
 KEPT_POINTS = 2048  # of each UE's estimates, for a picture
 
 
 class QamMeter:
-    """Its arguments and its columns are as in `Meter`."""
+    """A symbol has so many `bits`. The other arguments and the columns are as in `Meter`."""
 
-    def __init__(self, uplink: Uplink, blocks: int, together: int = 1, kinds: int = 1) -> None:
-        self.power, self.prelog, self.bits = uplink.power_mw, uplink.prelog, uplink.qam_bits
-        self.blocks, self.tau_d, self.parts = blocks, uplink.tau_d, parts_of(blocks, together)
+    def __init__(
+        self,
+        bits: int,
+        power_mw: np.ndarray,
+        prelog: float,
+        blocks: int,
+        tau_d: int,
+        together: int = 1,
+        kinds: int = 1,
+    ) -> None:
+        self.power, self.prelog, self.bits = power_mw, prelog, bits
+        self.blocks, self.tau_d, self.parts = blocks, tau_d, parts_of(blocks, together)
         K = len(self.power)
         self.half_steps = np.sqrt(self.power) * half_step(self.bits)
         self.labels, self.flips = demapping.gray_tables(self.bits // 2)

@@ -1,6 +1,10 @@
-"""What a UE with no downlink pilots believes of y = gain s + e: means over its earlier blocks."""
+"""What a UE believes of y = gain s + e: from its pilots, or with none from its earlier blocks."""
 
 from typing import NamedTuple
+
+import numpy as np
+
+from cfsim.detection.algebra import abs2
 
 PRIOR_BLOCKS = 5  # what training's word is worth: it knows nothing of codecs or losses
 SURPRISE = 20  # an error of so many times the believed variance shows that training was wrong
@@ -9,6 +13,11 @@ SURPRISE = 20  # an error of so many times the believed variance shows that trai
 # afterwards which they were. At a high SINR, one block among the wrong kind would spoil them all.
 KINDS = 4
 WHOLE, DAMAGED, CLIPPED, SURPRISING = range(KINDS)
+
+
+def from_pilots(z: np.ndarray, own: int) -> tuple[np.ndarray, np.ndarray]:
+    """For despread pilots (P, tau_p). What is on the others' pilots is what disturbs its data."""
+    return z[:, own] / np.sqrt(z.shape[1]), abs2(np.delete(z, own, axis=1)).mean(axis=1)
 
 
 class Sums(NamedTuple):

@@ -8,7 +8,7 @@ faster link or a later deadline only adds APs, and never swaps a good AP for a b
 2. Of those, the ones that are in time at the worst jitter. Here the nearest take the least time.
    In the uplink that is judged for each `Branch` into a CPU. For central precoding it is one
    `round_trip` for the whole network, since all the APs transmit together. Symbols for local
-   precoding are sent ahead, so no route is too long for them.
+   precoding are sent ahead, so no route is too long for them. Under TDD, see lead.py.
 """
 
 import math
@@ -126,28 +126,32 @@ def branches(timetable: Timetable, among: int) -> list[Branch]:
 def round_trip(timetable: Timetable, aps: int, deadline_s: float) -> int:
     """Those of these APs whose pilots can go up, and whose samples can come down, in time."""
     transfers = timetable.transfers
-    nearest = _nearest_going_down(timetable, aps)
+    nearest = nearest_going_down(timetable, aps, ways=2)
 
     def fits(some: int) -> bool:
-        load = timetable.load(transfers.in_order, some)
-        between_cpus = (load[hop] for one, hop in on_hops(transfers.across) if one.aps & some)
-        if some != nearest[0] and any(map(timetable.overloaded, between_cpus)):
+        if some != nearest[0] and overloads_between_cpus(timetable, some):
             return False
-        queues_s = timetable.queues_s(load, some)
-        last_s = timetable.last_arrival_s(transfers.in_order, some, queues_s=queues_s)
+        queues = timetable.queues(transfers.in_order, some)
+        last_s = timetable.last_arrival_s(transfers.in_order, some, queues=queues)
         return last_s + transfers.fronthaul.ap_processing_s <= deadline_s * ROUNDING
 
     return most_that_fit(nearest, fits)
 
 
-def _nearest_going_down(timetable: Timetable, aps: int) -> list[int]:
-    """By the time that one AP's samples take to each, with the cable's delay both ways."""
+def overloads_between_cpus(timetable: Timetable, aps: int) -> bool:
+    across = [hop for one, hop in on_hops(timetable.transfers.across) if one.aps & aps]
+    load = timetable.load(timetable.transfers.in_order, aps) if across else {}
+    return any(timetable.overloaded(load[hop]) for hop in across)
+
+
+def nearest_going_down(timetable: Timetable, aps: int, ways: int) -> list[int]:
+    """By the time that a tile of one AP takes to each, with the cable's delay one way or both."""
     transfers, reach_s = timetable.transfers, defaultdict[str, float](float)
     for transfer, hop in on_hops(transfers.down):
         if beyond := transfer.aps & aps:
             fixed_s = hop.delay_s + hop.link.jitter_s + transfers.busy_s(hop.dst)
-            hop_s = timetable.sending_s(transfer, beyond & -beyond) + 2 * fixed_s
-            reach_s[hop.dst] = reach_s[hop.src] + hop_s
+            hop_s = timetable.sending_s(transfer, beyond & -beyond) / len(timetable.down.tiles)
+            reach_s[hop.dst] = reach_s[hop.src] + (hop_s + ways * fixed_s)
     own = transfers.association.own
     nodes = [node for node in transfers.parent if own.get(node, 0) & aps]
     return [own[node] for node in sorted(nodes, key=reach_s.__getitem__)]

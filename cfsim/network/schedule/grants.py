@@ -20,10 +20,10 @@ from typing import Any, NamedTuple
 
 from cfsim.fronthaul.bundle import Need
 from cfsim.network.schedule.admission import ROUNDING, Branch, branches
-from cfsim.network.schedule.timetable import Load, Times, Timetable, later, latest_s
+from cfsim.network.schedule.timetable import Load, Queues, Times, Timetable, later, latest_s
 from cfsim.network.schedule.transfers import Transfer, on_hops
 
-PerTile = tuple[float, ...]  # a time for each tile of a slot, from that tile's origin
+PerTile = tuple[float, ...]  # a time for each tile of a period, from that tile's origin
 MARGIN_S = 1e-11  # by which a timer follows the one that it depends on, whatever rounding does
 
 
@@ -77,11 +77,12 @@ def going_down(timetable: Timetable, aps: int) -> Grants:
 
 
 def going_down_in_time(
-    timetable: Timetable, aps: int, start: Times, load: Load, deadline_s: float
+    timetable: Timetable, aps: int, start: Times, queues: Queues, deadline_s: float
 ) -> Grants:
     """The CPUs have any pilots at `start`."""
     transfers, grants = timetable.transfers, going_down(timetable, aps)
-    times = timetable.times(transfers.going_down, aps, True, start, timetable.queues_s(load, aps))
+    times = timetable.times(transfers.going_down, aps, True, start, queues)
+    load = timetable.load(transfers.in_order, aps)
     jitter = any(link.jitter_s for link in transfers.router.links)
     for transfer, grant in grants.items():
         ready_s = tuple(head_s for head_s, _ in times[transfer].ready)
@@ -176,7 +177,7 @@ class GoingUpInTime:
     def _waits(self, ready: Times, spare_s: float) -> PerTile:
         """Tiles leave in order, so the wait for one must not hurry the one before it."""
         waits_s, earliest_s = [0.0] * len(ready), -math.inf
-        for place in [*range(len(ready))] * 2:  # twice, as the first follows the slot before
+        for place in [*range(len(ready))] * 2:  # twice, as the first follows the period before
             earliest_s = max(earliest_s, ready[place][0])
             waits_s[place] = earliest_s + spare_s
             earliest_s -= self.timetable.up.steps_s[place]
@@ -200,12 +201,12 @@ class GoingUpInTime:
     def _due_s(self, transfer: Transfer, due_s: PerTile) -> PerTile:
         """Pilots are of use only if the next tile can follow them in time."""
         assert transfer.hop is not None
-        slot, times_s = self.timetable.up, list(due_s)
+        period, times_s = self.timetable.up, list(due_s)
         sizes = self.timetable.bits(transfer, self.grants[transfer].aps)
-        for tile in reversed(slot.tiles[:-1]):
+        for tile in reversed(period.tiles[:-1]):
             if tile.role == "pilots":
-                next_s, _ = transfer.hop.transit(0, *sizes[tile.place + 1], 0)
-                last_s = times_s[tile.place + 1] + slot.steps_s[tile.place] - next_s
+                next_s, _ = transfer.hop.transit(0, *sizes[tile.place + 1])
+                last_s = times_s[tile.place + 1] + period.steps_s[tile.place] - next_s
                 times_s[tile.place] = min(times_s[tile.place], last_s)
         return tuple(times_s)
 

@@ -11,6 +11,8 @@ from cfsim.fronthaul.tile import Role
 from cfsim.fronthaul.topologies.routes import Failed, Router
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.network.frames.frame import Frame
+from cfsim.network.frames.tdd import TddFrame
+from cfsim.network.schedule import lead
 from cfsim.network.schedule.admission import ROUNDING, round_trip, sustained
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.grants import (
@@ -46,13 +48,14 @@ class Schedule:
 
     @cached_property
     def needed_bits(self) -> dict[tuple[Hop, str], float]:
-        """What a block puts on each hop, by kind, if nothing is lost or left out."""
+        """What a mean block puts on each hop, by kind, if nothing is lost or left out."""
         timetable, total = self.timetable, Counter[tuple[Hop, str]]()
         for transfer, hop in on_hops(timetable.transfers.in_order):
-            tiles = timetable.slot_of(transfer).tiles
+            tiles = timetable.tiles_of(transfer).tiles
             for tile, (bits, _) in zip(tiles, timetable.bits(transfer, transfer.aps)):
                 total[hop, timetable.sizes[tile.role].kind] += bits
-        return {key: bits / timetable.frame.width for key, bits in total.items()}
+        blocks = timetable.frame.width * timetable.frame.period
+        return {key: bits / blocks for key, bits in total.items()}
 
     @cached_property
     def latency_s(self) -> float:
@@ -66,8 +69,10 @@ class Schedule:
         if not transfers.going_down:
             busy_s = fronthaul.cpu_processing_s if transfers.going_up else fronthaul.ap_processing_s
             return timetable.last_arrival_s(transfers.going_up, self.aps) + busy_s
-        queues_s = timetable.queues_s(timetable.load(transfers.in_order, self.aps), self.aps)
-        last_s = timetable.last_arrival_s(transfers.in_order, self.aps, queues_s=queues_s)
+        if isinstance(timetable.frame, TddFrame):
+            return lead.lead_s(timetable, self.aps)
+        queues = timetable.queues(transfers.in_order, self.aps)
+        last_s = timetable.last_arrival_s(transfers.in_order, self.aps, queues=queues)
         return last_s + fronthaul.ap_processing_s
 
 
@@ -80,12 +85,14 @@ class Scheduler:
         self.uplink, self.scheme, self.fronthaul = uplink, scheme, fronthaul
         self.association = Association(uplink, router, scheme, fronthaul.cooperate)
         self.frame = frame.for_network(scheme, fronthaul.deadline_s)
-        self.encoders = Encoders(wideband=len(self.frame.tiles(0)[0].blocks) > 1)
+        self.encoders = Encoders(wideband=len(self.frame.period_tiles()[0].blocks) > 1)
 
     def send_ahead(self, run_s: float) -> None:
-        """Symbols that wait for no pilots set out ahead of the air, by their longest route."""
-        if list(self.scheme.kinds) == ["downlink"]:
-            timetables = map(self._timetable, self.association.router.periods(run_s))
+        """Symbols set out ahead of the air under TDD, or if they wait for no pilots."""
+        timetables = map(self._timetable, self.association.router.periods(run_s))
+        if self.scheme.downlink and isinstance(self.frame, TddFrame):
+            self.frame = lead.timed(self.frame, timetables)
+        elif list(self.scheme.kinds) == ["downlink"]:
             self.frame = replace(self.frame, ahead_s=max(map(_idle_route_s, timetables)))
 
     def schedule(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Schedule:
@@ -95,7 +102,7 @@ class Scheduler:
     def _timetable(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Timetable:
         scheme, serves = self.scheme, self.association.serves
         if parts is None:
-            tiles = {tile.role: tile for tile in self.frame.tiles(0)}
+            tiles = {tile.role: tile for tile in self.frame.period_tiles()}
             parts = {
                 role: Parts.stated(scheme, tiles[role], self.uplink, serves)
                 for role in scheme.kinds
@@ -112,31 +119,32 @@ def _schedule(timetable: Timetable) -> Schedule:
     if not transfers.going_down:
         up = GoingUpInTime(timetable, -1, deadline_s)  # -1 has every AP's bit
         return Schedule(timetable, up.aps, up.grants, up.unsure)
+    if isinstance(timetable.frame, TddFrame):
+        aps = lead.admitted(timetable)
+        return Schedule(timetable, aps, lead.grants(timetable, timetable.frame, aps))
 
     aps = _sustained_going_down(timetable)
     if not transfers.going_up:
-        load, ahead_s = timetable.load(transfers.going_down, aps), timetable.frame.ahead_s
+        queues, ahead_s = timetable.queues(transfers.going_down, aps), timetable.frame.ahead_s
         start = [(-ahead_s, -ahead_s)] * len(timetable.down.tiles)
-        down = going_down_in_time(timetable, aps, start, load, deadline_s)
+        down = going_down_in_time(timetable, aps, start, queues, deadline_s)
         too_slow = transfers.fronthaul.ap_processing_s > deadline_s * ROUNDING
         return Schedule(timetable, aps, down, unsure=aps if too_slow else 0)
 
     # The CPUs wait no longer than the pilots can take, since the channel ages meanwhile.
     aps = round_trip(timetable, aps, deadline_s)
-    load = timetable.load(transfers.in_order, aps)
-    due_s = timetable.last_arrival_s(
-        transfers.going_up, aps, queues_s=timetable.queues_s(load, aps)
-    )
+    queues = timetable.queues(transfers.in_order, aps)
+    due_s = timetable.last_arrival_s(transfers.going_up, aps, queues=queues)
     up, start = GoingUpInTime(timetable, aps, due_s), [(due_s, due_s)] * len(timetable.down.tiles)
-    down = going_down_in_time(timetable, up.aps, start, load, deadline_s)
+    down = going_down_in_time(timetable, up.aps, start, queues, deadline_s)
     return Schedule(timetable, up.aps, up.grants | down, up.unsure)
 
 
 def _idle_route_s(timetable: Timetable) -> float:
     """The time that symbols take to the last AP."""
     transfers, aps = timetable.transfers, _sustained_going_down(timetable)
-    queues_s = timetable.queues_s(timetable.load(transfers.going_down, aps), aps)
-    last_s = timetable.last_arrival_s(transfers.going_down, aps, queues_s=queues_s)
+    queues = timetable.queues(transfers.going_down, aps)
+    last_s = timetable.last_arrival_s(transfers.going_down, aps, queues=queues)
     return max(last_s, transfers.fronthaul.cpu_processing_s)
 
 

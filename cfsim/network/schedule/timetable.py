@@ -15,10 +15,10 @@ from cfsim.network.schedule.sizes import Parts, Sizes
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
 from cfsim.protocols.scheme import Scheme
 
-# For each tile of a slot, from its own origin: when a node can start on it, and when it has all.
+# For each tile of a period, from its own origin: when a node can start on it, and when it has all.
 Times = list[tuple[float, float]]
 Bits = tuple[int, int]  # of a message on the wire, and those that a pipelined node needs first
-Load = dict[Hop, float]  # the seconds of each slot for which a hop is busy
+Load = dict[Hop, float]  # the seconds of each period for which a hop is busy
 
 
 def later(first: Times, second: Times) -> Times:
@@ -38,13 +38,24 @@ class Timed(NamedTuple):
     arrival: Times
 
 
-class SlotTiles:
-    """The tiles of a slot that go one way, up or down."""
+class Queue(NamedTuple):
+    """For other transfers' messages on a link: a wait before it, and a turn ahead of each tile."""
+
+    once_s: float = 0.0
+    each_s: float = 0.0
+
+
+Queues = Mapping[Transfer, Queue]
+NO_QUEUE = Queue()
+
+
+class Tiles:
+    """The tiles of a period that go one way, up or down."""
 
     def __init__(self, frame: Frame, downlink: bool) -> None:
         self.tiles, following = (
-            [tile for tile in frame.tiles(slot) if (tile.role == "downlink") == downlink]
-            for slot in (0, 1)
+            [tile for tile in frame.period_tiles(index) if (tile.role == "downlink") == downlink]
+            for index in (0, 1)
         )
         self.ends: Times = [(tile.end_s - tile.origin_s,) * 2 for tile in self.tiles]
         origins_s = [tile.origin_s for tile in self.tiles + following[:1]]
@@ -63,7 +74,7 @@ class Timetable:
         encoders: Encoders,
     ) -> None:
         self.transfers, self.frame = transfers, frame
-        self.up, self.down = SlotTiles(frame, downlink=False), SlotTiles(frame, downlink=True)
+        self.up, self.down = Tiles(frame, downlink=False), Tiles(frame, downlink=True)
         self.framing = frame.framing(len(transfers.association.aps))
         self.sizes = {
             role: Sizes(
@@ -77,24 +88,23 @@ class Timetable:
         }
         self._bits: dict[tuple[Transfer, int], list[Bits]] = {}
 
-    def slot_of(self, transfer: Transfer) -> SlotTiles:
+    def tiles_of(self, transfer: Transfer) -> Tiles:
         return self.down if transfer.downlink else self.up
 
     def bits(self, transfer: Transfer, aps: int) -> list[Bits]:
         """For each tile."""
         key = transfer, aps & transfer.aps
         if key not in self._bits:
-            tiles = self.slot_of(transfer).tiles
+            tiles = self.tiles_of(transfer).tiles
             each = {role: self._framed(role, *key) for role in {tile.role for tile in tiles}}
-            self._bits[key] = bits = []
-            for tile in tiles:
-                first, others = each[tile.role]
-                bits.append(first)
-                each[tile.role] = others, others
+            self._bits[key] = [
+                each[tile.role][before is not None and before.blocks == tile.blocks]
+                for before, tile in zip([None, *tiles], tiles)
+            ]
         return self._bits[key]
 
     def _framed(self, role: Role, transfer: Transfer, aps: int) -> tuple[Bits, Bits]:
-        """Of a slot's first such tile, which holds any matrices of the slot, and of the others."""
+        """Of a slot's first tile, which holds any matrices of the slot, and of the others."""
         assert transfer.hop is not None
         link, (sizes, lead) = transfer.hop.link, self.sizes[role](transfer, aps)
         first = self.framing.bits(link, sizes) if sizes else 0, lead
@@ -103,7 +113,7 @@ class Timetable:
         return first, (self.framing.bits(link, [sizes[0].without_matrices()]), 0)
 
     def sending_s(self, transfer: Transfer, aps: int) -> float:
-        """In each slot."""
+        """In each period."""
         bit_s = transfer.hop.bit_s if transfer.hop else 0.0
         return bit_s and bit_s * sum([bits for bits, _ in self.bits(transfer, aps)])
 
@@ -114,7 +124,7 @@ class Timetable:
         return total
 
     def overloaded(self, busy_s: float) -> bool:
-        return busy_s > FULL * self.frame.slot_s
+        return busy_s > FULL * self.frame.period_s
 
     def times(
         self,
@@ -122,24 +132,26 @@ class Timetable:
         aps: int,
         worst: bool = True,
         start: Times | None = None,
-        queues_s: Mapping[Transfer, float] = {},
+        queues: Queues | None = None,
     ) -> dict[Transfer, Timed]:
         """Of those that hold any of these APs, in one pass. None is ready before `start`.
 
-        At `worst`, each has all the jitter. `queues_s` allows for other transfers' messages.
+        At `worst`, each has all the jitter. `queues` allow for other transfers' messages.
         """
         times: dict[Transfer, Timed] = {}
         for transfer in transfers:
             if not transfer.aps & aps:
                 continue
-            ready = start or self.slot_of(transfer).ends
+            ready = start or self.tiles_of(transfer).ends
             for before in transfer.after:
                 if before in times and not before.broken:
                     arrival = times[before].arrival
                     if before.downlink != transfer.downlink:  # a precoder needs all its pilots
                         arrival = [(latest_s(arrival),) * 2] * len(ready)
                     ready = later(ready, arrival)
-            arrival = self.cross(transfer, aps, ready, worst, queues_s.get(transfer, 0.0))
+            arrival = self.cross(
+                transfer, aps, ready, worst, (queues or {}).get(transfer, NO_QUEUE)
+            )
             times[transfer] = Timed(ready, arrival)
         return times
 
@@ -148,41 +160,43 @@ class Timetable:
         transfers: list[Transfer],
         aps: int,
         start: Times | None = None,
-        queues_s: Mapping[Transfer, float] = {},
+        queues: Queues | None = None,
     ) -> float:
         """At worst. It is no earlier than the tiles' origins."""
-        times = self.times(transfers, aps, True, start, queues_s)
+        times = self.times(transfers, aps, True, start, queues)
         return max([0.0, *(latest_s(own.arrival) for own in times.values())])
 
     def cross(
-        self, transfer: Transfer, aps: int, ready: Times, worst: bool, queue_s: float = 0.0
+        self, transfer: Transfer, aps: int, ready: Times, worst: bool, queue: Queue = NO_QUEUE
     ) -> Times:
         """When each tile of one transfer arrives. Each queues behind the tile before it."""
-        hop, busy_s, slot = transfer.hop, transfer.processing_s, self.slot_of(transfer)
+        hop, busy_s, period = transfer.hop, transfer.processing_s, self.tiles_of(transfer)
+        queue_s, turn_s = queue
         if hop is None:
             return [
                 (head_s + busy_s + queue_s, tail_s + busy_s + queue_s) for head_s, tail_s in ready
             ]
         sizes, flight_s = self.bits(transfer, aps), hop.delay_s + worst * hop.link.jitter_s
         overloaded, free_s = self.overloaded(self.sending_s(transfer, aps)), -math.inf
-        # Going up at worst, a slot is timed twice, to find it behind the slot before.
-        for _ in range(2 if worst and not transfer.downlink else 1):
+        # At worst, a period is timed twice, to find it behind the one before. The paper's downlink
+        # has a single tile, whose allowance for that is in its queues.
+        for _ in range(2 if worst and not (transfer.downlink and len(ready) == 1) else 1):
             arrival = []
             for tile, (head_s, tail_s), (bits, lead), step_s in zip(
-                slot.tiles, ready, sizes, slot.steps_s
+                period.tiles, ready, sizes, period.steps_s
             ):
                 head_s += busy_s
                 if overloaded and tile.skippable:  # its gate lets no tile wait longer
-                    free_s = min(free_s, head_s + tile.head_start_s + slot.patience_s)
+                    free_s = min(free_s, head_s + tile.head_start_s + period.patience_s)
                 start_s = head_s + queue_s if head_s + queue_s > free_s else free_s
-                sent_s, free_s = hop.transit(start_s, bits, lead, tail_s + busy_s)
+                sent_s, free_s = hop.transit(start_s + turn_s, bits, lead, tail_s + busy_s)
                 arrival.append((sent_s + flight_s, free_s + flight_s))
                 free_s -= step_s  # as the next tile sees it
         return arrival
 
-    def queues_s(self, load: Load, aps: int) -> dict[Transfer, float]:
-        """What a downlink allows for queues, since between CPUs several transfers share a link."""
-        queues_s = {}
+    def queues(self, transfers: list[Transfer], aps: int) -> Queues:
+        """What the paper's downlink allows, since between CPUs several transfers share a link."""
+        load, queues_s = self.load(transfers, aps), {}
         for transfer, hop in on_hops(self.transfers.going_down):
             queues_s[transfer] = load[hop] - self.sending_s(transfer, aps)
             if self.frame.deadline_s is not None and self.overloaded(load[hop]):
@@ -196,4 +210,4 @@ class Timetable:
                 hops[transfer] = hops.get(transfer.after[0], 0) + 1
                 longest_s = max(longest_s, hops[transfer] * load[hop])
             queues_s |= {stop: 2 * longest_s for stop in backhaul if stop.hop is None}
-        return queues_s
+        return {transfer: Queue(queue_s) for transfer, queue_s in queues_s.items()}

@@ -62,15 +62,18 @@ def estimate_variance(uplink: Uplink) -> np.ndarray:
             f"the small-cell formulas are for single-antenna APs, but these have {drop.antennas}"
         )
     psi = uplink.pilot_covariance(drop.covariance)[:, uplink.pilot, 0, 0].real
-    return (uplink.amplitude * drop.gain) ** 2 / psi
+    return (uplink.kept * uplink.amplitude * drop.gain) ** 2 / psi
 
 
 def small_cell_terms(uplink: Uplink) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean powers, (L, K), of the estimated signal, its pilot's other UEs, and all the rest."""
-    known = estimate_variance(uplink) * uplink.power_mw
+    known = estimate_variance(uplink) * uplink.sent_mw
     same = uplink.pilot == uplink.pilot[:, None]
     shared = known @ (same & ~np.eye(len(same), dtype=bool))
-    return known, shared, (uplink.drop.gain @ uplink.power_mw + 1)[:, None] - known - shared
+    total = (uplink.drop.gain @ uplink.sent_mw)[:, None] + uplink.noise_power(
+        uplink.drop.covariance
+    )
+    return known, shared, total - known - shared
 
 
 def small_cell_se(uplink: Uplink) -> np.ndarray:

@@ -1,32 +1,44 @@
 """How a moving UE's channel changes after its pilot: Jakes's model."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import j0
 
 from cfsim.radio.channel import Channel
-from cfsim.radio.impairments.impairment import Impairment, Passage
+from cfsim.radio.impairments.impairment import Foreseen, Impairment, Passage, Path
 from cfsim.radio.sites.path_loss import LIGHT_M_S
 from cfsim.seeds import Seeds
 
 
+@dataclass(frozen=True)
 class Ageing(Impairment):
     """The channel becomes rho h + sqrt(1 - rho^2) h', where h' is a fresh draw of it."""
 
-    def __init__(self, channel: Channel, seeds: Seeds, speed_m_s: float, carrier_hz: float) -> None:
-        self.fresh = channel.fading(seeds.under("downlink"))
-        self.doppler_hz = speed_m_s * carrier_hz / LIGHT_M_S
+    speed_m_s: float
+    carrier_hz: float
 
-    def draw(self, blocks: int) -> np.ndarray:
-        return next(self.fresh)[0][:blocks]
+    def turn(self, age_s: float | np.ndarray) -> float | np.ndarray:
+        """The radians by which a path straight ahead has turned."""
+        return 2 * math.pi * age_s * (self.speed_m_s * self.carrier_hz / LIGHT_M_S)
 
-    def kept(self, age_s: float) -> float:
-        """rho."""
-        return float(j0(2 * math.pi * age_s * self.doppler_hz))
+    def rho(self, age_s: float | np.ndarray) -> np.ndarray:
+        return np.asarray(j0(self.turn(age_s)))
 
-    def __call__(self, passage: Passage, drawn: np.ndarray) -> Passage:
-        if not passage.age_s:
+    def draws(self, channel: Channel, seeds: Seeds) -> Iterator[np.ndarray]:
+        # Both directions have this stream, as a seed's downlink must keep its numbers.
+        return (h for h, _ in channel.fading(seeds.under("downlink")))
+
+    def before(self, passage: Passage, drawn: np.ndarray | None) -> Passage:
+        if drawn is None or not np.any(passage.age_s):
             return passage
-        rho = self.kept(passage.age_s)
-        return passage._replace(h=rho * passage.h + math.sqrt(max(1 - rho**2, 0)) * drawn)
+        (path,), rho = passage.paths, self.rho(passage.age_s)
+        rho, fresh = rho.astype(np.float32), np.sqrt((1 - rho**2).clip(0)).astype(np.float32)
+        if rho.ndim:  # two products cost less than a channel for each symbol
+            return passage._replace(paths=[Path(path.h, rho), Path(drawn, fresh)])
+        return passage._replace(paths=[Path(rho * path.h + fresh * drawn)])
+
+    def foreseen(self, ideal: Foreseen, age_s: float) -> Foreseen:
+        return ideal.blurred(float(self.rho(age_s)))

@@ -5,7 +5,6 @@ Each has estimates and signals of its own. They start from the uplink's `Simulat
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from cfsim.fronthaul.topologies.shapes import Star
 from cfsim.network.build import Blueprint, Network
 from cfsim.network.simulate import Pair, Simulation
 from cfsim.protocols.scheme import Scheme
-from cfsim.radio.impairments.ageing import Ageing
+from cfsim.scenario.bounds import why_no_bound
+from cfsim.scenario.prepare import impairments_of
 from cfsim.scenario.scenario import Scenario
 
 Blueprints = dict[Pair, Blueprint]
@@ -32,18 +32,16 @@ def pass_of(scheme: Scheme) -> Pass:
 def _uplink(
     scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
 ) -> Simulated:
-    return simulation.run(blueprints, schemes)
+    return _run(scenario, simulation, blueprints, schemes)
 
 
 def _downlink(
     scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
 ) -> Simulated:
-    """Its precoders are the combiners of UEs at full power."""
+    """Its precoders are the combiners of UEs at full power that stand still."""
     uplink = like.toolkit.uplink
-    toolkit = Toolkit(replace(uplink, power_mw=uplink.pilot_power_mw), scenario.estimator)
-    ageing = partial(Ageing, speed_m_s=scenario.speed_m_s, carrier_hz=scenario.carrier_hz)
-    simulation = replace(like, toolkit=toolkit, impairments=[ageing] if scenario.speed_m_s else [])
-    return simulation.run(blueprints, schemes)
+    toolkit = Toolkit(replace(uplink, power_mw=uplink.pilot_power_mw, kept=1.0), scenario.estimator)
+    return _run(scenario, replace(like, toolkit=toolkit), blueprints, schemes)
 
 
 def _cellular(
@@ -58,5 +56,20 @@ def _cellular(
     simulation = replace(like, toolkit=toolkit, seeds=like.seeds.under("cellular"))
     (scheme,) = schemes.values()
     alone = Blueprint(scheme, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
-    networks, bounds = simulation.run(dict.fromkeys(list(blueprints)[:1], alone), schemes)
+    networks, bounds = _run(
+        scenario, simulation, dict.fromkeys(list(blueprints)[:1], alone), schemes
+    )
     return {pair: network for network in networks.values() for pair in blueprints}, bounds
+
+
+def _run(
+    scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
+) -> Simulated:
+    drop, downlink = simulation.toolkit.uplink.drop, next(iter(schemes.values())).downlink
+    bounded = {
+        name: scheme
+        for name, scheme in schemes.items()
+        if scheme.has_bound and not why_no_bound(scenario, scheme, drop)
+    }
+    impaired = replace(simulation, impairments=impairments_of(scenario, drop, downlink))
+    return impaired.run(blueprints, bounded)

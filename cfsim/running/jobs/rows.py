@@ -40,6 +40,7 @@ def rows_of(
             "cable_m": cable_m,
         }
         timing |= {"aps_serving": network.aps_serving, "ahead_s": network.frame.ahead_s}
+        timing["age_s"] = network.mean_age_s()
         timing |= _left_out(network)
         rows["latency"] = [[*key, *(timing[name] for name in list(COLUMNS["latency"])[len(key) :])]]
         columns = list(COLUMNS["links"])[len(key) :]
@@ -65,9 +66,10 @@ def _left_out(network: Network) -> Totals:
 def _links(network: Network) -> list[Totals]:
     """A link's queue grows if it is offered too much, and no deadline or buffer sheds that."""
     rows = network.ledger.totals(network.frame.block_s)
-    shedding = {(row["src"], row["dst"]) for row in rows if row["dropped"]}
+    timed = [kind for kind in network.scheme.kinds.values() if network.sheds(kind)]
+    shedding = {(row["src"], row["dst"]) for row in rows if row["dropped"] or row["kind"] in timed}
     for row in rows:
-        sheds = network.frame.deadline_s is not None or (row["src"], row["dst"]) in shedding
+        sheds = (row["src"], row["dst"]) in shedding
         row["grows"] = int(float(row["peak_utilisation"] or 0) > FULL and not sheds)
     return rows
 

@@ -135,7 +135,7 @@ class _Sizes:
 
     def of_a_network(self, pair: Pair, twins: object, router: Router | None) -> Iterator[Part]:
         L, N, K, scheme, frame = self.L, self.N, self.K, self.scheme, self.frame
-        tiles = [tile for tile in frame.tiles(0) if tile.role in scheme.kinds]
+        tiles = [tile for tile in frame.period_tiles() if tile.role in scheme.kinds]
         shapes = [scheme.shape(tile, N, -(-self.pairs // L), K, 0) for tile in tiles]
         scalars = [sum(one.rows * one.reals for one in shape.arrays) / 2 for shape in shapes]
         # Each CPU has its own copy of the statistics of all the APs that it uses.
@@ -146,14 +146,14 @@ class _Sizes:
         # Without a codec, nobody reads a message on its way, and so it takes no room or arithmetic.
         coded = router is not None and any(link.codec for link in router.links)
         if scheme.downlink:
-            held += 16 * L * N * frame.tau_c
+            held += 16 * L * N * frame.tau_c * frame.width
         if router and coded and tiles:
             held += 8 * max(scalars) * (_coded_far_ends(router) if scheme.merges else L)
             if scheme.merges and scheme.central:  # a link has a scale for each entry of a matrix
                 held += 12 * K**2 * sum(link.codec is not None for link in router.links)
-        slot_s = L * (len(tiles) * MESSAGE_S * (1 + coded) + coded * sum(scalars) * SAMPLE_S)
+        period_s = L * (len(tiles) * MESSAGE_S * (1 + coded) + coded * sum(scalars) * SAMPLE_S)
         cause = f"{pair[1]} on {pair[0]}{', with a codec,' * coded} for {L} APs and {K} UEs"
-        yield Part(cause, held, slot_s / frame.width)
+        yield Part(cause, held, period_s / (frame.width * frame.period))
         detecting_s = (self.pairs * N * frame.tau_c / 5 + scheme.central * L * N * K**2) * PRODUCT_S
         yield Part(f"the estimates of {twins}", 0, detecting_s + min(L, K) * MESSAGE_S)
 

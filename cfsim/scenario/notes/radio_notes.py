@@ -8,10 +8,10 @@ import numpy as np
 from cfsim.outline import wall_distances
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.drop import Drop
-from cfsim.radio.modulation import BITS
 from cfsim.radio.sites.area import Area, walls_of
 from cfsim.radio.sites.path_loss import BY_CARRIER, CARRIERS_HZ
 from cfsim.radio.sites.random_drop import Site
+from cfsim.scenario.bounds import why_no_bound
 from cfsim.scenario.scenario import Scenario
 from cfsim.units import format_quantity
 
@@ -122,7 +122,7 @@ def _bounds(scenario: Scenario, drop: Drop) -> Iterator[str]:
         scheme = scheme_of(receiver)
         own = drop.cellular if scheme.cellular and drop.cellular else drop
         if scheme.has_bound:
-            why = scheme.why_no_bound(own, scenario.estimator, BITS[scenario.modulation])
+            why = why_no_bound(scenario, scheme, own)
             lacking[why].append(receiver_name(receiver))
     for why, names in lacking.items():
         if why is not None:

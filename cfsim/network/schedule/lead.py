@@ -1,0 +1,125 @@
+"""The downlink of TDD, where the air does not wait: how early symbols leave, and for which APs.
+
+All symbols leave a CPU one *lead* before they are on the air: the longest that any takes in a
+period. A link that keeps up on average, but not with the downlink's peak, builds a queue in each
+period, and the lead then has to cover that. The deadline limits the lead, and so the APs.
+
+Pilots have no deadline. If they are too late for one slot, the next will use them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from cfsim.errors import InputError
+from cfsim.network.frames.tdd import TddFrame
+from cfsim.network.schedule.admission import (
+    ROUNDING,
+    most_that_fit,
+    nearest_going_down,
+    overloads_between_cpus,
+    sustained,
+)
+from cfsim.network.schedule.grants import Grants, going_down_in_time, going_up
+from cfsim.network.schedule.timetable import Queue, Queues, Timetable
+from cfsim.network.schedule.transfers import Transfer, on_hops
+from cfsim.units import format_quantity
+
+OLDEST_PERIODS = 100  # the channels of all that time are held in memory
+
+
+def timed(frame: TddFrame, timetables: Iterable[Timetable]) -> TddFrame:
+    """With one lead for all the routing periods of a run, and the slots that come before it."""
+    leads_s, trip_s = [], 0.0
+    for timetable in timetables:
+        transfers, aps = timetable.transfers, admitted(timetable)
+        leads_s += [lead_s(timetable, aps)] if aps else []
+        # Between CPUs, pilots may also wait behind a period's samples.
+        behind_s = frame.period_s if transfers.across else 0.0
+        trip_s = max(trip_s, timetable.last_arrival_s(transfers.going_up, aps) + behind_s)
+    lead, fronthaul = max(leads_s, default=frame.deadline_s or 0.0), transfers.fronthaul
+    pilots_s = fronthaul.ap_processing_s
+    if "pilots" in frame.roles:
+        pilots_s = trip_s + fronthaul.cpu_processing_s + lead
+    if pilots_s > OLDEST_PERIODS * frame.period_s:
+        raise InputError(
+            f"a precoder's pilots would be {format_quantity(pilots_s, 's')} old, past the limit of "
+            f"{OLDEST_PERIODS} periods of TDD. Lower the delays or the processing times"
+        )
+    return frame.timed(lead, fronthaul.cpu_processing_s, pilots_s)
+
+
+def admitted(timetable: Timetable) -> int:
+    """Nearest first: in each branch from a CPU, and then over all of them if CPUs are joined."""
+    transfers, limit_s = timetable.transfers, (timetable.frame.deadline_s or 0.0) * ROUNDING
+    aps = sustained(timetable, transfers.down[::-1], transfers.reached)
+    nearest = nearest_going_down(timetable, aps, ways=1)
+
+    def fits(some: int) -> bool:
+        if some != nearest[0] and overloads_between_cpus(timetable, some):
+            return False
+        return lead_s(timetable, some) <= limit_s
+
+    if not aps or fits(aps):
+        return aps
+    aps, at_cpus = 0, [*transfers.share.values(), *transfers.across, *transfers.total.values()]
+    for branch in _branches(transfers.down):
+
+        def in_time(some: int, way: list[Transfer] = at_cpus + branch) -> bool:
+            return _longest_s(timetable, way, some, {}) <= limit_s
+
+        aps |= most_that_fit([ap for ap in nearest if ap & branch[0].aps], in_time)
+    return most_that_fit([ap for ap in nearest if ap & aps], fits) if transfers.across else aps
+
+
+def lead_s(timetable: Timetable, aps: int) -> float:
+    """From leaving a CPU until the last of these APs is ready, at the worst jitter."""
+    return _longest_s(timetable, timetable.transfers.going_down, aps, _queues(timetable, aps))
+
+
+def grants(timetable: Timetable, frame: TddFrame, aps: int) -> Grants:
+    """Only the APs that take part send their pilots up."""
+    up: Grants = {}
+    for transfer, grant in going_up(timetable).items():
+        if transfer.aps & aps or not transfer.gathers or transfer.hop is None:
+            # A CPU with no APs of its own left has nothing to wait for from them.
+            inputs = (one for one in grant.inputs if one in up)
+            inputs = (one for one in inputs if one.hop or up[one].inputs or not transfer.gathers)
+            up[transfer] = grant._replace(aps=grant.aps & aps, inputs=tuple(inputs))
+    queues = _queues(timetable, aps)
+    return up | going_down_in_time(timetable, aps, timetable.down.ends, queues, frame.due_s)
+
+
+def _longest_s(timetable: Timetable, way: list[Transfer], aps: int, queues: Queues) -> float:
+    fronthaul = timetable.transfers.fronthaul
+    start = [(-fronthaul.cpu_processing_s,) * 2] * len(timetable.down.tiles)
+    return timetable.last_arrival_s(way, aps, start, queues) + fronthaul.ap_processing_s
+
+
+def _queues(timetable: Timetable, aps: int) -> Queues:
+    """Between CPUs, several transfers may share a link."""
+    transfers, frame = timetable.transfers, timetable.frame
+    if not transfers.across:
+        return {}
+    assert isinstance(frame, TddFrame)
+    load, hops = timetable.load(transfers.going_down, aps), on_hops(transfers.going_down)
+    symbols = len(timetable.down.tiles)
+    queues = {
+        one: Queue(each_s=(load[hop] - timetable.sending_s(one, aps)) / symbols)
+        for one, hop in hops
+    }
+    trip_s = timetable.last_arrival_s(transfers.going_up, aps)
+    trip_s += _longest_s(timetable, transfers.going_down, aps, queues)
+    if trip_s <= frame.slot_s - frame.pilots_s:  # the pilots are in before any samples set out
+        return queues
+    pilots = timetable.load(transfers.going_up, aps)
+    return {one: queues[one]._replace(once_s=pilots[hop]) for one, hop in hops}
+
+
+def _branches(down: list[Transfer]) -> list[list[Transfer]]:
+    """For each hop out of a CPU: its transfer, and all those beyond it."""
+    first: dict[Transfer, Transfer] = {}
+    members = defaultdict(list)
+    for transfer in down:
+        first[transfer] = first.get(transfer.after[0], transfer)
+        members[first[transfer]].append(transfer)
+    return list(members.values())

@@ -1,0 +1,107 @@
+"""Imperfect radios: Björnson, Hoydis and Sanguinetti, "Massive MIMO Networks", Section 6."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from cfsim.compiled import compiled
+from cfsim.errors import InputError
+from cfsim.radio.channel import Channel, complex_normal
+from cfsim.radio.impairments.impairment import Foreseen, Impairment, Passage, Path
+from cfsim.seeds import Seeds
+from cfsim.settings import NonNegative, Settings, read_only
+
+
+class Hardware(Settings):
+    """How far the radios are from ideal. The default is ideal.
+
+    Each transmitter and each receiver adds Gaussian distortion to every
+    sample, with EVM squared times the power of its signal.
+
+    Args:
+        ue_evm: the UEs' error vector magnitude, as a fraction: 0.035 is 3.5%.
+        ap_evm: the same at each antenna of an AP.
+        phase_deg: the standard deviation of each AP's phase in the downlink,
+            in degrees: what calibration leaves. No node knows it.
+
+    Example:
+        >>> from cfsim import Area, Hardware, Scenario
+        >>> real = Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5)
+        >>> scenario = Scenario(deployment=Area(), hardware=real)
+    """
+
+    ue_evm: NonNegative = 0.0
+    ap_evm: NonNegative = 0.0
+    phase_deg: NonNegative = Field(default=0.0, le=360)
+
+    @field_validator("ue_evm", "ap_evm")
+    @classmethod
+    def _fraction(cls, value: float) -> float:
+        if value >= 1:
+            raise InputError(f"it is a fraction below 1: for {value:g}%, give {value / 100:g}")
+        return value
+
+
+@dataclass(frozen=True)
+class Radios(Impairment):
+    """What that hardware does to the samples."""
+
+    hardware: Hardware
+
+    def draws(self, channel: Channel, seeds: Seeds) -> Iterator[np.ndarray]:
+        """exp(j phase) of each AP."""
+        rng, spread = seeds.rng("phase errors"), math.radians(self.hardware.phase_deg)
+        while True:
+            phase = spread * rng.standard_normal((channel.batch, channel.drop.aps))
+            yield np.exp(1j * phase).astype(np.complex64)
+
+    def before(self, passage: Passage, drawn: np.ndarray | None) -> Passage:
+        hardware, paths, sent = self.hardware, passage.paths, passage.sent
+        # Going up, the pilots see the same phase as the data, so it is just part of the channel.
+        if passage.downlink and hardware.phase_deg and drawn is not None:
+            paths = [Path(h * drawn[:, :, None, None], weights) for h, weights in paths]
+        if evm := hardware.ap_evm if passage.downlink else hardware.ue_evm:
+            rows = read_only(np.ascontiguousarray(sent).reshape(-1, sent.shape[-1]))
+            distortion = complex_normal(passage.seeds.rng("distortion"), *rows.shape)
+            sent = _distorted(rows, distortion, evm).reshape(sent.shape)
+        return passage._replace(paths=paths, sent=sent)
+
+    def after(self, passage: Passage, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Distortion and noise are independent Gaussians, so their sum is the noise, scaled."""
+        evm = self.hardware.ue_evm if passage.downlink else self.hardware.ap_evm
+        if not evm:
+            return noise
+        parts = signal.view(np.float32)
+        power = np.einsum("...t,...t->...", parts, parts) / signal.shape[-1]
+        scale = np.sqrt(1 + evm**2 * power, dtype=np.float32)
+        return (noise.view(np.float32) * scale[..., None]).view(np.complex64)
+
+    def foreseen(self, ideal: Foreseen, age_s: float) -> Foreseen:
+        hardware = self.hardware
+        gain, unwanted, stray = ideal.blurred(
+            math.exp(-(math.radians(hardware.phase_deg) ** 2) / 2)
+        )
+        unwanted += hardware.ap_evm**2 * stray
+        return Foreseen(gain, unwanted + hardware.ue_evm**2 * (abs(gain) ** 2 + unwanted), stray)
+
+
+@compiled
+def _distorted(samples: np.ndarray, distortion: np.ndarray, evm: float) -> np.ndarray:
+    """Each row is one antenna in one block. While it is silent it adds nothing, and has no power.
+
+    It overwrites the distortion, which comes with a power of 1.
+    """
+    for row in range(len(samples)):
+        own, out, energy, count = samples[row], distortion[row], 0.0, 0
+        for t in range(len(own)):
+            power = own[t].real * own[t].real + own[t].imag * own[t].imag
+            energy += power
+            count += power > 0
+        scale = np.float32(evm * np.sqrt(energy / max(count, 1)))
+        for t in range(len(own)):
+            added = scale * (own[t] != 0)
+            out[t] = own[t] + complex(added * out[t].real, added * out[t].imag)
+    return distortion
