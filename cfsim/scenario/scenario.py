@@ -78,8 +78,8 @@ class Scenario(Settings):
             it is, and its strongest UE on each pilot.
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
-        carrier_hz: in Hz, for the path loss of "office" and "street", and for
-            ageing.
+        carrier_hz: in Hz, for the path loss of "office", "street" and the
+            factories, and for ageing.
         frame: `Nr(...)` for a 5G carrier, which sets `tau_c`, `tau_p` and
             `bandwidth_hz`, and rounds `blocks` up to whole slots, or periods
             of TDD. None lays the blocks end to end, as the paper does.

@@ -38,7 +38,8 @@ class Area(Settings):
             them out from path loss and shadowing.
         path_loss: "umi" (3GPP urban microcell), "three-slope", or a function
             from metres to gains in dB. These have line of sight: "office",
-            "street" and "rician".
+            "street", "rician", "factory-sl", "factory-dl", "factory-sh" and
+            "factory-dh" (sparse or dense clutter, low or high APs).
         shadowing_db: its standard deviation in dB. None means the model's
             own, which is 4 for "umi" or a function.
         noise_figure_db: in dB. The noise is -174 dBm/Hz over the bandwidth,

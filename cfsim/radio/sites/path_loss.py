@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,32 @@ class Model(NamedTuple):
     shadowing_in_sight: Shadowing | None = None  # where that differs
     valid_m: tuple[float, float] = (0, math.inf)
     flat: bool = False
+
+
+class Clutter(NamedTuple):
+    """A factory's machines and shelves. `density` is the share of the floor that they cover."""
+
+    size_m: float
+    density: float
+    height_m: float
+
+
+class Factory(NamedTuple):
+    """Out of sight, the loss is the largest a + b lg d + 20 lg f of the (a, b) in `blocked`."""
+
+    blocked: list[tuple[float, float]]
+    sigma_db: float  # of the shadowing out of sight
+    clutter: Clutter
+    high: bool  # whether the APs are above the clutter
+
+
+# Sparse or dense clutter, and low or high APs. The clutter is that of QuaDRiGa's tables.
+FACTORIES = {
+    "factory-sl": Factory([(33, 25.5)], 5.7, Clutter(10, 0.2, 2), high=False),
+    "factory-dl": Factory([(18.6, 35.7), (33, 25.5)], 7.2, Clutter(2, 0.6, 6), high=False),
+    "factory-sh": Factory([(32.4, 23)], 5.9, Clutter(10, 0.2, 2), high=True),
+    "factory-dh": Factory([(33.63, 21.9)], 4.0, Clutter(2, 0.4, 6), high=True),
+}
 
 
 def urban_microcell(distance_m: np.ndarray) -> np.ndarray:
@@ -99,6 +126,39 @@ def _street(spans: Spans, rng: np.random.Generator) -> Paths:
     return _by_chance(clear, blocked, near + np.exp(-r / 36) * (1 - near), (9, 5), rng)
 
 
+def _factory(name: str, spans: Spans, rng: np.random.Generator) -> Paths:
+    """3GPP TR 38.901, the indoor factory."""
+    factory, clutter = FACTORIES[name], FACTORIES[name].clutter
+    lg_d, lg_f = np.log10(spans.distance_m), np.log10(spans.carrier_hz / 1e9)
+    clear = 31.84 + 21.5 * lg_d + 19 * lg_f
+    blocked = np.max([a + b * lg_d for a, b in factory.blocked], axis=0) + 20 * lg_f
+    cluttered_m = spans.flat_m
+    if factory.high:  # only the part of the ray that is below the clutter's top can be blocked
+        _check_clutter_is_between(name, spans)
+        cluttered_m = spans.flat_m * (clutter.height_m - spans.ue_height_m) / spans.rise_m
+    # The standard's exp(-r / k), as the chance that no piece of floor on the way is covered.
+    chance = (1 - clutter.density) ** (cluttered_m / clutter.size_m)
+    return _by_chance(clear, blocked, chance, (7, 8), rng)
+
+
+def _check_clutter_is_between(name: str, spans: Spans) -> None:
+    top_m, ue_m = FACTORIES[name].clutter.height_m, np.atleast_1d(spans.ue_height_m)
+    if (outside := (ue_m < 0) | (ue_m >= top_m)).any():
+        ue = outside.argmax()
+        raise InputError(
+            f'path_loss="{name}" needs every UE between the floor and the top of its clutter, at '
+            f"{top_m:g} m, but ue{ue} is at {ue_m[ue]:g} m. Give z above the floor, or leave it out"
+        )
+    ap_m = (ue_m + spans.rise_m).min(axis=1)
+    if ap_m.min() <= top_m:
+        lift = f" (its z or height_m, plus {HAND_HEIGHT_M:g} m as the UEs have no z)"
+        raise InputError(
+            f'path_loss="{name}" needs every AP above its clutter, which is {top_m:g} m high, but '
+            f"one is at {ap_m.min():g} m{lift if np.isscalar(spans.ue_height_m) else ''}. "
+            f'Raise it, or use "{name[:-1]}l", which is for low APs'
+        )
+
+
 def _by_chance(
     clear_db: np.ndarray,
     blocked_db: np.ndarray,
@@ -132,8 +192,12 @@ MODELS = {
     "rician": Model(_rician, URBAN, None, (20, 5e3)),
     "office": Model(_office, _falling(8.03, 6), _falling(3, 10), (1, 150)),
     "street": Model(_street, _falling(7.82, 13), _falling(4, 10), (10, 5e3), True),
+    **{
+        name: Model(partial(_factory, name), _falling(one.sigma_db, 10), _falling(4, 10), (1, 600))
+        for name, one in FACTORIES.items()
+    },
 }
-BY_CARRIER = ("office", "street")  # the others were fitted near 2 GHz
+BY_CARRIER = ("office", "street", *FACTORIES)  # the others were fitted near 2 GHz
 CARRIERS_HZ = (0.5e9, 100e9)
 
 

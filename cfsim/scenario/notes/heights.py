@@ -1,10 +1,11 @@
-"""A note on heights that seem to count from sea level, as a survey or a GPS gives them."""
+"""A note on heights that seem to count from sea level, or do not suit the path loss."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from cfsim.radio.sites.area import Area
+from cfsim.radio.sites.path_loss import FACTORIES, HAND_HEIGHT_M
 from cfsim.scenario.scenario import Scenario
 
 HIGHEST_MAST_M = 50.0
@@ -23,6 +24,19 @@ def height_doubts(scenario: Scenario) -> Iterator[str]:
     # The other models need only the difference, for which any level will do.
     elif area.path_loss == "street" and ues_m > HIGHEST_MAST_M:
         yield f'For the path loss "street", the UEs are about {ues_m:,.0f} m up. {advice}'
+    elif isinstance(area.path_loss, str) and area.path_loss in FACTORIES:
+        yield from _above_the_clutter(area.path_loss, aps_m - ues_m)
+
+
+def _above_the_clutter(name: str, rise_m: float) -> Iterator[str]:
+    """The models for low APs take any height, and would hide what height gains in sight."""
+    factory = FACTORIES[name]
+    if not factory.high and HAND_HEIGHT_M + rise_m > factory.clutter.height_m:
+        yield (
+            f'The path loss "{name}" is for APs below the top of the clutter, but they are about '
+            f"{rise_m:.2g} m above the UEs. Lower them (height_m or z), or if they do clear it, "
+            f'use "{name[:-1]}h".'
+        )
 
 
 def _typical_z(xy: np.ndarray | None, otherwise_m: float) -> float:

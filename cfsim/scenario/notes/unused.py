@@ -55,7 +55,7 @@ def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
     area = scenario.deployment
     model = area.path_loss if isinstance(area, Area) and area.gain_db is None else None
     if model not in BY_CARRIER and not (scenario.speed_m_s and downlink_names(scenario)):
-        why = 'only ageing and the path loss of "office" and "street" depend on it'
+        why = 'only ageing and the path loss of "office", "street" and the factories depend on it'
         yield from no_effect(given(scenario, "carrier_hz"), why)
     fixed = isinstance(area, Area | Drop | TracedSite) and model not in BY_CARRIER
     if scenario.estimator == PHASE_AWARE and drop.h_bar is None and fixed:
