@@ -10,10 +10,11 @@ from nr import nr
 from release import release
 from scaling import paper, scaling
 from speed import peers, scenarios, speed
+from tdd import tdd
 
 if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
-    groups |= {"channels": channels, "nr": nr, "downlink": downlink}
+    groups |= {"channels": channels, "nr": nr, "downlink": downlink, "tdd": tdd}
     groups |= {"estimate": estimate, "release": release}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*groups, "peers"], help="default: all")

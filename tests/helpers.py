@@ -90,6 +90,12 @@ def nr(prbs=3, slots=4, pilot_symbols=1, **options):
     return Scenario(frame=frame, blocks=prbs * slots, **defaults | options)
 
 
+def tdd(pattern="DDDSU", prbs=3, periods=2, pilot_symbols=1, special_down=10, **options):
+    frame = Nr(prbs=prbs, pilot_symbols=pilot_symbols, tdd=pattern, special_down=special_down)
+    defaults = {"deployment": small().deployment, "training_blocks": 30, "power_mw": 1}
+    return Scenario(frame=frame, blocks=prbs * periods * len(pattern), **defaults | options)
+
+
 def traced(scenario):
     """Drop 0's tables and trace, without the cost of plots."""
     pairs = scenario.pairs()

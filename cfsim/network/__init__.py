@@ -2,7 +2,8 @@
 
 Read ue.py, ap.py, cpu.py and port.py first, and then schedule/. A *drop* is one
 placement of APs and UEs, a *block* is a stretch in which its channels stay the same, and a *slot*
-is the blocks that are on the air together. Five ideas carry it:
+is the blocks that are on the air together. Under TDD, a *period* of slots repeats.
+Five ideas carry it:
 
 - A *frame* is a list of *tiles* for each slot (frames/). A tile is what one message covers: some
   blocks' pilots, uplink data or downlink data. Latency and deadlines count from its *origin*:
@@ -44,13 +45,17 @@ A block comes down the same stripe like this:
    adds up all the CPUs' shares, here just one, and sends that down.
 3. Each node's ports keep its own part, and pass on what is needed beyond it.
 4. Each AP makes its part ready (ap.py). All transmit together, when the last is ready or at the
-   deadline (transmission.py). The channel has aged meanwhile (air.py).
-5. Each UE decodes what it hears (reception.py), and learns from that what to expect (ue.py).
+   deadline (transmission/). The channel has aged meanwhile (air.py).
+5. Each UE decodes what it hears, and learns from that what to expect (ue.py).
 
                  central                    local
     cpu0 -> ap2  {0: w0, 1: w1, 2: w2}      the symbols of the UEs that ap0, ap1 or ap2 serves
     ap2 -> ap1   {0: w0, 1: w1}             those that ap0 or ap1 serves
     ap1 -> ap0   {0: w0}                    those that ap0 serves
+
+Under TDD the steps are the same, but the air does not wait. A CPU sends each symbol a fixed lead
+before its time (frames/tdd.py, schedule/lead.py), with the newest pilots that it has. The APs
+that are ready send it, and the UEs go by the slot's own pilots (transmission/slot.py).
 
 Under a deadline the APs take part nearest first, while the links have the rate for them and their
 messages are in time (schedule/admission.py).
@@ -61,5 +66,5 @@ and simulate.py runs all the networks of a drop.
     a new         is one file in            and one line in
     frame         frames/                   scenario/prepare.py, which picks a scenario's frame
     receiver      ../protocols/             the table in ../protocols/receivers.py
-    impairment    ../radio/impairments/     running/jobs/passes.py, which hands it to the air
+    impairment    ../radio/impairments/     scenario/prepare.py, which picks its impairments
 """

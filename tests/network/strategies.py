@@ -41,18 +41,28 @@ def graphs(draw, links):
 
 
 @st.composite
-def faulty(draw):
-    graph = draw(graphs(LINKS))
+def faulty(draw, slower=1):
+    """For blocks of 1.3 us, or for a frame that is so many times `slower`."""
+
+    def slowed(link):
+        by = np.sqrt(slower)  # a slot has many messages, so each gets only a part of that
+        rate_bps = link.rate_bps and link.rate_bps / by
+        return link.replace(rate_bps=rate_bps, jitter_s=link.jitter_s * by)
+
+    def times(*values):
+        return st.sampled_from([value and value * slower for value in values])
+
+    graph = draw(graphs(LINKS.map(slowed)))
     places = st.sampled_from([*graph.edges, *(n for n in graph if not n.startswith("cpu"))])
-    outages = st.builds(Outage, places, start_s=st.sampled_from([0, 3e-6]), end_s=maybe(7e-6))
+    outages = st.builds(Outage, places, start_s=times(0, 3e-6), end_s=times(None, 7e-6))
     return Graph(
         graph,
-        deadline_s=draw(maybe(0, 2e-6, 3e-5)),
+        deadline_s=draw(times(None, 0, 2e-6, 3e-5)),
         pipelined=draw(st.booleans()),
         cooperate=draw(st.booleans()),
         ap_processing_s=draw(st.sampled_from([0, 5e-7])),
         outages=draw(st.lists(outages, max_size=2)),
-        reroute_s=draw(st.sampled_from([0, 2e-6])),
+        reroute_s=draw(times(0, 2e-6)),
     )
 
 
@@ -93,11 +103,12 @@ def means(results):
     return results.se.groupby(["fronthaul", "receiver"])[["se", "se_stderr"]].mean()
 
 
-def assert_books_are_straight(results, fronthaul, one_message_a_node=True):
+def assert_books_are_straight(results, fronthaul, each=("src",)):
+    """With one CPU, a block has one message of a kind for `each` value of these columns."""
     assert (
         np.isfinite(results.se[["se", "se_stderr"]]).all(axis=None) and (results.se.se >= 0).all()
     )
-    assert np.isfinite(results.latency.select_dtypes("number")).all(axis=None)
+    assert np.isfinite(results.latency.select_dtypes("number").drop(columns="age_s")).all(axis=None)
     assert (
         results.latency.max_s <= (np.inf if fronthaul.deadline_s is None else fronthaul.deadline_s)
     ).all()
@@ -111,8 +122,7 @@ def assert_books_are_straight(results, fronthaul, one_message_a_node=True):
         and not (trace.t_arrived_s < trace.t_sent_s).any()
     )
     if "cpu1" not in fronthaul.graph and "cpu2" not in fronthaul.graph:
-        sender = ["src"] if one_message_a_node else ["src", "dst"]
-        assert not trace[trace.block >= 0].duplicated(["receiver", "block", "kind", *sender]).any()
+        assert not trace[trace.block >= 0].duplicated(["receiver", "block", "kind", *each]).any()
 
     on_wire = trace.dropna(subset="t_sent_s").sort_values(["t_sent_s", "t_queued_s", "t_arrived_s"])
     for (_, src, dst), rows in on_wire.groupby(["receiver", "src", "dst"]):

@@ -103,7 +103,7 @@ def test_invariants_under_faults(fronthaul, modulation):
     scenario = small(deployment=AREA, fronthauls={"g": fronthaul}, blocks=8, training_blocks=8)
     receivers = ["DL-pmmse", "DL-lpmmse", "DL-mmse"]
     results = traced(scenario.replace(receivers=receivers, modulation=modulation, speed_m_s=9))
-    assert_books_are_straight(results, fronthaul, one_message_a_node=False)
+    assert_books_are_straight(results, fronthaul, each=["src", "dst"])
     assert results.power.power_mw.between(0, 200).all()
 
 

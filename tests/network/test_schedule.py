@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import networkx as nx
 import pytest
-from helpers import DOWNLINKS, nr, of, small
+from helpers import DOWNLINKS, nr, of, small, tdd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from network.strategies import maybe
@@ -24,6 +24,16 @@ SCENARIOS = {
     "uplink": PAPER.replace(receivers=UPLINKS),
     "downlink": PAPER.replace(receivers=DOWNLINKS),
     "nr": nr(slots=1, pilot_symbols=2, deployment=AREA, training_blocks=4, receivers=UPLINKS),
+    "tdd": tdd(
+        "SUU",
+        3,
+        1,
+        2,
+        4,
+        deployment=AREA,
+        training_blocks=4,
+        receivers=UPLINKS[2:] + DOWNLINKS[1:4],
+    ),
 }
 CODECS = maybe(None, Bfp(9), FixedPoint(7), FixedPoint(6, agc=True))
 LINKS = st.builds(
@@ -94,7 +104,7 @@ def test_aps_bits_and_latency_are_those_of_a_run(scenario, tree, deadline_s, mod
         assert schedule.aps.bit_count() == pytest.approx(row.aps_used), which
         if not schedule.aps:  # with nobody to wait for, a run waits for the deadline
             assert row.max_s >= deadline_s, which
-        elif scenario.frame and own_pilot_codec and "pilots" in scheme.kinds:
+        elif scenario.frame and own_pilot_codec and [*scheme.kinds] == ["pilots", "uplink"]:
             # A symbol of pilots may then be the slowest tile, and a run times only the data.
             assert schedule.latency_s >= row.max_s - 1e-12, which
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, small
+from helpers import DATA, ROOT, nr, small, tdd
 
 from cfsim import (
     Area,
@@ -115,6 +115,7 @@ MEASURED = on(gain_db=GAIN_DB, scattering="uncorrelated")
 ANGLES = on(gain_db=GAIN_DB, ap_xy=APS, ue_xy=UES)
 PLACED = on(ap_xy=APS, ue_xy=UES)
 CELLS = {"cells": 2, "cell_antennas": 2}
+DOWN = {"receivers": ["DL-mr"]}
 NO_XY = {"deployment": Drop(R=R)}
 CASES = [
     Case("training_blocks", 5, tiny(receivers=["L4-mr", "L3-mr-exact"]), [on("L3-mr")]),
@@ -194,6 +195,11 @@ CASES = [
     Case("deadline_s", 0, tiny(Star(ap_processing_s=1e-6), **L1), [on()]),
     Case("cpu_processing_s", 1e-6, tiny(**L1), [on()]),
     Case("backhaul", SLOW, tiny(Star(cpus=2), **L1), []),
+    Case("speed_m_s", 9, tiny(), [nr(slots=1, training_blocks=4)]),
+    Case("carrier_hz", 1e9, tiny(speed_m_s=9), [nr(slots=1, training_blocks=4, speed_m_s=9)]),
+    Case("phase_deg", 9, tiny(), [on("DL-mr")]),
+    Case("special_down", 4, tdd("DU", 1, 1, **DOWN), [tdd("SU", 1, 1, **DOWN)]),
+    Case("special_down", 4, tdd("SU", 1, 1), []),
 ]
 
 
@@ -215,6 +221,13 @@ def test_a_setting_has_a_note_where_it_changes_nothing_and_none_where_it_does(ca
         changed = scenario.with_settings({case.option: case.value})
         assert not same(scenario, changed)
         assert not naming(word, changed)
+
+
+def test_under_tdd_a_cpu_is_never_waited_for_by_local_precoding():
+    quick = tdd("DU", 1, 1, speed_m_s=5, **DOWN)
+    slow = quick.with_settings({"cpu_processing_s": 1e-3})
+    assert run(quick).summary.equals(run(slow).summary) and naming("cpu_processing_s", slow)
+    assert not naming("cpu_processing_s", slow.replace(receivers=["DL-mmse"]))
 
 
 def test_bursts_without_loss_change_only_the_standard_error():

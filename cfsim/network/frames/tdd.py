@@ -62,6 +62,15 @@ class TddFrame(NrFrame):
             if self.goes_up(first // self.width):
                 yield range(first, first + self.width)
 
+    def oldest_s(self) -> float:
+        """The greatest age of a downlink symbol's pilots, if it has the newest ones."""
+        slots = self.pattern * 2
+        return max(
+            float(self.ages_s(slot - slots.rindex("U", 0, slot), range(symbols))[-1])
+            for slot, symbols in enumerate(self.down, self.period)
+            if symbols
+        )
+
     # Its tiles.
 
     def tiles(self, slot: int) -> list[Tile]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfsim.network.frames.tdd import TddFrame
 from cfsim.outline import wall_distances
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.drop import Drop
@@ -12,9 +13,11 @@ from cfsim.radio.sites.area import Area, walls_of
 from cfsim.radio.sites.path_loss import BY_CARRIER, CARRIERS_HZ
 from cfsim.radio.sites.random_drop import Site
 from cfsim.scenario.bounds import why_no_bound
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.prepare import ageing_of, frame_of
+from cfsim.scenario.scenario import Scenario, downlink_names
 from cfsim.units import format_quantity
 
+JAKES_RAD = 1.5  # while a path turns by less, a slot's symbols are as alike as in Jakes's model
 WELL_OUTSIDE = 1.5  # times a limit of the range
 OFF_THE_WALL = 0.1  # of the site's size
 BLOCKS_FOR_EACH_ANTENNA, FEWEST_BLOCKS = 10, 50
@@ -26,6 +29,7 @@ def radio_notes(scenario: Scenario, drop: Drop) -> Iterator[str]:
         yield from _range(area, drop, scenario.carrier_hz)
         yield from _walls(area, drop)
     yield from _given_channels(scenario, drop)
+    yield from _ageing(scenario, drop)
     yield from _serves(scenario)
     yield from _bounds(scenario, drop)
 
@@ -71,27 +75,42 @@ def _given_channels(scenario: Scenario, drop: Drop) -> Iterator[str]:
     if drop.channels is None:
         return
     count, enough = len(drop.channels), max(BLOCKS_FOR_EACH_ANTENNA * drop.antennas, FEWEST_BLOCKS)
+    blocks = round(scenario.blocks * frame_of(scenario).share("pilots"))  # with their own channels
     if count < enough:
         yield (
             f"There are too few channels for their statistics: {count} blocks, where {enough} "
             "or more are needed. The nodes' correlation matrices fit these very channels, which "
             "flatters the SE."
         )
-    if scenario.blocks > count:
+    if blocks > count:
         yield (
             f"The {count} given channels are used again, with fresh noise and symbols, to make up "
-            f"{scenario.blocks} blocks. The SE holds for those channels alone."
+            f"{blocks} blocks. The SE holds for those channels alone."
         )
-    elif scenario.blocks < count:
-        yield f"Only the first {scenario.blocks} of the {count} given channels are measured."
+    elif blocks < count:
+        yield f"Only the first {blocks} of the {count} given channels are measured."
     if scenario.drops > 1 and not isinstance(scenario.deployment, tuple):
         yield "Drops with the same given channels differ only in pilots, noise and symbols."
     trained = any(scheme_of(receiver).trained for receiver in scenario.receivers)
-    if trained and scenario.blocks + scenario.training_blocks > count:
+    measured = "blocks" if blocks == scenario.blocks else "the U slots' blocks"
+    if trained and blocks + scenario.training_blocks > count:
         yield (
             "Training reuses channels that are also measured, which flatters what is trained. To "
-            f"keep them apart, blocks and training_blocks must add up to {count} at most."
+            f"keep them apart, {measured} and training_blocks must add up to {count} at most."
         )
+
+
+def _ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    ageing, frame = ageing_of(scenario, drop, downlink=True), frame_of(scenario)
+    if ageing and isinstance(frame, TddFrame) and downlink_names(scenario):
+        oldest_s = frame.oldest_s()
+        if (turn := ageing.turn(oldest_s)) > JAKES_RAD:
+            yield (
+                f"The downlink's pilots are up to {format_quantity(oldest_s, 's')} old, for which "
+                f"the model of ageing holds up to {scenario.speed_m_s * JAKES_RAD / turn:.3g} m/s. "
+                "At this speed the channel would change more within a slot, so the SE may be too "
+                "high."
+            )
 
 
 def _serves(scenario: Scenario) -> Iterator[str]:

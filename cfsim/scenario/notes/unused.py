@@ -9,12 +9,13 @@ from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.protocols.receivers import CELLULAR, scheme_of
 from cfsim.radio.allocation.power import Fractional, MaxMin
 from cfsim.radio.drop import Drop
+from cfsim.radio.nr import symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.path_loss import BY_CARRIER
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.notes.unused_fronthaul import fronthaul_notes
-from cfsim.scenario.prepare import Prepared
+from cfsim.scenario.prepare import Prepared, ageing_of
 from cfsim.scenario.scenario import Scenario, downlink_names
 
 
@@ -31,6 +32,7 @@ def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
         *notes,
         *_receivers(scenario),
         *_directions(scenario, first.uplink.drop),
+        *_frame(scenario),
         *fronthaul_notes(scenario, first),
     ]
 
@@ -54,7 +56,7 @@ def _ready_made(scenario: Scenario, drop: Drop) -> Iterator[str]:
 def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
     area = scenario.deployment
     model = area.path_loss if isinstance(area, Area) and area.gain_db is None else None
-    if model not in BY_CARRIER and not (scenario.speed_m_s and downlink_names(scenario)):
+    if model not in BY_CARRIER and not ageing_of(scenario, drop, bool(downlink_names(scenario))):
         why = 'only ageing and the path loss of "office", "street" and the factories depend on it'
         yield from no_effect(given(scenario, "carrier_hz"), why)
     fixed = isinstance(area, Area | Drop | TracedSite) and model not in BY_CARRIER
@@ -128,11 +130,25 @@ def _receivers(scenario: Scenario) -> Iterator[str]:
         yield from no_effect(given(scenario, "serves"), why, instead)
 
 
+def _frame(scenario: Scenario) -> Iterator[str]:
+    if (frame := scenario.frame) is not None:
+        options = given(frame, "special_down")
+        if "S" not in (frame.tdd or ""):
+            yield from no_effect(options, "the frame has no S slot")
+        elif not downlink_names(scenario):
+            yield from no_effect(options, "no receiver is a downlink")
+
+
 def _directions(scenario: Scenario, drop: Drop) -> Iterator[str]:
     if not downlink_names(scenario):
-        options = given(scenario, "ap_power_mw", "downlink_power", "speed_m_s")
-        # A downlink is refused in an NR frame, and so is ageing of given channels.
-        refused = scenario.frame is not None or (scenario.speed_m_s and drop.channels is not None)
+        options = given(scenario, "ap_power_mw", "downlink_power")
+        options += given(scenario.hardware, "phase_deg")
+        cannot_age = scenario.speed_m_s and drop.channels is not None
+        if cannot_age:
+            yield from no_effect(["speed_m_s"], "given channels cannot age")
+        elif scenario.frame is None:
+            options += given(scenario, "speed_m_s")
+        refused = cannot_age or (scenario.frame and not any(symbols_down(scenario.frame)))
         instead = "" if refused else "add one such as DL-mmse"
         yield from no_effect(options, "no receiver is a downlink", instead)
     elif len(downlink_names(scenario)) == len(scenario.receivers):

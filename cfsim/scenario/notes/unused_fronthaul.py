@@ -86,6 +86,9 @@ def _links(scenario: Scenario, traffic: Traffic) -> Iterator[str]:
 def _cpus(scenario: Scenario, traffic: Traffic) -> Iterator[str]:
     fronthaul, router = traffic.fronthaul, traffic.router
     backhaul = given(fronthaul, "backhaul") if isinstance(fronthaul, Planned) else []
+    if scenario.frame and all([*one.kinds] == ["downlink"] for one in traffic.senders.values()):
+        why = "under TDD a CPU starts that much earlier on symbols that need no pilots"
+        yield from no_effect(given(fronthaul, "cpu_processing_s"), why)
     if len(router.cpus) == 1:
         options = backhaul + given(fronthaul, "cooperate")
         ordered = getattr(fronthaul, "order", None) is not None  # which is for one CPU
