@@ -45,6 +45,7 @@ class Framing:
 class OranFraming(Framing):
     """A message is one OFDM symbol, and each packet holds whole PRBs of one stream.
 
+    That goes for QAM symbols as their bits too, of which a PRB has a whole number of bytes.
     The rest goes in a vendor's message, and so does the list of an unexpected sum.
     """
 

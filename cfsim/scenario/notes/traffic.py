@@ -10,6 +10,7 @@ import numpy as np
 from cfsim.fronthaul.codecs.encoding import Encoders
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.link import Codec
+from cfsim.fronthaul.tile import Role
 from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.sizes import Parts, Sizes
@@ -43,17 +44,20 @@ class Traffic:
     def encoded_before_cpus(self, scheme: Scheme) -> bool:
         """Whether the CPUs hold only data that a codec has encoded, and no new sums."""
         transfers = self._transfers(scheme, frozenset())
-        sizes = _sizes(transfers, "data", scheme.merges)
+        sizes = _sizes(transfers, "uplink", "data", scheme.merges)
         return not any(None in sizes.encoded[own] for own in transfers.own_aps.values())
 
-    def codecs_on(self, hop: Hop, scheme: Scheme) -> Iterator[Codec]:
-        """Those of the samples that go up this hop, in any routing period."""
+    def codecs(self, scheme: Scheme) -> dict[Hop, dict[Role, list[Codec]]]:
+        """Each hop that it uses in any routing period: what goes there, and in which codecs."""
+        found: dict[Hop, dict[Role, list[Codec]]] = {}
         for failed in self.router.periods(math.inf):
             transfers = self._transfers(scheme, failed)
             for role, kind in scheme.kinds.items():
-                encoded = _sizes(transfers, kind, scheme.merges and role != "pilots").encoded
-                here = (by for transfer, by in encoded.items() if transfer.hop is hop)
-                yield from (encoder.codec for by in here for encoder in by if encoder)
+                sizes = _sizes(transfers, role, kind, scheme.merges and role != "pilots")
+                for transfer, hop in on_hops([*sizes.encoded]):
+                    codecs = found.setdefault(hop, {}).setdefault(role, [])
+                    codecs += [encoder.codec for encoder in sizes.encoded[transfer] if encoder]
+        return found
 
     def _transfers(self, scheme: Scheme, failed: Failed) -> Transfers:
         """For the busiest drop that there can be: each CPU has a UE, which all the APs serve."""
@@ -64,10 +68,11 @@ class Traffic:
         return Transfers(association, scheme, self.fronthaul, failed)
 
 
-def _sizes(transfers: Transfers, kind: str, merges: bool) -> Sizes:
+def _sizes(transfers: Transfers, role: Role, kind: str, merges: bool) -> Sizes:
     serves = transfers.association.serves
     parts = Parts(dict.fromkeys(range(len(serves)), Shape(())), serves)  # of any size
-    return Sizes(transfers.going_up, kind, merges, parts, Encoders(wideband=False))
+    way = transfers.going_down if role == "downlink" else transfers.going_up
+    return Sizes(way, kind, merges, parts, Encoders(wideband=False))
 
 
 def same_aps(scenario: Scenario) -> bool:
