@@ -1,13 +1,14 @@
-"""Downlink SE against the UEs' speed: where local precoding overtakes central on a stripe."""
+"""Downlink SE under TDD against the UEs' speed: where local precoding overtakes central."""
 
 import numpy as np
 from common import bundled, options, save, se_by_fronthaul
 
 import cfsim
 
-given = options(__doc__, blocks=300)
-speeds = [0, 1, 2, 3, 5, 7, 9, 12, 15, 20]
-table = cfsim.sweep(bundled("downlink", given.blocks), {"speed_m_s": speeds}, progress=True).table
+given = options(__doc__, blocks=10 * 51)
+hall = bundled("downlink", given.blocks).replace(receivers=["DL-mmse", "DL-lmmse"])
+speeds = [0, 1, 2, 3, 4, 5, 7, 10]
+table = cfsim.sweep(hall, {"speed_m_s": speeds}, progress=True).table
 se = table.pivot(index="speed_m_s", columns=["fronthaul", "receiver"], values="se_mean")
 print(se.round(2).to_string())
 

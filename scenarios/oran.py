@@ -1,26 +1,30 @@
-"""A 100 MHz 5G carrier with O-RAN's compression and packets: a star against a stripe.
+"""A 100 MHz 5G carrier under TDD, with O-RAN's compression and packets: a star against a stripe.
 
 Add --pcap ap7:cpu0 to capture the link into the CPU for Wireshark.
 """
 
-from cfsim import Area, Bfp, Ecpri, Link, Nr, Scenario, Star, Stripe
+from cfsim import Area, Bfp, Ecpri, Hardware, Link, Nr, Scenario, Star, Stripe
 
 hall = Area(
     aps=8, antennas=4, ues=6, layout="perimeter", azimuth_deg="inward",
-    side_m=60, height_m=4, margin_m=3, path_loss="office",
+    side_m=120, height_m=4, margin_m=3, path_loss="factory-dl",
 )  # fmt: skip
 link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))
-window_s = 500e-6  # the CPU takes a symbol until this long after it has ended
+window_s = 300e-6  # the most that a symbol may take on the fronthaul, up or down
 
 scenario = Scenario(
     deployment=hall,
-    frame=Nr(prbs=273, scs_hz=30e3),
+    frame=Nr(prbs=273, scs_hz=30e3, tdd="DDDSU", special_down=10),
     fronthauls={
         "star": Star(link=link.replace(rate_bps=10e9), deadline_s=window_s),
         "stripe": Stripe(link=link.replace(rate_bps=25e9), deadline_s=window_s, order=range(8)),
     },
-    receivers=["L3-mmse", "L4-mmse", "L4-sequential"],
+    receivers=["L3-mmse", "L4-mmse", "L4-sequential", "DL-mmse", "DL-lmmse"],
     modulation="256qam",
+    hardware=Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5),
     power_mw=10,
+    ap_power_mw=200,
+    carrier_hz=3.5e9,
+    speed_m_s=1,  # a walk
     blocks=20 * 273,  # one radio frame, of 10 ms
 )

@@ -85,9 +85,38 @@ def test_fronthaul_studies(script, tmp_path, name):
     assert (tmp_path / f"{name}.png").exists()
 
 
+@pytest.fixture
+def narrow_carrier(monkeypatch):
+    """A seventeenth of downlink.py's PRBs, link rate and power keeps its times and its SNR."""
+    hall = cfsim.load_scenario(ROOT / "scenarios" / "downlink.py")
+    less = {"prbs": 3, "rate_bps": 50e9 / 17, "power_mw": 50 / 17, "ap_power_mw": 200 / 17}
+    narrow = hall.with_settings(less).replace(training_blocks=10)
+    monkeypatch.setattr(cfsim, "load_scenario", lambda file: narrow)
+
+
+@pytest.mark.usefixtures("narrow_carrier")
 def test_local_precoding_overtakes_central_only_on_the_stripe(script, tmp_path):
     printed = script("speed.py", "--blocks", 10, "--out", tmp_path)
     assert "On star, DL-mmse stays ahead" in printed and "On stripe, DL-lmmse overtakes" in printed
+
+
+@pytest.mark.usefixtures("narrow_carrier")
+def test_latency_costs_se_only_when_a_round_trip_misses_a_slot(script, tmp_path):
+    script("round_trip.py", "--blocks", 1, "--out", tmp_path)
+    se = pd.read_csv(tmp_path / "round_trip.csv").se_mean.to_numpy()
+    assert se[0:-1:2] == pytest.approx(se[1::2], rel=1e-4)
+    assert (se[2::2] < 0.9 * se[1::2]).all()
+
+
+def test_the_timeline_marks_the_slots_that_the_stripe_misses(script, tmp_path):
+    script("timeline.py", "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "timeline.csv").set_index("fronthaul")
+    # By hand: 24 hops of 10 us, and 1 + 2 + ... + 24 APs' symbols of 45,696 bits at 50 Gbit/s.
+    one_way_ms = 0.24 + 300 * 45_696 / 50e6
+    stripe = table.loc["stripe"]
+    assert list(stripe.on_air_ms - stripe.leaves_ms) == pytest.approx([one_way_ms] * 4, abs=0.003)
+    assert list(stripe.fresh) == [False, False, True, True] and table.fresh["star"].all()
+    assert (tmp_path / "timeline.png").exists()
 
 
 def test_the_square_root_form_survives_a_codec_best(script, tmp_path):
