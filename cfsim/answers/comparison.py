@@ -13,6 +13,7 @@ from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report.text import comparison_text, printing
 from cfsim.results import comparison, writing
+from cfsim.results.pattern import any_tdd
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
     from cfsim.report.plots.drawing import Plot
@@ -25,15 +26,16 @@ class Comparison(Printed):
     table: pd.DataFrame
     notes: list[str]
     _by_throughput: bool = False
+    _tdd: bool = False
 
     def plot(self) -> "Plot":
         """Each network's SE, rate needed, latency and cable."""
         from cfsim.report.plots import comparison_plot
 
-        return comparison_plot.plot(self.table, self._by_throughput)
+        return comparison_plot.plot(self.table, self._by_throughput, self._tdd)
 
     def _shown(self) -> printing.Shown:
-        return comparison_text.shown(self.table, self._by_throughput)
+        return comparison_text.shown(self.table, self._by_throughput, self._tdd)
 
 
 def compare(
@@ -67,7 +69,8 @@ def compare(
     named = comparison.by_name([one for i, run in enumerate(runs) for one in _named(run, i)])
     compared = comparison.compare_runs(named, baseline)
     notes = comparison_text.notes(named, compared)
-    answer = Comparison(compared.table, notes, compared.by_throughput)
+    tdd = any_tdd(named.values())
+    answer = Comparison(compared.table, notes, compared.by_throughput or tdd, tdd)
     if out is not None:
         writing.save_table(Path(out) / "compare.csv", answer.table)
         if plots:

@@ -8,6 +8,7 @@ from cfsim.answers.printed import Printed
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.report.text import printing, run_notes, run_table
+from cfsim.results.pattern import any_tdd
 from cfsim.results.stored import StoredRun
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
@@ -60,7 +61,7 @@ class Results(StoredRun, Printed):
         return figure
 
     def _shown(self) -> printing.Shown:
-        return run_table.shown(self.summary)
+        return run_table.shown(self.summary, tdd=any_tdd([self]))
 
 
 def load_results(folder: FilePath) -> Results:

@@ -13,6 +13,7 @@ from cfsim.answers.results import Results, as_results, load_results
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report.text import printing, sweep_text
+from cfsim.results.pattern import any_tdd
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
     from cfsim.report.plots.drawing import Plot
@@ -38,10 +39,10 @@ class Sweep(Printed):
         """SE, the rate needed and latency, against the first key."""
         from cfsim.report.plots import sweep_plot
 
-        return sweep_plot.plot(self.table)
+        return sweep_plot.plot(self.table, any_tdd(self.runs))
 
     def _shown(self) -> printing.Shown:
-        return sweep_text.shown(self.table)
+        return sweep_text.shown(self.table, any_tdd(self.runs))
 
 
 def gather(points: Sequence[Point], runs: list[Results]) -> Sweep:

@@ -14,6 +14,7 @@ from cfsim.files.text import FilePath
 from cfsim.report.text import link_notes, printing, trace_text
 from cfsim.results import writing
 from cfsim.results.directions import apart
+from cfsim.results.pattern import Pattern
 from cfsim.results.records import PAIR
 from cfsim.results.trace.perfetto import Timeline
 from cfsim.results.trace.totals import LinkTotals, bottlenecks, messages
@@ -24,13 +25,18 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
 
 @dataclass(frozen=True, repr=False)
 class TraceReport(Printed):
-    """Rows are by link in `links`, by link and time in `rates`, and by pair in `bottlenecks`."""
+    """Rows are by link in `links`, by link and time in `rates`, and by pair in `bottlenecks`.
+
+    Under TDD, `bursts` is like `rates`, for each symbol of the first period.
+    """
 
     links: pd.DataFrame
     rates: pd.DataFrame
     bottlenecks: pd.DataFrame
     notes: list[str]
     _receivers: list[str] = field(default_factory=list)
+    bursts: pd.DataFrame | None = None
+    _pattern: Pattern | None = None
 
     def plot(self) -> "Plot":
         """The busiest link's rate over time, and when messages arrive at each link's end."""
@@ -38,10 +44,13 @@ class TraceReport(Printed):
 
         known = self.bottlenecks[[*PAIR, "direction"]]
         links, rates = apart(self.links, known), apart(self.rates, known)
-        return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers)
+        period = None
+        if self._pattern and self.bursts is not None:
+            period = trace_plot.Period(self._pattern, apart(self.bursts, known))
+        return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers, period)
 
     def _shown(self) -> printing.Shown:
-        return trace_text.shown(apart(self.bottlenecks))
+        return trace_text.shown(apart(self.bottlenecks), bool(self._pattern))
 
 
 def analyse_trace(
@@ -57,7 +66,7 @@ def analyse_trace(
     """Find the bottleneck: each link's rate, queue and losses in one drop.
 
     The answer has the tables `links`, `rates` and `bottlenecks`, and
-    `notes` and `plot()`.
+    `notes` and `plot()`. Under TDD it also has `bursts`.
 
     Args:
         run: stored results, or their folder.
@@ -66,7 +75,8 @@ def analyse_trace(
         receiver: only this one. None is all.
         out: a folder for CSV files, trace.png and timeline.json.
             None writes nothing.
-        timeline_blocks: how many blocks the timeline shows.
+        timeline_blocks: how many blocks the timeline shows. Under TDD, it
+            is rounded up to whole periods.
         plots: False leaves out trace.png.
 
     Example:
@@ -95,8 +105,7 @@ def analyse_trace(
         if out is not None:
             temporary = stack.enter_context(writing.atomic(Path(out) / "timeline.json"))
             file = stack.enter_context(temporary.open("w", encoding="utf-8"))
-            own = results.links[results.links["drop"] == drop]
-            timeline = stack.enter_context(closing(Timeline(file, own, timeline_blocks)))
+            timeline = stack.enter_context(closing(Timeline(file, results, drop, timeline_blocks)))
         for batch in batches:
             totals.add(batch)
             if timeline is not None:
@@ -107,11 +116,14 @@ def analyse_trace(
     grows = results.links[results.links["drop"] == drop].groupby(PAIR).grows.any()
     worst = worst.join(grows.rename("latency_grows"), on=PAIR)
     worst = worst.merge(results.summary[[*PAIR, "direction"]])
-    notes, receivers = trace_text.notes(links, worst), list(results.summary.receiver)
-    report = TraceReport(links, rates, worst, notes, receivers)
+    notes = trace_text.notes(links, worst, bool(totals.pattern))
+    receivers = list(results.summary.receiver)
+    report = TraceReport(links, rates, worst, notes, receivers, totals.bursts(), totals.pattern)
     if out is not None:
         writing.save_table(Path(out) / "link_report.csv", links)
         writing.save_table(Path(out) / "link_rates.csv", rates)
+        if report.bursts is not None:
+            writing.save_table(Path(out) / "link_bursts.csv", report.bursts)
         if plots:
             report.plot().save(Path(out) / "trace.png")
     return report

@@ -176,7 +176,8 @@ def trace(
     )  # fmt: skip
     print(found, end="\n\n")
     picture = "" if no_plots else ", trace.png"
-    say(f"link_report.csv, link_rates.csv{picture} and timeline.json are in", out)
+    bursts = "" if found.bursts is None else ", link_bursts.csv"
+    say(f"link_report.csv, link_rates.csv{bursts}{picture} and timeline.json are in", out)
 
 
 @app.command()

@@ -3,6 +3,7 @@
 import base64
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from cfsim.report.text import link_notes, printing, run_table
 from cfsim.report.text.printing import Column, Shown
 from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
+from cfsim.results.pattern import pattern_of
 from cfsim.results.stored import StoredRun
 from cfsim.results.writing import save_text
 
@@ -27,6 +29,7 @@ DECISION = {
     "fronthaul": Column("fronthaul"),
     "receiver": Column("best receiver"),
     "se_mean": run_table.SHOWN["se_mean"],
+    "throughput_bps": Column("mean throughput", "Mbit/s", "{:.1f}", 1e-6),
     "aps": Column("APs used", "", "{}"),
     "needed_bps": Column("rate needed", "Gbit/s", "{:.2f}", 1e-9),
     "latency_mean_s": run_table.SHOWN["latency_mean_s"],
@@ -38,28 +41,31 @@ def write_report(
     results: StoredRun, notes: list[str], folder: Path, suffix: str = "png", plots: bool = True
 ) -> list[Path]:
     """The plots go to files with this suffix. In the page they are always PNG."""
-    files, figures = [], []
+    files, figures, pattern = [], [], pattern_of(results.run)
     for name, kind in PLOTS.items() if plots else ():
         if (plot := kind.draw(results)) is not None:
             files.append(folder / f"{PLOT_FILES[name]}.{suffix}")
             plot.save(files[-1])
             if name != "map":
                 image = files[-1].read_bytes() if suffix == "png" else plot.png()
-                figures.append((kind.caption, _inline(image)))
+                caption = kind.tdd_caption if pattern and kind.tdd_caption else kind.caption
+                figures.append((caption, _inline(image)))
     run = results.run
     settings = [
         *_lines({**run["scenario"], "deployment": _in_force(run["scenario"]["deployment"])}),
         *_lines({"options": run["options"], "versions": run["versions"]}),
     ]
+    links = link_notes.one_or_many(link_notes.busiest_links(results))
     template = printing.templates().get_template(PAGE)
     page = template.render(
         run=run,
-        decision=_decision(results),
+        pattern=pattern,
+        decision=_decision(results, bool(pattern)),
         choice=has_choice(results.summary).any(),
         maps=list(_maps(results._apart)) if plots else [],
-        shown=run_table.shown(results.summary),
+        shown=run_table.shown(results.summary, tdd=bool(pattern)),
         notes=notes,
-        links=printing.show(link_notes.one_or_many(link_notes.busiest_links(results)), LINKS),
+        links=printing.show(links, run_table.with_mean_and_peak(LINKS) if pattern else LINKS),
         plots=figures,
         settings="\n".join(settings),
     )
@@ -72,9 +78,16 @@ def report_is_whole(results: StoredRun, folder: Path) -> bool:
     return (folder / PAGE).exists() and all(PLOTS[name].draw(results) is None for name in absent)
 
 
-def _decision(results: StoredRun) -> Shown:
+def _decision(results: StoredRun, tdd: bool) -> Shown:
     best = run_table.for_showing(best_receivers(results.summary))
     columns = dict(DECISION)
+    if tdd:
+        likely = {"throughput_p05_bps": run_table.THROUGHPUT["throughput_p05_bps"]}
+        columns = run_table.inserted(columns, likely, before="aps")
+        age = {"age_s": replace(run_table.AGE["age_s"], title="pilots' age")}
+        columns = run_table.inserted(columns, age, before="cable_m")
+        columns["needed_bps"] = replace(DECISION["needed_bps"], title="peak needed")
+        del columns["se_mean"]
     if results.run["options"]["bounds_only"]:
         columns = {name: DECISION[name] for name in ("fronthaul", "receiver")}
         columns["bound_mean"] = Column("SE bound", "bit/s/Hz", "{:.2f}")

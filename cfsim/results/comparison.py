@@ -43,6 +43,9 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
     se = {key: difference(sides[key], sides[base[key]]) for key in keys}
     table[["difference", "ci_low", "ci_high"]] = [own.with_ends() for own in se.values()]
     table["throughput_bps"] = table.throughput_bps.fillna(table.se_mean * table.run.map(hz))
+    table["throughput_p05_bps"] = table.throughput_p05_bps.fillna(
+        table.bound_p05 * table.run.map(hz)
+    )
     worth = table.throughput_bps.to_numpy() / max(hz.values())
     rate_bps = table.needed_bps.fillna(table.busiest_bps)
     table["pareto"] = _pareto(table, worth, [rate_bps])

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from cfsim.detection.meters.gaussian import PARTS
 from cfsim.results.options import option_values
+from cfsim.results.pattern import measured_blocks
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import SETUP_KINDS, slot_width
@@ -33,6 +34,13 @@ class Side:
         rows = rows[(rows.fronthaul == self.fronthaul) & (rows.receiver == self.receiver)]
         return rows if drops is None else rows[rows["drop"].isin(drops)]
 
+    @property
+    def blocks(self) -> int:
+        """Those of a drop that its SE is measured on. Under TDD they are fewer than the run's."""
+        run = self.results.run
+        down = self.receiver in run.get("downlink", [])
+        return measured_blocks(run, "downlink" if down else "uplink")
+
     def by_drop(self) -> pd.Series:
         rows = self.rows("se")
         return rows.se.fillna(rows.se_bound).groupby(rows["drop"]).mean()
@@ -47,7 +55,7 @@ class Losses:
     expected: float
     burst: float
     blocks: int  # over all the drops
-    width: int  # the blocks that one loss can hit
+    width: int  # the blocks that one loss can hit, with those that they stand for under TDD
 
     @classmethod
     def of(cls, side: Side, drops: pd.Index) -> "Losses | None":
@@ -61,7 +69,8 @@ class Losses:
         # The counts hold outages too, so they may not far exceed what the loss alone would give.
         seen = min((links.lost - unsent).sum(), 2 * expected)
         burst = max(_numbers(options, "burst_messages"), default=1)
-        blocks, width = scenario["blocks"] * len(drops), slot_width(side.results.run)
+        blocks = scenario["blocks"] * len(drops)
+        width = math.ceil(slot_width(side.results.run) * scenario["blocks"] / side.blocks)
         return cls(side, seen / burst, expected / burst, burst, blocks, width)
 
     def allowance(self) -> float:
@@ -157,8 +166,10 @@ def _unfit_drops(own: Side, base: Side, drops: pd.Index) -> str | None:
     blocks = {run["scenario"]["blocks"] for run in runs}
     if len(blocks) > 1:
         return "the runs differ in length, so blocks do not pair. Use equal blocks, or more drops"
-    if min(blocks) < PARTS:
-        return f"one drop needs at least {PARTS} blocks"
+    if own.blocks != base.blocks:
+        return "the runs differ in their slots, so blocks do not pair. Run more drops"
+    if own.blocks < PARTS:
+        return f"one drop needs at least {math.ceil(PARTS * min(blocks) / own.blocks)} blocks"
     return None
 
 

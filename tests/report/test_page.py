@@ -58,7 +58,8 @@ def test_the_report_on_a_phone(stored, tmp_path):
     assert page["first"] == ["decision", "A map"]
     best = stored.summary.iloc[2]
     assert page["decision"] == [
-        *("stripe", "L3-mmse", f"{best.se_mean:.2f} bit/s/Hz", "6 of 6", "4.73 Gbit/s"),
+        *("stripe", "L3-mmse", f"{best.se_mean:.2f} bit/s/Hz"),
+        *(f"{best.se_mean * 20:.1f} Mbit/s", "6 of 6", "4.73 Gbit/s"),  # over 20 MHz
         *(f"{best.latency_mean_s * 1e6:.1f} us", f"{best.cable_m:.0f} m"),
     ]
     assert {"L4-mmse overloaded", "grows"} <= set(page["marked"])

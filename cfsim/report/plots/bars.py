@@ -9,7 +9,7 @@ import pandas as pd
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, finish, new_plot
 from cfsim.report.plots.lettering import label
-from cfsim.report.text.phrases import aps_used, lacks_aps
+from cfsim.report.text.phrases import age_grows, aps_used, lacks_aps
 from cfsim.results.decision import fails
 
 MOST_ROWS = 200
@@ -71,6 +71,17 @@ def network_names(table: pd.DataFrame) -> pd.Series:
 
 def latency_us(table: pd.DataFrame) -> pd.Series:
     return (table.latency_mean_s * 1e6).astype(object).mask(table.latency_grows, "grows")
+
+
+def age_us(table: pd.DataFrame) -> pd.Series:
+    return (table.age_s * 1e6).astype(object).mask(age_grows(table), "grows")
+
+
+def throughputs(table: pd.DataFrame) -> list[Measure]:
+    return [
+        Measure("mean (Mbit/s)", table.throughput_bps / 1e6),
+        Measure("95%-likely (Mbit/s)", table.throughput_p05_bps / 1e6),
+    ]
 
 
 def _written(value: float | str) -> str:

@@ -5,12 +5,12 @@ import pandas as pd
 
 from cfsim.report.plots import bars
 from cfsim.report.plots.bars import Measure
-from cfsim.report.plots.drawing import Plot
+from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.text.comparison_text import are_bounds
 from cfsim.results.directions import apart
 
 
-def plot(table: pd.DataFrame, by_throughput: bool) -> Plot:
+def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
     table = apart(table)
     bounds = are_bounds(table)
     what = "throughput" if by_throughput else "SE"
@@ -24,14 +24,17 @@ def plot(table: pd.DataFrame, by_throughput: bool) -> Plot:
     if bounds.all():
         return bars.draw(table, names, [worth], [])
     costs = [
-        Measure("rate needed (Gbit/s)", table.needed_bps.fillna(table.busiest_bps) / 1e9),
+        Measure(need_label(tdd), table.needed_bps.fillna(table.busiest_bps) / 1e9),
         Measure("latency (us)", bars.latency_us(table)),
         Measure("cable (m)", table.cable_m),
     ]
+    worths = bars.throughputs(table) if tdd else [worth]
+    if tdd:
+        costs.insert(2, Measure("pilots' age (us)", bars.age_us(table)))
     names = names + np.where(bounds, " (bound)", "")
     names = names + np.where(table.pareto, " ●", "") + np.where(table.pareto_all, " ◆", "")
     notes = [
         f"● On the Pareto front of {what} and the rate needed on the busiest link. "
         f"◆ On the front of all four: {what}, rate, latency and cable."
     ]
-    return bars.draw(table, names, [worth, *costs], notes)
+    return bars.draw(table, names, [*worths, *costs], notes)

@@ -83,6 +83,10 @@ def grid_shape(panels: int) -> tuple[int, int]:
     return -(-panels // columns), columns
 
 
+def need_label(tdd: bool) -> str:
+    return f"{'peak' if tdd else 'rate'} needed (Gbit/s)"
+
+
 def left_out(panels: int, most: int = MOST_PANELS) -> list[str]:
     return [f"Only the first {most} of {panels} panels are drawn."] if panels > most else []
 

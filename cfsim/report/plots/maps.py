@@ -13,10 +13,19 @@ from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from cfsim.report.plots.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
+from cfsim.report.plots.drawing import (
+    MOST_PANELS,
+    Plot,
+    finish,
+    grid_shape,
+    left_out,
+    need_label,
+    new_plot,
+)
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.map_marks import Places, Ways, mark_left_out, mark_outages
 from cfsim.results.decision import best_receivers
+from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, FronthaulLayout, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
@@ -32,7 +41,7 @@ def cables(results: StoredRun, only: str | None = None) -> Plot | None:
     loads = _first_loads(results).merge(best[PAIR])
     best = best if only is None else best[best.fronthaul == only]
     plot, panels = _panels(layout, min(len(best), MOST_PANELS))
-    scale = _scale(plot, panels, loads)
+    scale = _scale(plot, panels, loads, any_tdd([results]))
     latency, lines = _first_latency(results), []
     for axes, name, receiver in zip(panels, best.fronthaul, best.receiver):
         plan = layout["fronthauls"][name]
@@ -72,7 +81,7 @@ def clusters(results: StoredRun) -> Plot | None:
         shown = stars[: max(len(stars) // 2, 1) : max(len(stars) // 20, 1)]
         rays = [ray for star in shown for ray in star]
         first.add_collection(LineCollection(rays, color="0.2", linewidth=0.5))
-    scale = _scale(plot, others, loads)
+    scale = _scale(plot, others, loads, any_tdd([results]))
     latency, lines = _first_latency(results), [0]
     for axes, (receiver, own) in zip(others, loads.groupby("receiver", sort=False)):
         _draw_cables(axes, layout, plan, own, scale)
@@ -110,12 +119,12 @@ def _panels(layout: Layout, count: int) -> tuple[Plot, list[Axes]]:
     return plot, panels
 
 
-def _scale(plot: Plot, panels: list[Axes], loads: pd.DataFrame) -> ScalarMappable:
+def _scale(plot: Plot, panels: list[Axes], loads: pd.DataFrame, tdd: bool) -> ScalarMappable:
     # The top is a little above the largest load, which would otherwise be almost black.
     scale = ScalarMappable(Normalize(0, 1.15 * loads.gbps.max() if len(loads) else 1), "viridis_r")
     if len(loads):
         shrink = 0.8 / grid_shape(len(panels))[0]
-        plot.colorbar(scale, ax=panels, label="rate needed (Gbit/s)", shrink=shrink, aspect=30)
+        plot.colorbar(scale, ax=panels, label=need_label(tdd), shrink=shrink, aspect=30)
     return scale
 
 

@@ -1,6 +1,7 @@
 """The plots of one run. Each gives None where the run has nothing to show."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from cfsim.report.plots import bars, constellation_plot, maps
 from cfsim.report.plots.colours import colours_of
-from cfsim.report.plots.drawing import Plot
+from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.panels import FAILING, Panels, Quantity
 from cfsim.results.decision import fails
+from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, NodeLayout
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import link_loads
+from cfsim.results.summary import link_loads, uses_per_s
 
 
 def se_cdf(results: StoredRun) -> Plot | None:
@@ -32,6 +34,12 @@ def se_cdf(results: StoredRun) -> Plot | None:
         panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post", linestyle=dashes)
     top = known[column].max() or 1
     panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
+    if any_tdd([results]):
+        mega = uses_per_s(results.run) / 1e6
+        there_and_back = partial(np.multiply, mega), partial(np.multiply, 1 / mega)
+        for axes in panels.row(0):
+            above = axes.secondary_xaxis("top", there_and_back)
+            above.set_xlabel("Mbit/s")
     return panels.finish()
 
 
@@ -42,7 +50,8 @@ def load(results: StoredRun) -> Plot | None:
     loads["gbps"] = loads.needed_bps.fillna(loads.load_bps) / 1e9
     # A rate far above the loads would only flatten them.
     loads["rate_gbps"] = (loads.rate_bps / 1e9).where(lambda rate: rate < 5 * loads.gbps.max())
-    panels = _panels(results, Quantity("load", "link, farthest first", "rate needed (Gbit/s)"))
+    tdd = any_tdd([results])
+    panels = _panels(results, Quantity("load", "link, farthest first", need_label(tdd)))
     for fronthaul, own in loads.groupby("fronthaul", sort=False):
         hops = _hops_to_cpu(results.layout["fronthauls"][fronthaul]["nodes"])
         own = _by_cable(own, hops)
@@ -60,7 +69,10 @@ def load(results: StoredRun) -> Plot | None:
     panels.scale_y(0, np.r_[0, loads.gbps, loads.rate_gbps])
     panels.row(0)[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     silent = [name for name in panels.colours if name not in set(loads.receiver)]
-    return panels.finish([f"Nothing is sent by {', '.join(silent)}."] if silent else [])
+    notes = [f"Nothing is sent by {', '.join(silent)}."] if silent else []
+    if tdd:
+        notes.append("A link whose peak is above its rate is overloaded only if its mean is too.")
+    return panels.finish(notes)
 
 
 def latency(results: StoredRun) -> Plot | None:
@@ -68,8 +80,13 @@ def latency(results: StoredRun) -> Plot | None:
     if not table.latency_mean_s.count():
         return None
     title = "mean latency (us), with a line to any larger maximum"
-    measure = bars.Measure(title, bars.latency_us(table), table.latency_max_s * 1e6)
-    return bars.draw(table, bars.network_names(table), [measure], [])
+    measures = [bars.Measure(title, bars.latency_us(table), table.latency_max_s * 1e6)]
+    notes = []
+    if any_tdd([results]):
+        age = bars.Measure("pilots' age (us)", bars.age_us(table))
+        measures = [measures[0]._replace(title="mean latency (us)"), age, *bars.throughputs(table)]
+        notes.append("A line reaches to any larger maximum latency. The Mbit/s are a UE's.")
+    return bars.draw(table, bars.network_names(table), measures, notes)
 
 
 def _panels(results: StoredRun, quantity: Quantity) -> Panels:
@@ -99,6 +116,7 @@ class Kind(NamedTuple):
     plotter: Callable[[StoredRun], Plot | None]
     caption: str
     needs: str  # what a run must have for it
+    tdd_caption: str = ""  # where that differs
 
     def draw(self, results: StoredRun) -> Plot | None:
         return self.plotter(results._apart)
@@ -107,12 +125,18 @@ class Kind(NamedTuple):
 PLOTS = {
     "map": Kind(maps.cables, "The cables of the first drop.", "a finished drop"),
     "se": Kind(se_cdf, "SE over all UEs of all drops.", "a finished drop with an SE"),
-    "load": Kind(load, "The rate that each link needs in the first drop.", "traffic"),
+    "load": Kind(
+        load,
+        "The rate that each link needs in the first drop.",
+        "traffic",
+        "The peak rate that each link needs in the first drop.",
+    ),
     "latency": Kind(
         latency,
         "The time from a block's end on the air to its last symbol estimate. In the downlink, "
         "from the end of its pilots until the APs transmit.",
         "a simulated network",
+        "Each network's latency, the age of its pilots, and the throughput that a UE gets.",
     ),
     "constellation": Kind(
         constellation_plot.plot,

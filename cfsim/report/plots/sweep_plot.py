@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import NullLocator
 
+from cfsim.report.plots import bars
 from cfsim.report.plots.colours import colours_of
-from cfsim.report.plots.drawing import Plot
+from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
 from cfsim.report.text.sweep_text import keys_of, unit_of, value_text
@@ -16,7 +17,7 @@ MOST_TICKS = 7
 LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
 
 
-def plot(table: pd.DataFrame) -> Plot:
+def plot(table: pd.DataFrame, tdd: bool) -> Plot:
     """The first key runs along x. Each fronthaul, with each value of the others, has a column."""
     (key, *others), table = keys_of(table), apart(table)
     titles = table.fronthaul
@@ -36,7 +37,7 @@ def plot(table: pd.DataFrame) -> Plot:
     aside = (place - (len(receivers) - 1) / 2) * min(0.12, 0.6 / len(receivers))
     x = x if numeric else x + aside
 
-    shown = _quantities(table, x_label)
+    shown = _quantities(table, x_label, tdd)
     panels = Panels(list(titles.unique()), list(shown), colours_of(table.receiver))
     for which, (quantity, values) in enumerate(shown.items()):
         for (title, receiver), rows in table.groupby([titles, "receiver"], sort=False):
@@ -69,18 +70,28 @@ def plot(table: pd.DataFrame) -> Plot:
     return panels.finish(notes)
 
 
-def _quantities(table: pd.DataFrame, x_label: str) -> dict[Quantity, pd.Series]:
+def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, pd.Series]:
     if not table.se_mean.count():
         return {Quantity("SE", x_label, "mean SE bound (bit/s/Hz)"): table.bound_mean}
     load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
     latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
     errors = {Quantity("BER", x_label, "uncoded BER"): table.ber.where(table.ber > 0)}
+    worth, age = {Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean}, {}
+    if tdd:
+        worth = {
+            Quantity("the mean", x_label, "mean (Mbit/s)"): table.throughput_bps / 1e6,
+            Quantity("the 95%-likely", x_label, "95%-likely (Mbit/s)"): table.throughput_p05_bps
+            / 1e6,
+        }
+        age_us = pd.to_numeric(bars.age_us(table), errors="coerce")
+        age = {Quantity("age", x_label, "pilots' age (us)"): age_us}
     return {
-        Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean,
+        **worth,
         **(errors if table.ber.count() else {}),
-        Quantity("load", x_label, "rate needed (Gbit/s)"): load_gbps,
+        Quantity("load", x_label, need_label(tdd)): load_gbps,
         # A network that sends nothing has no latency to show, and a log scale has no 0.
         Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),
+        **age,
     }
 
 

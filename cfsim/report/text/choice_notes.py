@@ -1,17 +1,24 @@
 """Plain sentences on which receiver to choose, and on the cable that each fronthaul takes."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cfsim.files.wording import listing
-from cfsim.report.text.phrases import alike, lacks_aps, mean_count, networks, span
+from cfsim.report.text import run_table
+from cfsim.report.text.phrases import (
+    alike,
+    bits_per_s,
+    lacks_aps,
+    mean_count,
+    networks,
+    seconds,
+    span,
+)
 from cfsim.results.decision import best_receivers, contenders, has_choice
 from cfsim.results.directions import apart
-from cfsim.units import format_quantity
 
 
 def best_bounds(table: pd.DataFrame) -> Iterator[str]:
@@ -25,7 +32,7 @@ def best_bounds(table: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def best_networks(table: pd.DataFrame) -> Iterator[str]:
+def best_networks(table: pd.DataFrame, tdd: bool = False) -> Iterator[str]:
     """Fronthauls share a sentence if their best receiver is the same, and lacks the same."""
     table = apart(table)
     table = table[has_choice(table)]
@@ -34,13 +41,14 @@ def best_networks(table: pd.DataFrame) -> Iterator[str]:
     flaws = [_flaws(row, lacks) for row, lacks in zip(best.itertuples(), lacks_aps(best))]
     best = best.assign(flaws=flaws).sort_values("works", ascending=False, kind="stable")
     for (receiver, flaw), rows in best.groupby(["receiver", "flaws"], sort=False):
-        rate = span(
-            np.fmax(rows.needed_bps, rows.busiest_bps), partial(format_quantity, unit="bit/s")
-        )
+        rate = span(np.fmax(rows.needed_bps, rows.busiest_bps), bits_per_s)
+        gives = f"a mean SE of {span(rows.se_mean, '{:.2f}'.format)} bit/s/Hz"
+        if tdd:
+            mean, likely = (span(rows[name], bits_per_s) for name in run_table.THROUGHPUT)
+            gives, rate = f"a UE gets a mean of {mean} ({likely} 95%-likely)", f"a peak of {rate}"
         yield (
-            f"On {listing(rows.fronthaul)}, the best receiver is {receiver}: a mean SE of "
-            f"{span(rows.se_mean, '{:.2f}'.format)} bit/s/Hz, with {rate} needed on the busiest "
-            f"link and a latency of {span(rows.latency_mean_s, partial(format_quantity, unit='s'))}"
+            f"On {listing(rows.fronthaul)}, the best receiver is {receiver}: {gives}, with {rate} "
+            f"needed on the busiest link and a latency of {span(rows.latency_mean_s, seconds)}"
             f".{flaw}"
         )
     working = table[table.works & contenders(table)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cfsim.files.wording import listing
-from cfsim.report.text import run_table
+from cfsim.report.text import run_table, tdd_notes
 from cfsim.report.text.phrases import alike
 from cfsim.report.text.printing import Column, Shown, show
 from cfsim.report.text.run_notes import known_faults
@@ -16,6 +16,7 @@ from cfsim.report.text.sweep_text import value_text
 from cfsim.results.comparison import Compared
 from cfsim.results.intervals import same_drops
 from cfsim.results.options import differences
+from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
@@ -33,7 +34,13 @@ THROUGHPUT = {
 }
 FRONTS = ["both", "rate", "all"]
 COMPARED = ("fronthauls", "receivers", "drops")  # the rows show two, and the last has its own note
-UNRECORDED = {"modulation": "gaussian", "frame": "the paper's clock"}  # what no value stands for
+UNRECORDED = {  # what no value stands for
+    "modulation": "gaussian",
+    "frame": "the paper's clock",
+    "frame.tdd": "all uplink",
+    "speed_m_s": "0",
+    "hardware": "ideal radios",
+}
 LONGEST_VALUE = 40  # characters
 RUNS = "<runs>"  # in a note, the place for the names of all the runs that it holds for
 
@@ -43,14 +50,16 @@ def are_bounds(table: pd.DataFrame) -> pd.Series:
     return table.busiest_bps.isna()
 
 
-def shown(table: pd.DataFrame, by_throughput: bool) -> Shown:
+def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
     columns = {name: Column(name) for name in ["run"] * (table.run.nunique() > 1) + PAIR}
     columns |= THROUGHPUT if by_throughput else SE
     if are_bounds(table).all():
         worth = "throughput_bps" if by_throughput else "se_mean"
         columns[worth] = replace(columns[worth], title=f"{columns[worth].title} bound")
         return show(run_table.for_showing(table), columns)
-    columns |= run_table.costs(table)
+    if tdd:
+        columns["throughput_p05_bps"] = Column("95%-likely", "Mbit/s", "{:.2f}", 1e-6)
+    columns |= run_table.costs(table, tdd)
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
     front = np.select([table.pareto & table.pareto_all, table.pareto, table.pareto_all], FRONTS, "")
@@ -82,8 +91,10 @@ def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
     for remedy, names in lacking.items():
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
+    runs = list(named.values())
+    notes += [*tdd_notes.deadline(runs), *tdd_notes.figures(runs)]
     if not are_bounds(compared.table).all():
-        what = "throughput" if compared.by_throughput else "SE"
+        what = "throughput" if compared.by_throughput or any_tdd(runs) else "SE"
         notes.append(
             "A row on a Pareto front has a latency that does not grow, and no other such row is "
             f'at least as good in every way and better in one. The front "rate" weighs {what} '
@@ -112,6 +123,10 @@ def _other_settings(named: dict[str, StoredRun]) -> Iterator[str]:
 def _value_text(option: str, value: object) -> str:
     if value is None:
         return UNRECORDED.get(option, "the default")
+    if isinstance(value, dict) and option == "hardware":
+        return " and ".join(f"{key}={own:g}" for key, own in value.items() if key != "type" and own)
+    if isinstance(value, dict) and value.get("tdd"):
+        return f"Nr with tdd={value['tdd']}"
     if isinstance(value, dict):
         return str(value.get("type", "an array"))
     if isinstance(value, list):

@@ -4,9 +4,10 @@ import re
 
 import pandas as pd
 
-from cfsim.report.text import run_table
+from cfsim.report.text import run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, span, too_few_ues
 from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, show
+from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
@@ -16,6 +17,14 @@ DELIVERED = {
     "needed_bps": Column("Rate", "(Gbit/s)", "{:.2f}", 1e-9),
     "latency_mean_s": Column("Latency", r"($\mu$s)", "{:.1f}", 1e6),
     "cable_m": Column("Cable", "(m)", "{:.0f}"),
+}
+UNDER_TDD = {
+    "throughput_bps": Column("Mean", "(Mbit/s)", "{:.1f}", 1e-6),
+    "throughput_p05_bps": Column(r"95\%-likely", "(Mbit/s)", "{:.1f}", 1e-6),
+    "needed_bps": Column("Peak", "(Gbit/s)", "{:.2f}", 1e-9),
+    "latency_mean_s": DELIVERED["latency_mean_s"],
+    "age_s": Column("Age", r"($\mu$s)", "{:.0f}", 1e6),
+    "cable_m": DELIVERED["cable_m"],
 }
 BOUNDS = {
     "bound_mean": Column("Mean SE bound", "(bit/s/Hz)", "{:.2f}"),
@@ -38,7 +47,8 @@ MARKS = {"": "", OVERLOADED: r"$^\dagger$", LATE: r"$^\ddagger$"}
 def as_latex(table: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> str:
     """`keys` are the columns of what a sweep varies, and `runs` are behind the table."""
     columns = {name: Column(name.capitalize()) for name in [*keys, *PAIR]}
-    columns |= BOUNDS if runs[0].run["options"]["bounds_only"] else DELIVERED
+    delivered = UNDER_TDD if any_tdd(runs) else DELIVERED
+    columns |= BOUNDS if runs[0].run["options"]["bounds_only"] else delivered
     if table.ber.count():
         columns["ber"] = Column("BER", "", "{:.1e}")
     if lacks_aps(table).any():
@@ -98,7 +108,8 @@ def _caption(runs: list[StoredRun], faults: list[str]) -> str:
         f"over {drops} drop{'s' * (drops != '1')} of {blocks} blocks "
         f"(cfsim {escaped(runs[0].run['versions']['cfsim'])})."
     )
-    if not runs[0].run["options"]["bounds_only"]:
+    if not runs[0].run["options"]["bounds_only"] and not any_tdd(runs):
         caption += " The rate is what the busiest link needs."
     marks = [f"{MARKS[one]}Does not work: {why}." for one, why in FAULTS.items() if one in faults]
-    return " ".join([caption, *map(escaped, too_few_ues(runs)), *marks])
+    notes = [*tdd_notes.figures(runs), *too_few_ues(runs)]
+    return " ".join([caption, *map(escaped, notes), *marks, *tdd_notes.deadline(runs)])

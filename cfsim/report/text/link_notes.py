@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from cfsim.fronthaul.link import FULL
-from cfsim.report.text.phrases import aps_used, lacks_aps, networks, span
+from cfsim.report.text import tdd_notes
+from cfsim.report.text.phrases import aps_used, bits_per_s, lacks_aps, networks, span
 from cfsim.results.options import option_values
+from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import busiest, link_loads
@@ -43,7 +45,10 @@ def busiest_links(results: StoredRun) -> pd.DataFrame:
 
 def notes(results: StoredRun) -> list[str]:
     """One for each kind of trouble, the gravest first."""
-    kinds = _overloads, _left_out, _pipelining, _losses, _clipping, _coarse_codecs, _tight_links
+    kinds = (
+        _overloads, _left_out, _pipelining, _losses, tdd_notes.missed_slots, _peaks, _clipping,
+        _coarse_codecs, _tight_links,
+    )  # fmt: skip
     return [note for kind in kinds for note in kind(results)]
 
 
@@ -59,7 +64,7 @@ def _overloads(results: StoredRun) -> Iterator[str]:
     rows = results.summary[[*PAIR, "direction", "latency_max_s"]].merge(blamed)
     rows = named(results.layout, rows).join(counts.add_prefix("all_"), on=PAIR)
     rows["effect"] = [_effect(results, row) for row in rows.itertuples()]
-    rows["excess"] = rows.needed_utilisation.fillna(rows.utilisation)
+    rows["excess"] = (rows.needed_mean_bps / rows.rate_bps).fillna(rows.utilisation)
     for effect, own in rows.sort_values("grows", ascending=False, kind="stable").groupby(
         "effect", sort=False
     ):
@@ -76,12 +81,13 @@ def _overloads(results: StoredRun) -> Iterator[str]:
             "latency": format_quantity(worst.latency_max_s, "s"),
             "dropped": worst.all_dropped,
         }
-        yield f"{who}: {_shortfall(worst)}.{others} {str(effect).format(**figures)}"
+        shortfall = _shortfall(worst, any_tdd([results]))
+        yield f"{who}: {shortfall}.{others} {str(effect).format(**figures)}"
 
 
-def _shortfall(link: pd.Series) -> str:
-    needs_more = link.needed_bps > link.load_bps * FULL
-    wanted_bps = link.needed_bps if needs_more else link.load_bps
+def _shortfall(link: pd.Series, tdd: bool) -> str:
+    needs_more = link.needed_mean_bps > link.load_bps * FULL
+    wanted_bps = link.needed_mean_bps if needs_more else link.load_bps
     for digits in range(3, 12):  # as many as it takes to tell the two apart
         wanted, rate = (format_quantity(v, "bit/s", digits) for v in (wanted_bps, link.rate_bps))
         if wanted != rate:
@@ -89,12 +95,15 @@ def _shortfall(link: pd.Series) -> str:
     cause = f"needs {wanted}" if needs_more else f"is offered {wanted}"
     if pd.isna(link.needed_bps) and link.utilisation <= FULL:
         cause = "needs more than was recorded"
-    return f"the link {link.link} {cause} and carries {rate}"
+    return f"the link {link.link} {cause}{' on average' * tdd} and carries {rate}"
 
 
 def _effect(results: StoredRun, row: Any) -> str:
     """What an overload does, with places for the figures."""
     shed = row.all_late + row.all_trimmed + row.all_expired
+    tdd_down = row.direction == "downlink" and any_tdd([results])  # it always has a deadline
+    if row.grows and tdd_down:
+        return "Pilots have no deadline, so they queue, and precoders get ever older ones."
     if row.grows and row.utilisation <= FULL:
         return "That is on one set of routes, where latency grows for as long as they are in use."
     if row.grows and (shed or row.all_dropped):
@@ -105,11 +114,13 @@ def _effect(results: StoredRun, row: Any) -> str:
         return "The CPU waits for every message, so SE is kept, but latency grew to {latency}."
     if row.all_dropped:
         return "Its queue fills, and {dropped:,} messages were dropped."
+    if shed and tdd_down:
+        return "The air does not wait, so APs or whole symbols were left out."
     if shed:
         return "To meet the deadline, APs or whole blocks were left out."
     fronthaul = results.run["scenario"]["fronthauls"][row.fronthaul]
     limited = fronthaul["deadline_s"] is not None or _option(results, row.fronthaul, "buffer_bits")
-    if limited and row.utilisation > FULL:
+    if (limited or tdd_down) and row.utilisation > FULL:
         return "The run ended before its queue was long enough to cost any messages."
     if fronthaul["outages"]:
         return "It kept up only because messages were lost, or took other routes for the time."
@@ -117,9 +128,8 @@ def _effect(results: StoredRun, row: Any) -> str:
 
 
 def _left_out(results: StoredRun) -> Iterator[str]:
-    rows = results.summary.query(
-        "aps_left_out != 0"
-    )  # in older results, some may be an unknown number
+    # In older results, some may be an unknown number. Bounds alone cannot tell.
+    rows = results.summary[results.summary.works.notna()].query("aps_left_out != 0")
     if len(now := rows[lacks_aps(rows)]):
         fewest = aps_used(now)[(now.aps_used / now.aps_serving).idxmin()]
         yield (
@@ -131,6 +141,7 @@ def _left_out(results: StoredRun) -> Iterator[str]:
             f"The deadline can leave APs out of {networks(other)}, as after an outage or at the "
             "worst jitter."
         )
+    yield from tdd_notes.deadline([results])
 
 
 def _pipelining(results: StoredRun) -> Iterator[str]:
@@ -146,6 +157,25 @@ def _losses(results: StoredRun) -> Iterator[str]:
     if len(rows):
         shares = span(100 * (1 - rows.complete), "{:.3g}%".format)
         yield f"{shares} of the blocks lacked an AP that was lost or late, at {networks(rows)}."
+
+
+def _peaks(results: StoredRun) -> Iterator[str]:
+    """Only under TDD can a link need more than its rate, and not be overloaded."""
+    rows = results.summary[
+        ~results.summary.overloaded & (results.summary.needed_utilisation > FULL)
+    ]
+    if rows.empty:
+        return
+    links = busiest_links(results).merge(rows[PAIR])
+    worst = links.loc[links.needed_utilisation.idxmax()]
+    which = f" The worst is {worst.receiver} on {worst.fronthaul}:" if len(rows) > 1 else " There,"
+    yield (
+        f"The peak is above a link's rate, but the mean fits, at {networks(rows)}.{which} the link "
+        f"{worst.link} needs {bits_per_s(worst.needed_bps)} at the peak and "
+        f"{bits_per_s(worst.needed_mean_bps)} on average, and carries "
+        f"{bits_per_s(worst.rate_bps)}. With all its APs, such a link queues within each period, "
+        "which adds to the latency."
+    )
 
 
 def _clipping(results: StoredRun) -> Iterator[str]:
@@ -185,11 +215,15 @@ def _coarse_codecs(results: StoredRun) -> Iterator[str]:
 
 
 def _tight_links(results: StoredRun) -> Iterator[str]:
-    rows = results.summary.query("not overloaded and needed_utilisation > 0.95")
+    loads = link_loads(results.links, results.run)
+    loads["share"] = loads.needed_mean_bps / loads.rate_bps  # overload goes by the mean
+    rows = results.summary.join(loads.groupby(PAIR).share.max(), on=PAIR)
+    rows = rows.query("not overloaded and share > 0.95")
     rows = rows.loc[[not any(_option(results, name, "framing")) for name in rows.fronthaul]]
     if len(rows):
         yield (
-            f"{span(rows.needed_utilisation, '{:.0%}'.format)} of a link's rate is needed by "
+            f"{span(rows.share, '{:.0%}'.format)} of a link's rate is needed"
+            f"{' on average' * any_tdd([results])} by "
             f"{networks(rows)}. That is without packet headers, which add about 4%. "
             "Count them with framing=Ecpri()."
         )

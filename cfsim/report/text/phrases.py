@@ -8,6 +8,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.results.stored import StoredRun
+from cfsim.units import format_quantity
 
 FEWEST_UES = 20  # of which 5% is one UE
 
@@ -33,6 +34,14 @@ def span(values: Iterable[float], text: Callable[[float], str] = str) -> str:
     return " to ".join(dict.fromkeys([text(ordered[0]), text(ordered[-1])]))
 
 
+def seconds(value: float) -> str:
+    return format_quantity(value, "s")
+
+
+def bits_per_s(value: float) -> str:
+    return format_quantity(value, "bit/s")
+
+
 def mean_count(value: float) -> str:
     """It is rounded down, so that nearly all the APs never read as all of them."""
     return f"{np.floor(100 * value + 1e-6) / 100:g}"
@@ -40,6 +49,11 @@ def mean_count(value: float) -> str:
 
 def lacks_aps(summary: pd.DataFrame) -> pd.Series:
     return summary.aps_used < summary.aps_serving - 1e-8
+
+
+def age_grows(summary: pd.DataFrame) -> pd.Series:
+    """A queue that grows makes a downlink's pilots ever older. An uplink's go with its data."""
+    return summary.latency_grows & (summary.direction == "downlink")
 
 
 def aps_used(summary: pd.DataFrame) -> pd.Series:

@@ -1,9 +1,10 @@
 """Plain sentences drawn from a run's numbers."""
 
 from cfsim.radio.amplifiers import AP_POWER_MW
-from cfsim.report.text import choice_notes, link_notes
+from cfsim.report.text import choice_notes, link_notes, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
 from cfsim.results.options import option_values
+from cfsim.results.pattern import any_tdd, measured_blocks
 from cfsim.results.stored import StoredRun
 
 ENOUGH_BLOCKS = 100
@@ -11,15 +12,19 @@ ENOUGH_BLOCKS = 100
 
 def notes(results: StoredRun) -> list[str]:
     """What changes a decision comes first: whether to trust the run, then what to choose."""
-    bounds_only = results.run["options"]["bounds_only"]
-    choose = choice_notes.best_bounds if bounds_only else choice_notes.best_networks
+    if results.run["options"]["bounds_only"]:
+        choices = choice_notes.best_bounds(results.summary)
+    else:
+        choices = choice_notes.best_networks(results.summary, any_tdd([results]))
     return [
         *_warnings(results),
-        *choose(results.summary),
+        *choices,
         *choice_notes.cable(results.summary),
         *link_notes.notes(results),
         *results.run.get("scenario_notes", []),
         *_downlink(results),
+        *_standing_still(results),
+        *tdd_notes.figures([results]),
         *_small_print(results),
     ]
 
@@ -71,18 +76,17 @@ def _warnings(results: StoredRun) -> list[str]:
 
 
 def _small_print(results: StoredRun) -> list[str]:
-    scenario, notes = results.run["scenario"], []
+    notes = []
     if len(results.links) and results.links.rate_bps.isna().all():
         notes.append(
             "The links have unlimited rate, so none can be overloaded. Set rate_bps to limit them."
         )
-    averaged = any(
-        name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in results.summary.receiver
-    )
-    if averaged and scenario["blocks"] < ENOUGH_BLOCKS:
+    bounded = results.se.receiver[results.se.se_bound.notna()].unique()
+    averaged = any(name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in bounded)
+    if averaged and (blocks := measured_blocks(results.run, "uplink")) < ENOUGH_BLOCKS:
         notes.append(
-            f"With only {scenario['blocks']} blocks, the bounds of Levels 1 to 3 lean high, since "
-            "they are fitted to those blocks."
+            f"With only {blocks} blocks{' in U slots' * any_tdd([results])}, the bounds of Levels "
+            "1 to 3 lean high, since they are fitted to those blocks."
         )
     return notes + too_few_ues([results])
 
@@ -93,13 +97,18 @@ def _downlink(results: StoredRun) -> list[str]:
     sent_mw = results.tables["power"].groupby("receiver", sort=False).power_mw
     each = ", ".join(f"{own.mean():.3g} mW at {name}" for name, own in sent_mw)
     limit_mw = results.run["scenario"].get("ap_power_mw", AP_POWER_MW)
-    notes = [f"Of its {limit_mw:g} mW, an AP sent on average {each}."]
-    if not results.run["scenario"].get("speed_m_s"):
-        deployment = results.run["scenario"]["deployment"]
-        # Given channels cannot be aged.
-        given = any(option_values(deployment, "channels")) or "TracedSite" in option_values(
-            deployment, "type"
-        )
-        advice = " Set speed_m_s to age the channel." * (not given)
-        notes.append(f"The UEs stand still, so latency costs no SE.{advice}")
-    return notes
+    return [f"Of its {limit_mw:g} mW, an AP sent on average {each}."]
+
+
+def _standing_still(results: StoredRun) -> list[str]:
+    """The paper's downlink ages over its latency. Under TDD, both directions age with the slots."""
+    scenario, tdd = results.run["scenario"], any_tdd([results])
+    could_age = results.latency.receiver.isin(results.run.get("downlink", [])) | tdd
+    if scenario.get("speed_m_s") or not could_age.any():
+        return []
+    # Given channels cannot be aged.
+    site = scenario["deployment"]
+    given = any(option_values(site, "channels")) or "TracedSite" in option_values(site, "type")
+    advice = " Set speed_m_s to age the channel." * (not given)
+    cause = "the pilots' age" if tdd else "latency"
+    return [f"The UEs stand still, so {cause} costs no SE.{advice}"]

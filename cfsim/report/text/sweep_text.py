@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfsim.report.text import run_table
+from cfsim.report.text import run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, networks, too_few_ues
 from cfsim.report.text.printing import Column, Shown
 from cfsim.results.decision import fails
@@ -46,8 +46,8 @@ def with_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{key: [value_text(key, v) for v in table[key]] for key in keys_of(table)})
 
 
-def shown(table: pd.DataFrame) -> Shown:
-    return run_table.shown(with_units(table), [*keys_of(table), *PAIR])
+def shown(table: pd.DataFrame, tdd: bool) -> Shown:
+    return run_table.shown(with_units(table), [*keys_of(table), *PAIR], tdd)
 
 
 def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
@@ -62,6 +62,7 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
                 f"{cause} {networks(rows.drop_duplicates(PAIR))}. That is at "
                 f"{rows.point.nunique()} of {len(runs)} points, and the plot crosses them out."
             )
+    notes += [*tdd_notes.deadline(runs), *tdd_notes.missed_slots_in_sweep(runs)]
     if len(rows := table[table.aps_left_out_if_pipelined < table.aps_left_out]):
         notes.append(
             f"At {rows.point.nunique()} of {len(runs)} points, pipelined=True would bring APs in "
@@ -83,4 +84,4 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
         note if count >= len(runs) else f"{note} (At {count} of {len(runs)} points.)"
         for note, count in counts.items()
     ]
-    return notes + too_few_ues(runs)
+    return [*notes, *tdd_notes.figures(runs), *too_few_ues(runs)]

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from cfsim.fronthaul.link import FULL
 from cfsim.report.text import run_table
 from cfsim.report.text.link_notes import one_or_many
+from cfsim.report.text.phrases import networks
 from cfsim.report.text.printing import Column, Shown, show
 from cfsim.results.records import PAIR
 from cfsim.units import format_quantity
@@ -22,16 +24,17 @@ SHOWN = {
 }
 
 
-def shown(worst: pd.DataFrame) -> Shown:
+def shown(worst: pd.DataFrame, tdd: bool) -> Shown:
     latency = worst.latency_mean_s.astype(object).mask(worst.latency_grows, "grows")
-    return show(one_or_many(worst).assign(latency_mean_s=latency), SHOWN)
+    columns = run_table.with_mean_and_peak(SHOWN) if tdd else SHOWN
+    return show(one_or_many(worst).assign(latency_mean_s=latency), columns)
 
 
-def notes(links: pd.DataFrame, worst: pd.DataFrame) -> list[str]:
+def notes(links: pd.DataFrame, worst: pd.DataFrame, tdd: bool) -> list[str]:
     notes = [] if len(links) else ["No message crossed a link after the set-up."]
     for row in worst[worst.overloaded].itertuples():
         own = links[(links.fronthaul == row.fronthaul) & (links.receiver == row.receiver)]
-        need = format_quantity(row.needed_bps, "bit/s")
+        need = format_quantity(row.needed_mean_bps, "bit/s") + " on average" * tdd
         if pd.isna(row.needed_bps):
             need = f"at least {format_quantity(row.load_bps, 'bit/s')}"
         which = f"The bottleneck is {row.link}, which needs {need}."
@@ -43,4 +46,6 @@ def notes(links: pd.DataFrame, worst: pd.DataFrame) -> list[str]:
         )
     if len(worst) and not notes:
         notes.append("No link is overloaded.")
+    if len(rows := worst[~worst.overloaded & (worst.needed_utilisation > FULL)]):
+        notes.append(f"The peak is above a link's rate, but the mean fits, at {networks(rows)}.")
     return notes

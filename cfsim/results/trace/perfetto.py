@@ -6,14 +6,27 @@ from typing import TextIO
 
 import pandas as pd
 
+from cfsim.results.pattern import pattern_of
+from cfsim.results.records import PAIR
+from cfsim.results.stored import StoredRun
+from cfsim.results.summary import slot_width
 from cfsim.results.trace.totals import LINK
 
 
 class Timeline:
-    """A process for each fronthaul and receiver, and a track for each directed link."""
+    """A process for each fronthaul and receiver, and a track for each directed link.
 
-    def __init__(self, file: TextIO, links: pd.DataFrame, blocks: int) -> None:
-        self.file, self.blocks = file, blocks
+    Under TDD it shows whole periods, and one more track has the slots on the air.
+    """
+
+    def __init__(self, file: TextIO, results: StoredRun, drop: int, blocks: int) -> None:
+        self.file, self.blocks, self.pattern = file, blocks, pattern_of(results.run)
+        self.width = slot_width(results.run)
+        if self.pattern:
+            period = self.width * len(self.pattern.slots)
+            self.blocks = min(-(-blocks // period) * period, results.run["scenario"]["blocks"])
+        links, timing = (own[own["drop"] == drop] for own in (results.links, results.latency))
+        self.setup_s = timing.set_index(PAIR).setup_s.to_dict()
         self.rate_bps = links.groupby(LINK).rate_bps.first().fillna(float("inf")).to_dict()
         self.ids: dict[tuple[str, ...], int] = {}
         self.separator = ""
@@ -22,7 +35,7 @@ class Timeline:
     def add(self, batch: pd.DataFrame) -> None:
         for row in batch[batch.block < self.blocks].itertuples():
             link = (row.fronthaul, row.receiver, row.src, row.dst)
-            pid = self._track(link[:2], "process_name", ", ".join(link[:2]))
+            pid = self.ids.get(link[:2]) or self._process(link[:2])
             tid = self._track(link, "thread_name", " -> ".join(link[2:]), pid)
             what = "set-up" if row.block < 0 else f"block {row.block}"
             if pd.notna(getattr(row, "slot", None)):
@@ -39,6 +52,19 @@ class Timeline:
                 self._write(
                     event | {"ph": "X", "ts": row.t_sent_s * 1e6, "dur": length_us, "args": details}
                 )
+
+    def _process(self, pair: tuple[str, ...]) -> int:
+        pid = self._track(pair, "process_name", ", ".join(pair))
+        if pattern := self.pattern:
+            tid = self._track((*pair, "air"), "thread_name", "on the air", pid)
+            event = {"ph": "X", "cat": "air", "pid": pid, "tid": tid}
+            for slot in range(self.blocks // self.width):
+                name = f"{pattern.slots[slot % len(pattern.slots)]}, slot {slot}"
+                start_us = (self.setup_s[pair] + slot * pattern.slot_s) * 1e6
+                self._write(
+                    event | {"name": name, "ts": start_us, "dur": pattern.slot_s * 1e6 - 1e-3}
+                )
+        return pid
 
     def _track(self, key: tuple[str, ...], role: str, name: str, pid: int | None = None) -> int:
         if key not in self.ids:

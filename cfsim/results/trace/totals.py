@@ -10,9 +10,11 @@ import pyarrow.parquet as pq
 from cfsim.errors import InputError
 from cfsim.radio.nr import SYMBOLS
 from cfsim.results.folder import TRACE
+from cfsim.results.pattern import Pattern, pattern_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import block_s, busiest, link_loads, slot_width
+from cfsim.results.trace.bins import Bins
 
 LINK = [*PAIR, "src", "dst"]
 MOST_BINS = 100
@@ -47,26 +49,54 @@ class LinkTotals:
     """Sums for each link over the blocks. Times count from block 0's start."""
 
     def __init__(self, results: StoredRun, drop: int, pairs: pd.DataFrame) -> None:
-        self.block_s = block_s(results.run)
+        self.block_s, self.pattern = block_s(results.run), pattern_of(results.run)
         slot_s = self.block_s * slot_width(results.run)
         self.symbol_s = slot_s / SYMBOLS if "frame" in results.run["scenario"] else None
-        step_s = self.symbol_s or self.block_s
         timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]
         loads = link_loads(results.links[results.links["drop"] == drop], results.run)
         self.links = loads.merge(pairs[PAIR]).merge(timing)
-        # A downlink's block sets out when its pilots end, and not when the block does.
-        scenario, down = results.run["scenario"], results.run.get("downlink", [])
-        data_s = self.block_s * (1 - scenario["tau_p"] / scenario["tau_c"])
-        self.early_s = data_s * self.links.receiver.isin(down).to_numpy()
-        self.air_s = results.run["scenario"]["blocks"] * self.block_s
-        # A pair's bins are whole blocks or symbols, and last until its slowest link has emptied.
-        backlog_s = self.links.utilisation.clip(lower=1) * self.air_s + self.links.max_s
-        span_s = backlog_s.groupby([self.links.fronthaul, self.links.receiver]).transform("max")
-        self.width_s = (np.ceil((span_s / step_s + 1.001) / MOST_BINS) * step_s).to_numpy()
+        scenario = results.run["scenario"]
+        down = self.links.receiver.isin(results.run.get("downlink", [])).to_numpy()
+        self.air_s = scenario["blocks"] * self.block_s
+        # A downlink's latency counts from `early_s` before the end of its block or symbol.
+        if self.pattern is None:  # from the end of its pilots
+            self.early_s = down * self.block_s * (1 - scenario["tau_p"] / scenario["tau_c"])
+            ahead_s = np.zeros(len(down))
+        else:  # from when it leaves the CPU, which starts on it a little earlier still
+            lead_s = self.links.max_s.to_numpy()
+            self.early_s = down * (self.pattern.symbol_s + lead_s)
+            busy_s = [
+                scenario["fronthauls"][one]["cpu_processing_s"] for one in self.links.fronthaul
+            ]
+            ahead_s = down * (lead_s + np.array(busy_s, float))
+        self.over_run = self._bins_over_run(ahead_s)
+        self.over_period = self.pattern and self._bins_over_period(self.pattern, ahead_s, down)
         self.index = pd.MultiIndex.from_frame(self.links[LINK])
         self.sums: pd.DataFrame | None = None
         self.most = pd.DataFrame(0.0, range(len(self.links)), ["max_wait_s", "max_latency_s"])
-        self.bits, self.slopes = np.zeros((2, len(self.links), MOST_BINS + 2))
+
+    def _bins_over_run(self, ahead_s: np.ndarray) -> Bins:
+        """A pair's bins are whole blocks or symbols, and last until its links have emptied."""
+        links, step_s = self.links, self.symbol_s or self.block_s
+        backlog_s = links.utilisation.clip(lower=1) * self.air_s + links.max_s + ahead_s
+        span_s = backlog_s.groupby([links.fronthaul, links.receiver]).transform("max").to_numpy()
+        # One bin may go to starting on a whole number of them before block 0.
+        width_s = np.ceil((span_s / step_s + 1.001) / (MOST_BINS - (ahead_s > 0))) * step_s
+        if self.pattern:  # bins too wide to show the bursts would beat against them
+            periods_s = np.ceil(width_s / self.pattern.period_s - 1e-9) * self.pattern.period_s
+            width_s = np.where(width_s > self.pattern.slot_s, periods_s, width_s)
+        start_s = -np.ceil(ahead_s / width_s) * width_s + 0.0
+        return Bins(links.rate_bps.to_numpy(), start_s, width_s, MOST_BINS)
+
+    def _bins_over_period(self, pattern: Pattern, ahead_s: np.ndarray, down: np.ndarray) -> Bins:
+        """A bin for each symbol of the first period, and of the lead and the latency around it."""
+        behind_s = min(self.links.max_s.to_numpy()[~down].max(initial=0), pattern.period_s)
+        before, after = (
+            int(np.ceil(time_s / pattern.symbol_s)) for time_s in (ahead_s.max(initial=0), behind_s)
+        )
+        width_s = np.full(len(down), pattern.symbol_s)
+        count = before + SYMBOLS * len(pattern.slots) + after + 1
+        return Bins(self.links.rate_bps.to_numpy(), -before * width_s, width_s, count)
 
     def add(self, batch: pd.DataFrame) -> None:
         batch = batch[batch.block >= 0]
@@ -74,10 +104,10 @@ class LinkTotals:
         start_s = self.links.setup_s.to_numpy()[link]
         sent, arrived = batch.t_sent_s.notna(), batch.t_arrived_s.notna() & (batch.kind != "pilot")
         wait_s = (batch.t_sent_s - batch.t_queued_s).fillna(0)
-        ended_s = (batch.block + 1) * self.block_s - self.early_s[link]
+        ended_s = (batch.block + 1) * self.block_s
         if self.symbol_s is not None:
             ended_s = (SYMBOLS * batch.slot + batch.symbol + 1) * self.symbol_s
-        latency_s = (batch.t_arrived_s - start_s - ended_s).where(arrived, 0)
+        latency_s = (batch.t_arrived_s - start_s - ended_s + self.early_s[link]).where(arrived, 0)
         terms = pd.DataFrame(
             {
                 "messages": 1,
@@ -99,24 +129,19 @@ class LinkTotals:
             terms[["wait_s", "latency_s"]].max().reindex(self.most.index, fill_value=0).to_numpy(),
         )
         on = sent.to_numpy()
-        self._spread(link[on], (batch.t_sent_s - start_s).to_numpy()[on], batch.bits.to_numpy()[on])
+        sent_s, bits = (batch.t_sent_s - start_s).to_numpy()[on], batch.bits.to_numpy()[on]
+        for bins in self._bins():
+            bins.add(link[on], sent_s, bits)
 
-    def _spread(self, link: np.ndarray, start_s: np.ndarray, bits: np.ndarray) -> None:
-        """Share each message among the bins that it spans, so that none exceeds the link's rate."""
-        rate, width = self.links.rate_bps.to_numpy()[link], self.width_s[link]
-        instant = np.isnan(rate)
-        place = np.minimum(start_s / width + 1e-9, MOST_BINS).astype(int)
-        np.add.at(self.bits, (link[instant], place[instant]), bits[instant])
-        link, rate, width, start_s, bits = (a[~instant] for a in (link, rate, width, start_s, bits))
-        for sign, time_s in ((1, start_s), (-1, start_s + bits / rate)):
-            place = np.minimum(time_s / width, MOST_BINS).astype(int)
-            np.add.at(self.bits, (link, place), sign * rate * ((place + 1) * width - time_s))
-            np.add.at(self.slopes, (link, place + 1), sign * rate * width)
+    def _bins(self) -> list[Bins]:
+        return [self.over_run, self.over_period] if self.over_period else [self.over_run]
+
+    def bursts(self) -> pd.DataFrame | None:
+        """Under TDD, a row for each link and each symbol in and around the first period."""
+        return self.over_period.table(self.links[LINK]) if self.over_period else None
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each link, and a row for each link and time bin."""
-        bits = (self.bits + self.slopes.cumsum(axis=1))[:, :MOST_BINS]
-        rates = bits.round().clip(0) / self.width_s[:, None]
         names = [
             "messages",
             "offered",
@@ -133,19 +158,16 @@ class LinkTotals:
         links = self.links[[*LINK, "rate_bps", "overloaded", "trimmed"]].assign(
             messages=sums.messages,
             load_bps=sums.offered / self.air_s,
-            peak_bps=rates.max(axis=1),
+            peak_bps=np.hstack([bins.rates_bps() for bins in self._bins()]).max(axis=1),
             utilisation=(sums.offered / self.air_s / self.links.rate_bps).fillna(0.0),
             mean_wait_s=sums.wait_s / sums.sent,
             max_wait_s=self.most.max_wait_s,
             mean_latency_s=sums.latency_s / sums.arrived,
             max_latency_s=self.most.max_latency_s,
             **sums[["lost", "dropped", "late", "expired"]],
-            **self.links[["needed_bps", "needed_utilisation"]],
+            **self.links[["needed_bps", "needed_utilisation", "needed_mean_bps"]],
         )
-        over_time = links[LINK].loc[links.index.repeat(MOST_BINS)].reset_index(drop=True)
-        over_time["t_s"] = (self.width_s[:, None] * np.arange(MOST_BINS)).ravel()
-        over_time["carried_bps"] = rates.ravel()
-        return links, over_time
+        return links, self.over_run.table(links[LINK])
 
 
 def bottlenecks(links: pd.DataFrame, latency: pd.DataFrame) -> pd.DataFrame:
