@@ -21,6 +21,15 @@ def constellation(bits: int) -> np.ndarray:
     return (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
 
 
+def bits_of(points: np.ndarray, bits: int) -> np.ndarray:
+    """On a last axis, by the Gray map of TS 38.211: I's and Q's in turn, the signs first."""
+    levels, found = np.stack([points.real, points.imag], -1) / half_step(bits), []
+    for place in reversed(range(bits // 2)):
+        found.append(levels < 0)
+        levels = 2**place - abs(levels)
+    return np.concatenate(found, axis=-1)
+
+
 def symbols(
     rng: np.random.Generator, bits: int, power_mw: float, count: int
 ) -> Iterator[np.ndarray]:

@@ -78,7 +78,7 @@ def test_a_wrong_plug_in(receiver, rule, message):
 
 
 def test_what_is_refused():
-    with pytest.raises(InputError, match=r"DL-mr is a downlink, but frame=Nr"):
+    with pytest.raises(InputError, match="DL-mr is a downlink, but the frame Nr has no tdd"):
         Scenario(deployment=small().deployment, frame=Nr(prbs=2), receivers=["L2-mr", "DL-mr"])
     with pytest.raises(InputError, match="speed_m_s cannot age given channels"):
         small(deployment=Drop(h=np.full((9, 2, 1, 2), 1j)), receivers=["DL-mr"], speed_m_s=1)

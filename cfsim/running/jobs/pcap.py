@@ -16,7 +16,7 @@ from cfsim.fronthaul.topologies.routes import Router
 from cfsim.fronthaul.topologies.topology import node_name
 from cfsim.network.simulate import Pair
 from cfsim.protocols.receivers import scheme_of
-from cfsim.radio.modulation import half_step
+from cfsim.radio.modulation import bits_of
 from cfsim.radio.nr import Nr, symbols_down
 from cfsim.radio.uplink import Uplink
 from cfsim.scenario.notes.traffic import Traffic
@@ -50,7 +50,10 @@ def check(pcap: str, scenario: Scenario, prepared: Prepared) -> None:
         raise InputError("--pcap: at Level 1 nothing is sent. Add a receiver such as L4-mmse")
     traffics = {name: Traffic(scenario, prepared, name) for name in prepared.routers}
     loads = {name: _loads(traffic) for name, traffic in traffics.items()}
-    if not any(ends in own for own in loads.values()):
+    # Where routes can vary, a cable that turns out to be idle only gets no capture.
+    cabled = [own for own in prepared.routers.values() if own.graph.has_edge(*ends)]
+    may_vary = any(len(own.cpus) > 1 or own.graph.graph["outages"] for own in cabled)
+    if not may_vary and not any(ends in own for own in loads.values()):
         raise _unused(ends, prepared.routers, loads)
     for name, traffic in traffics.items():
         if ends in loads[name]:
@@ -153,15 +156,11 @@ def _first_slots(frame: Nr) -> set[int]:
 
 
 def _bits_of(uplink: Uplink, tile: Tile, symbols: np.ndarray) -> np.ndarray:
-    """Each row's bits, by the Gray map of TS 38.211: I's and Q's in turn, the signs first."""
+    """Each row's bits."""
     (ues, uses), qam_bits = symbols.shape, uplink.qam_bits
     if tile.uses.start < uplink.tau_p:  # pilots are no QAM symbols, though they count as much
         return np.zeros((ues, uses * qam_bits), bool)
-    levels, bits = np.stack([symbols.real, symbols.imag], -1) / half_step(qam_bits), []
-    for place in reversed(range(qam_bits // 2)):
-        bits.append(levels < 0)
-        levels = 2**place - abs(levels)
-    return np.concatenate(bits, axis=-1).reshape(ues, -1)
+    return bits_of(symbols, qam_bits).reshape(ues, -1)
 
 
 def file_names(pairs: list[Pair]) -> dict[Pair, str]:
