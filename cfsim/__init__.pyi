@@ -21,6 +21,10 @@ from .fronthaul.topologies.shapes import Star as Star
 from .fronthaul.topologies.shapes import Stripe as Stripe
 from .fronthaul.topologies.shapes import Tree as Tree
 from .fronthaul.topologies.topology import Outage as Outage
+from .planning.catalogue import Catalogue as Catalogue
+from .planning.catalogue import Price as Price
+from .planning.planner import plan as plan
+from .planning.requirements import Requirements as Requirements
 from .protocols.protocol import Protocol as Protocol
 from .protocols.receivers import Receiver as Receiver
 from .radio.allocation.power import Fractional as Fractional

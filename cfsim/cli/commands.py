@@ -13,6 +13,7 @@ from typer import Argument, Option
 import cfsim
 from cfsim.cli.output import complain, say
 from cfsim.errors import InputError
+from cfsim.files.wording import listing
 
 app = typer.Typer(
     add_completion=False,
@@ -38,13 +39,10 @@ BoundsOnly = Annotated[
 Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting: rate_bps=10G.")
 ]
-Vary = Annotated[
-    list[str],
-    Option(
-        metavar="KEY=A,B,C",
-        help="A setting and its values, or a range START:STOP:STEP. Repeat it for a grid.",
-    ),
-]
+VARY = Option(
+    metavar="KEY=A,B,C",
+    help="A setting and its values, or a range START:STOP:STEP. Repeat it for a grid.",
+)
 Resume = Annotated[bool, Option("--resume", help="Carry on with the run in --out.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Send the drops to this Dask scheduler.")
@@ -73,7 +71,7 @@ def _top(
 @app.command()
 def init(
     name: Annotated[
-        str, Argument(help="stripe, star, ring, office, oran, downlink, city or custom.")
+        str, Argument(help="stripe, star, ring, office, oran, downlink, city, factory or custom.")
     ] = "stripe",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.py.")] = None,
 ) -> None:
@@ -115,19 +113,17 @@ def run(
 @app.command()
 def sweep(
     file: File,
-    vary: Vary,
+    vary: Annotated[list[str], VARY],
     out: Out = None, drops: Drops = None, blocks: Blocks = None, seed: Seed = None,
     jobs: Jobs = None, trace: Trace = "none", bounds_only: BoundsOnly = False,
     settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
     no_plots: NoPlots = False,
 ) -> None:  # fmt: skip
     """Run a scenario over a grid of settings."""
-    from cfsim.scenario.ranges import values_of
-
     command = ["sweep", *_flags("--vary", vary), *["--bounds-only"] * bounds_only]
     command += ["--trace", trace] * (trace != "none")
     scenario = _scenario(file, command, settings, drops=drops, blocks=blocks, seed=seed)
-    grid = {key: values_of(key, text) for key, text in _pairs("--vary", vary).items()}
+    grid = _grid(vary)
     with _folder(out, f"{file.stem}-sweep", resume) as folder:
         swept = cfsim.sweep(
             scenario, grid, folder, jobs=jobs, trace=trace, bounds_only=bounds_only, resume=resume,
@@ -137,6 +133,41 @@ def sweep(
     say(f"sweep.csv{'' if no_plots else ', sweep.png'} and each point's results are in", folder)
     if not no_plots:
         say("For each point's own plots:", f"cfsim report {shlex.quote(str(folder))}")
+
+
+@app.command()
+def plan(
+    file: Annotated[
+        Path, Argument(help="A Python file with `scenario`, `requirements` and `catalogue`.")
+    ],
+    vary: Annotated[list[str] | None, VARY] = None,
+    max_drops: Annotated[
+        int, Option(metavar="N", help="The most drops to spend on whether a throughput is reached.")
+    ] = 40,
+    out: Out = None, drops: Drops = None, blocks: Blocks = None, seed: Seed = None,
+    jobs: Jobs = None, settings: Set = None, resume: Resume = False, scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+) -> None:  # fmt: skip
+    """Find the cheapest fronthaul that meets your requirements."""
+    from cfsim.planning.file import load_plan
+    from cfsim.scenario.overrides import apply_settings
+
+    loaded, requirements, catalogue = load_plan(file)
+    command = ["plan", *_flags("--vary", vary or []), *_flags("--set", settings or [])]
+    command += ["--max-drops", str(max_drops)] * (max_drops != 40)
+    changes = _pairs("--set", settings or [])
+    asked = {key: changes.pop(key) for key in cfsim.Requirements.model_fields if key in changes}
+    scenario = _changed(loaded, command, changes, drops=drops, blocks=blocks, seed=seed)
+    with _folder(out, f"{file.stem}-plan", resume) as folder:
+        found = cfsim.plan(
+            scenario, apply_settings(requirements, asked), catalogue, _grid(vary or []), folder,
+            max_drops, jobs=jobs, resume=resume, scheduler=scheduler, progress=True,
+            plots=not no_plots,
+        )  # fmt: skip
+    print(found, end="\n\n")
+    names = ["plan.html"] * (not no_plots) + ["designs.csv"]
+    names += ["bill_of_materials.csv", "cables.csv", "winner.py"] * (found.best is not None)
+    say(f"{listing(names)} {'are' if names[1:] else 'is'} in", folder)
 
 
 @app.command()
@@ -218,17 +249,30 @@ def export(
 def _scenario(
     file: Path, command: list[str], settings: list[str] | None, **overrides: int | None
 ) -> "cfsim.Scenario":
-    """The file's scenario with the changes. Its results will keep the file and the command."""
+    command = command + _flags("--set", settings or [])
+    return _changed(
+        cfsim.load_scenario(file), command, _pairs("--set", settings or []), **overrides
+    )
+
+
+def _changed(
+    loaded: "cfsim.Scenario", command: list[str], changes: dict[str, str], **overrides: int | None
+) -> "cfsim.Scenario":
+    """A file's scenario with the changes. Its results will keep the file and the command."""
     from cfsim.scenario.origin import origin_of, remember
 
     given = {key: value for key, value in overrides.items() if value is not None}
-    loaded = cfsim.load_scenario(file)
-    scenario = loaded.with_settings({**_pairs("--set", settings or []), **given})
-    command = command + _flags("--set", settings or [])
-    command += [word for key, value in given.items() for word in (f"--{key}", str(value))]
+    scenario = loaded.with_settings({**changes, **given})
+    command = command + [word for key, value in given.items() for word in (f"--{key}", str(value))]
     if origin := origin_of(loaded):
         remember(scenario, origin._replace(command=tuple(command)))
     return scenario
+
+
+def _grid(vary: list[str]) -> dict[str, list[object]]:
+    from cfsim.scenario.ranges import values_of
+
+    return {key: values_of(key, text) for key, text in _pairs("--vary", vary).items()}
 
 
 def _flags(flag: str, values: list[str]) -> list[str]:
@@ -260,9 +304,10 @@ def _folder(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
     except BaseException as error:
         if not isinstance(error, InputError) or out is None:
             saved = [*folder.glob(".drops/*.json"), *folder.glob("point-*/.drops/*.json")]
-            if saved:
+            jobs = [*folder.glob(".jobs/*.json")]  # of a plan
+            if saved or jobs:
                 complain(
-                    f"{len(saved)} finished drop(s) are saved. "
+                    f"{len(saved or jobs)} finished {'drop' if saved else 'job'}(s) are saved. "
                     "To carry on, repeat the command with",
                     f"--out {folder} --resume",
                 )

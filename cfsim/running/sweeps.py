@@ -60,18 +60,9 @@ def sweep(
         [4, 9]
     """
     options = Options(jobs, trace, bounds_only, resume, scheduler, progress, plots=False)
-    if not vary or any(
-        isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
-    ):
-        raise InputError("a sweep needs settings to vary, each with a list of one or more values")
-    check_size("the number of points in the sweep", MAX_POINTS, *map(len, vary.values()))
-    grid = {
-        key: [parse_value(v, key.rpartition(".")[2]) for v in values]
-        for key, values in vary.items()
-    }
-    points = [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
+    points = points_of(vary)
     scenarios = [scenario.with_settings(point) for point in points]
-    shown = [{key: _plain(value) for key, value in point.items()} for point in points]
+    shown = [{key: shown_value(value) for key, value in point.items()} for point in points]
     folder = None if out is None else Path(out).expanduser()
     record = json.dumps({"points": shown}, indent=2) + "\n"
     if folder is not None:
@@ -96,14 +87,28 @@ def sweep(
     return result
 
 
-def _plain(value: object) -> float | str:
+def points_of(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the values."""
+    if not vary or any(
+        isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
+    ):
+        raise InputError("a sweep needs settings to vary, each with a list of one or more values")
+    check_size("the number of points in the sweep", MAX_POINTS, *map(len, vary.values()))
+    grid = {
+        key: [parse_value(v, key.rpartition(".")[2]) for v in values]
+        for key, values in vary.items()
+    }
+    return [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
+
+
+def shown_value(value: object) -> float | str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, int) else float(value)
     if isinstance(value, Settings):
-        given = ", ".join(f"{k}={_plain(v)}" for k, v in value if k in value.model_fields_set)
+        given = ", ".join(f"{k}={shown_value(v)}" for k, v in value if k in value.model_fields_set)
         return f"{type(value).__name__}({given})"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(str(_plain(item)) for item in value)}]"
+        return f"[{', '.join(str(shown_value(item)) for item in value)}]"
     return name_of(value) if callable(value) else str(value)
 
 

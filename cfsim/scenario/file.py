@@ -5,6 +5,7 @@ import sys
 import traceback
 import types
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
@@ -40,6 +41,11 @@ def load_scenario(path: FilePath) -> Scenario:
         >>> load_scenario(init("stripe", out="hall.py")).deployment.aps
         24
     """
+    return run_file(path)["scenario"]
+
+
+def run_file(path: FilePath) -> dict[str, Any]:
+    """All the names that a scenario file defines."""
     with reading(path) as file:
         if file.suffix.lower() in NOT_PYTHON:
             raise InputError(EXAMPLE.format(f"a {file.suffix.lower()} file"))
@@ -67,7 +73,7 @@ def load_scenario(path: FilePath) -> Scenario:
         kind = type(names["scenario"]).__name__
         raise InputError(f"{path}: `scenario` must be a Scenario, but is a {kind}")
     remember(names["scenario"], Origin.read(file, inputs))
-    return names["scenario"]
+    return names
 
 
 def _explain(error: BaseException, path: FilePath, file: Path, source: str) -> str:
@@ -99,8 +105,8 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
     """Write a bundled scenario for you to edit, and return its path.
 
     Args:
-        name: "stripe", "star", "ring", "office", "oran", "downlink", "city" or
-            "custom".
+        name: "stripe", "star", "ring", "office", "oran", "downlink", "city",
+            "factory" or "custom".
         out: a new file. None is NAME.py.
 
     Example:

@@ -93,10 +93,8 @@ def test_aps_bits_and_latency_are_those_of_a_run(scenario, tree, deadline_s, mod
     scenario = scenario.replace(fronthauls=fronthauls, modulation=modulation)
     foretold, results = schedules(scenario), run(scenario)
     assert not results.summary.overloaded.any()
-    links = [link for *_, link in tree.graph.edges(data="link")]
-    own_pilot_codec = any(link.pilot_codec for link in links)
     for row in results.latency.itertuples():
-        which, scheme = (row.fronthaul, row.receiver), SCHEMES[row.receiver]
+        which = row.fronthaul, row.receiver
         schedule = foretold[which]
         needed = {(hop.src, hop.dst, kind): n for (hop, kind), n in schedule.needed_bits.items()}
         counted = counted_bits(of(results.links, row.receiver, "free"), scenario.blocks)
@@ -104,9 +102,6 @@ def test_aps_bits_and_latency_are_those_of_a_run(scenario, tree, deadline_s, mod
         assert schedule.aps.bit_count() == pytest.approx(row.aps_used), which
         if not schedule.aps:  # with nobody to wait for, a run waits for the deadline
             assert row.max_s >= deadline_s, which
-        elif scenario.frame and own_pilot_codec and [*scheme.kinds] == ["pilots", "uplink"]:
-            # A symbol of pilots may then be the slowest tile, and a run times only the data.
-            assert schedule.latency_s >= row.max_s - 1e-12, which
         else:
             assert schedule.latency_s == pytest.approx(row.max_s, rel=0, abs=1e-12), which
 

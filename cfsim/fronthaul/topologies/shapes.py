@@ -207,6 +207,7 @@ class Ring(Planned):
     Args:
         order: the APs' indices or names, round the ring. It is for one CPU
             only. None finds a short route.
+        rings: how many rings each CPU has.
 
     Example:
         >>> from cfsim import Outage, Ring
@@ -214,14 +215,30 @@ class Ring(Planned):
     """
 
     order: Several[Whole | str] | None = None
+    rings: Count = 1
+    added_later = (*Planned.added_later, "rings")
+
+    @model_validator(mode="after")
+    def _one_order(self) -> "Ring":
+        if self.order is not None and self.rings > 1:
+            raise InputError("order is for one ring. For several, give the cables as a Graph")
+        return self
 
     def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
-        if self.order is None:
-            order = aps.route(members, end, closed=True)
+        if self.order is not None:
+            rings = [_indices(self.order, aps.names)]
+            _check_order(rings, len(aps.xy), self.cpus)
+        elif self.rings > 1 and 2 * self.rings > len(members):
+            raise InputError(
+                f"{self.rings} rings need two APs each, but {cpu} has only {len(members)}"
+            )
         else:
-            order = _indices(self.order, aps.names)
-            _check_order([order], len(aps.xy), self.cpus)
-        return itertools.chain([(f"ap{order[0]}", cpu)], _chain(order, cpu))
+            if end is None and self.rings > 1:
+                end = aps.middle(members)
+            rings = [aps.route(group, end, closed=True) for group in aps.split(members, self.rings)]
+        for ring in rings:
+            yield f"ap{ring[0]}", cpu
+            yield from _chain(ring, cpu)
 
 
 class Tree(Planned):

@@ -20,7 +20,7 @@ from cfsim.network.schedule.admission import (
     sustained,
 )
 from cfsim.network.schedule.grants import Grants, going_down_in_time, going_up
-from cfsim.network.schedule.timetable import Queue, Queues, Timetable
+from cfsim.network.schedule.timetable import Queues, Timetable
 from cfsim.network.schedule.transfers import Transfer, on_hops
 from cfsim.units import format_quantity
 
@@ -29,23 +29,29 @@ OLDEST_PERIODS = 100  # the channels of all that time are held in memory
 
 def timed(frame: TddFrame, timetables: Iterable[Timetable]) -> TddFrame:
     """With one lead for all the routing periods of a run, and the slots that come before it."""
-    leads_s, trip_s = [], 0.0
-    for timetable in timetables:
-        transfers, aps = timetable.transfers, admitted(timetable)
-        leads_s += [lead_s(timetable, aps)] if aps else []
-        # Between CPUs, pilots may also wait behind a period's samples.
-        behind_s = frame.period_s if transfers.across else 0.0
-        trip_s = max(trip_s, timetable.last_arrival_s(transfers.going_up, aps) + behind_s)
-    lead, fronthaul = max(leads_s, default=frame.deadline_s or 0.0), transfers.fronthaul
-    pilots_s = fronthaul.ap_processing_s
-    if "pilots" in frame.roles:
-        pilots_s = trip_s + fronthaul.cpu_processing_s + lead
+    periods = [(timetable, admitted(timetable)) for timetable in timetables]
+    leads_s = [lead_s(timetable, aps) for timetable, aps in periods if aps]
+    lead = max(leads_s, default=frame.deadline_s or 0.0)
+    pilots_s = max(round_trip_s(timetable, aps, lead) for timetable, aps in periods)
     if pilots_s > OLDEST_PERIODS * frame.period_s:
         raise InputError(
             f"a precoder's pilots would be {format_quantity(pilots_s, 's')} old, past the limit of "
             f"{OLDEST_PERIODS} periods of TDD. Lower the delays or the processing times"
         )
-    return frame.timed(lead, fronthaul.cpu_processing_s, pilots_s)
+    return frame.timed(lead, periods[0][0].transfers.fronthaul.cpu_processing_s, pilots_s)
+
+
+def round_trip_s(timetable: Timetable, aps: int, lead: float) -> float:
+    """At most: from the end of a slot's pilots until their precoder can be on the air."""
+    transfers, fronthaul = timetable.transfers, timetable.transfers.fronthaul
+    if not transfers.going_up:
+        return fronthaul.ap_processing_s
+    trip_s = timetable.last_arrival_s(transfers.going_up, aps) + fronthaul.cpu_processing_s + lead
+    frame = timetable.frame
+    assert isinstance(frame, TddFrame)
+    # Between CPUs, pilots that are not in before the next samples set out may wait behind those.
+    meets_samples = transfers.across and trip_s > frame.slot_s - frame.pilots_s
+    return trip_s + (frame.period_s if meets_samples else 0.0)
 
 
 def admitted(timetable: Timetable) -> int:
@@ -101,18 +107,13 @@ def _queues(timetable: Timetable, aps: int) -> Queues:
     if not transfers.across:
         return {}
     assert isinstance(frame, TddFrame)
-    load, hops = timetable.load(transfers.going_down, aps), on_hops(transfers.going_down)
-    symbols = len(timetable.down.tiles)
-    queues = {
-        one: Queue(each_s=(load[hop] - timetable.sending_s(one, aps)) / symbols)
-        for one, hop in hops
-    }
+    queues = timetable.turns(transfers.going_down, aps)
     trip_s = timetable.last_arrival_s(transfers.going_up, aps)
     trip_s += _longest_s(timetable, transfers.going_down, aps, queues)
     if trip_s <= frame.slot_s - frame.pilots_s:  # the pilots are in before any samples set out
         return queues
     pilots = timetable.load(transfers.going_up, aps)
-    return {one: queues[one]._replace(once_s=pilots[hop]) for one, hop in hops}
+    return {one: queues[one]._replace(once_s=pilots[hop]) for one, hop in on_hops(list(queues))}
 
 
 def _branches(down: list[Transfer]) -> list[list[Transfer]]:

@@ -61,14 +61,18 @@ class Schedule:
     def latency_s(self) -> float:
         """Of the slowest tile, at the worst jitter, while the links keep up and nothing is lost.
 
-        Where several CPUs' messages meet on a link, going up it leaves their queue out, and
-        going down it allows for one that may not form.
+        Where several CPUs' messages meet on a link, it allows for a queue that may not form.
         """
         timetable, transfers = self.timetable, self.timetable.transfers
         fronthaul = transfers.fronthaul
         if not transfers.going_down:
             busy_s = fronthaul.cpu_processing_s if transfers.going_up else fronthaul.ap_processing_s
-            return timetable.last_arrival_s(transfers.going_up, self.aps) + busy_s
+            several = len(transfers.router.cpus) > 1
+            turns = timetable.turns(transfers.going_up, self.aps) if several else None
+            times = timetable.times(transfers.going_up, self.aps, queues=turns)
+            data = [tile.place for tile in timetable.up.tiles if tile.role != "pilots"]
+            ends = [times[one].arrival for one in transfers.all_aps.values() if one in times]
+            return max([0.0, *(end[place][1] for end in ends for place in data)]) + busy_s
         if isinstance(timetable.frame, TddFrame):
             return lead.lead_s(timetable, self.aps)
         queues = timetable.queues(transfers.in_order, self.aps)

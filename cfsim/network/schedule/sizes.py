@@ -89,6 +89,7 @@ class Sizes:
         shape = self.parts.shapes[(aps & -aps).bit_length() - 1]
         size = self._size_of(shape, self._encoder_of_sum(transfer, taking_part & self.senders))
         lead = bits_before_last(size.bits, [array.rows * array.reals for array in shape.arrays])
+        lead = lead if size.matrices is None else size.matrices.bits
         if shape.by_ue:
             rows = self.parts.rows[flags_of(aps, len(self.parts.rows))].any(axis=0)
             size = _scaled(size, rows if need is None else rows & need.ues, shape)

@@ -194,6 +194,16 @@ class Timetable:
                 free_s -= step_s  # as the next tile sees it
         return arrival
 
+    def turns(self, transfers: list[Transfer], aps: int) -> dict[Transfer, Queue]:
+        """For those that share a link: each tile may find the others' ahead of it."""
+        load = self.load(transfers, aps)
+        return {
+            one: Queue(
+                each_s=(load[hop] - self.sending_s(one, aps)) / len(self.tiles_of(one).tiles)
+            )
+            for one, hop in on_hops(transfers)
+        }
+
     def queues(self, transfers: list[Transfer], aps: int) -> Queues:
         """What the paper's downlink allows, since between CPUs several transfers share a link."""
         load, queues_s = self.load(transfers, aps), {}

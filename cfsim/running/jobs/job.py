@@ -20,12 +20,14 @@ from cfsim.network.simulate import Pair, Progress, Simulation
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.results.records import COLUMNS, DropRecord, Row
 from cfsim.results.trace.spool import Spool
-from cfsim.running.jobs.passes import Blueprints, Pass, Schemes, pass_of
+from cfsim.running.jobs.passes import Blueprints, Pass, Schemes, Simulated, pass_of
 from cfsim.running.jobs.pcap import Ends, capture_for, ends_of
 from cfsim.running.jobs.rows import rows_of
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, downlink_names
+
+Captures = dict[Pair, dict[Ends, Capture]]
 
 
 @dataclass
@@ -71,6 +73,37 @@ class Job:
         scenario, spool = self.scenario, None if self.spool is None else Spool(self.spool)
         prepared = prepare(scenario, self.drop, self.bounds_only)
         captures, uplink = self._captures(prepared), prepared.uplink
+        networks, bounds = self._simulate(prepared, progress, spool, captures)
+        uses_per_s = scenario.bandwidth_hz
+        if scenario.frame is not None:
+            uses_per_s = scenario.tau_c / prepared.frame.block_s
+        rows = {
+            pair: rows_of(
+                [self.drop, *pair],
+                uplink,
+                pair[1] in downlink_names(scenario),
+                uses_per_s,
+                networks.get(pair),
+                bounds.get(pair[1]),
+            )
+            for pair in self.pairs
+        }
+        pcaps = {
+            pair: capture.as_pcap(networks[pair].setup_s)
+            for pair, taps in captures.items()
+            for capture in taps.values()
+            if capture.sent
+        }
+        return Outcome(prepared.identity, rows, spool, pcaps)
+
+    def _simulate(
+        self,
+        prepared: Prepared,
+        progress: Progress,
+        spool: Spool | None,
+        captures: Captures,
+    ) -> Simulated:
+        scenario = self.scenario
         schemes = {receiver_name(one): scheme_of(one) for one in scenario.receivers}
         blueprints = (
             {} if self.bounds_only else self._blueprints(schemes, prepared, spool, captures)
@@ -86,29 +119,9 @@ class Job:
             asked = {name: schemes[name] for _, name in pairs}
             found, bound = simulate(scenario, self._simulation(prepared, watch), own, asked)
             networks, bounds = networks | found, bounds | bound
-        uses_per_s = scenario.bandwidth_hz
-        if scenario.frame is not None:
-            uses_per_s = scenario.tau_c / prepared.frame.block_s
-        rows = {
-            pair: rows_of(
-                [self.drop, *pair],
-                uplink,
-                schemes[pair[1]].downlink,
-                uses_per_s,
-                networks.get(pair),
-                bounds.get(pair[1]),
-            )
-            for pair in self.pairs
-        }
-        pcaps = {
-            pair: capture.as_pcap(networks[pair].setup_s)
-            for pair, taps in captures.items()
-            for capture in taps.values()
-            if capture.sent
-        }
-        return Outcome(prepared.identity, rows, spool, pcaps)
+        return networks, bounds
 
-    def _captures(self, prepared: Prepared) -> dict[Pair, dict[Ends, Capture]]:
+    def _captures(self, prepared: Prepared) -> Captures:
         if self.pcap is None:
             return {}
         ends = ends_of(self.pcap, prepared)
@@ -120,7 +133,7 @@ class Job:
         schemes: Schemes,
         prepared: Prepared,
         spool: Spool | None,
-        captures: dict[Pair, dict[Ends, Capture]],
+        captures: Captures,
     ) -> Blueprints:
         return {
             pair: Blueprint(

@@ -7,7 +7,7 @@ import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from multiprocessing.queues import SimpleQueue
 
@@ -75,46 +75,74 @@ def _warn_of_state(at_first: dict[str, str], now: dict[str, str]) -> None:
 def on_local_workers(
     jobs: Sequence[Job], count: int, tell: Tell, meanwhile: Callable[[], None]
 ) -> Outcomes:
-    """If a worker dies, the unfinished jobs start again on fresh ones.
+    """Where all the jobs are shares of one drop, this process does the first.
 
-    Where all the jobs are shares of one drop, this process does the first. It has nothing to save
-    until all are done, and it needs no time to start. It calls `meanwhile` each time before it
-    waits for the others.
+    It has nothing to save until all are done, and it needs no time to start.
     """
     left = dict(enumerate(jobs))
     own = left.pop(0) if len({(id(job.scenario), job.drop) for job in jobs}) == 1 else None
-    count -= own is not None
-    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    for _ in range(1 + RESTARTS):
-        news = loky.backend.get_context().SimpleQueue()
-        pool = loky.ProcessPoolExecutor(
-            count, initializer=in_worker.start, initargs=(os.getpid(), news), env=threads
+    with closing(Workers(count - (own is not None))) as workers:
+        yield from workers.run(left, tell, meanwhile, own)
+
+
+class Workers:
+    """So many processes. They start with their first job, and may serve several lists of jobs."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.pool: loky.ProcessPoolExecutor | None = None
+
+    def run(
+        self,
+        left: dict[int, Job],
+        tell: Tell,
+        meanwhile: Callable[[], None] = lambda: None,
+        own: Job | None = None,
+    ) -> Outcomes:
+        """The jobs are by their places. If a worker dies, the unfinished start again on fresh ones.
+
+        This process does its `own` job first, and calls `meanwhile` each time before it waits.
+        """
+        for _ in range(1 + RESTARTS):
+            pool, waiting = self.pool or self._start(), iter(list(left))
+            running: dict[Future[Outcome], int] = {}
+            try:
+                while left:
+                    with _deaf_to_ctrl_c():
+                        for place in itertools.islice(waiting, 2 * self.count - len(running)):
+                            running[pool.submit(in_worker.run, packed(left[place]), place)] = place
+                    if own is not None:
+                        yield 0, _run_beside(own, list(running), self.news, tell)
+                        own = None
+                    meanwhile()
+                    done = wait(running, EVERY_S, FIRST_COMPLETED).done
+                    _pass_on(self.news, tell)
+                    for future in done:
+                        place, outcome = running.pop(future), future.result()
+                        del left[place]
+                        yield place, outcome
+                return
+            except loky.BrokenProcessPool:
+                continue
+            finally:
+                if left:
+                    self.close(kill=True)
+        raise RunStopped(
+            f"workers died {1 + RESTARTS} times, perhaps for lack of memory. Try fewer --jobs"
         )
-        waiting = iter(list(left))
-        running: dict[Future[Outcome], int] = {}
-        try:
-            while left:
-                with _deaf_to_ctrl_c():
-                    for place in itertools.islice(waiting, 2 * count - len(running)):
-                        running[pool.submit(in_worker.run, packed(left[place]), place)] = place
-                if own is not None:
-                    yield 0, _run_beside(own, list(running), news, tell)
-                    own = None
-                meanwhile()
-                done = wait(running, EVERY_S, FIRST_COMPLETED).done
-                _pass_on(news, tell)
-                for future in done:
-                    place, outcome = running.pop(future), future.result()
-                    del left[place]
-                    yield place, outcome
-            return
-        except loky.BrokenProcessPool:
-            continue
-        finally:
-            pool.shutdown(kill_workers=bool(left))
-    raise RunStopped(
-        f"workers died {1 + RESTARTS} times, perhaps for lack of memory. Try fewer --jobs"
-    )
+
+    def _start(self) -> loky.ProcessPoolExecutor:
+        threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+        self.news = loky.backend.get_context().SimpleQueue()
+        self.pool = loky.ProcessPoolExecutor(
+            self.count, initializer=in_worker.start, initargs=(os.getpid(), self.news), env=threads
+        )
+        return self.pool
+
+    def close(self, kill: bool = False) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(kill_workers=kill)
+            self.pool = None
 
 
 def _run(job: Job, place: int, tell: Tell) -> Outcome:

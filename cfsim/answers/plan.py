@@ -1,0 +1,55 @@
+"""The answer of `plan`, and opening a stored one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from cfsim.answers.results import Results, load_results
+from cfsim.results import plans
+from cfsim.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """What `plan` returns. It prints as its answer.
+
+    Attributes:
+        table: a row for each design, cheapest first.
+        best: the row of the design that was chosen, or None.
+        scenario: that design as a `Scenario`, or None.
+        results: its full run, or None.
+        notes: what to beware of.
+        folder: where the plan is stored, or None.
+    """
+
+    table: pd.DataFrame
+    record: plans.PlanRecord
+    results: Results | None
+    folder: Path | None
+    scenario: Scenario | None = None
+
+    @property
+    def best(self) -> pd.Series | None:
+        row = self.table.iloc[self.record["shown"]["row"]]
+        return row if row.verdict == "passes" else None
+
+    @cached_property
+    def notes(self) -> list[str]:
+        return self.record["notes"]
+
+    def __repr__(self) -> str:
+        return str(self.table.iloc[self.record["shown"]["row"]])
+
+
+def open_plan(folder: Path) -> Plan:
+    """It has no `scenario`, since a folder's code is never run unasked."""
+    record = plans.read_record(folder)
+    table = plans.read_designs(folder, record)
+    passes = table.verdict[record["shown"]["row"]] == "passes"
+    return Plan(table, record, load_results(folder / plans.WINNER) if passes else None, folder)
+
+
+def write_page(plan: Plan, folder: Path, suffix: str = "png", plots: bool = True) -> list[Path]:
+    return []

@@ -1,0 +1,110 @@
+"""What things cost, and what a cabling is made of. cfsim knows no prices of its own."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import networkx as nx
+from pydantic import Field, field_validator
+
+from cfsim.errors import InputError
+from cfsim.results.plans import Item
+from cfsim.settings import NonNegative, Positive, Settings
+from cfsim.units import format_quantity
+
+MOST = 1e15
+
+
+class Price(Settings):
+    """What one thing costs to buy and to run.
+
+    Args:
+        cost: in any currency, as long as it is the same for all.
+        power_w: the power that it draws, in W.
+
+    Example:
+        >>> from cfsim import Price
+        >>> port = Price(cost=60, power_w=1.5)
+    """
+
+    cost: NonNegative = Field(default=0.0, le=MOST, kw_only=False)
+    power_w: NonNegative = Field(default=0.0, le=MOST, kw_only=False)
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, cost: float = 0.0, power_w: float = 0.0, **options: Any) -> None:
+            super().__init__(cost=cost, power_w=power_w, **options)
+
+
+class Catalogue(Settings):
+    """Your own prices, for `plan`.
+
+    Args:
+        ports: the `Price` of one port, by its rate in bit/s. Each rate is
+            tried, and a cable has a port at each end.
+        cable_per_m: the cost of a metre of cable.
+        ap: the `Price` of an AP, without its ports.
+        cpu: the same of a CPU.
+        switch: the same of a switch.
+
+    Example:
+        >>> from cfsim import Catalogue, Price
+        >>> ports = {10e9: Price(cost=20), 25e9: Price(cost=60, power_w=1.5)}
+        >>> catalogue = Catalogue(ports=ports, cable_per_m=4)
+    """
+
+    ports: dict[Positive, Price]
+    cable_per_m: NonNegative = Field(default=0.0, le=MOST)
+    ap: Price = Price()
+    cpu: Price = Price()
+    switch: Price = Price()
+
+    @field_validator("ports", mode="before")
+    @classmethod
+    def _some_ports(cls, value: Any) -> Any:
+        example = "as in {25e9: Price(cost=60)}"
+        if not isinstance(value, Mapping) or not all(isinstance(v, Price) for v in value.values()):
+            raise InputError(f"it must have a Price for each rate, {example}")
+        if not value:
+            raise InputError(f"there are no ports to choose from. Give one at least, {example}")
+        return value
+
+    @field_validator("ports")
+    @classmethod
+    def _in_bits(cls, value: dict[float, Price]) -> dict[float, Price]:
+        if (rate := min(value)) < 1000:
+            raise InputError(f"rates are in bit/s: for {rate:g} Gbit/s, give {rate:g}e9")
+        return dict(sorted(value.items()))
+
+
+class Parts(NamedTuple):
+    cables: float
+    cable_m: float
+    aps: float
+    cpus: float
+    switches: float
+
+    @classmethod
+    def of(cls, graph: nx.Graph) -> "Parts":
+        roles = [role for _, role in graph.nodes(data="role")]
+        nodes = map(roles.count, ("ap", "cpu", "switch"))
+        return cls(graph.number_of_edges(), float(graph.size("length_m")), *nodes)
+
+
+def bill(parts: Parts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
+    """The bill of materials."""
+    lines = [
+        (
+            f"{format_quantity(rate_bps, 'bit/s', 4)} port",
+            2 * parts.cables,
+            catalogue.ports[rate_bps],
+        ),
+        ("metre of cable", parts.cable_m, Price(cost=catalogue.cable_per_m)),
+        ("AP", parts.aps, catalogue.ap),
+        ("CPU", parts.cpus, catalogue.cpu),
+        ("switch", parts.switches, catalogue.switch),
+    ]
+    return [
+        Item(name, count, price.cost, count * price.cost, count * price.power_w)
+        for name, count, price in lines
+        if count
+    ]

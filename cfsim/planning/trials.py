@@ -1,0 +1,133 @@
+"""Throughput from delivered samples: short runs of a network, for as many drops as it takes."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfsim.planning import share
+from cfsim.planning.bench import Bench
+from cfsim.planning.designs import Cabling, Site, enough_blocks, with_cut
+from cfsim.planning.screening import Case
+from cfsim.results.records import COLUMNS
+from cfsim.running.jobs.job import Job
+from cfsim.running.machines.cost import Cost
+from cfsim.scenario.scenario import Scenario
+
+MOST_TOGETHER, MOST_BYTES = 8, 700e6  # of the networks that share one job's air
+THROUGHPUT, PILOT = (list(COLUMNS["se"]).index(name) for name in ("throughput_bps", "pilot"))
+
+
+class Measured(NamedTuple):
+    """`verdict` is "passes", "fails" or, so far, "undecided"."""
+
+    verdict: str
+    share: share.Share
+    reached_bps: float  # by the share of the UEs that was asked for
+    drops: int
+
+
+@dataclass(eq=False)
+class Trial:
+    """One network in one `Case`, which stands for all that have its signature."""
+
+    cabling: Cabling
+    receiver: str
+    case: Case
+    target_bps: float
+    looks: list[int]  # the numbers of drops still to come
+    chance: float  # that one look is wrong
+    bps: list[list[float]] = field(default_factory=list)  # for each drop and UE
+    sites: set[tuple[Any, ...]] = field(default_factory=set)  # what told those drops apart
+    measured: Measured | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.looks) and (self.measured is None or self.measured.verdict == "undecided")
+
+    def add(self, identity: str, rows: list[list[Any]]) -> None:
+        pilots = [row[PILOT] for row in rows]
+        self.bps.append([row[THROUGHPUT] for row in rows])
+        self.sites.add((identity, *map(pilots.index, pilots)))  # who shares a pilot with whom
+
+    def look(self, wanted: float) -> None:
+        bps, fixed = np.array(self.bps), len(self.sites) == 1 and len(self.bps) > 1
+        interval = share.of_fixed_ues if fixed else share.of_random_ues
+        found = interval(bps, self.target_bps, self.chance)
+        verdict = "undecided"
+        if not found.low + 1e-12 < wanted <= found.high + 1e-12:
+            verdict = "passes" if found.low + 1e-12 >= wanted else "fails"
+        reached_bps = share.reached_by(wanted, bps.mean(axis=0) if fixed else bps)
+        self.measured = Measured(verdict, found, reached_bps, self.looks.pop(0))
+
+
+class Trials:
+    """`wanted` is the share of the UEs that must reach a throughput."""
+
+    def __init__(self, bench: Bench, wanted: float, max_drops: int) -> None:
+        self.bench, self.wanted, self.max_drops = bench, wanted, max_drops
+        self.known: dict[tuple[Site, str], Trial] = {}
+
+    def of(self, cabling: Cabling, receiver: str, cases: list[Case], bps: float) -> list[Trial]:
+        """For each of these cases."""
+        site, deployment = cabling.site, cabling.site.scenario.deployment
+        loaded = len(deployment) if isinstance(deployment, tuple) else self.max_drops
+        for case in cases:
+            if (site, case.signature) not in self.known:
+                looks = share.looks(min(self.max_drops, loaded))
+                trial = Trial(cabling, receiver, case, bps, looks, share.WRONG / len(looks))
+                self.known[site, case.signature] = trial
+        return [self.known[site, case.signature] for case in cases]
+
+    def decide(self, trials: list[Trial], first: int) -> None:
+        """Until one fails, or none can be taken further. The `first` few are likeliest to fail.
+
+        What runs together does not depend on the machine, so neither do the results.
+        """
+        trials = list(dict.fromkeys(trials))
+        while not any(one.measured and one.measured.verdict == "fails" for one in trials):
+            waiting = [one for one in trials if one.is_open]
+            if not waiting:
+                return
+            fewest = min(len(one.bps) for one in waiting)
+            due = [one for one in waiting if len(one.bps) == fewest]
+            likeliest = [one for one in due if not fewest and one in trials[:first]]
+            self._look(likeliest or due[:MOST_TOGETHER])
+
+    def _look(self, trials: list[Trial]) -> None:
+        site, drops = trials[0].cabling.site, range(len(trials[0].bps), trials[0].looks[0])
+        alike = defaultdict(list)
+        for trial in trials:
+            alike[_blocks(trial)].append(trial)
+        whole = Cost.of(site.scenario, site.first, bounds_only=False)
+        each = max(int(MOST_BYTES // max(whole.bytes([pair]) for pair in whole.parts)), 1)
+        groups = [own[i : i + each] for own in alike.values() for i in range(0, len(own), each)]
+        jobs, members = [], []
+        for group, scenario in zip(groups, map(_scenario_of, groups)):
+            pairs = [(one.case.signature, one.receiver) for one in group]
+            jobs += [Job(scenario, drop, pairs, run_index=site.index) for drop in drops]
+            members += [group] * len(drops)
+        for group, (identity, tables) in zip(members, self.bench.run(jobs, "se")):
+            for trial, own in zip(group, tables):
+                trial.add(identity, own["se"])
+        for trial in trials:
+            trial.look(self.wanted)
+
+
+def _blocks(trial: Trial) -> int:
+    site = trial.cabling.site
+    return enough_blocks(site.scenario, site.first, trial.cabling.name)
+
+
+def _scenario_of(trials: list[Trial]) -> Scenario:
+    site, names = trials[0].cabling.site, [one.receiver for one in trials]
+    scenario = site.scenario
+    return scenario.replace(
+        fronthauls={
+            one.case.signature: with_cut(one.cabling.fronthaul, one.case.cut, site.first)
+            for one in trials
+        },
+        receivers=[one for one in scenario.receivers if getattr(one, "name", one) in names],
+        blocks=_blocks(trials[0]),
+    )

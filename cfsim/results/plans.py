@@ -1,0 +1,104 @@
+"""What a plan's folder holds, and reading it back."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple, TypedDict
+
+import pandas as pd
+
+from cfsim.errors import InputError
+from cfsim.results.records import FORMAT_VERSION, Json, Layout, ScenarioRecord
+from cfsim.results.tables import read_csv
+
+RECORD, DESIGNS, BILL, CABLES = "plan.json", "designs.csv", "bill_of_materials.csv", "cables.csv"
+PAGE, PLOT, WINNER, SOURCE, KEPT = "plan.html", "plan", "winner", "winner.py", ".jobs"
+FILES = RECORD, DESIGNS, BILL, CABLES, PAGE, f"{PLOT}.png", WINNER, SOURCE, KEPT
+
+
+class Item(NamedTuple):
+    """A line of a bill of materials."""
+
+    item: str
+    quantity: float
+    unit_cost: float
+    cost: float
+    power_w: float
+
+
+class Margin(NamedTuple):
+    """What a design has to `spare` of one requirement, as a share of it, in its worst case."""
+
+    requirement: str  # the option's name
+    wanted: float
+    got: float
+    spare: float
+    cut: str  # the cable that is cut in that case, or ""
+
+
+class Shown(TypedDict):
+    """The design that a plan is about: the best, or if none passes the closest."""
+
+    row: int  # of the table
+    design: int  # its place among the designs, before they are sorted by cost
+    margins: list[Margin]
+    bill: list[Item]
+    worst_cut: list[str]  # its two ends, or none
+    lost_aps: list[int]  # by that cut
+    layout: Layout  # of its first drop, with its one fronthaul
+
+
+class PlanOptions(TypedDict):
+    requirements: dict[str, Json]
+    catalogue: dict[str, Json]
+    vary: dict[str, list[float | str]]
+    max_drops: int
+
+
+class PlanRecord(TypedDict, total=False):
+    """plan.json. Those from `columns` on are added when it is finished."""
+
+    format_version: int
+    complete: bool
+    scenario: ScenarioRecord
+    options: PlanOptions
+    digest_version: int
+    versions: dict[str, str]
+    columns: dict[str, str]  # of designs.csv, with their types
+    counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
+    shown: Shown
+    notes: list[str]  # on the inputs, and on the winner's run
+
+
+def read_record(folder: Path) -> PlanRecord:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        newer = record["format_version"] > FORMAT_VERSION
+        record["scenario"], record["options"], record["versions"]
+        if record["complete"]:
+            shown = record["shown"]
+            shown["margins"] = [Margin(*one) for one in shown["margins"]]
+            shown["bill"] = [Item(*one) for one in shown["bill"]]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / RECORD} is damaged, or not from cfsim: {error!r}") from None
+    if newer:
+        raise InputError(f"{folder} was made by a later cfsim. Upgrade cfsim")
+    return record
+
+
+def read_designs(folder: Path, record: PlanRecord) -> pd.DataFrame:
+    if not record["complete"]:
+        raise InputError(f"the plan in {folder} is not finished. Carry on with --resume")
+    try:
+        table = read_csv(record["columns"], folder / DESIGNS)
+        if len(table) != record["counts"]["designs"]:
+            raise ValueError(f"{DESIGNS} lacks some of its rows")
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"the plan in {folder} is damaged: {error}") from None
+    return with_gaps(table)
+
+
+def with_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """A direction with no receiver has a gap, where a file has empty text."""
+    return table.assign(
+        **{way: table[way].mask(table[way] == "") for way in ("uplink", "downlink")}
+    )

@@ -1,0 +1,51 @@
+"""Which fronthaul should an L-shaped factory buy for its robots? Run it with: cfsim plan factory.py
+
+Every price here is a made-up example. Put in your own suppliers' before you decide anything.
+"""
+
+from cfsim import (
+    Area,
+    Bfp,
+    Catalogue,
+    Ecpri,
+    Hardware,
+    Link,
+    Nr,
+    Price,
+    Requirements,
+    Ring,
+    Scenario,
+    Star,
+    Stripe,
+)
+
+floor = Area(
+    outline=[(0, 0), (120, 0), (120, 30), (60, 30), (60, 60), (0, 60)],
+    ap_xy=[(x, y) for x in range(8, 120, 15) for y in range(8, 60 if x < 60 else 30, 15)],
+    antennas=4, height_m=8, ues=16, margin_m=1, path_loss="factory-dh",
+)  # fmt: skip
+link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))  # the catalogue has the rates
+
+scenario = Scenario(
+    deployment=floor,
+    frame=Nr(prbs=273, tdd="DDDSU", pilot_symbols=2),  # 100 MHz, with a pilot for each robot
+    fronthauls={"star": Star(link=link), "stripe": Stripe(link=link), "ring": Ring(link=link)},
+    receivers=["L3-mmse", "L4-mmse", "DL-mmse", "DL-lmmse"],
+    hardware=Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5),
+    power_mw=10,
+    speed_m_s=1.5,
+    drops=5,
+)
+
+requirements = Requirements(uplink_bps=80e6, downlink_bps=300e6, latency_s=250e-6, load=0.9, cuts=1)
+
+catalogue = Catalogue(  # made-up examples
+    ports={
+        10e9: Price(cost=30, power_w=1),
+        25e9: Price(cost=60, power_w=1.5),
+        100e9: Price(cost=300, power_w=4),
+    },
+    cable_per_m=12,
+    ap=Price(cost=900, power_w=25),
+    cpu=Price(cost=8000, power_w=400),
+)
