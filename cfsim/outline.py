@@ -4,14 +4,26 @@ import numpy as np
 
 from cfsim.errors import InputError
 
-TRIES = 200
+TRIES = 200  # in a row that find no point
 STRAIGHT = 1e-9  # radians: a smaller turn is rounding
 
 
 def contains(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The walls wind once round a point inside, and not at all round one outside."""
-    rays = _complex(corners) - _complex(points)[:, None]
+    rays = as_complex(corners) - as_complex(points)[:, None]
     return np.abs(np.angle(np.roll(rays, -1, axis=1) * rays.conj()).sum(axis=1)) > np.pi
+
+
+def encloses_a_floor(corners: np.ndarray) -> bool:
+    """Whether it has an area, and no wall crosses another. Walls may touch."""
+    start, step_m = as_complex(corners - corners[0]), _step_m(corners)
+    walls = np.roll(start, -1) - start
+    # (walls, corners): how far each corner is to the left of each wall's line.
+    left_m = ((start - start[:, None]) / walls[:, None]).imag * np.abs(walls)[:, None]
+    side = np.sign(left_m) * (np.abs(left_m) > step_m)
+    straddles = side * np.roll(side, -1, axis=1) < 0
+    area_m2 = abs((start.conj() * walls).imag.sum()) / 2
+    return area_m2 > step_m * np.abs(walls).sum() and not (straddles & straddles.T).any()
 
 
 def wall_distances(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -23,12 +35,12 @@ def nearest_inside(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Each point itself, or the nearest point of a wall if it is outside."""
     offsets = _from_walls(corners, points)
     nearest = offsets[np.arange(len(points)), np.abs(offsets).argmin(axis=1)]
-    return points - _rows(np.where(contains(corners, points), 0, nearest))
+    return points - as_rows(np.where(contains(corners, points), 0, nearest))
 
 
 def inward_normals(corners: np.ndarray) -> np.ndarray:
     """For each wall, as a complex number of length 1."""
-    start = _complex(corners)
+    start = as_complex(corners)
     end = np.roll(start, -1)
     return (1j if _anticlockwise(corners) else -1j) * (end - start) / np.abs(end - start)
 
@@ -47,13 +59,13 @@ def off_the_walls(corners: np.ndarray, point: np.ndarray) -> np.ndarray:
     to_corners_m = np.linalg.norm(corners - point, axis=1)
     if to_corners_m.min() < 100 * step_m:  # a step from one wall might cross the other
         return inner_corners(corners)[to_corners_m.argmin()]
-    return point + 2 * step_m * _rows(inward_normals(corners))[gaps_m.argmin()]
+    return point + 2 * step_m * as_rows(inward_normals(corners))[gaps_m.argmin()]
 
 
 def inner_corners(corners: np.ndarray) -> np.ndarray:
     """Each corner, a tiny step further into the floor."""
     half_turns = np.exp((-0.5j if _anticlockwise(corners) else 0.5j) * _turns(corners))
-    return corners + _step_m(corners) * _rows(inward_normals(corners) * half_turns)
+    return corners + _step_m(corners) * as_rows(inward_normals(corners) * half_turns)
 
 
 def in_sight(corners: np.ndarray, eye: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -73,20 +85,29 @@ def scatter(
     corners: np.ndarray, margin_m: float, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Uniform points on the floor, at least `margin_m` from every wall."""
-    found = np.empty((0, 2))
-    for _ in range(TRIES):
+    found, misses = np.empty((0, 2)), 0
+    while misses < TRIES:
         tried = rng.uniform(corners.min(axis=0), corners.max(axis=0), size=(max(count, 100), 2))
         fits = contains(corners, tried) & (wall_distances(corners, tried).min(axis=1) >= margin_m)
-        found = np.vstack([found, tried[fits]])
+        found, misses = np.vstack([found, tried[fits]]), 0 if fits.any() else misses + 1
         if len(found) >= count:
             return found[:count]
-    raise InputError(f"the outline, with margin_m={margin_m:g}, leaves no room for the UEs")
+    if margin_m:
+        raise InputError(f"the outline, with margin_m={margin_m:g}, leaves no room for the UEs")
+    raise InputError("the outline is so thin that it leaves no room for random positions")
+
+
+def round_the_walls(corners: np.ndarray, count: int) -> np.ndarray:
+    """Evenly spaced points. The first is half a space from the first corner."""
+    closed = as_complex(np.vstack([corners, corners[0]]))
+    reached_m = np.append(0, np.abs(np.diff(closed)).cumsum())
+    return as_rows(np.interp((np.arange(count) + 0.5) * reached_m[-1] / count, reached_m, closed))
 
 
 def _from_walls(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(points, walls): the step from a wall's nearest point, as a complex number."""
-    start = _complex(corners)
-    wall, offset = np.roll(start, -1) - start, _complex(points)[:, None] - start
+    start = as_complex(corners)
+    wall, offset = np.roll(start, -1) - start, as_complex(points)[:, None] - start
     return offset - wall * (offset / wall).real.clip(0, 1)
 
 
@@ -96,7 +117,7 @@ def _step_m(corners: np.ndarray) -> float:
 
 
 def _anticlockwise(corners: np.ndarray) -> bool:
-    start = _complex(corners - corners[0])
+    start = as_complex(corners - corners[0])
     return bool((start.conj() * np.roll(start, -1)).imag.sum() > 0)
 
 
@@ -108,9 +129,9 @@ def _turns(corners: np.ndarray) -> np.ndarray:
     return np.where(np.abs(turns) > np.pi - STRAIGHT, -np.pi, turns)
 
 
-def _rows(points: np.ndarray) -> np.ndarray:
+def as_rows(points: np.ndarray) -> np.ndarray:
     return np.column_stack([points.real, points.imag])
 
 
-def _complex(points: np.ndarray) -> np.ndarray:
+def as_complex(points: np.ndarray) -> np.ndarray:
     return points[:, 0] + 1j * points[:, 1]

@@ -108,7 +108,7 @@ def _inline(image: bytes) -> str:
 
 
 def _in_force(deployment: Any) -> Any:
-    """An Area without the options that given positions or gains take the place of."""
+    """An Area without the options that given positions, gains or an outline take the place of."""
     if not isinstance(deployment, dict) or deployment.get("type") != "Area":
         return deployment
     replaced = set()
@@ -117,6 +117,8 @@ def _in_force(deployment: Any) -> Any:
         axes = ap_xy["shape"][1] if isinstance(ap_xy, dict) else len(ap_xy[0])
         if axes == 3 and not deployment["cells"]:  # base stations have that height too
             replaced.add("height_m")
+    if deployment.get("outline") is not None:
+        replaced.add("side_m")
     if deployment["ue_xy"] is not None:
         replaced.add("margin_m")
     if deployment["gain_db"] is not None:

@@ -9,9 +9,11 @@ from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.codecs.bfp import Bfp
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Ecpri
+from cfsim.fronthaul.topologies.topology import OUTAGE_EXAMPLES, Outage
 from cfsim.radio.allocation.power import Fractional, MaxMin
 from cfsim.radio.impairments.hardware import Hardware
 from cfsim.radio.nr import Nr
+from cfsim.scenario.typed_lists import split_list
 from cfsim.settings import S, Settings
 from cfsim.units import parse_quantity
 
@@ -19,6 +21,7 @@ Path = tuple[str, ...]
 WORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
 KINDS = Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr, Hardware
 MAKERS = {kind.__name__.lower(): kind for kind in KINDS}
+NAME = re.compile(r"""'([^']+)'|"([^"]+)"|([^'"()\[\],][^()\[\],]*)""")  # in quotes or bare
 
 
 def apply_settings(scenario: S, settings: Mapping[str, Any]) -> S:
@@ -79,20 +82,8 @@ def _changed(value: Any, changes: dict[Path, Any]) -> Any:
     return {**parts, **new} if isinstance(value, dict) else tuple({**parts, **new}.values())
 
 
-def split_list(text: str) -> list[str]:
-    """Split at the commas that are outside brackets."""
-    items, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += character
-    return [item.strip() for item in items]
-
-
 def parse_value(value: object, option: str) -> Any:
-    """Text becomes a number, a word, a list or a codec. It is never run as code."""
+    """Text becomes a number, a word, a list, a codec or an outage. It is never run as code."""
     if not isinstance(value, str):
         return value
     text = value.strip()
@@ -101,6 +92,8 @@ def parse_value(value: object, option: str) -> Any:
             raise InputError(f"{option}={text}: write a decimal point, or a list in [brackets]")
         inner = text if len(split_list(text)) > 1 else text[1:-1]
         return [parse_value(item, option) for item in split_list(inner) if item]
+    if option == "outages" and re.match(r"outage\b", text, re.IGNORECASE):
+        return _outage(text)
     if text.lower() in WORDS:
         return WORDS[text.lower()]
     if re.fullmatch(r"[-+]?\d{1,40}", text):
@@ -117,3 +110,33 @@ def parse_value(value: object, option: str) -> Any:
         except TypeError:
             raise InputError(f"{option}={text}: the arguments do not fit") from None
     return ast.literal_eval(text) if re.fullmatch(r"'[^'\\\n]*'|\"[^\"\\\n]*\"", text) else text
+
+
+def _outage(text: str) -> Outage:
+    """Its place is names, whatever they look like: an AP may be called 12 or none."""
+    try:
+        call = re.fullmatch(r"\w+\s*\((.*)\)", text)
+        options: dict[str, Any] = {}
+        for item in filter(None, split_list(call[1]) if call else ()):
+            named = re.fullmatch(r"(\w+)\s*=(.*)", item)
+            name, value = (named[1], named[2].strip()) if named else ("where", item)
+            if name in options:
+                raise InputError(f"{name} is given twice. Write it as in {OUTAGE_EXAMPLES}")
+            options[name] = _place(value) if name == "where" else parse_value(value, name)
+        if "where" not in options:
+            raise InputError(f"write it as in {OUTAGE_EXAMPLES}")
+        return Outage(**options)
+    except InputError as error:
+        raise InputError(f"outages={text:.80}: {error}") from None
+
+
+def _place(text: str) -> str | tuple[str, ...]:
+    bracketed = text[:1] + text[-1:] in ("()", "[]")
+    found = [NAME.fullmatch(name) for name in (split_list(text[1:-1]) if bracketed else [text])]
+    names = tuple(name[1] or name[2] or name[3] for name in found if name)
+    if not len(names) == len(found) <= 2:
+        raise InputError(
+            "its place is one name, or a cable's two ends in brackets. "
+            "Put a name in quotes if it has commas or brackets"
+        )
+    return names if len(names) == 2 else names[0]

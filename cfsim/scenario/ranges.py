@@ -5,7 +5,8 @@ import re
 from decimal import Decimal
 
 from cfsim.errors import InputError
-from cfsim.scenario.overrides import parse_value, split_list
+from cfsim.scenario.overrides import parse_value
+from cfsim.scenario.typed_lists import split_list
 from cfsim.settings import check_size
 
 MAX_POINTS = 500

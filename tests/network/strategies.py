@@ -61,6 +61,7 @@ def faulty(draw, slower=1):
         pipelined=draw(st.booleans()),
         cooperate=draw(st.booleans()),
         ap_processing_s=draw(st.sampled_from([0, 5e-7])),
+        switch_processing_s=draw(st.sampled_from([0, 8e-7])),
         outages=draw(st.lists(outages, max_size=2)),
         reroute_s=draw(times(0, 2e-6)),
     )

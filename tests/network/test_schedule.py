@@ -59,6 +59,7 @@ def trees(draw):
         graph,
         pipelined=draw(st.booleans()),
         ap_processing_s=draw(st.sampled_from([0, 5e-7])),
+        switch_processing_s=draw(st.sampled_from([0, 8e-7])),
         cpu_processing_s=draw(st.sampled_from([0, 2e-6])),
     )
 

@@ -117,6 +117,7 @@ PLACED = on(ap_xy=APS, ue_xy=UES)
 CELLS = {"cells": 2, "cell_antennas": 2}
 DOWN = {"receivers": ["DL-mr"]}
 NO_XY = {"deployment": Drop(R=R)}
+HUB = Graph(nx.star_graph(["hub", "cpu0", "ap0", "ap1", "ap2", "ap3"]))
 CASES = [
     Case("training_blocks", 5, tiny(receivers=["L4-mr", "L3-mr-exact"]), [on("L3-mr")]),
     Case("training_blocks", 5, on("cellular-mmse", **CELLS), []),
@@ -194,6 +195,13 @@ CASES = [
     Case("rate_bps", 1e9, tiny(**L1), [on("L1-mr", "L2-mr"), own(OwnMr)]),
     Case("deadline_s", 0, tiny(Star(ap_processing_s=1e-6), **L1), [on()]),
     Case("cpu_processing_s", 1e-6, tiny(**L1), [on()]),
+    Case("switch_processing_s", 1e-6, tiny(Tree()), [tiny(HUB), tiny(HUB, **DOWN)]),
+    Case("switch_processing_s", 1e-6, tiny(HUB, **L1), []),
+    Case("side_m", 80, on(outline=APS), []),
+    Case("side_m", 80, on(outline=APS, ue_xy=UES), []),
+    Case("side_m", 80, on(outline=APS, ap_xy=APS, ue_xy=UES, azimuth_deg="inward"), []),
+    Case("outline", APS, PLACED, [on(side_m=1000), on(side_m=1000, ue_xy=UES)]),
+    Case("layout", "perimeter", on(outline=APS, ap_xy=APS), [on(outline=APS)]),
     Case("backhaul", SLOW, tiny(Star(cpus=2), **L1), []),
     Case("speed_m_s", 9, tiny(), [nr(slots=1, training_blocks=4)]),
     Case("carrier_hz", 1e9, tiny(speed_m_s=9), [nr(slots=1, training_blocks=4, speed_m_s=9)]),

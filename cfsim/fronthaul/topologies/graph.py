@@ -16,8 +16,8 @@ class Graph(Fronthaul):
     """A fronthaul that is cabled as your own NetworkX graph says.
 
     The options that it shares with other topologies are link, deadline_s,
-    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s and
-    cooperate.
+    pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
+    reroute_s and cooperate.
 
     Args:
         graph: its nodes are ap0.., cpu0.., the APs' own names, or else

@@ -138,8 +138,8 @@ class Star(Planned):
     """A fronthaul in which each AP has its own cable to a CPU.
 
     The options that it shares with other topologies are link, deadline_s,
-    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
-    cooperate, cpus, cpu_xy and backhaul.
+    pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
+    reroute_s, cooperate, cpus, cpu_xy and backhaul.
 
     Example:
         >>> from cfsim import Link, Star
@@ -154,8 +154,8 @@ class Stripe(Planned):
     """A fronthaul of APs in series, with the CPU at one end.
 
     The options that it shares with other topologies are link, deadline_s,
-    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
-    cooperate, cpus, cpu_xy and backhaul.
+    pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
+    reroute_s, cooperate, cpus, cpu_xy and backhaul.
 
     Args:
         stripes: how many stripes each CPU has.
@@ -201,8 +201,8 @@ class Ring(Planned):
     Each AP takes the shorter way that is up.
 
     The options that it shares with other topologies are link, deadline_s,
-    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
-    cooperate, cpus, cpu_xy and backhaul.
+    pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
+    reroute_s, cooperate, cpus, cpu_xy and backhaul.
 
     Args:
         order: the APs' indices or names, round the ring. It is for one CPU
@@ -245,8 +245,8 @@ class Tree(Planned):
     """A fronthaul that branches at the CPU, and again at each AP.
 
     The options that it shares with other topologies are link, deadline_s,
-    pipelined, ap_processing_s, cpu_processing_s, outages, reroute_s,
-    cooperate, cpus, cpu_xy and backhaul.
+    pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
+    reroute_s, cooperate, cpus, cpu_xy and backhaul.
 
     Args:
         branches: the most APs that feed one node. Each is the head of a

@@ -3,17 +3,19 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topologies.floor import OPEN, Floor
 from cfsim.settings import NonNegative, Positive, Settings, Several
+
+OUTAGE_EXAMPLES = 'Outage("ap3") or Outage(("ap3", "ap4"), start_s=2e-3)'
 
 
 class Outage(Settings):
@@ -21,7 +23,7 @@ class Outage(Settings):
 
     Args:
         where: a node, such as "ap3", or a cable's ends, such as ("ap3",
-            "ap4"). It cannot be a CPU itself.
+            "ap4") or "ap3-ap4". It cannot be a CPU itself.
         start_s: when it goes down, in seconds from the start of block 0.
         end_s: when it is back, on the same clock. None means never.
 
@@ -47,6 +49,13 @@ class Outage(Settings):
         return self
 
 
+# A single outage may be given bare, which a checker must not mark as wrong.
+if TYPE_CHECKING:
+    Outages = Iterable[Any]
+else:
+    Outages = Several[Outage]
+
+
 class Fronthaul(Settings):
     """The options that every topology has.
 
@@ -57,8 +66,9 @@ class Fronthaul(Settings):
         pipelined: whether nodes forward packet by packet, without waiting for
             a whole message.
         ap_processing_s: the seconds added at each AP.
+        switch_processing_s: the seconds added at each switch.
         cpu_processing_s: the seconds added before a CPU's estimates are ready.
-        outages: a list of `Outage`.
+        outages: an `Outage`, or a list of them.
         reroute_s: the seconds that routing takes to notice an outage, or its
             end.
         cooperate: if False, each CPU uses only its own APs.
@@ -68,10 +78,23 @@ class Fronthaul(Settings):
     deadline_s: NonNegative | None = None
     pipelined: bool = False
     ap_processing_s: NonNegative = 0.0
+    switch_processing_s: NonNegative = 0.0
     cpu_processing_s: NonNegative = 0.0
-    outages: Several[Outage] = ()
+    outages: Outages = ()
     reroute_s: NonNegative = 0.0
     cooperate: bool = True
+    added_later = ("switch_processing_s",)
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        if value is None:
+            return ()
+        outages = [value] if isinstance(value, Outage | str) else value
+        for one in outages if isinstance(outages, list | tuple) else ():
+            if one is None or isinstance(one, str | list | tuple):
+                raise InputError(f"{one!r:.60} is no Outage. Write one as in {OUTAGE_EXAMPLES}")
+        return outages
 
     def build(
         self,
@@ -121,9 +144,22 @@ def node_name(name: object, aliases: dict[str, str]) -> str:
     return aliases[alike[0]] if alike else own or text
 
 
+def _node_or_ends(text: str, graph: nx.Graph, aliases: dict[str, str]) -> list[str]:
+    """Names may have hyphens of their own, so "a-b" is a cable only if no node is called that."""
+    if node_name(text, aliases) in graph:
+        return [text]
+    pairs = [[text[:at], text[at + 1 :]] for at, letter in enumerate(text) if letter == "-"]
+    known = [sum(node_name(end, aliases) in graph for end in pair) for pair in pairs]
+    if known.count(2) > 1:
+        first, second, *_ = (tuple(pair) for pair, ends in zip(pairs, known) if ends == 2)
+        raise InputError(f"{text!r} in an Outage is ambiguous. Write {first} or {second}")
+    return pairs[known.index(max(known))] if any(known) else [text]
+
+
 def _locate(outage: Outage, graph: nx.Graph, aliases: dict[str, str]) -> tuple:
-    given = [outage.where] if isinstance(outage.where, str) else outage.where
-    names = [node_name(name, aliases) for name in given]
+    given = outage.where
+    names = _node_or_ends(given, graph, aliases) if isinstance(given, str) else [*given]
+    names = [node_name(name, aliases) for name in names]
     for name in names:
         if name not in graph:
             raise unknown("node in an Outage", name, graph)

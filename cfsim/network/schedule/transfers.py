@@ -186,8 +186,11 @@ class Transfers:
         return made
 
     def busy_s(self, node: str) -> float:
-        """The time that a node takes to pass a message on."""
-        return self.fronthaul.ap_processing_s if self.router.role[node] == "ap" else 0.0
+        """The time that a node takes to pass a message on. An AP that only relays is no quicker."""
+        role = self.router.role[node]
+        if role == "switch":
+            return self.fronthaul.switch_processing_s
+        return self.fronthaul.ap_processing_s if role == "ap" else 0.0
 
 
 def on_hops(transfers: list[Transfer]) -> list[tuple[Transfer, Hop]]:

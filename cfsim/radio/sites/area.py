@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError, unknown
+from cfsim.outline import encloses_a_floor
 from cfsim.radio.arrays import rectangle_round
 from cfsim.radio.drop import check_drop_size
 from cfsim.radio.sites.path_loss import MODELS
@@ -13,7 +14,7 @@ from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whol
 
 
 class Area(Settings):
-    """Random drops of APs and UEs, in a square or at given positions.
+    """Random drops of APs and UEs, on a floor or at given positions.
 
     The defaults are the network of Björnson and Sanguinetti (2020).
 
@@ -24,9 +25,11 @@ class Area(Settings):
         ues: the number of UEs, K. `ue_xy` or `gain_db` sets it too.
         side_m: the side of the square in metres, from (0, 0). With `ap_xy`,
             and no side or `wrap`, UEs fall in the APs' bounding box.
-        layout: how the APs are placed: "grid", "random" or "perimeter".
+        layout: how the APs are placed in the square or the `outline`: "grid",
+            "random" or "perimeter".
         wrap: whether distances wrap round the edges. None means that they do,
-            unless the APs are given or on the perimeter.
+            unless there is an outline, or the APs are given or on the
+            perimeter.
         height_m: the APs' z in metres, where none is given. The UEs' is 0.
         margin_m: the UEs' least distance from the edge, in metres.
         ap_xy: the APs' positions in metres, as rows of (x, y) or (x, y, z).
@@ -54,9 +57,9 @@ class Area(Settings):
         azimuth_deg: where an array's broadside points, in degrees
             anticlockwise from +x: one value, one for each AP, or "inward" for
             APs on walls.
-        outline: the floor's corners in order, as rows of (x, y) in metres. UEs
-            fall inside it, and cables stay inside it. None means the square,
-            or the APs' bounding box, and straight cables.
+        outline: the floor's corners in order, as rows of (x, y) in metres. UEs,
+            cables and the APs of a `layout` stay inside it. None means the
+            square, or the APs' bounding box, and straight cables.
 
     Example:
         >>> from cfsim import Area
@@ -179,12 +182,23 @@ class Area(Settings):
                 "local scattering needs angles: with gain_db, give the positions of both APs "
                 'and UEs, or set scattering="uncorrelated"'
             )
-        if self.outline is not None and (self.ap_xy is None or self.cells or self.wrap):
-            raise InputError("an outline needs ap_xy, and neither cells nor wrap")
+        if self.outline is not None:
+            self._check_outline()
         low, high = floor_of(self)
         if self.ue_xy is None and self.outline is None and (low > high).any():
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
         return self
+
+    def _check_outline(self) -> None:
+        if self.cells or self.wrap:
+            raise InputError("an outline goes with neither cells nor wrap")
+        if self.ap_xy is None and self.gain_db is not None:
+            raise InputError("with gain_db no APs are placed, so an outline needs ap_xy")
+        if self.ap_xy is None and not encloses_a_floor(np.array(self.outline)):
+            raise InputError(
+                "the outline's walls cross, or enclose nothing, so no APs can be placed. "
+                "List its corners in order round the floor"
+            )
 
 
 def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
@@ -206,5 +220,5 @@ def walls_of(area: Area) -> np.ndarray:
 
 def wrap_of(area: Area) -> float | None:
     """The side round which distances wrap. Walls and surveyed sites have real edges."""
-    walled = area.layout == "perimeter" or area.ap_xy is not None
+    walled = area.layout == "perimeter" or area.ap_xy is not None or area.outline is not None
     return area.side_m if (not walled if area.wrap is None else area.wrap) else None

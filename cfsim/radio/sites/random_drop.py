@@ -10,7 +10,7 @@ from cfsim.errors import InputError
 from cfsim.radio import arrays
 from cfsim.radio.allocation.pilots import per_cell
 from cfsim.radio.drop import Drop, noise_dbm
-from cfsim.radio.sites import geometry
+from cfsim.radio.sites import floor_grid, geometry
 from cfsim.radio.sites.area import Area, floor_of, walls_of, wrap_of
 from cfsim.radio.sites.path_loss import (
     HAND_HEIGHT_M,
@@ -85,10 +85,20 @@ class Site:
 
     def _place_aps(self, rng: np.random.Generator) -> np.ndarray:
         area = self.area
+        if area.outline is not None:
+            return self._place_aps_in_outline(rng)
         if area.layout == "random":
             return rng.uniform(0, area.side_m, size=(area.aps, 2))
         place = geometry.grid if area.layout == "grid" else geometry.perimeter
         return place(area.aps, area.side_m)
+
+    def _place_aps_in_outline(self, rng: np.random.Generator) -> np.ndarray:
+        area = self.area
+        if area.layout == "random":
+            return outline.scatter(walls_of(area), 0, area.aps, rng)
+        if area.layout == "grid":
+            return floor_grid.spread(area.outline, area.aps).copy()
+        return outline.round_the_walls(walls_of(area), area.aps)
 
     def _azimuths(self, ap_xy: np.ndarray | None) -> np.ndarray:
         area = self.area

@@ -1,5 +1,6 @@
 """A sweep in words: its printed table, and its notes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,6 +14,9 @@ from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 from cfsim.units import SYMBOLS, ending_of, format_quantity, prefix_for
+
+# As sweep.csv has it: Outage(where=[ap3, ap4], start_s=0.002).
+OUTAGE = re.compile(r"Outage\(where=(.+?)(?:, start_s=([^,)]+))?(?:, end_s=([^,)]+))?\)(?=, O|]?$)")
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
@@ -38,7 +42,21 @@ def value_text(key: str, value: object) -> str:
     unit = _unit(key)
     if unit and isinstance(value, int | float) and 0 < value < float("inf"):
         return format_quantity(value, unit, digits=6)
+    if key.rpartition(".")[2] == "outages":
+        if str(value) in ("None", "[]"):
+            return "none"
+        if outages := OUTAGE.findall(str(value)):
+            return " and ".join(_outage_text(*one) for one in outages)
     return Column("").cell(value)
+
+
+def _outage_text(where: str, start_s: str, end_s: str) -> str:
+    """ap3 - ap4 from 2 ms"""
+    words = [re.sub(r"^\[(.*?), (.*)]$", r"\1 - \2", where)]
+    for word, time_s in [("from", start_s), ("until", end_s)]:
+        if time_s not in ("", "0.0", "None"):
+            words += [word, format_quantity(float(time_s), "s", digits=6)]
+    return Column("").cell(" ".join(words))
 
 
 def with_units(table: pd.DataFrame) -> pd.DataFrame:

@@ -65,12 +65,12 @@ def _line_of_sight(scenario: Scenario, drop: Drop) -> Iterator[str]:
 
 
 def _places_and_gains(area: Area) -> Iterator[str]:
-    if (area.ue_xy is not None or area.gain_db is not None) and area.azimuth_deg != "inward":
-        if Floor(area.outline).convex:
+    if area.ap_xy is not None and (area.ue_xy is not None or area.gain_db is not None):
+        if area.azimuth_deg != "inward" and Floor(area.outline).convex:
             why = "no UEs are dropped, no AP faces inward, and no corner is in a cable's way"
             yield from no_effect(given(area, "outline"), why)
-    elif area.outline is not None and area.ue_xy is None and area.gain_db is None:
-        yield from no_effect(given(area, "side_m"), "the outline says where UEs fall")
+    elif area.outline is not None:
+        yield from no_effect(given(area, "side_m"), "the outline takes the square's place")
     if area.gain_db is not None:
         options = ["layout", "height_m", "margin_m", "path_loss", "shadowing_db"]
         angles = np.max(area.antennas) > 1 and area.scattering != "uncorrelated"

@@ -29,7 +29,7 @@ def fronthaul_notes(scenario: Scenario, first: Prepared) -> Iterator[str]:
         notes = list(_late_outages(scenario, traffic.router))
         if traffic.senders:
             notes += [*_links(scenario, traffic), *_cpus(scenario, traffic), *_idle_cables(traffic)]
-            notes += _rerouting(scenario, fronthaul, adapting)
+            notes += [*_switches(traffic), *_rerouting(scenario, fronthaul, adapting)]
             if not pipelining:
                 why = "no AP or switch passes on another's messages"
                 notes += no_effect(given(fronthaul, "pipelined"), why)
@@ -45,7 +45,8 @@ def fronthaul_notes(scenario: Scenario, first: Prepared) -> Iterator[str]:
 def _level1(fronthaul: Fronthaul, router: Router) -> Iterator[str]:
     """An AP's own outages and processing time still count, and so does the cable that is laid."""
     options = given(fronthaul.link, *Link.model_fields)
-    options += given(fronthaul, "deadline_s", "pipelined", "cpu_processing_s")
+    options += given(fronthaul, "deadline_s", "pipelined")
+    options += given(fronthaul, "switch_processing_s", "cpu_processing_s")
     if isinstance(fronthaul, Planned):
         options += given(fronthaul, "backhaul")
     if not _ap_goes_down(router):
@@ -81,6 +82,12 @@ def _links(scenario: Scenario, traffic: Traffic) -> Iterator[str]:
         hidden = [one for one in options if all("link" in e or one in e for e in edges)]
         why = "every edge of the graph has its own"
         yield from no_effect([f"link.{one}" for one in hidden], why, "change the edges")
+
+
+def _switches(traffic: Traffic) -> Iterator[str]:
+    if "switch" not in traffic.router.role.values():
+        options = given(traffic.fronthaul, "switch_processing_s")
+        yield from no_effect(options, "there is no switch", "use a Graph that has one")
 
 
 def _cpus(scenario: Scenario, traffic: Traffic) -> Iterator[str]:
