@@ -1,5 +1,6 @@
 """Fronthauls, receivers and runs side by side."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from cfsim.files.text import FilePath
 from cfsim.report.text import comparison_text, printing
 from cfsim.results import comparison, writing
 from cfsim.results.pattern import any_tdd
+from cfsim.results.stored import StoredRun
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
     from cfsim.report.plots.drawing import Plot
@@ -25,6 +27,7 @@ class Comparison(Printed):
 
     table: pd.DataFrame
     notes: list[str]
+    _runs: Mapping[str, StoredRun]
     _by_throughput: bool = False
     _tdd: bool = False
 
@@ -53,8 +56,9 @@ def compare(
         baseline: the row that differences are taken from, written
             "[run/]fronthaul/receiver". None is the first row. The other
             direction, if any, has its first row on the same fronthaul.
-        out: a folder for compare.csv and compare.png. None writes nothing.
-        plots: False leaves out compare.png.
+        out: a folder for compare.csv, compare.png and compare.html. None
+            writes nothing.
+        plots: False leaves out compare.png and compare.html.
 
     Example:
         >>> from cfsim import Area, Scenario, compare, run
@@ -70,12 +74,27 @@ def compare(
     compared = comparison.compare_runs(named, baseline)
     notes = comparison_text.notes(named, compared)
     tdd = any_tdd(named.values())
-    answer = Comparison(compared.table, notes, compared.by_throughput or tdd, tdd)
+    answer = Comparison(compared.table, notes, named, compared.by_throughput or tdd, tdd)
     if out is not None:
         writing.save_table(Path(out) / "compare.csv", answer.table)
         if plots:
-            answer.plot().save(Path(out) / "compare.png")
+            _write_page(answer, Path(out))
     return answer
+
+
+def _write_page(answer: Comparison, folder: Path) -> None:
+    from cfsim.report.base_page import save_and_inline, save_page, settings_of
+
+    runs = {name: results.run for name, results in answer._runs.items()}
+    image = save_and_inline(answer.plot(), folder / "compare.png")
+    save_page(
+        folder / "compare.html",
+        [("What each network gives, and what it costs.", image)],
+        settings_of(next(iter(runs.values()))),
+        runs=runs,
+        shown=answer._shown(),
+        notes=answer.notes,
+    )
 
 
 def _named(source: Results | Sweep | FilePath, place: int) -> list[tuple[str, Results]]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cfsim.answers.results import Results
-from cfsim.answers.sweep import Sweep, point_folder, run_or_sweep
+from cfsim.answers.sweep import Sweep, point_folder, run_or_sweep, write_page
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.report import page
@@ -19,13 +19,13 @@ def write_report(
 ) -> list[Path]:
     """Draw report.html and every plot, and return the files.
 
-    Of a sweep, it draws the sweep's own plot and each point's report.
+    Of a sweep, it draws sweep.html, its plot and each point's report.
 
     Args:
         run: a run or a sweep, or its folder.
         format: of the plots: "png", "pdf" or "svg".
         out: the folder to write to. None is the results' own.
-        plots: False writes only report.html, with its tables and notes.
+        plots: False writes only the pages, with their tables and notes.
 
     Example:
         >>> from cfsim import Area, Scenario, run, write_report
@@ -48,10 +48,7 @@ def write_report(
         if found.se.empty:
             raise InputError(f"{found.folder} has no finished drop yet")
         return page.write_report(found, found.notes, folder, suffix, plots)
-    files = []
-    if plots:
-        files.append(folder / f"sweep.{suffix}")
-        found.plot().save(files[0])
+    files = write_page(found, folder, suffix, plots)
     for index, results in enumerate(found.runs):
         own = point_folder(folder, index)
         files += page.write_report(results, results.notes, own, suffix, plots)

@@ -51,6 +51,26 @@ def gather(points: Sequence[Point], runs: list[Results]) -> Sweep:
     return Sweep(table, runs, sweep_text.notes(table, runs))
 
 
+def write_page(sweep: Sweep, folder: Path, suffix: str = "png", plots: bool = True) -> list[Path]:
+    """The sweep's own plot, and sweep.html."""
+    from cfsim.report.base_page import save_and_inline, save_page, settings_of
+
+    varied = sweep_text.varied(sweep.table)
+    caption = f"What each network gives and needs, against {next(iter(varied))}."
+    files = [folder / f"sweep.{suffix}"] if plots else []
+    page = save_page(
+        folder / "sweep.html",
+        [(caption, save_and_inline(sweep.plot(), file)) for file in files],
+        settings_of(sweep.runs[0].run),
+        varied=varied,
+        shown=sweep._shown(),
+        notes=sweep.notes,
+        tdd=any_tdd(sweep.runs),
+        downlink=(sweep.table.direction == "downlink").any(),
+    )
+    return [*files, page]
+
+
 def point_folder(folder: Path, index: int) -> Path:
     return folder / f"point-{index:03d}"
 

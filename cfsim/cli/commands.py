@@ -130,7 +130,8 @@ def sweep(
             scheduler=scheduler, progress=True, plots=not no_plots,
         )  # fmt: skip
     print(swept, end="\n\n")
-    say(f"sweep.csv{'' if no_plots else ', sweep.png'} and each point's results are in", folder)
+    drawn = "" if no_plots else ", sweep.png, sweep.html"
+    say(f"sweep.csv{drawn} and each point's results are in", folder)
     if not no_plots:
         say("For each point's own plots:", f"cfsim report {shlex.quote(str(folder))}")
 
@@ -184,7 +185,9 @@ def compare(
     """Set fronthauls, receivers or runs side by side."""
     out = out or folders[0] / "compare"
     print(cfsim.compare(*folders, baseline=baseline, out=out, plots=not no_plots), end="\n\n")
-    say("compare.csv is in" if no_plots else "compare.csv and compare.png are in", out)
+    say(
+        "compare.csv is in" if no_plots else "compare.csv, compare.png and compare.html are in", out
+    )
 
 
 @app.command()

@@ -1,12 +1,10 @@
 """A run's plots as files, and the one-file HTML report that holds them."""
 
-import base64
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from cfsim.report.base_page import inline, save_and_inline, save_page, settings_of
 from cfsim.report.plots import maps
 from cfsim.report.plots.drawing import MOST_PANELS
 from cfsim.report.plots.run_plots import PLOTS
@@ -16,7 +14,6 @@ from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
 from cfsim.results.pattern import pattern_of
 from cfsim.results.stored import StoredRun
-from cfsim.results.writing import save_text
 
 LINKS = {
     **{name: Column(name) for name in ("fronthaul", "receiver", "link")},
@@ -45,20 +42,17 @@ def write_report(
     for name, kind in PLOTS.items() if plots else ():
         if (plot := kind.draw(results)) is not None:
             files.append(folder / f"{PLOT_FILES[name]}.{suffix}")
-            plot.save(files[-1])
-            if name != "map":
-                image = files[-1].read_bytes() if suffix == "png" else plot.png()
+            if name == "map":  # the page has one for each fronthaul instead
+                plot.save(files[-1])
+            else:
                 caption = kind.tdd_caption if pattern and kind.tdd_caption else kind.caption
-                figures.append((caption, _inline(image)))
-    run = results.run
-    settings = [
-        *_lines({**run["scenario"], "deployment": _in_force(run["scenario"]["deployment"])}),
-        *_lines({"options": run["options"], "versions": run["versions"]}),
-    ]
+                figures.append((caption, save_and_inline(plot, files[-1])))
     links = link_notes.one_or_many(link_notes.busiest_links(results))
-    template = printing.templates().get_template(PAGE)
-    page = template.render(
-        run=run,
+    page = save_page(
+        folder / PAGE,
+        figures,
+        settings_of(results.run),
+        run=results.run,
         pattern=pattern,
         decision=_decision(results, bool(pattern)),
         choice=has_choice(results.summary).any(),
@@ -66,11 +60,8 @@ def write_report(
         shown=run_table.shown(results.summary, tdd=bool(pattern)),
         notes=notes,
         links=printing.show(links, run_table.with_mean_and_peak(LINKS) if pattern else LINKS),
-        plots=figures,
-        settings="\n".join(settings),
     )
-    save_text(folder / PAGE, page)
-    return [folder / PAGE, *files]
+    return [page, *files]
 
 
 def report_is_whole(results: StoredRun, folder: Path) -> bool:
@@ -100,38 +91,4 @@ def _maps(results: StoredRun) -> Iterator[tuple[str, str]]:
     """Each fronthaul has an image of its own, so that on a phone they stand below each other."""
     for name in results.summary.fronthaul.unique()[:MOST_PANELS]:
         if (plot := maps.cables(results, name)) is not None:
-            yield name, _inline(plot.png())
-
-
-def _inline(image: bytes) -> str:
-    return base64.b64encode(image).decode()
-
-
-def _in_force(deployment: Any) -> Any:
-    """An Area without the options that given positions, gains or an outline take the place of."""
-    if not isinstance(deployment, dict) or deployment.get("type") != "Area":
-        return deployment
-    replaced = set()
-    if (ap_xy := deployment["ap_xy"]) is not None:
-        replaced.add("layout")
-        axes = ap_xy["shape"][1] if isinstance(ap_xy, dict) else len(ap_xy[0])
-        if axes == 3 and not deployment["cells"]:  # base stations have that height too
-            replaced.add("height_m")
-    if deployment.get("outline") is not None:
-        replaced.add("side_m")
-    if deployment["ue_xy"] is not None:
-        replaced.add("margin_m")
-    if deployment["gain_db"] is not None:
-        replaced |= {"layout", "height_m", "margin_m", "path_loss", "shadowing_db"}
-    return {option: value for option, value in deployment.items() if option not in replaced}
-
-
-def _lines(settings: Mapping[str, object], indent: str = "") -> Iterator[str]:
-    """The options that are set, one a line."""
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            yield f"{indent}{key}: {value['type'] if isinstance(value.get('type'), str) else ''}"
-            yield from _lines(value, indent + "  ")
-        elif value not in (None, []) and key != "type":
-            text = json.dumps(value, ensure_ascii=False)
-            yield f"{indent}{key}: {text if len(text) < 400 else text[:400] + ' (see run.json)'}"
+            yield name, inline(plot.png())

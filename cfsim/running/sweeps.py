@@ -8,7 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from cfsim.answers.sweep import RECORD, Sweep, gather, point_folder
+from cfsim.answers.sweep import RECORD, Sweep, gather, point_folder, write_page
 from cfsim.errors import InputError, name_of
 from cfsim.files.text import FilePath
 from cfsim.results import writing
@@ -49,8 +49,8 @@ def sweep(
         resume: as in `run`.
         scheduler: as in `run`. None runs on this machine.
         progress: as in `run`.
-        plots: False leaves out sweep.png. Each point's own plots are left
-            to `write_report` in any case.
+        plots: False leaves out sweep.png and sweep.html. Each point's own
+            plots are left to `write_report` in any case.
 
     Example:
         >>> from cfsim import Area, Scenario, sweep
@@ -81,7 +81,7 @@ def sweep(
         if folder is not None:
             writing.save_table(folder / "sweep.csv", result.table)
             if plots:
-                result.plot().save(folder / "sweep.png")
+                write_page(result, folder)
             if (origin := origin_of(scenario)) and not (resume and (folder / COMMAND).exists()):
                 keep_origin(origin, folder)
     return result
@@ -114,7 +114,7 @@ def shown_value(value: object) -> float | str:
 
 def _check_free(folder: Path, text: str, resume: bool) -> None:
     record = folder / RECORD
-    taken = ["run.json", "sweep.csv", "sweep.png", "point-*/run.json"]
+    taken = ["run.json", "sweep.csv", "sweep.png", "sweep.html", "point-*/run.json"]
     with writing.writing(folder):
         used = any(any(folder.glob(pattern)) for pattern in taken)
     if used:

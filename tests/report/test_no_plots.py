@@ -45,11 +45,12 @@ def test_a_sweep_leaves_its_points_plots_to_report(cfsim, tmp_path):
     assert "sweep.png" not in cfsim("sweep s.py --vary seed=1,2 --out s --no-plots")
     assert not drawn(tmp_path)
     assert "cfsim report s" in cfsim("sweep s.py --vary seed=1,2 --out s --resume")
-    assert drawn(tmp_path / "s") == {"sweep.png"}
-    assert "Wrote sweep.png and each point's report in s" in cfsim("report s")
+    assert drawn(tmp_path / "s") == {"sweep.png", "sweep.html"}
+    assert "Wrote sweep.png, sweep.html and each point's report in s" in cfsim("report s")
     assert drawn(tmp_path / "s" / "point-000") == drawn(tmp_path / "s" / "point-001") == REPORT
-    assert "Wrote each point's report in t" in cfsim("report s --no-plots --out t")
-    assert drawn(tmp_path / "t") == {"point-000/report.html", "point-001/report.html"}
+    assert "Wrote sweep.html and each point's report in t" in cfsim("report s --no-plots --out t")
+    assert drawn(tmp_path / "t") == {"sweep.html", *(f"point-00{i}/report.html" for i in (0, 1))}
+    assert "<img" not in (tmp_path / "t" / "sweep.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", ["compare", "trace"])
@@ -58,6 +59,7 @@ def test_an_analysis_lacks_only_its_plot(cfsim, tmp_path, name):
     cfsim(f"{name} run --out full")
     assert ".png" not in cfsim(f"{name} run --out bare --no-plots")
     full = files(tmp_path / "full")
+    assert name != "compare" or full.pop("compare.html")
     assert full.pop(f"{name}.png") and files(tmp_path / "bare") == full
 
 

@@ -64,6 +64,12 @@ def with_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{key: [value_text(key, v) for v in table[key]] for key in keys_of(table)})
 
 
+def varied(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Each key's values, as text."""
+    texts = with_units(table)
+    return {key: list(texts[key].unique()) for key in keys_of(table)}
+
+
 def shown(table: pd.DataFrame, tdd: bool) -> Shown:
     return run_table.shown(with_units(table), [*keys_of(table), *PAIR], tdd)
 
