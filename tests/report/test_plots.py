@@ -39,6 +39,10 @@ def seen(pixels):
     return [name for name in RECEIVERS if near[name].sum() > 50]
 
 
+def curves(axes):
+    return {line.get_label(): line for line in axes.lines if line.get_label()[0] != "_"}
+
+
 def words(figure):
     return " ".join(text.get_text().replace("\n", " ") for text in figure.findobj(Text))
 
@@ -56,22 +60,42 @@ def test_no_curve_hides_another(both):
 
 def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded():
     swept = sweep(BOTH.replace(receivers=["L4-mmse"]), {"rate_bps": [10e9, 20e9]})
-    star_se, _, _, stripe_se, load, latency = swept.plot().axes
+    mean, likely, load, latency = swept.plot().axes
+    stripe = swept.table.query("fronthaul == 'stripe'")
 
     def crossed(axes):
-        return [x for line in axes.lines if line.get_marker() == "x" for x in line.get_xdata()]
+        return [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"]
 
-    assert (crossed(star_se), crossed(stripe_se)) == ([], [10])
-    assert load.lines[0].get_ydata() == pytest.approx([6 * 2 * 64 * 0.02] * 2)
-    want = [np.nan, 1e6 * swept.table.latency_mean_s.iloc[-1]]
-    assert latency.lines[0].get_ydata() == pytest.approx(want, nan_ok=True)
+    assert crossed(mean) == [[], [10]]  # on the star, and on the stripe
+    assert curves(mean)["stripe"].get_ydata() == pytest.approx(stripe.se_mean.tolist())
+    worst = [one.se.query("fronthaul == 'stripe'").se.min() for one in swept.runs]  # of four UEs
+    assert curves(likely)["stripe"].get_ydata() == pytest.approx(worst)
+    assert curves(load)["star"].get_ydata() == pytest.approx([2 * 64 * 0.02] * 2)
+    assert curves(load)["stripe"].get_ydata() == pytest.approx([6 * 2 * 64 * 0.02] * 2)
+    want = [np.nan, 1e6 * stripe.latency_mean_s.iloc[-1]]
+    assert curves(latency)["stripe"].get_ydata() == pytest.approx(want, nan_ok=True)
 
 
-def test_a_comparison_has_four_linear_axes_and_a_front_that_counts_cable(both):
+@pytest.mark.parametrize(
+    ("receivers", "titles", "names"),
+    [
+        (["DL-mr", "L2-mr"], ["L2-mr (UL)", "DL-mr (DL)"], ["star", "stripe"]),
+        (["L2-mr", "L4-mr"], ["star", "stripe"], ["L2-mr", "L4-mr"]),
+    ],
+)
+def test_fronthauls_share_a_panel_only_with_one_receiver_each_way(receivers, titles, names):
+    figure = sweep(BOTH.replace(receivers=receivers, blocks=2), {"seed": [1]}, jobs=1).plot()
+    assert [axes.get_title() for axes in figure.axes[::4]] == titles
+    assert [list(curves(axes)) for axes in figure.axes] == [names] * 8
+
+
+def test_a_comparison_has_five_linear_axes_and_a_front_that_counts_cable(both):
     comparison = compare(both)
     figure, table = comparison.plot(), comparison.table
-    assert [axes.get_xscale() for axes in figure.axes] == ["linear"] * 4
-    for axes, values in zip(figure.axes[1::2], (table.needed_bps / 1e9, table.cable_m)):
+    assert [axes.get_xscale() for axes in figure.axes] == ["linear"] * 5
+    wanted = table.se_mean, table.se_p05, table.needed_bps / 1e9
+    assert [bar.get_width() for bar in figure.axes[4].patches] == table.cable_m.tolist()
+    for axes, values in zip(figure.axes, wanted):
         assert [bar.get_width() for bar in axes.patches] == pytest.approx(values.tolist())
     row = table.query("fronthaul == 'stripe' and receiver == 'L4-sequential'").iloc[0]
     assert row.cable_m < table.cable_m.max() and row.pareto_all and not row.pareto

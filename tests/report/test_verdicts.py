@@ -132,7 +132,8 @@ def test_a_comparison_says_what_else_differs(late):
 
 def test_a_comparison_of_bounds_shows_only_bounds():
     comparison = compare(run(small(receivers=["L4-mr", "L4-mmse"], blocks=2), bounds_only=True))
-    assert [axes.get_xlabel() for axes in comparison.plot().axes] == ["mean SE bound (bit/s/Hz)"]
+    labels = [axes.get_xlabel() for axes in comparison.plot().axes]
+    assert labels == [f"{which}\nSE bound (bit/s/Hz)" for which in ("mean", "95%-likely")]
     assert "mean SE bound" in repr(comparison) and "Pareto" not in repr(comparison)
 
 

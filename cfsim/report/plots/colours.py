@@ -1,5 +1,6 @@
-"""Each receiver's colour, which is the same in every plot."""
+"""Each receiver's colour, which is the same in every plot, and colours for other curves."""
 
+import itertools
 import zlib
 from collections.abc import Iterable
 
@@ -36,6 +37,13 @@ SPARE = (
     *("#000000", "#ff6600", "#00c040", "#ff00ff", "#3333ff"),
     *("#a08070", "#667700", "#607d9b", "#b05070", "#004d4d"),
 )
+# Okabe and Ito's colours, which colour-blind readers can tell apart, without the faint yellow.
+IN_TURN = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+
+
+def colours_in_turn(names: Iterable[str]) -> dict[str, str]:
+    """For curves that are not receivers, such as fronthauls."""
+    return dict(zip(dict.fromkeys(names), itertools.cycle(IN_TURN)))
 
 
 def colours_of(receivers: Iterable[str]) -> dict[str, str]:

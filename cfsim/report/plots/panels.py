@@ -37,7 +37,10 @@ class _Curve(NamedTuple):
 
 
 class Panels:
-    """Each title gets a column with a panel for each quantity. A quantity has one scale."""
+    """Each title gets a column with a panel for each quantity. A quantity has one scale.
+
+    The panels of a single title stand side by side. `colours` names the curves.
+    """
 
     def __init__(
         self, titles: Sequence[str], quantities: Sequence[Quantity], colours: Mapping[str, str]
@@ -45,21 +48,22 @@ class Panels:
         most = MOST_PANELS if len(quantities) == 1 else MOST_PANELS // 2
         self.notes, self.titles = left_out(len(titles), most), list(titles[:most])
         self.quantities, self.colours = quantities, colours
-        rows, columns = grid_shape(len(self.titles))
-        width_in = 3.4 * columns + 1.9
-        height_in = (3.2 if rows == len(quantities) == 1 else 2.6) * rows * len(quantities)
+        alone = len(self.titles) == 1
+        rows, columns = grid_shape(len(quantities) if alone else len(self.titles))
+        rows *= 1 if alone else len(quantities)
+        width_in, height_in = 3.4 * columns + 1.9, 3.2 if rows == 1 else 2.6 * rows
         self.plot = new_plot(width_in, max(height_in, 0.23 * (len(colours) + 2)))
         self.axes: dict[tuple[str, int], Axes] = {}
         self.curves: dict[tuple[str, int], list[_Curve]] = defaultdict(list)
         self.keys: dict[str, Artist] = {}  # for the legend, beside the receivers
-        places = self.plot.add_gridspec(rows * len(quantities), columns)
+        places = self.plot.add_gridspec(rows, columns)
         for index, title in enumerate(self.titles):
             row, column = divmod(index, columns)
             for which, quantity in enumerate(quantities):
                 first = self.axes.get((self.titles[0], which))
-                axes = self.axes[title, which] = self.plot.add_subplot(
-                    places[row * len(quantities) + which, column], sharex=first, sharey=first
-                )
+                place = places[which] if alone else places[row * len(quantities) + which, column]
+                axes = self.plot.add_subplot(place, sharex=first, sharey=first)
+                self.axes[title, which] = axes
                 axes.set(xlabel=quantity.x_label, ylabel=quantity.y_label if column == 0 else "")
                 axes.set_title(label(title) if which == 0 else "", fontsize="medium")
                 axes.grid(alpha=0.25)

@@ -5,22 +5,22 @@ import pandas as pd
 from matplotlib.ticker import NullLocator
 
 from cfsim.report.plots import bars
-from cfsim.report.plots.colours import colours_of
+from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
 from cfsim.report.text.sweep_text import keys_of, unit_of, value_text
 from cfsim.results.decision import fails
-from cfsim.results.directions import apart
+from cfsim.results.directions import MARKS, apart
 
 MOST_TICKS = 7
 LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
 
 
 def plot(table: pd.DataFrame, tdd: bool) -> Plot:
-    """The first key runs along x. Each fronthaul, with each value of the others, has a column."""
-    (key, *others), table = keys_of(table), apart(table)
-    titles = table.fronthaul
+    """The first key runs along x. Each value of the others has its own columns of panels."""
+    key, *others = keys_of(table)
+    table, titles, curves, colours = _arranged(table)
     for other in others:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
     numeric = table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all()
@@ -32,18 +32,18 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
     logarithmic = numeric and 0 < LOG_RANGE * x.min() < x.max()
     x_label = label(key) + f" ({unit})" * bool(unit) + ", log scale" * bool(logarithmic)
 
-    # Without lines, equal values would hide each other, so each receiver stands a little aside.
-    place, receivers = table.receiver.factorize()
-    aside = (place - (len(receivers) - 1) / 2) * min(0.12, 0.6 / len(receivers))
+    # Without lines, equal values would hide each other, so each curve stands a little aside.
+    place, _ = curves.factorize()
+    aside = (place - (len(colours) - 1) / 2) * min(0.12, 0.6 / len(colours))
     x = x if numeric else x + aside
 
     shown = _quantities(table, x_label, tdd)
-    panels = Panels(list(titles.unique()), list(shown), colours_of(table.receiver))
+    panels = Panels(list(titles.unique()), list(shown), colours)
     for which, (quantity, values) in enumerate(shown.items()):
-        for (title, receiver), rows in table.groupby([titles, "receiver"], sort=False):
+        for (title, name), rows in table.groupby([titles, curves], sort=False):
             at = x[rows.index].sort_values().index
             y, crossed = values[at], fails(table)[at]
-            panels.curve((title, which), receiver, x[at], y, crossed, marker="o", linestyle=line)
+            panels.curve((title, which), name, x[at], y, crossed, marker="o", linestyle=line)
         panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
         if quantity.name == "load" and key == "rate_bps" and numeric:
             rates = np.linspace(x.min(), x.max(), 1000)
@@ -70,19 +70,35 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
     return panels.finish(notes)
 
 
+def _arranged(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series, dict[str, str]]:
+    """The rows in order, the panel and the curve that each belongs to, and the curves' colours.
+
+    A fronthaul's panel has a curve for each receiver. Where that would be just one curve, the
+    fronthauls share a panel instead.
+    """
+    marked = apart(table)
+    if table.groupby("direction").receiver.nunique().max() > 1 or table.fronthaul.nunique() == 1:
+        return marked, marked.fronthaul, marked.receiver, colours_of(marked.receiver)
+    table = table.loc[marked.index]
+    titles = table.receiver + (table.direction.map(MARKS) if table.direction.nunique() > 1 else "")
+    return table, titles, table.fronthaul, colours_in_turn(table.fronthaul)
+
+
 def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, pd.Series]:
+    def worths(unit: str, mean: pd.Series, likely: pd.Series) -> dict[Quantity, pd.Series]:
+        return {
+            Quantity("the mean", x_label, f"mean {unit}"): mean,
+            Quantity("the 95%-likely", x_label, f"95%-likely {unit}"): likely,
+        }
+
     if not table.se_mean.count():
-        return {Quantity("SE", x_label, "mean SE bound (bit/s/Hz)"): table.bound_mean}
+        return worths("SE bound (bit/s/Hz)", table.bound_mean, table.bound_p05)
     load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
     latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
     errors = {Quantity("BER", x_label, "uncoded BER"): table.ber.where(table.ber > 0)}
-    worth, age = {Quantity("SE", x_label, "mean SE (bit/s/Hz)"): table.se_mean}, {}
+    worth, age = worths("SE (bit/s/Hz)", table.se_mean, table.se_p05), {}
     if tdd:
-        worth = {
-            Quantity("the mean", x_label, "mean (Mbit/s)"): table.throughput_bps / 1e6,
-            Quantity("the 95%-likely", x_label, "95%-likely (Mbit/s)"): table.throughput_p05_bps
-            / 1e6,
-        }
+        worth = worths("(Mbit/s)", table.throughput_bps / 1e6, table.throughput_p05_bps / 1e6)
         age_us = pd.to_numeric(bars.age_us(table), errors="coerce")
         age = {Quantity("age", x_label, "pilots' age (us)"): age_us}
     return {

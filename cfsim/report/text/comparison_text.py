@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.report.text import run_table, tdd_notes
-from cfsim.report.text.phrases import alike
+from cfsim.report.text.phrases import alike, too_few_ues
 from cfsim.report.text.printing import Column, Shown, show
 from cfsim.report.text.run_notes import known_faults
 from cfsim.report.text.sweep_text import value_text
@@ -50,6 +50,11 @@ def are_bounds(table: pd.DataFrame) -> pd.Series:
     return table.busiest_bps.isna()
 
 
+def likely_se(table: pd.DataFrame) -> pd.Series:
+    """The bound stands in for it in a run with bounds only, as it does for the mean."""
+    return table.se_p05.mask(are_bounds(table), table.bound_p05)
+
+
 def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
     columns = {name: Column(name) for name in ["run"] * (table.run.nunique() > 1) + PAIR}
     columns |= THROUGHPUT if by_throughput else SE
@@ -57,13 +62,15 @@ def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
         worth = "throughput_bps" if by_throughput else "se_mean"
         columns[worth] = replace(columns[worth], title=f"{columns[worth].title} bound")
         return show(run_table.for_showing(table), columns)
-    if tdd:
-        columns["throughput_p05_bps"] = Column("95%-likely", "Mbit/s", "{:.2f}", 1e-6)
+    if by_throughput:
+        columns["throughput_p05_bps"] = Column("95%-likely", "Mbit/s", "{:.2f}", 1e-6, not tdd)
+    else:
+        columns["se_p05"] = Column("95%-likely", "bit/s/Hz", "{:.3f}", minor=True)
     columns |= run_table.costs(table, tdd)
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
     front = np.select([table.pareto & table.pareto_all, table.pareto, table.pareto_all], FRONTS, "")
-    table = run_table.for_showing(table.assign(pareto=front))
+    table = run_table.for_showing(table.assign(pareto=front, se_p05=likely_se(table)))
     return show(table, columns)
 
 
@@ -92,7 +99,7 @@ def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
     runs = list(named.values())
-    notes += [*tdd_notes.deadline(runs), *tdd_notes.figures(runs)]
+    notes += [*tdd_notes.deadline(runs), *tdd_notes.figures(runs), *too_few_ues(runs)]
     if not are_bounds(compared.table).all():
         what = "throughput" if compared.by_throughput or any_tdd(runs) else "SE"
         notes.append(
