@@ -48,14 +48,30 @@ def words(figure):
 
 
 def test_no_curve_hides_another(both):
-    for figure, receivers, same in [
-        (both.plot("se"), RECEIVERS, "L4-mmse and L4-sequential coincide on star and stripe"),
-        (both.plot("load"), RECEIVERS[1:], "L2-mmse and L3-mmse coincide"),
-        (analyse_trace(both).plot(), RECEIVERS[1:], "L2-mmse and L3-mmse coincide in rate"),
+    """L4-mmse and L4-sequential coincide in SE, and L2-mmse and L3-mmse in rate."""
+    for figure, receivers in [
+        (both.plot("se"), RECEIVERS),
+        (both.plot("load"), RECEIVERS[1:]),
+        (analyse_trace(both).plot(), RECEIVERS[1:]),
     ]:
         assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["star", "stripe"]
         assert all(seen(pixels) == receivers for pixels in pixels_in(figure, figure.axes))
-        assert same in words(figure)
+        lines = [curves(figure.axes[0])[name] for name in receivers]
+        assert len({line.get_marker() for line in lines}) == len(receivers)
+        assert len({str(line._unscaled_dash_pattern) for line in lines}) == len(receivers)
+
+
+def test_markers_lie_on_their_curve_and_cross_out_only_what_fails(both):
+    star, stripe = both.plot("se").axes
+    line, marks = star.lines[:2]
+    (x, y), (steps_x, steps_y) = marks.get_data(), line.get_data()
+    below, above = (steps_y[np.searchsorted(steps_x[1:], x + gap)] for gap in (-1e-6, 1e-6))
+    assert len(x) == 5 and (below - 1e-6 <= y).all() and (y <= above + 1e-6).all()
+    crossed = [
+        [line.get_color() for line in axes.lines if line.get_marker() == "x"]
+        for axes in (star, stripe)
+    ]
+    assert crossed == [[], [BUILT_IN["L4-mmse"]]]
 
 
 def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded():

@@ -11,15 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from cfsim.report.plots import overlaps
 from cfsim.report.plots.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
 from cfsim.report.plots.lettering import label
+from cfsim.report.plots.strokes import marks_along, stroke
 
-THINNEST, RIM, THICKEST = 1.5, 2.8, 10.0  # in points
 WIDE_RANGE = 30  # from the smallest value to the largest, for a logarithmic axis
-MOST_FOOTNOTES = 8
-FAILING = (0, (1.5, 1))  # the dashes of a network that does not work
-LIMIT: dict[str, Any] = {"color": "k", "linewidth": 1, "linestyle": "--"}
+CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 10, "markeredgewidth": 1.2}
+LIMIT: dict[str, Any] = {"color": "0.5", "linewidth": 4, "alpha": 0.4}  # a band, unlike any curve
 
 
 class Quantity(NamedTuple):
@@ -31,9 +29,10 @@ class Quantity(NamedTuple):
 
 
 class _Curve(NamedTuple):
-    receiver: str
+    """Its marks wait for the axes' scales, and so do the crosses of one that fails."""
+
     line: Line2D
-    crosses: Line2D
+    marks: list[Line2D]
 
 
 class Panels:
@@ -51,11 +50,12 @@ class Panels:
         alone = len(self.titles) == 1
         rows, columns = grid_shape(len(quantities) if alone else len(self.titles))
         rows *= 1 if alone else len(quantities)
-        width_in, height_in = 3.4 * columns + 1.9, 3.2 if rows == 1 else 2.6 * rows
-        self.plot = new_plot(width_in, max(height_in, 0.23 * (len(colours) + 2)))
+        width_in, height_in = 3.4 * columns + 2.1, 3.2 if rows == 1 else 2.6 * rows
+        self.plot = new_plot(width_in, height_in)
         self.axes: dict[tuple[str, int], Axes] = {}
         self.curves: dict[tuple[str, int], list[_Curve]] = defaultdict(list)
-        self.keys: dict[str, Artist] = {}  # for the legend, beside the receivers
+        self.strokes: dict[str, Artist] = {}  # for the legend
+        self.keys: dict[str, Artist] = {}  # the rest of the legend
         places = self.plot.add_gridspec(rows, columns)
         for index, title in enumerate(self.titles):
             row, column = divmod(index, columns)
@@ -74,29 +74,39 @@ class Panels:
     def curve(
         self,
         place: tuple[str, int],
-        receiver: str,
+        name: str,
         x: ArrayLike,
         y: ArrayLike,
-        failing: ArrayLike = (),
+        failing: ArrayLike = False,
         **style: Any,
     ) -> None:
-        """`place` is a title and a quantity's number. Failing points are crossed out."""
+        """`place` is a title and a quantity's number. What fails is crossed out.
+
+        With a `marker`, each point gets the curve's own, and may fail by itself. Without, a few
+        are spread along the curve.
+        """
         if place not in self.axes:
             return
-        axes, colour = self.axes[place], self.colours[receiver]
-        (line,) = axes.plot(x, y, color=colour, label=label(receiver), **style)
-        at = np.flatnonzero(failing)
-        (crosses,) = axes.plot(np.asarray(x)[at], np.asarray(y)[at], "x", color=colour)
-        if len(at):
-            self.keys["does not work"] = Line2D([], [], color="0.2", marker="x", linestyle="")
-        if style.get("linestyle") == FAILING:
-            self.keys["does not work"] = Line2D([], [], color="0.2", linestyle=FAILING)
-        self.curves[place].append(_Curve(receiver, line, crosses))
+        axes, colour = self.axes[place], self.colours[name]
+        at_points = bool(style.pop("marker", ""))
+        own = stroke(list(self.colours).index(name), colour, at_points) | style
+        self.strokes[name] = Line2D([], [], **own)
+        if at_points:
+            axes.plot(x, y, label=label(name), **own)
+            at = np.flatnonzero(np.broadcast_to(failing, np.shape(x)))
+            axes.plot(np.asarray(x)[at], np.asarray(y)[at], color=colour, **CROSS)
+        else:
+            (line,) = axes.plot(x, y, label=label(name), **own, markevery=[])
+            marks = axes.plot([], [], **own | {"linestyle": ""}, zorder=3)
+            marks += axes.plot([], [], color=colour, **CROSS) if failing else []
+            self.curves[place].append(_Curve(line, marks))
+        if np.any(failing):
+            self.keys["does not work"] = Line2D([], [], color="0.2", **CROSS)
 
     def limit(self, place: tuple[str, int], x: ArrayLike, y: ArrayLike, **style: Any) -> None:
         """The links' rate."""
         if place in self.axes:
-            (self.keys["link rate"],) = self.axes[place].plot(x, y, **LIMIT, **style, zorder=5)
+            (self.keys["link rate"],) = self.axes[place].plot(x, y, **LIMIT, **style, zorder=1)
 
     def scale_y(self, which: int, values: ArrayLike) -> None:
         """From 0, unless only a logarithmic axis can show both the small and the large values."""
@@ -118,42 +128,19 @@ class Panels:
 
     def finish(self, footnotes: Sequence[str] = ()) -> Plot:
         """Call this once the axes have their scales and limits."""
-        where: dict[tuple[int, str], list[str]] = defaultdict(list)
-        for (title, which), curves in self.curves.items():
-            self.axes[title, which].autoscale_view()
-            shares = overlaps.covered([curve.line for curve in curves])
-            _nest(curves, overlaps.layers(shares))
-            for group in overlaps.coinciding(shares):
-                where[which, _listed([curves[i].receiver for i in group])].append(title)
-        said = [self._sentence(*what, titles) for what, titles in sorted(where.items())]
-        if len(said) > MOST_FOOTNOTES:
-            said[MOST_FOOTNOTES - 1 :] = ["Other curves coincide too."]
-        if said:
-            said.append("Where curves coincide at this scale, the one underneath is drawn wider.")
-        drawn = {curve.receiver for curves in self.curves.values() for curve in curves}
-        keys: dict[str, Artist] = {
-            label(name, 22): Line2D([], [], color=colour, linewidth=2.5)
-            for name, colour in self.colours.items()
-            if name in drawn
-        }
-        if keys := keys | self.keys:
-            self.plot.legend(keys.values(), keys, loc="outside right upper", frameon=False)
-        return finish(self.plot, [*self.notes, *said, *footnotes])
-
-    def _sentence(self, which: int, receivers: str, titles: list[str]) -> str:
-        what = f" in {self.quantities[which].name}" if len(self.quantities) > 1 else ""
-        place = f" on {_listed(titles)}" if len(titles) <= 3 else f" in {len(titles)} panels"
-        return f"{receivers} coincide{what}{place if len(self.titles) > 1 else ''}."
-
-
-def _nest(curves: list[_Curve], layers: np.ndarray) -> None:
-    """A curve shows as a rim round those that lie on it."""
-    rim = min(RIM, (THICKEST - THINNEST) / max(layers.max(), 1))
-    for curve, above in zip(curves, layers):
-        width = THINNEST + rim * above
-        curve.line.set(linewidth=width, markersize=width + 2.5, zorder=3 - above / len(curves))
-        curve.crosses.set(markersize=width + 7, markeredgewidth=1.5, zorder=curve.line.zorder)
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        for place, curves in self.curves.items():
+            self.axes[place].autoscale_view()
+            for index, curve in enumerate(curves):
+                points = marks_along(curve.line, (index + 0.5) / len(curves))
+                for marks in curve.marks:
+                    marks.set_data(*points)
+        keys = [(name, self.strokes[name]) for name in self.colours if name in self.strokes]
+        if keys := [*keys, *self.keys.items()]:
+            names, handles = [label(name, 22) for name, _ in keys], [key for _, key in keys]
+            legend = self.plot.legend(
+                handles, names, loc="outside right upper", frameon=False, handlelength=3.5
+            )
+            # Long names are folded, so only now is it known how much room they take.
+            needed_in = legend.get_window_extent().height / self.plot.dpi + 0.2
+            self.plot.set_figheight(max(self.plot.get_figheight(), needed_in))
+        return finish(self.plot, [*self.notes, *footnotes])

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cfsim.report.plots import bars, constellation_plot, maps
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, need_label
-from cfsim.report.plots.panels import FAILING, Panels, Quantity
+from cfsim.report.plots.panels import Panels, Quantity
 from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, NodeLayout
@@ -30,8 +30,8 @@ def se_cdf(results: StoredRun) -> Plot | None:
     for (fronthaul, receiver), rows in known.groupby(PAIR, sort=False):
         values = np.sort(rows[column])
         x, y = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
-        dashes = FAILING if failing[fronthaul, receiver] else "-"
-        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post", linestyle=dashes)
+        crossed = failing[fronthaul, receiver]
+        panels.curve((fronthaul, 0), receiver, x, y, crossed, drawstyle="steps-post")
     top = known[column].max() or 1
     panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
     if any_tdd([results]):

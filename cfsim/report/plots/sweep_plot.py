@@ -25,7 +25,7 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
     numeric = table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all()
     # A line says that there are values in between, which categories and seeds do not have.
-    line = "-" if numeric and key != "seed" else ""
+    line = {} if numeric and key != "seed" else {"linestyle": ""}
     unit, size = unit_of(key, table[key].abs().max()) if numeric else ("", 1)
     texts = pd.Index([value_text(key, value) for value in table[key]])
     x = table[key] / size if numeric else pd.Series(texts.factorize()[0], table.index)
@@ -43,7 +43,7 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         for (title, name), rows in table.groupby([titles, curves], sort=False):
             at = x[rows.index].sort_values().index
             y, crossed = values[at], fails(table)[at]
-            panels.curve((title, which), name, x[at], y, crossed, marker="o", linestyle=line)
+            panels.curve((title, which), name, x[at], y, crossed, marker="o", **line)
         panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
         if quantity.name == "load" and key == "rate_bps" and numeric:
             rates = np.linspace(x.min(), x.max(), 1000)
