@@ -31,10 +31,18 @@ class Comparison(Printed):
     _by_throughput: bool = False
     _tdd: bool = False
 
-    def plot(self) -> "Plot":
-        """Each network's SE, rate needed, latency and cable."""
-        from cfsim.report.plots import comparison_plot
+    def plot(
+        self, kind: str | None = None, *, fronthaul: str | None = None, receiver: str | None = None
+    ) -> "Plot":
+        """Each network's SE, rate needed, latency and cable.
 
+        The kind "se" is instead the CDFs of all runs in one panel: of every
+        network, or only of this `fronthaul` or `receiver`.
+        """
+        from cfsim.report.plots import cdf_plot, comparison_plot
+
+        if (kind, fronthaul, receiver) != (None, None, None):
+            return cdf_plot.of_runs(self._runs, kind, fronthaul, receiver)
         return comparison_plot.plot(self.table, self._by_throughput, self._tdd)
 
     def _shown(self) -> printing.Shown:

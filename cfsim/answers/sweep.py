@@ -13,6 +13,7 @@ from cfsim.answers.results import Results, as_results, load_results
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report.text import printing, sweep_text
+from cfsim.results.comparison import by_name
 from cfsim.results.pattern import any_tdd
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
@@ -35,10 +36,18 @@ class Sweep(Printed):
         """Where the sweep is stored, or None."""
         return self.runs[0].folder and self.runs[0].folder.parent
 
-    def plot(self) -> "Plot":
-        """SE, the rate needed and latency, against the first key."""
-        from cfsim.report.plots import sweep_plot
+    def plot(
+        self, kind: str | None = None, *, fronthaul: str | None = None, receiver: str | None = None
+    ) -> "Plot":
+        """SE, the rate needed and latency, against the first key.
 
+        The kind "se" is instead the CDFs of all points in one panel: of every
+        network, or only of this `fronthaul` or `receiver`.
+        """
+        from cfsim.report.plots import cdf_plot, sweep_plot
+
+        if (kind, fronthaul, receiver) != (None, None, None):
+            return cdf_plot.of_runs(by_name(named_points(self)), kind, fronthaul, receiver)
         return sweep_plot.plot(self.table, any_tdd(self.runs))
 
     def _shown(self) -> printing.Shown:

@@ -118,6 +118,33 @@ def test_a_comparison_has_five_linear_axes_and_a_front_that_counts_cable(both):
     assert not table.pareto_all[table.overloaded].any() and "grows" in words(figure)
 
 
+def test_the_cdfs_of_several_runs_share_a_panel():
+    swept = sweep(BOTH.replace(receivers=["L4-mr", "DL-mr"], blocks=2), {"seed": [1, 2]}, jobs=1)
+    for answer in (swept, compare(swept)):
+        (axes,) = answer.plot("se", fronthaul="star", receiver="L4-mr").axes
+        assert axes.get_title() == "star, L4-mr" and list(curves(axes)) == ["seed=1", "seed=2"]
+        for line, results in zip(curves(axes).values(), swept.runs):
+            se = results.se.query("fronthaul == 'star' and receiver == 'L4-mr'").se
+            assert line.get_xydata()[1:].T.tolist() == [sorted(se), [0.25, 0.5, 0.75, 1]]
+    up, down = swept.plot("se").axes
+    assert (up.get_title(), down.get_title()) == ("L4-mr, uplink", "DL-mr, downlink")
+    assert list(curves(down))[:2] == ["seed=1, star", "seed=1, stripe"]
+    for wrong, said in [
+        ({"kind": "load"}, "unknown kind of plot"),
+        ({"kind": "se", "receiver": "L4-m"}, "Did you mean 'L4-mr'"),
+        ({"fronthaul": "star"}, "choose the curves"),
+    ]:
+        with pytest.raises(InputError, match=said):
+            swept.plot(**wrong)
+
+
+def test_a_bound_among_delivered_cdfs_is_named_so(both):
+    figure = compare(both, run(BOTH, bounds_only=True)).plot(
+        "se", fronthaul="star", receiver="L4-mmse"
+    )
+    assert list(curves(figure.axes[0])) == [both.folder.name, "run 1 (bound)"]
+
+
 def test_a_receivers_colour_does_not_depend_on_its_company():
     assert len({BUILT_IN[name] for name in SCHEMES}) == len(SCHEMES)
     assert colours_of(["mine"])["mine"] == colours_of(["L4-mr", "yours", "mine"])["mine"]

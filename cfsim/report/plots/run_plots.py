@@ -1,14 +1,13 @@
 """The plots of one run. Each gives None where the run has nothing to show."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from cfsim.report.plots import bars, constellation_plot, maps
+from cfsim.report.plots import bars, cdf_plot, constellation_plot, maps
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.panels import Panels, Quantity
@@ -16,30 +15,20 @@ from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, NodeLayout
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import link_loads, uses_per_s
+from cfsim.results.summary import link_loads
 
 
 def se_cdf(results: StoredRun) -> Plot | None:
-    column = "se_bound" if results.run["options"]["bounds_only"] else "se"
-    what = "SE bound" if column == "se_bound" else "SE"
+    column = cdf_plot.se_column(results)
     known = results.se.dropna(subset=column)
     if known.empty:
         return None
-    panels = _panels(results, Quantity("SE", f"{what} of a UE (bit/s/Hz)", "CDF"))
+    panels = _panels(results, cdf_plot.quantity(column == "se_bound"))
     failing = fails(results.summary.set_index(PAIR))
     for (fronthaul, receiver), rows in known.groupby(PAIR, sort=False):
-        values = np.sort(rows[column])
-        x, y = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
-        crossed = failing[fronthaul, receiver]
-        panels.curve((fronthaul, 0), receiver, x, y, crossed, drawstyle="steps-post")
-    top = known[column].max() or 1
-    panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
-    if any_tdd([results]):
-        mega = uses_per_s(results.run) / 1e6
-        there_and_back = partial(np.multiply, mega), partial(np.multiply, 1 / mega)
-        for axes in panels.row(0):
-            above = axes.secondary_xaxis("top", there_and_back)
-            above.set_xlabel("Mbit/s")
+        se = rows[column].to_numpy()
+        cdf_plot.draw_curve(panels, fronthaul, receiver, se, failing[fronthaul, receiver])
+    cdf_plot.scale(panels, known[column].max(), [results])
     return panels.finish()
 
 
