@@ -13,6 +13,7 @@ from cfsim.answers.results import Results, as_results, load_results
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report.text import printing, sweep_text
+from cfsim.report.text.plugin_labels import stored_labels
 from cfsim.results.comparison import by_name
 from cfsim.results.pattern import any_tdd
 
@@ -103,8 +104,8 @@ def run_or_sweep(source: Results | Sweep | FilePath) -> Results | Sweep:
 
 def _open_sweep(folder: Path) -> Sweep:
     try:
-        points = [dict(one) for one in json.loads((folder / RECORD).read_bytes())["points"]]
-        points[0]
+        stored = json.loads((folder / RECORD).read_bytes())["points"]
+        points = stored_labels([dict(one) for one in stored])
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{folder / RECORD} is damaged: {error!r}") from None
     runs = []

@@ -11,6 +11,7 @@ from typing import Any
 from cfsim.answers.sweep import RECORD, Sweep, gather, point_folder, write_page
 from cfsim.errors import InputError, name_of
 from cfsim.files.text import FilePath
+from cfsim.report.text.plugin_labels import numbered, same_record, without_addresses
 from cfsim.results import writing
 from cfsim.running.runner import Options, run_all
 from cfsim.running.storing.repeating import COMMAND, keep_origin
@@ -64,6 +65,7 @@ def sweep(
     scenarios = [scenario.with_settings(point) for point in points]
     shown = [{key: shown_value(value) for key, value in point.items()} for point in points]
     folder = None if out is None else Path(out).expanduser()
+    shown = numbered(shown, points)
     record = json.dumps({"points": shown}, indent=2) + "\n"
     if folder is not None:
         _check_free(folder, record, resume)
@@ -109,7 +111,7 @@ def shown_value(value: object) -> float | str:
         return f"{type(value).__name__}({given})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(str(shown_value(item)) for item in value)}]"
-    return name_of(value) if callable(value) else str(value)
+    return name_of(value) if callable(value) else without_addresses(str(value))
 
 
 def _check_free(folder: Path, text: str, resume: bool) -> None:
@@ -120,5 +122,5 @@ def _check_free(folder: Path, text: str, resume: bool) -> None:
     if used:
         if not resume:
             raise InputError(f"{folder} holds earlier results. Choose another, or add --resume")
-        if not record.is_file() or record.read_text(encoding="utf-8") != text:
+        if not record.is_file() or not same_record(record.read_text(encoding="utf-8"), text):
             raise InputError(f"{folder} was made from a different sweep")
