@@ -68,7 +68,7 @@ def test_markers_lie_on_their_curve_and_cross_out_only_what_fails(both):
     below, above = (steps_y[np.searchsorted(steps_x[1:], x + gap)] for gap in (-1e-6, 1e-6))
     assert len(x) == 5 and (below - 1e-6 <= y).all() and (y <= above + 1e-6).all()
     crossed = [
-        [line.get_color() for line in axes.lines if line.get_marker() == "x"]
+        [line.get_color() for line in axes.lines[2::3] if len(line.get_xdata())]
         for axes in (star, stripe)
     ]
     assert crossed == [[], [BUILT_IN["L4-mmse"]]]
@@ -82,7 +82,10 @@ def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded(
     def crossed(axes):
         return [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"]
 
-    assert crossed(mean) == [[], [10]]  # on the star, and on the stripe
+    assert crossed(load) == [[], [pytest.approx(10)]]  # on the star, and on the stripe
+    left, right = (line.get_xdata() for line in mean.lines[1::3])  # the markers of equal SEs
+    assert (left + right) / 2 == pytest.approx([10, 20]) and (right - left > 0.3).all()
+    assert mean.get_ylim() == likely.get_ylim()
     assert curves(mean)["stripe"].get_ydata() == pytest.approx(stripe.se_mean.tolist())
     worst = [one.se.query("fronthaul == 'stripe'").se.min() for one in swept.runs]  # of four UEs
     assert curves(likely)["stripe"].get_ydata() == pytest.approx(worst)
@@ -90,6 +93,7 @@ def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded(
     assert curves(load)["stripe"].get_ydata() == pytest.approx([6 * 2 * 64 * 0.02] * 2)
     want = [np.nan, 1e6 * stripe.latency_mean_s.iloc[-1]]
     assert curves(latency)["stripe"].get_ydata() == pytest.approx(want, nan_ok=True)
+    assert latency.lines[4].get_xydata()[1] == pytest.approx([20, want[1]])  # its one marker
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import uses_per_s
 
-MOST_CURVES = 24
+MOST_CURVES = 16
 
 
 def se_column(results: StoredRun) -> str:

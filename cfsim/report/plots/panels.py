@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from cfsim.report.plots.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
 from cfsim.report.plots.lettering import label
-from cfsim.report.plots.strokes import marks_along, stroke
+from cfsim.report.plots.strokes import marks_along, marks_at_points, stroke
 
 WIDE_RANGE = 30  # from the smallest value to the largest, for a logarithmic axis
-CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 10, "markeredgewidth": 1.2}
+CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 9, "markeredgewidth": 1.2}
 LIMIT: dict[str, Any] = {"color": "0.5", "linewidth": 4, "alpha": 0.4}  # a band, unlike any curve
 
 
@@ -29,10 +29,13 @@ class Quantity(NamedTuple):
 
 
 class _Curve(NamedTuple):
-    """Its marks wait for the axes' scales, and so do the crosses of one that fails."""
+    """Its marks and crosses are placed last, once the axes have their scales."""
 
     line: Line2D
-    marks: list[Line2D]
+    marks: Line2D
+    crosses: Line2D
+    failing: ArrayLike
+    at_points: bool
 
 
 class Panels:
@@ -89,17 +92,13 @@ class Panels:
             return
         axes, colour = self.axes[place], self.colours[name]
         at_points = bool(style.pop("marker", ""))
-        own = stroke(list(self.colours).index(name), colour, at_points) | style
+        own = stroke(list(self.colours).index(name), colour) | style
         self.strokes[name] = Line2D([], [], **own)
-        if at_points:
-            axes.plot(x, y, label=label(name), **own)
-            at = np.flatnonzero(np.broadcast_to(failing, np.shape(x)))
-            axes.plot(np.asarray(x)[at], np.asarray(y)[at], color=colour, **CROSS)
-        else:
-            (line,) = axes.plot(x, y, label=label(name), **own, markevery=[])
-            marks = axes.plot([], [], **own | {"linestyle": ""}, zorder=3)
-            marks += axes.plot([], [], color=colour, **CROSS) if failing else []
-            self.curves[place].append(_Curve(line, marks))
+        (line,) = axes.plot(x, y, label=label(name), **own, markevery=[])
+        (marks,) = axes.plot([], [], **own, zorder=3)
+        marks.set_linestyle("")
+        (crosses,) = axes.plot([], [], color=colour, **CROSS, zorder=2.5)
+        self.curves[place].append(_Curve(line, marks, crosses, failing, at_points))
         if np.any(failing):
             self.keys["does not work"] = Line2D([], [], color="0.2", **CROSS)
 
@@ -129,11 +128,10 @@ class Panels:
     def finish(self, footnotes: Sequence[str] = ()) -> Plot:
         """Call this once the axes have their scales and limits."""
         for place, curves in self.curves.items():
+            if any(curve.at_points for curve in curves):
+                self.axes[place].set_xmargin(0.12)  # for marks that stand side by side
             self.axes[place].autoscale_view()
-            for index, curve in enumerate(curves):
-                points = marks_along(curve.line, (index + 0.5) / len(curves))
-                for marks in curve.marks:
-                    marks.set_data(*points)
+            _place_marks(curves)
         keys = [(name, self.strokes[name]) for name in self.colours if name in self.strokes]
         if keys := [*keys, *self.keys.items()]:
             names, handles = [label(name, 22) for name, _ in keys], [key for _, key in keys]
@@ -141,6 +139,17 @@ class Panels:
                 handles, names, loc="outside right upper", frameon=False, handlelength=3.5
             )
             # Long names are folded, so only now is it known how much room they take.
-            needed_in = legend.get_window_extent().height / self.plot.dpi + 0.2
+            needed_in = legend.get_window_extent().height / self.plot.dpi + 0.5
             self.plot.set_figheight(max(self.plot.get_figheight(), needed_in))
         return finish(self.plot, [*self.notes, *footnotes])
+
+
+def _place_marks(curves: list[_Curve]) -> None:
+    for index, curve in enumerate(curves):
+        if curve.at_points:
+            x, y = marks_at_points(curve.line, [one.line for one in curves])
+        else:
+            x, y = marks_along(curve.line, (index + 0.5) / len(curves))
+        failing = np.broadcast_to(np.asarray(curve.failing, bool), x.shape)
+        curve.marks.set_data(x, y)
+        curve.crosses.set_data(x[failing], y[failing])

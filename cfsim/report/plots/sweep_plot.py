@@ -44,6 +44,8 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
             at = x[rows.index].sort_values().index
             y, crossed = values[at], fails(table)[at]
             panels.curve((title, which), name, x[at], y, crossed, marker="o", **line)
+        if which < 2:  # the mean and the 95%-likely value have one scale
+            values = pd.concat(list(shown.values())[:2])
         panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
         if quantity.name == "load" and key == "rate_bps" and numeric:
             rates = np.linspace(x.min(), x.max(), 1000)
