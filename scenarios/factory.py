@@ -21,8 +21,7 @@ from cfsim import (
 
 floor = Area(
     outline=[(0, 0), (120, 0), (120, 30), (60, 30), (60, 60), (0, 60)],
-    ap_xy=[(x, y) for x in range(8, 120, 15) for y in range(8, 60 if x < 60 else 30, 15)],
-    antennas=4, height_m=8, ues=16, margin_m=1, path_loss="factory-dh",
+    aps=24, layout="grid", antennas=4, height_m=8, ues=16, margin_m=1, path_loss="factory-dh",
 )  # fmt: skip
 link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))  # the catalogue has the rates
 

@@ -15,6 +15,7 @@ from cfsim.running.machines.sharing import START_S
 from cfsim.running.runner import Options
 from cfsim.scenario.describe import digest
 
+Show = Callable[[str, float], None]  # is told the stage, and the share of it that is done
 # A drop's identity, and for each of a job's networks its rows by table.
 Answer = tuple[str, list[dict[str, list[list[Any]]]]]
 

@@ -28,7 +28,7 @@ from cfsim.running.runner import Options, run_all
 from cfsim.running.storing.matching import check_same
 from cfsim.running.storing.records import run_record
 from cfsim.running.storing.repeating import keep_origin
-from cfsim.running.sweeps import points_of, shown_value
+from cfsim.running.sweeps import labels_of, points_of
 from cfsim.scenario.describe import describe
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.scenario import Scenario
@@ -103,7 +103,7 @@ def plan(
     designs = designs_of(sites, list(catalogue.ports))
     for site in sites:
         check_cables_stay(site, requirements, max_drops)
-    shown = [{key: shown_value(value) for key, value in point.items()} for point in points]
+    shown = labels_of(points)
     record = _record(scenario, requirements, catalogue, shown, max_drops)
     with ExitStack() as stack:
         if folder is not None and _is_finished(folder, record, resume):
@@ -120,8 +120,8 @@ def plan(
                 bench.keep_in = folder / plans.KEPT
             show = working.enter_context(displayed([1], progress)).show
             candidates = search.screen(designs, requirements, catalogue, bench, show)
-            trials = Trials(bench, requirements.share, max_drops)
-            best = search.choose(candidates, trials, show)
+            trials = Trials(bench, requirements.share, max_drops, show)
+            best = search.choose(candidates, trials)
         chosen = best or search.closest(candidates)
         table, columns = answer.table_of(candidates, shown)
         record |= {

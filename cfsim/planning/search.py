@@ -1,12 +1,12 @@
 """Going through the designs: all of them by their schedules, and then the cheapest by runs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 
-from cfsim.planning.bench import Bench
+from cfsim.planning.bench import Bench, Show
 from cfsim.planning.catalogue import Catalogue, Parts, bill
 from cfsim.planning.designs import Cabling, Design, Site
 from cfsim.planning.requirements import Requirements, throughputs
@@ -18,7 +18,6 @@ from cfsim.radio.drop import Drop
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.traced_site import TracedSite
 
-Show = Callable[[str, float], None]  # is told the stage, and the share of it that is done
 Network = tuple[Cabling, str]  # with a receiver
 
 
@@ -79,13 +78,12 @@ def _differs_by_drop(cabling: Cabling, receiver: str) -> bool:
     return scheme.clustered or len(site.first.routers[cabling.name].cpus) > 1 or not same_aps
 
 
-def choose(candidates: list[Candidate], trials: Trials, show: Show) -> Candidate | None:
+def choose(candidates: list[Candidate], trials: Trials) -> Candidate | None:
     """The cheapest that passes, and of equal costs the one with most to spare."""
     survivors, best = [one for one in candidates if one.survives], None
-    for done, candidate in enumerate(survivors):
+    for candidate in survivors:
         if best is not None and candidate.cost > best.cost:
             break
-        show("simulating", done / len(survivors))
         _try(candidate, trials)
         if candidate.verdict()[0] == "passes" and (not best or candidate.spare() > best.spare()):
             best = candidate

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfsim.planning import share
-from cfsim.planning.bench import Bench
+from cfsim.planning.bench import Bench, Show
 from cfsim.planning.designs import Cabling, Site, enough_blocks, with_cut
 from cfsim.planning.screening import Case
 from cfsim.results.records import COLUMNS
@@ -65,8 +66,9 @@ class Trial:
 class Trials:
     """`wanted` is the share of the UEs that must reach a throughput."""
 
-    def __init__(self, bench: Bench, wanted: float, max_drops: int) -> None:
-        self.bench, self.wanted, self.max_drops = bench, wanted, max_drops
+    def __init__(self, bench: Bench, wanted: float, max_drops: int, show: Show) -> None:
+        self.bench, self.wanted, self.max_drops, self.show = bench, wanted, max_drops, show
+        self.rounds = 0
         self.known: dict[tuple[Site, str], Trial] = {}
 
     def of(self, cabling: Cabling, receiver: str, cases: list[Case], bps: float) -> list[Trial]:
@@ -108,7 +110,10 @@ class Trials:
             pairs = [(one.case.signature, one.receiver) for one in group]
             jobs += [Job(scenario, drop, pairs, run_index=site.index) for drop in drops]
             members += [group] * len(drops)
-        for group, (identity, tables) in zip(members, self.bench.run(jobs, "se")):
+        self.rounds += 1  # how many it will take is not known in advance
+        stage = f"simulating round {self.rounds}"
+        answers = self.bench.run(jobs, "se", tell=partial(self.show, stage))
+        for group, (identity, tables) in zip(members, answers):
             for trial, own in zip(group, tables):
                 trial.add(identity, own["se"])
         for trial in trials:

@@ -63,9 +63,8 @@ def sweep(
     options = Options(jobs, trace, bounds_only, resume, scheduler, progress, plots=False)
     points = points_of(vary)
     scenarios = [scenario.with_settings(point) for point in points]
-    shown = [{key: shown_value(value) for key, value in point.items()} for point in points]
+    shown = labels_of(points)
     folder = None if out is None else Path(out).expanduser()
-    shown = numbered(shown, points)
     record = json.dumps({"points": shown}, indent=2) + "\n"
     if folder is not None:
         _check_free(folder, record, resume)
@@ -103,14 +102,20 @@ def points_of(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
 
 
-def shown_value(value: object) -> float | str:
+def labels_of(points: list[dict[str, Any]]) -> list[dict[str, float | str]]:
+    """As the tables show them."""
+    shown = [{key: _plain(value) for key, value in point.items()} for point in points]
+    return numbered(shown, points)
+
+
+def _plain(value: object) -> float | str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, int) else float(value)
     if isinstance(value, Settings):
-        given = ", ".join(f"{k}={shown_value(v)}" for k, v in value if k in value.model_fields_set)
+        given = ", ".join(f"{k}={_plain(v)}" for k, v in value if k in value.model_fields_set)
         return f"{type(value).__name__}({given})"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(str(shown_value(item)) for item in value)}]"
+        return f"[{', '.join(str(_plain(item)) for item in value)}]"
     return name_of(value) if callable(value) else without_addresses(str(value))
 
 

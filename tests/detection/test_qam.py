@@ -99,6 +99,6 @@ def test_a_run_stores_and_draws_its_constellations(tmp_path):
 def test_a_sweep_plots_ber():
     scenario = small(receivers=["L2-mr"], blocks=5)
     swept = sweep(scenario, {"modulation": ["qpsk", "64qam"]})
-    assert swept.plot().axes[1].lines[0].get_ydata().tolist() == swept.table.ber.tolist()
+    assert swept.plot().axes[2].lines[0].get_ydata().tolist() == swept.table.ber.tolist()
     with pytest.raises(InputError, match="unknown modulation '32qam'"):
         small(modulation="32qam")

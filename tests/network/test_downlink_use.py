@@ -128,4 +128,4 @@ def test_a_sweep_over_speed():
     swept = sweep(scenario, {"speed_m_s": [0, 50]})
     still, moving = swept.table.groupby("speed_m_s").se_mean.agg(list)
     assert moving[0] < still[0] - 0.1 and moving[1] == still[1]
-    assert [axes.get_title() for axes in swept.plot().axes][::3] == ["far (UL)", "far (DL)"]
+    assert [axes.get_title() for axes in swept.plot().axes][::4] == ["far (UL)", "far (DL)"]
