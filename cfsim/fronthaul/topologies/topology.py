@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import networkx as nx
 import numpy as np
@@ -83,7 +83,7 @@ class Fronthaul(Settings):
     outages: Outages = ()
     reroute_s: NonNegative = 0.0
     cooperate: bool = True
-    added_later = ("switch_processing_s",)
+    added_later: ClassVar[tuple[str, ...]] = ("switch_processing_s",)
 
     @field_validator("outages", mode="before")
     @classmethod
