@@ -6,13 +6,13 @@ import numpy as np
 
 from cfsim.detection.algebra import herm, times
 from cfsim.errors import Plugin
-from cfsim.radio.channel import PairMatrices
+from cfsim.radio.channel import Draw, PairMatrices
 from cfsim.radio.drop import Drop, outer_products
 from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import plugin_array, read_only
 
-PHASE_AWARE = "phase-aware"
-ESTIMATORS = ("mmse", PHASE_AWARE, "ew-mmse", "ls")
+PHASE_AWARE, PERFECT = "phase-aware", "perfect"
+ESTIMATORS = ("mmse", PHASE_AWARE, "ew-mmse", "ls", PERFECT)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Estimates:
 
 def estimates_are_means(drop: Drop, estimator: str | Plugin) -> bool:
     """Whether the estimates behind the beliefs are the channels' means, given what a node knows."""
-    return drop.channels is None and (drop.h_bar is None or estimator == PHASE_AWARE)
+    return drop.channels is None and (drop.h_bar is None or estimator in (PHASE_AWARE, PERFECT))
 
 
 def simple_matrices(kind: str, uplink: Uplink, R: np.ndarray, psi: np.ndarray) -> np.ndarray:
@@ -63,7 +63,8 @@ class Estimator:
 
     R is the covariance of the whole channel. Where that has a line of sight, "mmse" is the best
     linear estimator. The phase-aware one is given `h_bar` and each block's phases, takes the
-    lines of sight out of the pilots, and estimates only the scattered part.
+    lines of sight out of the pilots, and estimates only the scattered part. The perfect one is
+    simply given the channels.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class Estimator:
         amplitude = uplink.amplitude[:, None, None]
         A = uplink.estimator_matrices(R, pilot_noise)
         self.mmse = self.chosen = PairMatrices(A, uplink.pilot, dtype)
-        C = R - amplitude * times(A, R)  # Eq. (6)
+        C = np.zeros_like(R) if kind == PERFECT else R - amplitude * times(A, R)  # Eq. (6)
         self.C = self.chosen_C = self._aged((C + herm(C)) / 2)
         self.E = self.chosen_E = self._unexplained(self.C)
         if kind in ("ls", "ew-mmse"):
@@ -110,18 +111,24 @@ class Estimator:
     def _unexplained(self, C: np.ndarray) -> np.ndarray:
         return read_only(np.einsum("k,lkab->lab", self.uplink.sent_mw, C) + self.noise)
 
+    def told(self, draw: Draw) -> np.ndarray | None:
+        """What it is given beside the pilots: the phases (n, L, K), the channels, or nothing."""
+        return draw.h if self.kind == PERFECT else None if self.h_bar is None else draw.phase
+
     def __call__(
-        self, z: np.ndarray, phase: np.ndarray | None = None
+        self, z: np.ndarray, told: np.ndarray | None = None
     ) -> tuple[Estimates, Estimates]:
-        """Eq. (4), for despread pilots (..., L, N, tau_p) and phases (..., L, K)."""
-        if self.h_bar is None or phase is None:
+        """Eq. (4), for despread pilots (..., L, N, tau_p)."""
+        if told is not None and self.kind == PERFECT:
+            h_hat = told.astype(np.complex64)
+        elif self.h_bar is None or told is None:
             h_hat = self.mmse(z)
         else:
-            in_sight = phase[..., None, :] * self.h_bar
+            in_sight = told[..., None, :] * self.h_bar
             rest = z - (in_sight.reshape(-1, len(self.to_pilots)) @ self.to_pilots).reshape(z.shape)
             h_hat = self.mmse(rest) + in_sight
         mmse = Estimates(self._kept(h_hat), self.C, self.E)
-        if self.kind in ("mmse", PHASE_AWARE):
+        if self.kind in ("mmse", PHASE_AWARE, PERFECT):
             return mmse, mmse
         h_hat = self._ask(self.kind, z) if callable(self.kind) else self.chosen(z)
         return mmse, Estimates(self._kept(h_hat), self.chosen_C, self.chosen_E)

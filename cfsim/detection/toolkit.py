@@ -8,6 +8,7 @@ from cfsim.detection.combining.central import CentralCombiner
 from cfsim.detection.combining.clusters import Clusters
 from cfsim.detection.combining.local import Combiner, LocalCombiner
 from cfsim.detection.combining.partial import PartialCombiner
+from cfsim.detection.combining.plugin import follows_clusters
 from cfsim.detection.estimation import Estimator
 from cfsim.errors import Plugin
 from cfsim.radio.uplink import Uplink
@@ -43,8 +44,11 @@ class Toolkit:
         estimator: Estimator,
         serves: np.ndarray,
         order: np.ndarray | None = None,
+        aps: np.ndarray | None = None,
     ) -> CentralCombiner | PartialCombiner:
-        """Over the APs of an estimator, of which `serves` has a row each. `order` is for SIC."""
+        """Over the `aps` of an estimator, of which `serves` has a row each. `order` is for SIC."""
         if combiner == "pmmse":
             return PartialCombiner(estimator, serves, self.neighbours)
-        return CentralCombiner(estimator, combiner, order)
+        return CentralCombiner(
+            estimator, combiner, order, serves if follows_clusters(combiner) else None, aps
+        )

@@ -134,3 +134,35 @@ class Bundle:
         self.matrices = payload.matrices
         if payload.coding is None:
             self.unquantised.append(key)
+
+
+class Relayed(Bundle):
+    """Each part is what one AP made of all that came to it, and `holds` those APs' work too."""
+
+    __slots__ = ("holds",)
+
+    def __init__(self, ap: int = 0, payload: Payload | None = None, upstream: int = 0) -> None:
+        super().__init__(None, ap, payload)
+        self.holds: dict[int, int] = {}
+        if payload is not None:
+            self.aps = self.holds[ap] = self.aps | upstream
+
+    def add(self, other: Bundle) -> None:
+        super().add(other)
+        if isinstance(other, Relayed):
+            self.holds |= other.holds
+
+    def quantise(self, codec: Callable[[Payload, int], Payload], expected: int) -> None:
+        super().quantise(lambda part, ap: codec(part, self.holds[ap.bit_length() - 1]), expected)
+
+    def cut(self, need: Need) -> "Relayed":
+        cut = Relayed()
+        for ap, whole in self.parts.items():
+            part = whole if whole.ues is None else whole.cut(need.ues)
+            if part is not None and self.holds[ap] & need.aps:
+                cut.aps, cut.holds[ap] = cut.aps | self.holds[ap], self.holds[ap]
+                cut._put(ap, part)
+        return cut
+
+    def lead_bits(self) -> int:
+        return next(iter(self.parts.values())).lead_bits() if len(self.parts) == 1 else 0

@@ -34,6 +34,10 @@ class Outbound(Bundle):
             self._hold(self._joined(other), self.aps | other.aps, encoded=False)
             self.missing -= 1
 
+    def clipped(self, ap: int) -> bool:
+        """Whether a fine codec has clipped what this AP is to send."""
+        return ap in self.parts and self.parts[ap].doubt is not None
+
     def emptied(self) -> "Outbound":
         return type(self)()
 

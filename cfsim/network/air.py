@@ -106,7 +106,7 @@ class Air:
             noise = np.concatenate([self.channel.noise(self.noise, 1, tau_d) for _ in blocks])
             passage = Passage([Path(draw.h)], symbols, seeds, age_s=self.uplink_age_s)
             y = carry(passage, noise, self.impairments, drawn)
-        estimates = Batch(self.estimator, despread(pilots), draw.phase)
+        estimates = Batch(self.estimator, despread(pilots), self.estimator.told(draw))
         self.batches.append(Aired(blocks, draw.h, drawn, pilots, estimates, symbols, y))
         return self.batches[-1]
 

@@ -1,9 +1,9 @@
 """The AP: it sends what it hears towards the CPU, or precodes what comes from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
-from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.bundle import Bundle, Relayed
 from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.outbound import Outbound
@@ -14,6 +14,7 @@ from cfsim.network.flows import Flow
 from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
 from cfsim.network.transmission.transmission import Transmission
+from cfsim.protocols.heard import Heard
 from cfsim.protocols.views import ApView
 
 
@@ -29,6 +30,7 @@ class Ap:
     outages: Intervals
     processing_s: float
     port: Port | None = None  # towards its CPU, in this routing period, if it sends any
+    to_relay: dict[Tile, Heard] = field(default_factory=dict)
 
     def run(self) -> TileProcess:
         """For each tile from the UEs: work on my own samples, and hand the result to my port."""
@@ -41,10 +43,25 @@ class Ap:
                 if tile.role == "uplink":
                     self.decode(tile, flow)
                 continue
+            if flow.relay:  # my port will call `relay`, once those behind me have come
+                if self.hear(tile):
+                    self.to_relay[tile] = self.air.hear(tile.blocks)
+                self.port.open(flow.empty(tile))
+                continue
             payload = flow.send(self.view) if self.hear(tile) else None
             # The port sends it now, or once the nodes behind me have come or their time is up.
             self.port.open(Message(tile, flow.kind, Bundle(flow.merge, self.view.index, payload)))
             del payload  # or every AP would hold on to its last one while it waits
+
+    def relay(self, message: Message) -> bool:
+        """Replace all that has come from upstream with one payload of my own."""
+        tile, came = message.tile, message.content
+        relay, heard = self.flows[tile.role].relay, self.to_relay.pop(tile, None)
+        if relay and heard:
+            self.view.hear(tile, heard)
+            payload = relay(self.view, dict(sorted(came.parts.items())))
+            message.content = Relayed(self.view.index, payload, came.aps)
+        return True
 
     def decode(self, tile: Tile, flow: Flow) -> None:
         """At Level 1 I decode my own UEs."""
@@ -64,8 +81,7 @@ class Ap:
         # I start once I have both the pilots and the whole message.
         ready_s = max(tile.origin_s, self.clock.env.now, message.tail_s)
         if mine.aps:
-            pending, own = transmission.waiting[tile], mine.parts.get(self.view.index)
-            pending.clipped |= own is not None and own.doubt is not None
+            transmission.waiting[tile].clipped |= mine.clipped(self.view.index)
             ready_s += self.processing_s
             self.view.hear(tile, transmission.sounding_for(tile).heard)
             precoded = transmission.protocol.precode(self.view, mine)

@@ -5,6 +5,7 @@ Only this file knows the whole network. Each node is handed what it needs.
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -33,6 +34,7 @@ from cfsim.network.flows import flows_of
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.port import Port
+from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.schedule.schedule import Schedule, Scheduler
 from cfsim.network.schedule.sizes import Parts
 from cfsim.network.schedule.transfers import Transfer
@@ -147,8 +149,7 @@ class Network:
         transmission: Transmission
         listening: list[Sending]
         if isinstance(frame, TddFrame):
-            busy_s = self.fronthaul.ap_processing_s
-            transmission = SlotTransmission(*shared, frame.due_s, frame, slots, busy_s)
+            transmission = SlotTransmission(*shared, frame.due_s, frame, slots)
             listening = [ue.listen_to_pilots(transmission) for ue in ues]
         else:
             transmission = BlockTransmission(*shared, frame.deadline_s)
@@ -212,6 +213,8 @@ class Network:
 
     def set_up(self) -> Exchange:
         """Before the first block: statistics go up to the CPUs, and weights come back."""
+        if self.transmission and self.scheme.relays:  # its statistics are those of the first routes
+            self._downlink(self.transmission, self.scheduler.schedule(self.router.known_failed(0)))
         exchange = Exchange(self.association, self.ledger, self.world.seeds.under("set-up"))
         deciding = {name: cpu.view for name, cpu in self.cpus.items() if len(cpu.view.ues)}
         views = {name: ap.view for name, ap in self.aps.items()}
@@ -335,7 +338,9 @@ class Network:
             self.scorer.deciders = len(np.unique(ap_of_ue))
             return
         if failed not in self.periods:
-            self.periods[failed] = self._period(self.scheduler.schedule(failed, self._parts(tiles)))
+            self.periods[failed] = self._period(
+                self.scheduler.schedule(failed, self._parts(tiles, failed))
+            )
         schedule, ports, downlink = self.periods[failed]
         transfers = schedule.timetable.transfers
         towards_cpu = {transfer.node: ports.get(transfer) for transfer in transfers.up}
@@ -352,7 +357,7 @@ class Network:
         transfers, transmission, downlink = schedule.timetable.transfers, self.transmission, None
         up = down = Coder(self.encoders, self.protocol.rms, self.protocol.refit)
         if transmission is not None:
-            downlink = transmission.period_of(schedule.aps)
+            downlink = self._downlink(transmission, schedule)
             protocol, powers = transmission.protocol, downlink.powers
             down = Coder(self.encoders, lambda _, aps: protocol.rms_down(powers, aps), None)
         for hop in transfers.hops:
@@ -366,6 +371,9 @@ class Network:
                 ports[before].then.append(ports[transfer])
         for name, transfer in transfers.all_aps.items():
             ports[transfer].use = self.cpus[name].gathered
+        for transfer in transfers.up if self.scheme.relays else ():
+            if transfer.node in self.aps:
+                ports[transfer].use = self.aps[transfer.node].relay
         if transmission is not None:
             uses = [(one, self.cpus[name].added_up) for name, one in transfers.total.items()]
             uses += [(one, self.aps[name].precode) for name, one in transfers.at_ap.items()]
@@ -376,6 +384,10 @@ class Network:
                 beyond = transfer.aps & schedule.aps
                 ports[transfer].on_loss = partial(transmission.never_ready, beyond)
         return RoutingPeriod(schedule, ports, downlink)
+
+    def _downlink(self, transmission: Transmission, schedule: Schedule) -> Period:
+        routes = routes_of(self.association, schedule.timetable.transfers.failed, schedule.aps)
+        return transmission.period_of(schedule.aps, routes)
 
     def _wire(self, hop: Hop) -> Wire:
         if hop not in self.wires:
@@ -394,17 +406,23 @@ class Network:
 
     # A user's protocol does not say how large its messages are.
 
-    def _parts(self, tiles: list[Tile]) -> dict[Role, Parts] | None:
+    def _parts(self, tiles: list[Tile], failed: Failed) -> dict[Role, Parts] | None:
         """Under a deadline, a copy of it is asked what it would send of the first block."""
         if not isinstance(self.protocol, Checked):
             return None
         if self.frame.deadline_s is None:
             return self._seen({})
         copy, first = Checked(self.protocol.inner), {tile.role: tile for tile in reversed(tiles)}
-        for ap in self.aps.values():
-            for role, flow in flows_of(self.scheme, copy).items():
-                ap.view.hear(first[role], self.world.air.hear(first[role].blocks))
-                flow.send(ap.view)
+        come: dict[str, dict[int, Payload]] = defaultdict(dict)  # to each node, if APs relay
+        for node, above in reversed(self.router.parents(failed).items()):
+            for role, flow in flows_of(self.scheme, copy).items() if node in self.aps else ():
+                view = self.aps[node].view
+                view.hear(first[role], self.world.air.hear(first[role].blocks))
+                if not flow.relay:
+                    flow.send(view)
+                elif (payload := flow.relay(view, come.pop(node, {}))) is not None:
+                    come[node][view.index] = payload
+            come[above] |= come.pop(node, {})
         return self._seen(copy.last_sent)
 
     def _last_parts(self) -> dict[Role, Parts] | None:

@@ -24,8 +24,8 @@ class Wait:
 class Port:
     """It carries out one transfer, for one routing period.
 
-    Its message goes over a `wire`, or else stays at the node, which may `use` it. Either way it
-    `then` goes to the ports that wait for it.
+    Its message goes over a `wire`, or else stays at the node. The node may `use` it first. Either
+    way it `then` goes to the ports that wait for it.
 
     Many tiles may be `waiting` at once, since the air does not wait for the fronthaul. A process
     for each would say the same, at several times the cost. So arrivals and timers call the port.
@@ -111,8 +111,11 @@ class Port:
     # Sending.
 
     def _send(self, message: Message) -> bool:
+        if self.transfer.after_pilots and self.clock.env.now < message.tile.origin_s:
+            self.clock.set_timer(message.tile, 0.0, lambda _: self._send(message))
+            return True
+        in_time = self.use is None or self.use(message)
         if self.wire is None:
-            in_time = self.use is None or self.use(message)
             return _fan_out(message, self.then) and in_time
         if self.grant.hold_s is None:
             self._put_on(self.wire, message)

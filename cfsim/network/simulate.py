@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from cfsim.detection.bounds.averages import Averages
+from cfsim.detection.bounds.sinr_terms import sinr_terms
 from cfsim.detection.combining.local import Batch
 from cfsim.detection.precoding.look_ahead import LookAhead
 from cfsim.detection.precoding.power import PowerRule
@@ -30,6 +31,7 @@ from cfsim.protocols.scheme import Scheme
 from cfsim.radio import modulation
 from cfsim.radio.channel import Channel, despread
 from cfsim.radio.impairments.impairment import Impairment
+from cfsim.radio.uplink import SinrTerms
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
@@ -50,8 +52,8 @@ class Simulation:
     progress: Progress
 
     def run(
-        self, blueprints: Mapping[Pair, Blueprint], bounded: Mapping[str, Scheme]
-    ) -> tuple[dict[Pair, Network], dict[str, np.ndarray]]:
+        self, blueprints: Mapping[Pair, Blueprint], bounded: Mapping[Pair, Scheme]
+    ) -> tuple[dict[Pair, Network], dict[Pair, np.ndarray]]:
         """Each blueprint's finished network, and on the same draws these schemes' bounds."""
         training, bounds, networks = self._training(), Averages(), dict[Pair, Network]()
         share = self.frame.share("pilots")  # under TDD, only an uplink has a bound
@@ -75,6 +77,15 @@ class Simulation:
     def sounded_blocks(self) -> int:
         """Those that have channels of their own."""
         return round(self.blocks * self.frame.share("pilots"))
+
+    def moments(self, scheme: Scheme) -> SinrTerms | None:
+        """Over the training blocks. None unless the receiver is a linear uplink."""
+        training = self._training()
+        self._train(training, [scheme])
+        if (rows := scheme.linear_rows(training)) is None:
+            return None
+        blocks = (one for batch, h in self._training_blocks() for one in zip(rows(batch), h))
+        return sinr_terms(self.toolkit.uplink, blocks)
 
     @cached_property
     def channel(self) -> Channel:
@@ -169,11 +180,11 @@ class Simulation:
         self, seeds: Seeds, blocks: int, first: int = 0
     ) -> Iterator[tuple[Batch, np.ndarray]]:
         """With the true channels. Training and the bounds need only pilots, and no events."""
-        channel = self.channel
+        channel, estimator = self.channel, self.toolkit.estimator
         for done, draw in zip(range(0, blocks, channel.batch), channel.draws(seeds, first)):
             draw = draw.of(slice(blocks - done))
             z = despread(carry_pilots(channel.pilots, draw, self.impairments, seeds, done))
-            yield Batch(self.toolkit.estimator, z, draw.phase), draw.h
+            yield Batch(estimator, z, estimator.told(draw)), draw.h
             free_recent_cycles()
 
 

@@ -186,7 +186,7 @@ class _Scheduled:
         signature: list[object] = [self.pair[1], lost, age_s, sorted(self.codecs)]
         coded = any(link.codec or link.pilot_codec for link in self.links)
         encoded_again = coded and scheme.merges and not scheme.downlink
-        if encoded_again or scheme.whole_blocks or len(router.cpus) > 1:
+        if encoded_again or scheme.relays or scheme.whole_blocks or len(router.cpus) > 1:
             routes = router.parents(_gone(cut))
             signature += [sorted(routes.items()), cut, fronthaul.cooperate]
         faulty = any(one.loss or one.jitter_s or one.buffer_bits is not None for one in self.links)

@@ -71,11 +71,12 @@ def _label(cabling: Cabling) -> str:
 
 
 def _differs_by_drop(cabling: Cabling, receiver: str) -> bool:
-    """Clusters and the UEs' CPUs follow the UEs, and a user's own drops may move the APs."""
+    """Clusters and the UEs' CPUs follow the UEs. A user's own protocol or drops may do anything."""
     site = cabling.site
     (scheme,) = (scheme_of(r) for r in site.scenario.receivers if receiver_name(r) == receiver)
     same_aps = isinstance(site.scenario.deployment, Area | Drop | TracedSite)
-    return scheme.clustered or len(site.first.routers[cabling.name].cpus) > 1 or not same_aps
+    several_cpus = len(site.first.routers[cabling.name].cpus) > 1
+    return scheme.clustered or several_cpus or scheme.whole_blocks or not same_aps
 
 
 def choose(candidates: list[Candidate], trials: Trials) -> Candidate | None:

@@ -12,6 +12,7 @@ from cfsim.detection.bounds.hardening import CentralHardening
 from cfsim.detection.combining.central import apply_each
 from cfsim.detection.combining.local import Combiner
 from cfsim.detection.precoding.moments import dense
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.fronthaul.outbound import Outbound, Samples
@@ -37,7 +38,9 @@ class CentralDownlink(Downlink):
         return Shape(streams_of(antennas, tile))
 
     def mean(self, averages: Averages, training: Training) -> CentralHardening:
-        return averages.of(CentralHardening, training.precoders, self.combiner, self.clustered)
+        return averages.of(
+            CentralHardening, training.precoders, self.combiner, self.clustered, None
+        )
 
     def protocol(self, training: Training, serves: np.ndarray) -> "CentralPrecoding":
         return CentralPrecoding(self.combiner, training, serves)
@@ -53,11 +56,11 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
         self.training, self.serves = training, serves
         self.recent: dict[tuple[int, int], Recent[Any]] = defaultdict(Recent)  # by CPU and powers
 
-    def powers(self, present: np.ndarray) -> Powers:
+    def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         return self.training.precoders.central(self.combiner, self.serves & present[:, None])
 
-    def forecast(self, present: np.ndarray) -> Forecast:
-        return self.training.look_ahead.central(self.combiner, self.serves & present[:, None])
+    def forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
+        return self.training.look_ahead.central(powers)
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
         centre, make = self.centres[cpu.index], partial(self._precoder, cpu, aps, powers)

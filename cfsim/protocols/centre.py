@@ -82,10 +82,11 @@ class Centre:
             self.stacked({ap: own.arrays[0] for ap, own in one.items()}, width) for one in pilots
         ]
         heard = np.concatenate([by_block(tile, blocks) for tile in tiles], axis=2)
-        z, phase = despread(heard).reshape(blocks, -1, self.N, tau_p), cpu.phase
-        if phase is not None:
-            phase = phase[:, self.aps] * np.array([ap in pilots[0] for ap in self.aps])[:, None]
-        return combiner(*estimator(z, phase), np.complex64)
+        z, told = despread(heard).reshape(blocks, -1, self.N, tau_p), cpu.told
+        if told is not None:
+            told = told[:, self.aps]
+            told[:, [ap not in pilots[0] for ap in self.aps]] = 0
+        return combiner(*estimator(z, told), np.complex64)
 
     def pilots(self) -> list[dict[int, Payload]]:
         """For each tile of pilots, those of the APs that contributed."""
@@ -115,4 +116,5 @@ class Centre:
         estimator = Estimator(
             self.uplink, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
         )
-        return estimator, toolkit.central(self.kind, estimator, cpu.serves[self.aps], self.order)
+        aps = np.array(self.aps)
+        return estimator, toolkit.central(self.kind, estimator, cpu.serves[aps], self.order, aps)

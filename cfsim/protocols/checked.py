@@ -33,6 +33,10 @@ class OwnProtocol(Scheme):
     def merges(self) -> bool:
         return self.given.merge is not None
 
+    @property
+    def relays(self) -> bool:
+        return relays(self.given)
+
     def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
         """Only a guess, for an estimate of a run's cost."""
         return Shape(streams_of(max(antennas, ues), tile))
@@ -45,12 +49,19 @@ class OwnProtocol(Scheme):
         return Checked(self.given)
 
 
+def relays(protocol: Protocol) -> bool:
+    """One that defines `send` may be older than `relay`, and mean something else by that name."""
+    return protocol.relay is not None and type(protocol).send is Protocol.send
+
+
 class Checked(Protocol):
     def __init__(self, protocol: Protocol) -> None:
         self.inner, self.name = copy.deepcopy(protocol), name_of(protocol)
         self.last_sent: dict[Role, dict[int, Payload]] = defaultdict(dict)  # by AP
         if protocol.merge is not None:
             self.merge = lambda a, b: self._payload("merge", self._call("merge", a, b))
+        if relays(protocol):
+            self.relay = lambda ap, incoming: self._sent("uplink", "relay", ap, incoming)
         if protocol.send_pilots is not None:
             self.send_pilots = lambda ap: self._sent("pilots", "send_pilots", ap)
 
@@ -82,13 +93,13 @@ class Checked(Protocol):
     def _call(self, method: str, *args: object) -> Any:
         return call_plugin("protocol method", getattr(self.inner, method), *args)
 
-    def _from_ap(self, method: str, ap: ApView) -> Payload | None:
+    def _from_ap(self, method: str, ap: ApView, *more: object) -> Payload | None:
         self.ues = len(ap.power_mw)
-        payload = self._call(method, ap)
+        payload = self._call(method, ap, *more)
         return None if payload is None else self._payload(method, payload)
 
-    def _sent(self, role: Role, method: str, ap: ApView) -> Payload | None:
-        payload = self._from_ap(method, ap)
+    def _sent(self, role: Role, method: str, ap: ApView, *more: object) -> Payload | None:
+        payload = self._from_ap(method, ap, *more)
         if payload is not None:
             self.last_sent[role][ap.index] = payload
         return payload

@@ -1,4 +1,4 @@
-"""What the APs heard of some blocks, and what they make of the pilots. It holds no true channel."""
+"""What the APs heard of some blocks, and what they make of the pilots. It has no true channel."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -28,6 +28,7 @@ class Heard:
         self.pieces = pieces
         self._samples: dict[range, np.ndarray] = {}
         self._rows: dict[LocalCombiner, np.ndarray] = {}
+        self._worked: dict[object, np.ndarray] = {}
         self._beliefs: dict[tuple[LocalCombiner, int], Beliefs] = {}
 
     def samples(self, uses: range) -> np.ndarray:
@@ -50,10 +51,16 @@ class Heard:
         return self._across(lambda batch: batch.chosen.h_hat)
 
     @cached_property
-    def phase(self) -> np.ndarray | None:
-        """(P, L, K), which only the phase-aware estimator is given."""
-        phases = [p.batch.phase[p.blocks] for p in self.pieces if p.batch.phase is not None]
-        return side_by_side(phases, 0) if phases else None
+    def told(self) -> np.ndarray | None:
+        """As in `Estimator.told`, with the blocks first."""
+        parts = [p.batch.told[p.blocks] for p in self.pieces if p.batch.told is not None]
+        return side_by_side(parts, 0) if parts else None
+
+    def of_each_ap(self, work: Callable[[Batch], np.ndarray]) -> np.ndarray:
+        """(L, P, ...), from what that makes of a batch."""
+        if work not in self._worked:
+            self._worked[work] = self._across(work)
+        return self._worked[work]
 
     def rows(self, combiner: LocalCombiner) -> np.ndarray:
         """V^H, (L, P, S, N)."""
@@ -83,6 +90,10 @@ def side_by_side(parts: list[np.ndarray], axis: int) -> np.ndarray:
     shape = [sum(map(len, parts)), *parts[0].shape[1:]]
     joined = np.empty([shape[old] for old in order], parts[0].dtype)
     # Each row along the last axis is copied as one item, which is much faster for short rows.
-    row = np.dtype((np.void, parts[0].itemsize * shape[-1]))
+    row, parts = np.dtype((np.void, parts[0].itemsize * shape[-1])), [*map(_whole_rows, parts)]
     np.concatenate([part.view(row).transpose(order) for part in parts], axis, out=joined.view(row))
     return read_only(joined)
+
+
+def _whole_rows(array: np.ndarray) -> np.ndarray:
+    return array if array.strides[-1] == array.itemsize else np.ascontiguousarray(array)

@@ -1,15 +1,17 @@
 """Level 2: each AP combines its own antennas, and the network adds up the estimates."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
 
-from cfsim.detection.algebra import abs2
+from cfsim.detection.algebra import abs2, herm
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.exact_mr import exact_mr_moments
 from cfsim.detection.bounds.moments import MeanMoments
 from cfsim.detection.combining import lsfd
+from cfsim.detection.combining.local import Batch
 from cfsim.detection.training import Training
 from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.payload import Payload
@@ -65,6 +67,20 @@ class Level2(Scheme):
         """Eq. (24), or Eq. (19) with Level 3's weights."""
         uplink, moments = training.toolkit.uplink, self.moments(averages, training)
         return uplink.se(lsfd.sinr(moments, self.weights(moments, training), uplink.sent_mw))
+
+    def linear_rows(self, training: Training) -> Callable[[Batch], Iterable[np.ndarray]]:
+        combiner, moments = (
+            training.toolkit.local(self.combiner),
+            self.moments(training.averages, training),
+        )
+        weights = np.zeros(combiner.serves.shape, complex)
+        weights[moments.ap, moments.ue] = self.weights(moments, training)
+
+        def rows(batch: Batch) -> np.ndarray:
+            v = combiner.clusters.spread(combiner.vectors(batch.chosen)) * weights[:, None]
+            return herm(v.reshape(len(v), -1, v.shape[3]))
+
+        return rows
 
     def protocol(self, training: Training, serves: np.ndarray) -> "LocalEstimates":
         return LocalEstimates(self, training)

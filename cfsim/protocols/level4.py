@@ -1,10 +1,13 @@
 """Level 4: the APs pass on their raw samples, and a CPU does all the work."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from cfsim.detection.algebra import by_block
 from cfsim.detection.bounds.averages import Averages, MeanCentralRates
-from cfsim.detection.combining.local import Combiner
+from cfsim.detection.combining.local import Batch, Combiner
+from cfsim.detection.precoding.moments import dense
 from cfsim.detection.toolkit import Toolkit
 from cfsim.detection.training import Training
 from cfsim.errors import Plugin
@@ -41,6 +44,13 @@ class Level4(Scheme):
     def why_no_bound(self, drop: Drop, estimator: str | Plugin, qam_bits: int) -> str | None:
         why = super().why_no_bound(drop, estimator, qam_bits)
         return why or why_estimates_fall_short(drop, estimator)
+
+    def linear_rows(self, training: Training) -> Callable[[Batch], Iterable[np.ndarray]] | None:
+        if self.combiner == "sic":
+            return None
+        toolkit = training.toolkit
+        combiner = toolkit.central(self.combiner, toolkit.estimator, toolkit.uplink.serves)
+        return lambda batch: map(dense, combiner(batch.mmse, batch.chosen, complex).rows)
 
     def protocol(self, training: Training, serves: np.ndarray) -> Protocol:
         return CentralDetection(self.combiner, training.toolkit)

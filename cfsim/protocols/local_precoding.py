@@ -8,6 +8,7 @@ import numpy as np
 from cfsim.detection.algebra import by_block
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.hardening import LocalHardening
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.fronthaul.bundle import MERGED
@@ -22,7 +23,7 @@ from cfsim.radio.uplink import ratio
 
 
 class LocalDownlink(Downlink):
-    merges = True
+    merges, qam_as_bits = True, True
 
     @property
     def kinds(self) -> dict[Role, str]:
@@ -61,14 +62,14 @@ class LocalPrecoding(Precoding):
         self.content = Bits if self.uplink.qam_bits else Symbols
         # (L, K): where each UE stands among the rows of an AP's combiner.
         self.places = scheme.serves(self.uplink).cumsum(axis=1) - 1
-        self.trained = self.powers(np.ones(len(serves), bool))
+        self.trained = training.precoders.local(self.combiner, serves, np.ones(len(serves), bool))
         self._usual: dict[int, tuple[np.ndarray, np.ndarray | slice]] = {}
         self._last: tuple[object, tuple[np.ndarray, ...], np.ndarray] | None = None
 
-    def powers(self, present: np.ndarray) -> Powers:
+    def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         return self.training.precoders.local(self.combiner, self.serves, present)
 
-    def forecast(self, present: np.ndarray) -> Forecast:
+    def forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
         return self.training.look_ahead.local(self.combiner, self.serves)
 
     def statistics(self, ap: ApView) -> Payload:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.hardening import CentralHardening, LocalHardening
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.fronthaul.outbound import Outbound
@@ -34,10 +35,10 @@ class Precoding(Protocol):
     serves: np.ndarray  # (L, K)
     jointly: bool  # whether the APs' samples come from one precoder, and so must turn down alike
 
-    def powers(self, present: np.ndarray) -> Powers:
+    def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         raise NotImplementedError
 
-    def forecast(self, present: np.ndarray) -> Forecast:
+    def forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
         raise NotImplementedError
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:

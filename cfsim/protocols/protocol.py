@@ -13,17 +13,20 @@ from cfsim.fronthaul.payload import Payload
 from cfsim.protocols.views import ApView, CpuView
 
 Send = Callable[[ApView], Payload | None]
+Relay = Callable[[ApView, dict[int, Payload]], Payload | None]
 
 
 class Protocol:
     """Your own way to cooperate: what APs send, and how a CPU finishes.
 
-    Subclass it, and define `send` and `finish`. Each network gets its own
-    copy.
+    Subclass it, and define `finish`, and `send` or `relay`. Each network gets
+    its own copy.
 
     Attributes:
         merge: define `merge(self, a, b) -> Payload` to combine payloads on the
             way. Without it, nodes append them.
+        relay: define `relay(self, ap, incoming) -> Payload` in place of `send`
+            and `merge`. It replaces the payloads from upstream, by AP.
         send_pilots: define `send_pilots(self, ap)` to send a `Payload` when
             the pilots end. These arrive as the dict `cpu.pilots`.
         kind: what the results call its messages: "estimate" or "data".
@@ -54,6 +57,7 @@ class Protocol:
     one_cpu = False  # whether all UEs must be decoded in one place
 
     merge: Merge | None = None
+    relay: Relay | None = None
     send_pilots: Send | None = None
     refit: Refit | None = None  # for built-in protocols only
 

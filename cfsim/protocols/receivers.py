@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, model_validator
 
+from cfsim.detection.combining.plugin import OwnCombiner
 from cfsim.errors import InputError, Plugin, name_of, unknown
 from cfsim.protocols.central_precoding import CentralDownlink
-from cfsim.protocols.checked import OwnProtocol
+from cfsim.protocols.checked import OwnProtocol, relays
 from cfsim.protocols.level1 import Cellular, Level1
 from cfsim.protocols.level2 import Level2
 from cfsim.protocols.level3 import Level3
@@ -15,6 +16,7 @@ from cfsim.protocols.local_precoding import LocalDownlink
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.scheme import Scheme
 from cfsim.protocols.sequential import Sequential
+from cfsim.protocols.team import TeamDownlink
 from cfsim.settings import Settings, Whole
 
 CELLULAR = "cellular-mmse"
@@ -44,6 +46,7 @@ SCHEMES: dict[str, Scheme] = {
     "DL-lmmse": LocalDownlink("mmse"),
     "DL-lpmmse": LocalDownlink("lpmmse", clustered=True),
     "DL-mr": LocalDownlink("mr"),
+    "DL-team": TeamDownlink("mmse"),
 }
 # By the `level` of a user's receiver.
 WITH_COMBINER = {1: Level1, 2: Level2, 3: Level3, 4: Level4}
@@ -58,13 +61,17 @@ class Receiver(Settings):
         level: from 1 to 4. The combiner runs at each AP at Levels 1 to 3, and
             at the CPU at Level 4. A precoder runs at each AP at Level 2, and
             at the CPU at Level 4. None with a `protocol`.
-        combiner: a function from what a node knows (`h_hat`, `C`, `E` and
-            `power_mw`) to one combiner a column, in the shape of `h_hat`. None
-            with a `protocol` or a `precoder`.
+        combiner: a function from what a node knows (`h_hat`, `C`, `E`,
+            `power_mw`, `aps` and `serves`) to one combiner a column, in the
+            shape of `h_hat`. None with a `protocol` or a `precoder`.
         protocol: an object of your own subclass of `Protocol`. None with a
             `level`.
         precoder: the same as a `combiner`, for the downlink. It gives the
             directions, and the power rule scales them. None for the uplink.
+        clustered: whether a combiner or a precoder follows the clusters. An AP
+            then works only for the UEs that it serves.
+        sequential: whether a precoder of Level 2 sends what the APs before it
+            have left undone, as "DL-team" does. Its size then matters.
 
     Example:
         >>> from cfsim import Area, Receiver, Scenario
@@ -79,7 +86,9 @@ class Receiver(Settings):
     combiner: Plugin | None = None
     protocol: Protocol | None = None
     precoder: Plugin | None = None
-    added_later = ("precoder",)
+    clustered: bool = False
+    sequential: bool = False
+    added_later = ("precoder", "clustered", "sequential")
 
     if not TYPE_CHECKING:
 
@@ -88,18 +97,25 @@ class Receiver(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Receiver":
-        given = {name for name, value in self if value is not None and name != "name"}
+        kinds = "level", "combiner", "precoder", "protocol"
+        given = {name for name in kinds if getattr(self, name) is not None}
         if given not in ({"level", "combiner"}, {"level", "precoder"}, {"protocol"}):
             raise InputError("give either level and combiner, level and precoder, or protocol")
         if self.precoder is not None and self.level not in WITH_PRECODER:
             raise InputError("a precoder needs level=4 to run at the CPU, or level=2 at each AP")
+        if self.sequential and (self.precoder is None or self.level != 2):
+            raise InputError("sequential=True needs a precoder, and level=2 to run it at each AP")
         protocol = self.protocol
         if protocol is not None:
+            if self.clustered:
+                raise InputError("for a protocol, set clustered = True in its class")
             if protocol.kind not in ("estimate", "data"):
                 raise unknown(f"kind of {name_of(protocol)}", protocol.kind, ("estimate", "data"))
-            for method in ("send", "finish"):
+            for method in ("finish",) if relays(protocol) else ("send", "finish"):
                 if getattr(type(protocol), method) is getattr(Protocol, method):
                     raise InputError(f"the protocol {name_of(protocol)} must define {method}")
+            if relays(protocol) and protocol.merge is not None:
+                raise InputError(f"in {name_of(protocol)}, relay takes the place of merge")
         return self
 
 
@@ -112,24 +128,11 @@ def scheme_of(receiver: str | Receiver) -> Scheme:
         return SCHEMES[receiver]
     if receiver.protocol is not None:
         return OwnProtocol(clustered=bool(receiver.protocol.clustered), given=receiver.protocol)
-    assert receiver.level is not None
+    level, clustered = receiver.level, receiver.clustered
+    assert level is not None
     if receiver.precoder is not None:
-        return WITH_PRECODER[receiver.level](_ByIdentity(receiver.precoder, "precoder"))
+        kind = TeamDownlink if receiver.sequential else WITH_PRECODER[level]
+        return kind(OwnCombiner(receiver.precoder, "precoder", clustered), clustered)
     assert receiver.combiner is not None
-    return WITH_COMBINER[receiver.level](_ByIdentity(receiver.combiner, "combiner"))
-
-
-class _ByIdentity:
-    """A user's combiner as a key, whether or not it can be hashed."""
-
-    def __init__(self, function: Plugin, role: str) -> None:
-        self.__wrapped__, self.__qualname__, self.role = function, name_of(function), role
-
-    def __call__(self, known: object) -> object:
-        return self.__wrapped__(known)
-
-    def __hash__(self) -> int:
-        return id(self.__wrapped__)
-
-    def __eq__(self, other: object) -> bool:
-        return getattr(other, "__wrapped__", None) is self.__wrapped__
+    combiner = OwnCombiner(receiver.combiner, "combiner", clustered, row_for_every_ue=level == 1)
+    return WITH_COMBINER[level](combiner, clustered)

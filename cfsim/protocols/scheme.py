@@ -1,13 +1,15 @@
 """What a receiver says of itself. The engine asks only this, and never for a name or a level."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from cfsim.detection.bounds.averages import Averages
-from cfsim.detection.combining.local import Combiner
+from cfsim.detection.combining.local import Batch, Combiner
 from cfsim.detection.estimation import PHASE_AWARE, estimates_are_means
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.training import Training
 from cfsim.errors import InputError, Plugin
 from cfsim.fronthaul.tile import Role, Tile
@@ -71,6 +73,16 @@ class Scheme:
         """Whether APs' data become one part where they meet. Pilots are always appended."""
         return False
 
+    @property
+    def relays(self) -> bool:
+        """Whether each AP replaces what comes to it with a message of its own."""
+        return False
+
+    @property
+    def qam_as_bits(self) -> bool:
+        """Whether QAM symbols cross the fronthaul as their bits, which no codec touches."""
+        return False
+
     def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
         """Of what is sent for an AP that has so many antennas, and serves so many UEs of all."""
         raise NotImplementedError
@@ -110,11 +122,25 @@ class Scheme:
     def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
         """Refuse a drop that is too large for it."""
 
+    def check_training(self, name: str, L: int, N: int, K: int, blocks: int) -> None:
+        """Refuse more training than it can hold."""
+
+    def check_cpus(self, name: str, cooperating: int) -> None:
+        """Refuse a fronthaul with so many CPUs that cooperate."""
+
     def serves(self, uplink: Uplink) -> np.ndarray:
         """(L, K): who may serve whom."""
         return uplink.serves if self.clustered else np.ones_like(uplink.serves)
 
     # Its bound, and the nodes' code.
+
+    def along(self, routes: Routes) -> "Scheme":
+        """With its bound for these routes, if that depends on them."""
+        return self
+
+    def linear_rows(self, training: Training) -> Callable[[Batch], Iterable[np.ndarray]] | None:
+        """If it is a linear uplink over the APs: what gives V^H, (K, L N), of each block."""
+        return None
 
     def mean(self, averages: Averages, training: Training) -> object:
         """Ask `averages` for the mean that its bound needs, as does an uplink's training."""

@@ -15,7 +15,7 @@ from cfsim.detection.algebra import apply, herm, whitener
 from cfsim.detection.combining import sequential
 from cfsim.detection.combining.central import CentralCombiner, CentralCombining
 from cfsim.detection.combining.householder import Reflections, reflect, triangulate
-from cfsim.detection.estimation import Estimates
+from cfsim.detection.estimation import PERFECT, Estimates
 from cfsim.detection.toolkit import Toolkit
 from cfsim.detection.training import Training
 from cfsim.errors import Plugin
@@ -48,7 +48,8 @@ class Sequential(Level4):
         return Shape(arrays, slot_matrices=tile.is_symbol)
 
     def check_estimator(self, name: str, estimator: str | Plugin) -> None:
-        insist_on_mmse(name, estimator)
+        if estimator != PERFECT:
+            insist_on_mmse(name, estimator)
 
     def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
         if not bounds_only:

@@ -144,15 +144,14 @@ class CpuView(NodeView):
         contributors: int,
         pilot_tiles: list[dict[int, Payload]],
         failed: Failed,
-        phase: np.ndarray | None,
+        told: np.ndarray | None,
     ) -> None:
         """Turn to a new tile. `contributors` is a bit mask of the APs whose parts arrived.
 
-        Without any message, it knows what its routes avoid, and any phases (P, L, K) of the lines
-        of sight that its estimator is given.
+        Without any message, it knows what its routes avoid, and what its estimator is `told`.
         """
         self.tile, self.block, self.contributors = tile, tile.blocks.start, contributors
-        self.pilot_tiles, self.failed, self.phase = pilot_tiles, failed, phase
+        self.pilot_tiles, self.failed, self.told = pilot_tiles, failed, told
 
     @property
     def pilots(self) -> dict[int, Payload]:

@@ -1,19 +1,29 @@
 """A drop together with everything that is decided before the first block."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfsim.radio.drop import Drop
 
 
+class SinrTerms(NamedTuple):
+    """At the powers q, the UEs' SINRs are q * signal / (interference @ q + noise)."""
+
+    signal: np.ndarray
+    interference: np.ndarray
+    noise: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Uplink:
     """`pilot` and both powers are (K,). `serves`, (L, K), holds the user-centric clusters.
 
-    `random_pilot` is the drop's random assignment, from which the greedy rules start. The last
-    three are what the nodes know of the impairments, and allow for.
+    `random_pilot` is the drop's random assignment, from which the greedy rules start. The EVMs
+    and `kept` are what the nodes know of the impairments, and allow for.
     """
 
     drop: Drop
@@ -28,6 +38,12 @@ class Uplink:
     ue_evm: float = 0.0
     ap_evm: float = 0.0
     kept: float = 1.0  # of a channel, from its pilots to its data: the mean of ageing's rho
+    _train: Callable[["Uplink", Any], SinrTerms] | None = field(default=None, repr=False)
+
+    def moments(self, receiver: Any) -> SinrTerms:
+        """Of a linear receiver of Levels 2 to 4, with its combiners as they are at these powers."""
+        assert self._train is not None
+        return self._train(self, receiver)
 
     @property
     def tau_d(self) -> int:

@@ -16,7 +16,7 @@ from cfsim.results.records import Layout, RunRecord
 from cfsim.running.display import displayed
 from cfsim.running.jobs import pcap
 from cfsim.running.jobs.job import Job
-from cfsim.running.jobs.snapshot import Snapshot
+from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.running.machines import cluster, memory, sharing, workers
 from cfsim.running.machines.cost import Cost
@@ -161,7 +161,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops
     """Draw drop 0 here. That finds most bad input at once, and gives a map and the run's size."""
     if options.scheduler is None:  # first from the sizes alone, as the drop itself may not fit
         memory.check(Cost.of(scenario, None, options.bounds_only), options.jobs, several_drops)
-    with one_thread(), Snapshot(scenario, "pilots", "power_control").copy() as copy:
+    with one_thread(), Snapshot(scenario, *PLUGINS).copy() as copy:
         prepared = prepare(copy, 0, options.bounds_only)
     if options.pcap is not None:
         pcap.check(options.pcap, scenario, prepared)

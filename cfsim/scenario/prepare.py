@@ -1,16 +1,21 @@
 """From a scenario to one drop's uplink and fronthaul graphs."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from cfsim.errors import InputError, call_plugin, name_of
+from cfsim.detection.precoding.power import PowerRule
+from cfsim.detection.toolkit import Toolkit
+from cfsim.errors import InputError, call_plugin, name_of, unknown
 from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.nr import NrFrame
 from cfsim.network.frames.tdd import TddFrame
-from cfsim.protocols.receivers import CELLULAR, scheme_of
+from cfsim.network.simulate import Progress, Simulation
+from cfsim.protocols.receivers import CELLULAR, SCHEMES, Receiver, receiver_name, scheme_of
 from cfsim.radio import modulation
 from cfsim.radio.allocation import pilots
 from cfsim.radio.drop import Drop
@@ -21,9 +26,9 @@ from cfsim.radio.nr import slot_s, symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import Site
 from cfsim.radio.sites.traced_site import TracedSite
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.uplink import SinrTerms, Uplink
 from cfsim.scenario.describe import digest
-from cfsim.scenario.scenario import Scenario, check_pilots, downlink_names
+from cfsim.scenario.scenario import Scenario, check_pilots, check_serves, downlink_names
 from cfsim.seeds import Seeds
 from cfsim.settings import ROUNDING, plugin_array, read_only
 
@@ -57,6 +62,9 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
         try:
             graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor)
             routers[name] = Router(graph, fronthaul.reroute_s, fronthaul.pipelined)
+            cooperating = len(routers[name].cpus) if fronthaul.cooperate else 1
+            for receiver in scenario.receivers:
+                scheme_of(receiver).check_cpus(receiver_name(receiver), cooperating)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
     uplink = _allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
@@ -128,6 +136,7 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
     uplink = Uplink(
         drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
     )
+    uplink = replace(uplink, _train=partial(_moments, scenario, seeds))
 
     rule = scenario.pilots
     if rule is None:
@@ -140,8 +149,8 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
             raise InputError(f"the pilot assignment {name_of(rule)}: {error}") from None
     else:
         pilot = pilots.assign(rule, uplink) if isinstance(rule, str) else rule
-    serves = pilots.clusters(drop.gain, pilot) if scenario.serves is None else scenario.serves
-    uplink = replace(uplink, pilot=read_only(pilot), serves=read_only(serves))
+    uplink = replace(uplink, pilot=read_only(pilot))
+    uplink = replace(uplink, serves=read_only(_serves(scenario.serves, uplink)))
     uplink = replace(uplink, qam_bits=modulation.BITS[scenario.modulation])
 
     if scenario.power_control is not None:
@@ -155,6 +164,53 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
             )
         uplink = replace(uplink, power_mw=read_only(chosen))
     return uplink
+
+
+def _serves(given: Any, uplink: Uplink) -> np.ndarray:
+    """A user's function is shown the usual clusters."""
+    if isinstance(given, np.ndarray):
+        return given
+    usual = pilots.clusters(uplink.drop.gain, uplink.pilot)
+    if given is None:
+        return usual
+    known = replace(uplink, serves=read_only(usual))
+    serves = plugin_array("AP selection", given, (known,), usual.shape)
+    try:
+        return check_serves(serves)
+    except InputError as error:
+        raise InputError(f"the AP selection {name_of(given)}: {error}") from None
+
+
+def _moments(scenario: Scenario, seeds: Seeds, uplink: Uplink, receiver: Any) -> SinrTerms:
+    """`Uplink.moments`, for a receiver or the name of one."""
+    known = {**dict.fromkeys(SCHEMES), **{receiver_name(one): one for one in scenario.receivers}}
+    if not isinstance(receiver, Receiver):
+        if not isinstance(receiver, str) or receiver not in known:
+            raise unknown("receiver in moments", receiver, known)
+        receiver = known[receiver] or receiver
+    scheme, name = scheme_of(receiver), receiver_name(receiver)
+    scheme.check_estimator(name, scenario.estimator)
+    simulation = simulation_of(scenario, _allowing_for_impairments(scenario, uplink), seeds)
+    impairments = impairments_of(scenario, uplink.drop, downlink=False)
+    if (terms := replace(simulation, impairments=impairments).moments(scheme)) is None:
+        raise InputError(f"{name} has no moments: it is no linear uplink receiver of Levels 2 to 4")
+    return terms
+
+
+def simulation_of(
+    scenario: Scenario, uplink: Uplink, seeds: Seeds, progress: Progress = lambda *_: None
+) -> Simulation:
+    """Of the uplink, with no impairments yet."""
+    return Simulation(
+        Toolkit(uplink, scenario.estimator, scenario.sic_order),
+        seeds,
+        scenario.blocks,
+        scenario.training_blocks,
+        frame_of(scenario),
+        PowerRule(scenario.ap_power_mw, scenario.downlink_power),
+        (),
+        progress,
+    )
 
 
 def _check_snr(drop: Drop, power_mw: np.ndarray) -> None:

@@ -72,10 +72,12 @@ class Scenario(Settings):
             "greedy-small-cells", "user-centric", a list or a function. None
             means the drop's own, or else random.
         estimator: the channel estimator: "mmse", "ew-mmse", "ls", a function,
-            or "phase-aware", which is told the phase of each line of sight.
-        serves: an L x K matrix of who serves whom, for the clustered
-            receivers. None means that an AP serves the UEs whose strongest AP
-            it is, and its strongest UE on each pilot.
+            "phase-aware", which is told the phase of each line of sight, or
+            "perfect", which is told the channels.
+        serves: who serves whom, for the clustered receivers: an L x K matrix,
+            or a function that gives one for each drop. None means that an AP
+            serves the UEs whose strongest AP it is, and its strongest UE on
+            each pilot.
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
         carrier_hz: in Hz, for the path loss of "office", "street" and the
@@ -246,14 +248,9 @@ class Scenario(Settings):
     @field_validator("serves")
     @classmethod
     def _serves(cls, value: Any) -> Any:
-        if value is None:
-            return None
-        serves = as_array("serves", value, (None, None))
-        if not np.isin(serves, (0, 1)).all():
-            raise InputError("it must hold only True and False")
-        if not serves.any(axis=0).all():
-            raise InputError(f"no AP serves UE {serves.any(axis=0).argmin()}")
-        return serves.astype(bool)
+        if value is None or callable(value):
+            return value
+        return check_serves(as_array("serves", value, (None, None)))
 
     @field_validator("sic_order")
     @classmethod
@@ -311,6 +308,10 @@ class Scenario(Settings):
         for option in ("power_mw", "data_power_mw", "pilots", "sic_order", "serves"):
             if isinstance(getattr(self, option), np.ndarray):
                 as_array(option, getattr(self, option), (L, K) if option == "serves" else (K,))
+        for receiver in self.receivers:
+            scheme_of(receiver).check_training(
+                receiver_name(receiver), L, N, K, self.training_blocks
+            )
         pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
         if isinstance(pilot, np.ndarray):
             check_pilots(pilot, self.tau_p)
@@ -335,6 +336,14 @@ def shape_of(deployment: Sized) -> tuple[int, int, int]:
         _, L, N, K = deployment.channels.shape
         return L, N, K
     return deployment.aps, int(np.max(deployment.antennas)), deployment.ues
+
+
+def check_serves(serves: np.ndarray) -> np.ndarray:
+    if not np.isin(serves, (0, 1)).all():
+        raise InputError("it must hold only True and False")
+    if not serves.any(axis=0).all():
+        raise InputError(f"no AP serves UE {serves.any(axis=0).argmin()}")
+    return serves.astype(bool)
 
 
 def check_pilots(pilot: np.ndarray, tau_p: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfsim.detection.algebra import abs2, herm
 from cfsim.detection.combining.lsfd import Moments
-from cfsim.detection.estimation import PHASE_AWARE, simple_matrices
+from cfsim.detection.estimation import PERFECT, PHASE_AWARE, simple_matrices
 from cfsim.radio.allocation import closed_form
 from cfsim.radio.arrays import present
 from cfsim.radio.drop import outer_products
@@ -17,16 +17,19 @@ from cfsim.radio.uplink import Uplink
 def exact_mr_moments(uplink: Uplink, estimator: str) -> Moments:
     """The limit of MeanMoments."""
     drop, power, sharers = uplink.drop, uplink.sent_mw, uplink.sharers
-    h_bar = drop.h_bar if estimator == PHASE_AWARE else None  # the part that is known
+    h_bar = drop.h_bar if estimator in (PHASE_AWARE, PERFECT) else None  # the part that is known
     R = drop.covariance if h_bar is None else drop.R  # and the part that is estimated
     noise = uplink.pilot_noise(drop.covariance)
     psi = uplink.pilot_covariance(R, noise)[:, uplink.pilot]
-    if estimator in ("mmse", PHASE_AWARE):
+    if estimator in ("mmse", PHASE_AWARE, PERFECT):
         A = uplink.estimator_matrices(R, noise)
     else:
         exists = present(drop.ap_antennas, drop.antennas)
         A = simple_matrices(estimator, uplink, R, psi) * exists[:, None, None]
     mean, covariance = closed_form.mr_means(uplink, A, R), A @ psi @ herm(A)
+    if estimator == PERFECT:  # v = h, which has nothing of the other UEs on its pilot
+        mean, covariance = np.zeros_like(mean), R + 0j
+        mean[..., 0] = np.einsum("lkaa->lk", R)
     if h_bar is None:
         steadiness = closed_form.steadiness(uplink, A)
     else:

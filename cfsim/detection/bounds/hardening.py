@@ -8,15 +8,21 @@ import numpy as np
 from cfsim.detection.algebra import abs2
 from cfsim.detection.combining.local import Combiner
 from cfsim.detection.precoding.moments import CentralMoments, LocalMoments
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import PrecoderTraining
 
 
 class CentralHardening(CentralMoments):
-    def __init__(self, training: PrecoderTraining, kind: Combiner, clustered: bool) -> None:
+    def __init__(
+        self, training: PrecoderTraining, kind: Combiner, clustered: bool, routes: Routes | None
+    ) -> None:
         self.uplink = training.toolkit.uplink
         serves = self.uplink.serves | (not clustered)
-        self.powers = training.central(kind, serves)
-        super().__init__(training.toolkit, kind, serves)
+        self.powers = training.central(
+            kind, serves if routes is None else routes.within(serves), routes
+        )
+        assert self.powers.precoder is not None
+        super().__init__(training.toolkit, self.powers.precoder)
 
     def result(self) -> np.ndarray:
         gain, variance = self.gains(self.powers.scale)

@@ -31,7 +31,7 @@ class MeanMoments:
         self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
         self.output = np.zeros(clusters.ue.shape)
         self.near_output = None
-        if combiner.kind == "lpmmse":
+        if combiner.clustered:
             self.near_output = np.zeros(clusters.ue.shape)
             near = Clusters(clusters.neighbours)
             self.near = np.where(near.used, near.ue, -1)

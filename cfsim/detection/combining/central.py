@@ -45,11 +45,22 @@ def apply_each(matrices: "np.ndarray | list[csr_array]", streams: np.ndarray) ->
 
 
 class CentralCombiner:
-    """One of "mr", "mmse", "zf", "rzf" and "sic", or a user's function."""
+    """One of "mr", "mmse", "zf", "rzf" and "sic", or a user's function.
+
+    That is told who `serves` whom, and which `aps` the estimator's are.
+    """
 
     def __init__(
-        self, estimator: Estimator, kind: str | Plugin, order: np.ndarray | None = None
+        self,
+        estimator: Estimator,
+        kind: str | Plugin,
+        order: np.ndarray | None = None,
+        serves: np.ndarray | None = None,
+        aps: np.ndarray | None = None,
     ) -> None:
+        L, K = estimator.C.shape[:2]
+        self.aps = np.arange(L) if aps is None else aps
+        self.serves = np.ones((L, K), bool) if serves is None else serves
         self.kind, self.power = kind, estimator.uplink.sent_mw
         self.order = np.arange(len(self.power)) if order is None else order
         self.whitener = whitener(estimator.chosen_E)
@@ -130,10 +141,10 @@ class CentralCombiner:
     def _ask(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
         v = np.zeros(chosen.h_hat.shape, complex)
         for block, h_hat in enumerate(chosen.h_hat):
-            present = np.flatnonzero(h_hat.any(axis=(1, 2)))
+            present = np.flatnonzero(h_hat.any(axis=(1, 2)) & self.serves.any(axis=1))
             if len(present):
-                own = ask_combiner(plugin, chosen.of(block), present, self.power)
-                v[block, present] = own.reshape(len(present), -1, len(self.power))
+                known = chosen.of(block), present, self.aps[present], self.serves, self.power
+                v[block, present] = ask_combiner(plugin, *known)
         return v
 
     def _sic_mixing(self, W: np.ndarray) -> np.ndarray:

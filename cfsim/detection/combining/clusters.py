@@ -33,11 +33,11 @@ class Clusters:
         return h.reshape(*h.shape[:-3], -1).take(index, axis=-1) * self.used[:, None]
 
     def spread(self, by_slot: np.ndarray) -> np.ndarray:
-        """(L, N, S) back to (L, N, K), with zeros for the UEs that an AP does not serve."""
+        """(..., L, N, S) back to (..., L, N, K), with zeros for the UEs that are not served."""
         if self.everyone:
             return by_slot
-        by_ue = np.zeros((*by_slot.shape[:2], self.serves.shape[1]), by_slot.dtype)
-        np.put_along_axis(by_ue, self.ue[:, None], by_slot, axis=2)
+        by_ue = np.zeros((*by_slot.shape[:-1], self.serves.shape[1]), by_slot.dtype)
+        np.put_along_axis(by_ue, np.broadcast_to(self.ue[:, None], by_slot.shape), by_slot, -1)
         return by_ue
 
 

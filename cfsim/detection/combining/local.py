@@ -1,14 +1,17 @@
 """Combining at the APs, for Levels 1 to 3. Each AP uses its own antennas; all are done at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from cfsim.compiled import compiled
 from cfsim.detection.algebra import abs2, herm, inner, times, whitener
 from cfsim.detection.combining.clusters import Clusters, weighted_errors
-from cfsim.detection.combining.plugin import ask_combiner
+from cfsim.detection.combining.plugin import OwnCombiner, ask_combiner, follows_clusters
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.errors import Plugin
 from cfsim.radio.uplink import ratio
@@ -49,7 +52,10 @@ class LocalCombiner:
     def __init__(self, estimator: Estimator, kind: Combiner) -> None:
         serves = estimator.uplink.serves
         self.kind, self.estimator, self.power = kind, estimator, estimator.uplink.sent_mw
-        self.clusters = Clusters(serves if kind == "lpmmse" else np.ones_like(serves))
+        self.clustered = follows_clusters(kind)
+        self.serves = serves if self.clustered else np.ones_like(serves)
+        every_ue = isinstance(kind, OwnCombiner) and kind.row_for_every_ue
+        self.clusters = Clusters(np.ones_like(serves) if every_ue else self.serves)
         self.slot_power = self.power[self.clusters.ue] * self.clusters.used
         self.E = estimator.chosen_E
         if kind == "lpmmse":
@@ -91,10 +97,11 @@ class LocalCombiner:
         return times(herm(T), times(T, h * power))
 
     def _ask(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
-        v = np.empty(chosen.h_hat.shape, complex)
-        for block, ap in np.ndindex(v.shape[:2]):
-            v[block, ap] = ask_combiner(plugin, chosen.of(block), slice(ap, ap + 1), self.power)
-        return v
+        v = np.zeros(chosen.h_hat.shape, complex)
+        for block, ap in product(range(len(v)), np.flatnonzero(self.serves.any(axis=1))):
+            own = np.array([ap])
+            v[block, ap] = ask_combiner(plugin, chosen.of(block), own, own, self.serves, self.power)
+        return self.clusters.pick(v)
 
 
 def covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
@@ -165,15 +172,17 @@ def _substitute(x: np.ndarray, a: int, row: np.ndarray, first: int, end: int) ->
 class Batch:
     """A few blocks as the APs see them. Each combiner is worked out once, for all who ask."""
 
-    def __init__(
-        self, estimator: Estimator, z: np.ndarray, phase: np.ndarray | None = None
-    ) -> None:
-        self.blocks = len(z)
-        self.phase = None if estimator.h_bar is None else phase  # only the phase-aware know it
-        self.mmse, self.chosen = estimator(z, self.phase)
-        self._done: dict[LocalCombiner, LocalCombining] = {}
+    def __init__(self, estimator: Estimator, z: np.ndarray, told: np.ndarray | None = None) -> None:
+        self.blocks, self.told = len(z), told
+        self.mmse, self.chosen = estimator(z, told)
+        self._done: dict[object, Any] = {}
 
     def combining(self, combiner: LocalCombiner) -> LocalCombining:
         if combiner not in self._done:
             self._done[combiner] = combiner(self.mmse, self.chosen)
         return self._done[combiner]
+
+    def once(self, work: Callable[["Batch"], np.ndarray]) -> np.ndarray:
+        if work not in self._done:
+            self._done[work] = work(self)
+        return self._done[work]

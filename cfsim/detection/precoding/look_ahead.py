@@ -11,8 +11,8 @@ import numpy as np
 
 from cfsim.detection.algebra import herm
 from cfsim.detection.combining.local import Combiner
-from cfsim.detection.precoding.moments import CentralRows, dense
-from cfsim.detection.precoding.training import Blocks, PrecoderTraining
+from cfsim.detection.precoding.moments import dense
+from cfsim.detection.precoding.training import Blocks, Powers, PrecoderTraining
 from cfsim.radio.amplifiers import Forecast
 
 SAFE = 0.75  # of the limit: where training foretells less for every AP, its word will do
@@ -35,15 +35,13 @@ class LookAhead:
         self.blocks = blocks
         self._known: dict[tuple[object, ...], Forecast] = {}
 
-    def central(self, kind: Combiner, serves: np.ndarray) -> Forecast:
-        key = "central", kind, serves.tobytes()
+    def central(self, powers: Powers) -> Forecast:
+        key, usual_mw = (powers.precoder,), powers.antenna_mw.sum(axis=1)
         if key not in self._known:
-            powers = self.training.central(kind, serves)
-            usual_mw = powers.antenna_mw.sum(axis=1)
             each_block_mw: Iterable[np.ndarray] = repeat(usual_mw, self.blocks)
             if usual_mw.max() > SAFE * self.training.rule.ap_power_mw:
-                each_block_mw = self._central_mw(kind, serves, powers.scale)
-            self._known[key] = Forecast(len(serves), self.blocks, each_block_mw)
+                each_block_mw = self._central_mw(powers)
+            self._known[key] = Forecast(len(usual_mw), self.blocks, each_block_mw)
         return self._known[key]
 
     def local(self, kind: Combiner, serves: np.ndarray) -> Forecast:
@@ -52,15 +50,14 @@ class LookAhead:
             self._known[key] = Forecast(len(serves), self.blocks, self._local_mw(kind, serves))
         return self._known[key]
 
-    def _central_mw(
-        self, kind: Combiner, serves: np.ndarray, scale: np.ndarray
-    ) -> Iterator[np.ndarray]:
-        precoder, symbols = CentralRows(self.training.toolkit, kind, serves), self.symbols()
+    def _central_mw(self, powers: Powers) -> Iterator[np.ndarray]:
+        precoder, scale, symbols = powers.precoder, powers.scale, self.symbols()
+        assert precoder is not None
         for batch, _ in self.measured():
             groups = list(precoder(batch))
             for block in range(batch.blocks):
                 w = sum(herm(dense(rows[block])) * ues for ues, rows in groups) * np.sqrt(scale)
-                yield _ap_mw(w, next(symbols), len(serves))
+                yield _ap_mw(w, next(symbols), len(powers.antenna_mw))
 
     def _local_mw(self, kind: Combiner, serves: np.ndarray) -> Iterator[np.ndarray]:
         combiner, symbols = self.training.toolkit.local(kind), self.symbols()

@@ -13,8 +13,11 @@ import numpy as np
 from cfsim.compiled import compiled
 from cfsim.detection.algebra import abs2
 from cfsim.detection.combining.local import Batch, Combiner, LocalCombiner
+from cfsim.detection.combining.plugin import follows_clusters
 from cfsim.detection.estimation import Estimates
+from cfsim.detection.precoding.team import Team
 from cfsim.detection.toolkit import Toolkit
+from cfsim.radio.uplink import SinrTerms, ratio
 from cfsim.settings import read_only
 
 if TYPE_CHECKING:
@@ -40,7 +43,7 @@ class CentralRows:
         L, K = serves.shape
         self.combiner = toolkit.central(kind, toolkit.estimator, serves)
         self.groups = [(np.ones(L, bool), np.ones(K, bool))]
-        if kind != "pmmse":  # CPUs that do not cooperate each have their own APs and UEs
+        if not follows_clusters(kind):  # CPUs that do not cooperate each have their own APs and UEs
             sets, which = np.unique(serves.T, axis=0, return_inverse=True)
             self.groups = [(aps, which.ravel() == i) for i, aps in enumerate(sets) if aps.any()]
 
@@ -60,10 +63,10 @@ def dense(rows: "np.ndarray | csr_array") -> np.ndarray:
 class CentralMoments:
     """Any scales can be applied afterwards."""
 
-    def __init__(self, toolkit: Toolkit, kind: Combiner, serves: np.ndarray) -> None:
+    def __init__(self, toolkit: Toolkit, precoder: CentralRows | Team) -> None:
         drop, self.blocks = toolkit.uplink.drop, 0
         L, N, K = self.shape = drop.aps, drop.antennas, drop.ues
-        self.precoder = CentralRows(toolkit, kind, serves)
+        self.precoder = precoder
         self.own, self.cross = np.zeros(K, complex), np.zeros((K, K))
         self.sizes = np.zeros((K, L * N))
 
@@ -79,6 +82,13 @@ class CentralMoments:
     def by_antenna(self) -> np.ndarray:
         """E|v|^2, as (L, N, K)."""
         return (self.sizes / self.blocks).T.reshape(self.shape)
+
+    def sinr_terms(self) -> SinrTerms:
+        """Of the hardening SINR, in the powers of precoders that have a mean size of 1."""
+        sizes = self.sizes.sum(axis=1)
+        signal = ratio(abs2(self.own) / self.blocks, sizes)
+        interference = ratio(self.cross.T, sizes) - np.diag(signal)
+        return SinrTerms(signal, interference.clip(0), np.ones(len(signal)))
 
     def gains(self, scale: np.ndarray) -> Gains:
         return _gains(np.sqrt(scale) * self.own / self.blocks, scale @ self.cross / self.blocks)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfsim.errors import InputError, Plugin, name_of
-from cfsim.radio.uplink import ratio
+from cfsim.radio.uplink import SinrTerms, Uplink, ratio
 from cfsim.settings import ROUNDING, plugin_array, read_only
 
 
@@ -13,14 +13,16 @@ from cfsim.settings import ROUNDING, plugin_array, read_only
 class PowerView:
     """What a power rule knows. The arrays are (L, K), and `serves` leaves out absent APs.
 
-    `share` is the part of a UE's central precoder's power that each AP sends. It is None for
-    local precoding.
+    `share` is the part of a UE's central precoder's power that each AP sends. With
+    `moments` it is None for local precoding. `pilot` has each UE's.
     """
 
     gain: np.ndarray
     serves: np.ndarray
     share: np.ndarray | None
     ap_power_mw: float
+    pilot: np.ndarray
+    moments: SinrTerms | None
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,15 @@ class PowerRule:
     plugin: Plugin | None = None
 
     def __call__(
-        self, gain: np.ndarray, serves: np.ndarray, share: np.ndarray | None
+        self,
+        uplink: Uplink,
+        serves: np.ndarray,
+        share: np.ndarray | None = None,
+        moments: SinrTerms | None = None,
     ) -> np.ndarray:
         share = None if share is None else read_only(share)
-        known = PowerView(read_only(gain), read_only(serves), share, self.ap_power_mw)
+        gain, pilot = read_only(uplink.drop.gain), read_only(uplink.pilot)
+        known = PowerView(gain, read_only(serves), share, self.ap_power_mw, pilot, moments)
         if self.plugin is None or not serves.any():
             return _local(known) if share is None else _central(known, share)
         return _checked(self.plugin, known)

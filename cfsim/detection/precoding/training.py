@@ -7,8 +7,15 @@ import numpy as np
 
 from cfsim.detection.combining.local import Batch, Combiner
 from cfsim.detection.estimation import PHASE_AWARE
-from cfsim.detection.precoding.moments import CentralMoments, Gains, LocalParts, LocalSizes
+from cfsim.detection.precoding.moments import (
+    CentralMoments,
+    CentralRows,
+    Gains,
+    LocalParts,
+    LocalSizes,
+)
 from cfsim.detection.precoding.power import PowerRule
+from cfsim.detection.precoding.team import Routes, Team
 from cfsim.detection.toolkit import Toolkit
 from cfsim.radio.uplink import ratio
 
@@ -22,6 +29,7 @@ class Powers(NamedTuple):
 
     Each antenna then sends `antenna_mw`, (L, N), and the UEs can expect these `gains`. Each AP
     brings a part of a UE's gain, which is in `by_ap`, (L, K), if the APs can turn down apart.
+    If they cannot, all their samples come from one `precoder`.
     """
 
     power_mw: np.ndarray
@@ -29,6 +37,7 @@ class Powers(NamedTuple):
     antenna_mw: np.ndarray
     gains: Gains
     by_ap: np.ndarray | None = None
+    precoder: CentralRows | Team | None = None
 
     def turn_down(self, ap_gains: np.ndarray) -> np.ndarray:
         """What is left of each UE's gain, if the APs' amplifiers have these gains."""
@@ -57,15 +66,25 @@ class PrecoderTraining:
         self._known: dict[tuple[object, ...], Powers] = {}
         self._sizes: dict[Combiner, np.ndarray] = {}
 
-    def central(self, kind: Combiner, serves: np.ndarray) -> Powers:
-        key = kind, serves.tobytes()
+    def central(self, kind: Combiner, serves: np.ndarray, routes: Routes | None = None) -> Powers:
+        """With `routes`, of the team of APs that precode along those."""
+        key = kind, serves.tobytes(), routes
         if key not in self._known:
-            moments = self._trained(CentralMoments(self.toolkit, kind, serves))
+            precoder: CentralRows | Team
+            if routes is None:
+                precoder = CentralRows(self.toolkit, kind, serves)
+            else:
+                batches = (batch for batch, _ in self.blocks())
+                precoder = Team(self.toolkit.local(kind), routes, batches)
+            moments = self._trained(CentralMoments(self.toolkit, precoder))
             sizes = moments.by_antenna()
             norm = sizes.sum(axis=(0, 1))
-            power = self.rule(self.drop.gain, serves, ratio(sizes.sum(axis=1), norm))
+            share = ratio(sizes.sum(axis=1), norm)
+            power = self.rule(self.toolkit.uplink, serves, share, moments.sinr_terms())
             scale = ratio(power, norm)
-            self._known[key] = Powers(power, norm, sizes @ scale, moments.gains(scale))
+            self._known[key] = Powers(
+                power, norm, sizes @ scale, moments.gains(scale), precoder=precoder
+            )
         return self._known[key]
 
     def local(self, kind: Combiner, serves: np.ndarray, present: np.ndarray) -> Powers:
@@ -75,7 +94,7 @@ class PrecoderTraining:
             if kind not in self._sizes:
                 self._sizes[kind] = self._local_sizes(kind)
             sizes = self._sizes[kind]
-            norm, power = sizes.sum(axis=1), self.rule(self.drop.gain, serves, None)
+            norm, power = sizes.sum(axis=1), self.rule(self.toolkit.uplink, serves)
             power = power * present[:, None]
             scale = ratio(power, norm)
             moments = self._trained(LocalParts(self.toolkit.local(kind), scale))

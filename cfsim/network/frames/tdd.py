@@ -24,26 +24,29 @@ GRACE_S = 1e-9  # the slowest message is exactly on time, and rounding must not 
 class TddFrame(NrFrame):
     """`down` has the downlink symbols of each slot of the `pattern`.
 
-    A downlink's `deadline_s` is the most that its lead may be. schedule/lead.py finds that lead.
+    A downlink's `deadline_s` is the most that its lead may be. schedule/lead.py finds that lead,
+    and the `round_trip_s` from the end of some pilots until their precoder can be on the air.
     """
 
     pattern: str
     down: tuple[int, ...]
     lead_s: float = 0.0
     busy_s: float = 0.0
+    round_trip_s: float = 0.0
 
     def for_network(self, scheme: Scheme, deadline_s: float | None) -> Frame:
         if scheme.downlink and deadline_s is None:
             deadline_s = self.period_s
         return super().for_network(scheme, deadline_s)
 
-    def timed(self, lead_s: float, busy_s: float, pilots_s: float) -> "TddFrame":
-        """It starts early enough for a first precoder whose pilots take `pilots_s` to the air."""
+    def timed(self, lead_s: float, busy_s: float, trip_s: float) -> "TddFrame":
+        """It starts early enough for the pilots of its first precoder."""
         first = next(slot for slot, symbols in enumerate(self.down) if symbols)
-        slot = math.floor((first * self.slot_s - pilots_s - self.pilots_s) / self.slot_s - 1e-9)
+        slot = math.floor((first * self.slot_s - trip_s - self.pilots_s) / self.slot_s - 1e-9)
         while not self.goes_up(slot):
             slot -= 1
-        return replace(self, lead_s=lead_s, busy_s=busy_s, first_slot=min(slot, 0))
+        slot = min(slot, 0)
+        return replace(self, lead_s=lead_s, busy_s=busy_s, round_trip_s=trip_s, first_slot=slot)
 
     # The pattern.
 

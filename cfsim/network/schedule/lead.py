@@ -44,6 +44,13 @@ def timed(frame: TddFrame, timetables: Iterable[Timetable]) -> TddFrame:
 def round_trip_s(timetable: Timetable, aps: int, lead: float) -> float:
     """At most: from the end of a slot's pilots until their precoder can be on the air."""
     transfers, fronthaul = timetable.transfers, timetable.transfers.fronthaul
+    if first_aps := [one for one in transfers.ahead if one.after_pilots]:
+        # They must have their pilots when the first symbol comes, to pass its residual on.
+        start = [(-fronthaul.cpu_processing_s,) * 2] * len(timetable.down.tiles)
+        times = timetable.times(transfers.ahead, aps, False, start)
+        return lead - min(
+            (times[one].arrival[0][0] for one in first_aps if one in times), default=0
+        )
     if not transfers.going_up:
         return fronthaul.ap_processing_s
     trip_s = timetable.last_arrival_s(transfers.going_up, aps) + fronthaul.cpu_processing_s + lead

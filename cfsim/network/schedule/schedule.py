@@ -129,6 +129,8 @@ def _schedule(timetable: Timetable) -> Schedule:
 
     aps = _sustained_going_down(timetable)
     if not transfers.going_up:
+        if aps and transfers.relays:  # only the way to the first APs is sent ahead
+            aps = round_trip(timetable, aps, deadline_s)
         queues, ahead_s = timetable.queues(transfers.going_down, aps), timetable.frame.ahead_s
         start = [(-ahead_s, -ahead_s)] * len(timetable.down.tiles)
         down = going_down_in_time(timetable, aps, start, queues, deadline_s)
@@ -145,10 +147,10 @@ def _schedule(timetable: Timetable) -> Schedule:
 
 
 def _idle_route_s(timetable: Timetable) -> float:
-    """The time that symbols take to the last AP."""
+    """The time that symbols take, as far as they can go before the pilots."""
     transfers, aps = timetable.transfers, _sustained_going_down(timetable)
     queues = timetable.queues(transfers.going_down, aps)
-    last_s = timetable.last_arrival_s(transfers.going_down, aps, queues=queues)
+    last_s = timetable.last_arrival_s(transfers.ahead, aps, queues=queues)
     return max(last_s, transfers.fronthaul.cpu_processing_s)
 
 

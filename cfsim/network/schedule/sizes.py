@@ -46,11 +46,21 @@ class Parts(NamedTuple):
 
 
 class Sizes:
-    """For one kind of message. What is only passed on keeps its first codec's size."""
+    """For one kind of message. What is only passed on keeps its first codec's size.
+
+    If each AP `relays`, its part takes the place of all those that have come to it.
+    """
 
     def __init__(
-        self, transfers: list[Transfer], kind: str, merges: bool, parts: Parts, encoders: Encoders
+        self,
+        transfers: list[Transfer],
+        kind: str,
+        merges: bool,
+        parts: Parts,
+        encoders: Encoders,
+        relays: bool = False,
     ) -> None:
+        self.relays = relays
         self.kind, self.merges, self.parts = kind, merges, parts
         self.alike: dict[Shape, int] = defaultdict(int)  # the APs of each shape
         for ap, shape in parts.shapes.items():
@@ -71,7 +81,7 @@ class Sizes:
         sources = [self.encoded[one] for one in live if self.encoded.get(one)]
         made = transfer.makes & self.senders
         by: dict[Encoder | None, int] = {None: made} if made else {}
-        for source in sources:
+        for source in () if self.relays and transfer.makes else sources:
             for encoder, aps in source.items():
                 by[encoder] = by.get(encoder, 0) | aps & ~made
         if self.merges and len(sources) + bool(made) > 1:  # a new sum has met no codec
@@ -85,11 +95,16 @@ class Sizes:
         if not aps:
             return [], 0
         if not self.merges:
-            return list(self._appended(transfer, aps)), 0
+            sizes, last = (
+                list(self._appended(transfer, aps)),
+                aps & sum(self.encoded[transfer].values()),
+            )
+            if self.relays and last.bit_count() == 1 and sizes:
+                return sizes, _lead_bits(sizes[0], self.parts.shapes[last.bit_length() - 1])
+            return sizes, 0
         shape = self.parts.shapes[(aps & -aps).bit_length() - 1]
         size = self._size_of(shape, self._encoder_of_sum(transfer, taking_part & self.senders))
-        lead = bits_before_last(size.bits, [array.rows * array.reals for array in shape.arrays])
-        lead = lead if size.matrices is None else size.matrices.bits
+        lead = _lead_bits(size, shape)
         if shape.by_ue:
             rows = self.parts.rows[flags_of(aps, len(self.parts.rows))].any(axis=0)
             size = _scaled(size, rows if need is None else rows & need.ues, shape)
@@ -131,6 +146,12 @@ def size_of(shape: Shape, encoder: Encoder | None) -> Size:
         ]
     matrices = SlotMatrices(scalars[0], bits[0]) if shape.slot_matrices else None
     return Size(sum(bits), sum(scalars), matrices)
+
+
+def _lead_bits(size: Size, shape: Shape) -> int:
+    if size.matrices is not None:
+        return size.matrices.bits
+    return bits_before_last(size.bits, [array.rows * array.reals for array in shape.arrays])
 
 
 def _scaled(size: Size, rows: np.ndarray, shape: Shape) -> Size:

@@ -83,6 +83,7 @@ class Timetable:
                 scheme.merges and role != "pilots",
                 parts[role],
                 encoders,
+                relays=scheme.relays and role == "uplink",
             )
             for role, kind in scheme.kinds.items()
         }
@@ -149,6 +150,8 @@ class Timetable:
                     if before.downlink != transfer.downlink:  # a precoder needs all its pilots
                         arrival = [(latest_s(arrival),) * 2] * len(ready)
                     ready = later(ready, arrival)
+            if transfer.after_pilots:
+                ready = later(ready, [(0.0, 0.0)] * len(ready))
             arrival = self.cross(
                 transfer, aps, ready, worst, (queues or {}).get(transfer, NO_QUEUE)
             )

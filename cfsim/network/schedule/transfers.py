@@ -46,19 +46,21 @@ class Transfer:
     downlink: bool = False
     processing_s: float = 0.0
     broken: bool = False  # whether its link or far end has failed, with no other way to go
+    after_pilots: bool = False  # whether its AP must have heard the tile's pilots to go on
 
 
 class Transfers:
     """Each list has a transfer after those that it waits for. The dicts are by CPU.
 
     `in_order` has all that the receiver uses. `reached` is the APs that have a route.
+    `ahead` has those going down that could be sent before the pilots.
     """
 
     def __init__(
         self, association: Association, scheme: Scheme, fronthaul: Fronthaul, failed: Failed
     ) -> None:
         self.association, self.router = association, association.router
-        self.fronthaul, self.failed = fronthaul, failed
+        self.fronthaul, self.failed, self.relays = fronthaul, failed, scheme.relays
         self.parent = self.router.parents(failed)
         self.up: list[Transfer] = []  # the routing tree, from its far ends to the CPUs
         self.own_aps: dict[str, Transfer] = {}
@@ -83,6 +85,11 @@ class Transfers:
         self.going_up = [*self.up, *self.own_aps.values(), *between, *self.all_aps.values()]
         self.going_down = [*self.share.values(), *self.across, *self.total.values(), *self.down]
         self.in_order = self.going_up + self.going_down
+        behind: set[Transfer] = set()
+        for transfer in self.down if self.relays else ():
+            if transfer.after[0].after_pilots or transfer.after[0] in behind:
+                behind.add(transfer)
+        self.ahead = [transfer for transfer in self.going_down if transfer not in behind]
 
     def _gather_up(self) -> None:
         own, failed = self.association.own, self.failed
@@ -141,8 +148,34 @@ class Transfers:
         for cpu in cpus:
             total = self.total[cpu] = self._gathering(cpu, into[cpu], downlink=True)
             total.makes = total.aps  # adding up starts afresh, whatever codecs the shares met
-            self.down += self._fan_out(total, tree, stops, at_ap)
+            pass_on = self._relay_down if self.relays else self._fan_out
+            self.down += pass_on(total, tree, stops, at_ap)
         self.at_ap = {node: stop for node, (stop,) in at_ap.items()}
+
+    def _relay_down(
+        self,
+        origin: Transfer,
+        tree: Mapping[str, Mapping[str, Need]],
+        stops: Mapping[str, Need],
+        into: Mapping[str, list[Transfer]],
+    ) -> list[Transfer]:
+        """As `_fan_out`, but all of a message stops at each AP, and what it leaves then goes on."""
+        made, reached = list[Transfer](), [(origin.node, origin)]
+        for node, before in reached:
+            if node in stops:
+                before = Transfer(
+                    node, None, before.aps, [before], downlink=True, after_pilots=True
+                )
+                made.append(before)
+                into[node].append(before)
+            for to, need in tree.get(node, {}).items():
+                if aps := origin.aps & need.aps:
+                    transfer = Transfer(node, self.router.hop(node, to), aps, [before], need=need)
+                    transfer.makes, transfer.downlink = aps, True  # each link encodes it again
+                    transfer.processing_s = self.busy_s(node)
+                    made.append(transfer)
+                    reached.append((to, transfer))
+        return made
 
     def _gathering(
         self, node: str, after: list[Transfer], makes: int = 0, downlink: bool = False

@@ -36,7 +36,7 @@ class BlockTransmission(Transmission):
         return next(self.symbols)
 
     def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
-        return self.protocol.forecast(present)
+        return self.protocol.forecast(present, powers)
 
     def _transmit(self, pending: Pending) -> Sending:
         tile, latency_s, drop, kinds = pending.tile, pending.latency_s, self.drop, None

@@ -47,12 +47,11 @@ class PilotReception:
 class SlotTransmission(Transmission):
     """A slot has one precoder, from the newest pilots that are ready when it is needed.
 
-    The run has so many `slots`. An AP takes `processing_s` to make a precoder of its own.
+    The run has so many `slots`.
     """
 
     frame: TddFrame
     slots: int
-    processing_s: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,7 +88,7 @@ class SlotTransmission(Transmission):
         if sounding.tiles:
             return sounding.gathered
         since_s = (slot - sounding.slot) * self.frame.slot_s - self.frame.pilots_s
-        return self.processing_s <= just_after(since_s)
+        return self.frame.round_trip_s <= just_after(since_s)
 
     # What is sent.
 

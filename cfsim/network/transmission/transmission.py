@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import simpy
 
+from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.masks import flags_of
@@ -134,9 +135,9 @@ class Transmission:
         while True:
             yield from self._transmit((yield self.settled.get()))
 
-    def period_of(self, aps: int) -> Period:
+    def period_of(self, aps: int, routes: Routes) -> Period:
         present = flags_of(aps, self.drop.aps)
-        powers = self.protocol.powers(present)
+        powers = self.protocol.powers(present, routes)
         return Period(aps, powers, self._forecast(present, powers))
 
     def expect(self, tile: Tile) -> np.ndarray:

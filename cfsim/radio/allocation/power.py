@@ -8,23 +8,26 @@ from pydantic import Field
 
 from cfsim.radio.allocation import closed_form
 from cfsim.radio.allocation.pilots import assign
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import Number, Settings
 
 # A UE whose SNR is below this at every antenna has no signal. Files mark that with a gain such as
 # -200 or -300 dB.
 NO_SIGNAL_SNR_DB = -80
+CLOSED_FORMS = "L2-mr", "small-cells-strongest", "small-cells-best"
 
 
 class MaxMin(Settings):
     """Power control that gives all UEs the same, largest SINR.
 
-    It uses one receiver's closed form, and is not max-min for any other. A UE
-    with no signal, which is an SNR below -80 dB everywhere, gets no power.
+    That is one receiver's use-and-then-forget SINR, with its combiners as at
+    full power. A UE with no signal, which is an SNR below -80 dB everywhere,
+    gets no power.
 
     Args:
-        receiver: whose SINR to equalise: "L2-mr", "small-cells-strongest" or
-            "small-cells-best".
+        receiver: whose SINR to equalise: a built-in one of Levels 2 to 4 other
+            than "L4-sic", or "small-cells-strongest" or "small-cells-best".
+            Those two and "L2-mr" have closed forms, for ideal radios.
         pilots: "greedy" or "greedy-small-cells", to act as if that rule had
             assigned the pilots. None means the scenario's pilots.
 
@@ -37,7 +40,11 @@ class MaxMin(Settings):
         ... )
     """
 
-    receiver: Literal["L2-mr", "small-cells-strongest", "small-cells-best"] = Field(kw_only=False)
+    receiver: Literal[
+        "L2-mr", "L2-mmse", "L2-lpmmse", "L2-mr-exact", "L3-mr", "L3-mmse", "L3-lpmmse",
+        "L3-mr-exact", "L4-mr", "L4-mmse", "L4-zf", "L4-rzf", "L4-pmmse", "L4-sequential",
+        "small-cells-strongest", "small-cells-best",
+    ] = Field(kw_only=False)  # fmt: skip
     pilots: Literal["greedy", "greedy-small-cells", None] = None
 
     if not TYPE_CHECKING:
@@ -50,8 +57,11 @@ class MaxMin(Settings):
             uplink = replace(uplink, pilot=assign(self.pilots, uplink))
         if self.receiver == "L2-mr":
             sinr = closed_form.level2_mr(uplink)
-        else:
+        elif self.receiver in CLOSED_FORMS:
             sinr = closed_form.small_cell_sinr(uplink, self.receiver.rpartition("-")[2])
+        else:
+            signal, interference, noise = uplink.moments(self.receiver)
+            sinr = closed_form.LinearSinr(ratio(signal, noise), ratio(interference, noise[:, None]))
         blocked = has_no_signal(uplink.drop.gain, uplink.power_mw)
         return equalise(sinr, np.where(blocked, 0.0, uplink.power_mw))
 

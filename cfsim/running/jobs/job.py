@@ -10,21 +10,22 @@ from typing import cast
 
 import numpy as np
 
-from cfsim.detection.precoding.power import PowerRule
-from cfsim.detection.toolkit import Toolkit
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.packets.capture import Capture
 from cfsim.network.build import Blueprint, Network
 from cfsim.network.memory import swept_up
-from cfsim.network.simulate import Pair, Progress, Simulation
+from cfsim.network.schedule.association import Association
+from cfsim.network.schedule.residuals import routes_of
+from cfsim.network.simulate import Pair, Progress
 from cfsim.protocols.receivers import receiver_name, scheme_of
+from cfsim.protocols.scheme import Scheme
 from cfsim.results.records import COLUMNS, DropRecord, Row
 from cfsim.results.trace.spool import Spool
-from cfsim.running.jobs.passes import Blueprints, Pass, Schemes, Simulated, pass_of
+from cfsim.running.jobs.passes import Blueprints, Pass, Simulated, pass_of
 from cfsim.running.jobs.pcap import Ends, capture_for, ends_of
 from cfsim.running.jobs.rows import rows_of
 from cfsim.running.jobs.threads import one_thread
-from cfsim.scenario.prepare import Prepared, prepare
+from cfsim.scenario.prepare import Prepared, prepare, simulation_of
 from cfsim.scenario.scenario import Scenario, downlink_names
 
 Captures = dict[Pair, dict[Ends, Capture]]
@@ -84,7 +85,7 @@ class Job:
                 pair[1] in downlink_names(scenario),
                 uses_per_s,
                 networks.get(pair),
-                bounds.get(pair[1]),
+                bounds.get(pair),
             )
             for pair in self.pairs
         }
@@ -112,14 +113,23 @@ class Job:
         for pair in self.pairs:
             passes[pass_of(schemes[pair[1]])].append(pair)
         networks: dict[Pair, Network] = {}
-        bounds: dict[str, np.ndarray] = {}
+        bounds: dict[Pair, np.ndarray] = {}
         for place, (simulate, pairs) in enumerate(passes.items()):
             watch = partial(_one_of_several, progress, place * scenario.blocks, len(passes))
             own = {pair: blueprints[pair] for pair in pairs if pair in blueprints}
-            asked = {name: schemes[name] for _, name in pairs}
-            found, bound = simulate(scenario, self._simulation(prepared, watch), own, asked)
+            asked = {pair: self._on(pair[0], schemes[pair[1]], prepared) for pair in pairs}
+            simulation = simulation_of(scenario, prepared.uplink, prepared.seeds, watch)
+            found, bound = simulate(scenario, simulation, own, asked)
             networks, bounds = networks | found, bounds | bound
         return networks, bounds
+
+    def _on(self, name: str, scheme: Scheme, prepared: Prepared) -> Scheme:
+        """With its bound for the fronthaul of this name."""
+        if not (scheme.relays and scheme.has_bound):
+            return scheme
+        cooperate = self.scenario.fronthauls[name].cooperate
+        association = Association(prepared.uplink, prepared.routers[name], scheme, cooperate)
+        return scheme.along(routes_of(association))
 
     def _captures(self, prepared: Prepared) -> Captures:
         if self.pcap is None:
@@ -130,7 +140,7 @@ class Job:
 
     def _blueprints(
         self,
-        schemes: Schemes,
+        schemes: dict[str, Scheme],
         prepared: Prepared,
         spool: Spool | None,
         captures: Captures,
@@ -145,19 +155,6 @@ class Job:
             )
             for pair in self.pairs
         }
-
-    def _simulation(self, prepared: Prepared, progress: Progress) -> Simulation:
-        scenario = self.scenario
-        return Simulation(
-            Toolkit(prepared.uplink, scenario.estimator, scenario.sic_order),
-            prepared.seeds,
-            scenario.blocks,
-            scenario.training_blocks,
-            prepared.frame,
-            PowerRule(scenario.ap_power_mw, scenario.downlink_power),
-            (),
-            progress,
-        )
 
 
 def _one_of_several(progress: Progress, before: int, passes: int, stage: str, blocks: int) -> None:

@@ -20,8 +20,8 @@ from cfsim.scenario.prepare import impairments_of
 from cfsim.scenario.scenario import Scenario
 
 Blueprints = dict[Pair, Blueprint]
-Schemes = dict[str, Scheme]  # by the receiver's name
-Simulated = tuple[dict[Pair, Network], dict[str, np.ndarray]]  # and each receiver's bound
+Schemes = dict[Pair, Scheme]
+Simulated = tuple[dict[Pair, Network], dict[Pair, np.ndarray]]  # and their bounds
 Pass = Callable[[Scenario, Simulation, Blueprints, Schemes], Simulated]
 
 
@@ -54,7 +54,7 @@ def _cellular(
     serves = np.arange(cells.aps)[:, None] == uplink.drop.cell
     toolkit = Toolkit(replace(uplink, drop=cells, serves=serves), scenario.estimator)
     simulation = replace(like, toolkit=toolkit, seeds=like.seeds.under("cellular"))
-    (scheme,) = schemes.values()
+    scheme = next(iter(schemes.values()))
     alone = Blueprint(scheme, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
     networks, bounds = _run(
         scenario, simulation, dict.fromkeys(list(blueprints)[:1], alone), schemes
@@ -67,8 +67,8 @@ def _run(
 ) -> Simulated:
     drop, downlink = simulation.toolkit.uplink.drop, next(iter(schemes.values())).downlink
     bounded = {
-        name: scheme
-        for name, scheme in schemes.items()
+        pair: scheme
+        for pair, scheme in schemes.items()
         if scheme.has_bound and not why_no_bound(scenario, scheme, drop)
     }
     impaired = replace(simulation, impairments=impairments_of(scenario, drop, downlink))

@@ -101,7 +101,8 @@ def _check_link(name: str, scenario: Scenario, traffic: Traffic, ends: Ends, loa
     qam = scenario.modulation != "gaussian"
     kinds = {(receiver, role): traffic.senders[receiver].kinds[role] for receiver, role in load}
     # QAM symbols travel as their bits, which no codec touches.
-    samples = {key: kind for key, kind in kinds.items() if not (qam and kind == "symbols")}
+    as_bits = [name for name, scheme in traffic.senders.items() if qam and scheme.qam_as_bits]
+    samples = {key: kind for key, kind in kinds.items() if key[0] not in as_bits}
     codecs = [codec for own in router.links for codec in (own.codec, own.pilot_codec) if codec]
     in_bfp = all(map(link.codec_for, samples.values())) and {*map(type, codecs)} == {Bfp}
     tdd = 'tdd="DDDSU"' * any(scheme.downlink for scheme in traffic.senders.values())

@@ -13,7 +13,9 @@ from cfsim.scenario.fingerprint import CannotTell, fingerprint
 from cfsim.scenario.libraries import is_library
 from cfsim.scenario.scenario import Scenario
 
-PLUGINS = "pilots", "power_control", "downlink_power", "estimator", "receivers", "fronthauls"
+PLUGINS = (
+    "pilots", "serves", "power_control", "downlink_power", "estimator", "receivers", "fronthauls",
+)  # fmt: skip
 GENERATORS = np.random.BitGenerator, np.random.RandomState, random.Random
 
 

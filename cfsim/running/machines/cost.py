@@ -167,7 +167,7 @@ def _coded_far_ends(router: Router) -> int:
 
 def _has_plugins(scenario: Scenario, prepared: Prepared) -> bool:
     functions = [scenario.deployment, getattr(scenario.deployment, "path_loss", None)]
-    functions += [scenario.pilots, scenario.estimator]
+    functions += [scenario.pilots, scenario.serves, scenario.estimator]
     functions += [scenario.power_control, scenario.downlink_power]
     links = [link for router in prepared.routers.values() for link in router.links]
     codecs = {type(codec) for link in links for codec in (link.codec, link.pilot_codec)}

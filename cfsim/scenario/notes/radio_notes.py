@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfsim.detection.estimation import PERFECT
 from cfsim.network.frames.tdd import TddFrame
 from cfsim.outline import wall_distances
 from cfsim.protocols.receivers import receiver_name, scheme_of
@@ -31,6 +32,11 @@ def radio_notes(scenario: Scenario, drop: Drop) -> Iterator[str]:
     yield from _given_channels(scenario, drop)
     yield from _ageing(scenario, drop)
     yield from _serves(scenario)
+    if scenario.estimator == PERFECT:
+        yield (
+            'With estimator="perfect" the nodes are told the true channels, which no real one '
+            "knows. Take the SE as a baseline. The pilots still take their time and their traffic."
+        )
     yield from _bounds(scenario, drop)
 
 
@@ -115,13 +121,13 @@ def _ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
 
 def _serves(scenario: Scenario) -> Iterator[str]:
     clustered = any(scheme_of(receiver).clustered for receiver in scenario.receivers)
-    if scenario.serves is None or scenario.serves.all() or not clustered:
+    if not isinstance(scenario.serves, np.ndarray) or scenario.serves.all() or not clustered:
         return
     if scenario.drops > 1 and _nodes_move(scenario):
         yield (
             f"The one serves matrix is used in all {scenario.drops} drops, but the UEs or APs are "
-            "placed anew in each, so a UE may be served only from afar. Leave out serves to get "
-            "each drop's own clusters, or fix the positions."
+            "placed anew in each, so a UE may be served only from afar. Give serves as a "
+            "function, leave it out to get the usual clusters, or fix the positions."
         )
 
 

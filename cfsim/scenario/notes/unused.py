@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfsim.detection.estimation import PHASE_AWARE
+from cfsim.errors import name_of
 from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.protocols.receivers import CELLULAR, scheme_of
-from cfsim.radio.allocation.power import Fractional, MaxMin
+from cfsim.radio.allocation.power import CLOSED_FORMS, Fractional, MaxMin
 from cfsim.radio.drop import Drop
 from cfsim.radio.nr import symbols_down
 from cfsim.radio.sites.area import Area
@@ -117,14 +118,23 @@ def _antennas(area: Area, cellular: bool) -> Iterator[str]:
 
 def _receivers(scenario: Scenario) -> Iterator[str]:
     schemes = [scheme_of(receiver) for receiver in scenario.receivers]
-    if not any(scheme.trained for scheme in schemes):
+    # A user's function may ask for moments, which come from training, and is shown the clusters.
+    control = scenario.power_control
+    by_moments = isinstance(control, MaxMin) and control.receiver not in CLOSED_FORMS
+    own_power = not isinstance(control, MaxMin | Fractional | None)
+    may_train = by_moments or own_power or callable(scenario.pilots) or callable(scenario.serves)
+    if by_moments:
+        schemes.append(scheme_of(control.receiver))
+    if not may_train and not any(scheme.trained for scheme in schemes):
         why = "none of these receivers learns its statistics from training"
         yield from no_effect(given(scenario, "training_blocks"), why)
     if "L4-sic" not in scenario.receivers:
         why = "only the receiver L4-sic uses it"
         yield from no_effect(given(scenario, "sic_order"), why, "add that receiver")
-    # A user's power control is shown the clusters, and may act on them.
-    own_power = not isinstance(scenario.power_control, MaxMin | Fractional | None)
+    for receiver in scenario.receivers:
+        protocol = getattr(receiver, "protocol", None)
+        if protocol is not None and protocol.relay is not None and not scheme_of(receiver).relays:
+            yield f"{name_of(protocol)}.relay is never called, because it defines send too."
     if not own_power and not any(scheme.clustered for scheme in schemes):
         why, instead = "no receiver is clustered", "add one such as L3-lpmmse or L4-pmmse"
         yield from no_effect(given(scenario, "serves"), why, instead)

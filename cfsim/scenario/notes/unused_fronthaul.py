@@ -73,7 +73,7 @@ def _links(scenario: Scenario, traffic: Traffic) -> Iterator[str]:
     if coded and not any("pilots" in one.kinds or one.whole_blocks for one in schemes):
         why = "none of these receivers sends pilots over the links"
         yield from no_effect(["pilot_codec"], why, "add one that does, such as L4-mmse")
-    if scenario.modulation != "gaussian" and all([*one.kinds] == ["downlink"] for one in schemes):
+    if scenario.modulation != "gaussian" and all(one.qam_as_bits for one in schemes):
         why = "QAM symbols for local precoding travel as their bits"
         yield from no_effect(given(fronthaul.link, "codec"), why)
     if isinstance(fronthaul, Graph):
