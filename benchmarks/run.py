@@ -7,6 +7,7 @@ from channels import channels
 from downlink import downlink
 from estimate import estimate
 from nr import nr
+from planner import planner
 from release import release
 from scaling import paper, scaling
 from speed import peers, scenarios, speed
@@ -15,7 +16,7 @@ from tdd import tdd
 if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
     groups |= {"channels": channels, "nr": nr, "downlink": downlink, "tdd": tdd}
-    groups |= {"estimate": estimate, "release": release}
+    groups |= {"estimate": estimate, "planner": planner, "release": release}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*groups, "peers"], help="default: all")
     parser.add_argument("--peers", metavar="PYTHON", help="of an environment with Sionna and ns.py")

@@ -117,7 +117,7 @@ class Residual(Outbound):
         """For the APs beyond one link. Where the routes branch, that has a mixture of its own."""
         if not (aps := self.aps & need.aps):
             return Residual()
-        if unread := self.unread:
+        if (unread := self.unread) is not None:
             return self.of(self.team, Unread(self.team, unread.symbols, aps, unread.heard), aps)
         r = self.parts[MERGED][0]
         if aps != self.aps and aps in self.team.mixing:
@@ -189,7 +189,7 @@ class TeamPrecoding(Precoding):
         """It leaves the rest in its message, which then goes on."""
         assert isinstance(mine, Residual)
         team, rest = mine.team, mine.aps & ~(1 << ap.index)
-        if unread := mine.unread:
+        if (unread := mine.unread) is not None:
             mine.pass_on(Unread(team, unread.symbols, rest, ap._heard), ap.index)
             return AsPlanned(ap._heard.of_each_ap(team.W), unread.symbols)
         T = ap._heard.of_each_ap(team.T)[ap.index]

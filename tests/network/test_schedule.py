@@ -22,7 +22,7 @@ UPLINKS = ["L2-mr", "L3-mmse", "L3-lpmmse", "L4-mmse", "L4-pmmse", "L4-sequentia
 PAPER = small(deployment=AREA, bandwidth_hz=1e6, blocks=2, training_blocks=4)
 SCENARIOS = {
     "uplink": PAPER.replace(receivers=UPLINKS),
-    "downlink": PAPER.replace(receivers=DOWNLINKS),
+    "downlink": PAPER.replace(receivers=[*DOWNLINKS, "DL-team"]),
     "nr": nr(slots=1, pilot_symbols=2, deployment=AREA, training_blocks=4, receivers=UPLINKS),
     "tdd": tdd(
         "SUU",
@@ -32,7 +32,7 @@ SCENARIOS = {
         4,
         deployment=AREA,
         training_blocks=4,
-        receivers=UPLINKS[2:] + DOWNLINKS[1:4],
+        receivers=UPLINKS[2:] + DOWNLINKS[1:4] + ["DL-team"],
     ),
 }
 CODECS = maybe(None, Bfp(9), FixedPoint(7), FixedPoint(6, agc=True))

@@ -101,7 +101,7 @@ def test_the_choice_is_the_cheapest_that_passes_in_full(frame, seed):
         (0, 0.2, None),
         (1, 0.05, None),
         (1, 0.7, None),
-        (0, 0.1, latency_s / 2),
+        (0, 0.1, latency_s / 4),
     ]:
         down = None if frame == "nr" else part * median[1]
         asked = Requirements(

@@ -106,17 +106,17 @@ def test_residuals_that_are_read_on_the_way_give_the_same(make, gain_db):
     assert of(unread.summary, "own", "stripe").se_mean.item() > 0.3
 
 
-def test_damage_on_the_way_lowers_the_se_and_is_not_made_good():
+def test_damage_on_the_way_lowers_the_se():
     coarse = Link(codec=FixedPoint(3))
     fronthauls = {"plain": stripes(1, 6), "fine": stripes(1, 6, link=Link(codec=Bfp(12)))}
     fronthauls |= {
         "coarse": stripes(1, 6, link=coarse),
         "lossy": stripes(1, 6, link=Link(loss=0.05)),
     }
-    plain, fine, coarse, lossy = run(
-        small(fronthauls=fronthauls, blocks=100, **TEAM)
-    ).summary.se_mean
-    assert fine == pytest.approx(plain, abs=0.01) and coarse < 0.9 * plain and lossy < 0.97 * plain
+    results = run(small(fronthauls=fronthauls, blocks=100, **TEAM))
+    plain, _, coarse, lossy = results.summary.se_mean
+    assert coarse < 0.9 * plain and lossy < 0.97 * plain
+    assert_converged(of(results.se, fronthaul="fine"), se(results, fronthaul="plain"), sigmas=1)
 
 
 def test_after_a_cut_it_has_the_bound_of_the_aps_that_are_left():

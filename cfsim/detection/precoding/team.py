@@ -156,7 +156,8 @@ class Team:
 
 
 def _step(F: np.ndarray, FM: np.ndarray, h_hat: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(np.eye(F.shape[-2]) - (F - FM) @ herm(h_hat), FM)
+    # LAPACK is slow with many right-hand sides for so small a matrix.
+    return np.linalg.inv(np.eye(F.shape[-2]) - (F - FM) @ herm(h_hat)) @ FM
 
 
 def take_part(T: np.ndarray, h_hat: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
