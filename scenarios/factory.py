@@ -42,9 +42,9 @@ catalogue = Catalogue(  # made-up examples
     ports={
         10e9: Price(cost=30, power_w=1),
         25e9: Price(cost=60, power_w=1.5),
-        100e9: Price(cost=300, power_w=4),
+        100e9: Price(cost=100, power_w=4),
     },
-    cable_per_m=12,
+    cable_per_m=25,  # with its laying
     ap=Price(cost=900, power_w=25),
     cpu=Price(cost=8000, power_w=400),
 )

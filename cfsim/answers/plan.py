@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cfsim.answers.results import Results, load_results
+from cfsim.report.text import plan_text, printing
 from cfsim.results import plans
 from cfsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
+    from cfsim.report.plots.drawing import Plot
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,8 +44,18 @@ class Plan:
     def notes(self) -> list[str]:
         return self.record["notes"]
 
+    def plot(self) -> "Plot":
+        """Each design's cost against its throughput, or against its load if none is asked for."""
+        from cfsim.report.plots import plan_plot
+
+        return plan_plot.plot(self.table, self.record)
+
     def __repr__(self) -> str:
-        return str(self.table.iloc[self.record["shown"]["row"]])
+        return plan_text.as_text(plan_text.answer_of(self.table, self.record))
+
+    def _repr_html_(self) -> str:
+        template = printing.templates().get_template("plan_answer.html")
+        return template.render(answer=plan_text.answer_of(self.table, self.record))
 
 
 def open_plan(folder: Path) -> Plan:
@@ -52,4 +67,7 @@ def open_plan(folder: Path) -> Plan:
 
 
 def write_page(plan: Plan, folder: Path, suffix: str = "png", plots: bool = True) -> list[Path]:
-    return []
+    """plan.html, and the plan's own plot."""
+    from cfsim.report import plan_page
+
+    return plan_page.write(plan.table, plan.record, folder, suffix, plots)

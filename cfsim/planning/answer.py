@@ -65,7 +65,7 @@ def _figures(candidate: Candidate) -> Row:
         latency_s,
         *(math.nan if one is None else one[1].reached_bps for one in weakest),
         max((one.drops for own in candidate.measured.values() for _, one in own), default=0),
-        "" if cut is None else cut_of(cut),
+        "" if cut is None else candidate.named(cut_of(cut)),
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from cfsim.fronthaul.link import FULL
 from cfsim.planning.catalogue import Parts
-from cfsim.planning.designs import Design
+from cfsim.planning.designs import Design, user_name
 from cfsim.planning.requirements import Requirements, throughputs
 from cfsim.planning.screening import Case
 from cfsim.planning.trials import Measured
@@ -99,6 +99,14 @@ class Candidate:
                     return verdict, f"{direction}_bps", self._shortfall(direction, *weakest)
         return "passes", "", "it meets every requirement"
 
+    def named(self, ends: str, between: str = " - ") -> str:
+        """A cable or a link by the APs' own names, which the map and cables.csv have too."""
+        first = self.design.cabling.site.first
+        return between.join(user_name(first, end) for end in ends.split(between))
+
+    def _when(self, case: Case) -> str:
+        return f" when {self.named(cut_of(case))} is cut" if case.cut else ""
+
     def _faults(self) -> Iterator[tuple[str, str]]:
         """Those of the whole network first, and then the worst of any cut."""
         asked, rate = self.requirements, self.rate_bps
@@ -109,25 +117,27 @@ class Candidate:
         case = max(cases, key=lambda one: one.needed_bps)
         if (load := case.needed_bps / rate) > FULL * asked.load:
             limit = f", and the limit is {asked.load:.0%}" * (asked.load != 1)
-            yield "load", f"{case.link} needs {_percent(load, asked.load)}{_when(case)}{limit}"
+            link = self.named(case.link, " -> ")
+            yield "load", f"{link} needs {_percent(load, asked.load)}{self._when(case)}{limit}"
         case = max(cases, key=lambda one: one.mean_bps)
         if (load := case.mean_bps / rate) > FULL:
             mean = " on average" * (case.mean_bps < case.needed_bps)
-            yield "load", f"{case.mean_link} needs {_percent(load, 1)}{mean}{_when(case)}"
+            link = self.named(case.mean_link, " -> ")
+            yield "load", f"{link} needs {_percent(load, 1)}{mean}{self._when(case)}"
         case = max(cases, key=lambda one: one.left_out)
         if case.left_out:
             aps = f"{case.left_out} of {self.parts.aps:g} APs"
-            yield "deadline", f"the deadline leaves out {aps}{_when(case)}"
+            yield "deadline", f"the deadline leaves out {aps}{self._when(case)}"
         case = max(cases, key=lambda one: one.latency_s)
         took, limit = _apart(case.latency_s, asked.latency_s or math.inf, "s")
-        yield "latency_s", f"the latency is {took}{_when(case)}, and the limit is {limit}"
+        yield "latency_s", f"the latency is {took}{self._when(case)}, and the limit is {limit}"
 
     def _shortfall(self, direction: str, case: Case, measured: Measured) -> str:
         wanted, (seen, low, high) = self.requirements.share, measured.share
         target = format_quantity(throughputs(self.requirements)[direction], "bit/s")
-        what = f"of the UEs get {target} {WAYS[direction]}{_when(case)}"
+        what = f"of the UEs get {target} {WAYS[direction]}{self._when(case)}"
         if case.lost.bit_count() == self.parts.aps:
-            return f"no AP is left{_when(case)}"
+            return f"no AP is left{self._when(case)}"
         if measured.verdict == "fails":
             return f"only {math.floor(100 * seen + 1e-9)}% {what}, and {100 * wanted:g}% must"
         return (
@@ -138,10 +148,6 @@ class Candidate:
 
 def cut_of(case: Case) -> str:
     return " - ".join(case.cut)
-
-
-def _when(case: Case) -> str:
-    return f" when {cut_of(case)} is cut" if case.cut else ""
 
 
 def _percent(load: float, limit: float) -> str:

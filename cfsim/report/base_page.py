@@ -32,10 +32,11 @@ def save_and_inline(plot: Plot, path: Path) -> str:
     return inline(path.read_bytes() if path.suffix == ".png" else plot.png())
 
 
-def settings_of(run: RunRecord) -> str:
+def settings_of(run: RunRecord, file: str = "run.json") -> str:
+    """The `file` has them in full."""
     scenario = {**run["scenario"], "deployment": _in_force(run["scenario"]["deployment"])}
     rest = {"options": run["options"], "versions": run["versions"]}
-    return "\n".join([*_lines(scenario), *_lines(rest)])
+    return "\n".join([*_lines(scenario, file), *_lines(rest, file)])
 
 
 def _in_force(deployment: Any) -> Any:
@@ -57,12 +58,12 @@ def _in_force(deployment: Any) -> Any:
     return {option: value for option, value in deployment.items() if option not in replaced}
 
 
-def _lines(settings: Mapping[str, object], indent: str = "") -> Iterator[str]:
+def _lines(settings: Mapping[str, object], file: str, indent: str = "") -> Iterator[str]:
     """The options that are set, one a line."""
     for key, value in settings.items():
         if isinstance(value, dict):
             yield f"{indent}{key}: {value['type'] if isinstance(value.get('type'), str) else ''}"
-            yield from _lines(value, indent + "  ")
+            yield from _lines(value, file, indent + "  ")
         elif value not in (None, []) and key != "type":
             text = json.dumps(value, ensure_ascii=False)
-            yield f"{indent}{key}: {text if len(text) < 400 else text[:400] + ' (see run.json)'}"
+            yield f"{indent}{key}: {text if len(text) < 400 else text[:400] + f' (see {file})'}"

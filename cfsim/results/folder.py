@@ -36,6 +36,11 @@ def read_run(folder: Path) -> RunRecord:
         if (folder / "sweep.json").is_file():
             first = folder / "point-000"
             raise InputError(f"{folder} holds a sweep. Name one of its points: {first}") from None
+        if (folder / "plan.json").is_file():
+            advice = "It has no run, since it is not finished or no design passes"
+            if (folder / "winner" / "run.json").is_file():
+                advice = f"Name the run of its chosen design: {folder / 'winner'}"
+            raise InputError(f"{folder} holds a plan. {advice}") from None
         raise InputError(f"{folder} is no result folder: it has no run.json") from None
     except InputError:
         raise

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, cast
 
 import pandas as pd
 
@@ -67,6 +67,16 @@ class PlanRecord(TypedDict, total=False):
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: Shown
     notes: list[str]  # on the inputs, and on the winner's run
+
+
+def asked(record: PlanRecord, option: str) -> float:
+    """One of the requirements, or 0 if it was not set."""
+    return cast(float, record["options"]["requirements"].get(option) or 0)
+
+
+def throughputs(record: PlanRecord) -> dict[str, float]:
+    """Those that were asked for, by their option, which is also their column."""
+    return {one: bps for one in ("uplink_bps", "downlink_bps") if (bps := asked(record, one))}
 
 
 def read_record(folder: Path) -> PlanRecord:

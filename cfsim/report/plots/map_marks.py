@@ -26,6 +26,15 @@ def mark_outages(axes: Axes, outages: list[list[str]], xy: Places, ways: Ways) -
             axes.plot(*np.transpose(points), marker, label=name, **OUTAGE)
 
 
+def mark_worst_cut(axes: Axes, way: np.ndarray, lost: list[np.ndarray]) -> None:
+    """`lost` has the places of the APs that the cut leaves with no route."""
+    axes.plot(*way.T, color="red", linewidth=2.2)
+    axes.plot(*_halfway(way), "X", label="worst cut", **OUTAGE)
+    if lost:
+        ring = dict(RING, color="red", markeredgewidth=1.4, markersize=10)
+        axes.plot(*np.transpose(lost), label="AP that it loses", **ring)
+
+
 def _halfway(way: np.ndarray) -> list[float]:
     along = np.cumsum([0, *np.linalg.norm(np.diff(way, axis=0), axis=1)])
     return [np.interp(along[-1] / 2, along, coordinate) for coordinate in way.T]

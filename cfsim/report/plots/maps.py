@@ -23,7 +23,7 @@ from cfsim.report.plots.drawing import (
     new_plot,
 )
 from cfsim.report.plots.lettering import label
-from cfsim.report.plots.map_marks import Places, Ways, mark_left_out, mark_outages
+from cfsim.report.plots.map_marks import Places, Ways, mark_left_out, mark_outages, mark_worst_cut
 from cfsim.results.decision import best_receivers
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, FronthaulLayout, Layout
@@ -50,12 +50,32 @@ def cables(results: StoredRun, only: str | None = None) -> Plot | None:
         axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
         networks = latency[latency.fronthaul == name]
         lines.append(mark_left_out(axes, networks, receiver, places(layout, plan)))
-    notes = left_out(len(best))
+    return _finish(plot, panels, left_out(len(best)) + _notes(layout), max(lines))
+
+
+def cabling(layout: Layout, worst_cut: list[str], lost_aps: list[int]) -> Plot:
+    """The layout's one fronthaul as it would be bought, with no loads."""
+    (plan,) = layout["fronthauls"].values()
+    plot, (axes,) = _panels(layout, 1)
+    plot.set_size_inches(1.15 * plot.get_size_inches())
+    xy = places(layout, plan)
+    ways = _ways(plan, xy)
+    draw_nodes(axes, layout, plan)
+    axes.add_collection(LineCollection(list(ways.values()), color="#0072b2", label="cable"))
+    mark_outages(axes, plan.get("outages", []), xy, ways)
+    if (cut := ways.get(frozenset(worst_cut))) is not None:
+        mark_worst_cut(axes, cut, [xy[f"ap{ap}"] for ap in lost_aps])
+    axes.autoscale_view()
+    return _finish(plot, [axes], _notes(layout), 0)
+
+
+def _notes(layout: Layout) -> list[str]:
+    notes = []
     if layout["ap_xy"] is None:
         notes.append("There are no positions, so this is a sketch.")
     if len(layout["ap_names"] or ()) > MOST_NAMES:
         notes.append("There are too many APs to name. layout.json has their names and places.")
-    return _finish(plot, panels, notes, max(lines))
+    return notes
 
 
 def clusters(results: StoredRun) -> Plot | None:
