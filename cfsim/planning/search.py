@@ -116,12 +116,13 @@ def _try(candidate: Candidate, trials: Trials) -> None:
 
 
 def _note_measured(candidate: Candidate, trials: Trials) -> None:
-    """Of a design that was not tried, a throughput is given only if all its cases are known."""
+    """A throughput is given only if all its cases are known, or if it failed in a trial."""
     for way in throughputs(candidate.requirements):
         cases = worth_running(candidate.cases[way])
         known = [trials.known.get((candidate.design.cabling.site, one.signature)) for one in cases]
         found = [(case, one.measured) for case, one in zip(cases, known) if one and one.measured]
-        if candidate.tried or len(found) == len(cases):
+        failed = candidate.tried and any(one.verdict == "fails" for _, one in found)
+        if failed or len(found) == len(cases):
             candidate.measured[way] = found
 
 

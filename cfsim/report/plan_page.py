@@ -27,6 +27,7 @@ def write(
         settings_of(cast(RunRecord, record), plans.RECORD),
         answer=plan_text.answer_of(table, record),
         images=images,
+        ues_shown=shown["layout"]["ap_xy"] and shown["layout"]["ue_xy"],
         bill=shown["bill"],
         amount=plan_text.amount,
         counts=record["counts"],

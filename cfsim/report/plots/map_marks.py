@@ -31,7 +31,7 @@ def mark_worst_cut(axes: Axes, way: np.ndarray, lost: list[np.ndarray]) -> None:
     axes.plot(*way.T, color="red", linewidth=2.2)
     axes.plot(*_halfway(way), "X", label="worst cut", **OUTAGE)
     if lost:
-        ring = dict(RING, color="red", markeredgewidth=1.4, markersize=10)
+        ring: dict[str, Any] = dict(RING, color="red", markeredgewidth=1.4, markersize=10)
         axes.plot(*np.transpose(lost), label="AP that it loses", **ring)
 
 

@@ -57,7 +57,7 @@ def cabling(layout: Layout, worst_cut: list[str], lost_aps: list[int]) -> Plot:
     """The layout's one fronthaul as it would be bought, with no loads."""
     (plan,) = layout["fronthauls"].values()
     plot, (axes,) = _panels(layout, 1)
-    plot.set_size_inches(1.15 * plot.get_size_inches())
+    plot.set_size_inches(1.15 * plot.get_figwidth(), plot.get_figheight() + 0.9)
     xy = places(layout, plan)
     ways = _ways(plan, xy)
     draw_nodes(axes, layout, plan)

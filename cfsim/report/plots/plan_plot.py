@@ -42,8 +42,8 @@ def plot(table: pd.DataFrame, record: PlanRecord) -> Plot:
     if not unmeasured.empty:
         _ticks(panels[-1], unmeasured, shown)
         notes.append(
-            f"Ticks: the {len(unmeasured):,} of {len(table):,} designs whose throughput was not "
-            "measured, since they fail without it or cost more than one that passes."
+            f"Ticks: {len(unmeasured):,} of {len(table):,} designs have no measured throughput, "
+            "since they fail on something else, or cost more than one that passes."
         )
     panels[-1].set_xlabel("cost")
     panels[-1].xaxis.set_major_locator(MaxNLocator(6))

@@ -1,0 +1,187 @@
+"""What users read of a plan: its printed answer, its page and its plot."""
+
+import html
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import small
+from planning.test_choice import hub, site
+from planning.test_plan_files import contents
+
+from cfsim import (
+    Area,
+    Catalogue,
+    Drop,
+    Graph,
+    InputError,
+    Price,
+    Requirements,
+    Ring,
+    Stripe,
+    load_results,
+    plan,
+    write_report,
+)
+from cfsim.answers.plan import write_page
+from cfsim.report.plots import maps
+
+# Two APs on each side of the CPU. At Level 4 each sends 2 antennas x 20 MHz x 64 bits, 2.56 Gbit/s.
+NAMES = ["<b>west</b>", "$a_{$", "ap0", "=east"]
+LINE = Area(ap_xy=[(-20, 0), (-10, 0), (10, 0), (20, 0)], ap_names=NAMES, antennas=2, ues=4)
+SCENARIO = small(
+    deployment=LINE, fronthauls={"stripe": Stripe(cpu_xy=(0, 0))}, receivers=["L4-mmse"], blocks=6
+)
+PRICES = Catalogue(ports={6e9: Price(100, 2)}, cable_per_m=10, ap=Price(50, 7))
+ASKED = Requirements(uplink_bps=1e4, share=0.7, cuts=1)
+
+
+def words(answer):
+    assert max(map(len, repr(answer).splitlines())) <= 80
+    return " ".join(repr(answer).split())
+
+
+def text_of(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", page)).split())
+
+
+def marks(axes):
+    return {line.get_label(): line.get_xydata() for line in axes.lines}
+
+
+@pytest.fixture(scope="module")
+def answer(tmp_path_factory):
+    return plan(SCENARIO, ASKED, PRICES, out=tmp_path_factory.mktemp("plan"))
+
+
+def test_the_printed_answer_has_the_figures_worked_by_hand():
+    found = plan(
+        SCENARIO, Requirements(load=0.8, cuts=1), PRICES.replace(ports={6.5e9: Price(100, 2)})
+    )
+    printed = words(found)
+    # 8 ports, 40 m and 4 APs. A link carries two APs' 5.12 Gbit/s, and one stripe's carries four.
+    assert (
+        "passes: 2 stripes at 6.5 Gbit/s, with L4-mmse It costs 1,400, and draws 44 W." in printed
+    )
+    assert "busiest link: 79% of its rate (at most 80%), 2% to spare" in printed
+    assert re.search(r"cut is (\S+) - cpu0, which loses (<b>west</b> and \1|\1 and =east)", printed)
+
+
+def test_the_page_says_what_is_printed_and_names_stay_text(answer):
+    page = (answer.folder / "plan.html").read_text("utf-8")
+    for shown in (page, answer._repr_html_()):
+        assert "<b>west" not in shown
+        assert "2 stripes at 6 Gbit/s, with L4-mmse It costs 1,400, and draws 44 W" in text_of(
+            shown
+        )
+        assert answer.best.worst_cut in text_of(shown)
+    bill = text_of(page.replace("><t", "> <t"))
+    assert "port 8 100 800 16 metre of cable 40 10 400 0 AP 4 50 200 28 CPU 1 0 0 0" in bill
+    assert "in all 1,400 44" in bill
+    assert page.count("<img") == 2
+
+
+def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
+    shown = answer.record["shown"]
+    drawn = marks(maps.cabling(shown["layout"], shown["worst_cut"], shown["lost_aps"]).axes[0])
+    side = -1 if NAMES[1] in answer.best.worst_cut else 1
+    assert drawn["worst cut"].tolist() == [[5 * side, 0]]
+    assert sorted(side * drawn["AP that it loses"][:, 0]) == [10, 20]
+
+
+def test_the_plot_gives_a_height_only_to_what_was_measured(answer):
+    (panel, ticks), table = answer.plot().axes, answer.table
+    drawn, best = marks(panel), answer.best
+    assert drawn["the choice"].tolist() == [[1400, best.uplink_bps / 1e6]]
+    assert set(drawn["target"][:, 1]) == {0.01} and "fails" not in drawn
+    ticked = {cost for line in ticks.lines for cost in line.get_xdata()}
+    assert ticked == set(table.cost[table.uplink_bps.isna()]) != set()
+
+
+def test_a_throughput_is_not_shown_while_a_cut_that_may_be_worse_was_not_run():
+    both = SCENARIO.replace(receivers=["L4-mmse", "DL-mmse"])
+    table = plan(both, ASKED.replace(downlink_bps=1e12), PRICES).table
+    (star,) = table[table.pieces == 4].itertuples()
+    assert star.cause == "downlink_bps" and star.downlink_bps > 0 and np.isnan(star.uplink_bps)
+
+
+def test_each_cheaper_design_is_on_the_page_under_its_cause(tmp_path):
+    ports = {1e9: Price(1), 2e9: Price(2), 6e9: Price(100)}
+    found = plan(SCENARIO, Requirements(), PRICES.replace(ports=ports), out=tmp_path, plots=False)
+    assert "8 cheaper designs fail: - 8 on link load. Nearest: 4 stripes at 2 Gbit/s" in words(
+        found
+    )
+    assert "needs 128%." in words(found)
+    assert marks(found.plot().axes[0])["the choice"][0] == pytest.approx([1400, 512 / 6])
+    write_report(found, plots=False)
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    assert re.search("<details>.*</details>", page, re.DOTALL)[0].count("<li>") == 7
+    assert all(reason in text_of(page) for reason in found.table.reason[:8])
+
+
+def test_if_none_passes_it_says_what_the_closest_lacks(tmp_path):
+    found = plan(SCENARIO, ASKED, Catalogue(ports={2e9: Price(1)}), out=tmp_path)
+    printed = words(found)
+    assert printed.startswith("No design passes. The closest: 4 stripes at 2 Gbit/s")
+    for said in ("It costs 8. But ", "UEs: not measured", "28% too much", "No cut was tried"):
+        assert said in printed
+    assert "the closest" in marks(found.plot().axes[1])
+    with pytest.raises(InputError, match=r"holds a plan.* no design passes"):
+        load_results(tmp_path)
+
+
+def test_the_nearest_miss_of_a_deadline_leaves_out_the_fewest_aps():
+    late = SCENARIO.with_settings({"deadline_s": 0.5e-6})
+    found = plan(late, Requirements(), PRICES.replace(ports={2e10: Price(1)}))
+    reasons = set(found.table.reason[found.table.cause == "deadline"])
+    assert len(reasons) > 1 and min(reasons) in words(found)
+
+
+def test_a_cheaper_undecided_design_is_named_with_what_to_do():
+    # Too few UEs leave a share in doubt, however well they are served.
+    found = plan(SCENARIO, ASKED.replace(share=0.9, cuts=0), PRICES, {"ues": [2, 16]}, max_drops=5)
+    assert found.best.ues == 16 and "undecided" not in words(found)  # it costs the same
+    found.table.loc[found.table.ues == 2, "cost"] -= 1
+    for shown in (words(found), text_of(found._repr_html_())):
+        assert "1 cheaper design is undecided, and may pass. Raise --max-drops from 5" in shown
+        assert "2 stripes at 6 Gbit/s, with L4-mmse, for ues=2 (cost 1,399): 5 drops" in shown
+    none = plan(SCENARIO, ASKED.replace(share=0.99, cuts=0), PRICES, max_drops=5)
+    assert "No design is known to pass" in words(none) and "to spare so far" in words(none)
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"deployment": site(1), "fronthauls": {"<i>": Graph(hub())}}, ": <i> at 20 Gbit/s"),
+        (
+            {"deployment": Drop(R=np.ones((3, 2, 1, 1))), "fronthauls": {"loop": Ring()}},
+            ": loop (1 ring) at",
+        ),
+        ({"fronthauls": {"stripe": Stripe(cpus=2)}}, " per CPU at"),
+        ({"receivers": ["L1-mmse"]}, "No cut was tried, since nothing crosses"),
+    ],
+    ids=["graph", "no positions", "two CPUs", "Level 1"],
+)
+def test_other_sites_have_a_page(tmp_path, options, name):
+    prices = PRICES.replace(ports={2e10: Price(1)})
+    found = plan(SCENARIO.replace(**options), Requirements(cuts=1), prices, plots=False)
+    assert name in words(found)
+    write_page(found, tmp_path)
+    assert name.lstrip(": ") in text_of((tmp_path / "plan.html").read_text("utf-8"))
+
+
+def test_report_redraws_a_plan_and_other_commands_point_to_its_winner(answer, command):
+    plan(SCENARIO, ASKED, PRICES, out="bare", plots=False, jobs=2)
+    assert not list(Path("bare").rglob("*.html"))
+    assert command("report", "bare")[0] == 0
+    assert contents("bare") == contents(answer.folder)
+    assert command("report", "bare", "--format", "svg", "--out", "svg")[0] == 0
+    assert "<svg" in Path("svg/plan.svg").read_text("utf-8")
+    for other in (["compare"], ["trace"], ["export", "--latex"], ["export", "--mat"]):
+        status, printed = command(*other, "bare")
+        assert status == 2 and str(Path("bare/winner")) in printed
+    record = json.loads(Path("bare/plan.json").read_bytes())
+    Path("bare/plan.json").write_text(json.dumps(record | {"complete": False}), "utf-8")
+    assert "not finished" in command("report", "bare")[1]
