@@ -36,7 +36,7 @@ scenario = Scenario(
     drops=5,
 )
 
-requirements = Requirements(uplink_bps=80e6, downlink_bps=300e6, latency_s=250e-6, load=0.9, cuts=1)
+requirements = Requirements(uplink_bps=80e6, downlink_bps=350e6, latency_s=250e-6, load=0.9, cuts=1)
 
 catalogue = Catalogue(  # made-up examples
     ports={
@@ -44,7 +44,7 @@ catalogue = Catalogue(  # made-up examples
         25e9: Price(cost=60, power_w=1.5),
         100e9: Price(cost=100, power_w=4),
     },
-    cable_per_m=25,  # with its laying
+    cable_per_m=25,  # laid
     ap=Price(cost=900, power_w=25),
     cpu=Price(cost=8000, power_w=400),
 )
