@@ -14,9 +14,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def run_page(command, page):
     for line in re.findall(r"^cfsim ([^#\n]*)", page, re.MULTILINE):
         words = shlex.split(line)
-        if words[0] in ("run", "sweep"):
+        if words[0] in ("run", "sweep", "plan"):
             words += ["--jobs", 1, "--blocks", 4, "--set", "training_blocks=10"]
-        if words[0] == "run":
+        if words[0] == "plan":
+            words += ["--max-drops", 10]
+        if words[0] in ("run", "plan"):
             words.append("--no-plots")  # each page's `cfsim report` draws them
         status, text = command(*words)
         assert status == 0, text
@@ -29,6 +31,7 @@ def test_the_tutorial(command, tmp_path):
         (tmp_path / name).write_text(content)
     run_page(command, page)
     assert (tmp_path / "coded" / "se_cdf.pdf").exists()
+    assert (tmp_path / "choice" / "winner.py").exists()
 
 
 def test_the_page_of_commands(command, tmp_path):
