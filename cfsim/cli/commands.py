@@ -77,7 +77,8 @@ def init(
 ) -> None:
     """Write a bundled scenario to edit."""
     file = cfsim.init(name, out=out)
-    say(f"Wrote {file}. Next:", f"cfsim run {file}")
+    verb = "plan" if "\nrequirements = " in file.read_text(encoding="utf-8") else "run"
+    say(f"Wrote {file}. Next:", f"cfsim {verb} {file}")
 
 
 @app.command()
@@ -221,11 +222,12 @@ def report(
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: DIR itself.")] = None,
     no_plots: NoPlots = False,
 ) -> None:
-    """Draw the plots and report.html of a run, or of a sweep and its points."""
+    """Draw the plots and report.html of a run, a sweep or a plan."""
     files = cfsim.write_report(folder, format=format, out=out, plots=not no_plots)
     out = (out or folder).expanduser()
     here = [file.name for file in files if file.parent == out]
-    written = [", ".join(here), "each point's report" * (len(here) < len(files))]
+    inner = "the winner's report" if (folder / "plan.json").exists() else "each point's report"
+    written = [", ".join(here), inner * (len(here) < len(files))]
     say(f"Wrote {' and '.join(filter(None, written))} in", out)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cfsim.fronthaul.message import Message, Receive
-from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.tile import Tile, just_after
 from cfsim.fronthaul.wire import Gate, Wire
 from cfsim.network.clock import Clock
 from cfsim.network.coding import Coder
@@ -111,8 +111,9 @@ class Port:
     # Sending.
 
     def _send(self, message: Message) -> bool:
-        if self.transfer.after_pilots and self.clock.env.now < message.tile.origin_s:
-            self.clock.set_timer(message.tile, 0.0, lambda _: self._send(message))
+        if self.transfer.after_pilots and just_after(self.clock.env.now) < message.tile.origin_s:
+            pilots = self.clock.env.timeout(message.tile.origin_s - self.clock.env.now)
+            pilots.callbacks.append(lambda _: self._send(message))  # type: ignore[arg-type]
             return True
         in_time = self.use is None or self.use(message)
         if self.wire is None:

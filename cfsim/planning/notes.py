@@ -62,7 +62,10 @@ def input_notes(
     rate_bps = max(catalogue.ports)
     fronthauls = {name: at_rate(one, rate_bps) for name, one in site.scenario.fronthauls.items()}
     rated = site.scenario.replace(fronthauls=fronthauls)
-    return notes + scenario_notes(scenario.replace(fronthauls=fronthauls), drop_of(rated, 0))
+    of_scenario = scenario_notes(scenario.replace(fronthauls=fronthauls), drop_of(rated, 0))
+    return notes + [
+        note for note in of_scenario if not note.startswith("se_bound")
+    ]  # none is shown
 
 
 def _fronthauls(site: Site) -> Iterator[str]:

@@ -95,13 +95,15 @@ def test_the_choice_is_the_cheapest_that_passes_in_full(frame, seed):
     scenario, found = in_full(frame, seed)
     whole = next(iter(found.values()))[2].query("fronthaul == 'whole'")
     median = whole.groupby("receiver", sort=False).throughput_bps.median().tolist()
-    latency_s = np.median([one[1].latency_max_s.max() for one in found.values()])
+    latency_s = 1.01 * min(
+        one[1].groupby("fronthaul").latency_max_s.max()["whole"] for one in found.values()
+    )
     costs = set()
     for cuts, part, latency in [
         (0, 0.2, None),
         (1, 0.05, None),
         (1, 0.7, None),
-        (0, 0.1, latency_s / 4),
+        (0, 0.1, latency_s),
     ]:
         down = None if frame == "nr" else part * median[1]
         asked = Requirements(

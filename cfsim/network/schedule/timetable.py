@@ -141,20 +141,21 @@ class Timetable:
         """
         times: dict[Transfer, Timed] = {}
         for transfer in transfers:
-            if not transfer.aps & aps:
+            # With no deadline, a node also waits for the notice that a message will not come.
+            notices = self.frame.deadline_s is None and not transfer.downlink
+            if not (transfer.aps & aps or notices):
                 continue
             ready = start or self.tiles_of(transfer).ends
             for before in transfer.after:
-                if before in times and not before.broken:
+                if before in times and (notices or not before.broken):
                     arrival = times[before].arrival
                     if before.downlink != transfer.downlink:  # a precoder needs all its pilots
                         arrival = [(latest_s(arrival),) * 2] * len(ready)
                     ready = later(ready, arrival)
             if transfer.after_pilots:
                 ready = later(ready, [(0.0, 0.0)] * len(ready))
-            arrival = self.cross(
-                transfer, aps, ready, worst, (queues or {}).get(transfer, NO_QUEUE)
-            )
+            queue = (queues or {}).get(transfer, NO_QUEUE)
+            arrival = self.cross(transfer, -1 if notices else aps, ready, worst, queue)
             times[transfer] = Timed(ready, arrival)
         return times
 
