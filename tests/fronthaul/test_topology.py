@@ -122,3 +122,15 @@ def test_a_name_that_could_be_off_by_one_is_refused():
 def test_bad_fronthauls(make, message):
     with pytest.raises(InputError, match=message):
         parents(make(), 3, None)
+
+
+@pytest.mark.parametrize(("cpus", "rings"), [(1, 2), (1, 6), (2, 3)])
+def test_several_rings_each_have_both_ends_at_their_cpu(cpus, rings):
+    xy = np.random.default_rng(0).uniform(0, 100, (13, 2))
+    graph = Ring(cpus=cpus, rings=rings, cooperate=False).build(13, xy)
+    assert all(graph.degree[f"ap{ap}"] == 2 for ap in range(13)) and not nx.has_bridges(graph)
+    assert [graph.degree[f"cpu{cpu}"] for cpu in range(cpus)] == [2 * rings] * cpus
+    with pytest.raises(InputError, match="7 rings need two APs each"):
+        Ring(cpus=cpus, rings=7).build(13, xy)
+    with pytest.raises(InputError, match="order is for one ring"):
+        Ring(order=range(13), rings=rings)

@@ -95,9 +95,8 @@ def test_the_choice_is_the_cheapest_that_passes_in_full(frame, seed):
     scenario, found = in_full(frame, seed)
     whole = next(iter(found.values()))[2].query("fronthaul == 'whole'")
     median = whole.groupby("receiver", sort=False).throughput_bps.median().tolist()
-    latency_s = 1.01 * min(
-        one[1].groupby("fronthaul").latency_max_s.max()["whole"] for one in found.values()
-    )
+    quickest = [one[1].query("fronthaul == 'whole'").latency_max_s for one in found.values()]
+    latency_s = 1.01 * min(map(min if frame == "nr" else max, quickest))  # one receiver, or both
     costs = set()
     for cuts, part, latency in [
         (0, 0.2, None),
