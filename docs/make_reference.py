@@ -4,6 +4,7 @@ Run it after changing an option: python docs/make_reference.py
 
 A table stands between `<!-- options of Link -->` and `<!-- end of options -->`. The first marker
 may name several classes, with commas between. The rest of the page is left as it is.
+A table has only the start of each meaning, since help() has the whole.
 """
 
 import inspect
@@ -19,9 +20,17 @@ from cfsim.help_text import as_typed, explained
 PAGE = Path(__file__).with_name("reference.md")
 TABLE = re.compile(r"(<!-- options of ([\w, ]+) -->\n).*?(<!-- end of options -->)", re.DOTALL)
 BASES = {"Fronthaul": Fronthaul, "Planned": Planned}
+FEWEST_WORDS = 4  # a first sentence such as "in Hz." says too little
 
 
-def rows(name: str) -> Iterator[list[str]]:
+def gist(meaning: str) -> str:
+    """The first sentence, with any more that it takes to say something."""
+    words = meaning.split()
+    ends = (n for n, word in enumerate(words, 1) if n >= FEWEST_WORDS and word.endswith("."))
+    return " ".join(words[: next(ends, None)]).removesuffix(".")
+
+
+def rows(name: str) -> Iterator[tuple[str, str, str]]:
     """A class's own options. Those that it inherits are in its base's table."""
     kind = BASES.get(name) or getattr(cfsim, name)
     meanings, inherited = explained(kind), explained(kind.__base__)
@@ -29,18 +38,17 @@ def rows(name: str) -> Iterator[list[str]]:
         if option.name not in meanings:
             raise SystemExit(f"The docstring of {name} needs an Args: entry for {option.name}")
         if option.name not in inherited:
-            required = option.default is option.empty
-            default = "required" if required else f"`{as_typed(option.default)}`"
-            yield [f"`{option.name}`", default, meanings[option.name].replace("|", r"\|")]
+            default = "" if option.default is option.empty else f"={as_typed(option.default)}"
+            yield option.name, default, gist(meanings[option.name]).replace("|", r"\|")
 
 
 def table(names: list[str]) -> str:
-    lines = [["of", "option", "default", "meaning"]]
-    lines += [[f"`{name}`", *row] for name in names for row in rows(name)]
-    if len(names) == 1:
-        lines = [line[1:] for line in lines]
-    header, *body = (f"| {' | '.join(line)} |\n" for line in lines)
-    return header + "|---" * len(lines[0]) + "|\n" + "".join(body)
+    lines = ["| option | meaning |", "|---|---|"]
+    for name in names:
+        for option, default, meaning in rows(name):
+            written = option + default if len(names) == 1 else f"{name}({option}{default})"
+            lines.append(f"| `{written}` | {meaning} |")
+    return "\n".join(lines) + "\n"
 
 
 def with_tables(page: str) -> str:

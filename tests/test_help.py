@@ -131,7 +131,7 @@ def test_the_reference_has_a_table_for_every_option():
     ]
     for name in [*SETTINGS, "Drop"]:
         owners = [base.__name__ for base in public(name).__mro__ if base.__name__ in tables]
-        listed = [row[0].strip("`") for owner in owners for row in SCRIPT["rows"](owner)]
+        listed = [row[0] for owner in owners for row in SCRIPT["rows"](owner)]
         assert sorted(listed) == sorted(options_of(name)), name
 
 
