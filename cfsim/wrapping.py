@@ -9,6 +9,7 @@ _UNIT = r"(?:bit/s/Hz|[kMGT]?(?:bit/s|Hz|B)|[num]?s|k?m|mW|dBm?)\b"
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?%?"
 _WORD = re.compile(rf"(?:\d {_UNIT}|\S)+")
 _PIECE = re.compile(rf"{_NUMBER}|.")
+_JOINT = re.compile(r"(?<=[=(])")
 
 
 def printable(text: str) -> str:
@@ -20,7 +21,7 @@ def wrap(text: str, width: int = WIDTH) -> list[str]:
     """Widths are in a terminal's cells, of which a Chinese character takes two."""
     lines = [""]
     for word in _WORD.findall(printable(text)):
-        pieces = [word] if cell_len(word) <= width else _PIECE.findall(word)
+        pieces = _pieces(word, width)
         gap = " "
         for piece in pieces:
             if not lines[-1]:
@@ -31,6 +32,14 @@ def wrap(text: str, width: int = WIDTH) -> list[str]:
                 lines.append(piece)
             gap = ""
     return lines
+
+
+def _pieces(word: str, width: int) -> list[str]:
+    """A word that is too long breaks after an = or a bracket, or else anywhere."""
+    if cell_len(word) <= width:
+        return [word]
+    parts = filter(None, _JOINT.split(word))
+    return [one for p in parts for one in ([p] if cell_len(p) <= width else _PIECE.findall(p))]
 
 
 def paragraph(text: str, first: str = "", rest: str = "") -> str:

@@ -102,10 +102,12 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
         notes.append(
             "The points differ in bandwidth, so compare them by the column throughput_bps."
         )
-    # A setting that does nothing at some points may well work at the others.
+    # A setting that does nothing at some points may well work at the others, and must stay.
     counts = Counter(note for run in runs for note in run.run.get("scenario_notes", []))
     notes += [
-        note if count >= len(runs) else f"{note} (At {count} of {len(runs)} points.)"
+        note
+        if count >= len(runs)
+        else f"{note.partition(' Leave ')[0]} (At {count} of {len(runs)} points.)"
         for note, count in counts.items()
     ]
     return [*notes, *tdd_notes.figures(runs), *too_few_ues(runs)]
