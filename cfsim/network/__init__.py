@@ -7,7 +7,7 @@ Five ideas carry it:
 
 - A *frame* is a list of *tiles* for each slot (frames/). A tile is what one message covers: some
   blocks' pilots, uplink data or downlink data. Latency and deadlines count from its *origin*:
-  the end of its samples going up, and of its pilots going down.
+  the end of its samples going up, and of its pilots going down, or under TDD when a CPU starts.
 - A *transfer* is one message for each tile, on one *hop* (one direction of a link) or within a
   node. It waits for those before it, so all of them form one graph (schedule/transfers.py).
 - A *schedule* says which APs take part, and gives each transfer a *grant*: whom it waits for, and
@@ -53,6 +53,9 @@ A block comes down the same stripe like this:
     ap2 -> ap1   {0: w0, 1: w1}             those that ap0 or ap1 serves
     ap1 -> ap0   {0: w0}                    those that ap0 serves
 
+An AP may also *relay*: replace what comes to it with a message of its own. Going up that is a
+user's `Protocol.relay`, and going down the residual of ../protocols/team.py.
+
 Under TDD the steps are the same, but the air does not wait. A CPU sends each symbol a fixed lead
 before its time (frames/tdd.py, schedule/lead.py), with the newest pilots that it has. The APs
 that are ready send it, and the UEs go by the slot's own pilots (transmission/slot.py).
@@ -64,7 +67,7 @@ build.py puts one network together, setup.py is its exchange of statistics befor
 and simulate.py runs all the networks of a drop.
 
     a new         is one file in            and one line in
-    frame         frames/                   scenario/prepare.py, which picks a scenario's frame
+    frame         frames/                   ../scenario/simulation.py, which picks the frame
     receiver      ../protocols/             the table in ../protocols/receivers.py
-    impairment    ../radio/impairments/     scenario/prepare.py, which picks its impairments
+    impairment    ../radio/impairments/     ../scenario/simulation.py, which picks those too
 """

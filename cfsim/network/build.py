@@ -5,7 +5,6 @@ Only this file knows the whole network. Each node is handed what it needs.
 
 import math
 from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -20,7 +19,6 @@ from cfsim.fronthaul.codecs.encoding import has_agc
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.ledger import KINDS, Ledger
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.fronthaul.topologies.routes import Failed, Router
 from cfsim.fronthaul.topologies.topology import Fronthaul
@@ -33,6 +31,7 @@ from cfsim.network.cpu import Cpu, CpuPorts
 from cfsim.network.flows import flows_of
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.tdd import TddFrame
+from cfsim.network.own_sizes import OwnSizes
 from cfsim.network.port import Port
 from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.schedule.schedule import Schedule, Scheduler
@@ -106,6 +105,9 @@ class Network:
         self.switches: dict[str, Switch] = {}
         self.cpus: dict[str, Cpu] = {}
         self._start_nodes()
+        self.own_sizes = None
+        if isinstance(self.protocol, Checked):
+            self.own_sizes = OwnSizes(self.scheme, self.protocol, self.association, self.aps)
         self.wires: dict[Hop, Wire] = {}
         self.periods: dict[Failed, RoutingPeriod] = {}
         self.failed: Failed | None = None
@@ -298,9 +300,12 @@ class Network:
         return max(masks, key=int.bit_count)
 
     def _schedule_of(self, failed: Failed) -> Schedule:
-        if failed in self.periods and not isinstance(self.protocol, Checked):
+        if failed in self.periods and self.own_sizes is None:
             return self.periods[failed].schedule
         return self.scheduler.schedule(failed, self._last_parts())
+
+    def _last_parts(self) -> dict[Role, Parts] | None:
+        return None if self.own_sizes is None else self.own_sizes.last()
 
     def held_bytes(self) -> float:
         """The memory in samples that wait: on wires, at ports, and for the meter."""
@@ -338,9 +343,10 @@ class Network:
             self.scorer.deciders = len(np.unique(ap_of_ue))
             return
         if failed not in self.periods:
-            self.periods[failed] = self._period(
-                self.scheduler.schedule(failed, self._parts(tiles, failed))
-            )
+            parts = self._last_parts()
+            if self.own_sizes and self.frame.deadline_s is not None:  # it must know in advance
+                parts = self.own_sizes.ahead(tiles, failed)
+            self.periods[failed] = self._period(self.scheduler.schedule(failed, parts))
         schedule, ports, downlink = self.periods[failed]
         transfers = schedule.timetable.transfers
         towards_cpu = {transfer.node: ports.get(transfer) for transfer in transfers.up}
@@ -403,36 +409,3 @@ class Network:
                 tap=self.taps.get((src, dst)),
             )
         return self.wires[hop]
-
-    # A user's protocol does not say how large its messages are.
-
-    def _parts(self, tiles: list[Tile], failed: Failed) -> dict[Role, Parts] | None:
-        """Under a deadline, a copy of it is asked what it would send of the first block."""
-        if not isinstance(self.protocol, Checked):
-            return None
-        if self.frame.deadline_s is None:
-            return self._seen({})
-        copy, first = Checked(self.protocol.inner), {tile.role: tile for tile in reversed(tiles)}
-        come: dict[str, dict[int, Payload]] = defaultdict(dict)  # to each node, if APs relay
-        for node, above in reversed(self.router.parents(failed).items()):
-            for role, flow in flows_of(self.scheme, copy).items() if node in self.aps else ():
-                view = self.aps[node].view
-                view.hear(first[role], self.world.air.hear(first[role].blocks))
-                if not flow.relay:
-                    flow.send(view)
-                elif (payload := flow.relay(view, come.pop(node, {}))) is not None:
-                    come[node][view.index] = payload
-            come[above] |= come.pop(node, {})
-        return self._seen(copy.last_sent)
-
-    def _last_parts(self) -> dict[Role, Parts] | None:
-        return self._seen(self.protocol.last_sent) if isinstance(self.protocol, Checked) else None
-
-    def _seen(self, sent: Mapping[Role, Mapping[int, Payload]]) -> dict[Role, Parts]:
-        parts = {}
-        for role, kind in self.scheme.kinds.items():
-            payloads = sent.get(role, {})
-            coded = payloads and any(link.codec_for(kind) for link in self.router.links)
-            agreed = bool(coded) and self.protocol.rms(kind, np.array([min(payloads)])) is not None
-            parts[role] = Parts.seen(payloads, self.association.serves, agreed)
-        return parts

@@ -12,8 +12,9 @@ from cfsim.radio.channel import Channel
 from cfsim.radio.drop import Drop
 from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
 from cfsim.running.jobs.threads import one_thread
-from cfsim.scenario.prepare import impairments_of, prepare
+from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.simulation import impairments_of
 from cfsim.settings import check_size
 
 MAX_SAMPLES = 250_000_000  # 2 GB

@@ -3,8 +3,8 @@
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio.drop import Drop
 from cfsim.radio.modulation import BITS
-from cfsim.scenario.prepare import ageing_of
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.simulation import ageing_of
 
 
 def why_no_bound(scenario: Scenario, scheme: Scheme, drop: Drop) -> str | None:

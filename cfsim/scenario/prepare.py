@@ -6,29 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cfsim.detection.precoding.power import PowerRule
-from cfsim.detection.toolkit import Toolkit
-from cfsim.errors import InputError, call_plugin, name_of, unknown
+from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.network.frames.frame import Frame
-from cfsim.network.frames.nr import NrFrame
-from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.simulate import Progress, Simulation
-from cfsim.protocols.receivers import CELLULAR, SCHEMES, Receiver, receiver_name, scheme_of
+from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
 from cfsim.radio import modulation
 from cfsim.radio.allocation import pilots
 from cfsim.radio.drop import Drop
-from cfsim.radio.impairments.ageing import Ageing
-from cfsim.radio.impairments.hardware import Radios
-from cfsim.radio.impairments.impairment import Impairment
-from cfsim.radio.nr import slot_s, symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import Site
 from cfsim.radio.sites.traced_site import TracedSite
-from cfsim.radio.uplink import SinrTerms, Uplink
+from cfsim.radio.uplink import Uplink
 from cfsim.scenario.describe import digest
 from cfsim.scenario.scenario import Scenario, check_pilots, check_serves, downlink_names
+from cfsim.scenario.simulation import allowing_for_impairments, frame_of, moments_of
 from cfsim.seeds import Seeds
 from cfsim.settings import ROUNDING, plugin_array, read_only
 
@@ -67,41 +59,10 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
                 scheme_of(receiver).check_cpus(receiver_name(receiver), cooperating)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
-    uplink = _allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
+    uplink = allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
     for receiver in scenario.receivers:
         scheme_of(receiver).check_sizes(uplink, bounds_only)
     return Prepared(uplink, routers, frame_of(scenario), seeds, floor)
-
-
-def frame_of(scenario: Scenario) -> Frame:
-    tau_c, tau_p, nr = scenario.tau_c, scenario.tau_p, scenario.frame
-    if nr is None:
-        return Frame(tau_c, tau_p, slot_s=tau_c / scenario.bandwidth_hz)
-    if nr.tdd is None:
-        return NrFrame(tau_c, tau_p, slot_s(nr.scs_hz), width=nr.prbs)
-    return TddFrame(tau_c, tau_p, slot_s(nr.scs_hz), nr.prbs, pattern=nr.tdd, down=symbols_down(nr))
-
-
-def ageing_of(scenario: Scenario, drop: Drop, downlink: bool) -> Ageing | None:
-    """The paper's uplink has its pilots and its data in one channel. Given channels cannot age."""
-    ages = scenario.speed_m_s and (downlink or scenario.frame) and drop.channels is None
-    return Ageing(scenario.speed_m_s, scenario.carrier_hz) if ages else None
-
-
-def impairments_of(scenario: Scenario, drop: Drop, downlink: bool) -> list[Impairment]:
-    """Those that act in one direction, in the order in which they do."""
-    hardware, ageing = scenario.hardware, ageing_of(scenario, drop, downlink)
-    imperfect = hardware.ue_evm or hardware.ap_evm or (downlink and hardware.phase_deg)
-    return [*([ageing] if ageing else []), *([Radios(hardware)] if imperfect else [])]
-
-
-def _allowing_for_impairments(scenario: Scenario, uplink: Uplink) -> Uplink:
-    """Pilots and powers have been chosen by now, as for ideal radios and UEs that stand still."""
-    ageing = ageing_of(scenario, uplink.drop, downlink=False)
-    kept = 1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
-    return replace(
-        uplink, ue_evm=scenario.hardware.ue_evm, ap_evm=scenario.hardware.ap_evm, kept=kept
-    )
 
 
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
@@ -136,7 +97,7 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
     uplink = Uplink(
         drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
     )
-    uplink = replace(uplink, _train=partial(_moments, scenario, seeds))
+    uplink = replace(uplink, _train=partial(moments_of, scenario, seeds))
 
     rule = scenario.pilots
     if rule is None:
@@ -179,38 +140,6 @@ def _serves(given: Any, uplink: Uplink) -> np.ndarray:
         return check_serves(serves)
     except InputError as error:
         raise InputError(f"the AP selection {name_of(given)}: {error}") from None
-
-
-def _moments(scenario: Scenario, seeds: Seeds, uplink: Uplink, receiver: Any) -> SinrTerms:
-    """`Uplink.moments`, for a receiver or the name of one."""
-    known = {**dict.fromkeys(SCHEMES), **{receiver_name(one): one for one in scenario.receivers}}
-    if not isinstance(receiver, Receiver):
-        if not isinstance(receiver, str) or receiver not in known:
-            raise unknown("receiver in moments", receiver, known)
-        receiver = known[receiver] or receiver
-    scheme, name = scheme_of(receiver), receiver_name(receiver)
-    scheme.check_estimator(name, scenario.estimator)
-    simulation = simulation_of(scenario, _allowing_for_impairments(scenario, uplink), seeds)
-    impairments = impairments_of(scenario, uplink.drop, downlink=False)
-    if (terms := replace(simulation, impairments=impairments).moments(scheme)) is None:
-        raise InputError(f"{name} has no moments: it is no linear uplink receiver of Levels 2 to 4")
-    return terms
-
-
-def simulation_of(
-    scenario: Scenario, uplink: Uplink, seeds: Seeds, progress: Progress = lambda *_: None
-) -> Simulation:
-    """Of the uplink, with no impairments yet."""
-    return Simulation(
-        Toolkit(uplink, scenario.estimator, scenario.sic_order),
-        seeds,
-        scenario.blocks,
-        scenario.training_blocks,
-        frame_of(scenario),
-        PowerRule(scenario.ap_power_mw, scenario.downlink_power),
-        (),
-        progress,
-    )
 
 
 def _check_snr(drop: Drop, power_mw: np.ndarray) -> None:

@@ -25,8 +25,9 @@ from cfsim.running.jobs.passes import Blueprints, Pass, Simulated, pass_of
 from cfsim.running.jobs.pcap import Ends, capture_for, ends_of
 from cfsim.running.jobs.rows import rows_of
 from cfsim.running.jobs.threads import one_thread
-from cfsim.scenario.prepare import Prepared, prepare, simulation_of
+from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario, downlink_names
+from cfsim.scenario.simulation import simulation_of
 
 Captures = dict[Pair, dict[Ends, Capture]]
 

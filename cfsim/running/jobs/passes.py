@@ -16,8 +16,8 @@ from cfsim.network.build import Blueprint, Network
 from cfsim.network.simulate import Pair, Simulation
 from cfsim.protocols.scheme import Scheme
 from cfsim.scenario.bounds import why_no_bound
-from cfsim.scenario.prepare import impairments_of
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.simulation import impairments_of
 
 Blueprints = dict[Pair, Blueprint]
 Schemes = dict[Pair, Scheme]

@@ -22,8 +22,9 @@ from cfsim.protocols.receivers import Receiver, receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio.allocation.power import Fractional, MaxMin
 from cfsim.radio.sites.area import Area
-from cfsim.scenario.prepare import Prepared, frame_of
+from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario, Sized, shape_of
+from cfsim.scenario.simulation import frame_of
 
 LOOPS_BYTES = 70e6  # the compiled loops, and the libraries that they load
 NODE_BYTES, METER_BYTES = 8e3, 15e3  # in each network: for each AP, and for each UE

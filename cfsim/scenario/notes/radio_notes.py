@@ -14,8 +14,8 @@ from cfsim.radio.sites.area import Area, walls_of
 from cfsim.radio.sites.path_loss import BY_CARRIER, CARRIERS_HZ
 from cfsim.radio.sites.random_drop import Site
 from cfsim.scenario.bounds import why_no_bound
-from cfsim.scenario.prepare import ageing_of, frame_of
 from cfsim.scenario.scenario import Scenario, downlink_names
+from cfsim.scenario.simulation import ageing_of, frame_of
 from cfsim.units import format_quantity
 
 JAKES_RAD = 1.5  # while a path turns by less, a slot's symbols are as alike as in Jakes's model

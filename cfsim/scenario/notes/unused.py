@@ -16,8 +16,9 @@ from cfsim.radio.sites.path_loss import BY_CARRIER
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.notes.unused_fronthaul import fronthaul_notes
-from cfsim.scenario.prepare import Prepared, ageing_of
+from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario, downlink_names
+from cfsim.scenario.simulation import ageing_of
 
 
 def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:

@@ -11,8 +11,9 @@ from cfsim.fronthaul.topologies.shapes import Planned, Ring, Star
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.notes.traffic import Traffic, same_aps
-from cfsim.scenario.prepare import Prepared, frame_of
+from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.simulation import frame_of
 from cfsim.units import format_quantity
 
 
