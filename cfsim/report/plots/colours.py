@@ -32,6 +32,7 @@ BUILT_IN = {
     "DL-lmmse": "#2e8b57",
     "DL-lpmmse": "#3f51b5",
     "DL-mr": "#90a4ae",
+    "DL-team": "#00a5c0",
 }
 SPARE = (
     *("#000000", "#ff6600", "#00c040", "#ff00ff", "#3333ff"),
