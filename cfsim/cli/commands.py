@@ -158,6 +158,11 @@ def plan(
     command = ["plan", *_flags("--vary", vary or []), *_flags("--set", settings or [])]
     command += ["--max-drops", str(max_drops)] * (max_drops != 40)
     changes = _pairs("--set", settings or [])
+    if priced := sorted(changes.keys() & {*cfsim.Catalogue.model_fields, "cost", "budget"}):
+        raise InputError(
+            f"--set {priced[0]}: prices are set in the file's catalogue. There is no budget, as "
+            "the answer is the cheapest design that passes"
+        )
     asked = {key: changes.pop(key) for key in cfsim.Requirements.model_fields if key in changes}
     scenario = _changed(loaded, command, changes, drops=drops, blocks=blocks, seed=seed)
     with _folder(out, f"{file.stem}-plan", resume) as folder:
@@ -168,7 +173,9 @@ def plan(
         )  # fmt: skip
     print(found, end="\n\n")
     names = ["plan.html"] * (not no_plots) + ["designs.csv"]
-    names += ["bill_of_materials.csv", "cables.csv", "winner.py"] * (found.best is not None)
+    names += ["bill_of_materials.csv", "cables.csv", "nodes.csv", "winner.py"] * (
+        found.best is not None
+    )
     say(f"{listing(names)} {'are' if names[1:] else 'is'} in", folder)
 
 

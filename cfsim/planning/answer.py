@@ -115,3 +115,13 @@ def cables(design: Design) -> pd.DataFrame:
         for a, b, length_m in graph.edges(data="length_m")
     ]
     return pd.DataFrame(rows, columns=["src", "dst", "length_m", "rate_bps"])
+
+
+def nodes(design: Design) -> pd.DataFrame:
+    """Where to mount each, if that is known."""
+    first = drop_of(scenario_of(design), 0)
+    places = first.routers[design.cabling.name].graph.nodes(data="xy")
+    rows = [
+        [user_name(first, node), *([math.nan] * 2 if xy is None else xy)] for node, xy in places
+    ]
+    return pd.DataFrame(rows, columns=["name", "x_m", "y_m"])

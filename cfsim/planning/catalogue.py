@@ -68,6 +68,13 @@ class Catalogue(Settings):
             raise InputError(f"there are no ports to choose from. Give one at least, {example}")
         return value
 
+    @field_validator("ap", "cpu", "switch", mode="before")
+    @classmethod
+    def _a_price(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise InputError(f"it must be a Price, as in Price(cost={value:g})")
+        return value
+
     @field_validator("ports")
     @classmethod
     def _in_bits(cls, value: dict[float, Price]) -> dict[float, Price]:

@@ -42,7 +42,7 @@ def input_notes(
     scenario: Scenario, site: Site, requirements: Requirements, catalogue: Catalogue
 ) -> list[str]:
     """`scenario` is as it was given, and the `site` is what the planner made of it."""
-    notes = [*_fronthauls(site), *_prices(site, catalogue)]
+    notes = [*_units(requirements), *_fronthauls(site), *_prices(site, catalogue)]
     if has_random_aps(scenario):
         notes.append(
             'With layout="random", the APs stand where the first drop put them in all drops.'
@@ -66,6 +66,15 @@ def input_notes(
     return notes + [
         note for note in of_scenario if not note.startswith("se_bound")
     ]  # none is shown
+
+
+def _units(requirements: Requirements) -> Iterator[str]:
+    """Any design would meet these, so the answer would look sure and be wrong."""
+    for direction, bps in throughputs(requirements).items():
+        if bps < 1e4:
+            yield f"{direction}_bps asks for only {bps:g} bit/s. For Mbit/s, give {bps:g}e6."
+    if (latency_s := requirements.latency_s or 0) >= 0.1:
+        yield f"latency_s allows {latency_s:g} seconds. For microseconds, give {latency_s:g}e-6."
 
 
 def _fronthauls(site: Site) -> Iterator[str]:

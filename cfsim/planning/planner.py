@@ -38,6 +38,7 @@ OWN_CHOICE = {
     "rate_bps": "the catalogue's ports are the rates that are tried",
     "stripes": "every number of stripes is tried anyway",
     "rings": "every number of rings is tried anyway",
+    **dict.fromkeys(Requirements.model_fields, "it is a requirement: make a plan for each value"),
 }
 
 
@@ -122,7 +123,7 @@ def plan(
             candidates = search.screen(designs, requirements, catalogue, bench, show)
             trials = Trials(bench, requirements.share, max_drops, show)
             best = search.choose(candidates, trials)
-        chosen = best or search.closest(candidates)
+            chosen = best or search.closest(candidates, trials)
         table, columns = answer.table_of(candidates, shown)
         record |= {
             "complete": True,
@@ -219,6 +220,7 @@ def _write(found: Plan, shown: Design, folder: Path, plots: bool) -> None:
     if found.scenario is not None:
         writing.save_table(folder / plans.BILL, answer.bill_table(found.record["shown"]["bill"]))
         writing.save_table(folder / plans.CABLES, answer.cables(shown))
+        writing.save_table(folder / plans.NODES, answer.nodes(shown))
         title = f"The design that `cfsim plan` chose. Repeat its run with: cfsim run {plans.SOURCE}"
         found.record["notes"] += write_source(found.scenario, folder / plans.SOURCE, title)
     if plots:

@@ -19,6 +19,7 @@ from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.traced_site import TracedSite
 
 Network = tuple[Cabling, str]  # with a receiver
+LIKELIEST = 3
 
 
 def screen(
@@ -93,26 +94,43 @@ def choose(candidates: list[Candidate], trials: Trials) -> Candidate | None:
     return best
 
 
-def closest(candidates: list[Candidate]) -> Candidate:
+def closest(candidates: list[Candidate], trials: Trials) -> Candidate:
     """If none passes: the cheapest that may, or else the one that lacks least.
 
-    Throughput is known only of those that survived the screening, so they come first.
+    Throughput is known only of those that survived the screening, so they come first. One that
+    failed whole was not run with its worst cut. So that is made up for, for the likeliest few.
     """
     undecided = [one for one in candidates if one.verdict()[0] == "undecided"]
     survivors = [one for one in candidates if one.survives]
-    return undecided[0] if undecided else max(survivors or candidates, key=Candidate.spare)
+    if undecided or not survivors:
+        return undecided[0] if undecided else max(candidates, key=Candidate.spare)
+
+    def promise(one: Candidate) -> tuple[float, int]:
+        return one.spare(), -max(case.lost.bit_count() for case in one.all_cases)
+
+    likeliest = sorted(survivors, key=promise, reverse=True)[:LIKELIEST]
+    for candidate in likeliest:
+        trials.start(_trials_of(candidate, trials)[0])
+        _note_measured(candidate, trials)
+    return max(likeliest, key=promise)
 
 
 def _try(candidate: Candidate, trials: Trials) -> None:
+    first, others = _trials_of(candidate, trials)
+    trials.decide(first + others, len(first))
+    candidate.tried = True
+    _note_measured(candidate, trials)
+
+
+def _trials_of(candidate: Candidate, trials: Trials) -> tuple[list[Trial], list[Trial]]:
+    """Those of the whole network and its worst cut, in each direction, and then the others."""
     cabling, receivers = candidate.design
     each_way = [
         trials.of(cabling, receivers[way], worth_running(candidate.cases[way]), bps)
         for way, bps in throughputs(candidate.requirements).items()
     ]
-    first: list[Trial] = [trial for own in each_way for trial in own[:2]]
-    trials.decide([*first, *(trial for own in each_way for trial in own[2:])], len(first))
-    candidate.tried = True
-    _note_measured(candidate, trials)
+    first = [trial for own in each_way for trial in own[:2]]
+    return first, [trial for own in each_way for trial in own[2:]]
 
 
 def _note_measured(candidate: Candidate, trials: Trials) -> None:

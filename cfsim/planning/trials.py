@@ -82,6 +82,11 @@ class Trials:
                 self.known[site, case.signature] = trial
         return [self.known[site, case.signature] for case in cases]
 
+    def start(self, trials: list[Trial]) -> None:
+        """Take the first look at those that have had none."""
+        if fresh := [one for one in dict.fromkeys(trials) if not one.bps]:
+            self._look(fresh)
+
     def decide(self, trials: list[Trial], first: int) -> None:
         """Until one fails, or none can be taken further. The `first` few are likeliest to fail.
 

@@ -92,7 +92,11 @@ class Candidate:
         for cause, reason in self._faults():
             return "fails", cause, reason
         if throughputs(self.requirements) and not self.tried:
-            return "dearer", "", "a cheaper design passes, so its throughput was not needed"
+            reason = "a cheaper design passes, so it was not tried"
+            for direction in self.measured:  # another design had the very same networks
+                if (weakest := self.weakest(direction)) and weakest[1].verdict == "fails":
+                    return "dearer", "", f"{reason}, but {self._shortfall(direction, *weakest)}"
+            return "dearer", "", reason
         for verdict in ("fails", "undecided"):
             for direction in self.measured:
                 if (weakest := self.weakest(direction)) and weakest[1].verdict == verdict:
@@ -139,7 +143,8 @@ class Candidate:
         if case.lost.bit_count() == self.parts.aps:
             return f"no AP is left{self._when(case)}"
         if measured.verdict == "fails":
-            return f"only {math.floor(100 * seen + 1e-9)}% {what}, and {100 * wanted:g}% must"
+            some = f"only {math.floor(100 * seen + 1e-9)}%" if seen else "none"
+            return f"{some} {what}, and {100 * wanted:g}% must"
         return (
             f"{measured.drops} drops cannot tell whether {100 * wanted:g}% {what}: "
             f"between {low:.1%} and {high:.1%} do"

@@ -12,7 +12,8 @@ from cfsim.results.tables import read_csv
 
 RECORD, DESIGNS, BILL, CABLES = "plan.json", "designs.csv", "bill_of_materials.csv", "cables.csv"
 PAGE, PLOT, WINNER, SOURCE, KEPT = "plan.html", "plan", "winner", "winner.py", ".jobs"
-FILES = RECORD, DESIGNS, BILL, CABLES, PAGE, f"{PLOT}.png", WINNER, SOURCE, KEPT
+NODES = "nodes.csv"
+FILES = RECORD, DESIGNS, BILL, CABLES, NODES, PAGE, f"{PLOT}.png", WINNER, SOURCE, KEPT
 
 
 class Item(NamedTuple):

@@ -134,3 +134,8 @@ def test_several_rings_each_have_both_ends_at_their_cpu(cpus, rings):
         Ring(cpus=cpus, rings=7).build(13, xy)
     with pytest.raises(InputError, match="order is for one ring"):
         Ring(order=range(13), rings=rings)
+
+
+@pytest.mark.parametrize("shape", [Star, Stripe, Ring, Tree])
+def test_every_topology_takes_a_bare_outage(shape):
+    assert shape(outages=Outage("ap1")).outages == (Outage("ap1"),)

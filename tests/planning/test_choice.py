@@ -166,6 +166,16 @@ def test_a_ring_that_fits_only_while_it_is_whole():
     )
 
 
+def test_the_closest_is_judged_with_its_worst_cut_too():
+    """The stripe is cheaper, and as good while it is whole. But one cut leaves it no AP."""
+    shapes = {"stripe": Stripe(order=range(4)), "ring": Ring(order=range(4))}
+    scenario = small(deployment=site(0), fronthauls=shapes, receivers=["L4-mmse"], blocks=6)
+    answer = plan(scenario, Requirements(uplink_bps=1e9, cuts=1), catalogue_of([2e10]))
+    assert answer.best is None and "ring" in str(answer).splitlines()[1]
+    assert answer.table.reason.tolist()[0] == "no AP is left when ap3 - cpu0 is cut"
+    assert answer.table.reason.tolist()[1].startswith("none of the UEs get 1 Gbit/s going up")
+
+
 def test_of_equal_costs_the_one_with_most_to_spare():
     """With five UEs and two antennas, Level 4 needs less of a star's links than Level 2 does."""
     scenario = small(deployment=site(0), receivers=["L2-mr", "L4-mr", "L3-mr"])

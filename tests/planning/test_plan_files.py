@@ -131,6 +131,8 @@ def test_the_files_repeat_the_winner(tmp_path, options):
     key = ["drop", "src", "dst", "length_m", "rate_bps"]
     assert set(relaid.links[key].itertuples(False)) == set(stored.links[key].itertuples(False))
 
+    assert set(pd.read_csv(tmp_path / "nodes.csv").name) == set(cables.graph)
+
     bill = pd.read_csv(tmp_path / "bill_of_materials.csv")
     assert bill[["cost", "power_w"]].sum().tolist() == pytest.approx(
         [answer.best.cost, answer.best.power_w]
@@ -155,6 +157,8 @@ def moving(rng):
         (lambda: Catalogue(ports={25e9: 60}), "a Price for each rate"),
         (lambda: Catalogue(ports={25: Price()}), "for 25 Gbit/s, give 25e9"),
         (lambda: Catalogue(ports={1e9: Price()}, cable_per_m=-1), "cable_per_m"),
+        (lambda: Catalogue(ports={1e9: Price()}, ap=850), r"as in Price\(cost=850\)"),
+        (lambda: (SCENARIO, Requirements(), PORTS, {"cuts": [0, 1]}), "it is a requirement"),
         (lambda: Price(cost=-1), "greater than or equal to 0"),
         (lambda: Requirements(share=95), "for 95%, give 0.95"),
         (lambda: Requirements(load=80), "for 80%, give 0.8"),
@@ -200,7 +204,9 @@ def test_nothing_that_was_given_is_ignored_in_silence():
     }
     line = Area(ap_xy=[(0, 0), (10, 0), (20, 0)], ues=2)
     scenario = SCENARIO.replace(deployment=line, fronthauls=fronthauls, receivers=["L4-pmmse"])
-    answer = plan(scenario, Requirements(share=0.9), PORTS.replace(switch=Price(cost=1)))
+    answer = plan(
+        scenario, Requirements(share=0.9, latency_s=250), PORTS.replace(switch=Price(cost=1))
+    )
     notes = " ".join(answer.notes)
     for words in (
         "On rated, the",
@@ -210,4 +216,4 @@ def test_nothing_that_was_given_is_ignored_in_silence():
         "1 drop(s)",
     ):
         assert words in notes
-    assert len(answer.table) == 2
+    assert len(answer.table) == 2 and "give 250e-6" in notes

@@ -87,7 +87,7 @@ class Fronthaul(Settings):
 
     @field_validator("outages", mode="before")
     @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
+    def _any_outages(cls, value: Any) -> Any:
         if value is None:
             return ()
         outages = [value] if isinstance(value, Outage | str) else value
