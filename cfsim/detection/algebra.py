@@ -38,7 +38,9 @@ def apply(matrices: np.ndarray, streams: np.ndarray) -> np.ndarray:
     """
     P, S, R = matrices.shape
     out = np.empty((S, streams.shape[1]), np.complex64)
-    if P == 1 or R * streams.shape[1] > P * FEW_PRODUCTS:
+    if P == 1:
+        np.matmul(matrices[0], streams, out)
+    elif R * streams.shape[1] > P * FEW_PRODUCTS:
         np.matmul(matrices, by_block(streams, P), by_block(out, P))
     else:
         out[:] = 0

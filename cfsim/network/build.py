@@ -374,7 +374,7 @@ class Network:
             coder = down if transfer.downlink else up
             ports[transfer] = Port(self.clock, transfer, grant, wire, coder)
             for before in grant.inputs:
-                ports[before].then.append(ports[transfer])
+                ports[before].feed(ports[transfer])
         for name, transfer in transfers.all_aps.items():
             ports[transfer].use = self.cpus[name].gathered
         for transfer in transfers.up if self.scheme.relays else ():

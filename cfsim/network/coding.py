@@ -24,8 +24,8 @@ class Coder:
 
     def encode(self, message: Message, wire: Wire, aps: int) -> None:
         """Get a message ready for a wire. `aps` masks the APs that both ends expect in it."""
-        encoder = self.encoders.of(wire.hop.link, KINDS[message.kind]) if wire.coded else None
-        if encoder is None:
+        encoder = self.encoders.of(wire.hop.link, KINDS[message.kind])
+        if encoder is None:  # the wire has a codec only for other kinds
             message.content.plain()
         else:
             # Routing may not know yet that an AP is back, but the message lists who is in it.

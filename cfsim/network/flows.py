@@ -1,6 +1,6 @@
 """A protocol as the nodes see it: for each role of tile that goes up, what to send and merge."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from cfsim.fronthaul.bundle import Bundle, Merge, Relayed
 from cfsim.fronthaul.ledger import ESTIMATE, KINDS, PILOT
@@ -10,7 +10,8 @@ from cfsim.protocols.protocol import Protocol, Relay, Send
 from cfsim.protocols.scheme import Scheme
 
 
-class Flow(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Flow:
     kind: int  # of its messages, as an index into KINDS
     send: Send
     merge: Merge | None  # with none, the APs' parts are appended

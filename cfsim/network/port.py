@@ -40,8 +40,14 @@ class Port:
         self.gate = None if grant.due_s is None else Gate(grant.due_s, grant.longest_wait_s)
         self.waiting: dict[Tile, Wait] = {}  # oldest first
         self.then: list[Port] = []
+        self.far_end: Receive = self._arrive
         self.use: Receive | None = None
         self.on_loss: Callable[[Tile], None] | None = None
+
+    def feed(self, port: "Port") -> None:
+        """That port waits for this one. If it alone does, and takes all, the wire calls it."""
+        self.then.append(port)
+        self.far_end = port.take if len(self.then) == 1 and port.need is None else self._arrive
 
     # Gathering.
 
@@ -126,8 +132,11 @@ class Port:
         return True
 
     def _put_on(self, wire: Wire, message: Message) -> None:
-        self.coder.encode(message, wire, self.grant.aps)
-        message.expected, message.receive = self.expected, self._arrive
+        if wire.coded:
+            self.coder.encode(message, wire, self.grant.aps)
+        else:
+            message.content.plain()
+        message.expected, message.receive = self.expected, self.far_end
         if self.grant.trims and message.content.aps:
             wire.ledger.trimmed[wire.index, message.kind] += 1
         if not wire.send(message, self.transfer.processing_s, self.gate) and self.on_loss:
@@ -135,10 +144,7 @@ class Port:
 
     def _arrive(self, message: Message) -> bool:
         """At the far end. When pipelined, only its first packet has come so far."""
-        then = self.then
-        if len(then) == 1 and then[0].need is None:
-            return then[0].take(message)
-        return bool(then) and _fan_out(message, then)
+        return bool(self.then) and _fan_out(message, self.then)
 
     def held_scalars(self) -> float:
         """Make what waits here as small as it can be, and return its size."""

@@ -44,6 +44,7 @@ class Centre:
         for R, ap in zip(self.R, self.aps):
             n = reports[ap][0].shape[-1]
             R[:, :n, :n] = unpack_hermitian(reports[ap][0])
+        self._reported = frozenset(reports)
         self.equal_arrays = all(own[0].shape[-1] == self.N for own in reports.values())
         in_sight = {ap: own[1] for ap, own in reports.items() if len(own) > 1}
         self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
@@ -57,7 +58,7 @@ class Centre:
         self, rows: dict[int, np.ndarray], width: int, kind: type = np.complex64
     ) -> np.ndarray:
         """(L N, width), from each AP's rows. Missing APs and absent antennas are zeros."""
-        if self.equal_arrays and all(ap in rows for ap in self.aps):
+        if self.equal_arrays and rows.keys() >= self._reported:
             return np.concatenate([rows[ap] for ap in self.aps], dtype=kind)
         stack: np.ndarray = np.zeros((len(self.aps), self.N, width), kind)
         for place, ap in enumerate(self.aps):
@@ -92,7 +93,10 @@ class Centre:
         """For each tile of pilots, those of the APs that contributed."""
         usable = self.cpu.contributors
         return [
-            {ap: own for ap, own in one.items() if usable >> ap & 1} for one in self.cpu.pilot_tiles
+            one  # every tile has all of them, so one of that size has no others
+            if len(one) == usable.bit_count()
+            else {ap: own for ap, own in one.items() if usable >> ap & 1}
+            for one in self.cpu.pilot_tiles
         ]
 
     def _noise(self, payloads: dict[int, Payload]) -> np.ndarray:

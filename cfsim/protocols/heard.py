@@ -29,11 +29,12 @@ class Heard:
         self._samples: dict[range, np.ndarray] = {}
         self._rows: dict[LocalCombiner, np.ndarray] = {}
         self._worked: dict[object, np.ndarray] = {}
-        self._beliefs: dict[tuple[LocalCombiner, int], Beliefs] = {}
+        self._beliefs: dict[LocalCombiner, Beliefs] = {}
 
     def samples(self, uses: range) -> np.ndarray:
         """(L, N, P uses): an antenna's stream runs across the blocks."""
-        if uses not in self._samples:
+        samples = self._samples.get(uses)
+        if samples is None:
             tau_p = self.pieces[0].pilots.shape[3]
             if uses.start < tau_p:
                 parts = [p.pilots[p.blocks, ..., uses.start : uses.stop] for p in self.pieces]
@@ -42,8 +43,8 @@ class Heard:
                     p.y[p.blocks, ..., uses.start - tau_p : uses.stop - tau_p] for p in self.pieces
                 ]
             joined = side_by_side(parts, 2)
-            self._samples[uses] = joined.reshape(*joined.shape[:2], -1)
-        return self._samples[uses]
+            samples = self._samples[uses] = joined.reshape(*joined.shape[:2], -1)
+        return samples
 
     @cached_property
     def h_hat(self) -> np.ndarray:
@@ -69,14 +70,15 @@ class Heard:
         return self._rows[combiner]
 
     def beliefs(self, combiner: LocalCombiner, ap: int) -> Beliefs:
-        """Of one AP, as few need theirs. Each is (S, P)."""
-        if (combiner, ap) not in self._beliefs:
+        """Each is (S, P). Few APs need theirs, so they are kept with the blocks first."""
+        if combiner not in self._beliefs:
             own = [(piece.batch.combining(combiner), piece.blocks) for piece in self.pieces]
-            self._beliefs[combiner, ap] = (
-                np.concatenate([one.gain[blocks, ap] for one, blocks in own]).T,
-                np.concatenate([one.variance[blocks, ap] for one, blocks in own]).T,
+            self._beliefs[combiner] = (
+                side_by_side([one.gain[blocks] for one, blocks in own], 0),
+                side_by_side([one.variance[blocks] for one, blocks in own], 0),
             )
-        return self._beliefs[combiner, ap]
+        gain, variance = self._beliefs[combiner]
+        return gain[:, ap].T, variance[:, ap].T
 
     def _across(self, of: Callable[[Batch], np.ndarray]) -> np.ndarray:
         return side_by_side([of(piece.batch)[piece.blocks] for piece in self.pieces], 1)

@@ -15,8 +15,9 @@ Take the stripe ap0 - ap1 - ap2 - cpu0, with 10 us for each hop and a deadline o
 
 import math
 from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 from cfsim.fronthaul.bundle import Need
 from cfsim.network.schedule.admission import ROUNDING, Branch, branches
@@ -27,7 +28,8 @@ PerTile = tuple[float, ...]  # a time for each tile of a period, from that tile'
 MARGIN_S = 1e-11  # by which a timer follows the one that it depends on, whatever rounding does
 
 
-class Grant(NamedTuple):
+@dataclass(slots=True)
+class Grant:
     aps: int  # those of the transfer's APs that take part
     inputs: tuple[Transfer, ...]  # the transfers that it waits for
     need: Need | None = None  # the part that it takes of what comes, if not all
@@ -90,14 +92,15 @@ def going_down_in_time(
             overloaded = timetable.overloaded(load[transfer.hop])
             # A gate allows for the time by which a tile set out ahead of its origin.
             longest_s = timetable.down.patience_s - timetable.frame.ahead_s
-            grants[transfer] = grant._replace(
+            grants[transfer] = replace(
+                grant,
                 # An early message could overtake a late one, and hold the link when that is due.
                 hold_s=ready_s if jitter else None,
                 due_s=(deadline_s,) * len(ready_s),
                 longest_wait_s=longest_s if overloaded else math.inf,
             )
         elif transfer.gathers and any(stop.after[0].hop for stop in grant.inputs):
-            grants[transfer] = grant._replace(wait_s=tuple(own + MARGIN_S for own in ready_s))
+            grants[transfer] = replace(grant, wait_s=tuple(own + MARGIN_S for own in ready_s))
     return grants
 
 
@@ -211,7 +214,7 @@ class GoingUpInTime:
         return tuple(times_s)
 
     def _change(self, transfer: Transfer, **changes: Any) -> None:
-        self.grants[transfer] = self.grants[transfer]._replace(**changes)
+        self.grants[transfer] = replace(self.grants[transfer], **changes)
 
 
 def _jitter_s(inputs: list[Transfer]) -> float:

@@ -9,6 +9,7 @@ Pilots have no deadline. If they are too late for one slot, the next will use th
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 from cfsim.errors import InputError
 from cfsim.network.frames.tdd import TddFrame
@@ -97,7 +98,7 @@ def grants(timetable: Timetable, frame: TddFrame, aps: int) -> Grants:
             # A CPU with no APs of its own left has nothing to wait for from them.
             inputs = (one for one in grant.inputs if one in up)
             inputs = (one for one in inputs if one.hop or up[one].inputs or not transfer.gathers)
-            up[transfer] = grant._replace(aps=grant.aps & aps, inputs=tuple(inputs))
+            up[transfer] = replace(grant, aps=grant.aps & aps, inputs=tuple(inputs))
     queues = _queues(timetable, aps)
     return up | going_down_in_time(timetable, aps, timetable.down.ends, queues, frame.due_s)
 
