@@ -110,4 +110,5 @@ class GivenChannels:
 
 
 def _checksums(h: np.ndarray) -> np.ndarray:
-    return np.fromiter(map(zlib.crc32, h), np.uint32, len(h))
+    """Adding 0 makes every zero positive, since scaling a channel may change a zero's sign."""
+    return np.fromiter(map(zlib.crc32, h + 0), np.uint32, len(h))

@@ -273,3 +273,21 @@ def test_a_large_file_that_is_overwritten_with_the_same_size(tmp_path, monkeypat
     save(path, 2 * TWIN)
     with pytest.raises(InputError, match="has changed"):
         run(scenario, tmp_path / "out", **options)
+
+
+@pytest.mark.parametrize("kept", ["in its file", "in memory", "as an array"])
+def test_zeros_with_a_minus_sign_are_no_change(tmp_path, monkeypatch, kept):
+    """A blocked path times a phase gives them, and so does one sample in some millions."""
+    if kept == "in its file":
+        monkeypatch.setattr("cfsim.files.binary.channels.SMALL_ENTRIES", 0)
+    signed = TWIN.astype(np.complex64)
+    signed[0, 0, 0, :4] = [complex(re, im) for re in (0.0, -0.0) for im in (0.0, -0.0)]
+    signed[0, 0, 0, 4:6] = complex(-0.0, -1e-5), complex(1e-5, -0.0)
+
+    def se(h):
+        if kept == "as an array":
+            return run(small(deployment=Drop(h=h.transpose(3, 0, 1, 2)))).se.se
+        np.save(tmp_path / "h.npy", h)
+        return run(small(deployment=load_channels(tmp_path / "h.npy"))).se.se
+
+    assert_array_equal(se(signed), se(signed + 0))
