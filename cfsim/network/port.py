@@ -36,6 +36,9 @@ class Port:
     ) -> None:
         self.clock, self.transfer, self.grant, self.wire = clock, transfer, grant, wire
         self.inputs, self.need, self.coder = len(grant.inputs), grant.need, coder
+        # Every message needs these, and with hundreds of ports it pays to have them at hand.
+        self.after_pilots, self.processing_s = transfer.after_pilots, transfer.processing_s
+        self.hold_s, self.trims = grant.hold_s, grant.trims
         self.expected = grant.aps if grant.need is None else grant.aps & grant.need.aps
         self.gate = None if grant.due_s is None else Gate(grant.due_s, grant.longest_wait_s)
         self.waiting: dict[Tile, Wait] = {}  # oldest first
@@ -117,17 +120,17 @@ class Port:
     # Sending.
 
     def _send(self, message: Message) -> bool:
-        if self.transfer.after_pilots and just_after(self.clock.env.now) < message.tile.origin_s:
+        if self.after_pilots and just_after(self.clock.env.now) < message.tile.origin_s:
             pilots = self.clock.env.timeout(message.tile.origin_s - self.clock.env.now)
             pilots.callbacks.append(lambda _: self._send(message))  # type: ignore[arg-type]
             return True
         in_time = self.use is None or self.use(message)
         if self.wire is None:
             return _fan_out(message, self.then) and in_time
-        if self.grant.hold_s is None:
+        if self.hold_s is None:
             self._put_on(self.wire, message)
         else:
-            wire, hold_s = self.wire, self.grant.hold_s[message.tile.place]
+            wire, hold_s = self.wire, self.hold_s[message.tile.place]
             self.clock.set_timer(message.tile, hold_s, lambda _: self._put_on(wire, message))
         return True
 
@@ -137,9 +140,9 @@ class Port:
         else:
             message.content.plain()
         message.expected, message.receive = self.expected, self.far_end
-        if self.grant.trims and message.content.aps:
+        if self.trims and message.content.aps:
             wire.ledger.trimmed[wire.index, message.kind] += 1
-        if not wire.send(message, self.transfer.processing_s, self.gate) and self.on_loss:
+        if not wire.send(message, self.processing_s, self.gate) and self.on_loss:
             self.on_loss(message.tile)
 
     def _arrive(self, message: Message) -> bool:
