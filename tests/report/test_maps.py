@@ -63,3 +63,15 @@ def test_the_layout_of_an_earlier_release_is_drawn_with_straight_cables(folder, 
         del plan["bends"], plan["outages"]
     (old / "layout.json").write_text(json.dumps(layout), encoding="utf-8")
     assert APS[:2] in cables(panel(old, "cut"))
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf"])
+def test_the_site_fills_its_panel_in_one_direction(tmp_path, suffix):
+    hall = Area(aps=8, ues=2, layout="perimeter", side_m=100)
+    fronthauls = {"star": Star(), "stripe": Stripe()}
+    plot = run(small(deployment=hall, fronthauls=fronthauls, blocks=2)).plot("map")
+    plot.save(tmp_path / f"map.{suffix}")
+    for axes in plot.axes[:2]:
+        spans_m = [high - low for low, high in (axes.get_xlim(), axes.get_ylim())]
+        # With the APs' names it takes 118 m, and the layout's last passes may add a tenth.
+        assert 100 < min(spans_m) < 130

@@ -44,6 +44,14 @@ class Plot(Figure):
 
     _repr_png_ = png
 
+    def lay_out(self) -> None:
+        """Put everything in its place, without drawing it."""
+        for axes in self.axes:
+            axes.apply_aspect()
+        if (engine := self.get_layout_engine()) is not None:
+            with _quiet_about_letters():
+                engine.execute(self)
+
     @contextmanager
     def _laid_out(self) -> Iterator[None]:
         """Left to do the layout itself, `savefig` would draw everything twice."""
@@ -51,11 +59,7 @@ class Plot(Figure):
         with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             try:
                 self.set_dpi(DPI)
-                for axes in self.axes:
-                    axes.apply_aspect()
-                if engine is not None:
-                    with _quiet_about_letters():
-                        engine.execute(self)
+                self.lay_out()
                 self.set_layout_engine(None)
                 yield
             finally:

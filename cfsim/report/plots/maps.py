@@ -184,10 +184,9 @@ def _finish(plot: Plot, panels: list[Axes], notes: list[str], legend_lines: int)
     style: dict[str, Any] = {"ncols": across, "frameon": False, "fontsize": "small"}
     plot.legend(keys.values(), keys, loc="outside upper center", **style)
     finish(plot, notes)
-    if legend_lines:  # equal scales only ever widen the limits, so set them once the room is known
-        plot.draw_without_rendering()
-        for axes in panels:
-            axes.autoscale_view()
+    plot.lay_out()
+    for axes in panels:  # equal scales only ever widen the limits, so set them in the final room
+        axes.autoscale_view()
     return plot
 
 
