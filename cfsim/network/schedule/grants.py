@@ -28,7 +28,7 @@ PerTile = tuple[float, ...]  # a time for each tile of a period, from that tile'
 MARGIN_S = 1e-11  # by which a timer follows the one that it depends on, whatever rounding does
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Grant:
     aps: int  # those of the transfer's APs that take part
     inputs: tuple[Transfer, ...]  # the transfers that it waits for
