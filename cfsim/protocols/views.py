@@ -116,7 +116,7 @@ class ApView(NodeView):
 
     def beliefs(self, kind: Combiner) -> Beliefs:
         gain, variance = self.row_beliefs(kind)
-        return gain[:, 0], variance[:, 0]
+        return gain[:, 0].copy(), variance[:, 0].copy()  # a protocol may change them in place
 
 
 class CpuView(NodeView):

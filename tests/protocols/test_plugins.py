@@ -213,3 +213,14 @@ def test_a_stateful_protocol_sees_each_block_once_and_who_is_in_its_sum():
     lossy = {"s": Stripe(link=Link(loss=0.2), deadline_s=1e-4)}
     results = run(small(fronthauls=lossy, receivers=[Receiver("mine", protocol=Strict())]))
     assert 0 < results.latency.complete.item() < 1
+
+
+def test_a_protocol_may_change_its_beliefs_in_place_and_spoils_no_others():
+    class Meddling(Information):
+        def send(self, ap):
+            for belief in ap.beliefs("mmse"):
+                belief *= 0
+            return super().send(ap)
+
+    beside = run(small(receivers=[Receiver("mine", protocol=Meddling()), "L1-mmse"]))
+    assert_array_equal(se(beside, "L1-mmse"), se(run(small(receivers=["L1-mmse"])), "L1-mmse"))
