@@ -14,7 +14,7 @@ Example:
 
 import lazy_loader
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 # The names are listed in __init__.pyi. Each loads on first use, so that `cfsim --help` and
 # workers do not wait for what they never need.
