@@ -10,6 +10,8 @@ from cfsim.settings import Positive, Settings, Whole
 SYMBOLS, SUBCARRIERS = 14, 12  # in a slot, and in a physical resource block (PRB)
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
 LONGEST_PATTERN = 160  # slots: 20 ms at 120 kHz
+# Bits on a resource element: 256-QAM at the code rate 948/1024 (TS 38.214, Table 5.1.3.1-2).
+HIGHEST_MCS_BITS = 8 * 948 / 1024
 
 
 class Nr(Settings):
@@ -90,6 +92,15 @@ def symbols_down(frame: Nr) -> tuple[int, ...]:
 
 def slot_s(scs_hz: float) -> float:
     return 15 / scs_hz
+
+
+def highest_mcs_bps(frame: Nr, downlink: bool) -> float:
+    """The rate of a UE that uses NR's highest MCS on every data resource element of a direction."""
+    pattern = frame.tdd or "U"
+    symbols = symbols_down(frame) if downlink else [SYMBOLS] * pattern.count("U")
+    data_symbols = sum(count - frame.pilot_symbols for count in symbols if count)
+    period_s = len(pattern) * slot_s(frame.scs_hz)
+    return HIGHEST_MCS_BITS * SUBCARRIERS * frame.prbs * data_symbols / period_s
 
 
 def settings_of(frame: Nr) -> dict[str, float]:

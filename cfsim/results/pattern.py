@@ -49,13 +49,20 @@ class Pattern:
         return next(n for n in range(len(self.slots)) if self.slots[slot - n] == "U")
 
 
+def nr_of(run: RunRecord) -> Nr | None:
+    """The run's NR frame, or None if it had none."""
+    record = run["scenario"].get("frame")
+    if not record:
+        return None
+    return Nr.model_validate({key: own for key, own in record.items() if key in Nr.model_fields})
+
+
 def pattern_of(run: RunRecord) -> Pattern | None:
     """None without TDD."""
-    record = run["scenario"].get("frame", {})
-    if not record.get("tdd"):
+    frame = nr_of(run)
+    if frame is None or frame.tdd is None:
         return None
-    frame = Nr.model_validate({key: own for key, own in record.items() if key != "type"})
-    return Pattern(record["tdd"], symbols_down(frame), slot_s(frame.scs_hz), frame.pilot_symbols)
+    return Pattern(frame.tdd, symbols_down(frame), slot_s(frame.scs_hz), frame.pilot_symbols)
 
 
 def any_tdd(runs: Iterable[StoredRun]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cfsim.files.wording import listing
-from cfsim.report.text import run_table, tdd_notes
+from cfsim.report.text import mcs_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import alike, too_few_ues
 from cfsim.report.text.printing import Column, Shown, show
 from cfsim.report.text.run_notes import known_faults
@@ -99,6 +99,7 @@ def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
     runs = list(named.values())
+    notes += mcs_notes.of_runs(runs)
     notes += [*tdd_notes.deadline(runs), *tdd_notes.figures(runs), *too_few_ues(runs)]
     if not are_bounds(compared.table).all():
         what = "throughput" if compared.by_throughput or any_tdd(runs) else "SE"

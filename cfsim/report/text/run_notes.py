@@ -1,7 +1,7 @@
 """Plain sentences drawn from a run's numbers."""
 
 from cfsim.radio.amplifiers import AP_POWER_MW
-from cfsim.report.text import choice_notes, link_notes, tdd_notes
+from cfsim.report.text import choice_notes, link_notes, mcs_notes, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
 from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd, measured_blocks
@@ -21,6 +21,7 @@ def notes(results: StoredRun) -> list[str]:
         *choices,
         *choice_notes.cable(results.summary),
         *link_notes.notes(results),
+        *mcs_notes.of_run(results),
         *results.run.get("scenario_notes", []),
         *_downlink(results),
         *_standing_still(results),

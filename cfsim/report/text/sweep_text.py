@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfsim.report.text import run_table, tdd_notes
+from cfsim.report.text import mcs_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, networks, too_few_ues
 from cfsim.report.text.printing import Column, Shown
 from cfsim.results.decision import fails
@@ -110,4 +110,4 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
         else f"{note.partition(' Leave ')[0]} (At {count} of {len(runs)} points.)"
         for note, count in counts.items()
     ]
-    return [*notes, *tdd_notes.figures(runs), *too_few_ues(runs)]
+    return [*notes, *mcs_notes.of_runs(runs), *tdd_notes.figures(runs), *too_few_ues(runs)]
