@@ -1,6 +1,7 @@
 """Quantities as people type them: 25G, 25 Gbit/s, 500us, 1e-6."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 from cfsim.errors import InputError
@@ -53,6 +54,34 @@ def parse_quantity(text: str, option: str) -> float:
                 return float(number.scaleb(prefixes[prefix]) * size)
     hint = f", with or without a unit such as {next(iter(units))}" if units else ""
     raise InputError(f"{option} takes a number{hint}, but is {text!r}")
+
+
+def unit_of(text: str) -> str:
+    """What follows the number, such as "us" or "G". It is empty if the text is no number."""
+    match = NUMBER.fullmatch(text)
+    return match[2] if match else ""
+
+
+def check_units_are_clear(values: Iterable[object], option: str) -> None:
+    """Refuse a list such as 100,200,300us, whose bare numbers may be meant in the unit of another.
+
+    A bare number is clear if that unit would not change it, as with 0, or if it is written as a
+    power of ten, such as 1e-4.
+    """
+    texts = [value.strip() for value in values if isinstance(value, str)]
+    bare = [text for text in texts if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", text)]
+    for unit in dict.fromkeys(filter(None, map(unit_of, reversed(texts)))):
+        for number in bare:
+            try:
+                in_that_unit = parse_quantity(number + unit, option)
+            except InputError:  # it is a name such as 16QAM, or is refused when it is read
+                break
+            # That 10 dBm is 10 mW is a coincidence, which does not hold for the step of a range.
+            if in_that_unit != float(number) or unit.lower() == "dbm":
+                raise InputError(
+                    f"only some values of {option} have a unit, so it is unclear whether "
+                    f"{number} means {number}{unit}. Give a unit with every value, or with none"
+                )
 
 
 def prefix_for(value: float) -> tuple[str, float]:

@@ -16,7 +16,7 @@ from cfsim.results import writing
 from cfsim.running.runner import Options, run_all
 from cfsim.running.storing.repeating import COMMAND, keep_origin
 from cfsim.scenario.origin import origin_of
-from cfsim.scenario.overrides import parse_value
+from cfsim.scenario.overrides import parse_values
 from cfsim.scenario.ranges import MAX_POINTS
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import Settings, check_size
@@ -95,10 +95,7 @@ def points_of(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     ):
         raise InputError("a sweep needs settings to vary, each with a list of one or more values")
     check_size("the number of points in the sweep", MAX_POINTS, *map(len, vary.values()))
-    grid = {
-        key: [parse_value(v, key.rpartition(".")[2]) for v in values]
-        for key, values in vary.items()
-    }
+    grid = {key: parse_values(values, key.rpartition(".")[2]) for key, values in vary.items()}
     return [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
 
 

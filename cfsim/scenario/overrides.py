@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cfsim.errors import InputError, unknown
@@ -15,7 +15,7 @@ from cfsim.radio.impairments.hardware import Hardware
 from cfsim.radio.nr import Nr
 from cfsim.scenario.typed_lists import split_list
 from cfsim.settings import S, Settings
-from cfsim.units import parse_quantity
+from cfsim.units import UNITS, check_units_are_clear, ending_of, parse_quantity
 
 Path = tuple[str, ...]
 WORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
@@ -91,15 +91,15 @@ def parse_value(value: object, option: str) -> Any:
         if re.fullmatch(r"\d+(,\d+)[^,]*", text) and option not in ("pilots", "sic_order", "order"):
             raise InputError(f"{option}={text}: write a decimal point, or a list in [brackets]")
         inner = text if len(split_list(text)) > 1 else text[1:-1]
-        return [parse_value(item, option) for item in split_list(inner) if item]
+        return parse_values([item for item in split_list(inner) if item], option)
     if option == "outages" and re.match(r"outage\b", text, re.IGNORECASE):
         return _outage(text)
     if text.lower() in WORDS:
         return WORDS[text.lower()]
     if re.fullmatch(r"[-+]?\d{1,40}", text):
         return int(text)
-    if re.match(r"[-+]?\.?\d", text) and option != "modulation":
-        return parse_quantity(text, option)
+    if re.match(r"[-+]?\.?\d", text):
+        return _number_or_word(text, option)
     call = re.fullmatch(r"([A-Za-z]+)(?:\((.*)\)|(\d*))", text)
     if call and call[1].lower() in MAKERS:
         given = [item.rpartition("=") for item in split_list(call[2] or call[3] or "") if item]
@@ -110,6 +110,22 @@ def parse_value(value: object, option: str) -> Any:
         except TypeError:
             raise InputError(f"{option}={text}: the arguments do not fit") from None
     return ast.literal_eval(text) if re.fullmatch(r"'[^'\\\n]*'|\"[^\"\\\n]*\"", text) else text
+
+
+def parse_values(values: Sequence[object], option: str) -> list[Any]:
+    """Several values of one option, as in a list or a sweep."""
+    check_units_are_clear(values, option)
+    return [parse_value(value, option) for value in values]
+
+
+def _number_or_word(text: str, option: str) -> float | str:
+    """Words such as 16QAM and 7D1S2U start with a digit too. The option itself checks those."""
+    try:
+        return parse_quantity(text, option)
+    except InputError:
+        if ending_of(option) in UNITS:
+            raise
+        return text
 
 
 def _outage(text: str) -> Outage:
