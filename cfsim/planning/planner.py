@@ -174,7 +174,7 @@ def _record(
 ) -> plans.PlanRecord:
     run = run_record(scenario, "first", False, None)
     vary = {key: list(dict.fromkeys(point[key] for point in points)) for key in points[0]}
-    return {
+    record: plans.PlanRecord = {
         "format_version": run["format_version"],
         "complete": False,
         "scenario": run["scenario"],
@@ -187,6 +187,9 @@ def _record(
         "digest_version": run["digest_version"],
         "versions": run["versions"],
     }
+    if "earlier_blocks" in run:
+        record["earlier_blocks"] = run["earlier_blocks"]
+    return record
 
 
 def _is_finished(folder: Path, record: plans.PlanRecord, resume: bool) -> bool:

@@ -64,6 +64,7 @@ class PlanRecord(TypedDict, total=False):
     options: PlanOptions
     digest_version: int
     versions: dict[str, str]
+    earlier_blocks: int  # as in run.json
     columns: dict[str, str]  # of designs.csv, with their types
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: Shown

@@ -102,6 +102,7 @@ class RunRecord(TypedDict, total=False):
     scenario: ScenarioRecord
     digest_version: int  # of its plug-ins' digests. Releases 1.0.0 and 1.1.0 lack it
     versions: dict[str, str]
+    earlier_blocks: int  # what releases up to 1.2.0 made of `blocks`, if that was another number
     downlink: list[str]  # those of the receivers that are downlinks, if any
     first_drop: FirstDrop
     scenario_notes: list[str]  # folders of release 1.0.0 lack it

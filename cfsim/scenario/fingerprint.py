@@ -33,6 +33,7 @@ import networkx as nx
 import numpy as np
 
 from cfsim.radio.given_channels import GivenChannels
+from cfsim.scenario.blocks import BlocksHistory
 from cfsim.scenario.libraries import FAMILIAR, is_library, own_module, package_of
 from cfsim.settings import Settings, recorded_options
 
@@ -201,7 +202,10 @@ def _state(value: Any) -> list[object]:
     """What an object holds."""
     package = package_of(type(value).__module__)
     if isinstance(value, Settings):
-        return [recorded_options(value), value.__pydantic_private__]
+        # The history is left out, so that a digest is the same as in releases that had none.
+        private = (value.__pydantic_private__ or {}).items()
+        state = {name: item for name, item in private if not isinstance(item, BlocksHistory)}
+        return [recorded_options(value), state]
     if isinstance(value, nx.Graph):  # without the views that it keeps once it has been used
         return [value.graph, list(value.nodes(data=True)), list(value.edges(data=True))]
     if isinstance(value, GivenChannels):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from cfsim.detection.estimation import ESTIMATORS
 from cfsim.errors import InputError, Plugin, unknown
@@ -27,6 +27,7 @@ from cfsim.radio.modulation import BITS
 from cfsim.radio.nr import Nr, settings_of, symbols_down
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.traced_site import TracedSite
+from cfsim.scenario.blocks import BlocksHistory, rounded_up
 from cfsim.scenario.overrides import apply_settings
 from cfsim.settings import (
     Count,
@@ -134,6 +135,7 @@ class Scenario(Settings):
         "carrier_hz", "frame", "modulation", "ap_power_mw", "downlink_power", "speed_m_s",
         "hardware",
     )  # fmt: skip
+    _blocks_history: BlocksHistory = PrivateAttr()
 
     @field_validator("modulation")
     @classmethod
@@ -142,6 +144,26 @@ class Scenario(Settings):
         if name not in BITS:
             raise unknown("modulation", value, BITS)
         return name
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with some options changed.
+
+        Under a new frame, `blocks` is rounded from the number that you gave.
+
+        Args:
+            **changes: the new values, by the options' names.
+
+        Example:
+            >>> from cfsim import Area, Nr, Scenario
+            >>> wide = Scenario(deployment=Area(), frame=Nr(), blocks=100)
+            >>> wide.blocks, wide.replace(frame=Nr(prbs=10)).blocks
+            (273, 100)
+        """
+        if "blocks" in changes or "blocks" not in self.model_fields_set:
+            return super().replace(**changes)
+        copy = super().replace(blocks=self._blocks_history.given, **changes)
+        copy._blocks_history = self._blocks_history.under(copy.frame)
+        return copy
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with options changed at any depth.
@@ -265,8 +287,7 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
         if self.frame is not None:
-            period = symbols_down(self.frame)
-            if (names := downlink_names(self)) and not any(period):
+            if (names := downlink_names(self)) and not any(symbols_down(self.frame)):
                 lacks = (
                     f"tdd={self.frame.tdd!r} has no" if self.frame.tdd else "Nr has no tdd, so no"
                 )
@@ -281,8 +302,8 @@ class Scenario(Settings):
                         f"{value:.10g}. Leave {option} out"
                     )
                 self.__dict__[option] = value
-            in_a_period = self.frame.prbs * len(period)
-            self.__dict__["blocks"] = -(-self.blocks // in_a_period) * in_a_period
+        self._blocks_history = BlocksHistory(self.blocks, self.blocks).under(self.frame)
+        self.__dict__["blocks"] = rounded_up(self.blocks, self.frame)
         if self.tau_p >= self.tau_c:
             raise InputError(f"tau_p={self.tau_p} leaves no room for data in tau_c={self.tau_c}")
         check_size("fronthauls x receivers", MAX_PAIRS, len(self.fronthauls), len(self.receivers))
@@ -328,6 +349,11 @@ class Scenario(Settings):
 
 def downlink_names(scenario: Scenario) -> list[str]:
     return [receiver_name(one) for one in scenario.receivers if scheme_of(one).downlink]
+
+
+def blocks_of_earlier_releases(scenario: Scenario) -> int:
+    """The `blocks` that releases up to 1.2.0 ran for a scenario built in the same steps."""
+    return scenario._blocks_history.compounded
 
 
 def shape_of(deployment: Sized) -> tuple[int, int, int]:

@@ -1,6 +1,6 @@
 """The scenarios behind the result folders in tests/data, which no later version may regenerate."""
 
-from cfsim import Area, Bfp, FixedPoint, Link, Scenario, Star, Stripe
+from cfsim import Area, Bfp, FixedPoint, Link, Nr, Scenario, Star, Stripe
 
 PLAIN = Scenario(
     deployment=Area(aps=6, antennas=2, ues=4, side_m=200),
@@ -17,3 +17,13 @@ PLAIN = Scenario(
 )
 SWEPT = PLAIN.replace(drops=1, receivers=["L4-mmse"])
 VARY = {"codec": [Bfp(9), FixedPoint(8)]}
+
+# Release 1.2.0 rounded 4 blocks up to 7 for the first frame, and those up to 8 for the second.
+WIDE = Scenario(
+    deployment=PLAIN.deployment,
+    frame=Nr(prbs=7),
+    receivers=["L4-mmse"],
+    blocks=4,
+    training_blocks=20,
+)
+NARROWED = WIDE.with_settings({"prbs": 2})

@@ -12,7 +12,7 @@ from cfsim.errors import Caution, InputError
 from cfsim.results import writing
 from cfsim.results.records import RunRecord
 from cfsim.running.storing.checkpoints import Store
-from cfsim.running.storing.matching import unchecked_notes
+from cfsim.running.storing.matching import rounding_notes, unchecked_notes
 
 
 def finish(store: Store, plots: bool) -> Results:
@@ -33,7 +33,7 @@ def finish(store: Store, plots: bool) -> Results:
 def reopen(folder: Path, run: RunRecord, plots: bool) -> Results:
     """A finished run. With `plots`, its report is drawn if any of it is missing."""
     results = load_results(folder)
-    if notes := unchecked_notes(results.run, run):
+    if notes := unchecked_notes(results.run, run) + rounding_notes(results.run, run):
         results.run["scenario_notes"] = notes + results.run.get("scenario_notes", [])
     if plots:
         from cfsim.report.page import report_is_whole

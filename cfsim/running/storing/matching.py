@@ -8,10 +8,13 @@ from cfsim.errors import InputError
 from cfsim.results.records import RunRecord
 
 DIGESTS = "digest", "no_digest"  # a plug-in has one of these: see scenario/describe.py
+ROUNDED_AGAIN = "1.1.0", "1.2.0"  # the releases that rounded `blocks` again for each new frame
 
 
 def check_same(folder: Path, stored: RunRecord, run: RunRecord) -> None:
     old, new = _compared(stored), _compared(run)
+    if _has_earlier_rounding(stored, run):
+        new["scenario"] = {**new["scenario"], "blocks": run["earlier_blocks"]}
     if stored.get("digest_version") != run["digest_version"]:
         old, new = _plain(old, new)
     for place, plugin in (*_plugins(new, ""), *_plugins(old, "")):
@@ -35,6 +38,24 @@ def unchecked_notes(stored: RunRecord, run: RunRecord) -> list[str]:
         f"their plug-ins were not checked: {', '.join(names)}. If the code or data of one has "
         "changed, run the scenario in a new folder."
     ]
+
+
+def rounding_notes(stored: RunRecord, run: RunRecord) -> list[str]:
+    """A note if `check_same` accepted another number of blocks than the scenario has."""
+    if not _has_earlier_rounding(stored, run):
+        return []
+    return [
+        f"cfsim {stored['versions']['cfsim']} made these results, and rounded blocks up to "
+        f"{stored['scenario']['blocks']}. A new run would have {run['scenario']['blocks']}."
+    ]
+
+
+def _has_earlier_rounding(stored: RunRecord, run: RunRecord) -> bool:
+    return (
+        "earlier_blocks" in run
+        and stored["versions"]["cfsim"] in ROUNDED_AGAIN
+        and stored["scenario"]["blocks"] == run["earlier_blocks"]
+    )
 
 
 def _compared(run: RunRecord) -> Any:

@@ -21,7 +21,7 @@ from cfsim.results.records import (
 from cfsim.scenario.describe import describe
 from cfsim.scenario.fingerprint import DIGEST_VERSION
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario, downlink_names
+from cfsim.scenario.scenario import Scenario, blocks_of_earlier_releases, downlink_names
 
 PACKAGES = ("numpy", "scipy", "simpy", "networkx", "pandas", "pyarrow", "numba")
 
@@ -42,6 +42,8 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | No
     }
     if names := downlink_names(scenario):
         record["downlink"] = names
+    if (earlier_blocks := blocks_of_earlier_releases(scenario)) != scenario.blocks:
+        record["earlier_blocks"] = earlier_blocks
     return record
 
 
