@@ -49,10 +49,11 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
     drop = _draw(scenario, seeds)
     scenario.check_fits(drop)
     floor = Floor(scenario.deployment.outline if isinstance(scenario.deployment, Area) else None)
+    ap_z = _ap_heights(scenario, drop)
     routers = {}
     for name, fronthaul in scenario.fronthauls.items():
         try:
-            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor)
+            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor, ap_z)
             routers[name] = Router(graph, fronthaul.reroute_s, fronthaul.pipelined)
             cooperating = len(routers[name].cpus) if fronthaul.cooperate else 1
             for receiver in scenario.receivers:
@@ -81,6 +82,18 @@ def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
             f"the deployment {name_of(deployment)} must return a Drop, not {drop!r:.60}"
         )
     return drop
+
+
+def _ap_heights(scenario: Scenario, drop: Drop) -> np.ndarray | None:
+    """Each AP's z, if the deployment gives one. A Drop has only x and y."""
+    site = scenario.deployment
+    if isinstance(site, TracedSite):
+        return None if site.ap_z is None else np.array(site.ap_z)
+    if not isinstance(site, Area):
+        return None
+    if site.ap_xy is not None and site.ap_xy.shape[1] == 3:
+        return site.ap_xy[:, 2]
+    return np.full(drop.aps, site.height_m) if site.gain_db is None else None
 
 
 def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:

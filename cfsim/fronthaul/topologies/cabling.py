@@ -1,53 +1,53 @@
-"""Short cable routes through points. Positions are rows of (x, y) in metres."""
+"""Short cable routes through points. Positions are rows of (x, y, z) in metres."""
 
 import numpy as np
 
 from cfsim.fronthaul.topologies.floor import Floor
 
 
-def split(xy: np.ndarray, parts: int, floor: Floor) -> list[np.ndarray]:
-    """Indices of `parts` compact groups of nearly equal size, by cutting the longer side."""
+def split(xyz: np.ndarray, parts: int, floor: Floor) -> list[np.ndarray]:
+    """Indices of `parts` compact groups of nearly equal size, by cutting the longest side."""
 
     def cut(members: np.ndarray, count: int) -> list[np.ndarray]:
         if count == 1:
             return [np.sort(members)]
-        ordered = members[_lengthwise(xy[members], floor)]
+        ordered = members[_lengthwise(xyz[members], floor)]
         first = count // 2
         middle = len(members) * first // count
         return cut(ordered[:middle], first) + cut(ordered[middle:], count - first)
 
-    return cut(np.arange(len(xy)), parts)
+    return cut(np.arange(len(xyz)), parts)
 
 
-def _lengthwise(xy: np.ndarray, floor: Floor) -> np.ndarray:
-    """The points' order along their longer side, which may lead round a corner."""
-    one_end = xy[floor.lengths(xy[:1], xy).argmax()]
-    other_end = xy[floor.lengths(one_end[None], xy).argmax()]
+def _lengthwise(xyz: np.ndarray, floor: Floor) -> np.ndarray:
+    """The points' order along their longest side, which may lead round a corner."""
+    one_end = xyz[floor.lengths(xyz[:1], xyz).argmax()]
+    other_end = xyz[floor.lengths(one_end[None], xyz).argmax()]
     if floor.bends(one_end, other_end):
-        from_one, from_other = floor.lengths(np.array([one_end, other_end]), xy)
+        from_one, from_other = floor.lengths(np.array([one_end, other_end]), xyz)
         return np.argsort(np.round(from_one - from_other, 6), kind="stable")
-    axis = int(np.argmax(np.ptp(xy, axis=0)))
-    return np.lexsort((xy[:, 1 - axis], xy[:, axis]))
+    axes = np.argsort(-np.ptp(xyz, axis=0), kind="stable")  # the longest first
+    return np.lexsort(xyz.T[axes[::-1]])
 
 
 def short_route(
-    xy: np.ndarray, end: np.ndarray | None, floor: Floor, closed: bool = False
+    xyz: np.ndarray, end: np.ndarray | None, floor: Floor, closed: bool = False
 ) -> list[int]:
     """An order of the points that needs little cable and finishes near `end`, if there is one.
 
     Nearest neighbours give a first route, and 2-opt uncrosses it. A closed route also starts
     near `end`, or near its own finish.
     """
-    count = len(xy)
-    if not np.ptp(xy, axis=0).any():
+    count = len(xyz)
+    if not np.ptp(xyz, axis=0).any():
         return list(range(count))
     # Two extra stops close the route. One that is zero metres from everything is a free end.
     distance = np.zeros((count + 2, count + 2))
-    lengths = floor.lengths(xy, xy)
+    lengths = floor.lengths(xyz, xyz)
     distance[:count, :count] = np.minimum(lengths, lengths.T)  # 2-opt ends only if these agree
     head, tail = count, count + 1
-    anchor = xy[np.lexsort(xy.T)[0]] if end is None else end
-    to_anchor = floor.lengths(anchor[None], xy)[0]
+    anchor = xyz[np.lexsort(xyz.T)[0]] if end is None else end
+    to_anchor = floor.lengths(anchor[None], xyz)[0]
     if end is not None or closed:
         distance[head, :count] = distance[:count, head] = to_anchor
     if closed:

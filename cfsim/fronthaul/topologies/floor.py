@@ -1,4 +1,4 @@
-"""The shortest ways for cables inside an outline. Positions are (x, y) in metres."""
+"""The shortest ways for cables inside an outline. Positions are (x, y) or (x, y, z) in metres."""
 
 from functools import cached_property
 
@@ -10,12 +10,16 @@ from scipy.spatial.distance import cdist
 from cfsim import outline
 from cfsim.errors import InputError
 
+TIE_M = 1e-6  # lengths that differ by less are equal but for rounding
+
 
 class Floor:
     """A shortest way is straight, apart from *bends* at the corners that jut into the floor.
 
     So it is a shortest path in the graph of the corners that see each other. A node outside sees
     what the nearest point inside does. With no outline, or a convex one, every way is straight.
+
+    The outline is the same at every height, and a way between two heights rises at an even slope.
     """
 
     def __init__(self, corners: ArrayLike | None = None) -> None:
@@ -32,6 +36,19 @@ class Floor:
 
     def lengths(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """(starts, ends), in metres. It is quickest with few starts."""
+        lengths = self._level_lengths(starts[:, :2], ends[:, :2])
+        if starts.shape[1] == 3:
+            np.hypot(lengths, starts[:, 2:] - ends[:, 2], out=lengths)
+        return lengths
+
+    def nearest_heights(self, xy: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The z of the point that is nearest to (x, y), or of all that tie, from the lowest up."""
+        if not np.ptp(points[:, 2]):
+            return points[:1, 2]
+        lengths = self._level_lengths(xy[None], points[:, :2])[0]
+        return np.unique(points[lengths <= lengths.min() + TIE_M, 2])
+
+    def _level_lengths(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         lengths = cdist(starts, ends)
         if self.convex:
             return lengths
@@ -52,7 +69,8 @@ class Floor:
         """The corners that the shortest way goes round, in order."""
         if self.convex:
             return []
-        (own, first_legs), (other, last_legs) = self._view_from(start), self._view_from(end)
+        own, first_legs = self._view_from(start[:2])
+        other, last_legs = self._view_from(end[:2])
         if outline.in_sight(self.corners, own, other[None])[0]:
             return []
         between, before = self._paths

@@ -13,12 +13,12 @@ from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topologies.cabling import short_route, split
 from cfsim.fronthaul.topologies.floor import Floor
-from cfsim.fronthaul.topologies.topology import Fronthaul, node_name
+from cfsim.fronthaul.topologies.topology import Fronthaul, ap_positions, node_name
 from cfsim.settings import Count, Several, Whole, as_array
 
 Edges = Iterator[tuple[str, str]]
 Names = dict[str, str]  # each AP's node, by the user's name for it
-Place = np.ndarray | None  # of the CPU, if the user gave it
+Place = np.ndarray | None  # the CPU's (x, y, z), if the user placed it
 # A single chain may be given bare, which a checker must not mark as wrong.
 if TYPE_CHECKING:
     Chains = Sequence[Any]
@@ -29,18 +29,22 @@ else:
 class Aps(NamedTuple):
     """All the APs that are to be cabled."""
 
-    xy: np.ndarray
+    xyz: np.ndarray
     names: Names
     floor: Floor
 
     def middle(self, members: np.ndarray | list[int]) -> np.ndarray:
-        return self.floor.nearest_inside(self.xy[members].mean(axis=0))
+        return self.with_height(self.floor.nearest_inside(self.xyz[members, :2].mean(axis=0)))
+
+    def with_height(self, xy: np.ndarray) -> np.ndarray:
+        """Where a CPU at (x, y) stands: at the height of the AP that is nearest to it."""
+        return np.append(xy, self.floor.nearest_heights(xy, self.xyz)[0])
 
     def split(self, members: np.ndarray, parts: int) -> list[np.ndarray]:
-        return [members[part] for part in split(self.xy[members], parts, self.floor)]
+        return [members[part] for part in split(self.xyz[members], parts, self.floor)]
 
     def route(self, members: np.ndarray, end: Place, closed: bool = False) -> list[int]:
-        return members[short_route(self.xy[members], end, self.floor, closed)].tolist()
+        return members[short_route(self.xyz[members], end, self.floor, closed)].tolist()
 
 
 class Planned(Fronthaul):
@@ -52,7 +56,7 @@ class Planned(Fronthaul):
         cpus: how many CPUs share the APs. `cpu_xy` sets it too.
         cpu_xy: the CPUs' positions in metres, as rows of (x, y). None puts
             each in the middle of the APs that are cabled to it, or of all its
-            APs in a `Tree`.
+            APs in a `Tree`. A CPU is at the height of the AP nearest to it.
         backhaul: the `Link` of the full mesh between CPUs. None means `link`.
     """
 
@@ -76,23 +80,22 @@ class Planned(Fronthaul):
         return self
 
     def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
-        places = [xy for _, xy in graph.nodes(data="xy")]
-        placed = places[0] is not None
-        xy = np.array(places) if placed else np.zeros((len(places), 2))
-        aps = Aps(xy, aliases, graph.graph["floor"])
-        if self.cpus > len(xy):
-            raise InputError(f"{self.cpus} CPUs are more than the {len(xy)} APs")
-        if self.cpu_xy is not None and placed:
-            nearest = aps.floor.lengths(self.cpu_xy, xy).argmin(axis=0)
+        placed, xyz = graph.nodes["ap0"]["xy"] is not None, ap_positions(graph)
+        aps = Aps(xyz, aliases, graph.graph["floor"])
+        if self.cpus > len(xyz):
+            raise InputError(f"{self.cpus} CPUs are more than the {len(xyz)} APs")
+        cpu_xyz = None if self.cpu_xy is None else np.array(list(map(aps.with_height, self.cpu_xy)))
+        if cpu_xyz is not None and placed:
+            nearest = aps.floor.lengths(cpu_xyz, xyz).argmin(axis=0)
             groups = [np.flatnonzero(nearest == cpu) for cpu in range(self.cpus)]
         else:
-            groups = aps.split(np.arange(len(xy)), self.cpus)
+            groups = aps.split(np.arange(len(xyz)), self.cpus)
         cpus = [f"cpu{index}" for index in range(self.cpus)]
         for index, (cpu, members) in enumerate(zip(cpus, groups)):
-            given = None if self.cpu_xy is None else self.cpu_xy[index]
+            given = None if cpu_xyz is None else cpu_xyz[index]
             edges = list(self._edges(cpu, members, aps, given)) if len(members) else []
             place = self._cpu_place(edges, members, aps) if given is None else given
-            graph.add_node(cpu, role="cpu", xy=place if placed else None)
+            graph.add_node(cpu, role="cpu", xy=place[:2] if placed else None)
             graph.add_edges_from(edges)
         if self.cooperate:
             graph.add_edges_from(itertools.combinations(cpus, 2), link=self.backhaul or self.link)
@@ -183,7 +186,7 @@ class Stripe(Planned):
         chains: Sequence[Sequence[int]]
         if self.order is not None:
             chains = [_indices(chain, aps.names) for chain in self.order]
-            _check_order(chains, len(aps.xy), self.cpus)
+            _check_order(chains, len(aps.xyz), self.cpus)
             if "stripes" in self.model_fields_set and self.stripes != len(chains):
                 raise InputError(f"stripes is {self.stripes}, but order holds {len(chains)}")
         elif self.stripes > len(members):
@@ -227,7 +230,7 @@ class Ring(Planned):
     def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
         if self.order is not None:
             rings = [_indices(self.order, aps.names)]
-            _check_order(rings, len(aps.xy), self.cpus)
+            _check_order(rings, len(aps.xyz), self.cpus)
         elif self.rings > 1 and 2 * self.rings > len(members):
             raise InputError(
                 f"{self.rings} rings need two APs each, but {cpu} has only {len(members)}"
@@ -263,10 +266,10 @@ class Tree(Planned):
         waiting = [(cpu, aps.middle(members) if end is None else end, members)]
         for parent, place, group in waiting:
             for part in aps.split(group, min(self.branches, len(group))):
-                head = part[aps.floor.lengths(place[None], aps.xy[part]).argmin()]
+                head = part[aps.floor.lengths(place[None], aps.xyz[part]).argmin()]
                 yield f"ap{head}", parent
                 if len(part) > 1:
-                    waiting.append((f"ap{head}", aps.xy[head], np.setdiff1d(part, head)))
+                    waiting.append((f"ap{head}", aps.xyz[head], np.setdiff1d(part, head)))
 
     def _cpu_place(self, edges: list[tuple[str, str]], members: np.ndarray, aps: Aps) -> np.ndarray:
         return aps.middle(members)

@@ -102,23 +102,28 @@ class Fronthaul(Settings):
         ap_xy: np.ndarray | None,
         ap_names: Sequence[str] | None = None,
         floor: Floor = OPEN,
+        ap_z: np.ndarray | None = None,
     ) -> nx.Graph:
-        """The graph for these APs. Nodes have a `role`, and an `xy` that may be None.
+        """The graph for these APs. Nodes have a `role`, and an `xy` and a `z` that may be None.
 
         graph.graph["outages"] lists (where, start_s, end_s), with the graph's own node names.
-        graph.graph["floor"] is the floor. An edge's `way` has the points that its length was
-        measured along, if it was.
+        graph.graph["floor"] is the floor. An edge's `way` has the (x, y) of the points that its
+        length was measured along, if it was.
         """
         graph = nx.Graph(floor=floor)
         for ap in range(aps):
-            graph.add_node(f"ap{ap}", role="ap", xy=None if ap_xy is None else ap_xy[ap])
+            xy = None if ap_xy is None else ap_xy[ap]
+            graph.add_node(f"ap{ap}", role="ap", xy=xy, z=None if ap_z is None else float(ap_z[ap]))
         aliases = {name: f"ap{ap}" for ap, name in enumerate(ap_names or ())}
         self._connect(graph, aliases)
+        _set_heights(graph, floor)
         for a, b, edge in graph.edges(data=True):
             start, end = graph.nodes[a]["xy"], graph.nodes[b]["xy"]
             if "length_m" not in edge and start is not None and end is not None:
                 edge["way"] = [start, *floor.bends(start, end), end]
-                edge["length_m"] = sum(map(math.dist, edge["way"], edge["way"][1:]))
+                level_m = sum(map(math.dist, edge["way"], edge["way"][1:]))
+                rise_m = 0.0 if ap_z is None else graph.nodes[a]["z"] - graph.nodes[b]["z"]
+                edge["length_m"] = math.hypot(level_m, rise_m)
             edge.setdefault("length_m", 0.0)
             edge.setdefault("link", self.link)
         graph.graph["outages"] = [_locate(outage, graph, aliases) for outage in self.outages]
@@ -126,6 +131,28 @@ class Fronthaul(Settings):
 
     def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
         raise InputError("use Star, Stripe, Ring, Tree or Graph as a fronthaul")
+
+
+def ap_positions(graph: nx.Graph) -> np.ndarray:
+    """The APs' rows of (x, y, z), with zeros for what is not known."""
+    aps = [node for _, node in graph.nodes(data=True) if node["role"] == "ap"]
+    return np.array([[*((0, 0) if ap["xy"] is None else ap["xy"]), ap["z"] or 0.0] for ap in aps])
+
+
+def _set_heights(graph: nx.Graph, floor: Floor) -> None:
+    """Put each CPU and switch that has a position at the height of the AP nearest to it.
+
+    APs above each other are equally near. The height closest to its own APs' is then taken.
+    """
+    nodes, aps = graph.nodes, ap_positions(graph)
+    for name, node in nodes(data=True):
+        if node["role"] == "ap":
+            continue
+        node["z"] = None
+        if node["xy"] is not None and nodes["ap0"]["z"] is not None:
+            heights = floor.nearest_heights(node["xy"], aps)
+            own = [nodes[other]["z"] for other in graph[name] if nodes[other]["role"] == "ap"]
+            node["z"] = float(heights[np.abs(heights[:, None] - own).sum(axis=1).argmin()])
 
 
 def node_name(name: object, aliases: dict[str, str]) -> str:

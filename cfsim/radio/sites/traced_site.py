@@ -6,11 +6,11 @@ from pydantic import Field
 
 from cfsim.radio.drop import Drop, noise_dbm
 from cfsim.radio.given_channels import GivenChannels
-from cfsim.settings import NonNegative, Settings
+from cfsim.settings import NonNegative, Settings, Several
 
 
 class TracedSite(Settings):
-    """What `load_channels` returns. The options after the first two are those of a Drop."""
+    """What `load_channels` returns. `ap_z` has the APs' heights, and the rest is as in a Drop."""
 
     channels: GivenChannels
     noise_figure_db: NonNegative = Field(default=5.0, le=100)
@@ -18,6 +18,8 @@ class TracedSite(Settings):
     ue_xy: Any = None
     ap_names: Any = None
     ap_antennas: Any = None
+    ap_z: Several[float] | None = None
+    added_later = ("ap_z",)
 
     def drop(self, bandwidth_hz: float) -> Drop:
         over_noise = self.channels.scaled(
