@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pyarrow import csv as arrow_csv
 
+from cfsim.files.tables.guard import guarded, unguarded
 from cfsim.results.records import Row
 
 
@@ -27,9 +28,10 @@ def read_csv(types: dict[str, str], path: Path) -> pd.DataFrame:
         if file.read() != b"\n":  # a number that has lost its last digits is still a number
             raise ValueError(f"{path.name} is cut short: its last line has no end")
     # Arrow reads every float back exactly, and never takes a name such as NA for a gap.
-    arrow = {column: kind.replace("str", "string") for column, kind in types.items()}
+    arrow = {guarded(column): kind.replace("str", "string") for column, kind in types.items()}
     options = arrow_csv.ConvertOptions(column_types=arrow, null_values=[""])
-    table = arrow_csv.read_csv(path, convert_options=options).to_pandas().astype(types)
+    table = arrow_csv.read_csv(path, convert_options=options).to_pandas()
+    table = table.rename(columns=unguarded).astype(types)
     if table.empty:  # Arrow's empty columns have no chunks, and pandas cannot join on those
         return frame(types, [])
     for column in types:

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 import filelock
 
 from cfsim.errors import Caution, InputError
+from cfsim.files.tables.guard import guarded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
 LOCK, UNFINISHED = ".lock", ".cfsim-unfinished-"
 NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 _unguarded: set[Path] = set()  # the folders that this process is writing to without a lock
-# A spreadsheet runs a cell that starts like this. An apostrophe in front keeps it text.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 @contextmanager
@@ -73,7 +72,7 @@ def save_table(path: Path, table: "pd.DataFrame") -> None:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return "'" + value if value.lstrip(" ").startswith(FORMULA_STARTS) else value
+        return guarded(value)
     return "" if value is None or value != value else value
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfsim.errors import InputError
 from cfsim.files.sites.gains import MINUS_INFINITY, NO_GAIN, RECEIVED_POWER, Gains, read_gain
+from cfsim.files.tables.guard import unguarded
 from cfsim.files.tables.numbers import NUMERIC, Numbers, plain
 from cfsim.files.tables.rows import (
     SEPARATORS,
@@ -212,7 +213,7 @@ def _row_names(rows: list[Row], header: Row | None) -> list[str] | None:
     if header is None and any(map(_is_number, names)) and not _counts(names):
         return None
     check_names("AP", names, [line for line, _ in rows])
-    return names
+    return list(map(unguarded, names))
 
 
 def _column_names(header: Row, rows: list[Row], has_names: bool) -> list[str]:
@@ -223,7 +224,7 @@ def _column_names(header: Row, rows: list[Row], has_names: bool) -> list[str]:
     cornerless = len(cells) < len(rows[0][1]) and cells[0] and not AP.fullmatch(cells[0])
     names = cells[1:] if has_names and not cornerless else cells
     check_names("UE", names, [line] * len(names))
-    return names
+    return list(map(unguarded, names))
 
 
 def _values(rows: list[Row], separator: str, has_names: bool, ues: list[str] | None) -> np.ndarray:
