@@ -6,12 +6,12 @@ from cfsim.errors import InputError
 
 TRIES = 200  # in a row that find no point
 STRAIGHT = 1e-9  # radians: a smaller turn is rounding
+JOINT_M = 0.1  # in a drawing, a line may miss the next one by this much
 
 
 def contains(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The walls wind once round a point inside, and not at all round one outside."""
-    rays = as_complex(corners) - as_complex(points)[:, None]
-    return np.abs(np.angle(np.roll(rays, -1, axis=1) * rays.conj()).sum(axis=1)) > np.pi
+    return np.abs(_winding(corners, points)) > np.pi
 
 
 def encloses_a_floor(corners: np.ndarray) -> bool:
@@ -23,7 +23,27 @@ def encloses_a_floor(corners: np.ndarray) -> bool:
     side = np.sign(left_m) * (np.abs(left_m) > step_m)
     straddles = side * np.roll(side, -1, axis=1) < 0
     area_m2 = abs((start.conj() * walls).imag.sum()) / 2
-    return area_m2 > step_m * np.abs(walls).sum() and not (straddles & straddles.T).any()
+    if area_m2 <= step_m * np.abs(walls).sum() or (straddles & straddles.T).any():
+        return False
+    # Walls that cross at a corner, as in a figure of eight, wind in both directions.
+    middles, aside = start + walls / 2, 10j * step_m * walls / np.abs(walls)
+    winding = _winding(as_rows(start), as_rows(np.append(middles + aside, middles - aside)))
+    return not (winding.max() > np.pi and winding.min() < -np.pi)
+
+
+def without_repeats(corners: np.ndarray) -> np.ndarray:
+    return corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
+
+
+def with_joints_closed(corners: np.ndarray) -> np.ndarray:
+    """The outline with a single corner wherever a wall ends close to the start of the next."""
+    closed = corners.copy()
+    for index in range(1, len(closed)):
+        if np.linalg.norm(closed[index] - closed[index - 1]) < JOINT_M:
+            closed[index] = closed[index - 1]
+    if np.linalg.norm(corners[-1] - corners[0]) < JOINT_M:
+        closed[(closed == closed[-1]).all(axis=1)] = closed[0]
+    return without_repeats(closed)
 
 
 def wall_distances(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -102,6 +122,12 @@ def round_the_walls(corners: np.ndarray, count: int) -> np.ndarray:
     closed = as_complex(np.vstack([corners, corners[0]]))
     reached_m = np.append(0, np.abs(np.diff(closed)).cumsum())
     return as_rows(np.interp((np.arange(count) + 0.5) * reached_m[-1] / count, reached_m, closed))
+
+
+def _winding(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The angle through which the walls turn round each point, anticlockwise."""
+    rays = as_complex(corners) - as_complex(points)[:, None]
+    return np.angle(np.roll(rays, -1, axis=1) * rays.conj()).sum(axis=1)
 
 
 def _from_walls(corners: np.ndarray, points: np.ndarray) -> np.ndarray:

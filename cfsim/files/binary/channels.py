@@ -6,6 +6,7 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.files.binary.arrays import open_variables
 from cfsim.files.binary.sliced import Npy, SlicedFile
 from cfsim.files.binary.variables import Variables
+from cfsim.files.sites.heights import AP_HEIGHTS
 from cfsim.files.sites.positions import read_positions
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import in_file, size_of
@@ -77,11 +79,13 @@ def load_channels(
             raise InputError(f"axes={axes!r} reads it as {read_as}, but {error}") from None
         _check_raw(channels.survey())
     notes = [f"{file.name} was read as {read_as}.", *in_file(file.name, of_file)]
-    places: dict[str, object] = {}
+    places: dict[str, Any] = {}
     positions = None
     for option, given, count in (("ap_xy", ap_xy, L), ("ue_xy", ue_xy, K)):
         if isinstance(given, str | os.PathLike):
-            positions = read_positions(given, beside=positions)  # degrees need one origin
+            # The UEs are read beside the APs, since degrees need one origin.
+            heights = AP_HEIGHTS if option == "ap_xy" else ()
+            positions = read_positions(given, beside=positions, heights=heights)
             given, notes = positions.xy, [*notes, *positions.notes]
             if option == "ap_xy":
                 places["ap_names"] = positions.names
@@ -92,6 +96,8 @@ def load_channels(
                     f"{option} has the shape {xy.shape}, but {notes[0]} Is axes right?"
                 )
             places[option] = xy[:, :2]
+            if option == "ap_xy" and xy.shape[1] == 3:
+                places["ap_z"] = xy[:, 2].tolist()
     site = TracedSite(
         channels=channels, noise_figure_db=noise_figure_db, ap_antennas=ap_antennas, **places
     )

@@ -13,6 +13,8 @@ from cfsim.files.tables.table import Table
 RADIUS_M, ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
 # At this distance from where it touches the Earth, a plane shortens lengths by 0.05%.
 MAX_REACH_M = 200_000
+# Less than half a degree, so that no floor in metres passes for one in degrees.
+OUTLINE_REACH_M = 30_000
 # How far metres and degrees of the same points may differ, through rounding or a poor fix.
 GPS_ERROR_M, SCALE_ERROR, SAME_PLACE_DEG = 10.0, 0.05, 0.001
 
@@ -97,21 +99,49 @@ class Plane:
         east_of_first = (lon - lon[0] + 180) % 360 - 180  # a site may lie across longitude 180
         return cls(float(lat.min()), float(lon[east_of_first.argmin()]))
 
-    def project(self, degrees: np.ndarray, lines: list[int]) -> np.ndarray:
-        """Rows of (x, y) in metres."""
-        origin = np.array([[self.lat_deg, self.lon_deg]])
-        offset = _from_centre(degrees) - _from_centre(origin)
-        distance_m = np.linalg.norm(offset, axis=1)
+    def distances_m(self, degrees: np.ndarray) -> np.ndarray:
+        """From the origin to each row of (latitude, longitude)."""
+        return np.linalg.norm(self._offsets(degrees), axis=1)
+
+    def check_reach(self, degrees: np.ndarray, lines: list[int]) -> None:
+        distance_m = self.distances_m(degrees)
         if distance_m.max() > MAX_REACH_M:
             raise InputError(
                 f"line {lines[distance_m.argmax()]} is {distance_m.max() / 1e3:,.0f} km from the "
                 f"site's corner at latitude {self.lat_deg:g}, longitude {self.lon_deg:g}. "
                 "Are the two swapped somewhere, or is a missing position written as 0?"
             )
-        lat, lon = np.radians(origin[0])
+
+    def project(self, degrees: np.ndarray) -> np.ndarray:
+        """Rows of (x, y) in metres."""
+        lat, lon = np.radians([self.lat_deg, self.lon_deg])
         east = [-np.sin(lon), np.cos(lon), 0]
         north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
-        return offset @ np.array([east, north]).T
+        return self._offsets(degrees) @ np.array([east, north]).T
+
+    def _offsets(self, degrees: np.ndarray) -> np.ndarray:
+        return _from_centre(degrees) - _from_centre(np.array([[self.lat_deg, self.lon_deg]]))
+
+
+def projected_outline(
+    corners: np.ndarray, plane: Plane, mercator: bool
+) -> tuple[np.ndarray, list[str]]:
+    """An outline in the metres of APs that were projected, and a note if it had to be converted.
+
+    It is read in whichever way puts all its corners near the APs on the Earth. If none does, it is
+    in metres already. `mercator` says that the APs were given in Web Mercator.
+    """
+    readings = {}
+    if np.abs(corners).max() <= 360:
+        readings = {"(longitude, latitude)": corners[:, ::-1], "(latitude, longitude)": corners}
+    elif mercator:
+        readings = {"Web Mercator": from_web_mercator(corners)}
+    reach_m = {name: plane.distances_m(degrees).max() for name, degrees in readings.items()}
+    name = min(reach_m, key=reach_m.__getitem__, default=None)
+    if name is None or reach_m[name] > OUTLINE_REACH_M:
+        return corners, []
+    note = f"The outline was read as {name}, and projected to metres as the APs were."
+    return plane.project(readings[name]), [note]
 
 
 def _from_centre(degrees: np.ndarray) -> np.ndarray:

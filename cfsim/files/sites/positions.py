@@ -19,6 +19,8 @@ from cfsim.files.sites.geographic import (
     is_web_mercator,
     read_degrees,
 )
+from cfsim.files.sites.heights import unread_height_notes
+from cfsim.files.sites.other_nodes import skip_other_nodes
 from cfsim.files.tables.headers import Headers, meaning, words
 from cfsim.files.tables.numbers import unit_in
 from cfsim.files.tables.rows import refuse_summary
@@ -26,9 +28,10 @@ from cfsim.files.tables.table import Table, find_table, first_columns
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import case_notes, in_file, named
 
+POSITION, LOCATION = ("pos", "position", "coord", "coordinate"), ("loc", "location")
 
-def _axis(letter: str) -> tuple[str, ...]:
-    beside = ("pos", "position", "coord", "coordinate")
+
+def _axis(letter: str, beside: tuple[str, ...] = POSITION) -> tuple[str, ...]:
     return letter, *(letter + word for word in beside), *(word + letter for word in beside)
 
 
@@ -43,6 +46,11 @@ LAYOUTS: list[Headers] = [
     },
     DEGREES | {"z_m": HEIGHT},
     {"x_m": ("e",), "y_m": ("n",), "z_m": HEIGHT},
+    {
+        "x_m": _axis("x", LOCATION),
+        "y_m": _axis("y", LOCATION),
+        "z_m": HEIGHT + _axis("z", LOCATION),
+    },
 ]
 NAMES = ("name", "apname", "uename", "ap", "ue", "label", "id", "apid", "ueid")  # the best first
 # Reads further columns of the table into options of `Area`, and marks them as read.
@@ -65,24 +73,36 @@ class Positions:
 
 
 def read_positions(
-    path: FilePath, beside: Positions | None = None, more: ColumnReader | None = None
+    path: FilePath,
+    beside: Positions | None = None,
+    more: ColumnReader | None = None,
+    heights: tuple[str, ...] = (),
 ) -> Positions:
-    """Read a file of positions. For UEs, give the APs as `beside`, so that both share a frame."""
+    """Read a file of positions. For UEs, give the APs as `beside`, so that both share a frame.
+
+    `heights` has further headers that mean z, in a file that has none of the usual ones.
+    """
     with reading(path) as file:
         text = read_table_text(file)
-        table = _find(text)
+        table = _find(text, heights)
+        skip_other_nodes(table, _name_columns(table))
         xy, plane, mercator = _coordinates(table, beside)
         names = _names(table, xy)
-        table.notes += case_notes(names or [])
+        table.notes += case_notes(names or []) + unread_height_notes(table)
         options = more(table) if more else {}
         notes = in_file(file.name, table.all_notes() + code_page_notes(file, text))
     return Positions(xy, names, notes, plane, mercator, options)
 
 
-def _find(text: str) -> Table:
+def _find(text: str, heights: tuple[str, ...]) -> Table:
     for headers in LAYOUTS:
-        if table := find_table(text, headers, set(headers) - {"z_m"}):
+        required = set(headers) - {"z_m"}
+        if table := find_table(text, headers, required):
             _find_up(table)
+            if "z_m" not in table.columns:
+                table = find_table(text, headers | {"z_m": heights}, required) or table
+            if "z_m" in table.columns and not any(table.text("z_m", required=False)):
+                del table.columns["z_m"]  # as a plan writes it when the heights are not known
             return table
     raise InputError(
         "found no header with the columns x and y in metres, or latitude and longitude. "
@@ -127,11 +147,12 @@ def _coordinates(table: Table, beside: Positions | None) -> tuple[np.ndarray, Pl
             "latitude and longitude."
         )
     plane = (beside and beside.plane) or Plane.under(degrees)
+    plane.check_reach(degrees, table.lines)
     table.notes.append(
         "latitude and longitude were projected to metres: x is east and y is north of "
         f"{plane.lat_deg:.6f}, {plane.lon_deg:.6f}."
     )
-    return np.column_stack([plane.project(degrees, table.lines), *metres]), plane, mercator
+    return np.column_stack([plane.project(degrees), *metres]), plane, mercator
 
 
 def _missing_units(table: Table) -> list[str]:
@@ -174,10 +195,15 @@ def _no_common_origin(own: str, other: str) -> InputError:
     )
 
 
+def _name_columns(table: Table) -> list[int]:
+    """The columns that may hold names, the best first."""
+    stems = {index: "".join(words(header)) for index, header in table.other_columns().items()}
+    return [index for name in NAMES for index in stems if stems[index] == name]
+
+
 def _names(table: Table, xy: np.ndarray) -> list[str] | None:
     """From the best column that tells any rows apart."""
-    stems = {index: "".join(words(header)) for index, header in table.other_columns().items()}
-    for index in [index for name in NAMES for index in stems if stems[index] == name]:
+    for index in _name_columns(table):
         names = table.cells(index)
         _refuse_stray_rows(names, xy, table)
         count = Counter(names)

@@ -10,12 +10,14 @@ from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.sites.ap_columns import read_ap_columns
 from cfsim.files.sites.gain_matrix import matrix_gains
 from cfsim.files.sites.gains import COLUMNS, listed_gains
+from cfsim.files.sites.geographic import projected_outline
+from cfsim.files.sites.heights import AP_HEIGHTS, UE_HEIGHTS
 from cfsim.files.sites.positions import read_positions
 from cfsim.files.tables.table import find_table
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import alike, case_notes, differ_in_case, in_file, listing
 from cfsim.radio.sites.area import Area
-from cfsim.settings import with_notes
+from cfsim.settings import as_array, with_notes
 
 Names = list[str] | None
 
@@ -38,7 +40,8 @@ def load_site(
             gain_db, or as a matrix with a row for each AP. None works them out
             from the positions.
         **options: any other options of `Area`. `antennas` and `azimuth_deg`
-            take the place of the file's columns.
+            take the place of the file's columns. If the APs are in degrees,
+            the `outline` may be too.
 
     Example:
         >>> from cfsim import load_site
@@ -53,14 +56,23 @@ def load_site(
     if aps is None and gains is None:
         raise InputError("load_site needs a file of AP positions, or one of gains")
     if aps is not None:
-        ap_places = read_positions(aps, more=lambda table: read_ap_columns(table, options))
+        ap_places = read_positions(
+            aps,
+            more=lambda table: read_ap_columns(table, options),
+            heights=() if "height_m" in options else AP_HEIGHTS,
+        )
         options |= {"ap_xy": ap_places.xy, **ap_places.options}
         ap_names = ap_places.names
         notes += ap_places.notes
+        if ap_places.plane is not None and options.get("outline") is not None:
+            corners = as_array("the outline", options["outline"], (None, 2))
+            corners, of_outline = projected_outline(corners, ap_places.plane, ap_places.mercator)
+            options["outline"] = corners
+            notes += of_outline
     if isinstance(ues, int | np.integer):
         options["ues"] = ues
     elif ues is not None:
-        ue_places = read_positions(ues, beside=ap_places)
+        ue_places = read_positions(ues, beside=ap_places, heights=UE_HEIGHTS)
         if ue_places.plane is not None and ap_places is None and "ap_xy" in options:
             raise InputError(f"{ues}: it is in degrees, so give the APs in such a file too")
         options["ue_xy"], ue_names = ue_places.xy, ue_places.names

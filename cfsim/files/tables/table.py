@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from cfsim.errors import InputError
+from cfsim.files.tables.guard import unguarded
 from cfsim.files.tables.headers import Headers, meaning
 from cfsim.files.tables.numbers import Numbers
 from cfsim.files.tables.rows import (
@@ -36,7 +37,7 @@ class Table:
         return [line for line, _ in self.rows]
 
     def cells(self, index: int) -> list[str]:
-        return [cells[index] if index < len(cells) else "" for _, cells in self.rows]
+        return [unguarded(cells[index]) if index < len(cells) else "" for _, cells in self.rows]
 
     def text(self, option: str, required: bool = True) -> list[str]:
         index, header, _ = self.columns[option]
@@ -80,9 +81,24 @@ def find_table(text: str, headers: Headers, required: set[str]) -> Table | None:
         for line, cells in itertools.islice(rows, MOST_TITLE_ROWS):
             senses = [meaning(cell, headers) for cell in cells]
             if required <= {sense[0] for sense in senses if sense}:
+                if separator == " " and _has_other_separator(text, line, len(required)):
+                    return None
                 check_quotes(text, separator)
                 return _table((line, cells), list(rows), separator, headers)
     return None
+
+
+def _has_other_separator(text: str, header_line: int, fewest_cells: int) -> bool:
+    """Whether the header and the row below it line up at commas or the like.
+
+    Their spaces are then inside the cells, and the X of "Site X" is no column of its own.
+    """
+    for separator in SEPARATORS.replace(" ", ""):
+        rows = (cells for line, cells in rows_of(text, separator) if line >= header_line)
+        widths = [len(cells) for cells in itertools.islice(rows, 2)]
+        if min(widths, default=0) >= fewest_cells:
+            return True
+    return False
 
 
 def first_columns(text: str) -> str:

@@ -6,11 +6,13 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError, unknown
-from cfsim.outline import encloses_a_floor
+from cfsim.outline import encloses_a_floor, with_joints_closed, without_repeats
 from cfsim.radio.arrays import rectangle_round
 from cfsim.radio.drop import check_drop_size
 from cfsim.radio.sites.path_loss import MODELS
 from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
+
+SMALLEST_FLOOR_M = 0.1  # an outline in degrees spans less, unless the site is over 10 km wide
 
 
 class Area(Settings):
@@ -31,6 +33,7 @@ class Area(Settings):
             unless there is an outline, or the APs are given or on the
             perimeter.
         height_m: the APs' z in metres, where none is given. The UEs' is 0.
+            So unless `ue_xy` has a z, this is the APs' height above the UEs.
         margin_m: the UEs' least distance from the edge, in metres.
         ap_xy: the APs' positions in metres, as rows of (x, y) or (x, y, z).
             None places them by `layout`.
@@ -97,10 +100,22 @@ class Area(Settings):
     def _corners(cls, value: Any) -> tuple[tuple[float, ...], ...] | None:
         if value is None:
             return None
-        corners = as_array("the outline", value, (None, 2))
-        corners = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]  # without repeats
+        given = as_array("the outline", value, (None, 2))
+        corners = without_repeats(given)
         if not 3 <= len(corners) <= 1000:
             raise InputError("it must have from 3 to 1000 different corners")
+        if (span_m := np.ptp(corners, axis=0).max()) < SMALLEST_FLOOR_M:
+            raise InputError(
+                f"it spans only {span_m:.2g} m, so it seems to be in degrees or km. Give it in "
+                "metres. load_site projects one in degrees if the APs' file has lat and lon"
+            )
+        if not encloses_a_floor(corners):
+            corners = with_joints_closed(given)
+            if len(corners) < 3 or not encloses_a_floor(corners):
+                raise InputError(
+                    "its walls cross, or enclose nothing. List its corners in order round the "
+                    "floor, and do not go past the first one at the end"
+                )
         return tuple(map(tuple, corners.tolist()))
 
     @field_validator("antennas")
@@ -194,11 +209,6 @@ class Area(Settings):
             raise InputError("an outline goes with neither cells nor wrap")
         if self.ap_xy is None and self.gain_db is not None:
             raise InputError("with gain_db no APs are placed, so an outline needs ap_xy")
-        if self.ap_xy is None and not encloses_a_floor(np.array(self.outline)):
-            raise InputError(
-                "the outline's walls cross, or enclose nothing, so no APs can be placed. "
-                "List its corners in order round the floor"
-            )
 
 
 def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,12 @@
-"""A note on heights that seem to count from sea level, or do not suit the path loss."""
+"""Notes on the heights that a path loss uses, and on those that do not suit it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cfsim.radio.sites.area import Area
-from cfsim.radio.sites.path_loss import FACTORIES, HAND_HEIGHT_M
+from cfsim.radio.sites.path_loss import BY_CARRIER, FACTORIES, HAND_HEIGHT_M
 from cfsim.scenario.scenario import Scenario
 
 HIGHEST_MAST_M = 50.0
@@ -28,6 +29,26 @@ def height_doubts(scenario: Scenario) -> Iterator[str]:
         yield from _above_the_clutter(area.path_loss, aps_m - ues_m)
 
 
+def heights_in_use(scenario: Scenario) -> Iterator[str]:
+    """A survey gives z above the floor, but beside UEs that have no z, it counts from the UEs.
+
+    Only the path losses of TR 38.901 know of a floor.
+    """
+    area = scenario.deployment
+    if not isinstance(area, Area) or area.gain_db is not None or area.path_loss not in BY_CARRIER:
+        return
+    if _has_z(area.ap_xy) and not _has_z(area.ue_xy):
+        aps_m = area.ap_xy[:, 2] + HAND_HEIGHT_M
+        low_m, high_m = aps_m.min(), aps_m.max()
+        heights = f"{low_m:g} m" if low_m == high_m else f"{low_m:g} to {high_m:g} m"
+        yield (
+            f"The UEs have no z, so the APs' z counts from them: the UEs are {HAND_HEIGHT_M:g} m "
+            f"above the floor, and the APs {heights}. If your z counts from the floor, give the "
+            "UEs a z too, in ue_xy or in their file. For random UEs, subtract "
+            f"{HAND_HEIGHT_M:g} m from the APs' z."
+        )
+
+
 def _above_the_clutter(name: str, rise_m: float) -> Iterator[str]:
     """The models for low APs take any height, and would hide what height gains in sight."""
     factory = FACTORIES[name]
@@ -39,5 +60,9 @@ def _above_the_clutter(name: str, rise_m: float) -> Iterator[str]:
         )
 
 
-def _typical_z(xy: np.ndarray | None, otherwise_m: float) -> float:
-    return float(np.median(xy[:, 2])) if xy is not None and xy.shape[1] == 3 else otherwise_m
+def _has_z(xy: np.ndarray | None) -> bool:
+    return xy is not None and xy.shape[1] == 3
+
+
+def _typical_z(xy: Any, otherwise_m: float) -> float:
+    return float(np.median(xy[:, 2])) if _has_z(xy) else otherwise_m
