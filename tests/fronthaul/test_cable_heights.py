@@ -1,5 +1,6 @@
 """Cables between APs at different heights."""
 
+import json
 import math
 
 import networkx as nx
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import small
 
-from cfsim import Area, Graph, Ring, Star, Stripe, Tree, load_channels, run
+from cfsim import Area, Graph, InputError, Ring, Star, Stripe, Tree, load_channels, run
 from cfsim.scenario.prepare import prepare
 
 ELL = [(0, 0), (80, 0), (80, 20), (20, 20), (20, 60), (0, 60)]
@@ -91,4 +92,15 @@ def test_traced_sites_keep_their_heights(tmp_path):
     np.save(tmp_path / "h.npy", 1e-5 * np.exp(1j * phases))
     site = load_channels(tmp_path / "h.npy", "ap antenna ue block", ap_xy=[(0, 0, 3), (0, 0, 7)])
     scenario = small(deployment=site, fronthauls={"f": Stripe()})
-    assert prepare(scenario, 0).routers["f"].graph.size("length_m") == 4
+    out = tmp_path / "out"
+    assert set(run(scenario, out, jobs=1, plots=False).summary.cable_m) == {4}
+
+    # Only a folder from a release that did not record the heights may be resumed without them.
+    record = json.loads((out / "run.json").read_text(encoding="utf-8"))
+    del record["scenario"]["deployment"]["ap_z"]
+    (out / "run.json").write_text(json.dumps(record), encoding="utf-8")
+    with pytest.raises(InputError, match="different scenario"):
+        run(scenario, out, jobs=1, plots=False, resume=True)
+    record["versions"]["cfsim"] = "1.2.0"
+    (out / "run.json").write_text(json.dumps(record), encoding="utf-8")
+    assert set(run(scenario, out, jobs=1, plots=False, resume=True).summary.cable_m) == {4}

@@ -9,12 +9,17 @@ from cfsim.results.records import RunRecord
 
 DIGESTS = "digest", "no_digest"  # a plug-in has one of these: see scenario/describe.py
 ROUNDED_AGAIN = "1.1.0", "1.2.0"  # the releases that rounded `blocks` again for each new frame
+WITHOUT_AP_Z = "1.1.0", "1.2.0"  # the releases whose `load_channels` left out the APs' heights
 
 
 def check_same(folder: Path, stored: RunRecord, run: RunRecord) -> None:
     old, new = _compared(stored), _compared(run)
     if _has_earlier_rounding(stored, run):
         new["scenario"] = {**new["scenario"], "blocks": run["earlier_blocks"]}
+    site = new["scenario"]["deployment"]
+    if stored["versions"]["cfsim"] in WITHOUT_AP_Z and isinstance(site, dict):
+        site = {option: value for option, value in site.items() if option != "ap_z"}
+        new["scenario"] = {**new["scenario"], "deployment": site}
     if stored.get("digest_version") != run["digest_version"]:
         old, new = _plain(old, new)
     for place, plugin in (*_plugins(new, ""), *_plugins(old, "")):
