@@ -69,6 +69,12 @@ def test_heights_of_other_things_are_not_read(save):
         load_site(save("two.csv", "x,y,AP Height,Mount Height\n1,2,3,4\n"))
 
 
+def test_a_point_that_is_read_as_thousands_gets_a_note(save):
+    site = load_site(save("aps.csv", "x;y;z\n5.000 m;7 m;2,700\n"))
+    assert site.ap_xy.tolist() == [[5000, 7, 2.7]]
+    assert "5.000 m on line 2 was read as a mark between thousands" in said(site)
+
+
 def test_a_note_gives_the_heights_in_use():
     site = load_site(INPUTS / "below_clutter.csv", ues=3, path_loss="factory-dh")
     notes = " ".join(run(small(deployment=site), bounds_only=True).notes)

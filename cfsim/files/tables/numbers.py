@@ -85,6 +85,11 @@ class Numbers:
                 f"the point in {point[1]} on line {point[0]} was read as a decimal point. "
                 "If it marks thousands, save the file without such marks."
             )
+        elif point and self.mark == ",":
+            self.notes.append(
+                f"the point in {point[1]} on line {point[0]} was read as a mark between thousands, "
+                "since other numbers have decimal commas. If it marks decimals, write a comma."
+            )
 
     def __call__(self, cell: str, option: str, unit: str, place: str) -> float:
         match = NUMERIC.fullmatch(plain(cell))
