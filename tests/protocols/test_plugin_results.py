@@ -5,18 +5,19 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import nr, se, small
+from helpers import assert_converged, nr, of, se, small
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cfsim import Area, InputError, Link, Receiver, Stripe, run
+from cfsim import Area, InputError, Link, Receiver, Star, Stripe, run
 from cfsim.fronthaul.codecs.encoding import Encoder
 from cfsim.running.jobs.job import Job
 from cfsim.running.jobs.shipping import packed
 
 
 class Scaling:
-    def __init__(self, gain, noise_power=0.0):
-        self.gain, self.sigma, self.rng = gain, np.sqrt(noise_power / 2), np.random.default_rng(1)
+    def __init__(self, gain, noise_power=0.0, seed=1):
+        self.gain, self.sigma = gain, np.sqrt(noise_power / 2)
+        self.rng = np.random.default_rng(seed)
 
     def quantise(self, samples):
         noise = self.rng.standard_normal((*samples.shape, 2)).view(complex)[..., 0]
@@ -42,10 +43,18 @@ def test_a_lossless_codecs_gain_costs_nothing(scenario):
         assert_allclose(se(results, fronthaul=name), se(results, fronthaul="plain"), atol=2e-3)
 
 
-def test_the_usual_model_of_a_quantiser_has_its_known_noise():
+@pytest.mark.parametrize("seed", [0, 1, 42])  # the test signal itself is drawn with the seed 0
+def test_the_usual_model_of_a_quantiser_has_its_known_noise(seed):
     a = 0.6366  # one bit
-    assert Encoder(Scaling(a, a * (1 - a))).error_power == pytest.approx((1 - a) / a, rel=0.02)
-    assert Encoder(Scaling(0, 1)).error_power == pytest.approx(2, rel=0.02)  # nothing to undo
+    error_power = Encoder(Scaling(a, a * (1 - a), seed)).error_power
+    assert error_power == pytest.approx((1 - a) / a, rel=0.02)
+    assert Encoder(Scaling(0, 1, seed)).error_power == pytest.approx(2, rel=0.02)  # nothing to undo
+
+
+def test_a_codecs_seed_does_not_decide_the_se():
+    fronthauls = {f"seed {seed}": Star(link=Link(codec=Scaling(1, 0.1, seed))) for seed in (0, 1)}
+    results = run(small(fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200), jobs=1)
+    assert_converged(of(results.se, fronthaul="seed 0"), se(results, fronthaul="seed 1"))
 
 
 @pytest.mark.parametrize(

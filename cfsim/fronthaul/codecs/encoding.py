@@ -12,6 +12,7 @@ from cfsim.fronthaul.codecs.clipping import OVERSHOOT_POWER, full_scale, oversho
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Codec, Link
 from cfsim.fronthaul.payload import Clipping, Coding, Payload, SlotMatrices
+from cfsim.seeds import Seeds
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
@@ -73,7 +74,8 @@ class Encoder:
     @cached_property
     def _measured(self) -> Measured:
         probe = _test_signal(faded=not has_agc(self.codec))
-        decoded = self._raw(probe.copy())
+        order = _test_order(len(probe))
+        decoded = self._raw(probe[order])[np.argsort(order)]
         built_in = getattr(type(self.codec), "quantise", None) in (
             Bfp.quantise,
             FixedPoint.quantise,
@@ -233,6 +235,16 @@ def _test_signal(faded: bool) -> np.ndarray:
     power = -np.log((np.arange(streams) + 0.5) / streams) if faded else np.ones(streams)
     parts = np.sqrt(power / 2)[:, None] * np.random.default_rng(0).standard_normal((streams, 24))
     return parts.astype(np.float32).view(np.complex64)
+
+
+def _test_order(streams: int) -> np.ndarray:
+    """The order in which a codec is given the streams of the test signal.
+
+    A user's codec may draw its noise from `default_rng(0)` too. In the order in which it was drawn,
+    the signal would equal that noise, which would then be measured as gain. A shuffle prevents
+    that, and unlike another seed, it changes no result of a codec that draws no random numbers.
+    """
+    return Seeds(seed=0, drop=0).rng("codec test signal").permutation(streams)
 
 
 def _ones(rows: int) -> np.ndarray:
