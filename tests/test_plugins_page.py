@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import ROOT, of, se, small
+from helpers import ROOT, assert_converged, of, se, small
 from numpy.testing import assert_allclose
 
 from cfsim import Bfp, Drop, Link, Receiver, Stripe, Tree, run, samples
@@ -102,3 +102,23 @@ def test_the_learned_rule_helps_the_worst_ue_of_drops_that_it_has_not_seen(page)
     full, max_min, learned = (one.se.groupby("drop").se.min() for one in page["rules"].runs)
     assert full.mean() < learned.mean() < max_min.mean()
     assert (page["folder"] / "rules.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("receiver", ["DL-mr", "DL-lmmse", "DL-lpmmse"])
+def test_local_moments_foretell_the_se_and_its_bound_and_help_the_weakest_ue(page, receiver):
+    sinrs = []
+
+    def rule(known):
+        power_mw = page["fairer_shares"](known)
+        sinrs.append(page["local_sinr"](known.local_moments, power_mw))
+        return power_mw
+
+    scenario = small(receivers=[receiver], blocks=1000, training_blocks=1000)
+    results = run(scenario.replace(downlink_power=rule), jobs=1)
+    [sinr] = sinrs
+    if receiver != "DL-lpmmse":  # power cannot move between clusters that share no AP
+        assert_allclose(sinr, sinr.mean(), rtol=0.01)
+    # The training blocks and the measured ones each have their own sampling error.
+    for rows in results.se, results.se.assign(se=results.se.se_bound):
+        assert_converged(rows, 24 / 26 * np.log2(1 + sinr), sigmas=4.5 * np.sqrt(2))
+    assert results.se.se_bound.min() > run(scenario, bounds_only=True).se.se_bound.min()

@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.detection.algebra import abs2
+from cfsim.detection.algebra import abs2, herm
 from cfsim.detection.combining.local import Batch, Combiner, LocalCombiner
 from cfsim.detection.combining.plugin import follows_clusters
 from cfsim.detection.estimation import Estimates
 from cfsim.detection.precoding.team import Team
 from cfsim.detection.toolkit import Toolkit
 from cfsim.radio.uplink import SinrTerms, ratio
-from cfsim.settings import read_only
+from cfsim.settings import check_size, read_only
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+MAX_AP_MOMENTS = 20_000_000
 
 
 class Gains(NamedTuple):
@@ -29,6 +31,17 @@ class Gains(NamedTuple):
 
     gain: np.ndarray
     variance: np.ndarray
+
+
+class ApMoments(NamedTuple):
+    """The moments of the channel from each AP's precoder to each UE. Both arrays are (L, K, K).
+
+    With v_il the precoder of AP l for UE i, scaled to a mean squared norm of 1, `mean[l, k, i]` is
+    E{h_kl^H v_il} and `power[l, k, i]` is E|h_kl^H v_il|^2.
+    """
+
+    mean: np.ndarray
+    power: np.ndarray
 
 
 def _gains(own: np.ndarray, total: np.ndarray) -> Gains:
@@ -113,6 +126,31 @@ class LocalSizes:
     def by_antenna(self) -> np.ndarray:
         """E|v|^2, as (L, N, K)."""
         return self.combiner.clusters.spread(self.sizes / self.blocks)
+
+
+class ApMomentSums:
+    """Adds up the training blocks for `ApMoments`, which hold whatever the powers will be."""
+
+    def __init__(self, combiner: LocalCombiner) -> None:
+        L, K = combiner.serves.shape
+        check_size("APs x UEs^2, for local_moments,", MAX_AP_MOMENTS, L, K, K)
+        self.combiner, self.blocks = combiner, 0
+        shape = L, K, combiner.clusters.ue.shape[1]  # a column for each UE that an AP serves
+        self.gains, self.powers = np.zeros(shape, complex), np.zeros(shape)
+
+    def add(self, batch: Batch, h: np.ndarray) -> None:
+        for v, channel in zip(batch.combining(self.combiner).v, h):
+            gains = herm(channel) @ v
+            self.gains += gains
+            self.powers += abs2(gains)
+        self.blocks += batch.blocks
+
+    def moments(self, norm: np.ndarray) -> ApMoments:
+        """`norm`, (L, K), is E|v|^2. Where it is 0, so are the moments."""
+        spread, norm = self.combiner.clusters.spread, norm[:, None]
+        mean = ratio(spread(self.gains / self.blocks), np.sqrt(norm))
+        power = ratio(spread(self.powers / self.blocks), norm)
+        return ApMoments(read_only(mean), read_only(power))
 
 
 class LocalMoments:

@@ -1,9 +1,12 @@
 """How the APs share their power among the UEs: the rules of Demir et al., or a user's."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from cfsim.detection.precoding.moments import ApMoments
 from cfsim.errors import InputError, Plugin, name_of
 from cfsim.radio.uplink import SinrTerms, Uplink, ratio
 from cfsim.settings import ROUNDING, plugin_array, read_only
@@ -23,6 +26,19 @@ class PowerView:
     ap_power_mw: float
     pilot: np.ndarray
     moments: SinrTerms | None
+    _train_local: Callable[[], ApMoments] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def local_moments(self) -> ApMoments | None:
+        """The moments of a local precoder, or None for any other.
+
+        They are large, so they are trained only when a rule first reads them.
+        """
+        return None if self._train_local is None else self._train_local()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A rule may pickle what it knows, to learn from it later. The training cannot go along."""
+        return {**vars(self), "local_moments": self.local_moments, "_train_local": None}
 
 
 @dataclass(frozen=True)
@@ -38,10 +54,19 @@ class PowerRule:
         serves: np.ndarray,
         share: np.ndarray | None = None,
         moments: SinrTerms | None = None,
+        train_local: Callable[[], ApMoments] | None = None,
     ) -> np.ndarray:
         share = None if share is None else read_only(share)
         gain, pilot = read_only(uplink.drop.gain), read_only(uplink.pilot)
-        known = PowerView(gain, read_only(serves), share, self.ap_power_mw, pilot, moments)
+        known = PowerView(
+            gain=gain,
+            serves=read_only(serves),
+            share=share,
+            ap_power_mw=self.ap_power_mw,
+            pilot=pilot,
+            moments=moments,
+            _train_local=train_local,
+        )
         if self.plugin is None or not serves.any():
             return _local(known) if share is None else _central(known, share)
         return _checked(self.plugin, known)

@@ -1,6 +1,7 @@
 """A precoder's normalisations and powers, learnt on blocks that are not measured."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from cfsim.detection.combining.local import Batch, Combiner
 from cfsim.detection.estimation import PHASE_AWARE
 from cfsim.detection.precoding.moments import (
+    ApMoments,
+    ApMomentSums,
     CentralMoments,
     CentralRows,
     Gains,
@@ -21,7 +24,7 @@ from cfsim.radio.uplink import ratio
 
 # Gives estimates with their true channels, the same each time.
 Blocks = Callable[[], Iterable[tuple[Batch, np.ndarray]]]
-Means = TypeVar("Means", CentralMoments, LocalSizes, LocalParts)
+Means = TypeVar("Means", ApMomentSums, CentralMoments, LocalSizes, LocalParts)
 
 
 class Powers(NamedTuple):
@@ -94,13 +97,18 @@ class PrecoderTraining:
             if kind not in self._sizes:
                 self._sizes[kind] = self._local_sizes(kind)
             sizes = self._sizes[kind]
-            norm, power = sizes.sum(axis=1), self.rule(self.toolkit.uplink, serves)
+            norm = sizes.sum(axis=1)
+            train_local = partial(self._ap_moments, kind, norm * serves)
+            power = self.rule(self.toolkit.uplink, serves, train_local=train_local)
             power = power * present[:, None]
             scale = ratio(power, norm)
             moments = self._trained(LocalParts(self.toolkit.local(kind), scale))
             antenna_mw = (sizes * scale[:, None]).sum(axis=2)
             self._known[key] = Powers(power, norm, antenna_mw, moments.gains(), moments.by_ap())
         return self._known[key]
+
+    def _ap_moments(self, kind: Combiner, norm: np.ndarray) -> ApMoments:
+        return self._trained(ApMomentSums(self.toolkit.local(kind))).moments(norm)
 
     def _local_sizes(self, kind: Combiner) -> np.ndarray:
         estimator = self.toolkit.estimator
