@@ -135,3 +135,11 @@ def test_link_load(script, tmp_path):
     cfsim.run(small(), tmp_path, plots=False)
     script("link_load.py", tmp_path)
     assert (tmp_path / "link_load.png").stat().st_size > 10_000
+
+
+def test_one_combiner_for_a_slot_costs_only_ues_that_move(script, tmp_path):
+    script("uplink_ageing.py", "--blocks", 20, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "uplink_ageing.csv", index_col="speed_m_s")
+    kept = table.se / table.se_by_symbol
+    assert kept[0] == pytest.approx(1, abs=0.01) and kept.is_monotonic_decreasing
+    assert kept[50] < 1 / 3

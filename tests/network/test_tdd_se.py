@@ -161,6 +161,20 @@ def test_a_speed_past_the_model_gets_a_note():
     assert "ageing holds" not in notes[0] and "2.32 ms old" in notes[1] and "8.81 m/s" in notes[1]
 
 
+def test_a_speed_past_the_uplinks_model_gets_a_note():
+    """The last symbol is 13 after the pilots. At 15 kHz that is 929 us: 1.5 rad at 22.0 m/s."""
+
+    def notes(speed_m_s, receiver="L4-mr", pattern=None):
+        settings = {"scs_hz": 15e3, "tdd": pattern, "speed_m_s": speed_m_s, "receivers": [receiver]}
+        scenario = nr(prbs=1, slots=2).with_settings(settings)
+        return [note for note in run(scenario).notes if "The uplink's pilots" in note]
+
+    [note] = notes(22.1)
+    assert "929 us old" in note and "22 m/s" in note
+    assert notes(22.1, pattern="DU") == [note]
+    assert not notes(21.9) and not notes(50, "DL-mr", "DU")
+
+
 def test_settings_as_people_type_them():
     typed = {"tdd": "dddsu-ddsuu", "ue_evm": "3.5%", "phase_deg": "5 deg", "blocks": 31}
     scenario = nr().with_settings(typed)

@@ -30,7 +30,8 @@ def radio_notes(scenario: Scenario, drop: Drop) -> Iterator[str]:
         yield from _range(area, drop, scenario.carrier_hz)
         yield from _walls(area, drop)
     yield from _given_channels(scenario, drop)
-    yield from _ageing(scenario, drop)
+    yield from _uplink_ageing(scenario, drop)
+    yield from _downlink_ageing(scenario, drop)
     yield from _serves(scenario)
     if scenario.estimator == PERFECT:
         yield (
@@ -106,7 +107,20 @@ def _given_channels(scenario: Scenario, drop: Drop) -> Iterator[str]:
         )
 
 
-def _ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
+def _uplink_ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
+    ageing = ageing_of(scenario, drop, downlink=False)
+    if ageing and len(downlink_names(scenario)) < len(scenario.receivers):
+        oldest_s = float(np.max(frame_of(scenario).uplink_age_s))
+        if (turn := ageing.turn(oldest_s)) > JAKES_RAD:
+            yield (
+                f"The uplink's pilots are up to {format_quantity(oldest_s, 's')} old, for which "
+                f"the model of ageing holds up to {scenario.speed_m_s * JAKES_RAD / turn:.3g} m/s. "
+                "A receiver has one gain and one noise variance for the whole slot, so at this "
+                "speed the SE may be far below that of a receiver which adapts to each symbol."
+            )
+
+
+def _downlink_ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
     ageing, frame = ageing_of(scenario, drop, downlink=True), frame_of(scenario)
     if ageing and isinstance(frame, TddFrame) and downlink_names(scenario):
         oldest_s = frame.oldest_s()
