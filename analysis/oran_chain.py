@@ -11,14 +11,18 @@ stripe = hall.fronthauls["stripe"]
 # A corridor with more APs than fit, 10 m apart. The deadline then leaves the far ones out.
 corridor = cfsim.Area(ap_xy=[(10 * ap, 0) for ap in range(120)], ues=6, path_loss="street")
 stripe = stripe.replace(order=range(120))
-fronthauls = {
-    "store and forward": stripe,
-    "pipelined": stripe.replace(pipelined=True),
-    "store and forward, 100 us": stripe.replace(deadline_s=100e-6),
-}
 # Only the count of APs matters here, so the radio is kept cheap.
 hall = hall.replace(deployment=corridor, modulation="gaussian", training_blocks=20)
-runs = (cfsim.run(hall.replace(fronthauls={name: one})) for name, one in fronthauls.items())
-table = pd.concat(results.summary for results in runs)
+cases = [
+    hall.replace(fronthauls={"store and forward, 215 us": stripe}),
+    hall.replace(fronthauls={"pipelined, 215 us": stripe.replace(pipelined=True)}),
+    hall.replace(fronthauls={"store and forward, 100 us": stripe.replace(deadline_s=100e-6)}),
+    # The uplink's own window is longer: a Ta4 of 500 us, less one symbol.
+    hall.replace(
+        fronthauls={"store and forward, 464 us": stripe.replace(deadline_s=464e-6)},
+        receivers=["L3-mmse", "L4-mmse", "L4-sequential"],
+    ),
+]
+table = pd.concat(cfsim.run(case).summary for case in cases)
 print(table.pivot(index="fronthaul", columns="receiver", values="aps_used").to_string())
 save("oran_chain", table, None, given.out)

@@ -10,7 +10,9 @@ hall = Area(
     side_m=120, height_m=4, margin_m=3, path_loss="factory-dl",
 )  # fmt: skip
 link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))
-window_s = 300e-6  # the most that a symbol may take on the fronthaul, up or down
+# The most that a symbol may take on the fronthaul. The downlink has the tighter window: its samples
+# leave up to 300 us before they are on the air (T1a), and a radio unit needs 85 us of that (T2a).
+window_s = 215e-6
 
 scenario = Scenario(
     deployment=hall,
