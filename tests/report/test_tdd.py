@@ -54,6 +54,11 @@ def both(tmp_path_factory):
     return run(tdd(shapes), tmp_path_factory.mktemp("tdd") / "run", jobs=1, plots=False)
 
 
+def test_the_cdfs_have_a_second_axis_in_mbit_per_s(both):
+    for axes in both.plot("se").axes:
+        assert [top.get_xlabel() for top in axes.child_axes] == ["Mbit/s"]
+
+
 def test_every_table_has_the_throughputs_and_the_age(both, tmp_path):
     row = both.summary.set_index(["fronthaul", "receiver"]).loc["near", "DL-mmse"]
     rates = row.throughput_bps / 1e6, row.throughput_p05_bps / 1e6

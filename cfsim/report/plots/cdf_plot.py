@@ -41,7 +41,7 @@ def scale(panels: Panels, most_se: float, runs: Sequence[StoredRun]) -> None:
     if any_tdd(runs) and not others:
         there_and_back = partial(np.multiply, mega), partial(np.multiply, 1 / mega)
         for axes in panels.row(0):
-            axes.secondary_xaxis("top", there_and_back).set_xlabel("Mbit/s")
+            axes.secondary_xaxis("top", functions=there_and_back).set_xlabel("Mbit/s")
 
 
 def of_runs(
