@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from cfsim.errors import Caution
-from cfsim.wrapping import printable, wrap
+from cfsim.report.plots.folding import fold
+from cfsim.wrapping import printable
 
 
 def label(text: object, width: int = 32) -> str:
     """No mathematics, and never hidden from a legend. A long name is folded."""
-    folded = "\n".join(wrap(printable(str(text)), width))
+    folded = "\n".join(fold(printable(str(text)), width))
     return (" " if folded.startswith("_") else "") + folded.replace("$", r"\$")
 
 

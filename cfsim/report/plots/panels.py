@@ -15,6 +15,7 @@ from cfsim.report.plots.drawing import MOST_PANELS, Plot, finish, grid_shape, le
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.strokes import marks_along, marks_at_points, stroke
 
+LEGEND_IN = 2.1  # the width that is kept for a legend. A wider one widens the plot
 WIDE_RANGE = 30  # from the smallest value to the largest, for a logarithmic axis
 CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 9, "markeredgewidth": 1.2}
 LIMIT: dict[str, Any] = {"color": "0.5", "linewidth": 4, "alpha": 0.4}  # a band, unlike any curve
@@ -53,8 +54,8 @@ class Panels:
         alone = len(self.titles) == 1
         rows, columns = grid_shape(len(quantities) if alone else len(self.titles))
         rows *= 1 if alone else len(quantities)
-        width_in, height_in = 3.4 * columns + 2.1, 3.2 if rows == 1 else 2.6 * rows
-        self.plot = new_plot(width_in, height_in)
+        width_in, height_in = 3.4 * columns + LEGEND_IN, 3.2 if rows == 1 else 2.6 * rows
+        self.plot, self.rows = new_plot(width_in, height_in), rows
         self.axes: dict[tuple[str, int], Axes] = {}
         self.curves: dict[tuple[str, int], list[_Curve]] = defaultdict(list)
         self.strokes: dict[str, Artist] = {}  # for the legend
@@ -70,6 +71,9 @@ class Panels:
                 axes.set(xlabel=quantity.x_label, ylabel=quantity.y_label if column == 0 else "")
                 axes.set_title(label(title) if which == 0 else "", fontsize="medium")
                 axes.grid(alpha=0.25)
+
+    def add_height(self, each_row_in: float) -> None:
+        self.plot.set_figheight(self.plot.get_figheight() + self.rows * each_row_in)
 
     def row(self, which: int) -> list[Axes]:
         return [self.axes[title, which] for title in self.titles]
@@ -139,8 +143,10 @@ class Panels:
                 handles, names, loc="outside right upper", frameon=False, handlelength=3.5
             )
             # Long names are folded, so only now is it known how much room they take.
-            needed_in = legend.get_window_extent().height / self.plot.dpi + 0.5
-            self.plot.set_figheight(max(self.plot.get_figheight(), needed_in))
+            box, dpi = legend.get_window_extent(), self.plot.dpi
+            width_in, height_in = box.width / dpi, box.height / dpi
+            self.plot.set_figwidth(self.plot.get_figwidth() + max(width_in - LEGEND_IN, 0))
+            self.plot.set_figheight(max(self.plot.get_figheight(), height_in + 0.5))
         return finish(self.plot, [*self.notes, *footnotes])
 
 

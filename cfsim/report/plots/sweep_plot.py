@@ -14,6 +14,8 @@ from cfsim.results.decision import fails
 from cfsim.results.directions import MARKS, apart
 
 MOST_TICKS = 7
+TICK_LETTERS = 16  # the length of a tick label for which a panel has room
+LETTER_IN = 0.07
 LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
 
 
@@ -39,6 +41,10 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
 
     shown = _quantities(table, x_label, tdd)
     panels = Panels(list(titles.unique()), list(shown), colours)
+    names = [label(text, TICK_LETTERS) for text in texts.unique()]
+    tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)
+    if not numeric:
+        panels.add_height(_room_for_ticks_in(names, tilt))
     for which, (quantity, values) in enumerate(shown.items()):
         for (title, name), rows in table.groupby([titles, curves], sort=False):
             at = x[rows.index].sort_values().index
@@ -57,8 +63,6 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
             axes.dataLim.update_from_data_x(x.to_numpy(), ignore=False)  # a row may lack points
             axes.autoscale_view(scaley=False)
             if not numeric:
-                names = [label(text, 16) for text in texts.unique()]
-                tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)
                 axes.set_xticks(range(len(names)), names, rotation=tilt, fontsize="small")
                 continue
             if x.nunique() <= MOST_TICKS and _well_apart(x, logarithmic):
@@ -111,6 +115,12 @@ def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, 
         Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),
         **age,
     }
+
+
+def _room_for_ticks_in(names: list[str], tilt_deg: float) -> float:
+    """The further height that tilted labels need, since an expression is not folded to fit."""
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    return max(longest - TICK_LETTERS, 0) * LETTER_IN * float(np.sin(np.radians(tilt_deg)))
 
 
 def _well_apart(x: pd.Series, logarithmic: bool) -> bool:
