@@ -171,6 +171,9 @@ def why_estimates_fall_short(drop: Drop, estimator: str | Plugin) -> str | None:
     return f'with line of sight, they need the true MMSE estimates of estimator="{PHASE_AWARE}"'
 
 
-def insist_on_mmse(name: str, estimator: str | Plugin) -> None:
-    if estimator not in ("mmse", PHASE_AWARE):
-        raise InputError(f'{name} is defined for estimator="mmse" or "{PHASE_AWARE}" only')
+def insist_on_mmse(name: str, estimator: str | Plugin, also: tuple[str, ...] = ()) -> None:
+    """Refuse any estimator but the two MMSE ones and those in `also`."""
+    accepted = ("mmse", PHASE_AWARE, *also)
+    if estimator not in accepted:
+        *others, last = (f'"{kind}"' for kind in accepted)
+        raise InputError(f"{name} is defined for estimator={', '.join(others)} or {last} only")

@@ -48,8 +48,7 @@ class Sequential(Level4):
         return Shape(arrays, slot_matrices=tile.is_symbol)
 
     def check_estimator(self, name: str, estimator: str | Plugin) -> None:
-        if estimator != PERFECT:
-            insist_on_mmse(name, estimator)
+        insist_on_mmse(name, estimator, also=(PERFECT,))
 
     def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
         if not bounds_only:

@@ -177,6 +177,11 @@ def test_perfect_estimates_give_the_textbook_sinr(path_loss):
     assert "told the true channels" in " ".join(results.notes)
 
 
+def test_a_refused_estimator_is_told_all_those_that_the_receiver_accepts():
+    with pytest.raises(InputError, match='"mmse", "phase-aware" or "perfect" only'):
+        small(receivers=["L4-sequential"], estimator="ls")
+
+
 def test_perfect_estimates_still_age():
     scenario = tdd(receivers=["L4-mmse", "DL-mmse", "DL-team"], estimator="perfect", power_mw=100)
     still, moving = (run(scenario.replace(speed_m_s=v)).summary.se_mean for v in (0, 8))

@@ -231,6 +231,11 @@ def test_a_setting_has_a_note_where_it_changes_nothing_and_none_where_it_does(ca
         assert not naming(word, changed)
 
 
+def test_the_note_on_an_idle_speed_names_the_frame_under_which_an_uplink_ages():
+    [note] = naming("speed_m_s", tiny(speed_m_s=9))
+    assert "frame=Nr()" in note and "DL-mmse" in note
+
+
 def test_under_tdd_a_cpu_is_never_waited_for_by_local_precoding():
     quick = tdd("DU", 1, 1, speed_m_s=5, **DOWN)
     slow = quick.with_settings({"cpu_processing_s": 1e-3})

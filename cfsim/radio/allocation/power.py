@@ -21,9 +21,11 @@ class MaxMin(Settings):
     """Power control that gives all UEs the same, largest SINR.
 
     That is one receiver's use-and-then-forget SINR, with its combiners as at
-    full power. Level 4 adapts to each block and to the powers, so its weakest
-    UEs may gain nothing. A UE with no signal, which is an SNR below -80 dB
-    everywhere, gets no power.
+    full power. In the run, MMSE combiners and LSFD weights adapt to the new
+    powers, and Level 4 also uses each block's channel estimates. So with
+    "L3-mmse" or "L4-mmse", for example, the delivered SEs are not equal, and
+    the weakest UEs may gain nothing. A UE with no signal, which is an SNR
+    below -80 dB everywhere, gets no power.
 
     Args:
         receiver: whose SINR to equalise: a built-in one of Levels 2 to 4 other

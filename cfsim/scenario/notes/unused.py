@@ -158,7 +158,9 @@ def _directions(scenario: Scenario, drop: Drop) -> Iterator[str]:
         if cannot_age:
             yield from no_effect(["speed_m_s"], "given channels cannot age")
         elif scenario.frame is None:
-            options += given(scenario, "speed_m_s")
+            why = "the uplink ages only under an NR frame, and no receiver is a downlink"
+            instead = "set frame=Nr(), or add a receiver such as DL-mmse"
+            yield from no_effect(given(scenario, "speed_m_s"), why, instead)
         refused = cannot_age or (scenario.frame and not any(symbols_down(scenario.frame)))
         instead = "" if refused else "add one such as DL-mmse"
         yield from no_effect(options, "no receiver is a downlink", instead)
