@@ -96,7 +96,7 @@ class Network:
             self.uplink, self.scheme, self.fronthaul, self.router, world.frame
         )
         self.association, self.encoders = self.scheduler.association, self.scheduler.encoders
-        self.scheduler.send_ahead(world.blocks * world.frame.block_s)
+        self.scheduler.send_ahead(self.router.periods(world.blocks * world.frame.block_s))
         self.frame, self.clock = self.scheduler.frame, Clock(self.scheduler.frame.start_s)
         self.protocol = self.scheme.protocol(world.training, self.association.serves)
         self.flows, self.scorer = flows_of(self.scheme, self.protocol), self._scorer()

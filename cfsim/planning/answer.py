@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from cfsim.fronthaul.masks import members_of
-from cfsim.planning.designs import Design, drop_of, user_name
+from cfsim.planning.designs import Design, drop_of
 from cfsim.planning.requirements import DIRECTIONS
 from cfsim.planning.trials import Trials
 from cfsim.planning.verdicts import Candidate, cut_of
@@ -15,6 +15,7 @@ from cfsim.results import plans
 from cfsim.results.records import Row
 from cfsim.results.tables import frame
 from cfsim.running.storing.records import layout_record
+from cfsim.scenario.describe import describe
 from cfsim.scenario.scenario import Scenario
 
 FIGURES = "cost", "power_w", "cable_m", "needed_bps", "load", "latency_s"
@@ -32,6 +33,7 @@ def table_of(
     columns |= {"drops_run": "int64"} | dict.fromkeys(
         ["worst_cut", "verdict", "cause", "reason"], "str"
     )
+    columns |= dict.fromkeys(["uplink_drops", "downlink_drops", "cpu_count"], "int64")
     rows: list[Row] = []
     for candidate in candidates:
         cabling, receivers = candidate.design
@@ -39,7 +41,10 @@ def table_of(
         row: Row = [cabling.name, cabling.pieces, cabling.rate_bps]
         row += [str(point[key]) if kind == "str" else point[key] for key, kind in varied.items()]
         row += [receivers.get(direction, "") for direction in DIRECTIONS]
-        rows.append([*row, *_figures(candidate), *candidate.verdict()])
+        lowest = [candidate.lowest(direction) for direction in DIRECTIONS]
+        drops = [0 if found is None else found[1].drops for found in lowest]
+        row += [*_figures(candidate), *candidate.verdict(), *drops, round(candidate.parts.cpus)]
+        rows.append(row)
     return plans.with_gaps(frame(columns, rows)), columns
 
 
@@ -55,7 +60,7 @@ def _figures(candidate: Candidate) -> Row:
         max(one.needed_bps for one in cases),
         max(one.latency_s for one in cases),
     )
-    weakest = [candidate.weakest(direction) for direction in DIRECTIONS]
+    lowest = [candidate.lowest(direction) for direction in DIRECTIONS]
     return [
         candidate.cost,
         sum(item.power_w for item in candidate.bill),
@@ -63,8 +68,8 @@ def _figures(candidate: Candidate) -> Row:
         needed_bps,
         needed_bps / candidate.rate_bps,
         latency_s,
-        *(math.nan if one is None else one[1].reached_bps for one in weakest),
-        max((one.drops for own in candidate.measured.values() for _, one in own), default=0),
+        *(math.nan if one is None else one[1].reached_bps for one in lowest),
+        candidate.drops_run(),
         "" if cut is None else candidate.named(cut_of(cut)),
     ]
 
@@ -102,26 +107,10 @@ def scenario_of(design: Design) -> Scenario:
     )
 
 
-def bill_table(items: list[plans.Item]) -> pd.DataFrame:
-    return pd.DataFrame(items, columns=plans.Item._fields)
-
-
-def cables(design: Design) -> pd.DataFrame:
-    """As `load_fronthaul` reads them."""
-    cabling, first = design.cabling, drop_of(scenario_of(design), 0)
-    graph = first.routers[cabling.name].graph
-    rows = [
-        [user_name(first, a), user_name(first, b), length_m, cabling.rate_bps]
-        for a, b, length_m in graph.edges(data="length_m")
-    ]
-    return pd.DataFrame(rows, columns=["src", "dst", "length_m", "rate_bps"])
-
-
-def nodes(design: Design) -> pd.DataFrame:
-    """Where to mount each, if that is known."""
-    first = drop_of(scenario_of(design), 0)
-    places = first.routers[design.cabling.name].graph.nodes(data="xy")
-    rows = [
-        [user_name(first, node), *([math.nan] * 2 if xy is None else xy)] for node, xy in places
-    ]
-    return pd.DataFrame(rows, columns=["name", "x_m", "y_m"])
+def claims(candidate: Candidate) -> plans.PlanRecord:
+    """What qualifies a design's figures: the intervals of its throughputs, and its NR frame."""
+    intervals_bps = {f"{way}_bps": candidate.interval_bps(way) for way in candidate.measured}
+    frame = candidate.design.cabling.site.scenario.frame
+    if frame is None:
+        return {"intervals_bps": intervals_bps}
+    return {"intervals_bps": intervals_bps, "frame": describe(frame)}

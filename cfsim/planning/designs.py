@@ -46,6 +46,11 @@ class Cabling:
     rate_bps: float
     fronthaul: Fronthaul
 
+    @property
+    def label(self) -> str:
+        """A name that no other cabling of its site has."""
+        return f"{self.name} in {self.pieces} at {self.rate_bps!r}"
+
 
 class Design(NamedTuple):
     cabling: Cabling
@@ -95,11 +100,13 @@ def user_name(prepared: Prepared, node: str) -> str:
 
 
 def with_cut(fronthaul: Fronthaul, ends: Sequence[str], prepared: Prepared) -> Fronthaul:
-    """Once routing knows that this cable is gone. With no ends, nothing is cut."""
+    """The fronthaul once routing knows that this cable is gone. With no ends, nothing is cut."""
     if not ends:
         return fronthaul
     a, b = (user_name(prepared, end) for end in ends)
-    return fronthaul.replace(outages=[*fronthaul.outages, Outage((a, b))], reroute_s=0.0)
+    # The cut began before the run, so only the user's own outages take time to be noticed.
+    cut = Outage((a, b)).model_copy(update={"start_s": -fronthaul.reroute_s})
+    return fronthaul.replace(outages=[*fronthaul.outages, cut])
 
 
 def enough_blocks(scenario: Scenario, prepared: Prepared, name: str) -> int:

@@ -1,8 +1,9 @@
 """What a user should know of a plan's inputs, and of its winner's full run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from cfsim.answers.results import Results
 from cfsim.errors import InputError
@@ -11,7 +12,7 @@ from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.topologies.shapes import Ring, Stripe
 from cfsim.network.schedule.admission import ROUNDING
 from cfsim.planning import share
-from cfsim.planning.catalogue import Catalogue, Price
+from cfsim.planning.catalogue import Catalogue
 from cfsim.planning.designs import Site, at_rate, drop_of, has_random_aps, names_a_cable
 from cfsim.planning.requirements import Requirements, throughputs
 from cfsim.planning.verdicts import WAYS, Candidate
@@ -93,9 +94,53 @@ def _prices(site: Site, catalogue: Catalogue) -> Iterator[str]:
     if catalogue.cable_per_m and not any(graph.size("length_m") for graph in graphs):
         why = "the APs have no positions, so all cables have a length of 0"
         yield from no_effect(["cable_per_m"], why, "give the deployment ap_xy")
-    roles = {role for graph in graphs for _, role in graph.nodes(data="role")}
-    if catalogue.switch != Price() and "switch" not in roles:
-        yield from no_effect(["The price of a switch"], "no fronthaul has one")
+
+
+def share_notes(sites: Sequence[Site], requirements: Requirements, max_drops: int) -> list[str]:
+    """Say so if `max_drops` cannot show the `share`, however well the UEs are served."""
+    if not throughputs(requirements):
+        return []
+    # UEs that are the same in every drop are judged one by one, so any share can be shown.
+    counts = [site.first.uplink.drop.ues for site in sites if not _has_same_ues(site, max_drops)]
+    if not counts:
+        return []
+    ues, wanted = min(counts), requirements.share
+    needed = share.fewest_drops(wanted, ues)
+    if needed is None:
+        return [
+            "No number of random drops can show that all UEs reach a throughput, so with share=1 "
+            "a design can fail, but never pass. Ask for a lower share, such as 0.99."
+        ]
+    if needed <= max_drops:
+        return []
+    return [
+        f"With {ues} UEs in a drop, it takes at least {needed:,} drops to show that "
+        f"{100 * wanted:.10g}% of them reach a throughput, and max_drops is {max_drops}. So a "
+        "design can fail, but never pass. Raise --max-drops, or lower the share."
+    ]
+
+
+def _has_same_ues(site: Site, max_drops: int) -> bool:
+    deployment = site.scenario.deployment
+    if max_drops == 1 or (isinstance(deployment, tuple) and len(deployment) == 1):
+        return False
+    return drop_of(site.scenario, 1).identity == site.first.identity
+
+
+def free_setting_notes(table: pd.DataFrame, varied: list[str]) -> list[str]:
+    """Name the varied settings that change no design's cost. They look free to the planner."""
+    free = []
+    for key in varied:
+        others = ["fronthaul", "pieces", "rate_bps", *(other for other in varied if other != key)]
+        alike = table.groupby(others, dropna=False)
+        if alike[key].nunique().max() > 1 and alike.cost.nunique().max() == 1:
+            free.append(key)
+    if not free:
+        return []
+    return [
+        f"Changing {listing(free)} costs nothing in this catalogue, so the planner takes the value "
+        "with most to spare. If it has a real price, allow for that yourself."
+    ]
 
 
 def winner_notes(best: Candidate, results: Results) -> list[str]:
@@ -107,7 +152,7 @@ def winner_notes(best: Candidate, results: Results) -> list[str]:
         notes.append(f"In its full run, a link needed {load:.1%} of its rate, which is too much.")
     if (latency_s := summary.latency_max_s.max()) > (asked.latency_s or np.inf) * ROUNDING + 1e-12:
         took = format_quantity(latency_s, "s")
-        notes.append(f"In its full run, the chosen design took up to {took}, which is too long.")
+        notes.append(f"In its full run, the fronthaul took up to {took}, which is too long.")
     for direction, target_bps in throughputs(asked).items():
         bps = results.se.throughput_bps[results.se.receiver == best.design.receivers[direction]]
         if (reached := (bps >= target_bps).mean()) < asked.share:

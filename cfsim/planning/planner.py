@@ -2,22 +2,29 @@
 
 import json
 import shutil
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from cfsim.answers.plan import Plan, open_plan, write_page
-from cfsim.errors import InputError
+from cfsim.answers.plan import Plan
+from cfsim.errors import Caution, InputError
 from cfsim.files.text import FilePath
 from cfsim.planning import answer, search
 from cfsim.planning.bench import Bench
 from cfsim.planning.catalogue import Catalogue
-from cfsim.planning.designs import Design, designs_of, site_of
-from cfsim.planning.notes import check_cables_stay, input_notes, winner_notes
+from cfsim.planning.designs import designs_of, site_of
+from cfsim.planning.folder import reopened, write_missing_files
+from cfsim.planning.notes import (
+    check_cables_stay,
+    free_setting_notes,
+    input_notes,
+    share_notes,
+    winner_notes,
+)
 from cfsim.planning.requirements import Requirements
-from cfsim.planning.source import write_source
 from cfsim.planning.trials import MOST_BYTES, Trials
 from cfsim.results import plans, writing
 from cfsim.results.records import RunRecord
@@ -108,7 +115,10 @@ def plan(
     record = _record(scenario, requirements, catalogue, shown, max_drops)
     with ExitStack() as stack:
         if folder is not None and _is_finished(folder, record, resume):
-            return _reopened(folder, designs, plots)
+            return reopened(folder, designs, options, origin_of(scenario))
+        too_few_drops = share_notes(sites, requirements, max_drops)
+        for note in too_few_drops:  # now, so that nobody waits for a plan that cannot pass
+            warnings.warn(note, Caution, stacklevel=2)
         costs = [Cost.of(site.scenario, site.first, False) for site in sites]
         job_bytes = max(cost.bytes([pair]) for cost in costs for pair in cost.parts)
         with ExitStack() as working:
@@ -131,7 +141,12 @@ def plan(
             "counts": answer.counts(candidates, trials),
         }
         record["shown"] = answer.shown(chosen, candidates.index(chosen), designs)
-        record["notes"] = input_notes(scenarios[0], sites[0], requirements, catalogue)
+        record |= answer.claims(chosen)
+        record["notes"] = [
+            *too_few_drops,
+            *input_notes(scenarios[0], sites[0], requirements, catalogue),
+            *free_setting_notes(table, list(shown[0])),
+        ]
         found = Plan(table, record, None, folder)
         if best is not None:
             winner, own = answer.scenario_of(best.design), folder and folder / plans.WINNER
@@ -139,7 +154,8 @@ def plan(
             record["notes"] += winner_notes(best, results)
             found = replace(found, results=results, scenario=winner)
         if folder is not None:
-            _write(found, chosen.design, folder, plots)
+            writing.save_table(folder / plans.DESIGNS, table)
+            write_missing_files(found, chosen.design, folder, plots)
             if origin := origin_of(scenario):
                 keep_origin(origin, folder)
             writing.save_text(folder / plans.RECORD, _json(record))  # last, as it says "complete"
@@ -204,30 +220,13 @@ def _is_finished(folder: Path, record: plans.PlanRecord, resume: bool) -> bool:
         raise InputError(f"{folder} holds earlier results ({present[0]}). {advice}")
     stored = plans.read_record(folder)
     check_same(folder, cast(RunRecord, stored), cast(RunRecord, record))
-    if not stored["complete"] and stored["versions"]["cfsim"] != record["versions"]["cfsim"]:
-        raise InputError(f"{folder} was begun by cfsim {stored['versions']['cfsim']}: use that")
-    return stored["complete"]
-
-
-def _reopened(folder: Path, designs: list[Design], plots: bool) -> Plan:
-    found = open_plan(folder)
-    if plots and not (folder / plans.PAGE).exists():
-        write_page(found, folder)
-    if found.best is None:
-        return found
-    return replace(found, scenario=answer.scenario_of(designs[found.record["shown"]["design"]]))
-
-
-def _write(found: Plan, shown: Design, folder: Path, plots: bool) -> None:
-    writing.save_table(folder / plans.DESIGNS, found.table)
-    if found.scenario is not None:
-        writing.save_table(folder / plans.BILL, answer.bill_table(found.record["shown"]["bill"]))
-        writing.save_table(folder / plans.CABLES, answer.cables(shown))
-        writing.save_table(folder / plans.NODES, answer.nodes(shown))
-        title = f"The design that `cfsim plan` chose. Repeat its run with: cfsim run {plans.SOURCE}"
-        found.record["notes"] += write_source(found.scenario, folder / plans.SOURCE, title)
-    if plots:
-        write_page(found, folder)
+    if stored["complete"] and (folder / plans.DESIGNS).exists():
+        return True
+    # Without its table of designs, a plan has to be worked out again.
+    if (version := stored["versions"]["cfsim"]) != record["versions"]["cfsim"]:
+        state = f"lacks {plans.DESIGNS}, and was made" if stored["complete"] else "was begun"
+        raise InputError(f"{folder} {state} by cfsim {version}: use that")
+    return False
 
 
 def _tidy(folder: Path) -> None:

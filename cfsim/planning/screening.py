@@ -1,21 +1,22 @@
-"""Each network's load and latency, whole and with each cable cut. They come from its schedule."""
+"""Screening: each network's load and latency, whole and with each cable cut.
+
+The figures come from the network's schedule, which takes no samples. A short run counts them only
+where the schedule cannot tell.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 
-from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.topologies.routes import Failed
-from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.schedule import lead
-from cfsim.network.schedule.admission import ROUNDING
 from cfsim.network.schedule.schedule import Schedule, Scheduler
 from cfsim.network.simulate import Pair, Progress
+from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Parts
 from cfsim.planning.designs import enough_blocks, with_cut
 from cfsim.planning.requirements import Requirements
@@ -24,51 +25,15 @@ from cfsim.protocols.scheme import Scheme
 from cfsim.results.records import COLUMNS
 from cfsim.running.jobs.job import Job, Outcome
 from cfsim.running.jobs.pcap import Ends
-from cfsim.scenario.describe import describe, digest
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario
 
-Load = tuple[str, float]  # a link, and the bit/s that it needs
-
-
-class Figures(NamedTuple):
-    peak: Load
-    mean: Load
-    latency_s: float
-    left_out: int
-    added_age_s: float
-
-
-class Case(NamedTuple):
-    """A network with the cable between two nodes `cut`, or with none.
-
-    `link` is the one that needs most at its peak, and `mean_link` the one that does on average.
-    Networks with the same `signature` deliver the same throughput, so one run serves them all.
-    """
-
-    cut: list[str]
-    link: str = ""
-    needed_bps: float = 0.0
-    mean_link: str = ""
-    mean_bps: float = 0.0
-    latency_s: float = 0.0
-    left_out: int = 0  # how many APs, by the deadline
-    lost: int = 0  # a bit mask of the APs that the cut leaves with no route
-    parts_cpus: bool = False  # whether it leaves CPUs with no route between them
-    signature: str = ""
-
-    def fits(self, rate_bps: float, requirements: Requirements) -> bool:
-        return (
-            self.mean_bps <= FULL * rate_bps
-            and self.needed_bps <= FULL * requirements.load * rate_bps
-            and self.latency_s <= (requirements.latency_s or math.inf) * ROUNDING
-            and not self.left_out
-        )
+LinkNeed = tuple[str, float]  # a link's name, and the bit/s that it needs
 
 
 @dataclass(frozen=True)
 class Screening(Job):
-    """For each network: a row for each `Case`, the whole one first, and one of its `Parts`."""
+    """A job that gives each network a row for each `Case`, the whole one first, and its `Parts`."""
 
     requirements: Requirements = field(default_factory=Requirements)
 
@@ -77,131 +42,115 @@ class Screening(Job):
         schemes = {receiver_name(one): scheme_of(one) for one in self.scenario.receivers}
         found: dict[Pair, dict[str, list[Any]]] = {}
         for pair in self.pairs:
-            name, scheme = pair[0], schemes[pair[1]]
-            kind = _Counted if scheme.whole_blocks else _Scheduled
-            cases = kind(self.scenario, prepared, pair, scheme).cases(self.requirements)
+            name, receiver = pair
+            screen = NetworkScreen(self.scenario, prepared, pair, schemes[receiver])
+            cases = screen.cases(self.requirements)
             parts = Parts.of(prepared.routers[name].graph)
             found[pair] = {"cases": [list(case) for case in cases], "parts": [list(parts)]}
         return Outcome(prepared.identity, found, None, {})
 
 
-class _Scheduled:
-    """One network in one drop."""
+class NetworkScreen:
+    """Works out the cases of one receiver on one fronthaul, in one drop."""
 
     def __init__(self, scenario: Scenario, prepared: Prepared, pair: Pair, scheme: Scheme) -> None:
         self.scenario, self.prepared, self.pair, self.scheme = scenario, prepared, pair, scheme
         self.fronthaul, self.router = scenario.fronthauls[pair[0]], prepared.routers[pair[0]]
+        self.rate_bps = self.fronthaul.link.rate_bps or math.inf
         self.scheduler = Scheduler(
             prepared.uplink, scheme, self.fronthaul, self.router, prepared.frame
         )
-        self.scheduler.send_ahead(math.inf)
-        self.links = list({id(link): link for link in self.router.links}.values())
-        self.codecs = {digest(describe([one.codec, one.pilot_codec])) for one in self.links}
+        self.bridges = set(map(frozenset, nx.bridges(self.router.graph)))
 
-    def cases(self, requirements: Requirements) -> Iterator[Case]:
-        """Cuts are tried only if the whole network fits."""
-        if not self.scheme.kinds:  # at Level 1 nothing crosses a cable
-            signature = digest(
-                [self.pair[1], describe(self.fronthaul.outages), self.fronthaul.reroute_s]
+    def cases(self, requirements: Requirements) -> list[Case]:
+        """The whole network's case, and then those of its cuts, if the whole network fits."""
+        (whole,) = self._with_latency_settled([self.case([])], requirements)
+        uses_cables = bool(self.scheme.kinds)
+        if not (requirements.cuts and uses_cables and whole.fits(self.rate_bps, requirements)):
+            return [whole]
+        return [whole, *self._with_latency_settled(list(self._cuts(whole)), requirements)]
+
+    def case(self, cut: list[str]) -> Case:
+        """Work out one case in full."""
+        # A user's protocol does not say how large its messages are, so a run must count them.
+        figures = self._counted(cut) if self.scheme.whole_blocks else self._scheduled(cut)
+        return self._with_losses(figures, cut)
+
+    def _cuts(self, whole: Case) -> Iterator[Case]:
+        """The case of every cut that changes anything."""
+        router = self.router
+        if len(router.cpus) > 1 or self.fronthaul.outages:
+            yield from (self.case(list(ends)) for ends in router.graph.edges)
+            return
+        # If a cable has no way round, cutting it only takes APs away. No link then needs more, and
+        # no message is later, except in these networks. Their cuts are all worked out in full.
+        first = router.links[0]
+        can_get_worse = (
+            any(
+                (one.codec, one.pilot_codec) != (first.codec, first.pilot_codec)
+                for one in router.links
             )
-            yield Case([], latency_s=self.fronthaul.ap_processing_s, signature=signature)
-            return
-        whole, age_s = self._case([])
-        yield whole
-        rate_bps = self.fronthaul.link.rate_bps or math.inf
-        if not requirements.cuts or not whole.fits(rate_bps, requirements):
-            return
-        router, routes = self.router, self.router.parents()
-        plain = len(router.cpus) == 1 and not self.fronthaul.outages
-        bridges = set(map(frozenset, nx.bridges(router.graph)))
-        for ends in map(list, routes.items() if plain else router.graph.edges):
-            if plain and frozenset(ends) in bridges and len(self.codecs) == 1 and not age_s:
-                # With no other way round, a cut only takes APs away, and no link needs more.
-                lost = self._lost(ends)
-                yield whole._replace(
-                    cut=ends, lost=lost, signature=self._signature(ends, lost, 0.0)
-                )
-            else:
-                yield self._case(ends)[0]
+            or self.fronthaul.pipelined  # the notice of a loss cannot be pipelined
+            or self.scheme.relays
+            or self.scheme.whole_blocks
+        )
+        serving = sum(self.scheduler.association.own.values())
+        for ends in map(list, router.parents().items()):  # only these cables carry traffic
+            case = self._with_losses(whole, ends)
+            only_loses_aps = case.keeps_routes and serving & ~case.lost and not whole.added_age_s
+            yield case if only_loses_aps and not can_get_worse else self.case(ends)
 
-    def _case(self, cut: list[str]) -> tuple[Case, float]:
-        """And what the fronthaul adds to its pilots' age."""
-        (peak, mean, latency_s, left_out, age_s), lost = self._figures(cut), self._lost(cut)
-        signature = self._signature(cut, lost, age_s)
-        parted = self._parts_cpus(cut)
-        return Case(cut, *peak, *mean, latency_s, left_out, lost, parted, signature), age_s
+    def _with_latency_settled(self, cases: list[Case], requirements: Requirements) -> list[Case]:
+        """Replace upper bounds on the latency by measured values, where they alone would fail.
 
-    def _figures(self, cut: list[str]) -> Figures:
-        """The worst of its routing periods."""
-        periods = [failed | _gone(cut) for failed in self.router.periods(math.inf)]
-        schedules = list(map(self.scheduler.schedule, periods))
-        peaks, means = zip(*(_loads(schedule, self.scheme) for schedule in schedules))
-        return Figures(
-            max(peaks, key=itemgetter(1)),
-            max(means, key=itemgetter(1)),
-            max(self._latency_s(schedule, self._parts_cpus(cut)) for schedule in schedules),
-            max(schedule.left_out.bit_count() for schedule in schedules),
-            max(map(self._added_age_s, schedules)),
+        With several CPUs, the schedule allows for queues that may not form. A design must not
+        fail because of those.
+        """
+        certain = [case._replace(latency_s=case.certain_latency_s) for case in cases]
+        if not all(case.fits(self.rate_bps, requirements) for case in certain):
+            return cases
+        settled, worst_s = list(cases), 0.0
+        for index in sorted(range(len(cases)), key=lambda index: -cases[index].latency_s):
+            case = cases[index]
+            if case.fits(self.rate_bps, requirements) or case.latency_s <= worst_s:
+                break
+            latency_s = self._counted(case.cut).latency_s
+            settled[index] = case._replace(latency_s=latency_s, certain_latency_s=latency_s)
+            worst_s = max(worst_s, latency_s)
+        return settled
+
+    def _scheduled(self, cut: list[str]) -> Case:
+        """The worst figures of all the routing periods, from their schedules."""
+        periods = [failed | _as_failed(cut) for failed in self.router.periods(math.inf)]
+        self.scheduler.send_ahead(periods)
+        schedules = [self.scheduler.schedule(failed) for failed in periods]
+        peaks, means = zip(*(_busiest_links(schedule, self.scheme) for schedule in schedules))
+        # On the paper's clock, the pilots' age matters only if the UEs move. Under TDD it also
+        # decides which slot's channels a precoder has.
+        age_matters = self.scenario.speed_m_s or self.scenario.frame is not None
+        link, needed_bps = max(peaks, key=itemgetter(1))
+        mean_link, mean_bps = max(means, key=itemgetter(1))
+        some_ap_works = any(one.timetable.transfers.any_ap_works() for one in schedules)
+        return Case(
+            cut,
+            link,
+            needed_bps,
+            mean_link,
+            mean_bps,
+            no_ap_left=bool(cut) and not some_ap_works,
+            latency_s=max(schedule.latency_s for schedule in schedules),
+            certain_latency_s=max(schedule.certain_latency_s for schedule in schedules),
+            added_age_s=max(schedule.added_age_s for schedule in schedules) if age_matters else 0.0,
+            left_out=max(schedule.left_out.bit_count() for schedule in schedules),
         )
 
-    def _latency_s(self, schedule: Schedule, parts_cpus: bool) -> float:
-        """Where a message may never come, a node waits for it until the deadline."""
-        fronthaul, frame = self.fronthaul, self.scheduler.frame
-        unforeseen = any(outage.start_s + fronthaul.reroute_s for outage in fronthaul.outages)
-        unsure = parts_cpus or unforeseen or any(link.loss for link in self.links)
-        if frame.deadline_s is None or (schedule.aps and not unsure):
-            return schedule.latency_s
-        if not frame.downlink:
-            return frame.deadline_s + fronthaul.cpu_processing_s
-        return (
-            schedule.latency_s if schedule.aps and isinstance(frame, TddFrame) else frame.deadline_s
+    def _counted(self, cut: list[str]) -> Case:
+        """The figures that a short run measures."""
+        name = self.pair[0]
+        short = self.scenario.replace(
+            fronthauls={name: with_cut(self.fronthaul, cut, self.prepared)},
+            blocks=enough_blocks(self.scenario, self.prepared, name),
         )
-
-    def _added_age_s(self, schedule: Schedule) -> float:
-        frame = self.scheduler.frame
-        if not (self.scenario.speed_m_s and frame.downlink):
-            return 0.0
-        if not isinstance(frame, TddFrame):
-            return schedule.latency_s
-        trip_s = lead.round_trip_s(schedule.timetable, schedule.aps, schedule.latency_s)
-        return 0.0 if trip_s < frame.slot_s - frame.pilots_s else trip_s
-
-    def _lost(self, cut: list[str]) -> int:
-        lost, failed = set[str](), _gone(cut)
-        for node, above in self.router.parents(failed).items():
-            if above in lost or frozenset((node, above)) in failed:
-                lost.add(node)
-        return sum(1 << int(node[2:]) for node in lost if self.router.role[node] == "ap")
-
-    def _parts_cpus(self, cut: list[str]) -> bool:
-        graph, cpus = self.router.graph, self.router.cpus
-        if not cut or len(cpus) == 1:
-            return False
-        rest = nx.restricted_view(graph, [], [tuple(cut)])
-        return not all(nx.has_path(rest, cpus[0], cpu) for cpu in cpus) and self.fronthaul.cooperate
-
-    def _signature(self, cut: list[str], lost: int, age_s: float) -> str:
-        """All that throughput depends on, in a network that works. In doubt it takes in more."""
-        scheme, fronthaul, router = self.scheme, self.fronthaul, self.router
-        signature: list[object] = [self.pair[1], lost, age_s, sorted(self.codecs)]
-        coded = any(link.codec or link.pilot_codec for link in self.links)
-        encoded_again = coded and scheme.merges and not scheme.downlink
-        if encoded_again or scheme.relays or scheme.whole_blocks or len(router.cpus) > 1:
-            routes = router.parents(_gone(cut))
-            signature += [sorted(routes.items()), cut, fronthaul.cooperate]
-        faulty = any(one.loss or one.jitter_s or one.buffer_bits is not None for one in self.links)
-        if faulty or fronthaul.outages or len(self.codecs) > 1:
-            signature += [describe(fronthaul), cut]
-        return digest(signature)
-
-
-class _Counted(_Scheduled):
-    """A user's protocol does not say how large its messages are. So a short run counts them."""
-
-    def _figures(self, cut: list[str]) -> Figures:
-        fronthaul = with_cut(self.fronthaul, cut, self.prepared)
-        blocks = enough_blocks(self.scenario, self.prepared, self.pair[0])
-        short = self.scenario.replace(fronthauls={self.pair[0]: fronthaul}, blocks=blocks)
         tables: dict[str, list[Any]] = (
             Job(short, self.prepared.seeds.drop, [self.pair]).run().pairs[self.pair]
         )
@@ -212,15 +161,47 @@ class _Counted(_Scheduled):
         for link in links:
             peak[link["src"], link["dst"]] += link["needed_bps"]
             mean[link["src"], link["dst"]] += link["needed_mean_bps"]
-        return Figures(_busiest(peak), _busiest(mean), timing["max_s"], timing["aps_left_out"], 0.0)
+        return Case(
+            cut,
+            *_busiest(peak),
+            *_busiest(mean),
+            latency_s=timing["max_s"],
+            certain_latency_s=timing["max_s"],
+            left_out=timing["aps_left_out"],
+            no_ap_left=bool(cut) and not timing["aps_used"],
+        )
+
+    def _with_losses(self, figures: Case, cut: list[str]) -> Case:
+        """Add to some figures what a cut does to the routes."""
+        if not cut:
+            return figures
+        return figures._replace(
+            cut=cut,
+            lost=self._lost(cut),
+            keeps_routes=frozenset(cut) in self.bridges and not self._separates_cpus(cut),
+        )
+
+    def _lost(self, cut: list[str]) -> int:
+        lost, failed = set[str](), _as_failed(cut)
+        for node, parent in self.router.parents(failed).items():
+            if parent in lost or frozenset((node, parent)) in failed:
+                lost.add(node)
+        return sum(1 << int(node[2:]) for node in lost if self.router.role[node] == "ap")
+
+    def _separates_cpus(self, cut: list[str]) -> bool:
+        graph, cpus = self.router.graph, self.router.cpus
+        if len(cpus) == 1:
+            return False
+        rest = nx.restricted_view(graph, [], [tuple(cut)])
+        return all(not nx.node_connected_component(rest, end).isdisjoint(cpus) for end in cut)
 
 
-def _gone(cut: list[str]) -> Failed:
+def _as_failed(cut: list[str]) -> Failed:
     return frozenset([frozenset(cut)] if cut else [])
 
 
-def _loads(schedule: Schedule, scheme: Scheme) -> list[Load]:
-    """The link that needs most at its peak, with that need, and then the same on average."""
+def _busiest_links(schedule: Schedule, scheme: Scheme) -> list[LinkNeed]:
+    """The link that needs most at its peak, and then the one that needs most on average."""
     frame = schedule.timetable.frame
     shares = {kind: frame.share(role) for role, kind in scheme.kinds.items()}
     peak, mean = defaultdict[Ends, float](float), defaultdict[Ends, float](float)
@@ -230,8 +211,8 @@ def _loads(schedule: Schedule, scheme: Scheme) -> list[Load]:
     return [_busiest(peak), _busiest(mean)]
 
 
-def _busiest(needs_bps: Mapping[Ends, float]) -> Load:
-    """Of links that need the same, it is one at a CPU."""
+def _busiest(needs_bps: Mapping[Ends, float]) -> LinkNeed:
+    """The link that needs most. Among equals, a link at a CPU is preferred."""
     ranks = [
         (round(bps), src.startswith("cpu") or dst.startswith("cpu"), src, dst, bps)
         for (src, dst), bps in needs_bps.items()

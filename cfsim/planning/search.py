@@ -7,16 +7,14 @@ from itertools import groupby
 import numpy as np
 
 from cfsim.planning.bench import Bench, Show
+from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Catalogue, Parts, bill
 from cfsim.planning.designs import Cabling, Design, Site
 from cfsim.planning.requirements import Requirements, throughputs
-from cfsim.planning.screening import Case, Screening
+from cfsim.planning.screening import Screening
+from cfsim.planning.shortcuts import differs_by_drop, worth_running
 from cfsim.planning.trials import Trial, Trials
 from cfsim.planning.verdicts import Candidate
-from cfsim.protocols.receivers import receiver_name, scheme_of
-from cfsim.radio.drop import Drop
-from cfsim.radio.sites.area import Area
-from cfsim.radio.sites.traced_site import TracedSite
 
 Network = tuple[Cabling, str]  # with a receiver
 LIKELIEST = 3
@@ -37,11 +35,11 @@ def screen(
     members: list[list[Network]] = []
     for (site, *_), group in groupby(networks, lambda one: _shape(one[0])):
         own = list(group)
-        fronthauls = {_label(cabling): cabling.fronthaul for cabling, _ in own}
+        fronthauls = {cabling.label: cabling.fronthaul for cabling, _ in own}
         scenario = site.scenario.model_copy(update={"fronthauls": fronthauls})
         for drop in range(scenario.drops):
-            if some := [one for one in own if not drop or _differs_by_drop(*one)]:
-                pairs = [(_label(cabling), receiver) for cabling, receiver in some]
+            if some := [one for one in own if not drop or differs_by_drop(*one)]:
+                pairs = [(cabling.label, receiver) for cabling, receiver in some]
                 jobs.append(
                     Screening(scenario, drop, pairs, False, site.index, requirements=requirements)
                 )
@@ -67,27 +65,14 @@ def _shape(cabling: Cabling) -> tuple[Site, str, int]:
     return cabling.site, cabling.name, cabling.pieces
 
 
-def _label(cabling: Cabling) -> str:
-    return f"{cabling.name} in {cabling.pieces} at {cabling.rate_bps!r}"
-
-
-def _differs_by_drop(cabling: Cabling, receiver: str) -> bool:
-    """Clusters and the UEs' CPUs follow the UEs. A user's own protocol or drops may do anything."""
-    site = cabling.site
-    (scheme,) = (scheme_of(r) for r in site.scenario.receivers if receiver_name(r) == receiver)
-    same_aps = isinstance(site.scenario.deployment, Area | Drop | TracedSite)
-    several_cpus = len(site.first.routers[cabling.name].cpus) > 1
-    return scheme.clustered or several_cpus or scheme.whole_blocks or not same_aps
-
-
 def choose(candidates: list[Candidate], trials: Trials) -> Candidate | None:
-    """The cheapest that passes, and of equal costs the one with most to spare."""
+    """The cheapest design that passes. `Candidate.merit` decides between equal costs."""
     survivors, best = [one for one in candidates if one.survives], None
     for candidate in survivors:
         if best is not None and candidate.cost > best.cost:
             break
         _try(candidate, trials)
-        if candidate.verdict()[0] == "passes" and (not best or candidate.spare() > best.spare()):
+        if candidate.verdict()[0] == "passes" and (not best or candidate.merit() > best.merit()):
             best = candidate
     for candidate in survivors:  # a dearer one may have the very networks that were run
         _note_measured(candidate, trials)
@@ -112,7 +97,10 @@ def closest(candidates: list[Candidate], trials: Trials) -> Candidate:
     for candidate in likeliest:
         trials.start(_trials_of(candidate, trials)[0])
         _note_measured(candidate, trials)
-    return max(likeliest, key=promise)
+    nearest = max(likeliest, key=promise)
+    trials.start(_trials_of(nearest, trials)[1])  # so that the answer shows its very worst cut
+    _note_measured(nearest, trials)
+    return nearest
 
 
 def _try(candidate: Candidate, trials: Trials) -> None:
@@ -126,7 +114,7 @@ def _trials_of(candidate: Candidate, trials: Trials) -> tuple[list[Trial], list[
     """Those of the whole network and its worst cut, in each direction, and then the others."""
     cabling, receivers = candidate.design
     each_way = [
-        trials.of(cabling, receivers[way], worth_running(candidate.cases[way]), bps)
+        trials.of(cabling, receivers[way], _cases_to_run(candidate, way), bps)
         for way, bps in throughputs(candidate.requirements).items()
     ]
     first = [trial for own in each_way for trial in own[:2]]
@@ -135,28 +123,16 @@ def _trials_of(candidate: Candidate, trials: Trials) -> tuple[list[Trial], list[
 
 def _note_measured(candidate: Candidate, trials: Trials) -> None:
     """A throughput is given only if all its cases are known, or if it failed in a trial."""
+    cabling, receivers = candidate.design
     for way in throughputs(candidate.requirements):
-        cases = worth_running(candidate.cases[way])
-        known = [trials.known.get((candidate.design.cabling.site, one.signature)) for one in cases]
-        found = [(case, one.measured) for case, one in zip(cases, known) if one and one.measured]
-        failed = candidate.tried and any(one.verdict == "fails" for _, one in found)
+        cases = _cases_to_run(candidate, way)
+        known = [trials.measured(cabling, receivers[way], case) for case in cases]
+        found = [(case, measured) for case, measured in zip(cases, known) if measured]
+        failed = candidate.tried and any(measured.verdict == "fails" for _, measured in found)
         if failed or len(found) == len(cases):
             candidate.measured[way] = found
 
 
-def worth_running(cases: list[Case]) -> list[Case]:
-    """The whole network, and then its cuts, those that lose most APs first.
-
-    Of cuts that lose nested sets of APs, the largest set is enough. Of those that lose the same,
-    it is the one with the longest way round. A cut between CPUs is a case of its own.
-    """
-    cuts = [case for case in cases if case.cut]
-    cuts.sort(key=lambda one: (one.lost.bit_count(), one.latency_s, one.needed_bps), reverse=True)
-    kept: list[Case] = []
-    for case in cuts:
-        alike = [one for one in kept if one.parts_cpus == case.parts_cpus]
-        if case.parts_cpus:
-            alike = [one for one in alike if one.cut == case.cut]
-        if not any(case.lost & ~one.lost == 0 for one in alike):
-            kept.append(case)
-    return [cases[0], *kept]
+def _cases_to_run(candidate: Candidate, direction: str) -> list[Case]:
+    cabling, receivers = candidate.design
+    return worth_running(cabling, receivers[direction], candidate.cases[direction])

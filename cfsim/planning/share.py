@@ -5,6 +5,7 @@ so they divide the chance of that among them.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ class Share(NamedTuple):
     low: float
     high: float
 
+    def verdict(self, wanted: float) -> str:
+        """Whether the interval lies above the share that is wanted, below it, or round it."""
+        if self.low + 1e-12 >= wanted:
+            return "passes"
+        return "fails" if self.high + 1e-12 < wanted else "undecided"
+
 
 def looks(max_drops: int) -> list[int]:
     """The numbers of drops at which to look."""
@@ -34,6 +41,48 @@ def looks(max_drops: int) -> list[int]:
 def reached_by(share: float, bps: np.ndarray) -> float:
     """The largest throughput that at least this share of the UEs reach."""
     return float(np.sort(bps, axis=None)[bps.size - math.ceil(share * bps.size - 1e-9)])
+
+
+def interval_bps(
+    share_at: Callable[[float], Share], wanted: float, bps: np.ndarray
+) -> tuple[float, float]:
+    """An interval for the throughput that a `wanted` share of the UEs reach.
+
+    It runs from the highest target that would pass to the lowest that would fail, so it agrees with
+    the verdict. It starts at 0 if the drops are too few for any target to pass, and ends at
+    infinity if they are too few for any to fail.
+    """
+
+    def highest_target_bps(verdicts: tuple[str, ...]) -> float:
+        low, high = 0.0, 2 * float(bps.max())
+        if share_at(high + 1).verdict(wanted) in verdicts:
+            return math.inf
+        for _ in range(24):  # each step halves the range
+            middle = (low + high) / 2
+            if share_at(middle).verdict(wanted) in verdicts:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    return highest_target_bps(("passes",)), highest_target_bps(("passes", "undecided"))
+
+
+def fewest_drops(wanted: float, ues: int) -> int | None:
+    """The least `max_drops` that can show a share, even if every UE reaches the target.
+
+    With n UEs in all, the lower end of Wilson's interval is then n / (n + z^2). That is below 1 for
+    any n, so for a share of 1 the answer is None.
+    """
+    if wanted == 1:
+        return None
+    drops = 1
+    while True:  # more drops bring more looks, each of which must be surer
+        z = ndtri(WRONG / len(looks(drops)))
+        needed = math.ceil(z**2 * wanted / (1 - wanted) / ues - 1e-9)
+        if needed <= drops:
+            return drops
+        drops = needed
 
 
 def of_random_ues(bps: np.ndarray, target_bps: float, chance: float) -> Share:

@@ -25,7 +25,10 @@ def graph(nodes, edges):
 
 
 def write_source(scenario: Scenario, file: Path, title: str) -> list[str]:
-    """What cannot be written out, such as a plug-in, is pickled beside it. Returns any notes."""
+    """Write the file unless it is there, and return any notes.
+
+    What cannot be written out, such as a plug-in, is pickled beside it.
+    """
     source = _Source()
     body = source.of(scenario, len("scenario = "))
     lines, notes = [f"# {title}", ""], []
@@ -43,10 +46,12 @@ def write_source(scenario: Scenario, file: Path, title: str) -> list[str]:
         except UNPICKLABLE as error:
             content = pickle.dumps([None] * len(source.pickled))
             notes.append(f"{file.name} lacks your plug-ins, which cannot be saved ({error}).")
-        with writing.atomic(parts) as temporary:
-            temporary.write_bytes(content)
+        if not parts.exists():
+            with writing.atomic(parts) as temporary:
+                temporary.write_bytes(content)
     lines += [GRAPH] * source.has_graph
-    writing.save_text(file, "\n".join([*lines, f"scenario = {body}", ""]))
+    if not file.exists():
+        writing.save_text(file, "\n".join([*lines, f"scenario = {body}", ""]))
     return notes
 
 

@@ -1,6 +1,7 @@
 """Throughput from delivered samples: short runs of a network, for as many drops as it takes."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ import numpy as np
 
 from cfsim.planning import share
 from cfsim.planning.bench import Bench, Show
-from cfsim.planning.designs import Cabling, Site, enough_blocks, with_cut
-from cfsim.planning.screening import Case
+from cfsim.planning.cases import Case
+from cfsim.planning.designs import Cabling, enough_blocks, with_cut
+from cfsim.planning.shortcuts import signals_key
 from cfsim.results.records import COLUMNS
 from cfsim.running.jobs.job import Job
 from cfsim.running.machines.cost import Cost
@@ -26,12 +28,13 @@ class Measured(NamedTuple):
     verdict: str
     share: share.Share
     reached_bps: float  # by the share of the UEs that was asked for
+    interval_bps: tuple[float, float]  # for `reached_bps`. See `share.interval_bps`
     drops: int
 
 
 @dataclass(eq=False)
 class Trial:
-    """One network in one `Case`, which stands for all that have its signature."""
+    """One network in one `Case`. It stands for all the cases that deliver the same signals."""
 
     cabling: Cabling
     receiver: str
@@ -44,6 +47,11 @@ class Trial:
     measured: Measured | None = None
 
     @property
+    def name(self) -> str:
+        """What its fronthaul is called in a job."""
+        return f"{self.cabling.label}, cut at {self.case.cut}"
+
+    @property
     def is_open(self) -> bool:
         return bool(self.looks) and (self.measured is None or self.measured.verdict == "undecided")
 
@@ -53,14 +61,22 @@ class Trial:
         self.sites.add((identity, *map(pilots.index, pilots)))  # who shares a pilot with whom
 
     def look(self, wanted: float) -> None:
-        bps, fixed = np.array(self.bps), len(self.sites) == 1 and len(self.bps) > 1
-        interval = share.of_fixed_ues if fixed else share.of_random_ues
-        found = interval(bps, self.target_bps, self.chance)
-        verdict = "undecided"
-        if not found.low + 1e-12 < wanted <= found.high + 1e-12:
-            verdict = "passes" if found.low + 1e-12 >= wanted else "fails"
-        reached_bps = share.reached_by(wanted, bps.mean(axis=0) if fixed else bps)
-        self.measured = Measured(verdict, found, reached_bps, self.looks.pop(0))
+        """Judge the drops that have been run so far."""
+        bps = np.array(self.bps)
+        share_at, by_ue = partial(share.of_random_ues, bps, chance=self.chance), bps
+        # UEs that are the same in every drop are judged by their means. But a mean of short runs
+        # can be too high where rare blocks do much harm, so the single drops can still fail it.
+        same_ues = len(self.sites) == 1 and len(bps) > 1
+        if same_ues and share_at(self.target_bps).verdict(wanted) != "fails":
+            share_at, by_ue = partial(share.of_fixed_ues, bps, chance=self.chance), bps.mean(axis=0)
+        found = share_at(self.target_bps)
+        self.measured = Measured(
+            verdict=found.verdict(wanted),
+            share=found,
+            reached_bps=share.reached_by(wanted, by_ue),
+            interval_bps=share.interval_bps(share_at, wanted, bps),
+            drops=self.looks.pop(0),
+        )
 
 
 class Trials:
@@ -69,18 +85,24 @@ class Trials:
     def __init__(self, bench: Bench, wanted: float, max_drops: int, show: Show) -> None:
         self.bench, self.wanted, self.max_drops, self.show = bench, wanted, max_drops, show
         self.rounds = 0
-        self.known: dict[tuple[Site, str], Trial] = {}
+        self.known: dict[Hashable, Trial] = {}
 
     def of(self, cabling: Cabling, receiver: str, cases: list[Case], bps: float) -> list[Trial]:
-        """For each of these cases."""
-        site, deployment = cabling.site, cabling.site.scenario.deployment
+        """The trial of each of these cases. Those that do not exist yet are made, but not run."""
+        deployment = cabling.site.scenario.deployment
         loaded = len(deployment) if isinstance(deployment, tuple) else self.max_drops
-        for case in cases:
-            if (site, case.signature) not in self.known:
+        keys = [signals_key(cabling, receiver, case) for case in cases]
+        for key, case in zip(keys, cases):
+            if key not in self.known:
                 looks = share.looks(min(self.max_drops, loaded))
-                trial = Trial(cabling, receiver, case, bps, looks, share.WRONG / len(looks))
-                self.known[site, case.signature] = trial
-        return [self.known[site, case.signature] for case in cases]
+                chance = share.WRONG / len(looks)
+                self.known[key] = Trial(cabling, receiver, case, bps, looks, chance)
+        return [self.known[key] for key in keys]
+
+    def measured(self, cabling: Cabling, receiver: str, case: Case) -> Measured | None:
+        """What is known of a case so far, from its own trial or from one with the same signals."""
+        trial = self.known.get(signals_key(cabling, receiver, case))
+        return None if trial is None else trial.measured
 
     def start(self, trials: list[Trial]) -> None:
         """Take the first look at those that have had none."""
@@ -112,7 +134,7 @@ class Trials:
         groups = [own[i : i + each] for own in alike.values() for i in range(0, len(own), each)]
         jobs, members = [], []
         for group, scenario in zip(groups, map(_scenario_of, groups)):
-            pairs = [(one.case.signature, one.receiver) for one in group]
+            pairs = [(one.name, one.receiver) for one in group]
             jobs += [Job(scenario, drop, pairs, run_index=site.index) for drop in drops]
             members += [group] * len(drops)
         self.rounds += 1  # how many it will take is not known in advance
@@ -135,8 +157,7 @@ def _scenario_of(trials: list[Trial]) -> Scenario:
     scenario = site.scenario
     return scenario.replace(
         fronthauls={
-            one.case.signature: with_cut(one.cabling.fronthaul, one.case.cut, site.first)
-            for one in trials
+            one.name: with_cut(one.cabling.fronthaul, one.case.cut, site.first) for one in trials
         },
         receivers=[one for one in scenario.receivers if getattr(one, "name", one) in names],
         blocks=_blocks(trials[0]),

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from cfsim.fronthaul.link import FULL
+from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Parts
 from cfsim.planning.designs import Design, user_name
 from cfsim.planning.requirements import Requirements, throughputs
-from cfsim.planning.screening import Case
 from cfsim.planning.trials import Measured
 from cfsim.results.plans import Item, Margin
 from cfsim.units import format_quantity
@@ -47,7 +47,7 @@ class Candidate:
         return all(case.fits(self.rate_bps, self.requirements) for case in self.all_cases)
 
     def weakest(self, direction: str) -> tuple[Case, Measured] | None:
-        """One that fails comes first, and then one that is undecided."""
+        """The case that decides the verdict: one that fails, or else one that is undecided."""
         order = "fails", "undecided", "passes"
         return min(
             self.measured.get(direction, []),
@@ -55,15 +55,18 @@ class Candidate:
             default=None,
         )
 
+    def lowest(self, direction: str) -> tuple[Case, Measured] | None:
+        """The case with the lowest throughput."""
+        found = self.measured.get(direction, [])
+        return min(found, key=lambda entry: entry[1].reached_bps, default=None)
+
     def margins(self) -> list[Margin]:
         """For each requirement: the worst that is known of it. The load is always one."""
         asked, found = self.requirements, []
         for direction, bps in throughputs(asked).items():
-            if weakest := self.weakest(direction):
-                got = weakest[1].reached_bps
-                found.append(
-                    Margin(f"{direction}_bps", bps, got, got / bps - 1, cut_of(weakest[0]))
-                )
+            if lowest := self.lowest(direction):
+                got, cut = lowest[1].reached_bps, cut_of(lowest[0])
+                found.append(Margin(f"{direction}_bps", bps, got, got / bps - 1, cut))
         if asked.latency_s is not None:
             case = max(self.all_cases, key=lambda one: one.latency_s)
             spare = 1 - case.latency_s / asked.latency_s
@@ -78,11 +81,40 @@ class Candidate:
         spares.append(1 - max(case.mean_bps for case in cases) / self.rate_bps)
         if left_out := max(case.left_out for case in cases):
             spares.append(-left_out / self.parts.aps)
+        if any(case.no_ap_left for case in cases):
+            spares.append(-1.0)
         return round(min(spares), 9)
+
+    def merit(self) -> list[float]:
+        """What ranks designs of equal cost: the least margin of a throughput, and then the others.
+
+        A design's load is often the same for all of them, so its least margin overall may tie.
+        """
+        margins = sorted(self.margins(), key=lambda margin: margin.spare)
+        worst_throughput = [one for one in margins if one.requirement.endswith("_bps")][:1]
+        others = [one for one in margins if one not in worst_throughput]
+        return [round(margin.spare, 9) for margin in worst_throughput + others]
+
+    def interval_bps(self, direction: str) -> list[float] | None:
+        """An interval for the worst throughput, unless the drops are too few to give one."""
+        lows, highs = zip(*(measured.interval_bps for _, measured in self.measured[direction]))
+        return [min(lows), min(highs)] if min(lows) > 0 and min(highs) < math.inf else None
+
+    def drops_run(self) -> int:
+        """The drops behind the throughput that fails or is undecided, or else the most of any."""
+        weakest = [found[1] for found in map(self.weakest, self.measured) if found]
+        for verdict in ("fails", "undecided"):
+            for measured in weakest:
+                if measured.verdict == verdict:
+                    return measured.drops
+        return max((measured.drops for measured in weakest), default=0)
 
     def worst_cut(self) -> Case | None:
         """The one that leaves least to spare, or else that loses the most APs."""
         cuts = {cut_of(case): case for case in self.all_cases if case.cut}
+        for case in cuts.values():
+            if case.no_ap_left:
+                return case
         if margins := [margin for margin in self.margins() if margin.cut]:
             return cuts[min(margins, key=lambda margin: margin.spare).cut]
         return max(cuts.values(), key=lambda case: case.lost.bit_count(), default=None)
@@ -128,25 +160,28 @@ class Candidate:
             mean = " on average" * (case.mean_bps < case.needed_bps)
             link = self.named(case.mean_link, " -> ")
             yield "load", f"{link} needs {_percent(load, 1)}{mean}{self._when(case)}"
+        for case in cases:
+            if case.no_ap_left:
+                yield "cuts", f"no AP is left{self._when(case)}"
         case = max(cases, key=lambda one: one.left_out)
         if case.left_out:
             aps = f"{case.left_out} of {self.parts.aps:g} APs"
             yield "deadline", f"the deadline leaves out {aps}{self._when(case)}"
         case = max(cases, key=lambda one: one.latency_s)
         took, limit = _apart(case.latency_s, asked.latency_s or math.inf, "s")
-        yield "latency_s", f"the latency is {took}{self._when(case)}, and the limit is {limit}"
+        reason = f"the fronthaul latency is {took}{self._when(case)}, and the limit is {limit}"
+        yield "latency_s", reason
 
     def _shortfall(self, direction: str, case: Case, measured: Measured) -> str:
         wanted, (seen, low, high) = self.requirements.share, measured.share
         target = format_quantity(throughputs(self.requirements)[direction], "bit/s")
         what = f"of the UEs get {target} {WAYS[direction]}{self._when(case)}"
-        if case.lost.bit_count() == self.parts.aps:
-            return f"no AP is left{self._when(case)}"
         if measured.verdict == "fails":
             some = f"only {math.floor(100 * seen + 1e-9)}%" if seen else "none"
-            return f"{some} {what}, and {100 * wanted:g}% must"
+            return f"{some} {what}, and {100 * wanted:.10g}% must"
+        drops = "1 drop" if measured.drops == 1 else f"{measured.drops} drops"
         return (
-            f"{measured.drops} drops cannot tell whether {100 * wanted:g}% {what}: "
+            f"{drops} cannot tell whether {100 * wanted:.10g}% {what}: "
             f"between {low:.1%} and {high:.1%} do"
         )
 

@@ -1,6 +1,7 @@
 """The frame of 5G NR, as far as the timing needs it."""
 
 import re
+from itertools import pairwise
 
 from pydantic import Field, field_validator, model_validator
 
@@ -101,6 +102,15 @@ def highest_mcs_bps(frame: Nr, downlink: bool) -> float:
     data_symbols = sum(count - frame.pilot_symbols for count in symbols if count)
     period_s = len(pattern) * slot_s(frame.scs_hz)
     return HIGHEST_MCS_BITS * SUBCARRIERS * frame.prbs * data_symbols / period_s
+
+
+def longest_wait_s(frame: Nr, downlink: bool) -> float:
+    """The longest that data can wait for the start of a slot that goes its way."""
+    pattern = frame.tdd or "U"
+    goes_that_way = symbols_down(frame) if downlink else [slot == "U" for slot in pattern]
+    starts = [slot for slot, goes in enumerate(goes_that_way) if goes]
+    gaps = [after - before for before, after in pairwise([*starts, starts[0] + len(pattern)])]
+    return max(gaps) * slot_s(frame.scs_hz)
 
 
 def settings_of(frame: Nr) -> dict[str, float]:

@@ -16,9 +16,10 @@ def write(
     table: pd.DataFrame, record: plans.PlanRecord, folder: Path, suffix: str, plots: bool
 ) -> list[Path]:
     shown, files, images = record["shown"], [], {}
-    if plots:
+    if plots and plans.has_plot(table, record):
         files.append(folder / f"{plans.PLOT}.{suffix}")
         images["plot"] = save_and_inline(plan_plot.plot(table, record), files[0])
+    if plots:
         cabling = maps.cabling(shown["layout"], shown["worst_cut"], shown["lost_aps"])
         images["map"] = inline(cabling.png())
     page = save_page(

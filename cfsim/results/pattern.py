@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cfsim.radio.nr import SYMBOLS, Nr, slot_s, symbols_down
-from cfsim.results.records import RunRecord
+from cfsim.results.records import FrameRecord, RunRecord
 from cfsim.results.stored import StoredRun
 
 
@@ -51,7 +51,10 @@ class Pattern:
 
 def nr_of(run: RunRecord) -> Nr | None:
     """The run's NR frame, or None if it had none."""
-    record = run["scenario"].get("frame")
+    return as_nr(run["scenario"].get("frame"))
+
+
+def as_nr(record: FrameRecord | None) -> Nr | None:
     if not record:
         return None
     return Nr.model_validate({key: own for key, own in record.items() if key in Nr.model_fields})

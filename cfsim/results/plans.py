@@ -2,12 +2,19 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple, TypedDict, cast
+from typing import Any, NamedTuple, TypedDict, cast
 
 import pandas as pd
 
 from cfsim.errors import InputError
-from cfsim.results.records import FORMAT_VERSION, Json, Layout, ScenarioRecord
+from cfsim.results.records import (
+    FORMAT_VERSION,
+    FrameRecord,
+    Json,
+    Layout,
+    NodeLayout,
+    ScenarioRecord,
+)
 from cfsim.results.tables import read_csv
 
 RECORD, DESIGNS, BILL, CABLES = "plan.json", "designs.csv", "bill_of_materials.csv", "cables.csv"
@@ -69,6 +76,23 @@ class PlanRecord(TypedDict, total=False):
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: Shown
     notes: list[str]  # on the inputs, and on the winner's run
+    # Release 1.2.0 did not record these two. Both are of the design that is shown.
+    intervals_bps: dict[str, list[float] | None]  # of each throughput, by its requirement
+    frame: FrameRecord  # under NR. It differs from the scenario's if it was varied
+
+
+# The fields that are read from plan.json, where * stands for every entry.
+ALWAYS_THERE = [
+    *("format_version", "complete", "versions/cfsim", "scenario/deployment", "scenario/fronthauls"),
+    *(f"options/{name}" for name in PlanOptions.__annotations__),
+    "options/requirements/share",
+]
+THERE_WHEN_COMPLETE = [
+    *("columns", "counts/designs", "counts/tried", "notes"),
+    *(f"shown/{name}" for name in Shown.__annotations__),
+    *(f"shown/layout/{name}" for name in ("ap_xy", "ue_xy", "ap_names", "fronthauls/*/cables")),
+    *(f"shown/layout/fronthauls/*/nodes/*/{name}" for name in NodeLayout.__annotations__),
+]
 
 
 def asked(record: PlanRecord, option: str) -> float:
@@ -81,20 +105,39 @@ def throughputs(record: PlanRecord) -> dict[str, float]:
     return {one: bps for one in ("uplink_bps", "downlink_bps") if (bps := asked(record, one))}
 
 
+def has_plot(table: pd.DataFrame, record: PlanRecord) -> bool:
+    """Whether to plot the designs. Cost against throughput needs two throughputs to compare."""
+    asked_for = list(throughputs(record))
+    return not asked_for or bool(table[asked_for].nunique().max() > 1)
+
+
 def read_record(folder: Path) -> PlanRecord:
+    file = folder / RECORD
     try:
-        record = json.loads((folder / RECORD).read_bytes())
-        newer = record["format_version"] > FORMAT_VERSION
-        record["scenario"], record["options"], record["versions"]
+        record = json.loads(file.read_bytes())
+        if record.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(f"{folder} was made by a later cfsim. Upgrade cfsim")
+        fields = ALWAYS_THERE + (THERE_WHEN_COMPLETE if record.get("complete") else [])
+        for field in fields:
+            _check_has(record, field.split("/"))
         if record["complete"]:
             shown = record["shown"]
             shown["margins"] = [Margin(*one) for one in shown["margins"]]
             shown["bill"] = [Item(*one) for one in shown["bill"]]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder / RECORD} is damaged, or not from cfsim: {error!r}") from None
-    if newer:
-        raise InputError(f"{folder} was made by a later cfsim. Upgrade cfsim")
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{file} is damaged, or not from cfsim: {error}") from None
     return record
+
+
+def _check_has(part: dict[str, Any], path: list[str], above: str = "") -> None:
+    name, *below = path
+    if name != "*" and name not in part:
+        raise ValueError(f"it lacks the field {above}{name}")
+    for key in part if name == "*" else [name]:
+        if below:
+            _check_has(part[key], below, f"{above}{key}.")
 
 
 def read_designs(folder: Path, record: PlanRecord) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def schedules(scenario):
         for name, receiver in scenario.pairs():
             fronthaul, router = scenario.fronthauls[name], drop.routers[name]
             scheduler = Scheduler(drop.uplink, SCHEMES[receiver], fronthaul, router, drop.frame)
-            scheduler.send_ahead(scenario.blocks * drop.frame.block_s)
+            scheduler.send_ahead([frozenset()])
             found[name, receiver] = scheduler.schedule(frozenset())
     return found
 

@@ -1,16 +1,22 @@
 """What a plan writes, resuming it, and what it refuses."""
 
+import json
+import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import small
+from helpers import DATA, small
 from planning.test_choice import catalogue_of, hub, site
+from results.stored_examples import STORED_PLAN
 
 from cfsim import (
     Area,
@@ -29,8 +35,10 @@ from cfsim import (
     load_fronthaul,
     load_results,
     load_scenario,
+    load_site,
     plan,
     run,
+    write_report,
 )
 from cfsim.planning.bench import Bench
 
@@ -127,16 +135,18 @@ def test_the_files_repeat_the_winner(tmp_path, options):
     cables = load_fronthaul(tmp_path / "cables.csv")
     relaid = run(answer.scenario.replace(fronthauls={"mine": cables}))
     assert not [note for note in relaid.notes if "cables.csv" in note]
-    assert relaid.summary.cable_m.item() == pytest.approx(answer.best.cable_m)
     key = ["drop", "src", "dst", "length_m", "rate_bps"]
-    assert set(relaid.links[key].itertuples(False)) == set(stored.links[key].itertuples(False))
+    to_the_centimetre = stored.links[key].round({"length_m": 2})
+    assert set(relaid.links[key].itertuples(False)) == set(to_the_centimetre.itertuples(False))
+    assert not re.search(r"\.\d{3}|000\.0", (tmp_path / "cables.csv").read_text("utf-8"))
 
     assert set(pd.read_csv(tmp_path / "nodes.csv").name) == set(cables.graph)
 
     bill = pd.read_csv(tmp_path / "bill_of_materials.csv")
     assert bill[["cost", "power_w"]].sum().tolist() == pytest.approx(
-        [answer.best.cost, answer.best.power_w]
+        [answer.best.cost, answer.best.power_w], abs=0.005
     )
+    assert not re.search(r"\.\d{3}", (tmp_path / "bill_of_materials.csv").read_text("utf-8"))
     assert bill.quantity[0] == 2 * cables.graph.number_of_edges()
     assert "\n=" not in (tmp_path / "designs.csv").read_text(encoding="utf-8")
 
@@ -212,8 +222,71 @@ def test_nothing_that_was_given_is_ignored_in_silence():
         "On rated, the",
         "a cable of cut",
         "share has no",
-        "a switch has no",
         "1 drop(s)",
     ):
         assert words in notes
     assert len(answer.table) == 2 and "give 250e-6" in notes
+    assert "switch" not in notes  # a catalogue may well have prices that one plan does not use
+
+
+def test_resuming_restores_any_file_that_is_missing(command):
+    small_plan = FILE.replace('"stripe": Stripe(), ', "").replace(", cuts=1", "")
+    Path("p.py").write_text(small_plan, encoding="utf-8")
+    words = "plan", "p.py", "--out", "plan", "--no-plots"
+    assert command(*words)[0] == 0
+    whole = contents("plan")
+    assert {"cables.csv", "winner.py", "scenario.py", str(Path("winner/se.csv"))} < whole.keys()
+    for names in (
+        ["bill_of_materials.csv", "cables.csv", "nodes.csv", "winner.py", "scenario.py"],
+        ["winner/se.csv"],
+        ["winner"],
+        ["designs.csv"],
+    ):
+        for path in map(Path("plan").joinpath, names):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        assert command(*words, "--resume")[0] == 0
+        assert contents("plan") == whole, names
+
+
+def paths_in(part, above=()):
+    for key, inner in part.items() if isinstance(part, dict) else ():
+        yield (*above, key)
+        yield from paths_in(inner, (*above, key))
+
+
+def test_a_plan_json_that_lacks_any_field_opens_or_gets_a_clear_error(tmp_path, monkeypatch):
+    asked = Requirements(uplink_bps=1e5, share=0.7, latency_s=1, cuts=1)
+    plan(SCENARIO, asked, PORTS, out=tmp_path, plots=False)
+    text, refused = (tmp_path / "plan.json").read_text("utf-8"), []
+    monkeypatch.setattr("cfsim.answers.plan.load_results", lambda folder: None)  # which is slow
+    for *above, key in paths_in(json.loads(text)):
+        record = json.loads(text)
+        del reduce(getitem, above, record)[key]
+        (tmp_path / "plan.json").write_text(json.dumps(record), "utf-8")
+        try:
+            write_report(tmp_path, plots=False)
+        except InputError as error:
+            assert "is damaged" in str(error)
+            refused.append(str(error))
+    assert any("lacks the field shown.layout.ap_xy" in error for error in refused)
+
+
+def test_a_plan_of_release_1_2_0_opens_and_says_that_it_may_be_wrong(tmp_path):
+    folder = shutil.copytree(DATA / "plan-format-3", tmp_path / "plan")
+    cables = (folder / "cables.csv").read_bytes()
+    found = plan(*STORED_PLAN, out=folder, resume=True, plots=False)
+    assert found.table.cost.tolist() == pytest.approx(pd.read_csv(folder / "designs.csv").cost)
+    assert found.results.se.se.tolist() == pytest.approx(run(found.scenario).se.se, abs=1e-3)
+    assert (folder / "cables.csv").read_bytes() == cables
+    write_report(folder, plots=False)
+    for shown in (repr(found), (folder / "plan.html").read_text("utf-8")):
+        assert "cfsim 1.2.0 made this plan" in shown and "ideal coding" in shown
+
+
+def test_the_nodes_keep_their_heights_and_awkward_names_load_back(tmp_path):
+    names, xyz = ["-north", "=2", "south"], [(0, 0, 3), (0, 0, 7), (20, 0, 3)]
+    area = Area(ap_xy=xyz, ap_names=names, ues=2)
+    plan(SCENARIO.replace(deployment=area), Requirements(), PORTS, out=tmp_path, plots=False)
+    again = load_site(tmp_path / "nodes.csv", ues=2)
+    assert list(again.ap_names) == names and np.array_equal(again.ap_xy, xyz)
+    assert set(load_fronthaul(tmp_path / "cables.csv").graph) == {*names, "cpu0"}

@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 from helpers import small
 from planning.test_choice import hub, site
 from planning.test_plan_files import contents
+from scipy.stats import norm
 
 from cfsim import (
     Area,
@@ -26,6 +28,7 @@ from cfsim import (
     write_report,
 )
 from cfsim.answers.plan import write_page
+from cfsim.errors import Caution
 from cfsim.report.plots import maps
 
 # Two APs on each side of the CPU. At Level 4 each sends 2 antennas x 20 MHz x 64 bits, 2.56 Gbit/s.
@@ -80,7 +83,15 @@ def test_the_page_says_what_is_printed_and_names_stay_text(answer):
     bill = text_of(page.replace("><t", "> <t"))
     assert "port 8 100 800 16 metre of cable 40 10 400 0 AP 4 50 200 28 CPU 1 0 0 0" in bill
     assert "in all 1,400 44" in bill
-    assert page.count("<img") == 2
+    # Only one throughput was measured, so there is a map but no plot.
+    assert page.count("<img") == 1 and not (answer.folder / "plan.png").exists()
+
+
+def test_two_throughputs_are_plotted(tmp_path):
+    found = plan(SCENARIO, ASKED.replace(cuts=0), PRICES, {"power_mw": [1, 9]}, plots=False)
+    assert [file.name for file in write_page(found, tmp_path, "svg")] == ["plan.html", "plan.svg"]
+    assert "<svg" in (tmp_path / "plan.svg").read_text("utf-8")
+    assert (tmp_path / "plan.html").read_text("utf-8").count("<img") == 2
 
 
 def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
@@ -103,8 +114,52 @@ def test_the_plot_gives_a_height_only_to_what_was_measured(answer):
 def test_a_throughput_is_not_shown_while_a_cut_that_may_be_worse_was_not_run():
     both = SCENARIO.replace(receivers=["L4-mmse", "DL-mmse"])
     table = plan(both, ASKED.replace(downlink_bps=1e12), PRICES).table
-    (star,) = table[table.pieces == 4].itertuples()
-    assert star.cause == "downlink_bps" and star.downlink_bps > 0 and np.isnan(star.uplink_bps)
+    # Three stripes fail going down before all their cuts have been run going up.
+    (three,) = table[table.pieces == 3].itertuples()
+    assert three.cause == "downlink_bps" and three.downlink_bps > 0 and np.isnan(three.uplink_bps)
+
+
+def test_cheaper_designs_are_counted_once_whatever_their_receivers():
+    scenario = SCENARIO.replace(receivers=["L4-mr", "L4-mmse", "L2-mr"])
+    found = plan(scenario, Requirements(), PRICES.replace(ports={2e9: Price(1), 6e9: Price(100)}))
+    assert (found.table.cost < found.best.cost).sum() == 12
+    assert "4 cheaper designs fail with every choice of receivers: - 4 on link" in words(found)
+
+
+def test_stripes_are_per_cpu_only_where_there_are_several():
+    scenario = SCENARIO.replace(fronthauls={"stripe": Stripe()})
+    prices = PRICES.replace(ports={6e9: Price(100), 1e9: Price(1)}, cpu=Price(50))
+    printed = words(plan(scenario, Requirements(), prices, {"cpus": [1, 2]}))
+    named = re.findall(r"stripes?( per CPU)? at [^,]*, with L4-mmse, for cpus=(.)", printed)
+    assert ("", "1") in named and set(named) <= {("", "1"), (" per CPU", "2")}
+
+
+def test_a_throughput_has_an_interval_that_agrees_with_the_verdicts():
+    asked = ASKED.replace(cuts=0)
+    found = plan(SCENARIO, asked, PRICES, max_drops=5)
+    low, high = found.record["intervals_bps"]["uplink_bps"]
+    assert low < found.best.uplink_bps < high
+    assert f"Mbit/s [{low / 1e6:.3g} to {high / 1e6:.3g}]" in words(found)
+    for bps, verdict in [
+        (0.999 * low, "passes"),
+        (1.001 * low, "undecided"),
+        (1.001 * high, "fails"),
+    ]:
+        table = plan(SCENARIO, asked.replace(uplink_bps=bps), PRICES, max_drops=5).table
+        assert table.verdict[table.pieces == 2].item() == verdict
+
+
+def test_a_share_that_the_drops_can_never_show_is_noted_before_simulating(monkeypatch):
+    """If all n UEs reach the target, the lower end of Wilson's interval is n / (n + z^2)."""
+    asked = ASKED.replace(share=0.999999, cuts=0)
+    with pytest.warns(Caution, match="99.9999%"):
+        found = plan(SCENARIO, asked, PRICES, max_drops=5)
+    needed = int(re.search(r"at least ([\d,]+) drops", found.notes[0])[1].replace(",", ""))
+    z = norm.isf(0.05 / (1 + math.ceil(math.log2(needed / 5))))
+    assert needed == math.ceil(999_999 * z**2 / 4) and found.best is None
+    monkeypatch.setattr("cfsim.planning.search.screen", None)
+    with pytest.warns(Caution), pytest.raises(TypeError):
+        plan(SCENARIO, asked, PRICES)
 
 
 def test_each_cheaper_design_is_on_the_page_under_its_cause(tmp_path):
@@ -178,7 +233,7 @@ def test_report_redraws_a_plan_and_other_commands_point_to_its_winner(answer, co
     assert command("report", "bare")[0] == 0
     assert contents("bare") == contents(answer.folder)
     assert command("report", "bare", "--format", "svg", "--out", "svg")[0] == 0
-    assert "<svg" in Path("svg/plan.svg").read_text("utf-8")
+    assert "<svg" in Path("svg/winner/se_cdf.svg").read_text("utf-8")
     for other in (["compare"], ["trace"], ["export", "--latex"], ["export", "--mat"]):
         status, printed = command(*other, "bare")
         assert status == 2 and str(Path("bare/winner")) in printed

@@ -1,6 +1,18 @@
 """The scenarios behind the result folders in tests/data, which no later version may regenerate."""
 
-from cfsim import Area, Bfp, FixedPoint, Link, Nr, Scenario, Star, Stripe
+from cfsim import (
+    Area,
+    Bfp,
+    Catalogue,
+    FixedPoint,
+    Link,
+    Nr,
+    Price,
+    Requirements,
+    Scenario,
+    Star,
+    Stripe,
+)
 
 PLAIN = Scenario(
     deployment=Area(aps=6, antennas=2, ues=4, side_m=200),
@@ -27,3 +39,10 @@ WIDE = Scenario(
     training_blocks=20,
 )
 NARROWED = WIDE.with_settings({"prbs": 2})
+
+# The scenario, the requirements and the catalogue of a plan that release 1.2.0 stored.
+STORED_PLAN = (
+    SWEPT.replace(fronthauls={"stripe": Stripe()}),
+    Requirements(uplink_bps=1e6, share=0.5, cuts=1),
+    Catalogue(ports={1e10: Price(cost=20)}, cable_per_m=1),
+)

@@ -12,7 +12,7 @@ from cfsim.fronthaul.topologies.routes import Failed, Router
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.schedule import lead
+from cfsim.network.schedule import latency, lead
 from cfsim.network.schedule.admission import ROUNDING, round_trip, sustained
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.grants import (
@@ -59,25 +59,24 @@ class Schedule:
 
     @cached_property
     def latency_s(self) -> float:
-        """Of the slowest tile, at the worst jitter, while the links keep up and nothing is lost.
+        """The longest that a tile can take while the links keep up."""
+        return latency.longest_s(self.timetable, self.aps)
 
-        Where several CPUs' messages meet on a link, it allows for a queue that may not form.
-        """
-        timetable, transfers = self.timetable, self.timetable.transfers
-        fronthaul = transfers.fronthaul
-        if not transfers.going_down:
-            busy_s = fronthaul.cpu_processing_s if transfers.going_up else fronthaul.ap_processing_s
-            several = len(transfers.router.cpus) > 1
-            turns = timetable.turns(transfers.going_up, self.aps) if several else None
-            times = timetable.times(transfers.going_up, self.aps, queues=turns)
-            data = [tile.place for tile in timetable.up.tiles if tile.role != "pilots"]
-            ends = [times[one].arrival for one in transfers.all_aps.values() if one in times]
-            return max([0.0, *(end[place][1] for end in ends for place in data)]) + busy_s
-        if isinstance(timetable.frame, TddFrame):
-            return lead.lead_s(timetable, self.aps)
-        queues = timetable.queues(transfers.in_order, self.aps)
-        last_s = timetable.last_arrival_s(transfers.in_order, self.aps, queues=queues)
-        return last_s + fronthaul.ap_processing_s
+    @cached_property
+    def certain_latency_s(self) -> float:
+        """A latency that a run is sure to reach. With one CPU, it is `latency_s`."""
+        return latency.certain_s(self.timetable, self.aps)
+
+    @property
+    def added_age_s(self) -> float:
+        """The time by which the fronthaul makes a precoder's pilots older."""
+        frame = self.timetable.frame
+        if not frame.downlink:
+            return 0.0
+        if not isinstance(frame, TddFrame):
+            return self.latency_s
+        in_time_for_next_slot = frame.round_trip_s < frame.slot_s - frame.pilots_s
+        return 0.0 if in_time_for_next_slot else frame.round_trip_s
 
 
 class Scheduler:
@@ -88,12 +87,16 @@ class Scheduler:
     ) -> None:
         self.uplink, self.scheme, self.fronthaul = uplink, scheme, fronthaul
         self.association = Association(uplink, router, scheme, fronthaul.cooperate)
-        self.frame = frame.for_network(scheme, fronthaul.deadline_s)
+        self.frame = self._untimed_frame = frame.for_network(scheme, fronthaul.deadline_s)
         self.encoders = Encoders(wideband=len(self.frame.period_tiles()[0].blocks) > 1)
 
-    def send_ahead(self, run_s: float) -> None:
-        """Symbols set out ahead of the air under TDD, or if they wait for no pilots."""
-        timetables = map(self._timetable, self.association.router.periods(run_s))
+    def send_ahead(self, periods: list[Failed]) -> None:
+        """Set how early downlink symbols leave a CPU, so that it suits all these routing periods.
+
+        They leave ahead of the air under TDD, or if they need not wait for any pilots.
+        """
+        self.frame = self._untimed_frame
+        timetables = map(self._timetable, periods)
         if self.scheme.downlink and isinstance(self.frame, TddFrame):
             self.frame = lead.timed(self.frame, timetables)
         elif list(self.scheme.kinds) == ["downlink"]:

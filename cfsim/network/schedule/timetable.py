@@ -156,6 +156,9 @@ class Timetable:
                 ready = later(ready, [(0.0, 0.0)] * len(ready))
             queue = (queues or {}).get(transfer, NO_QUEUE)
             arrival = self.cross(transfer, -1 if notices else aps, ready, worst, queue)
+            if notices and self.transfers.may_be_lost(transfer):
+                # The notice comes when the whole message would have, even to a pipelined node.
+                arrival = [(tail_s, tail_s) for _, tail_s in arrival]
             times[transfer] = Timed(ready, arrival)
         return times
 

@@ -62,6 +62,10 @@ class Transfers:
         self.association, self.router = association, association.router
         self.fronthaul, self.failed, self.relays = fronthaul, failed, scheme.relays
         self.parent = self.router.parents(failed)
+        # Routing avoids an outage from the start only if it knows of it at time 0.
+        self.has_unforeseen_outage = any(
+            outage.start_s + fronthaul.reroute_s > 0 for outage in fronthaul.outages
+        )
         self.up: list[Transfer] = []  # the routing tree, from its far ends to the CPUs
         self.own_aps: dict[str, Transfer] = {}
         self.backhaul: dict[str, list[Transfer]] = {}
@@ -217,6 +221,40 @@ class Transfers:
                     )
                     reached.append((to, transfer))
         return made
+
+    def crosses_a_failure(self, transfer: Transfer) -> bool:
+        """Whether its cable, or the node at the far end, has failed in this routing period."""
+        hop = transfer.hop
+        return hop is not None and not self.failed.isdisjoint(
+            [hop.dst, frozenset((hop.src, hop.dst))]
+        )
+
+    def delivered(self, transfer: Transfer) -> int:
+        """The APs whose parts it brings to a CPU. It brings none if the backhaul is cut."""
+        aps = transfer.aps if transfer.need is None else transfer.aps & transfer.need.aps
+        while not transfer.gathers:
+            if self.crosses_a_failure(transfer):
+                return 0
+            transfer = transfer.after[0]
+        return aps
+
+    def any_ap_works(self) -> bool:
+        """Whether some AP is still joined to the CPU of a UE that it serves."""
+        if self.going_down:
+            return any(self.delivered(one) for total in self.total.values() for one in total.after)
+        needs = self.association.needs
+        return any(
+            self.delivered(source) & needs[cpu].aps
+            for cpu, gather in self.all_aps.items()
+            for source in gather.after
+        )
+
+    def may_be_lost(self, transfer: Transfer) -> bool:
+        """Whether an outage or random loss can keep its message from arriving."""
+        if transfer.hop is None:
+            return False
+        by_chance = transfer.hop.link.loss > 0 or self.has_unforeseen_outage
+        return by_chance or self.crosses_a_failure(transfer)
 
     def busy_s(self, node: str) -> float:
         """The time that a node takes to pass a message on. An AP that only relays is no quicker."""

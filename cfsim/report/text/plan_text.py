@@ -8,18 +8,21 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cfsim.files.wording import listing
+from cfsim.report.text import plan_limits
 from cfsim.report.text.phrases import alike
 from cfsim.report.text.sweep_text import value_text
 from cfsim.results.plans import Margin, PlanRecord, asked, throughputs
-from cfsim.units import format_quantity
+from cfsim.units import format_quantity, prefix_for
 from cfsim.wrapping import paragraph
 
 Row = Mapping[Hashable, Any]  # of the table of designs
 FEW = 5
+# In the order in which they are checked.
 CAUSES = {
     "load": "link load",
+    "cuts": "a cut",
     "deadline": "the deadline",
-    "latency_s": "latency",
+    "latency_s": "fronthaul latency",
     "uplink_bps": "uplink throughput",
     "downlink_bps": "downlink throughput",
 }
@@ -54,6 +57,7 @@ class Answer:
     lacks: str  # empty if it passes
     requirements: list[Requirement]
     worst_cut: str  # empty if no cut is asked for
+    limits: list[str]  # what the figures leave out
     failed: str  # it leads up to the `causes`
     causes: list[Cause]
     doubt: str  # and this to the `undecided`
@@ -64,9 +68,13 @@ class Answer:
 def answer_of(table: pd.DataFrame, record: PlanRecord) -> Answer:
     row = table.to_dict("records")[record["shown"]["row"]]
     passes = row["verdict"] == "passes"
-    rivals = table[table.cost < row["cost"]] if passes else table
+    cheaper = table[table.cost < row["cost"]] if passes else table
+    rivals = _best_of_each_cabling(cheaper, record)
     failing, undecided = (rivals[rivals.verdict == one] for one in ("fails", "undecided"))
     kind = "cheaper design" if passes else "design"
+    failed = _count(len(failing), kind, "fails", "fail")
+    if len(failing) and len(rivals) < len(cheaper):
+        failed += " with every choice of receivers"
     verdict = {
         "passes": "The cheapest design that passes",
         "undecided": "No design is known to pass. The cheapest that may",
@@ -81,7 +89,8 @@ def answer_of(table: pd.DataFrame, record: PlanRecord) -> Answer:
         lacks="" if passes else row["reason"],
         requirements=list(_requirements(row, record)),
         worst_cut=_worst_cut(row, record),
-        failed=_count(len(failing), kind, "fails", "fail") if len(rivals) else "None is cheaper",
+        limits=plan_limits.limits(row, record),
+        failed=failed if len(rivals) else "None is cheaper",
         causes=[
             Cause(name, _rejected(_nearest_first(own, cause), record))
             for cause, name in CAUSES.items()
@@ -89,8 +98,21 @@ def answer_of(table: pd.DataFrame, record: PlanRecord) -> Answer:
         ],
         doubt=_doubt(undecided, kind, record["options"]["max_drops"]),
         undecided=_rejected(undecided, record),
-        notes=record["notes"],
+        notes=[*plan_limits.known_faults(record), *record["notes"]],
     )
+
+
+def _best_of_each_cabling(table: pd.DataFrame, record: PlanRecord) -> pd.DataFrame:
+    """One row for each thing that could be bought, with the receivers that came nearest to passing.
+
+    Those are the ones that are undecided, or else that got through the most checks.
+    """
+    cabling = ["fronthaul", "pieces", "rate_bps", *record["options"]["vary"]]
+    failing = table[table.verdict == "fails"]
+    ranked = [table[table.verdict == "undecided"]]
+    ranked += [_nearest_first(failing[failing.cause == cause], cause) for cause in reversed(CAUSES)]
+    order = [index for rows in ranked for index in rows.index]
+    return table.loc[order].drop_duplicates(cabling).sort_index()
 
 
 def as_text(answer: Answer) -> str:
@@ -104,6 +126,7 @@ def as_text(answer: Answer) -> str:
         lines.append(_item(f"{one.name}: {figures}"))
     if answer.worst_cut:
         lines.append(paragraph(answer.worst_cut))
+    lines += map(paragraph, answer.limits)
     parts = [lines, [f"{answer.failed}{':' if answer.causes else '.'}"]]
     for name, (miss, *others) in answer.causes:
         example = f"{'Nearest: ' * bool(others)}{miss.design}, where {miss.reason}."
@@ -149,8 +172,7 @@ def _cabling(row: Row, record: PlanRecord) -> str:
     noun = {"Stripe": "stripe", "Ring": "ring"}.get(str(given.get("type")), "piece")
     if noun == "piece" and pieces == 1:
         return name
-    varied = any(key.endswith(("cpus", "cpu_xy")) for key in record["options"]["vary"])
-    one_cpu = given.get("cpus", 1) == 1 and not varied
+    one_cpu = row.get("cpu_count", row.get("cpus", given.get("cpus", 1))) == 1  # 1.2.0 had no count
     count = f"{pieces} {noun}{'s' * (pieces > 1)}{'' if one_cpu else ' per CPU'}"
     return count if name == noun else f"{name} ({count})"
 
@@ -158,7 +180,7 @@ def _cabling(row: Row, record: PlanRecord) -> str:
 def _requirements(row: Row, record: PlanRecord) -> Iterator[Requirement]:
     margins = {margin.requirement: margin for margin in record["shown"]["margins"]}
     for option, bps in throughputs(record).items():
-        name = f"{option.removesuffix('_bps')} for {100 * asked(record, 'share'):g}% of UEs"
+        name = f"{option.removesuffix('_bps')} for {100 * asked(record, 'share'):.10g}% of UEs"
         wanted = f"at least {format_quantity(bps, 'bit/s', 4)}"
         if (margin := margins.get(option)) is None:
             yield Requirement(name, wanted)
@@ -166,13 +188,24 @@ def _requirements(row: Row, record: PlanRecord) -> Iterator[Requirement]:
         # Unless it passes, its drops may have stopped before this throughput was decided.
         known = row["verdict"] == "passes" or (row["verdict"], row["cause"]) == ("fails", option)
         spare = _spare(margin) + ("" if known else " so far")
-        yield Requirement(name, wanted, format_quantity(margin.got, "bit/s"), spare, _short(margin))
+        got = _throughput(margin.got, record.get("intervals_bps", {}).get(option))
+        yield Requirement(name, wanted, got, spare, _short(margin))
     if margin := margins.get("latency_s"):
         got, limit = format_quantity(margin.got, "s"), format_quantity(margin.wanted, "s", 4)
-        yield Requirement("latency", f"at most {limit}", got, _spare(margin), _short(margin))
+        name, wanted = "fronthaul latency", f"at most {limit}"
+        yield Requirement(name, wanted, got, _spare(margin), _short(margin))
     margin = margins["load"]
     wanted, got = f"at most {100 * margin.wanted:g}%", f"{margin.got:.0%} of its rate"
     yield Requirement("busiest link", wanted, got, _spare(margin), _short(margin))
+
+
+def _throughput(bps: float, interval_bps: list[float] | None) -> str:
+    """As in "130 Mbit/s [124 to 133]". With no interval, it gets only two digits."""
+    if interval_bps is None:
+        return f"about {format_quantity(bps, 'bit/s', 2)}" if bps else "0 bit/s"
+    _, size = prefix_for(float(f"{bps:.3g}"))
+    low, high = (f"{float(f'{end / size:.3g}'):g}" for end in interval_bps)
+    return f"{format_quantity(bps, 'bit/s')} [{low} to {high}]"
 
 
 def _short(margin: Margin) -> bool:
@@ -214,6 +247,8 @@ def _doubt(undecided: pd.DataFrame, kind: str, max_drops: int) -> str:
 
 def _nearest_first(rows: pd.DataFrame, cause: str) -> pd.DataFrame:
     """Of those that miss by as much, the cheapest comes first."""
+    if cause == "cuts" or rows.empty:
+        return rows
     if cause == "deadline":  # only its reason says how many APs are left out
         miss = rows.reason.map(lambda reason: int(re.findall(r"\d+", reason)[0]))
     else:

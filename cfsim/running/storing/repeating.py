@@ -8,12 +8,12 @@ from cfsim.results import writing
 from cfsim.scenario.origin import Origin
 from cfsim.wrapping import printable
 
-COMMAND = "command.txt"
+COMMAND, COPY = "command.txt", "scenario.py"
 
 
 def keep_origin(origin: Origin, folder: Path) -> None:
     """Call this after the results are written. No file that is there is replaced."""
-    copy = _keep_as("scenario.py", origin.source, folder)
+    copy = _keep_as(COPY, origin.source, folder)
     lines = [f"# {copy} is a copy of {origin.name}."]
     for name, content in origin.inputs.items():
         if content is None:

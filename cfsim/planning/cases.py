@@ -1,0 +1,38 @@
+"""What screening finds out about one network, either whole or with one cable cut."""
+
+import math
+from typing import NamedTuple
+
+from cfsim.fronthaul.link import FULL
+from cfsim.network.schedule.admission import ROUNDING
+from cfsim.planning.requirements import Requirements
+
+
+class Case(NamedTuple):
+    """A network with the cable between two nodes `cut`, or with none, at its worst.
+
+    `link` is the link that needs most at its peak, and `mean_link` the one that does on average.
+    """
+
+    cut: list[str]
+    link: str = ""
+    needed_bps: float = 0.0
+    mean_link: str = ""
+    mean_bps: float = 0.0
+    latency_s: float = 0.0
+    certain_latency_s: float = 0.0  # below `latency_s` if that is only an upper bound
+    added_age_s: float = 0.0  # by which the fronthaul makes a precoder's pilots older
+    left_out: int = 0  # how many APs the deadline leaves out
+    lost: int = 0  # a bit mask of the APs that the cut leaves with no route
+    no_ap_left: bool = False  # whether the cut leaves no UE with an AP
+    keeps_routes: bool = True  # whether the remaining APs and CPUs keep their routes
+
+    def fits(self, rate_bps: float, requirements: Requirements) -> bool:
+        """Whether it meets every requirement other than the throughputs."""
+        return (
+            self.mean_bps <= FULL * rate_bps
+            and self.needed_bps <= FULL * requirements.load * rate_bps
+            and self.latency_s <= (requirements.latency_s or math.inf) * ROUNDING
+            and not self.left_out
+            and not self.no_ap_left
+        )

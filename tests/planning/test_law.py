@@ -1,0 +1,162 @@
+"""A plan's verdict is what running that design with every cut would give.
+
+Each case is a random small graph, which is planned and also run plainly, at two port rates, whole
+and with each cable cut. The runs are as short as the planner's trials, so the two see the same
+samples. To try many more cases: LAW_CASES=300 python -m pytest tests/planning/test_law.py
+"""
+
+import math
+import os
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import nr, small, tdd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cfsim import Area, Bfp, Catalogue, Graph, Link, Outage, Price, Requirements, plan, run
+from cfsim.planning.designs import at_rate, designs_of, site_of
+from cfsim.planning.screening import NetworkScreen
+from cfsim.planning.shortcuts import signals_key
+from cfsim.protocols.receivers import SCHEMES
+from cfsim.scenario.prepare import prepare
+
+APS, DROPS, SHARE = 4, 3, 0.5
+UPLINKS = ["L2-mr", "L3-mmse", "L3-lpmmse", "L4-mmse", "L4-mmse", "L4-pmmse", "L4-sequential"]
+DOWNLINKS = ["DL-mmse", "DL-mmse", "DL-pmmse", "DL-lmmse", "DL-lpmmse", "DL-team"]
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def random_graph(rng, cpus, codec):
+    """A random tree with up to two more cables, so that it has rings and spurs."""
+    others = [f"ap{ap}" for ap in range(APS)] + [f"cpu{cpu}" for cpu in range(1, cpus)]
+    nodes = ["cpu0", *rng.permutation(others + pick(rng, [], [], ["hub"])).tolist()]
+    graph = nx.Graph(
+        (node, pick(rng, *nodes[:i], nodes[i - 1])) for i, node in enumerate(nodes) if i
+    )
+    for _ in range(pick(rng, 0, 1, 1, 2)):
+        graph.add_edge(*pick(rng, *sorted(map(sorted, nx.non_edges(graph)))))
+    unequal = rng.random() < 0.3
+    for *_, edge in graph.edges(data=True):
+        own_codec = pick(rng, None, Bfp(3), Bfp(9)) if unequal else codec
+        edge["link"] = Link(codec=own_codec, delay_s=pick(rng, None, None, 4e-6))
+    return graph
+
+
+def random_case(seed):
+    """A scenario, and two port rates round what its links need."""
+    rng = np.random.default_rng(seed)
+    frame = pick(rng, "paper", "paper", "nr", "tdd", "tdd")
+    receiver = pick(rng, *(UPLINKS if frame == "nr" else pick(rng, UPLINKS, DOWNLINKS)))
+    cpus = 1 if receiver == "DL-team" else pick(rng, 1, 1, 2, 3)
+    fronthaul = Graph(
+        random_graph(rng, cpus, pick(rng, None, Bfp(6))),
+        deadline_s=pick(rng, None, None, 40e-6, 150e-6, 600e-6),
+        pipelined=rng.random() < 0.3,
+        cooperate=rng.random() < 0.8,
+        ap_processing_s=pick(rng, 0, 2e-6, 70e-6 if frame == "tdd" else 0),
+        switch_processing_s=pick(rng, 0, 3e-6),
+        cpu_processing_s=pick(rng, 0, 5e-6),
+        outages=pick(rng, *[[]] * 7, [Outage("ap1")]),
+    )
+    options = {
+        "deployment": Area(ap_xy=rng.uniform(0, 200, (APS, 2)), antennas=2, ues=3, side_m=200),
+        "fronthauls": {"graph": fronthaul},
+        "receivers": [receiver],
+        "training_blocks": 6,
+        "speed_m_s": pick(rng, 0, 10),
+        "seed": int(rng.integers(1000)),
+    }
+    if frame == "paper":  # a block lasts 26 us, and an AP's samples take 128 Mbit/s
+        return small(bandwidth_hz=1e6, blocks=4, **options), [pick(rng, 3e8, 6e8), 5e9]
+    if frame == "nr":  # here they take 86 Mbit/s
+        return nr(prbs=2, slots=2, **options), [pick(rng, 2e8, 4e8), 5e9]
+    return tdd(pick(rng, "DU", "SUU"), 2, 1, special_down=3, **options), [pick(rng, 2e8, 4e8), 5e9]
+
+
+def run_every_cut(scenario, rate_bps):
+    """For each cut: the summary of the scenario's own drop, and the throughputs of all drops."""
+    whole = at_rate(scenario.fronthauls["graph"], rate_bps)
+    cuts = {(): whole} | {
+        tuple(sorted(ends)): whole.replace(outages=[*whole.outages, Outage(ends)])
+        for ends in whole.graph.edges
+    }
+    scenario = scenario.replace(fronthauls={str(cut): one for cut, one in cuts.items()})
+    summary = run(scenario).summary.set_index("fronthaul")
+    se = run(scenario.replace(drops=DROPS)).se
+    return {
+        cut: (summary.loc[str(cut)], se.throughput_bps[se.fronthaul == str(cut)].to_numpy())
+        for cut in cuts
+    }
+
+
+def reached_bps(throughputs_bps):
+    return np.sort(throughputs_bps)[::-1][math.ceil(SHARE * len(throughputs_bps)) - 1]
+
+
+def check_screening(scenario, runs):
+    """Each cut's figures are those of its run, and cases with one key have the same throughputs."""
+    (receiver,), by_key = scenario.receivers, defaultdict(list)
+    for cabling, _ in designs_of([site_of(0, scenario, Requirements())], list(runs)):
+        rated = scenario.replace(fronthauls={"graph": cabling.fronthaul})
+        screen = NetworkScreen(rated, prepare(rated, 0), ("graph", receiver), SCHEMES[receiver])
+        for cut, (counted, throughputs_bps) in runs[cabling.rate_bps].items():
+            case = screen.case(list(cut))
+            if receiver == "L4-sequential" and counted.needed_utilisation > 1:
+                # An overloaded link may skip a slot's matrices, which are then sent again.
+                assert cabling.rate_bps < case.needed_bps <= counted.needed_bps * (1 + 1e-9), cut
+            else:
+                assert case.needed_bps == pytest.approx(counted.needed_bps), cut
+            assert case.left_out == counted.aps_left_out, cut
+            if counted.works:
+                assert case.certain_latency_s - 1e-12 <= counted.latency_max_s, cut
+                assert counted.latency_max_s <= case.latency_s + 1e-12, cut
+                by_key[signals_key(cabling, receiver, case)].append((cut, throughputs_bps))
+    for (_, first_bps), *others in by_key.values():
+        for cut, other_bps in others:
+            assert other_bps == pytest.approx(first_bps, rel=1e-3), cut
+
+
+def check_plan(scenario, runs, rng):
+    """The limits lie close to the truth of one design, on either side of it."""
+    near = runs[pick(rng, *runs)].values()
+    option = "downlink_bps" if scenario.receivers[0].startswith("DL") else "uplink_bps"
+    target_bps = pick(rng, 0.1, 0.5, 2) * max(min(reached_bps(bps) for _, bps in near), 1e4)
+    limit_s = pick(rng, 0.999, 1.001, 1.001, 10) * max(row.latency_max_s for row, _ in near) + 1e-10
+    asked = Requirements(cuts=1, share=SHARE, latency_s=limit_s, load=0.95, **{option: target_bps})
+    catalogue = Catalogue(ports=dict.fromkeys(runs, Price(cost=1)))  # so both rates are tried
+    table = plan(scenario, asked, catalogue, max_drops=DROPS).table
+    for design in table.itertuples():
+        summary = pd.DataFrame([row for row, _ in runs[design.rate_bps].values()])
+        fits = summary.works.all() and summary.needed_utilisation.max() <= asked.load
+        fits = fits and summary.latency_max_s.max() <= limit_s and summary.aps_used.min() > 0
+        assert fits == (design.verdict != "fails" or design.cause == option), design
+        if not fits:
+            continue
+        assert design.load == pytest.approx(summary.needed_utilisation.max()), design
+        worst_bps = min(reached_bps(bps) for _, bps in runs[design.rate_bps].values())
+        if design.verdict == "fails":
+            assert worst_bps <= getattr(design, option) * (1 + 1e-3) < target_bps, design
+        else:
+            assert getattr(design, option) == pytest.approx(worst_bps, rel=1e-3), design
+            assert design.verdict == "undecided" or worst_bps >= target_bps, design
+    return list(table.verdict + " " + table.cause)
+
+
+def check_law(seed):
+    scenario, rates_bps = random_case(seed)
+    runs = {rate_bps: run_every_cut(scenario, rate_bps) for rate_bps in rates_bps}
+    check_screening(scenario, runs)
+    return check_plan(scenario, runs, np.random.default_rng([seed, 1]))
+
+
+@settings(max_examples=int(os.environ.get("LAW_CASES", 8)))
+@given(st.integers(0, 10**6))
+def test_a_verdict_is_what_running_every_cut_gives(seed):
+    check_law(seed)
