@@ -116,7 +116,7 @@ def test_local_moments_foretell_the_se_and_its_bound_and_help_the_weakest_ue(pag
     scenario = small(receivers=[receiver], blocks=1000, training_blocks=1000)
     results = run(scenario.replace(downlink_power=rule), jobs=1)
     [sinr] = sinrs
-    if receiver != "DL-lpmmse":  # power cannot move between clusters that share no AP
+    if receiver != "DL-lpmmse":  # with clusters, the APs' limits leave the SINRs a little apart
         assert_allclose(sinr, sinr.mean(), rtol=0.01)
     # The training blocks and the measured ones each have their own sampling error.
     for rows in results.se, results.se.assign(se=results.se.se_bound):
