@@ -44,16 +44,16 @@ def _in_force(deployment: Any) -> Any:
     if not isinstance(deployment, dict) or deployment.get("type") != "Area":
         return deployment
     replaced = set()
-    if (ap_xy := deployment["ap_xy"]) is not None:
+    if (ap_xy := deployment.get("ap_xy")) is not None:
         replaced.add("layout")
         axes = ap_xy["shape"][1] if isinstance(ap_xy, dict) else len(ap_xy[0])
-        if axes == 3 and not deployment["cells"]:  # base stations have that height too
+        if axes == 3 and not deployment.get("cells"):  # base stations have that height too
             replaced.add("height_m")
     if deployment.get("outline") is not None:
         replaced.add("side_m")
-    if deployment["ue_xy"] is not None:
+    if deployment.get("ue_xy") is not None:
         replaced.add("margin_m")
-    if deployment["gain_db"] is not None:
+    if deployment.get("gain_db") is not None:
         replaced |= {"layout", "height_m", "margin_m", "path_loss", "shadowing_db"}
     return {option: value for option, value in deployment.items() if option not in replaced}
 
