@@ -103,7 +103,7 @@ def _cables(design: Design) -> pd.DataFrame:
 
 
 def _nodes(design: Design) -> pd.DataFrame:
-    """Where to mount each node, if that is known."""
+    """Where to mount each node, to the millimetre, if that is known."""
     first = drop_of(scenario_of(design), 0)
     graph = first.routers[design.cabling.name].graph
     rows = []
@@ -113,7 +113,7 @@ def _nodes(design: Design) -> pd.DataFrame:
             if node["role"] == role:
                 x, y = (math.nan, math.nan) if node["xy"] is None else node["xy"]
                 z = math.nan if node["z"] is None else node["z"]
-                rows.append([user_name(first, name), x, y, z])
+                rows.append([user_name(first, name), *(round(metres, 3) for metres in (x, y, z))])
     return pd.DataFrame(rows, columns=["name", "x_m", "y_m", "z_m"])
 
 

@@ -17,15 +17,27 @@ def only_design(answer):
     return design
 
 
+def with_worst_cut_bps(scenario, design):
+    """Each UE's throughput in each drop of a plain run with the design's worst cut, in order."""
+    cut = Outage(tuple(design.worst_cut.split(" - ")))
+    scenario = scenario.with_settings({"outages": [cut], "rate_bps": design.rate_bps})
+    return sorted(run(scenario.replace(drops=design.drops_run)).se.throughput_bps)
+
+
 def test_a_cut_that_only_reroutes_can_make_the_pilots_miss_a_slot():
     design = only_design(hard_plans.detour())
     assert (design.verdict, design.cause) == ("fails", "downlink_bps")
-    assert design.downlink_bps < 0.5e6
+    throughputs_bps = with_worst_cut_bps(hard_plans.DETOUR, design)
+    assert len(throughputs_bps) == 20  # so 95% of them reach the second lowest
+    assert design.downlink_bps == pytest.approx(throughputs_bps[1], rel=1e-3)
+    assert design.downlink_bps < 1e6
 
 
 def test_a_cut_that_only_reroutes_can_send_traffic_through_a_coarse_codec():
     design = only_design(hard_plans.standby_codec())
-    assert design.verdict == "fails" and design.uplink_bps == pytest.approx(69e6, rel=0.02)
+    lowest_bps = with_worst_cut_bps(hard_plans.STANDBY_CODEC, design)[0]
+    assert design.verdict == "fails" and design.uplink_bps == pytest.approx(lowest_bps, rel=1e-3)
+    assert design.uplink_bps < 70e6
 
 
 def test_team_mmse_is_run_with_every_cut_of_a_ring():
