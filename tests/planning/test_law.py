@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import nr, small, tdd
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cfsim import Area, Bfp, Catalogue, Graph, Link, Outage, Price, Requirements, plan, run
@@ -157,6 +157,8 @@ def check_law(seed):
 
 
 @settings(max_examples=int(os.environ.get("LAW_CASES", 8)))
+@example(210)  # a cut backhaul leaves one CPU's APs with nothing to send
+@example(247)  # a CPU waits for a share that does not come
 @given(st.integers(0, 10**6))
 def test_a_verdict_is_what_running_every_cut_gives(seed):
     check_law(seed)

@@ -5,6 +5,7 @@ late one, so wherever a message may never come, the node waits until the deadlin
 """
 
 from cfsim.network.frames.tdd import TddFrame
+from cfsim.network.schedule.grants import MARGIN_S
 from cfsim.network.schedule.timetable import Times, Timetable
 from cfsim.network.schedule.transfers import Transfer
 
@@ -67,10 +68,15 @@ def _downlink_s(timetable: Timetable, aps: int) -> float:
     transfers, deadline_s = timetable.transfers, timetable.frame.deadline_s
     if not aps:
         return deadline_s or 0.0
-    if deadline_s is not None and _loses_messages_by_chance(timetable, transfers.in_order):
+    # If a cut backhaul leaves an AP with nothing to send, the others wait for it in vain.
+    if deadline_s is not None and (
+        _loses_messages_by_chance(timetable, transfers.in_order) or aps & ~transfers.supplied_aps()
+    ):
         return deadline_s
     queues = timetable.queues(transfers.in_order, aps)
     last_s = timetable.last_arrival_s(transfers.in_order, aps, queues=queues)
+    if deadline_s is not None and any(map(transfers.crosses_a_failure, transfers.across)):
+        last_s += 2 * MARGIN_S  # a CPU's timer ends its wait for a share that does not come
     return last_s + transfers.fronthaul.ap_processing_s
 
 

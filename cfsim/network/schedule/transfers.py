@@ -238,10 +238,15 @@ class Transfers:
             transfer = transfer.after[0]
         return aps
 
+    def supplied_aps(self) -> int:
+        """The APs for which some CPU's downlink samples reach their own CPU."""
+        sources = (source for total in self.total.values() for source in total.after)
+        return reduce(or_, map(self.delivered, sources), 0)
+
     def any_ap_works(self) -> bool:
         """Whether some AP is still joined to the CPU of a UE that it serves."""
         if self.going_down:
-            return any(self.delivered(one) for total in self.total.values() for one in total.after)
+            return bool(self.supplied_aps())
         needs = self.association.needs
         return any(
             self.delivered(source) & needs[cpu].aps
