@@ -77,6 +77,12 @@ class Settings(Documented):
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return with_notes(type(self)(**{**given, **changes}), self._notes)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the newer options, which get their defaults."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            self.__dict__.setdefault(name, field.default)
+
     def __repr_args__(self) -> Iterable[tuple[str, Any]]:
         return recorded_options(self).items()
 

@@ -165,6 +165,11 @@ class Scenario(Settings):
         copy._blocks_history = self._blocks_history.under(copy.frame)
         return copy
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        if not hasattr(self, "_blocks_history"):  # in a pickle from release 1.2.0 or earlier
+            self._blocks_history = BlocksHistory(self.blocks, self.blocks)
+
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with options changed at any depth.
 
