@@ -40,7 +40,7 @@ def schedule(hall: Area) -> Row:
 
         def plan() -> object:
             network = scheme_of(receiver), stripe, drop.routers["stripe"], drop.frame
-            made = Scheduler(drop.uplink, *network).schedule(frozenset())
+            made = Scheduler(drop.radio, *network).schedule(frozenset())
             return made.latency_s, made.needed_bits
 
         return seconds(plan)

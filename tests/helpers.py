@@ -19,8 +19,8 @@ from cfsim.network.air import carry_pilots
 from cfsim.protocols.receivers import SCHEMES
 from cfsim.radio.allocation.pilots import clusters
 from cfsim.radio.channel import Channel, Draw
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
-from cfsim.radio.uplink import Uplink
 from cfsim.results.records import COLUMNS
 from cfsim.results.tables import frame
 from cfsim.results.trace.writer import write_trace
@@ -42,7 +42,7 @@ def reference(name):
 def uplink_of(drop, pilot, tau_p, data_power_mw=None):
     full = np.full(drop.ues, 100.0)
     power = full if data_power_mw is None else data_power_mw
-    return Uplink(drop, 200, tau_p, pilot, full, power, clusters(drop.gain, pilot), pilot)
+    return RadioConfig(drop, 200, tau_p, pilot, full, power, clusters(drop.gain, pilot), pilot)
 
 
 def reference_uplink(ref, data_power_mw=None):

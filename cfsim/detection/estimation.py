@@ -7,8 +7,8 @@ import numpy as np
 from cfsim.detection.algebra import herm, times
 from cfsim.errors import Plugin
 from cfsim.radio.channel import Draw, PairMatrices
+from cfsim.radio.config import RadioConfig, ratio
 from cfsim.radio.drop import Drop, outer_products
-from cfsim.radio.uplink import Uplink, ratio
 from cfsim.settings import plugin_array, read_only
 
 PHASE_AWARE, PERFECT = "phase-aware", "perfect"
@@ -46,9 +46,9 @@ def estimates_are_means(drop: Drop, estimator: str | Plugin) -> bool:
     return drop.channels is None and (drop.h_bar is None or estimator in (PHASE_AWARE, PERFECT))
 
 
-def simple_matrices(kind: str, uplink: Uplink, R: np.ndarray, psi: np.ndarray) -> np.ndarray:
+def simple_matrices(kind: str, radio: RadioConfig, R: np.ndarray, psi: np.ndarray) -> np.ndarray:
     """The A in h_hat = A z, for "ls" and "ew-mmse". `psi` is each UE's pilot's covariance."""
-    amplitude, identity = uplink.amplitude[:, None, None], np.eye(R.shape[-1])
+    amplitude, identity = radio.amplitude[:, None, None], np.eye(R.shape[-1])
     if kind == "ls":
         return np.broadcast_to(ratio(identity, amplitude), R.shape)
     return identity * amplitude * R.real / np.einsum("lkaa->lka", psi).real[..., None]
@@ -69,7 +69,7 @@ class Estimator:
 
     def __init__(
         self,
-        uplink: Uplink,
+        radio: RadioConfig,
         R: np.ndarray,
         kind: str | Plugin = "mmse",
         pilot_codec_noise: np.ndarray | float = 0.0,
@@ -77,54 +77,54 @@ class Estimator:
         dtype: type = np.complex64,
         h_bar: np.ndarray | None = None,
     ) -> None:
-        self.uplink, self.R, self.kind = uplink, R, kind
-        pilot_noise = uplink.pilot_noise(R, pilot_codec_noise)
-        self.noise = np.eye(R.shape[-1]) * (uplink.noise_power(R) + data_codec_noise)[:, None]
+        self.radio, self.R, self.kind = radio, R, kind
+        pilot_noise = radio.pilot_noise(R, pilot_codec_noise)
+        self.noise = np.eye(R.shape[-1]) * (radio.noise_power(R) + data_codec_noise)[:, None]
         self.h_bar: np.ndarray | None = None
         if kind == PHASE_AWARE and h_bar is not None:
             self.h_bar, R = h_bar.astype(dtype), R - outer_products(h_bar)
-            on_pilot = uplink.pilot[:, None] == np.arange(uplink.tau_p)
-            self.to_pilots = (on_pilot * uplink.amplitude[:, None]).astype(dtype)
-        amplitude = uplink.amplitude[:, None, None]
-        A = uplink.estimator_matrices(R, pilot_noise)
-        self.mmse = self.chosen = PairMatrices(A, uplink.pilot, dtype)
+            on_pilot = radio.pilot[:, None] == np.arange(radio.tau_p)
+            self.to_pilots = (on_pilot * radio.amplitude[:, None]).astype(dtype)
+        amplitude = radio.amplitude[:, None, None]
+        A = radio.estimator_matrices(R, pilot_noise)
+        self.mmse = self.chosen = PairMatrices(A, radio.pilot, dtype)
         C = np.zeros_like(R) if kind == PERFECT else R - amplitude * times(A, R)  # Eq. (6)
         self.C = self.chosen_C = self._aged((C + herm(C)) / 2)
         self.E = self.chosen_E = self._unexplained(self.C)
         if kind in ("ls", "ew-mmse"):
-            psi = uplink.pilot_covariance(R, pilot_noise)[:, uplink.pilot]
-            A = simple_matrices(kind, uplink, R, psi)
-            self.chosen = PairMatrices(A, uplink.pilot, dtype)
+            psi = radio.pilot_covariance(R, pilot_noise)[:, radio.pilot]
+            A = simple_matrices(kind, radio, R, psi)
+            self.chosen = PairMatrices(A, radio.pilot, dtype)
             explained = amplitude * (A @ R)
             self.chosen_C = self._aged(R - explained - herm(explained) + A @ psi @ herm(A))
             self.chosen_E = self._unexplained(self.chosen_C)
 
     def _aged(self, C: np.ndarray) -> np.ndarray:
-        kept = self.uplink.kept
-        return read_only(C if kept == 1 else kept**2 * C + (1 - kept**2) * self.R)
+        ageing_rho = self.radio.ageing_rho
+        return read_only(C if ageing_rho == 1 else ageing_rho**2 * C + (1 - ageing_rho**2) * self.R)
 
     def _kept(self, h_hat: np.ndarray) -> np.ndarray:
-        if self.uplink.kept != 1:
-            h_hat *= self.uplink.kept
+        if self.radio.ageing_rho != 1:
+            h_hat *= self.radio.ageing_rho
         return read_only(h_hat)
 
     def _unexplained(self, C: np.ndarray) -> np.ndarray:
-        return read_only(np.einsum("k,lkab->lab", self.uplink.sent_mw, C) + self.noise)
+        return read_only(np.einsum("k,lkab->lab", self.radio.sent_mw, C) + self.noise)
 
-    def told(self, draw: Draw) -> np.ndarray | None:
+    def side_information(self, draw: Draw) -> np.ndarray | None:
         """What it is given beside the pilots: the phases (n, L, K), the channels, or nothing."""
         return draw.h if self.kind == PERFECT else None if self.h_bar is None else draw.phase
 
     def __call__(
-        self, z: np.ndarray, told: np.ndarray | None = None
+        self, z: np.ndarray, side_information: np.ndarray | None = None
     ) -> tuple[Estimates, Estimates]:
         """Eq. (4), for despread pilots (..., L, N, tau_p)."""
-        if told is not None and self.kind == PERFECT:
-            h_hat = told.astype(np.complex64)
-        elif self.h_bar is None or told is None:
+        if side_information is not None and self.kind == PERFECT:
+            h_hat = side_information.astype(np.complex64)
+        elif self.h_bar is None or side_information is None:
             h_hat = self.mmse(z)
         else:
-            in_sight = told[..., None, :] * self.h_bar
+            in_sight = side_information[..., None, :] * self.h_bar
             rest = z - (in_sight.reshape(-1, len(self.to_pilots)) @ self.to_pilots).reshape(z.shape)
             h_hat = self.mmse(rest) + in_sight
         mmse = Estimates(self._kept(h_hat), self.C, self.E)
@@ -134,12 +134,12 @@ class Estimator:
         return mmse, Estimates(self._kept(h_hat), self.chosen_C, self.chosen_E)
 
     def _ask(self, plugin: Plugin, z: np.ndarray) -> np.ndarray:
-        uplink, z, R = self.uplink, read_only(z), read_only(self.R)
-        h_hat = np.zeros((*z.shape[:-1], len(uplink.pilot)), complex)
+        radio, z, R = self.radio, read_only(z), read_only(self.R)
+        h_hat = np.zeros((*z.shape[:-1], len(radio.pilot)), complex)
         for index in np.ndindex(z.shape[:-2]):
             if z[index].any():  # all zeros stands for an AP whose pilots never came
                 view = PilotView(
-                    z[index], R[index[-1]], uplink.pilot, uplink.pilot_power_mw, uplink.tau_p
+                    z[index], R[index[-1]], radio.pilot, radio.pilot_power_mw, radio.tau_p
                 )
                 h_hat[index] = plugin_array("estimator", plugin, (view,), h_hat.shape[-2:], complex)
         return h_hat

@@ -11,27 +11,30 @@ from cfsim.detection.combining.partial import PartialCombiner
 from cfsim.detection.combining.plugin import follows_clusters
 from cfsim.detection.estimation import Estimator
 from cfsim.errors import Plugin
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 
 class Toolkit:
     """The drop's estimator and its combiners."""
 
     def __init__(
-        self, uplink: Uplink, estimator: str | Plugin = "mmse", sic_order: np.ndarray | None = None
+        self,
+        radio: RadioConfig,
+        estimator: str | Plugin = "mmse",
+        sic_order: np.ndarray | None = None,
     ) -> None:
-        self.uplink, self.estimator_kind = uplink, estimator
-        self.sic_order = np.arange(uplink.drop.ues) if sic_order is None else sic_order
+        self.radio, self.estimator_kind = radio, estimator
+        self.sic_order = np.arange(radio.drop.ues) if sic_order is None else sic_order
         self._local: dict[Combiner, LocalCombiner] = {}
 
     @cached_property
     def estimator(self) -> Estimator:
-        drop = self.uplink.drop
-        return Estimator(self.uplink, drop.covariance, self.estimator_kind, h_bar=drop.h_bar)
+        drop = self.radio.drop
+        return Estimator(self.radio, drop.covariance, self.estimator_kind, h_bar=drop.h_bar)
 
     @cached_property
     def neighbours(self) -> np.ndarray:
-        return Clusters(self.uplink.serves).neighbours
+        return Clusters(self.radio.serves).neighbours
 
     def local(self, combiner: Combiner) -> LocalCombiner:
         if combiner not in self._local:

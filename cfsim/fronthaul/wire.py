@@ -89,8 +89,22 @@ class Wire:
     """`outages` are those of the cable and of either end, and `silent` those of the sender."""
 
     __slots__ = (
-        "coded", "env", "faultless", "faults", "framing", "free_at_s", "held_scalars", "hop",
-        "index", "ledger", "matrices", "on_arrival", "outages", "rows", "silent", "tap",
+        "env",
+        "faultless",
+        "faults",
+        "framing",
+        "free_at_s",
+        "has_codec",
+        "held_scalars",
+        "hop",
+        "index",
+        "ledger",
+        "matrices",
+        "on_arrival",
+        "outages",
+        "rows",
+        "silent",
+        "tap",
         "under_way",
     )  # fmt: skip
 
@@ -109,7 +123,7 @@ class Wire:
         self.outages, self.silent, self.tap = outages, silent, tap
         self.ledger, self.index, self.rows = ledger, ledger.register(hop), ledger.rows
         self.faults, self.matrices, link = Faults(hop, seeds), SentMatrices(), hop.link
-        self.coded = link.codec is not None or link.pilot_codec is not None
+        self.has_codec = link.codec is not None or link.pilot_codec is not None
         self.faultless = not (
             link.loss or link.jitter_s or link.framing or link.buffer_bits is not None
             or outages or hop.cut_through

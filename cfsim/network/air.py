@@ -8,7 +8,7 @@ import numpy as np
 from cfsim.detection.combining.local import Batch
 from cfsim.detection.estimation import Estimator
 from cfsim.fronthaul.tile import Tile
-from cfsim.protocols.heard import Heard, Piece, side_by_side
+from cfsim.protocols.received import BatchSlice, ReceivedBlocks, side_by_side
 from cfsim.radio.channel import Channel, Draw, despread
 from cfsim.radio.impairments.impairment import Impairment, Passage, Path, carry
 from cfsim.seeds import Seeds
@@ -59,11 +59,11 @@ class Air:
         impairments: Sequence[Impairment] = (),
         uplink_age_s: float | np.ndarray = 0.0,
     ) -> None:
-        self.channel, self.estimator, self.uplink = channel, estimator, estimator.uplink
+        self.channel, self.estimator, self.radio = channel, estimator, estimator.radio
         self.seeds, self.downlink, self.impairments = seeds, downlink, impairments
         self.noise, self.uplink_age_s = seeds.rng("data noise"), uplink_age_s
         self.batches: list[Aired] = []
-        self._heard: dict[range, Heard] = {}
+        self._heard: dict[range, ReceivedBlocks] = {}
 
     def draws(self, stretches: Iterable[range], seeds: Seeds, first: int = 0) -> Iterator[Drawn]:
         """Batches that cover these stretches of blocks, and end where each of them does.
@@ -84,12 +84,10 @@ class Air:
     # Going up.
 
     def open(self, blocks: range) -> None:
-        K, uplink = self.uplink.drop.ues, self.uplink
+        K, radio = self.radio.drop.ues, self.radio
         self._sent = {
-            "pilots": np.zeros((len(blocks), K, uplink.tau_p), np.complex64),
-            "uplink": np.zeros(
-                (len(blocks), K, 0 if self.downlink else uplink.tau_d), np.complex64
-            ),
+            "pilots": np.zeros((len(blocks), K, radio.tau_p), np.complex64),
+            "uplink": np.zeros((len(blocks), K, 0 if self.downlink else radio.tau_d), np.complex64),
         }
 
     def transmit(self, ue: int, tile: Tile, samples: np.ndarray) -> None:
@@ -102,27 +100,29 @@ class Air:
         )
         symbols, y = self._sent["uplink"], pilots[..., :0]
         if not self.downlink:
-            tau_d, seeds = self.uplink.tau_d, self.seeds.under(f"data {blocks.start}")
+            tau_d, seeds = self.radio.tau_d, self.seeds.under(f"data {blocks.start}")
             noise = np.concatenate([self.channel.noise(self.noise, 1, tau_d) for _ in blocks])
             passage = Passage([Path(draw.h)], symbols, seeds, age_s=self.uplink_age_s)
             y = carry(passage, noise, self.impairments, drawn)
-        estimates = Batch(self.estimator, despread(pilots), self.estimator.told(draw))
+        estimates = Batch(self.estimator, despread(pilots), self.estimator.side_information(draw))
         self.batches.append(Aired(blocks, draw.h, drawn, pilots, estimates, symbols, y))
         return self.batches[-1]
 
-    def hear(self, blocks: range) -> Heard:
+    def hear(self, blocks: range) -> ReceivedBlocks:
         """What the APs have of some blocks."""
         heard = self._heard.get(blocks)
         if heard is None:
-            pieces = [Piece(one.estimates, one.pilots, one.y, own) for one, own in self._of(blocks)]
-            heard = self._heard[blocks] = Heard(pieces)
+            pieces = [
+                BatchSlice(one.estimates, one.pilots, one.y, own) for one, own in self._of(blocks)
+            ]
+            heard = self._heard[blocks] = ReceivedBlocks(pieces)
         return heard
 
     def symbols(self, tile: Tile) -> np.ndarray:
         """What each UE sent in a tile of data, (K, P uses), for the meter."""
-        uses = slice(tile.uses.start - self.uplink.tau_p, tile.uses.stop - self.uplink.tau_p)
+        uses = slice(tile.uses.start - self.radio.tau_p, tile.uses.stop - self.radio.tau_p)
         parts = [one.symbols[own, :, uses] for one, own in self._of(tile.blocks)]
-        return side_by_side(parts, 1).reshape(self.uplink.drop.ues, -1)
+        return side_by_side(parts, 1).reshape(self.radio.drop.ues, -1)
 
     # Going down.
 

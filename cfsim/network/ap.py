@@ -14,7 +14,7 @@ from cfsim.network.flows import Flow
 from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
 from cfsim.network.transmission.transmission import Transmission
-from cfsim.protocols.heard import Heard
+from cfsim.protocols.received import ReceivedBlocks
 from cfsim.protocols.views import ApView
 
 
@@ -30,7 +30,7 @@ class Ap:
     outages: Intervals
     processing_s: float
     port: Port | None = None  # towards its CPU, in this routing period, if it sends any
-    to_relay: dict[Tile, Heard] = field(default_factory=dict)
+    to_relay: dict[Tile, ReceivedBlocks] = field(default_factory=dict)
 
     def run(self) -> TileProcess:
         """For each tile from the UEs: work on my own samples, and hand the result to my port."""

@@ -76,8 +76,8 @@ class Blueprint(NamedTuple):
 
 def may_share(scheme: Scheme, links: list[Link]) -> bool:
     """Whether a network can have twins. A plug-in may keep state, and a CPU allows for codecs."""
-    coded = any(link.codec or link.pilot_codec for link in links)
-    return not (scheme.has_plugin or scheme.downlink or (coded and scheme.kinds))
+    has_codec = any(link.codec or link.pilot_codec for link in links)
+    return not (scheme.has_plugin or scheme.downlink or (has_codec and scheme.kinds))
 
 
 class RoutingPeriod(NamedTuple):
@@ -90,10 +90,10 @@ class RoutingPeriod(NamedTuple):
 
 class Network:
     def __init__(self, world: World, blueprint: Blueprint) -> None:
-        self.world, self.uplink = world, world.training.toolkit.uplink
+        self.world, self.radio = world, world.training.toolkit.radio
         self.scheme, self.fronthaul, self.router, self.ledger, self.taps = blueprint
         self.scheduler = Scheduler(
-            self.uplink, self.scheme, self.fronthaul, self.router, world.frame
+            self.radio, self.scheme, self.fronthaul, self.router, world.frame
         )
         self.association, self.encoders = self.scheduler.association, self.scheduler.encoders
         self.scheduler.send_ahead(self.router.periods(world.blocks * world.frame.block_s))
@@ -118,15 +118,15 @@ class Network:
     # Making the nodes.
 
     def _scorer(self) -> Scorer:
-        uplink, frame = self.uplink, self.frame
+        radio, frame = self.radio, self.frame
         # One loss hits all the blocks of a tile.
         lossy = self.scheme.kinds and any(link.loss for link in self.router.links)
         together = len(frame.period_tiles()[0].blocks) if lossy else 1
-        power_mw, kinds, ue_evm = uplink.power_mw, 1, uplink.ue_evm
+        power_mw, kinds, ue_evm = radio.power_mw, 1, radio.ue_evm
         if self.scheme.downlink:  # its symbols have a power of 1, and the UEs' beliefs are whole
-            power_mw, kinds, ue_evm = np.ones(uplink.drop.ues), beliefs.KINDS, 0.0
+            power_mw, kinds, ue_evm = np.ones(radio.drop.ues), beliefs.KINDS, 0.0
         metering = frame.metering(self.world.blocks)
-        meter = meter_for(power_mw, uplink.qam_bits, metering, together, kinds)
+        meter = meter_for(power_mw, radio.qam_bits, metering, together, kinds)
         if isinstance(self.protocol, Checked):
             return WaryScorer(meter, frame, ue_evm, self.protocol.name)
         return Scorer(meter, frame, ue_evm)
@@ -142,12 +142,12 @@ class Network:
             world.air,
             self.protocol,
             KINDS.index(self.scheme.kinds["downlink"]),
-            Amplifiers(self.uplink.drop.aps, limit_mw, sending, self.protocol.jointly),
+            Amplifiers(self.radio.drop.aps, limit_mw, sending, self.protocol.jointly),
             self.scorer,
             sum(own.values()),
             {int(ap[2:]): out for ap in own if (out := self.router.outages(ap))},
         )
-        ues = map(Ue, range(self.uplink.drop.ues))
+        ues = map(Ue, range(self.radio.drop.ues))
         transmission: Transmission
         listening: list[Sending]
         if isinstance(frame, TddFrame):
@@ -168,7 +168,7 @@ class Network:
             serving = np.unique(self.protocol.ap_of_ue)
             self.aps_serving = len(serving)
             # After an outage, any AP may have to take over.
-            for ap in range(self.uplink.drop.aps) if self.fronthaul.outages else serving.tolist():
+            for ap in range(self.radio.drop.aps) if self.fronthaul.outages else serving.tolist():
                 start(self._ap(ap, np.arange(0)).run())
             return
         for name, role in self.router.role.items():
@@ -210,7 +210,7 @@ class Network:
 
     def _codec_noise(self, cpu: str, kind: str, failed: Failed) -> np.ndarray:
         if self.scheme.downlink and kind != "pilot":  # no data comes up, through any codec
-            return np.zeros(self.uplink.drop.aps)
+            return np.zeros(self.radio.drop.aps)
         return codec_noise(self.association, self.encoders, cpu, kind, failed)
 
     def set_up(self) -> Exchange:
@@ -246,7 +246,7 @@ class Network:
         self.clock.run_until(frame.first_end_s(slot + 1))
         self.ledger.flush_if_full()
         for ap in self.aps.values() if tiles and tiles[0].is_symbol else ():
-            ap.view.let_go()
+            ap.view.release_tile()
 
     def _play(self, until_s: float) -> None:
         count = bisect_left(self.unplayed, until_s, key=lambda entry: entry[0].end_s)
@@ -294,7 +294,7 @@ class Network:
         schedule_of = self._schedule_of
         if pipelined != self.router.pipelined:
             router = Router(self.router.graph, self.router.reroute_s, pipelined)
-            other = Scheduler(self.uplink, self.scheme, self.fronthaul, router, self.world.frame)
+            other = Scheduler(self.radio, self.scheme, self.fronthaul, router, self.world.frame)
             schedule_of = partial(other.schedule, parts=self._last_parts())
         masks = (schedule_of(failed).left_out for failed in self.router.periods(math.inf))
         return max(masks, key=int.bit_count)
@@ -401,7 +401,7 @@ class Network:
             self.wires[hop] = Wire(
                 self.clock.env,
                 hop,
-                self.frame.framing(self.uplink.drop.aps),
+                self.frame.framing(self.radio.drop.aps),
                 self.ledger,
                 self.world.seeds,
                 outages=router.outages(src, dst, frozenset((src, dst))),

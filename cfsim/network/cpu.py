@@ -68,7 +68,7 @@ class Cpu:
                 continue
             pilots = {own: pilots[own] for own in tile.pilots}  # older ones are done with
             if len(self.view.ues):  # with no UEs, it only serves the other CPUs
-                known = self.ports.failed, self.air.hear(tile.blocks).told
+                known = self.ports.failed, self.air.hear(tile.blocks).side_information
                 self.clock.env.process(self.detect(tile, [*pilots.values()], arrival, known))
 
     def gather(self, tile: Tile) -> simpy.Event:
@@ -144,7 +144,7 @@ class Cpu:
         share = protocol.content()
         pending.lacks_pilots |= aps != wanted and tile in transmission.waiting
         if aps:
-            known = [one.parts for one in pilots], ports.failed, sounding.heard.told
+            known = [one.parts for one in pilots], ports.failed, sounding.heard.side_information
             self.view.receive(next(iter(sounding.tiles), tile), aps, *known)
             share = protocol.send_down(self.view, pending.symbols, wanted, pending.period.powers)
         ports.share.open(Message(tile, transmission.kind, share))

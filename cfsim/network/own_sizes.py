@@ -47,7 +47,9 @@ class OwnSizes:
         parts, links = {}, self.association.router.links
         for role, kind in self.scheme.kinds.items():
             payloads = sent.get(role, {})
-            coded = payloads and any(link.codec_for(kind) for link in links)
-            agreed = bool(coded) and self.protocol.rms(kind, np.array([min(payloads)])) is not None
+            has_codec = payloads and any(link.codec_for(kind) for link in links)
+            agreed = (
+                bool(has_codec) and self.protocol.rms(kind, np.array([min(payloads)])) is not None
+            )
             parts[role] = Parts.seen(payloads, self.association.serves, agreed)
         return parts

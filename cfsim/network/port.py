@@ -135,7 +135,7 @@ class Port:
         return True
 
     def _put_on(self, wire: Wire, message: Message) -> None:
-        if wire.coded:
+        if wire.has_codec:
             self.coder.encode(message, wire, self.grant.aps)
         else:
             message.content.plain()

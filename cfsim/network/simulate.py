@@ -30,8 +30,8 @@ from cfsim.network.ue import Ue
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio import modulation
 from cfsim.radio.channel import Channel, despread
+from cfsim.radio.config import SinrTerms
 from cfsim.radio.impairments.impairment import Impairment
-from cfsim.radio.uplink import SinrTerms
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
@@ -85,11 +85,11 @@ class Simulation:
         if (rows := scheme.linear_rows(training)) is None:
             return None
         blocks = (one for batch, h in self._training_blocks() for one in zip(rows(batch), h))
-        return sinr_terms(self.toolkit.uplink, blocks)
+        return sinr_terms(self.toolkit.radio, blocks)
 
     @cached_property
     def channel(self) -> Channel:
-        return Channel(self.toolkit.uplink)
+        return Channel(self.toolkit.radio)
 
     def _simulate(
         self, blueprints: Mapping[Pair, Blueprint], training: Training, bounds: Averages
@@ -150,7 +150,7 @@ class Simulation:
 
     def _training(self) -> Training:
         precoders = PrecoderTraining(self.toolkit, self.power_rule, self._training_blocks)
-        symbols = partial(symbols_down, self.toolkit.uplink, self.seeds)
+        symbols = partial(symbols_down, self.toolkit.radio, self.seeds)
         measured = partial(self._before_the_run, self.seeds, self.blocks)
         return Training(
             self.toolkit, precoders, LookAhead(precoders, measured, symbols, self.blocks)
@@ -184,20 +184,20 @@ class Simulation:
         for done, draw in zip(range(0, blocks, channel.batch), channel.draws(seeds, first)):
             draw = draw.of(slice(blocks - done))
             z = despread(carry_pilots(channel.pilots, draw, self.impairments, seeds, done))
-            yield Batch(estimator, z, estimator.told(draw)), draw.h
+            yield Batch(estimator, z, estimator.side_information(draw)), draw.h
             free_recent_cycles()
 
 
 def broadcast(air: Air, frame: Frame, blocks: range) -> Iterator[Aired]:
     """The UEs send, a batch of blocks at a time. On their own clock, only the order matters."""
-    uplink, seeds, clock = air.uplink, air.seeds, Clock()
-    for index, (pilot, power_mw) in enumerate(zip(air.channel.pilots, uplink.power_mw)):
+    radio, seeds, clock = air.radio, air.seeds, Clock()
+    for index, (pilot, power_mw) in enumerate(zip(air.channel.pilots, radio.power_mw)):
         rng = seeds.rng(f"symbols {index}")
-        data = modulation.symbols(rng, uplink.qam_bits, power_mw, uplink.tau_d)
+        data = modulation.symbols(rng, radio.qam_bits, power_mw, radio.tau_d)
         clock.env.process(Ue(index).send(clock, air, pilot, data))
-    uses: dict[Role, range] = {"pilots": range(uplink.tau_p)}
+    uses: dict[Role, range] = {"pilots": range(radio.tau_p)}
     if not air.downlink:
-        uses["uplink"] = range(uplink.tau_p, uplink.tau_c)
+        uses["uplink"] = range(radio.tau_p, radio.tau_c)
     # Each slot before the run has its own draws, so that their number shifts no others.
     before = filter(None, frame.sounded(range(blocks.start, 0)))
     draws = [air.draws([slot], seeds.under(f"from {slot.start}"), slot.start) for slot in before]

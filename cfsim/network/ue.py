@@ -38,7 +38,7 @@ class Ue:
         self, transmission: Transmission
     ) -> Generator[simpy.Event, PilotReception, None]:
         """For each slot of TDD: decode each PRB as its own pilots say. I remember nothing."""
-        me, pilot = self.index, transmission.air.uplink.pilot[self.index]
+        me, pilot = self.index, transmission.air.radio.pilot[self.index]
         while True:
             heard = yield transmission.next_reception
             heard.gain[me], heard.variance[me] = from_pilots(heard.z[:, me], pilot)

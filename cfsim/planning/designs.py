@@ -76,7 +76,7 @@ def site_of(index: int, scenario: Scenario, requirements: Requirements) -> Site:
     if has_random_aps(scenario):  # cable is bought for one placement
         area = scenario.deployment
         walls = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
-        scenario = scenario.replace(deployment=area.replace(ap_xy=first.uplink.drop.ap_xy, **walls))
+        scenario = scenario.replace(deployment=area.replace(ap_xy=first.radio.drop.ap_xy, **walls))
         first = drop_of(scenario, 0)
     return Site(index, scenario, first, {way: own for way, own in names.items() if own})
 
@@ -95,7 +95,7 @@ def drop_of(scenario: Scenario, index: int) -> Prepared:
 
 def user_name(prepared: Prepared, node: str) -> str:
     """An AP's own name comes before one like ap3, so where it has one, that must be used."""
-    names = prepared.uplink.drop.ap_names or ()
+    names = prepared.radio.drop.ap_names or ()
     return {f"ap{ap}": name for ap, name in enumerate(names)}.get(node, node)
 
 

@@ -31,8 +31,8 @@ def check_cables_stay(site: Site, requirements: Requirements, max_drops: int) ->
     if isinstance(deployment, tuple):
         others = [drop.ap_xy for drop in deployment[:max_drops]]
     else:
-        others = [drop_of(site.scenario, 1).uplink.drop.ap_xy] if callable(deployment) else []
-    if not all(np.array_equal(xy, site.first.uplink.drop.ap_xy) for xy in others):  # type: ignore[arg-type]
+        others = [drop_of(site.scenario, 1).radio.drop.ap_xy] if callable(deployment) else []
+    if not all(np.array_equal(xy, site.first.radio.drop.ap_xy) for xy in others):  # type: ignore[arg-type]
         raise InputError(
             "cuts=1 needs the same cables in every drop, but this deployment moves the APs. "
             "Keep them in place, or set cuts=0"
@@ -101,7 +101,7 @@ def share_notes(sites: Sequence[Site], requirements: Requirements, max_drops: in
     if not throughputs(requirements):
         return []
     # UEs that are the same in every drop are judged one by one, so any share can be shown.
-    counts = [site.first.uplink.drop.ues for site in sites if not _has_same_ues(site, max_drops)]
+    counts = [site.first.radio.drop.ues for site in sites if not _has_same_ues(site, max_drops)]
     if not counts:
         return []
     ues, wanted = min(counts), requirements.share

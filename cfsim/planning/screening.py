@@ -58,7 +58,7 @@ class NetworkScreen:
         self.fronthaul, self.router = scenario.fronthauls[pair[0]], prepared.routers[pair[0]]
         self.rate_bps = self.fronthaul.link.rate_bps or math.inf
         self.scheduler = Scheduler(
-            prepared.uplink, scheme, self.fronthaul, self.router, prepared.frame
+            prepared.radio, scheme, self.fronthaul, self.router, prepared.frame
         )
         self.bridges = set(map(frozenset, nx.bridges(self.router.graph)))
 

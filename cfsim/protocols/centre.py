@@ -13,23 +13,23 @@ from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.protocols.recent import Recent
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.channel import despread
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 Tools = tuple[Estimator, CentralCombiner | PartialCombiner]
 
 
 def report(ap: ApView, toolkit: Toolkit) -> Payload:
     """An AP's statistics: R, and its lines of sight if the estimator uses them."""
-    n, h_bar = ap.antennas, toolkit.uplink.drop.h_bar
+    n, h_bar = ap.antennas, toolkit.radio.drop.h_bar
     in_sight = (
         [] if h_bar is None or toolkit.estimator_kind != PHASE_AWARE else [h_bar[ap.index, :n]]
     )
     return Payload(pack_hermitian(ap.R[:, :n, :n]), *in_sight)
 
 
-def antenna_power(uplink: Uplink, kind: str, R: np.ndarray) -> np.ndarray:
+def antenna_power(radio: RadioConfig, kind: str, R: np.ndarray) -> np.ndarray:
     """(L, N): the mean power of the "pilot" or the "data" samples."""
-    return uplink.signal_power(R, kind == "pilot") + uplink.noise_power(R, kind == "pilot")
+    return radio.signal_power(R, kind == "pilot") + radio.noise_power(R, kind == "pilot")
 
 
 class Centre:
@@ -38,8 +38,8 @@ class Centre:
     def __init__(
         self, cpu: CpuView, reports: dict[int, Payload], toolkit: Toolkit, kind: Combiner
     ) -> None:
-        self.cpu, self.toolkit, self.uplink, self.kind = cpu, toolkit, toolkit.uplink, kind
-        self.aps, self.N, K = sorted(reports), self.uplink.drop.antennas, self.uplink.drop.ues
+        self.cpu, self.toolkit, self.radio, self.kind = cpu, toolkit, toolkit.radio, kind
+        self.aps, self.N, K = sorted(reports), self.radio.drop.antennas, self.radio.drop.ues
         self.R = np.zeros((len(self.aps), K, self.N, self.N), complex)
         for R, ap in zip(self.R, self.aps):
             n = reports[ap][0].shape[-1]
@@ -72,7 +72,7 @@ class Centre:
 
     def _combine(self, data: dict[int, Payload]) -> CentralCombining:
         """An AP that did not contribute gets estimates of zero, which takes it out of them."""
-        cpu, tau_p, blocks = self.cpu, self.uplink.tau_p, len(self.cpu.tile.blocks)
+        cpu, tau_p, blocks = self.cpu, self.radio.tau_p, len(self.cpu.tile.blocks)
         pilots = self.pilots()
         if cpu.agc:  # each message tells its own scales, and so this very tile's codec noise
             estimator, combiner = self._tools(self._noise(pilots[0]), self._noise(data))
@@ -83,11 +83,14 @@ class Centre:
             self.stacked({ap: own.arrays[0] for ap, own in one.items()}, width) for one in pilots
         ]
         heard = np.concatenate([by_block(tile, blocks) for tile in tiles], axis=2)
-        z, told = despread(heard).reshape(blocks, -1, self.N, tau_p), cpu.told
-        if told is not None:
-            told = told[:, self.aps]
-            told[:, [ap not in pilots[0] for ap in self.aps]] = 0
-        return combiner(*estimator(z, told), np.complex64)
+        z, side_information = (
+            despread(heard).reshape(blocks, -1, self.N, tau_p),
+            cpu.side_information,
+        )
+        if side_information is not None:
+            side_information = side_information[:, self.aps]
+            side_information[:, [ap not in pilots[0] for ap in self.aps]] = 0
+        return combiner(*estimator(z, side_information), np.complex64)
 
     def pilots(self) -> list[dict[int, Payload]]:
         """For each tile of pilots, those of the APs that contributed."""
@@ -108,8 +111,7 @@ class Centre:
         failed = self.cpu.failed
         if failed not in self._usual:
             pilot_noise, data_noise = (
-                self.cpu.codec_noise(kind)[self.aps, None]
-                * antenna_power(self.uplink, kind, self.R)
+                self.cpu.codec_noise(kind)[self.aps, None] * antenna_power(self.radio, kind, self.R)
                 for kind in ("pilot", "data")
             )
             self._usual = {failed: self._tools(pilot_noise, data_noise)}  # large, so keep one
@@ -118,7 +120,7 @@ class Centre:
     def _tools(self, pilot_noise: np.ndarray, data_noise: np.ndarray) -> Tools:
         toolkit, cpu = self.toolkit, self.cpu
         estimator = Estimator(
-            self.uplink, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
+            self.radio, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
         )
         aps = np.array(self.aps)
         return estimator, toolkit.central(self.kind, estimator, cpu.serves[aps], self.order, aps)

@@ -40,12 +40,12 @@ class Level1(Scheme):
     def rates(self, averages: Averages, training: Training) -> np.ndarray:
         """(L, K): each UE's SE at each AP on its own."""
         mean = self.mean(averages, training)
-        return closed_form.small_cell_se(training.toolkit.uplink) if mean is None else mean.result()
+        return closed_form.small_cell_se(training.toolkit.radio) if mean is None else mean.result()
 
     def aps(self, averages: Averages, training: Training) -> np.ndarray:
         """The AP that serves each UE."""
         if self.exact:
-            return closed_form.small_cell_aps(training.toolkit.uplink, self.cell)
+            return closed_form.small_cell_aps(training.toolkit.radio, self.cell)
         return self.rates(averages, training).argmax(axis=0)
 
     def bound(self, averages: Averages, training: Training) -> np.ndarray:
@@ -71,18 +71,18 @@ class Cellular(Level1):
     cellular = True
 
     def aps(self, averages: Averages, training: Training) -> np.ndarray:
-        return np.asarray(training.toolkit.uplink.serves.argmax(axis=0))
+        return np.asarray(training.toolkit.radio.serves.argmax(axis=0))
 
 
 class SmallCells(Protocol):
     """The AP that decodes each UE was picked in training."""
 
     def __init__(self, scheme: Level1, training: Training) -> None:
-        self.combiner, self.uplink = scheme.combiner, training.toolkit.uplink
+        self.combiner, self.radio = scheme.combiner, training.toolkit.radio
         self.ap_of_ue = scheme.aps(training.averages, training)
         by_se, self.one_ue_each = scheme.cell == "best", scheme.cell == "strongest"
-        self.merit = scheme.rates(training.averages, training) if by_se else self.uplink.drop.gain
-        self.rest = closed_form.small_cell_terms(self.uplink)[2] if scheme.exact else None
+        self.merit = scheme.rates(training.averages, training) if by_se else self.radio.drop.gain
+        self.rest = closed_form.small_cell_terms(self.radio)[2] if scheme.exact else None
 
     def aps_among(self, up: np.ndarray) -> np.ndarray:
         """Each UE's own AP, or if that has failed, the best that is up."""
@@ -104,6 +104,6 @@ class SmallCells(Protocol):
     def _small_cell_variance(self, ap: ApView, rest: np.ndarray) -> np.ndarray:
         """Proposition 3's AP uses only the estimates on the UE's own pilot."""
         heard = abs2(ap.estimates()[:, 0].astype(complex))
-        others = self.uplink.sharers[ap.ues, 1:]
+        others = self.radio.sharers[ap.ues, 1:]
         shared = ((heard * ap.power_mw)[:, others] * (others >= 0)).sum(axis=-1)
         return (heard[:, ap.ues] * (shared + rest[ap.index, ap.ues])).T

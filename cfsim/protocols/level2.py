@@ -22,7 +22,7 @@ from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Scheme, Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 from cfsim.settings import check_size
 
 
@@ -43,12 +43,12 @@ class Level2(Scheme):
     def statistics(self, L: int, N: int, K: int, pairs: int, sharers: int) -> int:
         return pairs * sharers
 
-    def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
-        pairs = int(self.serves(uplink).sum())
+    def check_sizes(self, radio: RadioConfig, bounds_only: bool) -> None:
+        pairs = int(self.serves(radio).sum())
         what = "for Levels 2 and 3, served AP-UE pairs x UEs on a pilot"
-        check_size(what, 50_000_000, pairs, np.bincount(uplink.pilot).max())
+        check_size(what, 50_000_000, pairs, np.bincount(radio.pilot).max())
         if not bounds_only:
-            check_local_estimates(pairs, uplink)
+            check_local_estimates(pairs, radio)
 
     def mean(self, averages: Averages, training: Training) -> MeanMoments | None:
         return None if self.exact else averages.of(MeanMoments, training.toolkit, self.combiner)
@@ -56,7 +56,7 @@ class Level2(Scheme):
     def moments(self, averages: Averages, training: Training) -> lsfd.Moments:
         toolkit, mean = training.toolkit, self.mean(averages, training)
         if mean is None:
-            return exact_mr_moments(toolkit.uplink, str(toolkit.estimator_kind))
+            return exact_mr_moments(toolkit.radio, str(toolkit.estimator_kind))
         return mean.result()
 
     def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
@@ -65,8 +65,8 @@ class Level2(Scheme):
 
     def bound(self, averages: Averages, training: Training) -> np.ndarray:
         """Eq. (24), or Eq. (19) with Level 3's weights."""
-        uplink, moments = training.toolkit.uplink, self.moments(averages, training)
-        return uplink.se(lsfd.sinr(moments, self.weights(moments, training), uplink.sent_mw))
+        radio, moments = training.toolkit.radio, self.moments(averages, training)
+        return radio.se(lsfd.sinr(moments, self.weights(moments, training), radio.sent_mw))
 
     def linear_rows(self, training: Training) -> Callable[[Batch], Iterable[np.ndarray]]:
         combiner, moments = (
@@ -86,8 +86,8 @@ class Level2(Scheme):
         return LocalEstimates(self, training)
 
 
-def check_local_estimates(pairs: int, uplink: Uplink) -> None:
-    check_size("for local estimates, served AP-UE pairs x tau_d", 100_000_000, pairs, uplink.tau_d)
+def check_local_estimates(pairs: int, radio: RadioConfig) -> None:
+    check_size("for local estimates, served AP-UE pairs x tau_d", 100_000_000, pairs, radio.tau_d)
 
 
 class LocalEstimates(Protocol):
@@ -99,8 +99,8 @@ class LocalEstimates(Protocol):
     merge = staticmethod(local_sum.add)
 
     def __init__(self, scheme: Level2, training: Training) -> None:
-        uplink = training.toolkit.uplink
-        self.combiner, self.power, self.aps = scheme.combiner, uplink.sent_mw, uplink.drop.aps
+        radio = training.toolkit.radio
+        self.combiner, self.power, self.aps = scheme.combiner, radio.sent_mw, radio.drop.aps
         self.moments = scheme.moments(training.averages, training)
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
         # For each AP: which rows of its combiner it sends, and any weights on them.

@@ -12,7 +12,7 @@ from cfsim.protocols.views import ApView, CpuView
 class Level3(Level2):
     def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
         toolkit = training.toolkit
-        return lsfd.best_weights(moments, toolkit.uplink.sent_mw, toolkit.neighbours)
+        return lsfd.best_weights(moments, toolkit.radio.sent_mw, toolkit.neighbours)
 
     def protocol(self, training: Training, serves: np.ndarray) -> "WeightedEstimates":
         return WeightedEstimates(self, training)

@@ -49,7 +49,7 @@ class Level4(Scheme):
         if self.combiner == "sic":
             return None
         toolkit = training.toolkit
-        combiner = toolkit.central(self.combiner, toolkit.estimator, toolkit.uplink.serves)
+        combiner = toolkit.central(self.combiner, toolkit.estimator, toolkit.radio.serves)
         return lambda batch: map(dense, combiner(batch.mmse, batch.chosen, complex).rows)
 
     def protocol(self, training: Training, serves: np.ndarray) -> Protocol:
@@ -60,8 +60,8 @@ class PilotsToTheCpu(Protocol):
     """APs send their statistics and their pilots, from which a CPU makes its combiner."""
 
     def __init__(self, combiner: Combiner, toolkit: Toolkit) -> None:
-        self.combiner, self.toolkit, self.uplink = combiner, toolkit, toolkit.uplink
-        self.antennas: list[int] = self.uplink.drop.ap_antennas.tolist()
+        self.combiner, self.toolkit, self.radio = combiner, toolkit, toolkit.radio
+        self.antennas: list[int] = self.radio.drop.ap_antennas.tolist()
         self.centres: dict[int, Centre] = {}
 
     def statistics(self, ap: ApView) -> Payload:
@@ -74,7 +74,7 @@ class PilotsToTheCpu(Protocol):
         return RawSamples(ap.samples()[: self.antennas[ap.index]])
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
-        power = antenna_power(self.uplink, kind, self.uplink.drop.covariance[aps])
+        power = antenna_power(self.radio, kind, self.radio.drop.covariance[aps])
         own = [row[: self.antennas[ap]] for ap, row in zip(aps, power)]
         return [np.sqrt(np.concatenate(own))[:, None]]
 
@@ -105,7 +105,7 @@ class CentralDetection(PilotsToTheCpu):
         if not any(doubts):
             return None
         on_data, *on_pilots = (centre.stacked(doubt, 1, float)[:, 0] for doubt in doubts)
-        return on_data + np.mean(on_pilots, axis=0) * self.uplink.drop.ues / self.uplink.tau_p
+        return on_data + np.mean(on_pilots, axis=0) * self.radio.drop.ues / self.radio.tau_p
 
 
 def _cancel_in_turn(

@@ -19,7 +19,7 @@ from cfsim.protocols.precoding import Downlink, Precoding
 from cfsim.protocols.scheme import Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.amplifiers import Forecast
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 
 class LocalDownlink(Downlink):
@@ -57,11 +57,11 @@ class LocalPrecoding(Precoding):
     jointly = False
 
     def __init__(self, scheme: LocalDownlink, training: Training, serves: np.ndarray) -> None:
-        self.combiner, self.uplink = scheme.combiner, training.toolkit.uplink
+        self.combiner, self.radio = scheme.combiner, training.toolkit.radio
         self.training, self.serves = training, serves
-        self.content = Bits if self.uplink.qam_bits else Symbols
+        self.content = Bits if self.radio.qam_bits else Symbols
         # (L, K): where each UE stands among the rows of an AP's combiner.
-        self.places = scheme.serves(self.uplink).cumsum(axis=1) - 1
+        self.places = scheme.serves(self.radio).cumsum(axis=1) - 1
         self.trained = training.precoders.local(self.combiner, serves, np.ones(len(serves), bool))
         self._usual: dict[int, tuple[np.ndarray, np.ndarray | slice]] = {}
         self._last: tuple[object, tuple[np.ndarray, ...], np.ndarray] | None = None
@@ -84,12 +84,12 @@ class LocalPrecoding(Precoding):
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
         own = Payload(symbols[cpu.ues], ues=cpu.ues).plain()
-        if self.uplink.qam_bits:
-            own.bits = self.uplink.qam_bits * own[0].size
+        if self.radio.qam_bits:
+            own.bits = self.radio.qam_bits * own[0].size
         return self.content({MERGED: own}, aps)
 
     def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
-        return [np.ones((self.uplink.drop.ues, 1))]
+        return [np.ones((self.radio.drop.ues, 1))]
 
     def precode(self, ap: ApView, mine: Outbound) -> Precoded:
         symbols, rows = mine.parts[MERGED], ap.rows(self.combiner)
@@ -105,7 +105,7 @@ class LocalPrecoding(Precoding):
     def _for(self, ap: ApView, ues: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
         """These UEs' amplitudes, as the set-up delivered them, and their rows of the combiner."""
         assert ap.weights is not None
-        amplitudes = np.zeros((self.uplink.drop.ues, self.uplink.drop.antennas), np.float32)
+        amplitudes = np.zeros((self.radio.drop.ues, self.radio.drop.antennas), np.float32)
         amplitudes[ap.weights.ues] = ap.weights[0][:, None]
         places = self.places[ap.index, ues]
         return amplitudes[ues], slice(len(places)) if places[-1] < len(places) else places

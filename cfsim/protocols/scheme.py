@@ -14,8 +14,8 @@ from cfsim.detection.training import Training
 from cfsim.errors import InputError, Plugin
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.protocol import Protocol
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
-from cfsim.radio.uplink import Uplink
 
 
 class Streams(NamedTuple):
@@ -119,7 +119,7 @@ class Scheme:
         if self.exact and callable(estimator):
             raise InputError(f"{name} has no closed form for an estimator of your own")
 
-    def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
+    def check_sizes(self, radio: RadioConfig, bounds_only: bool) -> None:
         """Refuse a drop that is too large for it."""
 
     def check_training(self, name: str, L: int, N: int, K: int, blocks: int) -> None:
@@ -128,9 +128,9 @@ class Scheme:
     def check_cpus(self, name: str, cooperating: int) -> None:
         """Refuse a fronthaul with so many CPUs that cooperate."""
 
-    def serves(self, uplink: Uplink) -> np.ndarray:
+    def serves(self, radio: RadioConfig) -> np.ndarray:
         """(L, K): who may serve whom."""
-        return uplink.serves if self.clustered else np.ones_like(uplink.serves)
+        return radio.serves if self.clustered else np.ones_like(radio.serves)
 
     # Its bound, and the nodes' code.
 

@@ -27,7 +27,7 @@ from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Shape, Streams, insist_on_mmse
 from cfsim.protocols.views import ApView, CpuView
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 Value = TypeVar("Value")
 JOIN: Term = ()  # among a summary's terms: the two summaries before it were joined
@@ -50,9 +50,9 @@ class Sequential(Level4):
     def check_estimator(self, name: str, estimator: str | Plugin) -> None:
         insist_on_mmse(name, estimator, also=(PERFECT,))
 
-    def check_sizes(self, uplink: Uplink, bounds_only: bool) -> None:
+    def check_sizes(self, radio: RadioConfig, bounds_only: bool) -> None:
         if not bounds_only:
-            check_local_estimates(uplink.serves.size, uplink)
+            check_local_estimates(radio.serves.size, radio)
 
     def protocol(self, training: Training, serves: np.ndarray) -> Protocol:
         return Summaries(training.toolkit)
@@ -103,7 +103,7 @@ class Whitening(NamedTuple):
 
 class Summaries(Protocol):
     def __init__(self, toolkit: Toolkit) -> None:
-        self.estimator, power = toolkit.estimator, toolkit.uplink.sent_mw
+        self.estimator, power = toolkit.estimator, toolkit.radio.sent_mw
         T = whitener(self.estimator.E)
         explained = np.einsum("lab,lkba->lk", herm(T) @ T, self.estimator.R - self.estimator.C)
         self.whiteners = list(np.ascontiguousarray(T, complex))

@@ -21,8 +21,8 @@ from cfsim.fronthaul.bundle import MERGED, Bundle, Need
 from cfsim.fronthaul.outbound import Outbound
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
 from cfsim.fronthaul.tile import Role, Tile
-from cfsim.protocols.heard import Heard
 from cfsim.protocols.precoding import Downlink, Precoding
+from cfsim.protocols.received import ReceivedBlocks
 from cfsim.protocols.scheme import Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.amplifiers import Forecast
@@ -77,7 +77,9 @@ class Unread(Deferred):
 
     __slots__ = ("aps", "heard", "symbols", "team")
 
-    def __init__(self, team: Team, symbols: np.ndarray, aps: int, heard: Heard | None) -> None:
+    def __init__(
+        self, team: Team, symbols: np.ndarray, aps: int, heard: ReceivedBlocks | None
+    ) -> None:
         self.team, self.symbols, self.aps, self.heard = team, symbols, aps, heard
         super().__init__([(aps,)], symbols.size, np.arange(len(symbols)))
 

@@ -10,14 +10,14 @@ from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topologies.routes import Failed
-from cfsim.protocols.heard import Beliefs, Heard
+from cfsim.protocols.received import Beliefs, ReceivedBlocks
 from cfsim.settings import read_only
 
 # (tile, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
 Decode = Callable[
     [Tile, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray
 ]
-NOTHING = Heard([])
+NOTHING = ReceivedBlocks([])
 
 
 class NodeView:
@@ -31,7 +31,7 @@ class NodeView:
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, decode: Decode) -> None:
         self.index, self.ues, self.block = index, ues, -1
-        self.power_mw = read_only(toolkit.uplink.sent_mw)
+        self.power_mw = read_only(toolkit.radio.sent_mw)
         self._toolkit, self._decode = toolkit, decode
 
     def decode(
@@ -49,28 +49,28 @@ class ApView(NodeView):
     """One AP's own samples and statistics. Arithmetic is batched, and this is the AP's slice."""
 
     __slots__ = ("_heard", "weights")
-    _heard: Heard
+    _heard: ReceivedBlocks
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, decode: Decode) -> None:
         super().__init__(index, ues, toolkit, decode)
         self.weights: Payload | None = None
 
-    def hear(self, tile: Tile, heard: Heard) -> None:
+    def hear(self, tile: Tile, heard: ReceivedBlocks) -> None:
         """Turn to a new tile."""
         self.tile, self.block, self._heard = tile, tile.blocks.start, heard
 
-    def let_go(self) -> None:
+    def release_tile(self) -> None:
         """Of the tile in hand, which keeps its whole slot in memory."""
         self._heard = NOTHING
 
     @property
     def R(self) -> np.ndarray:
-        return self._toolkit.uplink.drop.covariance[self.index]
+        return self._toolkit.radio.drop.covariance[self.index]
 
     @property
     def antennas(self) -> int:
         """How many of the N exist. The others are zeros."""
-        return int(self._toolkit.uplink.drop.ap_antennas[self.index])
+        return int(self._toolkit.radio.drop.ap_antennas[self.index])
 
     @property
     def C(self) -> np.ndarray:
@@ -100,12 +100,12 @@ class ApView(NodeView):
 
     @property
     def pilots(self) -> np.ndarray:
-        return self._heard.samples(range(self._toolkit.uplink.tau_p))[self.index]
+        return self._heard.samples(range(self._toolkit.radio.tau_p))[self.index]
 
     @property
     def y(self) -> np.ndarray:
-        uplink = self._toolkit.uplink
-        return self._heard.samples(range(uplink.tau_p, uplink.tau_c))[self.index]
+        radio = self._toolkit.radio
+        return self._heard.samples(range(radio.tau_p, radio.tau_c))[self.index]
 
     @property
     def h_hat(self) -> np.ndarray:
@@ -144,14 +144,14 @@ class CpuView(NodeView):
         contributors: int,
         pilot_tiles: list[dict[int, Payload]],
         failed: Failed,
-        told: np.ndarray | None,
+        side_information: np.ndarray | None,
     ) -> None:
         """Turn to a new tile. `contributors` is a bit mask of the APs whose parts arrived.
 
-        Without any message, it knows what its routes avoid, and what its estimator is `told`.
+        Without any message, it knows what its routes avoid, and the side information.
         """
         self.tile, self.block, self.contributors = tile, tile.blocks.start, contributors
-        self.pilot_tiles, self.failed, self.told = pilot_tiles, failed, told
+        self.pilot_tiles, self.failed, self.side_information = pilot_tiles, failed, side_information
 
     @property
     def pilots(self) -> dict[int, Payload]:

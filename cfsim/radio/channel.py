@@ -9,8 +9,8 @@ import numpy as np
 
 from cfsim.compiled import compiled
 from cfsim.radio.arrays import present
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import square_root
-from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
 from cfsim.settings import read_only
 
@@ -91,14 +91,14 @@ class Draw(NamedTuple):
 class Channel:
     """Eqs. (1) and (2), a batch of blocks at a time. `pilots`, (K, tau_p), is what the UEs send."""
 
-    def __init__(self, uplink: Uplink) -> None:
-        self.drop = drop = uplink.drop
-        pilots = np.sqrt(uplink.pilot_power_mw)[:, None] * pilot_book(uplink.tau_p)[uplink.pilot]
+    def __init__(self, radio: RadioConfig) -> None:
+        self.drop = drop = radio.drop
+        pilots = np.sqrt(radio.pilot_power_mw)[:, None] * pilot_book(radio.tau_p)[radio.pilot]
         self.pilots = pilots.astype(np.complex64)
         self.shape = (drop.aps, drop.antennas, drop.ues)
         self.absent = ~present(drop.ap_antennas, drop.antennas)
         # Batches fit the cache. Their size depends on the drop alone, so results do too.
-        widest = drop.aps * drop.antennas * max(drop.ues, uplink.tau_c // 5, uplink.tau_p)
+        widest = drop.aps * drop.antennas * max(drop.ues, radio.tau_c // 5, radio.tau_p)
         self.batch = int(np.clip(2**17 // widest, 1, 32))
         if drop.channels is None:
             self.root = PairMatrices(square_root(drop.R), np.arange(drop.ues))

@@ -67,18 +67,18 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     # On a copy, so that a plug-in's state is left as a run would find it.
     with one_thread(), Snapshot(scenario, *PLUGINS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
-        uplink, frame = prepared.uplink, prepared.frame
+        radio, frame = prepared.radio, prepared.frame
         n, done = round(scenario.blocks * frame.share("uplink")), 0
-        L, N, K, tau_d = uplink.drop.aps, uplink.drop.antennas, uplink.drop.ues, uplink.tau_d
+        L, N, K, tau_d = radio.drop.aps, radio.drop.antennas, radio.drop.ues, radio.tau_d
         what = "the number of samples, which fewer blocks would lower,"
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
-        known = Channel(uplink), Toolkit(uplink, scenario.estimator).estimator, prepared.seeds
-        air = Air(*known, False, impairments_of(scenario, uplink.drop, False), frame.uplink_age_s)
+        known = Channel(radio), Toolkit(radio, scenario.estimator).estimator, prepared.seeds
+        air = Air(*known, False, impairments_of(scenario, radio.drop, False), frame.uplink_age_s)
         for aired in broadcast(air, frame, range(scenario.blocks)):
             own, done = slice(done, done + len(aired.blocks)), done + len(aired.blocks)
             h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
             y[own] = aired.y
             air.forget(aired.blocks.stop)
-    return Samples(uplink.drop, uplink.pilot.copy(), uplink.power_mw.copy(), h, h_hat, y, s)
+    return Samples(radio.drop, radio.pilot.copy(), radio.power_mw.copy(), h, h_hat, y, s)

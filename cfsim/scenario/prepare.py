@@ -13,11 +13,11 @@ from cfsim.network.frames.frame import Frame
 from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
 from cfsim.radio import modulation
 from cfsim.radio.allocation import pilots
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import Site
 from cfsim.radio.sites.traced_site import TracedSite
-from cfsim.radio.uplink import Uplink
 from cfsim.scenario.describe import digest
 from cfsim.scenario.scenario import Scenario, check_pilots, check_serves, downlink_names
 from cfsim.scenario.simulation import allowing_for_impairments, frame_of, moments_of
@@ -30,7 +30,7 @@ MAX_SNR_DB = 120
 
 @dataclass(frozen=True)
 class Prepared:
-    uplink: Uplink
+    radio: RadioConfig
     routers: dict[str, Router]
     frame: Frame
     seeds: Seeds
@@ -39,7 +39,7 @@ class Prepared:
     @property
     def identity(self) -> str:
         """Equal for two runs that saw the same gains and drew the same fading."""
-        drop = self.uplink.drop
+        drop = self.radio.drop
         gain_db = np.round(10 * np.log10(drop.gain + 1e-300), 3) + 0.0
         return digest([self.seeds.seed, drop.antennas, gain_db.shape, digest(gain_db.tobytes())])
 
@@ -60,10 +60,10 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
                 scheme_of(receiver).check_cpus(receiver_name(receiver), cooperating)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
-    uplink = allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
+    radio = allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
     for receiver in scenario.receivers:
-        scheme_of(receiver).check_sizes(uplink, bounds_only)
-    return Prepared(uplink, routers, frame_of(scenario), seeds, floor)
+        scheme_of(receiver).check_sizes(radio, bounds_only)
+    return Prepared(radio, routers, frame_of(scenario), seeds, floor)
 
 
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
@@ -96,7 +96,7 @@ def _ap_heights(scenario: Scenario, drop: Drop) -> np.ndarray | None:
     return np.full(drop.aps, site.height_m) if site.gain_db is None else None
 
 
-def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
+def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> RadioConfig:
     K, tau_p, rng = drop.ues, scenario.tau_p, seeds.rng("pilots")
     pilot_power = read_only(np.full(K, scenario.power_mw, float))
     power = (
@@ -107,28 +107,28 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
         _check_snr(drop, np.full(K, scenario.ap_power_mw))
     everyone = np.ones((drop.aps, K), bool)
     shuffled = pilots.balanced(K, tau_p, rng)
-    uplink = Uplink(
+    radio = RadioConfig(
         drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
     )
-    uplink = replace(uplink, _train=partial(moments_of, scenario, seeds))
+    radio = replace(radio, _train=partial(moments_of, scenario, seeds))
 
     rule = scenario.pilots
     if rule is None:
         pilot = shuffled if drop.pilot is None else drop.pilot
     elif callable(rule):
-        pilot = plugin_array("pilot assignment", rule, (uplink,), (K,), int)
+        pilot = plugin_array("pilot assignment", rule, (radio,), (K,), int)
         try:
             check_pilots(pilot, tau_p)
         except InputError as error:
             raise InputError(f"the pilot assignment {name_of(rule)}: {error}") from None
     else:
-        pilot = pilots.assign(rule, uplink) if isinstance(rule, str) else rule
-    uplink = replace(uplink, pilot=read_only(pilot))
-    uplink = replace(uplink, serves=read_only(_serves(scenario.serves, uplink)))
-    uplink = replace(uplink, qam_bits=modulation.BITS[scenario.modulation])
+        pilot = pilots.assign(rule, radio) if isinstance(rule, str) else rule
+    radio = replace(radio, pilot=read_only(pilot))
+    radio = replace(radio, serves=read_only(_serves(scenario.serves, radio)))
+    radio = replace(radio, qam_bits=modulation.BITS[scenario.modulation])
 
     if scenario.power_control is not None:
-        chosen = plugin_array("power control", scenario.power_control, (uplink,), (K,))
+        chosen = plugin_array("power control", scenario.power_control, (radio,), (K,))
         wrong = (chosen < 0) | (chosen > power * ROUNDING)
         if wrong.any():
             ue = wrong.argmax()
@@ -136,18 +136,18 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> Uplink:
                 f"the power control {name_of(scenario.power_control)} gave UE {ue} "
                 f"{chosen[ue]:g} mW, outside its range of 0 to {power[ue]:g} mW"
             )
-        uplink = replace(uplink, power_mw=read_only(chosen))
-    return uplink
+        radio = replace(radio, power_mw=read_only(chosen))
+    return radio
 
 
-def _serves(given: Any, uplink: Uplink) -> np.ndarray:
+def _serves(given: Any, radio: RadioConfig) -> np.ndarray:
     """A user's function is shown the usual clusters."""
     if isinstance(given, np.ndarray):
         return given
-    usual = pilots.clusters(uplink.drop.gain, uplink.pilot)
+    usual = pilots.clusters(radio.drop.gain, radio.pilot)
     if given is None:
         return usual
-    known = replace(uplink, serves=read_only(usual))
+    known = replace(radio, serves=read_only(usual))
     serves = plugin_array("AP selection", given, (known,), usual.shape)
     try:
         return check_serves(serves)

@@ -11,12 +11,12 @@ from cfsim.network.frames.nr import NrFrame
 from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.simulate import Progress, Simulation
 from cfsim.protocols.receivers import SCHEMES, Receiver, receiver_name, scheme_of
+from cfsim.radio.config import RadioConfig, SinrTerms
 from cfsim.radio.drop import Drop
 from cfsim.radio.impairments.ageing import Ageing
 from cfsim.radio.impairments.hardware import Radios
 from cfsim.radio.impairments.impairment import Impairment
 from cfsim.radio.nr import slot_s, symbols_down
-from cfsim.radio.uplink import SinrTerms, Uplink
 from cfsim.scenario.scenario import Scenario
 from cfsim.seeds import Seeds
 
@@ -43,21 +43,26 @@ def impairments_of(scenario: Scenario, drop: Drop, downlink: bool) -> list[Impai
     return [*([ageing] if ageing else []), *([Radios(hardware)] if imperfect else [])]
 
 
-def allowing_for_impairments(scenario: Scenario, uplink: Uplink) -> Uplink:
+def allowing_for_impairments(scenario: Scenario, radio: RadioConfig) -> RadioConfig:
     """Pilots and powers have been chosen by now, as for ideal radios and UEs that stand still."""
-    ageing = ageing_of(scenario, uplink.drop, downlink=False)
-    kept = 1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
+    ageing = ageing_of(scenario, radio.drop, downlink=False)
+    ageing_rho = (
+        1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
+    )
     return replace(
-        uplink, ue_evm=scenario.hardware.ue_evm, ap_evm=scenario.hardware.ap_evm, kept=kept
+        radio,
+        ue_evm=scenario.hardware.ue_evm,
+        ap_evm=scenario.hardware.ap_evm,
+        ageing_rho=ageing_rho,
     )
 
 
 def simulation_of(
-    scenario: Scenario, uplink: Uplink, seeds: Seeds, progress: Progress = lambda *_: None
+    scenario: Scenario, radio: RadioConfig, seeds: Seeds, progress: Progress = lambda *_: None
 ) -> Simulation:
     """Of the uplink, with no impairments yet."""
     return Simulation(
-        Toolkit(uplink, scenario.estimator, scenario.sic_order),
+        Toolkit(radio, scenario.estimator, scenario.sic_order),
         seeds,
         scenario.blocks,
         scenario.training_blocks,
@@ -68,8 +73,8 @@ def simulation_of(
     )
 
 
-def moments_of(scenario: Scenario, seeds: Seeds, uplink: Uplink, receiver: Any) -> SinrTerms:
-    """`Uplink.moments`, for a receiver or the name of one."""
+def moments_of(scenario: Scenario, seeds: Seeds, radio: RadioConfig, receiver: Any) -> SinrTerms:
+    """`RadioConfig.moments`, for a receiver or the name of one."""
     known = {**dict.fromkeys(SCHEMES), **{receiver_name(one): one for one in scenario.receivers}}
     if not isinstance(receiver, Receiver):
         if not isinstance(receiver, str) or receiver not in known:
@@ -77,8 +82,8 @@ def moments_of(scenario: Scenario, seeds: Seeds, uplink: Uplink, receiver: Any) 
         receiver = known[receiver] or receiver
     scheme, name = scheme_of(receiver), receiver_name(receiver)
     scheme.check_estimator(name, scenario.estimator)
-    simulation = simulation_of(scenario, allowing_for_impairments(scenario, uplink), seeds)
-    impairments = impairments_of(scenario, uplink.drop, downlink=False)
+    simulation = simulation_of(scenario, allowing_for_impairments(scenario, radio), seeds)
+    impairments = impairments_of(scenario, radio.drop, downlink=False)
     if (terms := replace(simulation, impairments=impairments).moments(scheme)) is None:
         raise InputError(f"{name} has no moments: it is no linear uplink receiver of Levels 2 to 4")
     return terms

@@ -19,7 +19,7 @@ POWERS = {"mmse": "mmse", "pmmse": "pmmse", "lmmse": "local", "mr": "local", "lp
 def test_bounds_and_powers(name, kind):
     ref, want = reference(name), np.load(DATA / "downlink" / f"{name}.npz")
     toolkit, scheme = Toolkit(reference_uplink(ref)), SCHEMES[f"DL-{kind}"]
-    toolkit.estimator = Estimator(toolkit.uplink, ref["R"], dtype=complex)
+    toolkit.estimator = Estimator(toolkit.radio, ref["R"], dtype=complex)
     blocks = Batch(toolkit.estimator, ref["z"]), ref["h"]
     assert_allclose(bound(f"DL-{kind}", toolkit, *blocks), want[f"DL_{kind}"], rtol=0, atol=1e-9)
     power_mw = scheme.mean(Averages(), trained_on(toolkit, *blocks)).powers.power_mw

@@ -31,8 +31,8 @@ class Listening:
 def trained_moments(ref, kind, z, h):
     """The moments on these blocks, with the channel estimates and the serving matrix."""
     toolkit, rule = Toolkit(reference_uplink(ref)), Listening()
-    toolkit.estimator = Estimator(toolkit.uplink, ref["R"], dtype=complex)
-    batch, serves = Batch(toolkit.estimator, z), toolkit.uplink.serves | (kind != "lpmmse")
+    toolkit.estimator = Estimator(toolkit.radio, ref["R"], dtype=complex)
+    batch, serves = Batch(toolkit.estimator, z), toolkit.radio.serves | (kind != "lpmmse")
     training = PrecoderTraining(toolkit, PowerRule(200.0, rule), lambda: [(batch, h)])
     training.local(kind, serves, np.ones(len(serves), bool))
     return rule.told[0].local_moments, batch.mmse, serves

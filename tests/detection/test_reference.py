@@ -69,7 +69,7 @@ def test_rzf_against_its_definition(name):
     v = V.reshape(n, L, N, K)
     rest = np.einsum("nlak,i,liab,nlbk->nk", v.conj(), p, ref["C"], v).real + abs2(V).sum(axis=1)
     signal = np.einsum("nkk->nk", cross)
-    want = toolkit.uplink.se(signal / (cross.sum(axis=2) - signal + rest)).mean(axis=0)
+    want = toolkit.radio.se(signal / (cross.sum(axis=2) - signal + rest)).mean(axis=0)
     assert_allclose(bound("L4-rzf", toolkit, batch), want, atol=1e-7)
 
 
@@ -89,7 +89,7 @@ def test_the_closed_form_behind_power_control(name):
 def test_levels_2_and_3_on_the_textbooks_moments(name, combiner):
     ref = reference(name)
     toolkit, batch = double_precision(ref)
-    local, power = toolkit.local(combiner), toolkit.uplink.power_mw
+    local, power = toolkit.local(combiner), toolkit.radio.power_mw
     v, used, K = batch.combining(local).v, local.clusters.used, len(power)
     ap, ue = np.nonzero(used)[0], local.clusters.ue[used]
     cross = (herm(v) @ ref["h"])[:, used]
@@ -100,8 +100,8 @@ def test_levels_2_and_3_on_the_textbooks_moments(name, combiner):
     mean = np.take_along_axis(cross.mean(axis=0), everyone[ue], axis=1)
     moments = lsfd.Moments(ap, ue, mean, each.sum(axis=1) + noise, near, everyone)
     best = lsfd.best_weights(moments, power, toolkit.neighbours)
-    close(toolkit.uplink.se(lsfd.sinr(moments, np.ones(len(ap)), power)), ref[f"L2_{combiner}"])
-    close(toolkit.uplink.se(lsfd.sinr(moments, best, power)), ref[f"L3_{combiner}"])
+    close(toolkit.radio.se(lsfd.sinr(moments, np.ones(len(ap)), power)), ref[f"L2_{combiner}"])
+    close(toolkit.radio.se(lsfd.sinr(moments, best, power)), ref[f"L3_{combiner}"])
 
 
 def test_clusters(name):
@@ -112,14 +112,14 @@ def test_clusters(name):
 def test_sequential_processing(name):
     ref = reference(name)
     toolkit, batch = double_precision(ref)
-    power, T = toolkit.uplink.power_mw, whitener(batch.mmse.E)
+    power, T = toolkit.radio.power_mw, whitener(batch.mmse.E)
     W, K = T @ batch.mmse.h_hat * np.sqrt(power), len(power)
     U = np.zeros((len(W), 0, K))
     for own in W.swapaxes(0, 1):
         U, _ = triangulate(np.concatenate([U, own], axis=1))
     assert_allclose(sequential.unpack(sequential.pack(U), K), U, rtol=1e-6)
     _, gain, variance = sequential.detector(U, power)
-    close(toolkit.uplink.se(power * gain**2 / variance).mean(axis=0), ref["L4_sequential"])
+    close(toolkit.radio.se(power * gain**2 / variance).mean(axis=0), ref["L4_sequential"])
 
 
 @pytest.mark.parametrize("copies", [1, 2])

@@ -34,7 +34,7 @@ def told(deployment, **options):
 
 
 def gain_of(deployment):
-    return prepare(small(deployment=deployment), 0).uplink.drop.gain
+    return prepare(small(deployment=deployment), 0).radio.drop.gain
 
 
 def paths(tree, start=""):

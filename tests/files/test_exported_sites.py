@@ -86,7 +86,7 @@ def test_a_note_gives_the_heights_in_use():
 def test_the_notes_two_ways_to_count_from_the_floor_agree():
     def gains(ap_z, *ue_z):
         area = Area(ap_xy=[(0, 0, ap_z)], ue_xy=[(30, 0, *ue_z)], path_loss="factory-dh")
-        return prepare(small(deployment=area), 0).uplink.drop.gain
+        return prepare(small(deployment=area), 0).radio.drop.gain
 
     assert_array_equal(gains(8, 1.5), gains(6.5))
 

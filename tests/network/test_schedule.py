@@ -71,7 +71,7 @@ def schedules(scenario):
         drop = prepare(scenario, 0)
         for name, receiver in scenario.pairs():
             fronthaul, router = scenario.fronthauls[name], drop.routers[name]
-            scheduler = Scheduler(drop.uplink, SCHEMES[receiver], fronthaul, router, drop.frame)
+            scheduler = Scheduler(drop.radio, SCHEMES[receiver], fronthaul, router, drop.frame)
             scheduler.send_ahead([frozenset()])
             found[name, receiver] = scheduler.schedule(frozenset())
     return found

@@ -36,7 +36,7 @@ def test_a_function_selects_anew_in_each_drop():
     scenario = small(receivers=["L3-lpmmse"], serves=strongest_two, drops=2)
     results = run(scenario)
     for drop in range(2):
-        matrix = strongest_two(prepare(scenario, drop).uplink)
+        matrix = strongest_two(prepare(scenario, drop).radio)
         given = run(scenario.replace(serves=matrix)).se.query("drop == @drop")
         assert given.se.equals(results.se.query("drop == @drop").se)
     assert "serves" not in " ".join(results.notes)
@@ -92,10 +92,10 @@ def test_the_moments_of_mr_are_its_closed_form():
     each = [
         prepare(
             scenario.replace(
-                deployment=prepare(scenario, 0).uplink.drop, pilots=[0, 1, 0, 1], seed=seed
+                deployment=prepare(scenario, 0).radio.drop, pilots=[0, 1, 0, 1], seed=seed
             ),
             0,
-        ).uplink
+        ).radio
         for seed in range(10)
     ]
     want, terms = closed_form.level2_mr(each[0]), [one.moments("L2-mr") for one in each]
@@ -108,8 +108,8 @@ def test_the_moments_of_mr_are_its_closed_form():
 @pytest.mark.parametrize("receiver", LINEAR)
 def test_max_min_powers_give_equal_sinrs(receiver):
     assert receiver in get_args(MaxMin.model_fields["receiver"].annotation)
-    full = prepare(small(), 0).uplink
-    power = prepare(small(power_control=MaxMin(receiver)), 0).uplink.power_mw
+    full = prepare(small(), 0).radio
+    power = prepare(small(power_control=MaxMin(receiver)), 0).radio.power_mw
     terms = closed_form.level2_mr(full) if receiver == "L2-mr" else full.moments(receiver)
     before, after = (
         terms(q) if callable(terms) else sinr(terms, q) for q in (full.power_mw, power)
@@ -138,7 +138,7 @@ def test_the_moments_foretell_what_level_3_delivers(impaired):
 
 def test_moments_of_a_users_receiver_and_of_none():
     own = Receiver("own", level=4, combiner=lambda known: known.h_hat)
-    uplink = prepare(small(receivers=[own]), 0).uplink
+    uplink = prepare(small(receivers=[own]), 0).radio
     assert_allclose(uplink.moments("own").interference, uplink.moments("L4-mr").interference)
     for name in ("L4-sic", "L1-mmse", "DL-mmse"):
         with pytest.raises(InputError, match=f"{name} has no moments"):

@@ -66,7 +66,7 @@ def test_a_sweep_with_one_point_too_large_writes_nothing(free, tmp_path):
 @linux
 def test_a_users_own_deployment_is_checked_once_it_is_drawn(free):
     free(1e6)
-    drop = prepare(small(), 0).uplink.drop
+    drop = prepare(small(), 0).radio.drop
     with pytest.raises(InputError, match="of memory"):
         run(small(deployment=lambda rng: drop))
 

@@ -43,7 +43,7 @@ class MeanRates:
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         sinr = batch.combining(self.combiner).sinr
-        self.total += self.combiner.estimator.uplink.se(sinr).sum(axis=0)
+        self.total += self.combiner.estimator.radio.se(sinr).sum(axis=0)
         self.blocks += batch.blocks
 
     def result(self) -> np.ndarray:
@@ -54,13 +54,13 @@ class MeanCentralRates:
     """Proposition 1, Eq. (11). For SIC the UEs' values add up to Proposition 4, Eq. (41)."""
 
     def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
-        self.uplink, self.blocks = toolkit.uplink, 0
-        self.total = np.zeros(self.uplink.drop.ues)
-        serves, order = self.uplink.serves, toolkit.sic_order
+        self.radio, self.blocks = toolkit.radio, 0
+        self.total = np.zeros(self.radio.drop.ues)
+        serves, order = self.radio.serves, toolkit.sic_order
         self.combiner = toolkit.central(kind, toolkit.estimator, serves, order)
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
-        self.total += self.uplink.se(self.combiner.sinr(batch.mmse, batch.chosen)).sum(axis=0)
+        self.total += self.radio.se(self.combiner.sinr(batch.mmse, batch.chosen)).sum(axis=0)
         self.blocks += batch.blocks
 
     def result(self) -> np.ndarray:

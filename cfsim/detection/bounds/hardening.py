@@ -16,8 +16,8 @@ class CentralHardening(CentralMoments):
     def __init__(
         self, training: PrecoderTraining, kind: Combiner, clustered: bool, routes: Routes | None
     ) -> None:
-        self.uplink = training.toolkit.uplink
-        serves = self.uplink.serves | (not clustered)
+        self.radio = training.toolkit.radio
+        serves = self.radio.serves | (not clustered)
         self.powers = training.central(
             kind, serves if routes is None else routes.within(serves), routes
         )
@@ -26,16 +26,16 @@ class CentralHardening(CentralMoments):
 
     def result(self) -> np.ndarray:
         gain, variance = self.gains(self.powers.scale)
-        return self.uplink.se(abs2(gain) / variance)
+        return self.radio.se(abs2(gain) / variance)
 
 
 class LocalHardening(LocalMoments):
     def __init__(self, training: PrecoderTraining, kind: Combiner, clustered: bool) -> None:
-        self.uplink = training.toolkit.uplink
-        serves = self.uplink.serves | (not clustered)
+        self.radio = training.toolkit.radio
+        serves = self.radio.serves | (not clustered)
         self.powers = training.local(kind, serves, np.ones(len(serves), bool))
         super().__init__(training.toolkit.local(kind), self.powers.scale)
 
     def result(self) -> np.ndarray:
         gain, variance = self.gains()
-        return self.uplink.se(abs2(gain) / variance)
+        return self.radio.se(abs2(gain) / variance)

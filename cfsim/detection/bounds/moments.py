@@ -21,12 +21,12 @@ class MeanMoments:
         self.combiner = combiner = toolkit.local(kind)
         self.blocks = 0
         estimator, clusters = combiner.estimator, combiner.clusters
-        uplink = estimator.uplink
-        self.sharers, self.kept = uplink.sharers, uplink.kept
-        self.from_estimates = estimates_are_means(uplink.drop, estimator.kind)
-        self.from_estimates &= not (uplink.ue_evm or uplink.ap_evm)  # which are not Gaussian
+        radio = estimator.radio
+        self.sharers, self.ageing_rho = radio.sharers, radio.ageing_rho
+        self.from_estimates = estimates_are_means(radio.drop, estimator.kind)
+        self.from_estimates &= not (radio.ue_evm or radio.ap_evm)  # which are not Gaussian
         # What those channels leave unexplained of a data symbol's.
-        C = estimator.C if self.from_estimates else (1 - self.kept**2) * estimator.R
+        C = estimator.C if self.from_estimates else (1 - self.ageing_rho**2) * estimator.R
         self.E = np.einsum("k,lkab->lab", combiner.power, C) + estimator.noise + 0j
         self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
         self.output = np.zeros(clusters.ue.shape)
@@ -45,7 +45,7 @@ class MeanMoments:
         if self.from_estimates:
             h = batch.mmse.h_hat
         else:
-            h = read_only(self.kept * h)
+            h = read_only(self.ageing_rho * h)
             output = inner(v, times(covariance(h, self.combiner.power, self.E), v)).real
         self.blocks += batch.blocks
         self.output += output.sum(axis=0)

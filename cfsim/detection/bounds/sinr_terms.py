@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from cfsim.detection.algebra import abs2
-from cfsim.radio.uplink import SinrTerms, Uplink
+from cfsim.radio.config import RadioConfig, SinrTerms
 
 
-def sinr_terms(uplink: Uplink, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> SinrTerms:
+def sinr_terms(radio: RadioConfig, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> SinrTerms:
     """Means over blocks, each with its V^H, (K, L N), and its true channels, (L, N, K).
 
     They allow for ageing and for the radios' distortion.
     """
-    R, count = uplink.drop.covariance, 0
+    R, count = radio.drop.covariance, 0
     L, K, N, _ = R.shape
     gain, cross, noise = np.zeros(K, complex), np.zeros((K, K)), np.zeros(K)
     distortion, outer = np.zeros((K, K)), np.zeros((L, K, N, N), complex)
@@ -23,14 +23,14 @@ def sinr_terms(uplink: Uplink, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) 
         gain += gains.diagonal()
         cross += abs2(gains)
         noise += size.sum(axis=1)
-        if uplink.ap_evm:
+        if radio.ap_evm:
             distortion += size @ abs2(h)
-        if uplink.kept != 1:
+        if radio.ageing_rho != 1:
             by_ap = rows.reshape(K, L, N).swapaxes(0, 1)
             outer += by_ap[..., :, None] * by_ap[..., None, :].conj()
-    kept = uplink.kept**2
+    rho_squared = radio.ageing_rho**2
     stray = np.tensordot(outer, R, ([0, 2, 3], [0, 2, 3])).real  # through the part that has aged
-    heard = kept * cross + (1 - kept) * stray + uplink.ap_evm**2 * distortion
-    signal = kept * abs2(gain / count)
-    interference = (1 + uplink.ue_evm**2) * heard / count - np.diag(signal)
+    heard = rho_squared * cross + (1 - rho_squared) * stray + radio.ap_evm**2 * distortion
+    signal = rho_squared * abs2(gain / count)
+    interference = (1 + radio.ue_evm**2) * heard / count - np.diag(signal)
     return SinrTerms(signal, interference.clip(0), noise / count)

@@ -9,7 +9,7 @@ from cfsim.detection.algebra import abs2, apply, by_block, herm, inner, times, w
 from cfsim.detection.combining.plugin import ask_combiner
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.errors import Plugin
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -61,12 +61,12 @@ class CentralCombiner:
         L, K = estimator.C.shape[:2]
         self.aps = np.arange(L) if aps is None else aps
         self.serves = np.ones((L, K), bool) if serves is None else serves
-        self.kind, self.power = kind, estimator.uplink.sent_mw
+        self.kind, self.power = kind, estimator.radio.sent_mw
         self.order = np.arange(len(self.power)) if order is None else order
         self.whitener = whitener(estimator.chosen_E)
         self.root_power = np.sqrt(self.power)
         # Of a UE's power. It is left over when SIC has taken out that UE's symbols.
-        self.distortion = 1 - 1 / (1 + estimator.uplink.ue_evm**2)
+        self.distortion = 1 - 1 / (1 + estimator.radio.ue_evm**2)
 
     def __call__(self, mmse: Estimates, chosen: Estimates, dtype: type) -> CentralCombining:
         """For estimates (P, L, N, K). The rows are worked out in double precision, and cast."""

@@ -14,7 +14,7 @@ from cfsim.detection.combining.clusters import Clusters, weighted_errors
 from cfsim.detection.combining.plugin import OwnCombiner, ask_combiner, follows_clusters
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.errors import Plugin
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 from cfsim.settings import read_only
 
 Combiner = str | Plugin
@@ -50,8 +50,8 @@ class LocalCombiner:
     """One way of combining: "mr", "mmse", "lpmmse" or a user's function."""
 
     def __init__(self, estimator: Estimator, kind: Combiner) -> None:
-        serves = estimator.uplink.serves
-        self.kind, self.estimator, self.power = kind, estimator, estimator.uplink.sent_mw
+        serves = estimator.radio.serves
+        self.kind, self.estimator, self.power = kind, estimator, estimator.radio.sent_mw
         self.clustered = follows_clusters(kind)
         self.serves = serves if self.clustered else np.ones_like(serves)
         every_ue = isinstance(kind, OwnCombiner) and kind.row_for_every_ue
@@ -172,9 +172,11 @@ def _substitute(x: np.ndarray, a: int, row: np.ndarray, first: int, end: int) ->
 class Batch:
     """A few blocks as the APs see them. Each combiner is worked out once, for all who ask."""
 
-    def __init__(self, estimator: Estimator, z: np.ndarray, told: np.ndarray | None = None) -> None:
-        self.blocks, self.told = len(z), told
-        self.mmse, self.chosen = estimator(z, told)
+    def __init__(
+        self, estimator: Estimator, z: np.ndarray, side_information: np.ndarray | None = None
+    ) -> None:
+        self.blocks, self.side_information = len(z), side_information
+        self.mmse, self.chosen = estimator(z, side_information)
         self._done: dict[object, Any] = {}
 
     def combining(self, combiner: LocalCombiner) -> LocalCombining:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfsim.detection.algebra import abs2, herm
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from cfsim.compiled import compiled
 from cfsim.detection.algebra import abs2, whitener
 from cfsim.detection.combining.central import CentralCombining
 from cfsim.detection.estimation import Estimates, Estimator
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 
 class PartialCombiner:
     """`serves` is (L, K) over the estimator's APs. UEs that none of them serves get no combiner."""
 
     def __init__(self, estimator: Estimator, serves: np.ndarray, neighbours: np.ndarray) -> None:
-        self.power = estimator.uplink.sent_mw
+        self.power = estimator.radio.sent_mw
         L, K, N, _ = estimator.C.shape
         self.groups, starts = [], np.concatenate([[0], np.cumsum(serves.sum(axis=0))])
         for ue in np.flatnonzero(serves.any(axis=0)).tolist():

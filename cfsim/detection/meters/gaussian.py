@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 # The bracket is summed on this grid of ln t, so memory does not grow with the number of blocks.
 # It is smooth in ln t, and a spline finds its maximum to about 1e-5 bit.

@@ -13,8 +13,8 @@ import numpy as np
 
 from cfsim.detection.meters import demapping
 from cfsim.detection.meters.gaussian import Reading, columns_of, parts_of
+from cfsim.radio.config import ratio
 from cfsim.radio.modulation import half_step
-from cfsim.radio.uplink import ratio
 
 KEPT_POINTS = 2048  # of each UE's estimates, for a picture
 

@@ -17,7 +17,7 @@ from cfsim.detection.combining.plugin import follows_clusters
 from cfsim.detection.estimation import Estimates
 from cfsim.detection.precoding.team import Team
 from cfsim.detection.toolkit import Toolkit
-from cfsim.radio.uplink import SinrTerms, ratio
+from cfsim.radio.config import SinrTerms, ratio
 from cfsim.settings import check_size, read_only
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class CentralMoments:
     """Any scales can be applied afterwards."""
 
     def __init__(self, toolkit: Toolkit, precoder: CentralRows | Team) -> None:
-        drop, self.blocks = toolkit.uplink.drop, 0
+        drop, self.blocks = toolkit.radio.drop, 0
         L, N, K = self.shape = drop.aps, drop.antennas, drop.ues
         self.precoder = precoder
         self.own, self.cross = np.zeros(K, complex), np.zeros((K, K))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfsim.detection.precoding.moments import ApMoments
 from cfsim.errors import InputError, Plugin, name_of
-from cfsim.radio.uplink import SinrTerms, Uplink, ratio
+from cfsim.radio.config import RadioConfig, SinrTerms, ratio
 from cfsim.settings import ROUNDING, plugin_array, read_only
 
 
@@ -50,14 +50,14 @@ class PowerRule:
 
     def __call__(
         self,
-        uplink: Uplink,
+        radio: RadioConfig,
         serves: np.ndarray,
         share: np.ndarray | None = None,
         moments: SinrTerms | None = None,
         train_local: Callable[[], ApMoments] | None = None,
     ) -> np.ndarray:
         share = None if share is None else read_only(share)
-        gain, pilot = read_only(uplink.drop.gain), read_only(uplink.pilot)
+        gain, pilot = read_only(radio.drop.gain), read_only(radio.pilot)
         known = PowerView(
             gain=gain,
             serves=read_only(serves),

@@ -20,7 +20,7 @@ from cfsim.detection.precoding.moments import (
 from cfsim.detection.precoding.power import PowerRule
 from cfsim.detection.precoding.team import Routes, Team
 from cfsim.detection.toolkit import Toolkit
-from cfsim.radio.uplink import ratio
+from cfsim.radio.config import ratio
 
 # Gives estimates with their true channels, the same each time.
 Blocks = Callable[[], Iterable[tuple[Batch, np.ndarray]]]
@@ -65,7 +65,7 @@ class PrecoderTraining:
 
     def __init__(self, toolkit: Toolkit, rule: PowerRule, blocks: Blocks) -> None:
         self.toolkit, self.rule, self.blocks = toolkit, rule, blocks
-        self.drop = toolkit.uplink.drop
+        self.drop = toolkit.radio.drop
         self._known: dict[tuple[object, ...], Powers] = {}
         self._sizes: dict[Combiner, np.ndarray] = {}
 
@@ -83,7 +83,7 @@ class PrecoderTraining:
             sizes = moments.by_antenna()
             norm = sizes.sum(axis=(0, 1))
             share = ratio(sizes.sum(axis=1), norm)
-            power = self.rule(self.toolkit.uplink, serves, share, moments.sinr_terms())
+            power = self.rule(self.toolkit.radio, serves, share, moments.sinr_terms())
             scale = ratio(power, norm)
             self._known[key] = Powers(
                 power, norm, sizes @ scale, moments.gains(scale), precoder=precoder
@@ -99,7 +99,7 @@ class PrecoderTraining:
             sizes = self._sizes[kind]
             norm = sizes.sum(axis=1)
             train_local = partial(self._ap_moments, kind, norm * serves)
-            power = self.rule(self.toolkit.uplink, serves, train_local=train_local)
+            power = self.rule(self.toolkit.radio, serves, train_local=train_local)
             power = power * present[:, None]
             scale = ratio(power, norm)
             moments = self._trained(LocalParts(self.toolkit.local(kind), scale))

@@ -6,7 +6,7 @@ from cfsim.fronthaul.bundle import Need
 from cfsim.fronthaul.masks import flags_of, mask_of
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.protocols.scheme import Scheme
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 
 class Association:
@@ -16,11 +16,11 @@ class Association:
     CPU's such APs.
     """
 
-    def __init__(self, uplink: Uplink, router: Router, scheme: Scheme, cooperate: bool) -> None:
-        drop, self.router = uplink.drop, router
+    def __init__(self, radio: RadioConfig, router: Router, scheme: Scheme, cooperate: bool) -> None:
+        drop, self.router = radio.drop, router
         self.aps = [f"ap{ap}" for ap in range(drop.aps)]
         self.home = np.array([router.home[ap] for ap in self.aps])
-        self.serves = scheme.serves(uplink)
+        self.serves = scheme.serves(radio)
         self.master = self.home[np.where(self.serves, drop.gain, -1).argmax(axis=0)]
         if not cooperate:
             self.serves = self.serves & (self.home[:, None] == self.master)

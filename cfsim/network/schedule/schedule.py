@@ -26,7 +26,7 @@ from cfsim.network.schedule.sizes import Parts
 from cfsim.network.schedule.timetable import Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
 from cfsim.protocols.scheme import Scheme
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,10 @@ class Scheduler:
     """It makes the schedules of one receiver on one fronthaul."""
 
     def __init__(
-        self, uplink: Uplink, scheme: Scheme, fronthaul: Fronthaul, router: Router, frame: Frame
+        self, radio: RadioConfig, scheme: Scheme, fronthaul: Fronthaul, router: Router, frame: Frame
     ) -> None:
-        self.uplink, self.scheme, self.fronthaul = uplink, scheme, fronthaul
-        self.association = Association(uplink, router, scheme, fronthaul.cooperate)
+        self.radio, self.scheme, self.fronthaul = radio, scheme, fronthaul
+        self.association = Association(radio, router, scheme, fronthaul.cooperate)
         self.frame = self._untimed_frame = frame.for_network(scheme, fronthaul.deadline_s)
         self.encoders = Encoders(wideband=len(self.frame.period_tiles()[0].blocks) > 1)
 
@@ -111,8 +111,7 @@ class Scheduler:
         if parts is None:
             tiles = {tile.role: tile for tile in self.frame.period_tiles()}
             parts = {
-                role: Parts.stated(scheme, tiles[role], self.uplink, serves)
-                for role in scheme.kinds
+                role: Parts.stated(scheme, tiles[role], self.radio, serves) for role in scheme.kinds
             }
         transfers = Transfers(self.association, scheme, self.fronthaul, failed)
         return Timetable(transfers, self.frame, scheme, parts, self.encoders)

@@ -13,7 +13,7 @@ from cfsim.fronthaul.payload import SCALAR_BITS, Payload, Size, SlotMatrices, bi
 from cfsim.fronthaul.tile import Tile
 from cfsim.network.schedule.transfers import Transfer
 from cfsim.protocols.scheme import Scheme, Shape, Streams
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 
 class Parts(NamedTuple):
@@ -23,11 +23,11 @@ class Parts(NamedTuple):
     rows: np.ndarray
 
     @classmethod
-    def stated(cls, scheme: Scheme, tile: Tile, uplink: Uplink, serves: np.ndarray) -> "Parts":
+    def stated(cls, scheme: Scheme, tile: Tile, radio: RadioConfig, serves: np.ndarray) -> "Parts":
         """As a built-in receiver says."""
-        K, qam_bits = uplink.drop.ues, uplink.qam_bits
+        K, qam_bits = radio.drop.ues, radio.qam_bits
         shape = cache(lambda antennas, ues: scheme.shape(tile, antennas, ues, K, qam_bits))
-        sizes = zip(uplink.drop.ap_antennas.tolist(), serves.sum(axis=1).tolist())
+        sizes = zip(radio.drop.ap_antennas.tolist(), serves.sum(axis=1).tolist())
         return cls({ap: shape(*own) for ap, own in enumerate(sizes) if own[1]}, serves)
 
     @classmethod

@@ -12,8 +12,8 @@ from cfsim.network.transmission.transmission import Pending, Sending, Sounding, 
 from cfsim.radio import modulation
 from cfsim.radio.amplifiers import Forecast
 from cfsim.radio.channel import complex_normal
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.impairments.impairment import Foreseen, Impairment
-from cfsim.radio.uplink import Uplink
 from cfsim.seeds import Seeds
 from cfsim.settings import read_only
 
@@ -23,7 +23,7 @@ class BlockTransmission(Transmission):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.symbols = symbols_down(self.air.uplink, self.air.seeds)
+        self.symbols = symbols_down(self.air.radio, self.air.seeds)
         self.noise = self.air.seeds.under("downlink").rng("data noise")
 
     def open_slot(self, slot: int, blocks: range, tiles: list[Tile]) -> None:
@@ -99,8 +99,8 @@ class Reception:
         return self._sums[ue]
 
 
-def symbols_down(uplink: Uplink, seeds: Seeds) -> Iterator[np.ndarray]:
+def symbols_down(radio: RadioConfig, seeds: Seeds) -> Iterator[np.ndarray]:
     """What the UEs are to be sent in each block: (K, tau_d), with a power of 1."""
-    K, rng = uplink.drop.ues, seeds.under("downlink").rng("symbols")
-    for symbols in modulation.symbols(rng, uplink.qam_bits, 1.0, K * uplink.tau_d):
+    K, rng = radio.drop.ues, seeds.under("downlink").rng("symbols")
+    for symbols in modulation.symbols(rng, radio.qam_bits, 1.0, K * radio.tau_d):
         yield read_only(symbols.reshape(K, -1))

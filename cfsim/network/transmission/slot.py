@@ -97,10 +97,10 @@ class SlotTransmission(Transmission):
 
     def _each_symbol(self, seeds: Seeds) -> Iterator[np.ndarray]:
         """(K, P uses): each UE's pilot sequence in every PRB, and then its data."""
-        uplink, K, P = self.air.uplink, self.drop.ues, self.frame.width
-        sequences = pilot_book(uplink.tau_p)[uplink.pilot].astype(np.complex64)
+        radio, K, P = self.air.radio, self.drop.ues, self.frame.width
+        sequences = pilot_book(radio.tau_p)[radio.pilot].astype(np.complex64)
         pilots = (np.tile(own, P) for own in np.hsplit(sequences, self.frame.pilot_symbols))
-        data = modulation.symbols(seeds.rng("symbols"), uplink.qam_bits, 1.0, K * P * SUBCARRIERS)
+        data = modulation.symbols(seeds.rng("symbols"), radio.qam_bits, 1.0, K * P * SUBCARRIERS)
         return chain(pilots, (own.reshape(K, -1) for own in data))
 
     def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:

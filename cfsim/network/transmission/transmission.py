@@ -16,8 +16,8 @@ from cfsim.fronthaul.tile import Tile, just_after, just_before
 from cfsim.network.air import Air, WayDown
 from cfsim.network.clock import Clock
 from cfsim.network.scoring import Scorer
-from cfsim.protocols.heard import Heard
 from cfsim.protocols.precoding import Precoding
+from cfsim.protocols.received import ReceivedBlocks
 from cfsim.radio.amplifiers import Amplifiers, Forecast
 
 Sending = Generator[simpy.Event, Any, None]
@@ -41,7 +41,7 @@ class Sounding:
 
     slot: int
     tiles: list[Tile]
-    heard: Heard
+    heard: ReceivedBlocks
     ways_down: list[WayDown]
     arrivals: dict[int, list[simpy.Event]] = field(default_factory=lambda: defaultdict(list))
 
@@ -97,7 +97,7 @@ class Transmission:
     period: Period = field(init=False)
 
     def __post_init__(self) -> None:
-        self.env, self.drop = self.clock.env, self.air.uplink.drop
+        self.env, self.drop = self.clock.env, self.air.radio.drop
         self.soundings: dict[int, Sounding] = {}  # by their first block, oldest first
         self.waiting: dict[Tile, Pending] = {}
         self.in_order: deque[Pending] = deque()  # those, and the settled ones behind them

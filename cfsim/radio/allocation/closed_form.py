@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exp1
 
 from cfsim.errors import InputError
-from cfsim.radio.uplink import Uplink, ratio
+from cfsim.radio.config import RadioConfig, ratio
 
 
 @dataclass(frozen=True)
@@ -20,67 +20,65 @@ class LinearSinr:
         return self.signal * power_mw / (self.coupling @ power_mw + 1)
 
 
-def mr_means(uplink: Uplink, A: np.ndarray, R: np.ndarray) -> np.ndarray:
+def mr_means(radio: RadioConfig, A: np.ndarray, R: np.ndarray) -> np.ndarray:
     """For v = A z: E{v_kl^H h_il} over k's sharers i, (L, K, P)."""
-    sharers, amplitude = uplink.sharers, uplink.amplitude
+    sharers, amplitude = radio.sharers, radio.amplitude
     mean = [np.einsum("lkab,lkab->lk", A.conj(), R[:, i]) * amplitude[i] for i in sharers.T]
     return np.stack(mean, axis=2) * (sharers >= 0)
 
 
-def steadiness(uplink: Uplink, A: np.ndarray) -> np.ndarray:
+def steadiness(radio: RadioConfig, A: np.ndarray) -> np.ndarray:
     """(L, K, P): by how much E{|v_kl^H h_il|^2} is less than if h_il were Gaussian.
 
     A line of sight does not fade, so its fourth moment is half of a Gaussian one's.
     """
-    h_bar, sharers = uplink.drop.h_bar, uplink.sharers
+    h_bar, sharers = radio.drop.h_bar, radio.sharers
     if h_bar is None:
         return np.zeros((len(A), *sharers.shape))
     through = [
         np.einsum("lak,lkab,lbk->lk", h_bar[..., i].conj(), A, h_bar[..., i]) for i in sharers.T
     ]
-    return np.abs(np.stack(through, axis=2) * uplink.amplitude[sharers]) ** 2 * (sharers >= 0)
+    return np.abs(np.stack(through, axis=2) * radio.amplitude[sharers]) ** 2 * (sharers >= 0)
 
 
-def level2_mr(uplink: Uplink) -> LinearSinr:
+def level2_mr(radio: RadioConfig) -> LinearSinr:
     """Eq. (25) with MR combining and the default estimator, for any number of antennas."""
-    R, sharers = uplink.drop.covariance, uplink.sharers
-    A, own = uplink.estimator_matrices(R), np.arange(uplink.drop.ues)[:, None]
-    covariance = uplink.amplitude[:, None, None] * (A @ R)
-    coherent = np.abs(mr_means(uplink, A, R).sum(axis=0)) ** 2
+    R, sharers = radio.drop.covariance, radio.sharers
+    A, own = radio.estimator_matrices(R), np.arange(radio.drop.ues)[:, None]
+    covariance = radio.amplitude[:, None, None] * (A @ R)
+    coherent = np.abs(mr_means(radio, A, R).sum(axis=0)) ** 2
     coupling = np.tensordot(covariance.conj(), R, ([0, 2, 3], [0, 2, 3])).real
     np.add.at(coupling, (own, sharers[:, 1:]), coherent[:, 1:])
-    np.subtract.at(coupling, (own, sharers), steadiness(uplink, A).sum(axis=0))
+    np.subtract.at(coupling, (own, sharers), steadiness(radio, A).sum(axis=0))
     noise = np.einsum("lkaa->k", covariance).real
     return LinearSinr(ratio(coherent[:, 0], noise), ratio(coupling, noise[:, None]))
 
 
-def estimate_variance(uplink: Uplink) -> np.ndarray:
+def estimate_variance(radio: RadioConfig) -> np.ndarray:
     """gamma, (L, K): the variance of a single-antenna AP's channel estimate."""
-    drop = uplink.drop
+    drop = radio.drop
     if drop.antennas != 1:
         raise InputError(
             f"the small-cell formulas are for single-antenna APs, but these have {drop.antennas}"
         )
-    psi = uplink.pilot_covariance(drop.covariance)[:, uplink.pilot, 0, 0].real
-    return (uplink.kept * uplink.amplitude * drop.gain) ** 2 / psi
+    psi = radio.pilot_covariance(drop.covariance)[:, radio.pilot, 0, 0].real
+    return (radio.ageing_rho * radio.amplitude * drop.gain) ** 2 / psi
 
 
-def small_cell_terms(uplink: Uplink) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def small_cell_terms(radio: RadioConfig) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean powers, (L, K), of the estimated signal, its pilot's other UEs, and all the rest."""
-    known = estimate_variance(uplink) * uplink.sent_mw
-    same = uplink.pilot == uplink.pilot[:, None]
+    known = estimate_variance(radio) * radio.sent_mw
+    same = radio.pilot == radio.pilot[:, None]
     shared = known @ (same & ~np.eye(len(same), dtype=bool))
-    total = (uplink.drop.gain @ uplink.sent_mw)[:, None] + uplink.noise_power(
-        uplink.drop.covariance
-    )
+    total = (radio.drop.gain @ radio.sent_mw)[:, None] + radio.noise_power(radio.drop.covariance)
     return known, shared, total - known - shared
 
 
-def small_cell_se(uplink: Uplink) -> np.ndarray:
+def small_cell_se(radio: RadioConfig) -> np.ndarray:
     """Proposition 3, Eqs. (29) and (30), with the pre-log factor, for every AP and UE."""
-    known, shared, rest = small_cell_terms(uplink)
+    known, shared, rest = small_cell_terms(radio)
     nats = mean_log((known + shared) / rest) - mean_log(shared / rest)
-    return uplink.prelog * nats.clip(0) / np.log(2)
+    return radio.prelog * nats.clip(0) / np.log(2)
 
 
 def mean_log(x: np.ndarray) -> np.ndarray:
@@ -92,15 +90,15 @@ def mean_log(x: np.ndarray) -> np.ndarray:
     return np.where(x < 0.002, series, np.exp(inverse) * exp1(inverse))
 
 
-def small_cell_aps(uplink: Uplink, choice: str) -> np.ndarray:
+def small_cell_aps(radio: RadioConfig, choice: str) -> np.ndarray:
     """Each UE's AP: the "best" by Proposition 3, or the "strongest" that is still free."""
     if choice == "best":
-        return small_cell_se(uplink).argmax(axis=0)
-    gain = uplink.drop.gain.copy()
-    if len(gain) < uplink.drop.ues:
+        return small_cell_se(radio).argmax(axis=0)
+    gain = radio.drop.gain.copy()
+    if len(gain) < radio.drop.ues:
         raise InputError(
             f'the "strongest" small cells need an AP for each UE, but there are {len(gain)} APs '
-            f"and {uplink.drop.ues} UEs"
+            f"and {radio.drop.ues} UEs"
         )
     aps = []
     for column in gain.T:
@@ -109,12 +107,12 @@ def small_cell_aps(uplink: Uplink, choice: str) -> np.ndarray:
     return np.array(aps)
 
 
-def small_cell_sinr(uplink: Uplink, choice: str) -> LinearSinr:
+def small_cell_sinr(radio: RadioConfig, choice: str) -> LinearSinr:
     """The SINR that max-min power balances. "best" is the AP that maximises it as powers stand."""
-    gain, gamma, power = uplink.drop.gain, estimate_variance(uplink), uplink.power_mw
+    gain, gamma, power = radio.drop.gain, estimate_variance(radio), radio.power_mw
     if choice == "best":
         aps = (gamma / ((gain @ power + 1)[:, None] - gamma * power)).argmax(axis=0)
     else:
-        aps = small_cell_aps(uplink, choice)
+        aps = small_cell_aps(radio, choice)
     signal = gamma[aps, np.arange(len(aps))]
     return LinearSinr(signal, gain[aps] - np.diag(signal))

@@ -6,23 +6,23 @@ import numpy as np
 
 from cfsim.errors import InputError
 from cfsim.radio.allocation import closed_form
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 
 RULES = ("random", "per-cell", "greedy", "greedy-small-cells", "user-centric")
 
 
-def assign(rule: str, uplink: Uplink) -> np.ndarray:
+def assign(rule: str, radio: RadioConfig) -> np.ndarray:
     """Pilots by a rule."""
-    drop = uplink.drop
+    drop = radio.drop
     if rule == "per-cell":
         if drop.cell is None:
             raise InputError('pilots="per-cell" needs cells, as in Area(cells=4) or Drop(cell=...)')
-        return per_cell(drop.cell, uplink.tau_p)
+        return per_cell(drop.cell, radio.tau_p)
     if rule == "user-centric":
-        return user_centric(drop.gain, uplink.tau_p)
+        return user_centric(drop.gain, radio.tau_p)
     if rule.startswith("greedy"):
-        return greedy(uplink, small_cells=rule == "greedy-small-cells")
-    return uplink.random_pilot
+        return greedy(radio, small_cells=rule == "greedy-small-cells")
+    return radio.random_pilot
 
 
 def balanced(ues: int, tau_p: int, rng: np.random.Generator) -> np.ndarray:
@@ -34,20 +34,20 @@ def per_cell(cell: np.ndarray, tau_p: int) -> np.ndarray:
     return np.array([np.sum(cell[:ue] == cell[ue]) % tau_p for ue in range(len(cell))])
 
 
-def greedy(uplink: Uplink, small_cells: bool) -> np.ndarray:
+def greedy(radio: RadioConfig, small_cells: bool) -> np.ndarray:
     """Ngo et al.: K times, move the worst UE to the pilot with the least gain from others."""
-    gain, ues = uplink.drop.gain, np.arange(uplink.drop.ues)
-    pilot = uplink.random_pilot.copy()
-    aps = closed_form.small_cell_aps(uplink, "strongest") if small_cells else None
+    gain, ues = radio.drop.gain, np.arange(radio.drop.ues)
+    pilot = radio.random_pilot.copy()
+    aps = closed_form.small_cell_aps(radio, "strongest") if small_cells else None
     for _ in ues:
-        now = replace(uplink, pilot=pilot)
+        now = replace(radio, pilot=pilot)
         if small_cells:
             worst = closed_form.small_cell_se(now)[aps, ues].argmin()
             heard = gain[gain[:, worst].argmax()]
         else:
             worst = closed_form.level2_mr(now)(now.power_mw).argmin()
             heard = gain.sum(axis=0)
-        best = np.bincount(pilot, heard * (ues != worst), uplink.tau_p).argmin()
+        best = np.bincount(pilot, heard * (ues != worst), radio.tau_p).argmin()
         if best == pilot[worst]:
             break  # every later round would be this one again
         pilot[worst] = best

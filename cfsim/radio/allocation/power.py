@@ -8,7 +8,7 @@ from pydantic import Field
 
 from cfsim.radio.allocation import closed_form
 from cfsim.radio.allocation.pilots import assign
-from cfsim.radio.uplink import Uplink, ratio
+from cfsim.radio.config import RadioConfig, ratio
 from cfsim.settings import Number, Settings
 
 # A UE whose SNR is below this at every antenna has no signal. Files mark that with a gain such as
@@ -55,7 +55,7 @@ class MaxMin(Settings):
         def __init__(self, receiver: str, **options: Any) -> None:
             super().__init__(receiver=receiver, **options)
 
-    def __call__(self, uplink: Uplink) -> np.ndarray:
+    def __call__(self, uplink: RadioConfig) -> np.ndarray:
         if self.pilots is not None:
             uplink = replace(uplink, pilot=assign(self.pilots, uplink))
         if self.receiver == "L2-mr":
@@ -92,7 +92,7 @@ class Fractional(Settings):
         def __init__(self, exponent: float = -0.5, **options: Any) -> None:
             super().__init__(exponent=exponent, **options)
 
-    def __call__(self, uplink: Uplink) -> np.ndarray:
+    def __call__(self, uplink: RadioConfig) -> np.ndarray:
         total = uplink.drop.gain.sum(axis=0)
         live = (total > 0) & (uplink.power_mw > 0)
         share = np.zeros(len(total))

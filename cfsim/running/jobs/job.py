@@ -74,7 +74,7 @@ class Job:
     def _run(self, progress: Progress) -> Outcome:
         scenario, spool = self.scenario, None if self.spool is None else Spool(self.spool)
         prepared = prepare(scenario, self.drop, self.bounds_only)
-        captures, uplink = self._captures(prepared), prepared.uplink
+        captures, radio = self._captures(prepared), prepared.radio
         networks, bounds = self._simulate(prepared, progress, spool, captures)
         uses_per_s = scenario.bandwidth_hz
         if scenario.frame is not None:
@@ -82,7 +82,7 @@ class Job:
         rows = {
             pair: rows_of(
                 [self.drop, *pair],
-                uplink,
+                radio,
                 pair[1] in downlink_names(scenario),
                 uses_per_s,
                 networks.get(pair),
@@ -119,7 +119,7 @@ class Job:
             watch = partial(_one_of_several, progress, place * scenario.blocks, len(passes))
             own = {pair: blueprints[pair] for pair in pairs if pair in blueprints}
             asked = {pair: self._on(pair[0], schemes[pair[1]], prepared) for pair in pairs}
-            simulation = simulation_of(scenario, prepared.uplink, prepared.seeds, watch)
+            simulation = simulation_of(scenario, prepared.radio, prepared.seeds, watch)
             found, bound = simulate(scenario, simulation, own, asked)
             networks, bounds = networks | found, bounds | bound
         return networks, bounds
@@ -129,7 +129,7 @@ class Job:
         if not (scheme.relays and scheme.has_bound):
             return scheme
         cooperate = self.scenario.fronthauls[name].cooperate
-        association = Association(prepared.uplink, prepared.routers[name], scheme, cooperate)
+        association = Association(prepared.radio, prepared.routers[name], scheme, cooperate)
         return scheme.along(routes_of(association))
 
     def _captures(self, prepared: Prepared) -> Captures:

@@ -39,8 +39,10 @@ def _downlink(
     scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
 ) -> Simulated:
     """Its precoders are the combiners of UEs at full power that stand still."""
-    uplink = like.toolkit.uplink
-    toolkit = Toolkit(replace(uplink, power_mw=uplink.pilot_power_mw, kept=1.0), scenario.estimator)
+    radio = like.toolkit.radio
+    toolkit = Toolkit(
+        replace(radio, power_mw=radio.pilot_power_mw, ageing_rho=1.0), scenario.estimator
+    )
     return _run(scenario, replace(like, toolkit=toolkit), blueprints, schemes)
 
 
@@ -48,11 +50,11 @@ def _cellular(
     scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
 ) -> Simulated:
     """Level 1 on the base stations. They decode alone, so one run serves every fronthaul."""
-    uplink = like.toolkit.uplink
-    cells = uplink.drop.cellular
+    radio = like.toolkit.radio
+    cells = radio.drop.cellular
     assert cells is not None
-    serves = np.arange(cells.aps)[:, None] == uplink.drop.cell
-    toolkit = Toolkit(replace(uplink, drop=cells, serves=serves), scenario.estimator)
+    serves = np.arange(cells.aps)[:, None] == radio.drop.cell
+    toolkit = Toolkit(replace(radio, drop=cells, serves=serves), scenario.estimator)
     simulation = replace(like, toolkit=toolkit, seeds=like.seeds.under("cellular"))
     scheme = next(iter(schemes.values()))
     alone = Blueprint(scheme, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
@@ -65,7 +67,7 @@ def _cellular(
 def _run(
     scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
 ) -> Simulated:
-    drop, downlink = simulation.toolkit.uplink.drop, next(iter(schemes.values())).downlink
+    drop, downlink = simulation.toolkit.radio.drop, next(iter(schemes.values())).downlink
     bounded = {
         pair: scheme
         for pair, scheme in schemes.items()

@@ -16,9 +16,9 @@ from cfsim.fronthaul.topologies.routes import Router
 from cfsim.fronthaul.topologies.topology import node_name
 from cfsim.network.simulate import Pair
 from cfsim.protocols.receivers import scheme_of
+from cfsim.radio.config import RadioConfig
 from cfsim.radio.modulation import bits_of
 from cfsim.radio.nr import Nr, symbols_down
-from cfsim.radio.uplink import Uplink
 from cfsim.scenario.notes.traffic import Traffic
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
@@ -32,7 +32,7 @@ Load = dict[tuple[str, Role], list[Codec]]  # the codecs of what each receiver s
 
 def ends_of(pcap: str, prepared: Prepared) -> Ends:
     """A name may itself hold a colon, so each place to split is tried."""
-    aliases = {name: f"ap{ap}" for ap, name in enumerate(prepared.uplink.drop.ap_names or ())}
+    aliases = {name: f"ap{ap}" for ap, name in enumerate(prepared.radio.drop.ap_names or ())}
     nodes = {node: None for router in prepared.routers.values() for node in router.role}
     colons = [match.start() for match in re.finditer(":", str(pcap))]
     tried = [(node_name(pcap[:at], aliases), node_name(pcap[at + 1 :], aliases)) for at in colons]
@@ -58,7 +58,7 @@ def check(pcap: str, scenario: Scenario, prepared: Prepared) -> None:
     for name, traffic in traffics.items():
         if ends in loads[name]:
             _check_link(name, scenario, traffic, ends, loads[name][ends])
-    drop = prepared.uplink.drop
+    drop = prepared.radio.drop
     check_size("for the stream ids of --pcap, APs x antennas", 2**16, drop.aps, drop.antennas)
 
 
@@ -134,7 +134,7 @@ def _check_widths(sender: str, ends: Ends, codecs: dict[Role, list[Codec]]) -> N
 
 def capture_for(ends: Ends, scenario: Scenario, prepared: Prepared, name: str) -> Capture | None:
     """For one network on the fronthaul of this name."""
-    router, drop, frame = prepared.routers[name], prepared.uplink.drop, scenario.frame
+    router, drop, frame = prepared.routers[name], prepared.radio.drop, scenario.frame
     framing = router.hop(*ends).link.framing if router.graph.has_edge(*ends) else None
     if framing is None or frame is None:
         return None
@@ -144,7 +144,7 @@ def capture_for(ends: Ends, scenario: Scenario, prepared: Prepared, name: str) -
         drop.antennas,
         slots=_first_slots(frame),
         slots_in_a_subframe=round(frame.scs_hz / 15e3),
-        bits_of=partial(_bits_of, prepared.uplink),
+        bits_of=partial(_bits_of, prepared.radio),
     )
 
 
@@ -156,10 +156,10 @@ def _first_slots(frame: Nr) -> set[int]:
     return slots
 
 
-def _bits_of(uplink: Uplink, tile: Tile, symbols: np.ndarray) -> np.ndarray:
+def _bits_of(radio: RadioConfig, tile: Tile, symbols: np.ndarray) -> np.ndarray:
     """Each row's bits."""
-    (ues, uses), qam_bits = symbols.shape, uplink.qam_bits
-    if tile.uses.start < uplink.tau_p:  # pilots are no QAM symbols, though they count as much
+    (ues, uses), qam_bits = symbols.shape, radio.qam_bits
+    if tile.uses.start < radio.tau_p:  # pilots are no QAM symbols, though they count as much
         return np.zeros((ues, uses * qam_bits), bool)
     return bits_of(symbols, qam_bits).reshape(ues, -1)
 

@@ -7,22 +7,22 @@ from cfsim.fronthaul.ledger import Totals
 from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.masks import members_of
 from cfsim.network.build import Network
-from cfsim.radio.uplink import Uplink
+from cfsim.radio.config import RadioConfig
 from cfsim.results.records import COLUMNS, Row
 
 
 def rows_of(
     key: Row,
-    uplink: Uplink,
+    radio: RadioConfig,
     downlink: bool,
     uses_per_s: float,
     network: Network | None,
     bound: np.ndarray | None,
 ) -> dict[str, list[Row]]:
     """One network's rows of each table. Each starts with the `key`."""
-    se = stderr = ber = evm = empty = np.full(uplink.drop.ues, np.nan)
+    se = stderr = ber = evm = empty = np.full(radio.drop.ues, np.nan)
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
-    power_mw = empty if downlink else uplink.power_mw
+    power_mw = empty if downlink else radio.power_mw
     if network is not None and (transmission := network.transmission) is not None:
         power_mw = transmission.ue_power_mw()
         rows["power"] = [[*key, *ap] for ap in enumerate(transmission.amplifiers.mean_mw.tolist())]
@@ -47,7 +47,7 @@ def rows_of(
         links = _links(network)
         rows["links"] = [key + [link[c] for c in columns] for link in links]
     bound = empty if bound is None else bound
-    per_ue = se, stderr, bound, uplink.pilot, power_mw, se * uses_per_s, ber, evm
+    per_ue = se, stderr, bound, radio.pilot, power_mw, se * uses_per_s, ber, evm
     by_ue = zip(*(column.tolist() for column in per_ue))
     rows["se"] = [[*key, ue, *values] for ue, values in enumerate(by_ue)]
     return rows

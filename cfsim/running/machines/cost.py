@@ -55,7 +55,7 @@ class Cost:
     @classmethod
     def of(cls, scenario: Scenario, prepared: Prepared | None, bounds_only: bool) -> "Cost":
         """Before a drop is prepared, its clusters and cables are taken to be the cheapest."""
-        drop = scenario.deployment if prepared is None else prepared.uplink.drop
+        drop = scenario.deployment if prepared is None else prepared.radio.drop
         drop = drop[0] if isinstance(drop, tuple) else drop
         parts: dict[Pair, list[Part]] = {}
         twins: dict[Pair, object] = {}
@@ -108,8 +108,8 @@ class _Sizes:
         self.L, self.N, self.K = L, N, K
         self.pairs, self.sharers = K if scheme.clustered else L * K, math.ceil(K / scenario.tau_p)
         if prepared is not None and not scheme.cellular:
-            self.pairs = int(scheme.serves(prepared.uplink).sum())
-            self.sharers = int(np.bincount(prepared.uplink.pilot).max())
+            self.pairs = int(scheme.serves(prepared.radio).sum())
+            self.sharers = int(np.bincount(prepared.radio.pilot).max())
 
     def of_the_drop(self, bounds_only: bool) -> Iterator[Part]:
         L, N, K, scheme, tau_c = self.L, self.N, self.K, self.scheme, self.frame.tau_c

@@ -53,20 +53,20 @@ def _package_versions() -> dict[str, str]:
 
 
 def first_drop_record(prepared: Prepared) -> FirstDrop:
-    drop = prepared.uplink.drop
-    best_snr = float((drop.gain * prepared.uplink.power_mw).max())
+    drop = prepared.radio.drop
+    best_snr = float((drop.gain * prepared.radio.power_mw).max())
     sizes: FirstDrop = {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues}
     return sizes | {"best_snr": best_snr, "fewest_antennas": int(drop.ap_antennas.min())}
 
 
 def layout_record(prepared: Prepared) -> Layout:
-    drop = prepared.uplink.drop
+    drop = prepared.radio.drop
     return {
         "ap_xy": _listed(drop.ap_xy),
         "ue_xy": _listed(drop.ue_xy),
         "ap_names": None if drop.ap_names is None else list(drop.ap_names),
         "outline": prepared.floor.corners.tolist() or None,
-        "clusters": [np.flatnonzero(column).tolist() for column in prepared.uplink.serves.T],
+        "clusters": [np.flatnonzero(column).tolist() for column in prepared.radio.serves.T],
         "fronthauls": {name: _fronthaul(router) for name, router in prepared.routers.items()},
     }
 

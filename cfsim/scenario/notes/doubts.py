@@ -25,8 +25,8 @@ RAW_BEST_SNR, RAW_MEDIAN_SNR = 0.1, 1e-4
 
 def doubts(scenario: Scenario, first: Prepared) -> list[str]:
     """`first` is the prepared drop 0."""
-    of_gains = _gains(scenario, first.uplink.drop)
-    return [*_size(first.uplink.drop), *of_gains, *_weak_ues(scenario, first), *_graphs(scenario)]
+    of_gains = _gains(scenario, first.radio.drop)
+    return [*_size(first.radio.drop), *of_gains, *_weak_ues(scenario, first), *_graphs(scenario)]
 
 
 def _size(drop: Drop) -> Iterator[str]:
@@ -116,7 +116,7 @@ def _one_ap_of_many(drop: Drop) -> Iterator[str]:
 
 
 def _weak_ues(scenario: Scenario, first: Prepared) -> Iterator[str]:
-    gain, control = first.uplink.drop.gain, scenario.power_control
+    gain, control = first.radio.drop.gain, scenario.power_control
     full_mw = scenario.power_mw if scenario.data_power_mw is None else scenario.data_power_mw
     full_mw = np.broadcast_to(full_mw, gain.shape[1])
     snr = gain.max(axis=0) * full_mw
@@ -137,7 +137,7 @@ def _weak_ues(scenario: Scenario, first: Prepared) -> Iterator[str]:
             "antenna. Such a UE has an SE of 0, which counts in the mean and the percentiles."
             + (" Power control sets the others' powers without it." if left_out else "")
         )
-    if control is not None and (gain * first.uplink.power_mw).max() < WEAK_SNR:
+    if control is not None and (gain * first.radio.power_mw).max() < WEAK_SNR:
         weak = (snr < WEAK_SNR) & sending & ~blocked
         cause = f" It follows {_ues(weak)}, too weak even at full power." if weak.any() else ""
         yield f"Power control leaves no antenna with an SNR above -30 dB{where}.{cause}"

@@ -12,7 +12,7 @@ ON_THE_WALL_M = 0.1  # positions from a survey are rounded
 
 
 def outside_notes(first: Prepared) -> Iterator[str]:
-    corners, names = first.floor.corners, first.uplink.drop.ap_names or ()
+    corners, names = first.floor.corners, first.radio.drop.ap_names or ()
     if not len(corners):
         return
     own_names = {f"ap{ap}": name for ap, name in enumerate(names)}

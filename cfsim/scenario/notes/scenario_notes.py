@@ -11,9 +11,9 @@ from cfsim.settings import notes_on
 
 
 def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
-    loaded = [scenario.deployment, first.uplink.drop, *scenario.fronthauls.values()]
+    loaded = [scenario.deployment, first.radio.drop, *scenario.fronthauls.values()]
     of_files = [note for one in loaded for note in notes_on(one)]
-    of_radio = radio_notes(scenario, first.uplink.drop)
+    of_radio = radio_notes(scenario, first.radio.drop)
     of_doubts = [*heights_in_use(scenario), *height_doubts(scenario), *doubts(scenario, first)]
     unused = unused_settings(scenario, first)
     return list(dict.fromkeys([*of_files, *of_radio, *outside_notes(first), *of_doubts, *unused]))

@@ -28,7 +28,7 @@ class Traffic:
 
     def __init__(self, scenario: Scenario, first: Prepared, name: str) -> None:
         self.fronthaul, self.router = scenario.fronthauls[name], first.routers[name]
-        self.uplink = first.uplink
+        self.radio = first.radio
         schemes = {receiver_name(one): scheme_of(one) for one in scenario.receivers}
         self.senders = {name: scheme for name, scheme in schemes.items() if scheme.kinds}
         # CPUs with no route between them can cooperate only in some drops.
@@ -61,10 +61,10 @@ class Traffic:
 
     def _transfers(self, scheme: Scheme, failed: Failed) -> Transfers:
         """For the busiest drop that there can be: each CPU has a UE, which all the APs serve."""
-        home = np.array([self.router.home[f"ap{ap}"] for ap in range(self.uplink.drop.aps)])
+        home = np.array([self.router.home[f"ap{ap}"] for ap in range(self.radio.drop.aps)])
         gain = 1.0 + (home[:, None] == np.unique(home))
-        uplink = replace(self.uplink, drop=Drop(R=gain[..., None, None]), serves=gain > 0)
-        association = Association(uplink, self.router, scheme, self.fronthaul.cooperate)
+        radio = replace(self.radio, drop=Drop(R=gain[..., None, None]), serves=gain > 0)
+        association = Association(radio, self.router, scheme, self.fronthaul.cooperate)
         return Transfers(association, scheme, self.fronthaul, failed)
 
 

@@ -28,12 +28,12 @@ def unused_settings(scenario: Scenario, first: Prepared) -> list[str]:
         cellular = CELLULAR in scenario.receivers
         notes = [*_places_and_gains(area), *_antennas(area, cellular)]
     else:
-        notes = [] if isinstance(area, TracedSite) else [*_ready_made(scenario, first.uplink.drop)]
-    notes += _line_of_sight(scenario, first.uplink.drop)
+        notes = [] if isinstance(area, TracedSite) else [*_ready_made(scenario, first.radio.drop)]
+    notes += _line_of_sight(scenario, first.radio.drop)
     return [
         *notes,
         *_receivers(scenario),
-        *_directions(scenario, first.uplink.drop),
+        *_directions(scenario, first.radio.drop),
         *_frame(scenario),
         *fronthaul_notes(scenario, first),
     ]

@@ -12,7 +12,7 @@ from cfsim.settings import read_only
 Beliefs = tuple[np.ndarray, np.ndarray]  # gains and error variances
 
 
-class Piece(NamedTuple):
+class BatchSlice(NamedTuple):
     """Some `blocks` of a batch, whose `pilots` and data `y` are (n, L, N, uses)."""
 
     batch: Batch
@@ -21,10 +21,10 @@ class Piece(NamedTuple):
     blocks: slice
 
 
-class Heard:
+class ReceivedBlocks:
     """P blocks side by side. Each array has the AP first, so that an AP can take its own slice."""
 
-    def __init__(self, pieces: list[Piece]) -> None:
+    def __init__(self, pieces: list[BatchSlice]) -> None:
         self.pieces = pieces
         self._samples: dict[range, np.ndarray] = {}
         self._rows: dict[LocalCombiner, np.ndarray] = {}
@@ -52,9 +52,13 @@ class Heard:
         return self._across(lambda batch: batch.chosen.h_hat)
 
     @cached_property
-    def told(self) -> np.ndarray | None:
-        """As in `Estimator.told`, with the blocks first."""
-        parts = [p.batch.told[p.blocks] for p in self.pieces if p.batch.told is not None]
+    def side_information(self) -> np.ndarray | None:
+        """As in `Estimator.side_information`, with the blocks first."""
+        parts = [
+            p.batch.side_information[p.blocks]
+            for p in self.pieces
+            if p.batch.side_information is not None
+        ]
         return side_by_side(parts, 0) if parts else None
 
     def of_each_ap(self, work: Callable[[Batch], np.ndarray]) -> np.ndarray:
