@@ -31,12 +31,3 @@ class Tile:
     def head_start_s(self) -> float:
         """How long before its origin the nodes act on it, as they do on a block's pilots."""
         return self.origin_s - self.end_s
-
-
-def just_after(time_s: float) -> float:
-    """An arrival exactly on a limit is in time, whatever rounding did to it."""
-    return time_s + max(1e-13, 1e-14 * time_s)
-
-
-def just_before(time_s: float) -> float:
-    return 2 * time_s - just_after(time_s)

@@ -24,7 +24,8 @@ from cfsim.fronthaul.ledger import (
 )
 from cfsim.fronthaul.message import WHOLE, Message
 from cfsim.fronthaul.packets.framing import Framing, Parcel
-from cfsim.fronthaul.tile import Tile, just_after, just_before
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after, just_before, on_time
 from cfsim.seeds import Seeds
 
 LONG_QUEUE_MESSAGES, SLOTS_KEPT = 16, 4
@@ -221,7 +222,7 @@ class Wire:
     def _overflows(self, bits: int, wait_s: float) -> bool:
         """A full buffer drops the newcomer. An idle link takes a message of any size."""
         room, bit_s = self.hop.link.buffer_bits, self.hop.bit_s
-        if room is None or wait_s <= 1e-13:
+        if room is None or on_time(wait_s, 0.0):
             return False
         return (wait_s / bit_s if bit_s else 0) + bits > room + 0.5
 

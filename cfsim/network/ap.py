@@ -7,7 +7,8 @@ from cfsim.fronthaul.bundle import Bundle, Relayed
 from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.outbound import Outbound
-from cfsim.fronthaul.tile import Role, Tile, just_after, just_before
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.fronthaul.timing import just_after, just_before
 from cfsim.network.air import Air
 from cfsim.network.clock import Clock, TileProcess
 from cfsim.network.flows import Flow

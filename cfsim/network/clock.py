@@ -4,7 +4,8 @@ from collections.abc import Callable, Generator
 
 import simpy
 
-from cfsim.fronthaul.tile import Tile, just_after
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after
 
 # A node's process: it yields `clock.next_tile`, and is woken with that tile.
 TileProcess = Generator[simpy.Event, Tile, None]

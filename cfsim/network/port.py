@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cfsim.fronthaul.message import Message, Receive
-from cfsim.fronthaul.tile import Tile, just_after
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after
 from cfsim.fronthaul.wire import Gate, Wire
 from cfsim.network.clock import Clock
 from cfsim.network.coding import Coder

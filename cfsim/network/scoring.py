@@ -12,7 +12,8 @@ from cfsim.detection.algebra import abs2
 from cfsim.detection.meters.gaussian import Meter
 from cfsim.detection.meters.qam import QamMeter
 from cfsim.errors import InputError
-from cfsim.fronthaul.tile import Tile, just_after
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after
 from cfsim.network.frames.frame import Frame, Metering
 from cfsim.settings import as_array
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from cfsim.fronthaul.link import FULL
-from cfsim.network.schedule.admission import ROUNDING
+from cfsim.fronthaul.timing import on_time
 from cfsim.planning.requirements import Requirements
 
 
@@ -32,7 +32,7 @@ class Case(NamedTuple):
         return (
             self.mean_bps <= FULL * rate_bps
             and self.needed_bps <= FULL * requirements.load * rate_bps
-            and self.latency_s <= (requirements.latency_s or math.inf) * ROUNDING
+            and on_time(self.latency_s, requirements.latency_s or math.inf)
             and not self.left_out
             and not self.no_ap_left
         )

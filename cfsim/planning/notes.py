@@ -9,8 +9,8 @@ from cfsim.answers.results import Results
 from cfsim.errors import InputError
 from cfsim.files.wording import listing
 from cfsim.fronthaul.link import FULL
+from cfsim.fronthaul.timing import on_time
 from cfsim.fronthaul.topologies.shapes import Ring, Stripe
-from cfsim.network.schedule.admission import ROUNDING
 from cfsim.planning import share
 from cfsim.planning.catalogue import Catalogue
 from cfsim.planning.designs import Site, at_rate, drop_of, has_random_aps, names_a_cable
@@ -150,7 +150,7 @@ def winner_notes(best: Candidate, results: Results) -> list[str]:
         notes.append("In its full run, the chosen design does not work. See its report.")
     if (load := summary.needed_utilisation.max()) > FULL * asked.load:
         notes.append(f"In its full run, a link needed {load:.1%} of its rate, which is too much.")
-    if (latency_s := summary.latency_max_s.max()) > (asked.latency_s or np.inf) * ROUNDING + 1e-12:
+    if not on_time(latency_s := summary.latency_max_s.max(), asked.latency_s or np.inf):
         took = format_quantity(latency_s, "s")
         notes.append(f"In its full run, the fronthaul took up to {took}, which is too long.")
     for direction, target_bps in throughputs(asked).items():

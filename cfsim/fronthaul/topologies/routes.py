@@ -8,6 +8,7 @@ from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Intervals
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.link import Link
+from cfsim.fronthaul.timing import just_after
 
 # Fewest hops first, then least cable. A failed link is a last resort, so that an AP with no
 # other way still sends into it, as a real one would.
@@ -49,7 +50,7 @@ class Router:
 
     def known_failed(self, time_s: float) -> Failed:
         """The nodes and links that routing avoids. It learns of a change after `reroute_s`."""
-        then = time_s - self.reroute_s + 1e-13
+        then = just_after(time_s - self.reroute_s)
         return frozenset(
             at for at, start, end in self.graph.graph["outages"] if start <= then < end
         )

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.fronthaul.packets.framing import Framing
-from cfsim.fronthaul.tile import Role, Tile, just_after
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.fronthaul.timing import just_after
 from cfsim.protocols.scheme import Scheme
 
 

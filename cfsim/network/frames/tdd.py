@@ -11,7 +11,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from cfsim.fronthaul.tile import Role, Tile, just_after
+from cfsim.fronthaul.tile import Role, Tile
+from cfsim.fronthaul.timing import just_after
 from cfsim.network.frames.frame import Frame, Metering
 from cfsim.network.frames.nr import NrFrame
 from cfsim.protocols.scheme import Scheme

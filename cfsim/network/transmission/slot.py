@@ -9,7 +9,8 @@ import numpy as np
 from cfsim.detection.precoding.beliefs import CLIPPED, DAMAGED, WHOLE
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.masks import flags_of
-from cfsim.fronthaul.tile import Tile, just_after
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after
 from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.transmission.transmission import Pending, Sending, Sounding, Transmission
 from cfsim.radio import modulation

@@ -12,7 +12,8 @@ from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.masks import flags_of
-from cfsim.fronthaul.tile import Tile, just_after, just_before
+from cfsim.fronthaul.tile import Tile
+from cfsim.fronthaul.timing import just_after, just_before
 from cfsim.network.air import Air, WayDown
 from cfsim.network.clock import Clock
 from cfsim.network.scoring import Scorer
