@@ -126,6 +126,17 @@ def assert_converged(rows, want=None, sigmas=4.5, slack=0.0):
     assert (error <= allowed).all(), rows.assign(error=error, allowed=allowed)
 
 
+def codes(notes):
+    """The codes of some notes, in their order."""
+    return [note.code for note in notes]
+
+
+def facts(notes, code):
+    """The names and numbers in the one note that has this code."""
+    (note,) = (note for note in notes if note.code == code)
+    return note.facts
+
+
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)

@@ -12,6 +12,7 @@ from typing import Any, cast
 from cfsim.answers.plan import Plan
 from cfsim.errors import Caution, InputError
 from cfsim.files.text import FilePath
+from cfsim.notes import codes_of
 from cfsim.planning import answer, search
 from cfsim.planning.bench import Bench
 from cfsim.planning.catalogue import Catalogue
@@ -239,4 +240,6 @@ def _tidy(folder: Path) -> None:
 
 
 def _json(record: plans.PlanRecord) -> str:
+    if "notes" in record:
+        record = record | {"note_codes": codes_of(record["notes"])}
     return json.dumps(record, indent=2) + "\n"

@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 from cfsim.errors import InputError
+from cfsim.notes import with_codes
 from cfsim.results.records import FORMAT_VERSION, DropRecord, RunRecord
 
 CHECKPOINTS, TRACE, PAGE = ".drops", "trace.parquet", "report.html"
@@ -32,6 +33,8 @@ def read_run(folder: Path) -> RunRecord:
                 f"{FORMAT_VERSION}. Upgrade cfsim"
             )
         run["complete"], run["scenario"], run["options"], run["versions"]
+        if "scenario_notes" in run:
+            run["scenario_notes"] = with_codes(run["scenario_notes"], run.get("note_codes", []))
     except (FileNotFoundError, NotADirectoryError):
         if (folder / "sweep.json").is_file():
             first = folder / "point-000"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypedDict, cast
 import pandas as pd
 
 from cfsim.errors import InputError
+from cfsim.notes import with_codes
 from cfsim.results.records import (
     FORMAT_VERSION,
     FrameRecord,
@@ -76,7 +77,8 @@ class PlanRecord(TypedDict, total=False):
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: Shown
     notes: list[str]  # on the inputs, and on the winner's run
-    # Release 1.2.0 did not record these two. Both are of the design that is shown.
+    # Release 1.2.0 did not record the rest. The last two are of the design that is shown.
+    note_codes: list[str]
     intervals_bps: dict[str, list[float] | None]  # of each throughput, by its requirement
     frame: FrameRecord  # under NR. It differs from the scenario's if it was varied
 
@@ -121,6 +123,7 @@ def read_record(folder: Path) -> PlanRecord:
         for field in fields:
             _check_has(record, field.split("/"))
         if record["complete"]:
+            record["notes"] = with_codes(record["notes"], record.get("note_codes", []))
             shown = record["shown"]
             shown["margins"] = [Margin(*one) for one in shown["margins"]]
             shown["bill"] = [Item(*one) for one in shown["bill"]]

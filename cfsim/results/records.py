@@ -106,6 +106,7 @@ class RunRecord(TypedDict, total=False):
     downlink: list[str]  # those of the receivers that are downlinks, if any
     first_drop: FirstDrop
     scenario_notes: list[str]  # folders of release 1.0.0 lack it
+    note_codes: list[str]  # one for each of those notes. Releases up to 1.2.0 lack it
     drop_ids: dict[str, str]
     rows: dict[str, int]
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
+from cfsim.notes import codes_of
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.results import writing
 from cfsim.results.records import Layout, RunRecord
@@ -167,6 +168,7 @@ def _preview(scenario: Scenario, run: RunRecord, options: Options, several_drops
         pcap.check(options.pcap, scenario, prepared)
     run["first_drop"] = records.first_drop_record(prepared)
     run["scenario_notes"] = scenario_notes(scenario, prepared)
+    run["note_codes"] = codes_of(run["scenario_notes"])
     cost = Cost.of(scenario, prepared, options.bounds_only)
     layout = records.layout_record(prepared)
     del prepared  # or its memory would not count as free

@@ -33,11 +33,10 @@ import networkx as nx
 import numpy as np
 
 from cfsim.radio.given_channels import GivenChannels
-from cfsim.scenario.blocks import BlocksHistory
 from cfsim.scenario.libraries import FAMILIAR, is_library, own_module, package_of
 from cfsim.settings import Settings, recorded_options
 
-DIGEST_VERSION = 2  # raise it with any change to the digest of a plug-in that is itself unchanged
+DIGEST_VERSION = 3  # raise it with any change to the digest of a plug-in that is itself unchanged
 # Each of these takes a second or a few.
 MOST_OBJECTS, MOST_BYTES = 300_000, 4_000_000_000
 PLAIN = {type(None), bool, int, float, complex, str, range, type(...)}
@@ -202,10 +201,10 @@ def _state(value: Any) -> list[object]:
     """What an object holds."""
     package = package_of(type(value).__module__)
     if isinstance(value, Settings):
-        # The history is left out, so that a digest is the same as in releases that had none.
-        private = (value.__pydantic_private__ or {}).items()
-        state = {name: item for name, item in private if not isinstance(item, BlocksHistory)}
-        return [recorded_options(value), state]
+        # Notes and the history of `blocks` change no result, and a note's wording may change.
+        private = value.__pydantic_private__ or {}
+        state = {name: private[name] for name in private.keys() - {"_notes", "_blocks_history"}}
+        return [recorded_options(value), dict(sorted(state.items()))]
     if isinstance(value, nx.Graph):  # without the views that it keeps once it has been used
         return [value.graph, list(value.nodes(data=True)), list(value.edges(data=True))]
     if isinstance(value, GivenChannels):
