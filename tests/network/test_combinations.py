@@ -56,9 +56,7 @@ def test_a_backhaul_codec_that_nothing_passes_through_gets_a_note():
     coarse = {"star": Star(**options), "stripe": Stripe(**options)}
     scenario = small(deployment=WALLS, fronthauls=coarse, receivers=["L3-mmse", "L4-mmse"])
     results, fine = run(scenario), run(scenario.with_settings({"backhaul.codec": "Bfp(16)"}))
-    notes = " ".join(results.notes)
-    assert "On star, backhaul.codec is not used by L4-mmse," in notes
-    assert "On stripe, backhaul.codec is not used by L3-mmse, L4-mmse," in notes
+    assert "On star and stripe, backhaul.codec is not used by L4-mmse," in " ".join(results.notes)
     changed = results.summary[results.summary.se_mean != fine.summary.se_mean]
     assert len(changed) == len(of(changed, "L3-mmse", "star")) == 1
 

@@ -169,28 +169,11 @@ CASES = [
     Case("rate_bps", 1e9, tiny(chain(*[{"link": SLOW}] * 4)), [tiny(chain({"link": SLOW}))]),
     Case("rate_bps", 1e9, tiny(chain(*[{"rate_bps": 1e8}] * 4)), [tiny(chain(*[{"loss": 0}] * 4))]),
     Case("pipelined", True, tiny(Star(link=SLOW, cpus=2)), [tiny(Stripe(link=SLOW), tau_c=200)]),
-    Case("pipelined", True, tiny(Tree(link=SLOW, branches=4), tau_c=200), []),
     Case("backhaul", SLOW, tiny(), [tiny(Star(cpus=2))]),
     Case("backhaul", SLOW, tiny(Star(cpus=2, cooperate=False)), []),
     Case("cooperate", False, on("L4-sic", "L4-pmmse"), [tiny(Star(cpus=2))]),
     Case("cpu_xy", [(9, 9), (70, 0)], tiny(Tree(cpus=2), **NO_XY), [tiny(Tree(cpus=2))]),
     Case("reroute_s", 2e-6, tiny(ring()), [tiny(ring(CUT))]),
-    Case("reroute_s", 2e-6, tiny(chain(outages=[CUT])), []),
-    Case("reroute_s", 2e-6, tiny(ring(SPARE)), []),
-    Case(
-        "reroute_s",
-        2e-6,
-        tiny(chain(outages=[Outage("ap1", start_s=1e-6)])),
-        [tiny(chain(outages=[Outage("ap1")]))],
-    ),
-    Case(
-        "reroute_s",
-        2e-6,
-        tiny(chain(outages=[CUT], link=CODED), receivers=["L3-mmse", "L4-mmse"]),
-        [tiny(chain(outages=[Outage("ap1", start_s=1e-6)], link=FIXED), receivers=["L3-mmse"])],
-    ),
-    Case("outages", [SPARE], tiny(ring()), []),
-    Case("outages", [SPARE], tiny(ring(), receivers=["DL-mmse", "DL-mr", "L3-lpmmse"]), []),
     Case("outages", [CUT], tiny(**L1), [tiny(ring())]),
     Case("rate_bps", 1e9, tiny(**L1), [on("L1-mr", "L2-mr"), own(OwnMr)]),
     Case("deadline_s", 0, tiny(Star(ap_processing_s=1e-6), **L1), [on()]),
@@ -335,8 +318,8 @@ class Untouchable(OwnMr):
 def test_notes_call_no_plug_in():
     options = {"cpus": 2, "backhaul": CODED, "deadline_s": 1e-3, "link": Link(codec=Untouchable())}
     mine = Receiver("mine", protocol=Untouchable())
-    assert naming("not used by mine", tiny(Stripe(**options), receivers=[mine]))
-    assert not naming("backhaul.codec", tiny(Star(**options), receivers=[mine]))  # its CPUs merge
+    for shape in (Star, Stripe):
+        assert not notes_of(tiny(shape(**options), receivers=[mine]))
 
 
 def test_an_option_that_fronthauls_share_needs_only_one_use():

@@ -1,24 +1,35 @@
-"""Which options a user gave, and the sentence that says that they do nothing."""
+"""Which options a user gave, and the note that says that they have no effect."""
 
 from collections.abc import Iterator, Sequence
 
+from cfsim.notes import Note
 from cfsim.settings import Settings
 
 
 def given(settings: Settings, *options: str) -> list[str]:
-    """Those that differ from their defaults. To spell out a default is to ask for nothing."""
+    """Return the names of the options whose values differ from their defaults.
+
+    A user who spells out a default asks for nothing new, so that does not count as giving it.
+    """
 
     def differs(option: str) -> bool:
-        value, default = getattr(settings, option), type(settings).model_fields[option].default
+        value = getattr(settings, option)
+        default = type(settings).model_fields[option].default
         return value is not None if default is None else value != default
 
     return [option for option in options if differs(option)]
 
 
-def no_effect(options: Sequence[str], why: str, instead: str = "") -> Iterator[str]:
-    """One note for all of these options, or none if there are none."""
-    if options:
-        *others, last = options
-        subject = f"{', '.join(others)} and {last} have" if others else f"{last} has"
-        advice = f"Leave {'them' if others else 'it'} out" + (f", or {instead}" if instead else "")
-        yield f"{subject} no effect, because {why}. {advice}."
+def no_effect(options: Sequence[str], why: str, instead: str = "") -> Iterator[Note]:
+    """Yield one note that says that these options have no effect, or nothing if there are none.
+
+    `why` completes "because ...", and `instead` completes "Leave it out, or ...".
+    """
+    if not options:
+        return
+    *others, last = options
+    subject = f"{', '.join(others)} and {last} have" if others else f"{last} has"
+    advice = "Leave them out" if others else "Leave it out"
+    if instead:
+        advice += f", or {instead}"
+    yield Note("no-effect", f"{subject} no effect, because {why}. {advice}.", options=list(options))

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 
 from cfsim.detection.estimation import PERFECT
-from cfsim.network.frames.tdd import TddFrame
 from cfsim.outline import wall_distances
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.drop import Drop
@@ -121,9 +121,9 @@ def _uplink_ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
 
 
 def _downlink_ageing(scenario: Scenario, drop: Drop) -> Iterator[str]:
-    ageing, frame = ageing_of(scenario, drop, downlink=True), frame_of(scenario)
-    if ageing and isinstance(frame, TddFrame) and downlink_names(scenario):
-        oldest_s = frame.oldest_s()
+    ageing = ageing_of(scenario, drop, downlink=True)
+    if ageing and scenario.frame and scenario.frame.tdd and downlink_names(scenario):
+        oldest_s = cast(Any, frame_of(scenario)).oldest_s()
         if (turn := ageing.turn(oldest_s)) > JAKES_RAD:
             yield (
                 f"The downlink's pilots are up to {format_quantity(oldest_s, 's')} old, for which "
