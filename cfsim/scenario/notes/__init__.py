@@ -1,1 +1,1 @@
-"""What a user should know of a scenario before it runs."""
+"""The notes that tell a user, before a run, what is unusual or unused in a scenario."""

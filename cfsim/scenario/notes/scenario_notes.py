@@ -1,9 +1,9 @@
-"""What a user should know of a scenario, as far as it and its first drop tell."""
+"""The list of all the notes on a scenario, made from its options and its first drop."""
 
-from cfsim.scenario.notes.doubts import doubts
 from cfsim.scenario.notes.heights import height_doubts, heights_in_use
 from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
+from cfsim.scenario.notes.unlikely_input import unlikely_input_notes
 from cfsim.scenario.notes.unused import unused_settings
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
@@ -11,9 +11,16 @@ from cfsim.settings import notes_on
 
 
 def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
-    loaded = [scenario.deployment, first.radio.drop, *scenario.fronthauls.values()]
-    of_files = [note for one in loaded for note in notes_on(one)]
-    of_radio = radio_notes(scenario, first.radio.drop)
-    of_doubts = [*heights_in_use(scenario), *height_doubts(scenario), *doubts(scenario, first)]
-    unused = unused_settings(scenario, first)
-    return list(dict.fromkeys([*of_files, *of_radio, *outside_notes(first), *of_doubts, *unused]))
+    """Return every note on a scenario, each once. `first` is the prepared drop 0.
+
+    The list starts with the notes that were made when the scenario's input files were read.
+    """
+    maybe_from_files = [scenario.deployment, first.radio.drop, *scenario.fronthauls.values()]
+    notes = [note for loaded in maybe_from_files for note in notes_on(loaded)]
+    notes += radio_notes(scenario, first.radio.drop)
+    notes += outside_notes(first)
+    notes += heights_in_use(scenario)
+    notes += height_doubts(scenario)
+    notes += unlikely_input_notes(scenario, first)
+    notes += unused_settings(scenario, first)
+    return list(dict.fromkeys(notes))
