@@ -20,17 +20,17 @@ LINKS = {
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "rate_bps": Column("rate", "Gbit/s", "{:.4g}", 1e-9),
-    "needed_utilisation": run_table.SHOWN["needed_utilisation"],
+    "needed_utilisation": run_table.COLUMNS["needed_utilisation"],
 }
 DECISION = {
     "fronthaul": Column("fronthaul"),
     "receiver": Column("best receiver"),
-    "se_mean": run_table.SHOWN["se_mean"],
+    "se_mean": run_table.COLUMNS["se_mean"],
     "throughput_bps": Column("mean throughput", "Mbit/s", "{:.1f}", 1e-6),
     "aps": Column("APs used", "", "{}"),
     "needed_bps": Column("rate needed", "Gbit/s", "{:.2f}", 1e-9),
-    "latency_mean_s": run_table.SHOWN["latency_mean_s"],
-    "cable_m": run_table.SHOWN["cable_m"],
+    "latency_mean_s": run_table.COLUMNS["latency_mean_s"],
+    "cable_m": run_table.COLUMNS["cable_m"],
 }
 
 
@@ -47,7 +47,7 @@ def write_report(
             else:
                 caption = kind.tdd_caption if pattern and kind.tdd_caption else kind.caption
                 figures.append((caption, save_and_inline(plot, files[-1])))
-    links = link_notes.one_or_many(link_notes.busiest_links(results))
+    links = link_notes.with_ties_counted(link_notes.busiest_links(results))
     page = save_page(
         folder / PAGE,
         figures,
@@ -59,7 +59,9 @@ def write_report(
         maps=list(_maps(results._apart)) if plots else [],
         shown=run_table.shown(results.summary, tdd=bool(pattern)),
         notes=notes,
-        links=printing.show(links, run_table.with_mean_and_peak(LINKS) if pattern else LINKS),
+        links=printing.format_table(
+            links, run_table.with_mean_and_peak(LINKS) if pattern else LINKS
+        ),
     )
     return [page, *files]
 
@@ -70,7 +72,7 @@ def report_is_whole(results: StoredRun, folder: Path) -> bool:
 
 
 def _decision(results: StoredRun, tdd: bool) -> Shown:
-    best = run_table.for_showing(best_receivers(results.summary))
+    best = run_table.for_display(best_receivers(results.summary))
     columns = dict(DECISION)
     if tdd:
         likely = {"throughput_p05_bps": run_table.THROUGHPUT["throughput_p05_bps"]}
@@ -84,7 +86,7 @@ def _decision(results: StoredRun, tdd: bool) -> Shown:
         columns["bound_mean"] = Column("SE bound", "bit/s/Hz", "{:.2f}")
     if not has_choice(results.summary).any():
         columns["receiver"] = Column("receiver")
-    return printing.show(best, columns)
+    return printing.format_table(best, columns)
 
 
 def _maps(results: StoredRun) -> Iterator[tuple[str, str]]:

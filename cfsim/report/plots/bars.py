@@ -9,7 +9,7 @@ import pandas as pd
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, finish, new_plot
 from cfsim.report.plots.lettering import label
-from cfsim.report.text.phrases import age_grows, aps_used, lacks_aps
+from cfsim.report.text.phrases import age_grows, aps_used_text, lacks_aps
 from cfsim.results.decision import fails
 
 MOST_ROWS = 200
@@ -65,7 +65,7 @@ def draw(
 
 
 def network_names(table: pd.DataFrame) -> pd.Series:
-    lacking = (" (" + aps_used(table) + " APs)").where(lacks_aps(table), "")
+    lacking = (" (" + aps_used_text(table) + " APs)").where(lacks_aps(table), "")
     return table.fronthaul + ", " + table.receiver + lacking.astype(str)
 
 

@@ -9,7 +9,7 @@ from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
-from cfsim.report.text.sweep_text import keys_of, unit_of, value_text
+from cfsim.report.text.sweep_text import axis_unit, keys_of, value_text
 from cfsim.results.decision import fails
 from cfsim.results.directions import MARKS, apart
 
@@ -28,7 +28,7 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
     numeric = table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all()
     # A line says that there are values in between, which categories and seeds do not have.
     line = {} if numeric and key != "seed" else {"linestyle": ""}
-    unit, size = unit_of(key, table[key].abs().max()) if numeric else ("", 1)
+    unit, size = axis_unit(key, table[key].abs().max()) if numeric else ("", 1)
     texts = pd.Index([value_text(key, value) for value in table[key]])
     x = table[key] / size if numeric else pd.Series(texts.factorize()[0], table.index)
     logarithmic = numeric and 0 < LOG_RANGE * x.min() < x.max()

@@ -1,4 +1,4 @@
-"""Plain sentences on which receiver to choose, and on the cable that each fronthaul takes."""
+"""Notes on which receiver to choose, and on how much cable each fronthaul takes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,77 +7,124 @@ import numpy as np
 import pandas as pd
 
 from cfsim.files.wording import listing
-from cfsim.report.text import run_table
+from cfsim.notes import Note
 from cfsim.report.text.phrases import (
-    alike,
     bits_per_s,
+    extremes,
     lacks_aps,
-    mean_count,
-    networks,
+    mean_count_text,
+    names_by_remark,
+    network_pairs,
+    networks_text,
+    range_text,
     seconds,
-    span,
 )
 from cfsim.results.decision import best_receivers, contenders, has_choice
 from cfsim.results.directions import apart
 
 
-def best_bounds(table: pd.DataFrame) -> Iterator[str]:
-    yield "These are bounds only: no network was simulated."
-    for direction, rows in table[has_choice(table)].groupby("direction", sort=False):
-        if rows.bound_mean.notna().any():
-            best, of = rows.loc[rows.bound_mean.idxmax()], f" of the {direction}"
-            yield (
-                f"{best.receiver} has the highest mean bound{of * (len(rows) < len(table))}, "
-                f"{best.bound_mean:.2f} bit/s/Hz."
-            )
+def best_bounds(summary: pd.DataFrame) -> Iterator[Note]:
+    """Say that a run computed only SE bounds, and name each direction's best receiver by them."""
+    yield Note("bounds-only", "These are bounds only: no network was simulated.")
+    for direction, rows in summary[has_choice(summary)].groupby("direction", sort=False):
+        if rows.bound_mean.isna().all():
+            continue
+        best = rows.loc[rows.bound_mean.idxmax()]
+        of_direction = f" of the {direction}" if len(rows) < len(summary) else ""
+        yield Note(
+            "best-bound",
+            f"{best.receiver} has the highest mean bound{of_direction}, "
+            f"{best.bound_mean:.2f} bit/s/Hz.",
+            receiver=best.receiver,
+            direction=direction,
+            bound_mean=best.bound_mean,
+        )
 
 
-def best_networks(table: pd.DataFrame, tdd: bool = False) -> Iterator[str]:
-    """Fronthauls share a sentence if their best receiver is the same, and lacks the same."""
-    table = apart(table)
-    table = table[has_choice(table)]
-    best = best_receivers(table)
-    hopeless, best = best[~contenders(best)], best[contenders(best)]
-    flaws = [_flaws(row, lacks) for row, lacks in zip(best.itertuples(), lacks_aps(best))]
+def best_networks(summary: pd.DataFrame, tdd: bool = False) -> Iterator[Note]:
+    """Name the best receiver on each fronthaul, and a working alternative where the best fails.
+
+    Fronthauls get one note together if they have the same best receiver, with the same flaws.
+    """
+    summary = apart(summary)
+    summary = summary[has_choice(summary)]
+    best = best_receivers(summary)
+    unusable = best[~contenders(best)]
+    best = best[contenders(best)]
+    flaws = [_flaws_text(row, lacks) for row, lacks in zip(best.itertuples(), lacks_aps(best))]
     best = best.assign(flaws=flaws).sort_values("works", ascending=False, kind="stable")
-    for (receiver, flaw), rows in best.groupby(["receiver", "flaws"], sort=False):
-        rate = span(np.fmax(rows.needed_bps, rows.busiest_bps), bits_per_s)
-        gives = f"a mean SE of {span(rows.se_mean, '{:.2f}'.format)} bit/s/Hz"
-        if tdd:
-            mean, likely = (span(rows[name], bits_per_s) for name in run_table.THROUGHPUT)
-            gives, rate = f"a UE gets a mean of {mean} ({likely} 95%-likely)", f"a peak of {rate}"
-        yield (
-            f"On {listing(rows.fronthaul)}, the best receiver is {receiver}: {gives}, with {rate} "
-            f"needed on the busiest link and a latency of {span(rows.latency_mean_s, seconds)}"
-            f".{flaw}"
+    for _, rows in best.groupby(["receiver", "flaws"], sort=False):
+        yield _best_receiver_note(rows, tdd)
+
+    working = summary[summary.works & contenders(summary)]
+    alternatives = best_receivers(working[working.fronthaul.isin(best.fronthaul[~best.works])])
+    if len(alternatives):
+        yield Note(
+            "best-working-receiver",
+            f"Of the networks that work there, the most SE is from {networks_text(alternatives)}.",
+            networks=network_pairs(alternatives),
         )
-    working = table[table.works & contenders(table)]
-    instead = best_receivers(working[working.fronthaul.isin(best.fronthaul[~best.works])])
-    if len(instead):
-        yield f"Of the networks that work there, the most SE is from {networks(instead)}."
-    if len(hopeless):
-        yield (
-            f"On {listing(hopeless.fronthaul)}, no receiver delivers any SE at a latency that "
-            "stops growing."
+    if len(unusable):
+        yield Note(
+            "no-usable-receiver",
+            f"On {listing(unusable.fronthaul)}, no receiver delivers any SE at a latency that "
+            "stops growing.",
+            fronthauls=list(unusable.fronthaul),
         )
 
 
-def _flaws(row: Any, lacks: bool) -> str:
-    flaws = ["overloads a link"] * row.overloaded
-    if lacks:
-        without = row.aps_serving - row.aps_used
-        mean = " on average" * bool(abs(without - round(without)) > 1e-8)
-        flaws.append(f"does without {without:.3g} of its {mean_count(row.aps_serving)} APs{mean}")
-    elif row.aps_left_out != 0:
-        count = "some" if pd.isna(row.aps_left_out) else f"{row.aps_left_out:g}"
+def _best_receiver_note(rows: pd.DataFrame, tdd: bool) -> Note:
+    """Describe one receiver on all the fronthauls where it is the best and has the same flaws."""
+    first = rows.iloc[0]
+    needed_bps = np.fmax(rows.needed_bps, rows.busiest_bps)
+    need = range_text(needed_bps, bits_per_s)
+    if tdd:
+        mean = range_text(rows.throughput_bps, bits_per_s)
+        likely = range_text(rows.throughput_p05_bps, bits_per_s)
+        benefit = f"a UE gets a mean of {mean} ({likely} 95%-likely)"
+        need = f"a peak of {need}"
+    else:
+        benefit = f"a mean SE of {range_text(rows.se_mean, '{:.2f}'.format)} bit/s/Hz"
+    return Note(
+        "best-receiver",
+        f"On {listing(rows.fronthaul)}, the best receiver is {first.receiver}: {benefit}, with "
+        f"{need} needed on the busiest link and a latency of "
+        f"{range_text(rows.latency_mean_s, seconds)}.{first.flaws}",
+        fronthauls=list(rows.fronthaul),
+        receiver=first.receiver,
+        se_mean=extremes(rows.se_mean),
+        throughput_bps=extremes(rows.throughput_bps),
+        throughput_p05_bps=extremes(rows.throughput_p05_bps),
+        needed_bps=extremes(needed_bps),
+        latency_s=extremes(rows.latency_mean_s),
+        overloaded=bool(first.overloaded),
+        aps_used=first.aps_used,
+        aps_serving=first.aps_serving,
+        aps_left_out=first.aps_left_out,
+    )
+
+
+def _flaws_text(network: Any, lacked_aps: bool) -> str:
+    """Write " But it ..." for a network that overloads a link or loses APs, and otherwise ""."""
+    flaws = []
+    if network.overloaded:
+        flaws.append("overloads a link")
+    if lacked_aps:
+        missing = network.aps_serving - network.aps_used
+        on_average = " on average" if abs(missing - round(missing)) > 1e-8 else ""
+        serving = mean_count_text(network.aps_serving)
+        flaws.append(f"does without {missing:.3g} of its {serving} APs{on_average}")
+    elif network.aps_left_out != 0:
+        count = "some" if pd.isna(network.aps_left_out) else f"{network.aps_left_out:g}"
         flaws.append(f"may have to do without {count} of its APs to meet the deadline")
     return f" But it {' and '.join(flaws)}." if flaws else ""
 
 
-def cable(table: pd.DataFrame) -> Iterator[str]:
-    """The terminal's table has no room for it."""
-    lengths_m = table.groupby("fronthaul", sort=False).cable_m.max()
-    if lengths_m.any():
-        groups = alike((str(name), f"{length_m:,.0f} m") for name, length_m in lengths_m.items())
-        each = "; ".join(f"{length} on {listing(names)}" for length, names in groups.items())
-        yield f"The cable is {each}."
+def cable_lengths(summary: pd.DataFrame) -> Iterator[Note]:
+    """Give each fronthaul's cable length, for which the terminal's table has no room."""
+    lengths_m = summary.groupby("fronthaul", sort=False).cable_m.max()
+    if not lengths_m.any():
+        return
+    groups = names_by_remark((str(name), f"{metres:,.0f} m") for name, metres in lengths_m.items())
+    lengths = "; ".join(f"{length} on {listing(names)}" for length, names in groups.items())
+    yield Note("cable-length", f"The cable is {lengths}.", cable_m=lengths_m.to_dict())

@@ -1,4 +1,4 @@
-"""A comparison of runs in words: its printed table, and its notes."""
+"""The printed table and the notes of a comparison between runs."""
 
 import json
 from collections.abc import Iterator
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cfsim.files.wording import listing
+from cfsim.notes import Note
 from cfsim.report.text import mcs_notes, run_table, tdd_notes
-from cfsim.report.text.phrases import alike, too_few_ues
-from cfsim.report.text.printing import Column, Shown, show
-from cfsim.report.text.run_notes import known_faults
+from cfsim.report.text.phrases import names_by_remark, too_few_ues
+from cfsim.report.text.printing import Column, Shown, format_table
+from cfsim.report.text.run_notes import release_faults
 from cfsim.report.text.sweep_text import value_text
 from cfsim.results.comparison import Compared
 from cfsim.results.intervals import same_drops
@@ -20,151 +21,245 @@ from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
-SE = {
+SE_COLUMNS = {
     "se_mean": Column("mean SE", "bit/s/Hz", "{:.3f}"),
     "difference": Column("difference", "bit/s/Hz", "{:+.3f}"),
     "ci_low": Column("95% CI", "from", "{:+.3f}"),
     "ci_high": Column("", "to", "{:+.3f}"),
 }
-THROUGHPUT = {
+THROUGHPUT_COLUMNS = {
     "throughput_bps": Column("throughput", "Mbit/s", "{:.2f}", 1e-6),
     "difference_bps": Column("difference", "Mbit/s", "{:+.2f}", 1e-6),
     "ci_low_bps": Column("95% CI", "from", "{:+.2f}", 1e-6),
     "ci_high_bps": Column("", "to", "{:+.2f}", 1e-6),
 }
-FRONTS = ["both", "rate", "all"]
-COMPARED = ("fronthauls", "receivers", "drops")  # the rows show two, and the last has its own note
-UNRECORDED = {  # what no value stands for
+# The note on other settings skips these. The rows show two of them, and drops has its own note.
+REPORTED_ELSEWHERE = ("fronthauls", "receivers", "drops")
+# What it means when a stored scenario has no value for an option.
+DEFAULT_TEXTS = {
     "modulation": "gaussian",
     "frame": "the paper's clock",
     "frame.tdd": "all uplink",
     "speed_m_s": "0",
     "hardware": "ideal radios",
 }
-LONGEST_VALUE = 40  # characters
-RUNS = "<runs>"  # in a note, the place for the names of all the runs that it holds for
+LONGEST_VALUE = 40  # A list that takes more characters than this is called "an array".
+RUNS = "<runs>"  # A sentence has this where the names of the runs that it applies to will go.
 
 
 def are_bounds(table: pd.DataFrame) -> pd.Series:
-    """The rows of runs with bounds only, in which no traffic was counted."""
+    """Flag the rows of a comparison that come from runs with SE bounds only, and no traffic."""
     return table.busiest_bps.isna()
 
 
 def likely_se(table: pd.DataFrame) -> pd.Series:
-    """The bound stands in for it in a run with bounds only, as it does for the mean."""
+    """Return each row's 95%-likely SE, or its 95%-likely bound if the run has bounds only."""
     return table.se_p05.mask(are_bounds(table), table.bound_p05)
 
 
 def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
-    columns = {name: Column(name) for name in ["run"] * (table.run.nunique() > 1) + PAIR}
-    columns |= THROUGHPUT if by_throughput else SE
+    """Format a comparison's table for display, in Mbit/s if `by_throughput`, and else as SE."""
+    key_columns = ["run", *PAIR] if table.run.nunique() > 1 else PAIR
+    columns = {name: Column(name) for name in key_columns}
+    columns |= THROUGHPUT_COLUMNS if by_throughput else SE_COLUMNS
     if are_bounds(table).all():
-        worth = "throughput_bps" if by_throughput else "se_mean"
-        columns[worth] = replace(columns[worth], title=f"{columns[worth].title} bound")
-        return show(run_table.for_showing(table), columns)
+        mean = "throughput_bps" if by_throughput else "se_mean"
+        columns[mean] = replace(columns[mean], title=f"{columns[mean].title} bound")
+        return format_table(run_table.for_display(table), columns)
     if by_throughput:
-        columns["throughput_p05_bps"] = Column("95%-likely", "Mbit/s", "{:.2f}", 1e-6, not tdd)
+        columns["throughput_p05_bps"] = Column(
+            "95%-likely", "Mbit/s", "{:.2f}", 1e-6, minor=not tdd
+        )
     else:
         columns["se_p05"] = Column("95%-likely", "bit/s/Hz", "{:.3f}", minor=True)
-    columns |= run_table.costs(table, tdd)
+    columns |= run_table.cost_columns(table, tdd)
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
-    front = np.select([table.pareto & table.pareto_all, table.pareto, table.pareto_all], FRONTS, "")
-    table = run_table.for_showing(table.assign(pareto=front, se_p05=likely_se(table)))
-    return show(table, columns)
-
-
-def notes(named: dict[str, StoredRun], compared: Compared) -> list[str]:
-    base, *others = compared.bases.values()
-    each = (f"{'/'.join(key)} in the {direction}" for direction, key in compared.bases.items())
-    notes = [f"Differences are from {', and from '.join(each) if others else '/'.join(base)}."]
-    notes += _other_settings(named)
-    if compared.by_throughput:
-        notes.append(
-            "The runs differ in bandwidth, so they are compared by a UE's mean throughput."
-        )
-    said = []
-    for name, results in named.items():
-        said += [(name, note) for note in _caveats(results, base[0], named[base[0]])]
-    for name, results in named.items():
-        rows = compared.table[compared.table.run == name]
-        if rows.ci_low.count() > sum(name == key[0] for key in compared.bases.values()):
-            said.append((name, _basis(results, named[base[0]])))
-    notes += [note.replace(RUNS, listing(names), 1) for note, names in alike(said).items()]
-    lacking = alike(
-        ("/".join(key if len(named) > 1 else key[1:]), remedy)
-        for key, remedy in compared.remedies.items()
+    fronts = np.select(
+        [table.pareto & table.pareto_all, table.pareto, table.pareto_all],
+        ["both", "rate", "all"],
+        default="",
     )
-    for remedy, names in lacking.items():
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        notes.append(f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.")
-    runs = list(named.values())
-    notes += mcs_notes.of_runs(runs)
-    notes += [*tdd_notes.deadline(runs), *tdd_notes.figures(runs), *too_few_ues(runs)]
-    if not are_bounds(compared.table).all():
-        what = "throughput" if compared.by_throughput or any_tdd(runs) else "SE"
-        notes.append(
-            "A row on a Pareto front has a latency that does not grow, and no other such row is "
-            f'at least as good in every way and better in one. The front "rate" weighs {what} '
-            'against the rate needed. The front "all" weighs latency and cable too.'
-            + " Each direction has its own Pareto fronts."
-            * bool(others)
+    table = run_table.for_display(table.assign(pareto=fronts, se_p05=likely_se(table)))
+    return format_table(table, columns)
+
+
+def notes(runs_by_name: dict[str, StoredRun], compared: Compared) -> list[str]:
+    """Return the notes under a comparison's table, which say how to read it and what to doubt."""
+    runs = list(runs_by_name.values())
+    return [
+        *_baselines(compared),
+        *_other_settings(runs_by_name),
+        *_different_bandwidths(compared),
+        *_notes_on_each_run(runs_by_name, compared),
+        *_missing_intervals(compared, name_the_runs=len(runs) > 1),
+        *mcs_notes.of_runs(runs),
+        *tdd_notes.default_deadline(runs),
+        *tdd_notes.column_meanings(runs),
+        *too_few_ues(runs),
+        *_pareto_fronts(compared, any_tdd(runs)),
+    ]
+
+
+def _baselines(compared: Compared) -> Iterator[Note]:
+    """Name the network from which the differences are taken, for each direction."""
+    names = {direction: "/".join(key) for direction, key in compared.bases.items()}
+    if len(names) == 1:
+        (baselines,) = names.values()
+    else:
+        baselines = ", and from ".join(
+            f"{name} in the {direction}" for direction, name in names.items()
         )
-    return notes
+    yield Note("baseline", f"Differences are from {baselines}.", baselines=dict(compared.bases))
 
 
-def _other_settings(named: dict[str, StoredRun]) -> Iterator[str]:
-    """A difference in SE may be due to any of these."""
+def _other_settings(runs_by_name: dict[str, StoredRun]) -> Iterator[Note]:
+    """List the other options in which the runs differ, as any of them may change the SE."""
     scenarios = {
-        name: {key: value for key, value in results.run["scenario"].items() if key not in COMPARED}
-        for name, results in named.items()
+        name: {
+            option: value
+            for option, value in results.run["scenario"].items()
+            if option not in REPORTED_ELSEWHERE
+        }
+        for name, results in runs_by_name.items()
     }
-    found = []
-    for option, values in differences(scenarios):
-        runs = alike((name, _value_text(option, value)) for name, value in values.items())
-        each = "; ".join(f"{value} in {listing(names)}" for value, names in runs.items())
-        found.append(f"{option} ({each})" if len(runs) > 1 else option)
-    if found:
-        yield f"Besides the fronthaul and the receiver, the runs differ in {', '.join(found)}."
+    settings = {
+        option: {name: _setting_text(option, value) for name, value in values.items()}
+        for option, values in differences(scenarios)
+    }
+    phrases = []
+    for option, texts in settings.items():
+        groups = names_by_remark(texts.items())
+        values = "; ".join(f"{text} in {listing(names)}" for text, names in groups.items())
+        phrases.append(f"{option} ({values})" if len(groups) > 1 else option)
+    if phrases:
+        yield Note(
+            "other-settings-differ",
+            f"Besides the fronthaul and the receiver, the runs differ in {', '.join(phrases)}.",
+            settings=settings,
+        )
 
 
-def _value_text(option: str, value: object) -> str:
+def _setting_text(option: str, value: object) -> str:
+    """Write an option's value from a stored scenario in a few words."""
     if value is None:
-        return UNRECORDED.get(option, "the default")
+        return DEFAULT_TEXTS.get(option, "the default")
     if isinstance(value, dict) and option == "hardware":
-        return " and ".join(f"{key}={own:g}" for key, own in value.items() if key != "type" and own)
+        impairments = {name: size for name, size in value.items() if name != "type" and size}
+        return " and ".join(f"{name}={size:g}" for name, size in impairments.items())
     if isinstance(value, dict) and value.get("tdd"):
         return f"Nr with tdd={value['tdd']}"
     if isinstance(value, dict):
         return str(value.get("type", "an array"))
     if isinstance(value, list):
-        return text if len(text := json.dumps(value)) <= LONGEST_VALUE else "an array"
+        text = json.dumps(value)
+        return text if len(text) <= LONGEST_VALUE else "an array"
     return value_text(option, value)
 
 
-def _basis(results: StoredRun, base: StoredRun) -> str:
-    count = len(results.run["drop_ids"].keys() & base.run["drop_ids"].keys())
-    over = f"{'paired ' * same_drops(results, base)}over {count} drops"
-    if count == 1:
-        over = "paired over the blocks of one drop, so they hold for that drop alone"
-    return f"The intervals of {RUNS} are {over}."
+def _different_bandwidths(compared: Compared) -> Iterator[Note]:
+    if compared.by_throughput:
+        yield Note(
+            "compared-by-throughput",
+            "The runs differ in bandwidth, so they are compared by a UE's mean throughput.",
+        )
 
 
-def _caveats(results: StoredRun, base_name: str, base: StoredRun) -> Iterator[str]:
-    own, ids = results.run["drop_ids"], base.run["drop_ids"]
-    if not same_drops(results, base):
-        yield (
-            f"{RUNS} did not see the same drops as {base_name}, so the differences include the "
-            "luck of the draw."
+def _notes_on_each_run(runs_by_name: dict[str, StoredRun], compared: Compared) -> Iterator[Note]:
+    """Give each run's caveats, and say what its confidence intervals are computed over.
+
+    Runs that would get the same sentence get it once, with all their names in it.
+    """
+    baseline_runs = [run_name for run_name, _, _ in compared.bases.values()]
+    baseline_name = baseline_runs[0]
+    baseline = runs_by_name[baseline_name]
+    remarks = []
+    for name, results in runs_by_name.items():
+        remarks += [(name, note) for note in _caveats(results, baseline_name, baseline)]
+    for name, results in runs_by_name.items():
+        intervals = compared.table.ci_low[compared.table.run == name].count()
+        if intervals > baseline_runs.count(name):  # A baseline's own interval does not count.
+            remarks.append((name, _interval_basis(results, baseline)))
+    for note, names in names_by_remark(remarks).items():
+        yield Note(note.code, note.replace(RUNS, listing(names), 1), runs=names, **note.facts)
+
+
+def _interval_basis(results: StoredRun, baseline: StoredRun) -> Note:
+    """Say whether a run's confidence intervals are over drops, or over the blocks of one drop."""
+    drops = len(results.run["drop_ids"].keys() & baseline.run["drop_ids"].keys())
+    paired = drops == 1 or bool(same_drops(results, baseline))
+    if drops == 1:
+        basis = "paired over the blocks of one drop, so they hold for that drop alone"
+    elif paired:
+        basis = f"paired over {drops} drops"
+    else:
+        basis = f"over {drops} drops"
+    return Note(
+        "interval-basis", f"The intervals of {RUNS} are {basis}.", drops=drops, paired=paired
+    )
+
+
+def _caveats(results: StoredRun, baseline_name: str, baseline: StoredRun) -> Iterator[Note]:
+    """Give the reasons why comparing a run with the baseline run may mislead."""
+    drops = results.run["drop_ids"].keys()
+    baseline_drops = baseline.run["drop_ids"].keys()
+    if not same_drops(results, baseline):
+        yield Note(
+            "compared-different-drops",
+            f"{RUNS} did not see the same drops as {baseline_name}, so the differences include the "
+            "luck of the draw.",
+            baseline=baseline_name,
         )
-    if own.keys() != ids.keys():
-        yield (
-            f"{RUNS} had {len(own)} drop(s), and {base_name} had {len(ids)}. Differences use only "
-            f"the {len(own.keys() & ids.keys())} in both."
+    if drops != baseline_drops:
+        common_drops = len(drops & baseline_drops)
+        yield Note(
+            "compared-drop-counts-differ",
+            f"{RUNS} had {len(drops)} drop(s), and {baseline_name} had {len(baseline_drops)}. "
+            f"Differences use only the {common_drops} in both.",
+            baseline=baseline_name,
+            drops=len(drops),
+            baseline_drops=len(baseline_drops),
+            common_drops=common_drops,
         )
-    if faults := known_faults(results):
-        yield f"{RUNS} came from cfsim {results.run['versions']['cfsim']}. {faults}"
+    if faults := release_faults(results):
+        version = results.run["versions"]["cfsim"]
+        yield Note(
+            "compared-faulty-release",
+            f"{RUNS} came from cfsim {version}. {faults}",
+            version=version,
+        )
     if results.partial:
-        yield f"{RUNS} did not finish, so the results are partial."
+        yield Note("compared-partial-run", f"{RUNS} did not finish, so the results are partial.")
     if results.run["options"]["bounds_only"]:
-        yield f"{RUNS} had bounds only, which stand in for the SE."
+        yield Note("compared-bounds-only", f"{RUNS} had bounds only, which stand in for the SE.")
+
+
+def _missing_intervals(compared: Compared, name_the_runs: bool) -> Iterator[Note]:
+    """Name the networks that have no confidence interval, and say how to get one."""
+    groups = names_by_remark(
+        ("/".join(key if name_the_runs else key[1:]), remedy)
+        for key, remedy in compared.remedies.items()
+    )
+    for remedy, names in groups.items():
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        yield Note(
+            "no-interval",
+            f"There is no interval for {', '.join(names[:3])}{more}: {remedy}.",
+            names=names,
+            remedy=remedy,
+        )
+
+
+def _pareto_fronts(compared: Compared, tdd: bool) -> Iterator[Note]:
+    """Explain the two Pareto fronts that a comparison's table marks."""
+    if are_bounds(compared.table).all():
+        return
+    benefit = "throughput" if compared.by_throughput or tdd else "SE"
+    sentence = (
+        "A row on a Pareto front has a latency that does not grow, and no other such row is "
+        f'at least as good in every way and better in one. The front "rate" weighs {benefit} '
+        'against the rate needed. The front "all" weighs latency and cable too.'
+    )
+    if len(compared.bases) > 1:
+        sentence += " Each direction has its own Pareto fronts."
+    yield Note("pareto-fronts", sentence, benefit=benefit, directions=list(compared.bases))

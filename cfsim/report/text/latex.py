@@ -5,8 +5,8 @@ import re
 import pandas as pd
 
 from cfsim.report.text import run_table, tdd_notes
-from cfsim.report.text.phrases import lacks_aps, span, too_few_ues
-from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, show
+from cfsim.report.text.phrases import lacks_aps, range_text, too_few_ues
+from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, format_table
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
@@ -52,8 +52,8 @@ def as_latex(table: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> str
     if table.ber.count():
         columns["ber"] = Column("BER", "", "{:.1e}")
     if lacks_aps(table).any():
-        columns["aps"] = run_table.SHOWN["aps"]
-    shown = show(run_table.for_showing(table), columns)
+        columns["aps"] = run_table.COLUMNS["aps"]
+    shown = format_table(run_table.for_display(table), columns)
     # What stands before the receiver becomes a heading, so that the table fits one column.
     first, body, before = shown.keys - 1, [], None
     own = shown.columns[first:]
@@ -98,11 +98,14 @@ def _row(cells: list[str]) -> str:
 
 def _caption(runs: list[StoredRun], faults: list[str]) -> str:
     firsts = [one.run["first_drop"] for one in runs]
-    aps, ues = span([one["aps"] for one in firsts]), span([one["ues"] for one in firsts])
+    aps, ues = (
+        range_text([one["aps"] for one in firsts]),
+        range_text([one["ues"] for one in firsts]),
+    )
     fewest = [one.get("fewest_antennas", one["antennas"]) for one in firsts]
-    antennas = span(fewest + [one["antennas"] for one in firsts])
-    drops = span([len(one.run["drop_ids"]) for one in runs])
-    blocks = span([one.run["scenario"]["blocks"] for one in runs])
+    antennas = range_text(fewest + [one["antennas"] for one in firsts])
+    drops = range_text([len(one.run["drop_ids"]) for one in runs])
+    blocks = range_text([one.run["scenario"]["blocks"] for one in runs])
     caption = (
         f"{aps} APs with {antennas} antenna{'s' * (antennas != '1')} each and {ues} UEs, "
         f"over {drops} drop{'s' * (drops != '1')} of {blocks} blocks "
@@ -111,5 +114,5 @@ def _caption(runs: list[StoredRun], faults: list[str]) -> str:
     if not runs[0].run["options"]["bounds_only"] and not any_tdd(runs):
         caption += " The rate is what the busiest link needs."
     marks = [f"{MARKS[one]}Does not work: {why}." for one, why in FAULTS.items() if one in faults]
-    notes = [*tdd_notes.figures(runs), *too_few_ues(runs)]
-    return " ".join([caption, *map(escaped, notes), *marks, *tdd_notes.deadline(runs)])
+    notes = [*tdd_notes.column_meanings(runs), *too_few_ues(runs)]
+    return " ".join([caption, *map(escaped, notes), *marks, *tdd_notes.default_deadline(runs)])

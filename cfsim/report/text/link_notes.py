@@ -1,4 +1,4 @@
-"""Plain sentences on what the links did to a run: overloads, APs left out, loss and clipping."""
+"""Notes on what the links did to a run: overloads, APs left out, lost messages and clipping."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,8 +6,18 @@ from typing import Any
 import pandas as pd
 
 from cfsim.fronthaul.link import FULL
+from cfsim.notes import Note
 from cfsim.report.text import tdd_notes
-from cfsim.report.text.phrases import aps_used, bits_per_s, lacks_aps, networks, span
+from cfsim.report.text.phrases import (
+    aps_used_text,
+    bits_per_s,
+    extremes,
+    lacks_aps,
+    network_pairs,
+    networks_text,
+    range_text,
+    seconds,
+)
 from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, Layout
@@ -15,220 +25,325 @@ from cfsim.results.stored import StoredRun
 from cfsim.results.summary import busiest, link_loads
 from cfsim.units import format_quantity
 
-RARE_CLIPPING = 1e-4  # of the samples. Receivers allow for that much, at no cost worth a note
-MOST_BITS = 16  # of a Bfp. More would not help any other codec either
+# Receivers allow for this fraction of clipped samples, at a cost that is not worth a note.
+RARE_CLIPPING = 1e-4
+# A Bfp has at most this many bits, and more would not help any other codec either.
+MOST_BITS = 16
+
+# What an overload does to a network. The braces are filled in with the worst network's figures.
+OVERLOAD_EFFECTS = {
+    "pilots-queue": "Pilots have no deadline, so they queue, and precoders get ever older ones.",
+    "grows-on-some-routes": (
+        "That is on one set of routes, where latency grows for as long as they are in use."
+    ),
+    "queues-while-others-discard": (
+        "Other links shed messages, but this one queues them, so latency grew to {latency}."
+    ),
+    "aps-wait": "The APs wait for every message, so latency grew to {latency}.",
+    "cpu-waits": "The CPU waits for every message, so SE is kept, but latency grew to {latency}.",
+    "buffer-overflows": "Its queue fills, and {dropped:,} messages were dropped.",
+    "symbols-miss-their-slot": "The air does not wait, so APs or whole symbols were left out.",
+    "blocks-miss-the-deadline": "To meet the deadline, APs or whole blocks were left out.",
+    "run-too-short": "The run ended before its queue was long enough to cost any messages.",
+    "relieved-by-outage": (
+        "It kept up only because messages were lost, or took other routes for the time."
+    ),
+    "relieved-by-loss": "It kept up only because messages were lost before it.",
+}
 
 
-def link_name(layout: Layout, src: str, dst: str) -> str:
-    names = {f"ap{ap}": name for ap, name in enumerate(layout["ap_names"] or ())}
-    return " -> ".join(f"{n} ({names[n]})" if names.get(n, n) != n else n for n in (src, dst))
+def named(layout: Layout, links: pd.DataFrame) -> pd.DataFrame:
+    """Add a column `link` to a table of links, with names such as "ap3 (door) -> cpu0"."""
+    given_names = {f"ap{ap}": name for ap, name in enumerate(layout["ap_names"] or ())}
+
+    def node_name(node: str) -> str:
+        given = given_names.get(node, node)
+        return node if given == node else f"{node} ({given})"
+
+    names = [f"{node_name(src)} -> {node_name(dst)}" for src, dst in zip(links.src, links.dst)]
+    return links.assign(link=names)
 
 
-def named(layout: Layout, worst: pd.DataFrame) -> pd.DataFrame:
-    """Busiest links, with a column `link` of their names."""
-    return worst.assign(link=[link_name(layout, *ends) for ends in zip(worst.src, worst.dst)])
-
-
-def one_or_many(worst: pd.DataFrame) -> pd.DataFrame:
-    """For a table: no link is the busiest if others are just as busy."""
-    alone = worst.equal_links == 1
-    return worst.assign(
-        link=worst.link.where(alone, worst.equal_links.map("{} equal links".format))
-    )
+def with_ties_counted(links: pd.DataFrame) -> pd.DataFrame:
+    """Replace a busiest link's name by "6 equal links" where several links are equally busy."""
+    has_no_tie = links.equal_links == 1
+    counts = links.equal_links.map("{} equal links".format)
+    return links.assign(link=links.link.where(has_no_tie, counts))
 
 
 def busiest_links(results: StoredRun) -> pd.DataFrame:
-    """Each pair's most loaded link, in any drop."""
+    """Return a row for each (fronthaul, receiver) pair, with its most loaded link in any drop."""
     loads = link_loads(results.links, results.run)
     return named(results.layout, results.summary[PAIR].merge(busiest(loads)))
 
 
-def notes(results: StoredRun) -> list[str]:
-    """One for each kind of trouble, the gravest first."""
-    kinds = (
-        _overloads, _left_out, _pipelining, _losses, tdd_notes.missed_slots, _peaks, _clipping,
-        _coarse_codecs, _tight_links,
-    )  # fmt: skip
-    return [note for kind in kinds for note in kind(results)]
+def notes(results: StoredRun) -> list[Note]:
+    """Return the notes on a run's fronthaul links, with the most serious problems first."""
+    return [
+        *_overloads(results),
+        *_aps_left_out(results),
+        *tdd_notes.default_deadline([results]),
+        *_pipelining_advice(results),
+        *_incomplete_blocks(results),
+        *tdd_notes.missed_slots(results),
+        *_peaks_above_rate(results),
+        *_clipping(results),
+        *_coarse_codecs(results),
+        *_nearly_full_links(results),
+    ]
 
 
-def _overloads(results: StoredRun) -> Iterator[str]:
-    """Networks that suffer in the same way share a note, which tells of the worst."""
+def _overloads(results: StoredRun) -> Iterator[Note]:
+    """Report the overloaded networks, in one note for each effect that an overload has.
+
+    Each note gives the figures of the link that is furthest over its rate.
+    """
     loads = link_loads(results.links, results.run).query("overloaded")
     if loads.empty:
         return
-    too_slow = loads.drop_duplicates([*PAIR, "src", "dst"]).groupby(PAIR).size()
-    # Where latency grows, the link to blame is one whose queue does, and not just the busiest.
-    blamed = busiest(loads[loads.grows == loads.groupby(PAIR).grows.transform("any")])
-    counts = results.links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum()
-    rows = results.summary[[*PAIR, "direction", "latency_max_s"]].merge(blamed)
-    rows = named(results.layout, rows).join(counts.add_prefix("all_"), on=PAIR)
-    rows["effect"] = [_effect(results, row) for row in rows.itertuples()]
-    rows["excess"] = (rows.needed_mean_bps / rows.rate_bps).fillna(rows.utilisation)
-    for effect, own in rows.sort_values("grows", ascending=False, kind="stable").groupby(
-        "effect", sort=False
-    ):
-        worst = own.loc[own.excess.idxmax()]
-        who = f"{worst.fronthaul} is overloaded by {worst.receiver}"
-        if len(own) > 1:
-            who = (
-                f"Links are overloaded by {networks(own)}. "
+    slow_link_counts = loads.drop_duplicates([*PAIR, "src", "dst"]).groupby(PAIR).size()
+    # Where latency grows, the cause is a link whose queue grows, which may not be the busiest.
+    causes = busiest(loads[loads.grows == loads.groupby(PAIR).grows.transform("any")])
+    discarded = results.links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum()
+    networks = results.summary[[*PAIR, "direction", "latency_max_s"]].merge(causes)
+    networks = named(results.layout, networks).join(discarded.add_prefix("all_"), on=PAIR)
+    networks["effect"] = [_overload_effect(results, row) for row in networks.itertuples()]
+    networks["excess"] = (networks.needed_mean_bps / networks.rate_bps).fillna(networks.utilisation)
+    networks = networks.sort_values("grows", ascending=False, kind="stable")
+    for effect, rows in networks.groupby("effect", sort=False):
+        worst = rows.loc[rows.excess.idxmax()]
+        if len(rows) == 1:
+            subject = f"{worst.fronthaul} is overloaded by {worst.receiver}"
+        else:
+            subject = (
+                f"Links are overloaded by {networks_text(rows)}. "
                 f"The worst is {worst.receiver} on {worst.fronthaul}"
             )
-        count = too_slow[worst.fronthaul, worst.receiver]
-        others = f" In all, {count} of its links are too slow." if count > 1 else ""
-        figures = {
-            "latency": format_quantity(worst.latency_max_s, "s"),
-            "dropped": worst.all_dropped,
-        }
-        shortfall = _shortfall(worst, any_tdd([results]))
-        yield f"{who}: {shortfall}.{others} {str(effect).format(**figures)}"
+        slow_links = slow_link_counts[worst.fronthaul, worst.receiver]
+        in_all = f" In all, {slow_links} of its links are too slow." if slow_links > 1 else ""
+        consequence = OVERLOAD_EFFECTS[str(effect)].format(
+            latency=seconds(worst.latency_max_s), dropped=worst.all_dropped
+        )
+        yield Note(
+            "link-overloaded",
+            f"{subject}: {_shortfall_text(worst, any_tdd([results]))}.{in_all} {consequence}",
+            networks=network_pairs(rows),
+            worst=(worst.fronthaul, worst.receiver),
+            link=worst.link,
+            needed_bps=worst.needed_mean_bps,
+            offered_bps=worst.load_bps,
+            rate_bps=worst.rate_bps,
+            slow_links=slow_links,
+            effect=effect,
+            latency_s=worst.latency_max_s,
+            dropped=worst.all_dropped,
+        )
 
 
-def _shortfall(link: pd.Series, tdd: bool) -> str:
-    needs_more = link.needed_mean_bps > link.load_bps * FULL
-    wanted_bps = link.needed_mean_bps if needs_more else link.load_bps
-    for digits in range(3, 12):  # as many as it takes to tell the two apart
-        wanted, rate = (format_quantity(v, "bit/s", digits) for v in (wanted_bps, link.rate_bps))
-        if wanted != rate:
+def _shortfall_text(link: pd.Series, tdd: bool) -> str:
+    """Write the bit rate that an overloaded link needs, beside the rate that it can carry."""
+    needs_more_than_offered = link.needed_mean_bps > link.load_bps * FULL
+    demand_bps = link.needed_mean_bps if needs_more_than_offered else link.load_bps
+    for digits in range(3, 12):  # Use as many digits as it takes to tell the two rates apart.
+        demand = format_quantity(demand_bps, "bit/s", digits)
+        rate = format_quantity(link.rate_bps, "bit/s", digits)
+        if demand != rate:
             break
-    cause = f"needs {wanted}" if needs_more else f"is offered {wanted}"
     if pd.isna(link.needed_bps) and link.utilisation <= FULL:
         cause = "needs more than was recorded"
-    return f"the link {link.link} {cause}{' on average' * tdd} and carries {rate}"
+    elif needs_more_than_offered:
+        cause = f"needs {demand}"
+    else:
+        cause = f"is offered {demand}"
+    on_average = " on average" if tdd else ""
+    return f"the link {link.link} {cause}{on_average} and carries {rate}"
 
 
-def _effect(results: StoredRun, row: Any) -> str:
-    """What an overload does, with places for the figures."""
-    shed = row.all_late + row.all_trimmed + row.all_expired
-    tdd_down = row.direction == "downlink" and any_tdd([results])  # it always has a deadline
-    if row.grows and tdd_down:
-        return "Pilots have no deadline, so they queue, and precoders get ever older ones."
-    if row.grows and row.utilisation <= FULL:
-        return "That is on one set of routes, where latency grows for as long as they are in use."
-    if row.grows and (shed or row.all_dropped):
-        return "Other links shed messages, but this one queues them, so latency grew to {latency}."
-    if row.grows and row.direction == "downlink":
-        return "The APs wait for every message, so latency grew to {latency}."
-    if row.grows:
-        return "The CPU waits for every message, so SE is kept, but latency grew to {latency}."
-    if row.all_dropped:
-        return "Its queue fills, and {dropped:,} messages were dropped."
-    if shed and tdd_down:
-        return "The air does not wait, so APs or whole symbols were left out."
-    if shed:
-        return "To meet the deadline, APs or whole blocks were left out."
-    fronthaul = results.run["scenario"]["fronthauls"][row.fronthaul]
-    limited = fronthaul["deadline_s"] is not None or _option(results, row.fronthaul, "buffer_bits")
-    if (limited or tdd_down) and row.utilisation > FULL:
-        return "The run ended before its queue was long enough to cost any messages."
-    if fronthaul["outages"]:
-        return "It kept up only because messages were lost, or took other routes for the time."
-    return "It kept up only because messages were lost before it."
+def _overload_effect(results: StoredRun, network: Any) -> str:
+    """Work out what an overload did to a network, and return that key of `OVERLOAD_EFFECTS`."""
+    missed_deadlines = network.all_late + network.all_trimmed + network.all_expired
+    # Under TDD the downlink always has a deadline, even if the user set none.
+    is_tdd_downlink = network.direction == "downlink" and any_tdd([results])
+    if network.grows:
+        if is_tdd_downlink:
+            return "pilots-queue"
+        if network.utilisation <= FULL:
+            return "grows-on-some-routes"
+        if missed_deadlines or network.all_dropped:
+            return "queues-while-others-discard"
+        return "aps-wait" if network.direction == "downlink" else "cpu-waits"
+    if network.all_dropped:
+        return "buffer-overflows"
+    if missed_deadlines:
+        return "symbols-miss-their-slot" if is_tdd_downlink else "blocks-miss-the-deadline"
+    fronthaul = results.run["scenario"]["fronthauls"][network.fronthaul]
+    has_deadline = fronthaul["deadline_s"] is not None or is_tdd_downlink
+    has_buffer_limit = bool(_values_of(results, network.fronthaul, "buffer_bits"))
+    if (has_deadline or has_buffer_limit) and network.utilisation > FULL:
+        return "run-too-short"
+    return "relieved-by-outage" if fronthaul["outages"] else "relieved-by-loss"
 
 
-def _left_out(results: StoredRun) -> Iterator[str]:
-    # In older results, some may be an unknown number. Bounds alone cannot tell.
+def _aps_left_out(results: StoredRun) -> Iterator[Note]:
+    """Report the networks whose deadline left APs out, and the networks where it could."""
+    # `works` is empty in a run with bounds only. `aps_left_out` is NaN in results of an older
+    # release that left out an unknown number of APs, and NaN passes this test.
     rows = results.summary[results.summary.works.notna()].query("aps_left_out != 0")
-    if len(now := rows[lacks_aps(rows)]):
-        fewest = aps_used(now)[(now.aps_used / now.aps_serving).idxmin()]
-        yield (
-            f"The deadline is met by leaving APs out of {networks(now)}. "
-            f"A block used {'as few as ' * (aps_used(now).nunique() > 1)}{fewest} APs."
+    affected = rows[lacks_aps(rows)]
+    if len(affected):
+        worst = affected.loc[(affected.aps_used / affected.aps_serving).idxmin()]
+        counts = aps_used_text(affected)
+        as_few_as = "as few as " if counts.nunique() > 1 else ""
+        yield Note(
+            "deadline-leaves-aps-out",
+            f"The deadline is met by leaving APs out of {networks_text(affected)}. "
+            f"A block used {as_few_as}{counts[worst.name]} APs.",
+            networks=network_pairs(affected),
+            aps_used=worst.aps_used,
+            aps_serving=worst.aps_serving,
         )
-    if len(other := rows[~lacks_aps(rows)]):
-        yield (
-            f"The deadline can leave APs out of {networks(other)}, as after an outage or at the "
-            "worst jitter."
+    at_risk = rows[~lacks_aps(rows)]
+    if len(at_risk):
+        yield Note(
+            "deadline-may-leave-aps-out",
+            f"The deadline can leave APs out of {networks_text(at_risk)}, as after an outage or "
+            "at the worst jitter.",
+            networks=network_pairs(at_risk),
         )
-    yield from tdd_notes.deadline([results])
 
 
-def _pipelining(results: StoredRun) -> Iterator[str]:
+def _pipelining_advice(results: StoredRun) -> Iterator[Note]:
+    """Suggest `pipelined=True` for the networks in which more APs would then meet the deadline."""
     rows = results.summary.query("aps_left_out_if_pipelined < aps_left_out")
-    if len(rows):
-        gained = span(rows.aps_left_out - rows.aps_left_out_if_pipelined, "{:g}".format)
-        how_many = f"{gained} of" if rows.aps_left_out_if_pipelined.any() else "all"
-        yield f"pipelined=True would bring in {how_many} the APs left out of {networks(rows)}."
+    if rows.empty:
+        return
+    gained = rows.aps_left_out - rows.aps_left_out_if_pipelined
+    gains_all = not rows.aps_left_out_if_pipelined.any()
+    how_many = "all" if gains_all else f"{range_text(gained, '{:g}'.format)} of"
+    yield Note(
+        "pipelining-would-help",
+        f"pipelined=True would bring in {how_many} the APs left out of {networks_text(rows)}.",
+        networks=network_pairs(rows),
+        aps_gained=extremes(gained),
+        gains_all=gains_all,
+    )
 
 
-def _losses(results: StoredRun) -> Iterator[str]:
+def _incomplete_blocks(results: StoredRun) -> Iterator[Note]:
+    """Report blocks that lacked an AP's message, although the schedule left no AP out."""
     rows = results.summary.query("complete < 1 and aps_left_out == 0")
-    if len(rows):
-        shares = span(100 * (1 - rows.complete), "{:.3g}%".format)
-        yield f"{shares} of the blocks lacked an AP that was lost or late, at {networks(rows)}."
+    if rows.empty:
+        return
+    incomplete = 1 - rows.complete
+    yield Note(
+        "incomplete-blocks",
+        f"{range_text(100 * incomplete, '{:.3g}%'.format)} of the blocks lacked an AP that was "
+        f"lost or late, at {networks_text(rows)}.",
+        networks=network_pairs(rows),
+        fraction=extremes(incomplete),
+    )
 
 
-def _peaks(results: StoredRun) -> Iterator[str]:
-    """Only under TDD can a link need more than its rate, and not be overloaded."""
-    rows = results.summary[
-        ~results.summary.overloaded & (results.summary.needed_utilisation > FULL)
-    ]
+def _peaks_above_rate(results: StoredRun) -> Iterator[Note]:
+    """Report links whose peak need is above their rate, while their mean need is not.
+
+    That can happen only under TDD, where a link catches up during the other direction's slots.
+    """
+    summary = results.summary
+    rows = summary[~summary.overloaded & (summary.needed_utilisation > FULL)]
     if rows.empty:
         return
     links = busiest_links(results).merge(rows[PAIR])
     worst = links.loc[links.needed_utilisation.idxmax()]
-    which = f" The worst is {worst.receiver} on {worst.fronthaul}:" if len(rows) > 1 else " There,"
-    yield (
-        f"The peak is above a link's rate, but the mean fits, at {networks(rows)}.{which} the link "
-        f"{worst.link} needs {bits_per_s(worst.needed_bps)} at the peak and "
+    where = f"The worst is {worst.receiver} on {worst.fronthaul}:" if len(rows) > 1 else "There,"
+    yield Note(
+        "peak-above-rate",
+        f"The peak is above a link's rate, but the mean fits, at {networks_text(rows)}. {where} "
+        f"the link {worst.link} needs {bits_per_s(worst.needed_bps)} at the peak and "
         f"{bits_per_s(worst.needed_mean_bps)} on average, and carries "
         f"{bits_per_s(worst.rate_bps)}. With all its APs, such a link queues within each period, "
-        "which adds to the latency."
+        "which adds to the latency.",
+        networks=network_pairs(rows),
+        worst=(worst.fronthaul, worst.receiver),
+        link=worst.link,
+        peak_bps=worst.needed_bps,
+        mean_bps=worst.needed_mean_bps,
+        rate_bps=worst.rate_bps,
     )
 
 
-def _clipping(results: StoredRun) -> Iterator[str]:
-    """Clipping matters where it does more harm than the rounding that it is traded against."""
-    links = results.links.assign(share=results.links.clipped / results.links.scalars)
-    links = links[(links.clip_share > 2 / 3) & (links.share > RARE_CLIPPING)]
-    worst = links.loc[links.groupby(PAIR, sort=False).share.idxmax()]
-    advice = worst.fronthaul.map(lambda name: _against_clipping(results, name))
-    for remedy, rows in worst.groupby(advice, sort=False):
-        yield (
-            f"Most of a codec's error on some links is from clipped samples, up to "
-            f"{100 * rows.share.max():.2g}% of them, at {networks(rows)}.{remedy}"
+def _clipping(results: StoredRun) -> Iterator[Note]:
+    """Report links on which clipping causes over two thirds of the codec's error.
+
+    A quantiser trades clipping against rounding, so clipping matters only where it dominates.
+    """
+    links = results.links.assign(fraction=results.links.clipped / results.links.scalars)
+    links = links[(links.clip_share > 2 / 3) & (links.fraction > RARE_CLIPPING)]
+    worst_links = links.loc[links.groupby(PAIR, sort=False).fraction.idxmax()]
+    remedies = worst_links.fronthaul.map(lambda name: _clipping_remedy(results, name))
+    for remedy, rows in worst_links.groupby(remedies, sort=False):
+        yield Note(
+            "codec-clips",
+            "Most of a codec's error on some links is from clipped samples, up to "
+            f"{100 * rows.fraction.max():.2g}% of them, at {networks_text(rows)}.{remedy}",
+            networks=network_pairs(rows),
+            fraction=rows.fraction.max(),
         )
 
 
-def _against_clipping(results: StoredRun, fronthaul: str) -> str:
-    kinds = _option(results, fronthaul, "type")
-    if "Bfp" in kinds:
+def _clipping_remedy(results: StoredRun, fronthaul: str) -> str:
+    """Return a sentence of advice on clipping that suits the fronthaul's codec, or ""."""
+    class_names = _values_of(results, fronthaul, "type")
+    if "Bfp" in class_names:
         return " Bfp's full scale is fixed, so more mantissa bits would gain little there."
-    if "FixedPoint" not in kinds:
+    if "FixedPoint" not in class_names:
         return ""
-    has_agc = any(_option(results, fronthaul, "agc"))
+    has_agc = any(_values_of(results, fronthaul, "agc"))
     return " Raise clip." if has_agc else " Raise clip, or use FixedPoint(agc=True)."
 
 
-def _coarse_codecs(results: StoredRun) -> Iterator[str]:
-    table = results.summary.assign(cost=lambda rows: 1 - rows.se_mean / rows.bound_mean)
-    if results.run["scenario"].get("speed_m_s"):  # ageing may be the cause
-        table = table.query("direction == 'uplink'")
-    rows = table.query("complete == 1 and cost > 0.1")
-    rows = rows.loc[[any(_option(results, name, "codec")) for name in rows.fronthaul]]
-    if len(rows):
-        bits = [one for name in rows.fronthaul for one in _option(results, name, "bits")]
-        advice = " Try more bits in the codec." * (min(bits, default=0) < MOST_BITS)
-        costs = span(rows.cost, "{:.0%}".format)
-        yield f"SE is below its bound by {costs} at {networks(rows)}.{advice}"
+def _coarse_codecs(results: StoredRun) -> Iterator[Note]:
+    """Report networks that have a codec and lose no message, yet are 10% below their SE bound."""
+    summary = results.summary.assign(gap=lambda rows: 1 - rows.se_mean / rows.bound_mean)
+    if results.run["scenario"].get("speed_m_s"):  # In the downlink, ageing may cause the gap.
+        summary = summary.query("direction == 'uplink'")
+    rows = summary.query("complete == 1 and gap > 0.1")
+    rows = rows.loc[[any(_values_of(results, name, "codec")) for name in rows.fronthaul]]
+    if rows.empty:
+        return
+    widths = [bits for name in rows.fronthaul for bits in _values_of(results, name, "bits")]
+    more_bits_may_help = min(widths, default=0) < MOST_BITS
+    advice = " Try more bits in the codec." if more_bits_may_help else ""
+    yield Note(
+        "codec-costs-se",
+        f"SE is below its bound by {range_text(rows.gap, '{:.0%}'.format)} at "
+        f"{networks_text(rows)}.{advice}",
+        networks=network_pairs(rows),
+        fraction=extremes(rows.gap),
+        more_bits_may_help=more_bits_may_help,
+    )
 
 
-def _tight_links(results: StoredRun) -> Iterator[str]:
+def _nearly_full_links(results: StoredRun) -> Iterator[Note]:
+    """Warn of links so full that packet headers, which were not counted, could overload them."""
     loads = link_loads(results.links, results.run)
-    loads["share"] = loads.needed_mean_bps / loads.rate_bps  # overload goes by the mean
-    rows = results.summary.join(loads.groupby(PAIR).share.max(), on=PAIR)
-    rows = rows.query("not overloaded and share > 0.95")
-    rows = rows.loc[[not any(_option(results, name, "framing")) for name in rows.fronthaul]]
-    if len(rows):
-        yield (
-            f"{span(rows.share, '{:.0%}'.format)} of a link's rate is needed"
-            f"{' on average' * any_tdd([results])} by "
-            f"{networks(rows)}. That is without packet headers, which add about 4%. "
-            "Count them with framing=Ecpri()."
-        )
+    loads["fraction"] = loads.needed_mean_bps / loads.rate_bps  # The mean decides an overload.
+    rows = results.summary.join(loads.groupby(PAIR).fraction.max(), on=PAIR)
+    rows = rows.query("not overloaded and fraction > 0.95")
+    rows = rows.loc[[not any(_values_of(results, name, "framing")) for name in rows.fronthaul]]
+    if rows.empty:
+        return
+    on_average = " on average" if any_tdd([results]) else ""
+    yield Note(
+        "link-nearly-full",
+        f"{range_text(rows.fraction, '{:.0%}'.format)} of a link's rate is needed{on_average} by "
+        f"{networks_text(rows)}. That is without packet headers, which add about 4%. "
+        "Count them with framing=Ecpri().",
+        networks=network_pairs(rows),
+        fraction=extremes(rows.fraction),
+    )
 
 
-def _option(results: StoredRun, fronthaul: str, option: str) -> list[Any]:
-    """Its values on all of a fronthaul's links."""
+def _values_of(results: StoredRun, fronthaul: str, option: str) -> list[Any]:
+    """List the values that an option has anywhere in a fronthaul's settings, on any link."""
     return list(option_values(results.run["scenario"]["fronthauls"][fronthaul], option))

@@ -1,11 +1,12 @@
-"""A note on measured rates that are above what NR's highest MCS carries."""
+"""Notes on measured throughputs that are above what NR's highest MCS can carry."""
 
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from cfsim.notes import Note
 from cfsim.radio.nr import highest_mcs_bps
-from cfsim.report.text.phrases import bits_per_s, networks
+from cfsim.report.text.phrases import bits_per_s, network_pairs, networks_text
 from cfsim.results.pattern import nr_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
@@ -13,32 +14,52 @@ from cfsim.results.stored import StoredRun
 REASON = "cfsim assumes ideal coding, so an NR device with one layer would get less."
 
 
-def of_run(results: StoredRun) -> Iterator[str]:
-    """One sentence for each direction in which some UE exceeds the limit."""
+def of_run(results: StoredRun) -> Iterator[Note]:
+    """Give a note for each direction in which a UE exceeds the rate of NR's highest MCS."""
     for direction, rows in _ues_above_limit(results).groupby("direction", sort=False):
         ues = len(rows.drop_duplicates(["drop", "ue"]))
         all_ues = len(results.se.drop_duplicates(["drop", "ue"]))
-        yield (
-            f"NR's highest MCS carries {bits_per_s(rows.limit_bps.iloc[0])} in this frame's "
-            f"{direction}. That is exceeded by {ues} of {all_ues} UEs, with up to "
-            f"{bits_per_s(rows.throughput_bps.max())}, for {networks(rows.drop_duplicates(PAIR))}. "
-            f"{REASON}"
+        limit_bps = rows.limit_bps.iloc[0]
+        highest_bps = rows.throughput_bps.max()
+        networks = rows.drop_duplicates(PAIR)
+        yield Note(
+            "above-highest-mcs",
+            f"NR's highest MCS carries {bits_per_s(limit_bps)} in this frame's {direction}. "
+            f"That is exceeded by {ues} of {all_ues} UEs, with up to {bits_per_s(highest_bps)}, "
+            f"for {networks_text(networks)}. {REASON}",
+            direction=direction,
+            limit_bps=limit_bps,
+            highest_bps=highest_bps,
+            ues=ues,
+            all_ues=all_ues,
+            networks=network_pairs(networks),
         )
 
 
-def of_runs(runs: Sequence[StoredRun]) -> Iterator[str]:
-    """One sentence for a sweep or a comparison, whose runs may have different frames."""
-    if count := sum(not _ues_above_limit(results).empty for results in runs):
-        yield (
-            f"In {count} of {len(runs)} runs, some UEs exceed the rate of NR's highest MCS. "
-            f"{REASON}"
+def of_runs(runs: Sequence[StoredRun]) -> Iterator[Note]:
+    """Count the runs of a sweep or a comparison in which a UE exceeds NR's highest MCS.
+
+    The note quotes no rate, since the runs may have different frames.
+    """
+    exceeding = [results for results in runs if len(_ues_above_limit(results))]
+    if exceeding:
+        yield Note(
+            "runs-above-highest-mcs",
+            f"In {len(exceeding)} of {len(runs)} runs, some UEs exceed the rate of NR's highest "
+            f"MCS. {REASON}",
+            runs=len(exceeding),
+            all_runs=len(runs),
         )
 
 
 def _ues_above_limit(results: StoredRun) -> pd.DataFrame:
-    """The rows of the SE table that exceed the limit, with their `direction` and `limit_bps`."""
+    """Return the rows of the SE table whose throughput is above that of NR's highest MCS.
+
+    They gain the columns `direction` and `limit_bps`. A run without an NR frame has no such rows.
+    """
     rows = results.se.merge(results.summary[[*PAIR, "direction"]])
-    if (frame := nr_of(results.run)) is None:
+    frame = nr_of(results.run)
+    if frame is None:
         return rows[:0]
     limits_bps = {
         "uplink": highest_mcs_bps(frame, downlink=False),

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cfsim.files.wording import listing
+from cfsim.notes import Note
 from cfsim.report.text import plan_limits
-from cfsim.report.text.phrases import alike
+from cfsim.report.text.phrases import names_by_remark
 from cfsim.report.text.sweep_text import value_text
 from cfsim.results.plans import Margin, PlanRecord, asked, throughputs
 from cfsim.units import format_quantity, prefix_for
@@ -57,7 +58,7 @@ class Answer:
     lacks: str  # empty if it passes
     requirements: list[Requirement]
     worst_cut: str  # empty if no cut is asked for
-    limits: list[str]  # what the figures leave out
+    limits: list[Note]  # what the figures leave out
     failed: str  # it leads up to the `causes`
     causes: list[Cause]
     doubt: str  # and this to the `undecided`
@@ -98,7 +99,7 @@ def answer_of(table: pd.DataFrame, record: PlanRecord) -> Answer:
         ],
         doubt=_doubt(undecided, kind, record["options"]["max_drops"]),
         undecided=_rejected(undecided, record),
-        notes=[*plan_limits.known_faults(record), *record["notes"]],
+        notes=[*plan_limits.release_faults(record), *record["notes"]],
     )
 
 
@@ -141,7 +142,7 @@ def as_text(answer: Answer) -> str:
 def _undecided(answer: Answer) -> Iterator[str]:
     """Every one that is cheaper than a choice is named. With no choice, the cheapest few are."""
     some = answer.undecided if answer.passes else answer.undecided[:FEW]
-    named = alike((f"{one.design} (cost {one.cost})", one.reason) for one in some)
+    named = names_by_remark((f"{one.design} (cost {one.cost})", one.reason) for one in some)
     for reason, designs in named.items():
         yield _item(f"{'; '.join(designs)}: {reason}.")
     if rest := len(answer.undecided) - len(some):

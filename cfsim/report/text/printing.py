@@ -47,7 +47,7 @@ class Shown:
     faults: list[str]  # for each row: one of FAULTS, or ""
 
 
-def show(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
+def format_table(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
     rows = table[list(columns)].itertuples(index=False)
     cells = [[column.cell(value) for column, value in zip(columns.values(), row)] for row in rows]
     keys = list(columns).index("receiver") + 1

@@ -1,5 +1,8 @@
-"""Plain sentences drawn from a run's numbers."""
+"""The notes under a run's table: sentences that follow from its settings and its results."""
 
+from collections.abc import Iterator
+
+from cfsim.notes import Note
 from cfsim.radio.amplifiers import AP_POWER_MW
 from cfsim.report.text import choice_notes, link_notes, mcs_notes, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
@@ -7,11 +10,14 @@ from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd, measured_blocks
 from cfsim.results.stored import StoredRun
 
-ENOUGH_BLOCKS = 100
+ENOUGH_BLOCKS = 100  # With fewer blocks, a bound whose weights are fitted to them is too high.
 
 
 def notes(results: StoredRun) -> list[str]:
-    """What changes a decision comes first: whether to trust the run, then what to choose."""
+    """Return all of a run's notes, with the most important first.
+
+    Reasons to distrust the run come first, then which receiver to choose, and then the details.
+    """
     if results.run["options"]["bounds_only"]:
         choices = choice_notes.best_bounds(results.summary)
     else:
@@ -19,20 +25,23 @@ def notes(results: StoredRun) -> list[str]:
     return [
         *_warnings(results),
         *choices,
-        *choice_notes.cable(results.summary),
+        *choice_notes.cable_lengths(results.summary),
         *link_notes.notes(results),
         *mcs_notes.of_run(results),
         *results.run.get("scenario_notes", []),
-        *_downlink(results),
-        *_standing_still(results),
-        *tdd_notes.figures([results]),
-        *_small_print(results),
+        *_downlink_power(results),
+        *_no_ageing(results),
+        *tdd_notes.column_meanings([results]),
+        *_unlimited_links(results),
+        *_biased_bounds(results),
+        *too_few_ues([results]),
     ]
 
 
-def known_faults(results: StoredRun) -> str:
-    """What the earlier release that made these results may have got wrong in them."""
-    run, faults = results.run, []
+def release_faults(results: StoredRun) -> str:
+    """Describe the bugs of an earlier cfsim release that may affect these results, or return ""."""
+    run = results.run
+    faults = []
     if run["format_version"] < 2 and (results.summary.complete < 1).any():
         faults.append(
             "It did not record what links need when APs are missing, and its deadlines could cost "
@@ -42,74 +51,112 @@ def known_faults(results: StoredRun) -> str:
         if "downlink" in run:
             faults.append("It could put a downlink's SE far too low.")
         fronthauls = run["scenario"]["fronthauls"].values()
-        if any(own["outages"] and own["reroute_s"] for own in fronthauls):
+        if any(fronthaul["outages"] and fronthaul["reroute_s"] for fronthaul in fronthauls):
             faults.append("It could miss the routes after an outage, and so an overload.")
     return " ".join(faults)
 
 
-def _warnings(results: StoredRun) -> list[str]:
-    run, scenario, notes = results.run, results.run["scenario"], []
+def _warnings(results: StoredRun) -> Iterator[Note]:
+    """Give the reasons to distrust a run: it is unfinished or outdated, or its input looks off."""
+    run = results.run
+    scenario = run["scenario"]
     if results.partial:
-        notes.append(
-            f"This run is partial: {len(run['drop_ids'])} of {scenario['drops']} drops are "
-            "finished. Carry on with --resume."
+        finished = len(run["drop_ids"])
+        yield Note(
+            "partial-run",
+            f"This run is partial: {finished} of {scenario['drops']} drops are finished. "
+            "Carry on with --resume.",
+            finished=finished,
+            drops=scenario["drops"],
         )
-    if faults := known_faults(results):
-        notes.append(
-            f"cfsim {run['versions']['cfsim']} made these results. {faults} Run the scenario again."
+    if faults := release_faults(results):
+        version = run["versions"]["cfsim"]
+        yield Note(
+            "run-from-faulty-release",
+            f"cfsim {version} made these results. {faults} Run the scenario again.",
+            version=version,
         )
     if results.layout["ap_xy"] is None:
-        notes.append(
+        yield Note(
+            "no-positions",
             "The deployment has no positions, so cables have length 0 unless a graph gives one, "
-            "and a stripe takes the APs in index order unless told otherwise."
+            "and a stripe takes the APs in index order unless told otherwise.",
         )
-    # best_snr is after power control, which may be the cause. The scenario's notes then tell.
+    # `best_snr` includes power control. If that may be the cause, the scenario's notes say so.
     if run["first_drop"]["best_snr"] < 1e-3 and scenario.get("power_control") is None:
-        notes.append(
+        yield Note(
+            "very-low-snr",
             "No antenna has an SNR above -30 dB. Are positions in metres and powers in mW, "
-            "and is any R of your own divided by the noise power?"
+            "and is any R of your own divided by the noise power?",
         )
     if scenario["bandwidth_hz"] < 1e4 or (results.links.rate_bps < 1e6).any():
-        notes.append(
-            "The bandwidth or a link's rate is tiny. They are in Hz and bit/s, as in 20e6 and 25e9."
+        yield Note(
+            "tiny-bandwidth-or-rate",
+            "The bandwidth or a link's rate is tiny. They are in Hz and bit/s, as in 20e6 and "
+            "25e9.",
         )
-    return notes
 
 
-def _small_print(results: StoredRun) -> list[str]:
-    notes = []
+def _unlimited_links(results: StoredRun) -> Iterator[Note]:
     if len(results.links) and results.links.rate_bps.isna().all():
-        notes.append(
-            "The links have unlimited rate, so none can be overloaded. Set rate_bps to limit them."
+        yield Note(
+            "unlimited-links",
+            "The links have unlimited rate, so none can be overloaded. Set rate_bps to limit them.",
         )
-    bounded = results.se.receiver[results.se.se_bound.notna()].unique()
-    averaged = any(name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in bounded)
-    if averaged and (blocks := measured_blocks(results.run, "uplink")) < ENOUGH_BLOCKS:
-        notes.append(
-            f"With only {blocks} blocks{' in U slots' * any_tdd([results])}, the bounds of Levels "
-            "1 to 3 lean high, since they are fitted to those blocks."
-        )
-    return notes + too_few_ues([results])
 
 
-def _downlink(results: StoredRun) -> list[str]:
+def _biased_bounds(results: StoredRun) -> Iterator[Note]:
+    """Warn that the Monte Carlo SE bounds of Levels 1 to 3 are too high when blocks are few."""
+    receivers = results.se.receiver[results.se.se_bound.notna()].unique()
+    if not any(name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in receivers):
+        return
+    blocks = measured_blocks(results.run, "uplink")
+    if blocks < ENOUGH_BLOCKS:
+        in_u_slots = " in U slots" if any_tdd([results]) else ""
+        yield Note(
+            "bounds-biased-high",
+            f"With only {blocks} blocks{in_u_slots}, the bounds of Levels 1 to 3 lean high, since "
+            "they are fitted to those blocks.",
+            blocks=blocks,
+        )
+
+
+def _downlink_power(results: StoredRun) -> Iterator[Note]:
+    """Give an AP's mean transmit power under each precoder, beside the power limit."""
     if "power" not in results.tables or results.tables["power"].empty:
-        return []
-    sent_mw = results.tables["power"].groupby("receiver", sort=False).power_mw
-    each = ", ".join(f"{own.mean():.3g} mW at {name}" for name, own in sent_mw)
+        return
+    by_receiver = results.tables["power"].groupby("receiver", sort=False).power_mw
+    mean_mw = {receiver: powers_mw.mean() for receiver, powers_mw in by_receiver}
+    powers = ", ".join(f"{power_mw:.3g} mW at {name}" for name, power_mw in mean_mw.items())
     limit_mw = results.run["scenario"].get("ap_power_mw", AP_POWER_MW)
-    return [f"Of its {limit_mw:g} mW, an AP sent on average {each}."]
+    yield Note(
+        "mean-ap-power",
+        f"Of its {limit_mw:g} mW, an AP sent on average {powers}.",
+        limit_mw=limit_mw,
+        mean_mw=mean_mw,
+    )
 
 
-def _standing_still(results: StoredRun) -> list[str]:
-    """The paper's downlink ages over its latency. Under TDD, both directions age with the slots."""
-    scenario, tdd = results.run["scenario"], any_tdd([results])
+def _no_ageing(results: StoredRun) -> Iterator[Note]:
+    """Point out that delay costs no SE in a run whose UEs do not move.
+
+    The note is given only where moving UEs would age the CSI: in the downlink, during the
+    fronthaul latency, and under TDD, in both directions.
+    """
+    scenario = results.run["scenario"]
+    tdd = any_tdd([results])
     could_age = results.latency.receiver.isin(results.run.get("downlink", [])) | tdd
     if scenario.get("speed_m_s") or not could_age.any():
-        return []
-    # Given channels cannot be aged.
+        return
     site = scenario["deployment"]
-    given = any(option_values(site, "channels")) or "TracedSite" in option_values(site, "type")
-    advice = " Set speed_m_s to age the channel." * (not given)
-    cause = "the pilots' age" if tdd else "latency"
-    return [f"The UEs stand still, so {cause} costs no SE.{advice}"]
+    # Channels that the user supplied cannot be aged, so the advice would be refused.
+    is_traced = "TracedSite" in option_values(site, "type")
+    can_set_speed = not (is_traced or any(option_values(site, "channels")))
+    advice = " Set speed_m_s to age the channel." if can_set_speed else ""
+    delay = "the pilots' age" if tdd else "latency"
+    yield Note(
+        "ues-stand-still",
+        f"The UEs stand still, so {delay} costs no SE.{advice}",
+        delay=delay,
+        can_set_speed=can_set_speed,
+    )

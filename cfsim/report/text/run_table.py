@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cfsim.report.text.phrases import age_grows, aps_used, lacks_aps
-from cfsim.report.text.printing import Column, Shown, show
+from cfsim.report.text.phrases import age_grows, aps_used_text, lacks_aps
+from cfsim.report.text.printing import Column, Shown, format_table
 from cfsim.results.directions import apart
 from cfsim.results.records import PAIR
 
-SHOWN = {
+COLUMNS = {
     "se_mean": Column("mean SE", "bit/s/Hz", "{:.2f}"),
     "se_p05": Column("95%-likely", "bit/s/Hz", "{:.2f}"),
     "bound_mean": Column("bound", "mean", "{:.2f}"),
@@ -31,12 +31,12 @@ THROUGHPUT = {
     "throughput_p05_bps": Column("95%-likely", "Mbit/s", "{:.1f}", 1e-6),
 }
 AGE = {"age_s": Column("age", "us", "{:.0f}", 1e6)}
-PEAK = {name: replace(SHOWN[name], title="peak") for name in ("needed_bps", "needed_utilisation")}
+PEAK = {name: replace(COLUMNS[name], title="peak") for name in ("needed_bps", "needed_utilisation")}
 
 
 def with_mean_and_peak(columns: dict[str, Column]) -> dict[str, Column]:
     """For a table of links under TDD, where a link's need is two numbers."""
-    mean = {"needed_mean_bps": replace(SHOWN["needed_bps"], title="mean need")}
+    mean = {"needed_mean_bps": replace(COLUMNS["needed_bps"], title="mean need")}
     return inserted(columns, mean, before="needed_bps") | PEAK
 
 
@@ -45,7 +45,7 @@ def inserted(columns: dict[str, Column], more: dict[str, Column], before: str) -
     return dict([*items[:place], *more.items(), *items[place:]])
 
 
-def for_showing(table: pd.DataFrame) -> pd.DataFrame:
+def for_display(table: pd.DataFrame) -> pd.DataFrame:
     """The mean of a latency that grows would only tell how long the run was.
 
     Format 1 does not always know the need, but an overload must show even so.
@@ -53,34 +53,34 @@ def for_showing(table: pd.DataFrame) -> pd.DataFrame:
     table = apart(table)
     offered = table.utilisation.where(table.overloaded & (table.utilisation > 1))
     return table.assign(
-        aps=aps_used(table),
+        aps=aps_used_text(table),
         needed_utilisation=table.needed_utilisation.fillna(offered),
         latency_mean_s=table.latency_mean_s.astype(object).mask(table.latency_grows, "grows"),
         age_s=table.age_s.astype(object).mask(age_grows(table), "grows"),
     )
 
 
-def costs(table: pd.DataFrame, tdd: bool) -> dict[str, Column]:
+def cost_columns(table: pd.DataFrame, tdd: bool) -> dict[str, Column]:
     """The columns of what a network uses. The offered load stands in for an unknown need."""
     unknown = (table.needed_bps.isna() & table.busiest_bps.notna()).any()
     names = ["aps", "busiest_bps", "needed_bps", "needed_utilisation", "latency_mean_s", "cable_m"]
-    columns = {name: SHOWN[name] for name in names}
-    columns["busiest_bps"] = replace(SHOWN["busiest_bps"], minor=not unknown)
-    columns["aps"] = replace(SHOWN["aps"], minor=not lacks_aps(table).any())
+    columns = {name: COLUMNS[name] for name in names}
+    columns["busiest_bps"] = replace(COLUMNS["busiest_bps"], minor=not unknown)
+    columns["aps"] = replace(COLUMNS["aps"], minor=not lacks_aps(table).any())
     return inserted(columns, AGE, before="cable_m") | PEAK if tdd else columns
 
 
 def shown(table: pd.DataFrame, first: list[str] = PAIR, tdd: bool = False) -> Shown:
     """Under --bounds-only the bound takes the place of the delivered figures."""
-    table, columns = for_showing(table), {name: Column(name) for name in first}
-    known = SHOWN
+    table, columns = for_display(table), {name: Column(name) for name in first}
+    known = COLUMNS
     if tdd:  # throughput takes the room of the other figures of SE
         known = inserted(inserted(known, THROUGHPUT, before="bound_mean"), AGE, before="cable_m")
         if table.se_mean.count():
-            known["bound_mean"] = replace(SHOWN["bound_mean"], minor=True)
+            known["bound_mean"] = replace(COLUMNS["bound_mean"], minor=True)
             del known["se_p05"]
-    known = known | costs(table, tdd)
+    known = known | cost_columns(table, tdd)
     columns |= {name: own for name, own in known.items() if table[name].count()}
     if "se_mean" in columns:
         columns.pop("bound_p05", None)
-    return show(table, columns)
+    return format_table(table, columns)

@@ -1,21 +1,21 @@
-"""A trace's bottlenecks in words: their printed table, and the notes."""
+"""The printed table and the notes of a trace report, which names each network's busiest link."""
 
 import pandas as pd
 
 from cfsim.fronthaul.link import FULL
+from cfsim.notes import Note
 from cfsim.report.text import run_table
-from cfsim.report.text.link_notes import one_or_many
-from cfsim.report.text.phrases import networks
-from cfsim.report.text.printing import Column, Shown, show
+from cfsim.report.text.link_notes import with_ties_counted
+from cfsim.report.text.phrases import bits_per_s, network_pairs, networks_text
+from cfsim.report.text.printing import Column, Shown, format_table
 from cfsim.results.records import PAIR
-from cfsim.units import format_quantity
 
-SHOWN = {
+COLUMNS = {
     **{name: Column(name) for name in PAIR},
     "link": Column("busiest link"),
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9, minor=True),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
-    "needed_utilisation": run_table.SHOWN["needed_utilisation"],
+    "needed_utilisation": run_table.COLUMNS["needed_utilisation"],
     "mean_wait_s": Column("its queue", "mean us", "{:.1f}", 1e6),
     "max_wait_s": Column("", "max us", "{:.1f}", 1e6),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
@@ -24,28 +24,61 @@ SHOWN = {
 }
 
 
-def shown(worst: pd.DataFrame, tdd: bool) -> Shown:
-    latency = worst.latency_mean_s.astype(object).mask(worst.latency_grows, "grows")
-    columns = run_table.with_mean_and_peak(SHOWN) if tdd else SHOWN
-    return show(one_or_many(worst).assign(latency_mean_s=latency), columns)
+def shown(bottlenecks: pd.DataFrame, tdd: bool) -> Shown:
+    """Format the table of each network's busiest link for display."""
+    latency = bottlenecks.latency_mean_s.astype(object).mask(bottlenecks.latency_grows, "grows")
+    columns = run_table.with_mean_and_peak(COLUMNS) if tdd else COLUMNS
+    return format_table(with_ties_counted(bottlenecks).assign(latency_mean_s=latency), columns)
 
 
-def notes(links: pd.DataFrame, worst: pd.DataFrame, tdd: bool) -> list[str]:
-    notes = [] if len(links) else ["No message crossed a link after the set-up."]
-    for row in worst[worst.overloaded].itertuples():
-        own = links[(links.fronthaul == row.fronthaul) & (links.receiver == row.receiver)]
-        need = format_quantity(row.needed_mean_bps, "bit/s") + " on average" * tdd
-        if pd.isna(row.needed_bps):
-            need = f"at least {format_quantity(row.load_bps, 'bit/s')}"
-        which = f"The bottleneck is {row.link}, which needs {need}."
-        if row.equal_links > 1:
-            which = f"{row.equal_links} of them, such as {row.link}, each need {need}."
+def notes(links: pd.DataFrame, bottlenecks: pd.DataFrame, tdd: bool) -> list[str]:
+    """Return a trace report's notes, which say which links are overloaded.
+
+    `links` has a row for every link, and `bottlenecks` for each network's busiest link.
+    """
+    notes: list[str] = []
+    if links.empty:
+        notes.append(Note("trace-no-traffic", "No message crossed a link after the set-up."))
+    for _, bottleneck in bottlenecks[bottlenecks.overloaded].iterrows():
+        notes.append(_overload_note(links, bottleneck, tdd))
+    if len(bottlenecks) and not notes:
+        notes.append(Note("trace-no-overload", "No link is overloaded."))
+    bursty = bottlenecks[~bottlenecks.overloaded & (bottlenecks.needed_utilisation > FULL)]
+    if len(bursty):
         notes.append(
-            f"{row.receiver} on {row.fronthaul} overloads {own.overloaded.sum()} of "
-            f"{len(own)} links. {which}"
+            Note(
+                "trace-peak-above-rate",
+                f"The peak is above a link's rate, but the mean fits, at {networks_text(bursty)}.",
+                networks=network_pairs(bursty),
+            )
         )
-    if len(worst) and not notes:
-        notes.append("No link is overloaded.")
-    if len(rows := worst[~worst.overloaded & (worst.needed_utilisation > FULL)]):
-        notes.append(f"The peak is above a link's rate, but the mean fits, at {networks(rows)}.")
     return notes
+
+
+def _overload_note(links: pd.DataFrame, bottleneck: pd.Series, tdd: bool) -> Note:
+    """Say how many links of one network are overloaded, and what the busiest of them needs."""
+    fronthaul, receiver = bottleneck.fronthaul, bottleneck.receiver
+    network_links = links[(links.fronthaul == fronthaul) & (links.receiver == receiver)]
+    slow_links = network_links.overloaded.sum()
+    if pd.isna(bottleneck.needed_bps):
+        need = f"at least {bits_per_s(bottleneck.load_bps)}"
+    elif tdd:
+        need = f"{bits_per_s(bottleneck.needed_mean_bps)} on average"
+    else:
+        need = bits_per_s(bottleneck.needed_mean_bps)
+    if bottleneck.equal_links > 1:
+        detail = f"{bottleneck.equal_links} of them, such as {bottleneck.link}, each need {need}."
+    else:
+        detail = f"The bottleneck is {bottleneck.link}, which needs {need}."
+    return Note(
+        "trace-overload",
+        f"{receiver} on {fronthaul} overloads {slow_links} of {len(network_links)} links. {detail}",
+        fronthaul=fronthaul,
+        receiver=receiver,
+        slow_links=slow_links,
+        all_links=len(network_links),
+        link=bottleneck.link,
+        equal_links=bottleneck.equal_links,
+        needed_bps=bottleneck.needed_mean_bps,
+        offered_bps=bottleneck.load_bps,
+    )
