@@ -1,4 +1,4 @@
-"""What all the receivers of one drop share, so that each piece of arithmetic is done once."""
+"""The estimator and combiners that all receivers of a drop share, so that each is built once."""
 
 from functools import cached_property
 
@@ -15,7 +15,10 @@ from cfsim.radio.config import RadioConfig
 
 
 class Toolkit:
-    """The drop's estimator and its combiners."""
+    """Builds a drop's channel estimator and combiners when they are first needed.
+
+    `sic_order` is the order in which successive interference cancellation decodes the UEs.
+    """
 
     def __init__(
         self,
@@ -34,9 +37,11 @@ class Toolkit:
 
     @cached_property
     def neighbours(self) -> np.ndarray:
+        """A (K, K) mask of the pairs of UEs that have a serving AP in common."""
         return Clusters(self.radio.serves).neighbours
 
     def local(self, combiner: Combiner) -> LocalCombiner:
+        """Return the combiner that each AP applies to its own antennas. It is built only once."""
         if combiner not in self._local:
             self._local[combiner] = LocalCombiner(self.estimator, combiner)
         return self._local[combiner]
@@ -49,9 +54,12 @@ class Toolkit:
         order: np.ndarray | None = None,
         aps: np.ndarray | None = None,
     ) -> CentralCombiner | PartialCombiner:
-        """Over the `aps` of an estimator, of which `serves` has a row each. `order` is for SIC."""
+        """Build a CPU's combiner over the antennas of all the APs that `estimator` covers.
+
+        `aps` holds those APs' indices in the drop, and `serves` has a row for each of them. `order`
+        is the decoding order for SIC.
+        """
         if combiner == "pmmse":
             return PartialCombiner(estimator, serves, self.neighbours)
-        return CentralCombiner(
-            estimator, combiner, order, serves if follows_clusters(combiner) else None, aps
-        )
+        clusters = serves if follows_clusters(combiner) else None
+        return CentralCombiner(estimator, combiner, order=order, serves=clusters, aps=aps)

@@ -1,4 +1,4 @@
-"""What a drop's nodes learn before its first block, from blocks that are not measured."""
+"""The statistics that a drop's nodes learn beforehand, on blocks that count in no result."""
 
 from dataclasses import dataclass, field
 
@@ -10,7 +10,10 @@ from cfsim.detection.toolkit import Toolkit
 
 @dataclass(frozen=True)
 class Training:
-    """All the networks of a drop share it. The precoders are trained when a downlink asks."""
+    """The long-run statistics of one drop, which all of its simulated networks share.
+
+    A precoder is trained only when a downlink first asks for it.
+    """
 
     toolkit: Toolkit
     precoders: PrecoderTraining

@@ -1,1 +1,6 @@
-"""Geometry, propagation, pilots, power and channel draws."""
+"""The radio side: geometry, propagation, pilots, power control and channel draws.
+
+Unless a module names another source, the numbers of equations and propositions are those of
+Björnson and Sanguinetti, "Making Cell-Free Massive MIMO Competitive With MMSE Processing and
+Centralized Implementation", 2020. There are L APs with N antennas each, and K UEs.
+"""

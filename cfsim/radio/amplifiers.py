@@ -1,72 +1,86 @@
 """The APs' amplifiers, which keep each AP's mean power over a run within its limit."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 AP_POWER_MW = 200.0  # the default, as in Demir et al.
-PRIOR_BLOCKS = 20  # until it has seen more, an amplifier trusts the forecast
-HEADROOM = 1 - 1e-5  # for the rounding of single precision
-SPANS = 1000  # a forecast of more blocks has one sum for several, so that memory stays flat
+# An amplifier starts as if the forecast had already been exact for this many blocks.
+PRIOR_BLOCKS = 20
+HEADROOM = 1 - 1e-5  # This keeps the rounding of single precision from passing the limit.
+MAX_SPANS = 1000  # A longer forecast sums several blocks in each span, so that memory is bounded.
 
 
 class Forecast:
-    """What each AP will be asked to send in a run: sums of mW over spans of `step` blocks."""
+    """The transmit power that the precoder is expected to ask of each AP during a run.
+
+    The run is divided into spans of `step` blocks. `sums`, (spans, L), adds up the blocks' powers
+    in mW over each span, and `later` adds them up over all the spans after it.
+    """
 
     def __init__(self, aps: int, blocks: int, each_block_mw: Iterable[np.ndarray]) -> None:
-        self.step = -(-blocks // SPANS)
-        self.sums = np.zeros((-(-blocks // self.step), aps))
+        self.step = math.ceil(blocks / MAX_SPANS)
+        self.sums = np.zeros((math.ceil(blocks / self.step), aps))
         for block, power_mw in enumerate(each_block_mw):
             self.sums[block // self.step] += power_mw
         self.later = self.sums[::-1].cumsum(axis=0)[::-1] - self.sums
 
 
 class Amplifiers:
-    """Training only estimates what a precoder will ask for, and it may ask a little more.
+    """Scales the APs' downlink samples so that no AP's mean power over the run exceeds its limit.
 
-    A gain that changes from block to block is noise to the UEs. So an AP that is going to be
-    asked too much turns down from the start, by as little as it can. APs that precode `jointly`
-    turn down alike, which keeps their nulls.
+    Training only estimates a precoder's power, so the precoder may ask for a little too much. A
+    gain that changes from block to block acts as noise at the UEs. So an AP that is forecast to
+    exceed its limit backs off from the start, by as little as it can. APs that precode `jointly`
+    all back off by the same factor, which preserves their nulls.
     """
 
     def __init__(self, aps: int, limit_mw: float, blocks: float, jointly: bool) -> None:
-        self.blocks, self.jointly, self.done = blocks, jointly, 0
+        self.blocks, self.jointly = blocks, jointly
+        self.blocks_sent = 0
+        # All that follows is a sum of blocks' powers, in mW.
         self.budget = HEADROOM * limit_mw * blocks
-        # These are all sums of the blocks' powers. The first two are of the spans that are over.
-        self.asked = np.full(aps, PRIOR_BLOCKS * limit_mw, float)
-        self.foreseen = self.asked.copy()
-        self.asked_in_span, self.sent = np.zeros(aps), np.zeros(aps)
+        self.requested_in_past_spans = np.full(aps, PRIOR_BLOCKS * limit_mw, float)
+        self.forecast_for_past_spans = self.requested_in_past_spans.copy()
+        self.requested_in_span = np.zeros(aps)
+        self.sent = np.zeros(aps)
 
     def send(self, x: np.ndarray, forecast: Forecast, length: float = 1.0) -> np.ndarray:
-        """Scale the next block's samples, (L, N, uses), in place. Returns each AP's gain.
+        """Scale the next block's samples `x` in place, and return each AP's amplitude gain.
 
-        Under TDD a whole slot stands for a block, and one that is cut short for a `length` of one.
+        `x` is (L, N, channel uses). Under TDD a whole slot counts as one block, and a shortened
+        slot counts as the fraction `length` of a block.
         """
-        asked, span = length * _power(x), self.done // forecast.step
-        excess = self.asked / self.foreseen  # 1, but for what codecs and losses have done
-        wanted = np.maximum(asked, forecast.sums[span] - self.asked_in_span)
+        requested = length * _mean_power(x)
+        span = self.blocks_sent // forecast.step
+        # This ratio is 1, unless codecs or losses have made the powers differ from the forecast.
+        excess = self.requested_in_past_spans / self.forecast_for_past_spans
+        wanted = np.maximum(requested, forecast.sums[span] - self.requested_in_span)
         wanted += excess * forecast.later[span]
-        left = (self.budget - self.sent).clip(0)
-        share = np.divide(left, wanted, out=np.ones(len(x)), where=wanted > left)
+        remaining = (self.budget - self.sent).clip(0)
+        fraction = np.divide(remaining, wanted, out=np.ones(len(x)), where=wanted > remaining)
         if self.jointly:
-            share[:] = share.min()
-        gain = np.sqrt(share, dtype=np.float32)
-        if share.min() < 1:
+            fraction[:] = fraction.min()
+        gain = np.sqrt(fraction, dtype=np.float32)
+        if fraction.min() < 1:
             x.view(np.float32)[:] *= gain[:, None, None]
-        self.sent += asked * gain.astype(float) ** 2
-        self.asked_in_span += asked
-        self.done += 1
-        if self.done % forecast.step == 0:
-            self.asked += self.asked_in_span
-            self.foreseen += forecast.sums[span]
-            self.asked_in_span[:] = 0
+        self.sent += requested * gain.astype(float) ** 2
+        self.requested_in_span += requested
+        self.blocks_sent += 1
+        if self.blocks_sent % forecast.step == 0:
+            self.requested_in_past_spans += self.requested_in_span
+            self.forecast_for_past_spans += forecast.sums[span]
+            self.requested_in_span[:] = 0
         return gain
 
     @property
     def mean_mw(self) -> np.ndarray:
+        """Each AP's mean transmit power over the whole run, once all blocks are sent."""
         return self.sent / self.blocks
 
 
-def _power(x: np.ndarray) -> np.ndarray:
+def _mean_power(x: np.ndarray) -> np.ndarray:
+    """Return each AP's power, summed over its antennas and averaged over the channel uses."""
     parts = x.reshape(len(x), -1).view(np.float32)
     return np.einsum("lt,lt->l", parts, parts).astype(float) / x.shape[2]

@@ -1,7 +1,7 @@
 """One placement of APs and UEs, described by its channel statistics.
 
-Axis order, here and everywhere: block, AP, antenna, UE. Correlation matrices are (L, K, N, N).
-The noise power is 1 and powers are in mW.
+Throughout cfsim, the axes of an array are in the order block, AP, antenna, UE, but correlation
+matrices are (L, K, N, N). Channels are scaled so that the noise power is 1, and powers are in mW.
 """
 
 from __future__ import annotations  # so that help() prints the types as they are written
@@ -18,7 +18,7 @@ from cfsim.settings import as_array, check_size, read_only
 
 MAX_APS, MAX_UES, MAX_ANTENNAS = 10_000, 2_000, 256
 MAX_CORRELATION_ENTRIES = 20_000_000
-# A file in single precision is Hermitian and semidefinite only to about this share of its gain.
+# An R in single precision is Hermitian and semidefinite only to about this fraction of its gain.
 TOLERANCE = 1e-5
 REAL = (
     "the channels are real, but must be complex. Are they magnitudes or gains in dB, or are the "
@@ -27,10 +27,12 @@ REAL = (
 
 
 def noise_dbm(bandwidth_hz: float, noise_figure_db: float) -> float:
+    """Return a receiver's thermal noise power over the bandwidth, in dBm."""
     return float(-174 + 10 * np.log10(bandwidth_hz) + noise_figure_db)
 
 
 def check_drop_size(aps: int, ues: int, antennas: int) -> None:
+    """Raise an `InputError` if a drop of this size is past any of cfsim's limits."""
     check_size("the number of APs", MAX_APS, aps)
     check_size("the number of UEs", MAX_UES, ues)
     check_size("the number of antennas per AP", MAX_ANTENNAS, antennas)
@@ -59,8 +61,8 @@ class Drop:
         ue_xy: the UEs' positions in metres, K x 2, or None if unknown.
         ap_names: a name for each AP, which a `Graph` or an `Outage` may use.
             None leaves only ap0, ap1 and so on.
-        cellular: a `Drop` of the same UEs as base stations hear them, for
-            "cellular-mmse". None means no base stations.
+        cellular: a `Drop` with the channels from the same UEs to base
+            stations, for "cellular-mmse". None means no base stations.
         cell: each UE's base station, from 0, which `cellular` needs. None
             means no cells.
 
@@ -72,7 +74,8 @@ class Drop:
         <Drop of 3 APs x 4 antennas and 2 UEs>
     """
 
-    # Each is set only on a drop that has it, so that other drops are recorded as they always were.
+    # These defaults are on the class, so that a drop without them is recorded as earlier releases
+    # recorded it.
     h_bar: np.ndarray | None = None
     channels: GivenChannels | None = None
 
@@ -93,7 +96,7 @@ class Drop:
         if (R is None) == (h is None) or (h is not None and h_bar is not None):
             raise InputError("a Drop needs either R, with h_bar if there is line of sight, or h")
         if h is not None:
-            self.channels = h if isinstance(h, GivenChannels) else _given(h)
+            self.channels = h if isinstance(h, GivenChannels) else _given_channels(h)
             R = self.channels.outer
         shape = np.shape(R) if isinstance(R, np.ndarray) else as_array("R", R, None, complex).shape
         if len(shape) != 4 or shape[2] != shape[3] or 0 in shape:
@@ -101,13 +104,16 @@ class Drop:
         L, K, N = shape[:3]
         check_drop_size(L, K, N)
         self.aps, self.ues, self.antennas = L, K, N
-        self.R = read_only(_covariances(as_array("R", R, None, complex)))
-        self.covariance = self.R  # of the whole channel, for a node that knows no phases
-        in_sight = np.zeros(0) if h_bar is None else as_array("h_bar", h_bar, (L, N, K), complex)
-        if in_sight.any():
-            self.h_bar = read_only(in_sight.copy())
-            self.covariance = read_only(self.R + outer_products(in_sight))
-        self.ap_antennas = _counts(ap_antennas, self.covariance)
+        self.R = read_only(_checked_covariances(as_array("R", R, None, complex)))
+        # This covers the whole channel, and is what a node uses if it does not know the phases.
+        self.covariance = self.R
+        line_of_sight = (
+            np.zeros(0) if h_bar is None else as_array("h_bar", h_bar, (L, N, K), complex)
+        )
+        if line_of_sight.any():
+            self.h_bar = read_only(line_of_sight.copy())
+            self.covariance = read_only(self.R + outer_products(line_of_sight))
+        self.ap_antennas = _antenna_counts(ap_antennas, self.covariance)
         self.gain = read_only(
             np.einsum("lkaa->lk", self.covariance).real / self.ap_antennas[:, None]
         )
@@ -134,11 +140,12 @@ class Drop:
 
 
 def outer_products(h_bar: np.ndarray) -> np.ndarray:
-    """(L, N, K) to (L, K, N, N)."""
+    """Return h h^H for each AP and UE, (L, K, N, N), from the vectors h in `h_bar`, (L, N, K)."""
     return np.einsum("lak,lbk->lkab", h_bar, h_bar.conj())
 
 
-def _given(h: ArrayLike) -> GivenChannels:
+def _given_channels(h: ArrayLike) -> GivenChannels:
+    """Check the channels that a user gave, and wrap them with their sample statistics."""
     array = h if isinstance(h, np.ndarray) else as_array("h", h, None, complex)
     if array.ndim != 4 or not array.size or array.dtype.kind not in "iufc":
         raise InputError(
@@ -152,7 +159,8 @@ def _given(h: ArrayLike) -> GivenChannels:
     return GivenChannels(array).survey()
 
 
-def _counts(given: ArrayLike | None, covariance: np.ndarray) -> np.ndarray:
+def _antenna_counts(given: ArrayLike | None, covariance: np.ndarray) -> np.ndarray:
+    """Return each AP's number of antennas, after checking that absent antennas have no channel."""
     L, _, N, _ = covariance.shape
     counts = np.full(L, N) if given is None else as_array("ap_antennas", given, (L,), int).copy()
     if counts.min() < 1 or counts.max() > N:
@@ -168,7 +176,10 @@ def _counts(given: ArrayLike | None, covariance: np.ndarray) -> np.ndarray:
 
 
 def square_root(R: np.ndarray) -> np.ndarray:
-    """A matrix S with S S^H = R. The tiny loading lets Cholesky take a singular R."""
+    """Return a matrix S with S S^H = R, for each matrix in a stack.
+
+    A tiny diagonal loading lets the Cholesky factorisation accept a singular R.
+    """
     trace = np.einsum("...aa->...", R).real[..., None, None]
     unit = R / np.where(trace > 0, trace, 1)
     unit += 1e-13 * np.eye(R.shape[-1])
@@ -177,14 +188,18 @@ def square_root(R: np.ndarray) -> np.ndarray:
     return root
 
 
-def _covariances(R: np.ndarray) -> np.ndarray:
-    """R with its rounding errors removed, or an error that says where it is no covariance."""
+def _checked_covariances(R: np.ndarray) -> np.ndarray:
+    """Return R made exactly Hermitian and positive semidefinite.
+
+    If a matrix is further from that than rounding explains, raise an error that names its AP and
+    UE.
+    """
     scale = np.abs(R).max(axis=(2, 3))
 
-    def refuse(bad: np.ndarray, why: str) -> None:
+    def refuse(bad: np.ndarray, fault: str) -> None:
         if bad.any():
             ap, ue = np.argwhere(bad)[0]
-            raise InputError(f"R of AP {ap} and UE {ue} (counted from 0) {why}")
+            raise InputError(f"R of AP {ap} and UE {ue} (counted from 0) {fault}")
 
     lowest = np.einsum("lkaa->lka", R).real.min(axis=2)
     refuse(

@@ -1,4 +1,4 @@
-"""The frame of 5G NR, as far as the timing needs it."""
+"""The 5G NR frame: its numerology, its TDD pattern, and the rates and waits that follow."""
 
 import re
 from itertools import pairwise
@@ -11,7 +11,7 @@ from cfsim.settings import Positive, Settings, Whole
 SYMBOLS, SUBCARRIERS = 14, 12  # in a slot, and in a physical resource block (PRB)
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
 LONGEST_PATTERN = 160  # slots: 20 ms at 120 kHz
-# Bits on a resource element: 256-QAM at the code rate 948/1024 (TS 38.214, Table 5.1.3.1-2).
+# Most bits per resource element: 256-QAM at the code rate 948/1024 (TS 38.214, Table 5.1.3.1-2).
 HIGHEST_MCS_BITS = 8 * 948 / 1024
 
 
@@ -87,16 +87,18 @@ class Nr(Settings):
 
 
 def symbols_down(frame: Nr) -> tuple[int, ...]:
-    """For each slot of a period: how many of its symbols go down."""
-    return tuple({"D": SYMBOLS, "S": frame.special_down, "U": 0}[one] for one in frame.tdd or "U")
+    """Return the number of downlink OFDM symbols in each slot of the TDD period."""
+    symbols = {"D": SYMBOLS, "S": frame.special_down, "U": 0}
+    return tuple(symbols[letter] for letter in frame.tdd or "U")
 
 
 def slot_s(scs_hz: float) -> float:
+    """Return the duration of a slot in seconds, which is 1 ms at a subcarrier spacing of 15 kHz."""
     return 15 / scs_hz
 
 
 def highest_mcs_bps(frame: Nr, downlink: bool) -> float:
-    """The rate of a UE that uses NR's highest MCS on every data resource element of a direction."""
+    """Return a UE's peak rate in one direction: NR's highest MCS on every data resource element."""
     pattern = frame.tdd or "U"
     symbols = symbols_down(frame) if downlink else [SYMBOLS] * pattern.count("U")
     data_symbols = sum(count - frame.pilot_symbols for count in symbols if count)
@@ -105,16 +107,16 @@ def highest_mcs_bps(frame: Nr, downlink: bool) -> float:
 
 
 def longest_wait_s(frame: Nr, downlink: bool) -> float:
-    """The longest that data can wait for the start of a slot that goes its way."""
+    """Return the longest time that data can wait for the next slot of its direction to start."""
     pattern = frame.tdd or "U"
-    goes_that_way = symbols_down(frame) if downlink else [slot == "U" for slot in pattern]
-    starts = [slot for slot, goes in enumerate(goes_that_way) if goes]
+    has_direction = symbols_down(frame) if downlink else [slot == "U" for slot in pattern]
+    starts = [slot for slot, usable in enumerate(has_direction) if usable]
     gaps = [after - before for before, after in pairwise([*starts, starts[0] + len(pattern)])]
     return max(gaps) * slot_s(frame.scs_hz)
 
 
 def settings_of(frame: Nr) -> dict[str, float]:
-    """The scenario's options that follow from a frame."""
+    """Return the values that an NR frame sets for a scenario's tau_c, tau_p and bandwidth_hz."""
     return {
         "tau_c": SYMBOLS * SUBCARRIERS,
         "tau_p": frame.pilot_symbols * SUBCARRIERS,

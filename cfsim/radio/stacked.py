@@ -1,19 +1,21 @@
-"""Correlation matrices of a whole network, which look like those of one large AP."""
+"""Recognises correlation matrices in which the antennas of several APs are stacked as one AP."""
 
 import numpy as np
 
-# The antennas of one AP have much the same gain to a UE. This ratio, 3 dB, takes several APs.
-APART = 2.0
+# One AP's antennas have nearly equal gains to a UE. Gains over 3 dB apart suggest several APs.
+GAIN_RATIO_OF_TWO_APS = 2.0
 
 
 def split_aps(R: np.ndarray) -> np.ndarray | None:
-    """(..., K, M, M) as (..., L, K, N, N), if it has the R of several APs along its diagonal.
+    """Split block-diagonal correlation matrices into a matrix for each AP, or return None.
 
-    Those are blocks with zeros between them, each with a gain of its own.
+    The shape goes from (..., K, M, M) to (..., L, K, N, N), where M = L N. The matrices are split
+    only if they are zero outside the blocks, the antennas within each block have one gain, and some
+    gains differ by more than 3 dB.
     """
     M = R.shape[-1]
     gain = np.einsum("...aa->...a", R).real
-    if not (gain.max(axis=-1) > APART * gain.min(axis=-1)).any():
+    if not (gain.max(axis=-1) > GAIN_RATIO_OF_TWO_APS * gain.min(axis=-1)).any():
         return None
     for N in (n for n in range(M // 2, 0, -1) if M % n == 0):
         L = M // N

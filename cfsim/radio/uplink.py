@@ -1,4 +1,4 @@
-"""The names under which earlier releases pickled two classes. New code imports config.py."""
+"""Old names of two classes, which earlier releases' pickles need. New code imports config.py."""
 
 from cfsim.radio.config import RadioConfig as Uplink
 from cfsim.radio.config import SinrTerms

@@ -1,1 +1,1 @@
-"""Means over blocks. Training learns from them, and the bounds are made of them."""
+"""Averages over coherence blocks, from which both training and the SE bounds are computed."""

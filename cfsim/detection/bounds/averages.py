@@ -1,4 +1,4 @@
-"""The means that a drop's schemes ask for, and the simplest of them: mean rates."""
+"""A registry of the averages that a drop's receivers need, and the averages that are rates."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
@@ -10,23 +10,29 @@ from cfsim.detection.toolkit import Toolkit
 
 
 class Mean(Protocol):
+    """A running average of some quantity over coherence blocks."""
+
     def add(self, batch: Batch, h: np.ndarray) -> None:
-        """`h` is the true channels of the batch."""
+        """Add a batch of blocks to the average. `h` holds their true channels."""
 
 
-Kind = TypeVar("Kind", bound=Mean)
+MeanType = TypeVar("MeanType", bound=Mean)
 
 
 class Averages:
-    """Each mean is kept once, however many schemes ask. All must ask before any block is added."""
+    """A set of running averages over blocks, each computed once however many receivers need it.
+
+    Every receiver must ask for its averages before the first block is added.
+    """
 
     def __init__(self) -> None:
         self.means: dict[tuple[object, ...], Any] = {}
 
-    def of(self, kind: Callable[..., Kind], *arguments: object) -> Kind:
-        key = kind, *arguments
+    def of(self, cls: Callable[..., MeanType], *arguments: object) -> MeanType:
+        """Return the shared average `cls(*arguments)`, and create it on the first request."""
+        key = cls, *arguments
         if key not in self.means:
-            self.means[key] = kind(*arguments)
+            self.means[key] = cls(*arguments)
         return self.means[key]
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
@@ -35,11 +41,14 @@ class Averages:
 
 
 class MeanRates:
-    """The SE of each UE at each AP on its own: Eq. (26) before its maximum."""
+    """The mean SE that each AP would give each UE if the AP decoded that UE alone (Level 1).
 
-    def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
-        self.combiner, self.blocks = toolkit.local(kind), 0
-        self.total = np.zeros(self.combiner.slot_power.shape)
+    This is Eq. (26) before the maximum over the APs.
+    """
+
+    def __init__(self, toolkit: Toolkit, method: Combiner) -> None:
+        self.combiner, self.blocks = toolkit.local(method), 0
+        self.total = np.zeros(self.combiner.served_power.shape)
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         sinr = batch.combining(self.combiner).sinr
@@ -51,13 +60,16 @@ class MeanRates:
 
 
 class MeanCentralRates:
-    """Proposition 1, Eq. (11). For SIC the UEs' values add up to Proposition 4, Eq. (41)."""
+    """The mean SE of each UE under central combining (Level 4): Proposition 1, Eq. (11).
 
-    def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
+    With SIC, the UEs' values add up to the sum SE of Proposition 4, Eq. (41).
+    """
+
+    def __init__(self, toolkit: Toolkit, method: Combiner) -> None:
         self.radio, self.blocks = toolkit.radio, 0
         self.total = np.zeros(self.radio.drop.ues)
         serves, order = self.radio.serves, toolkit.sic_order
-        self.combiner = toolkit.central(kind, toolkit.estimator, serves, order)
+        self.combiner = toolkit.central(method, toolkit.estimator, serves, order)
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         self.total += self.radio.se(self.combiner.sinr(batch.mmse, batch.chosen)).sum(axis=0)

@@ -1,4 +1,4 @@
-"""Long-run moments of the local estimates, for Levels 2 and 3."""
+"""Long-run moments of the APs' local symbol estimates, which Levels 2 and 3 need."""
 
 import numpy as np
 
@@ -13,19 +13,23 @@ from cfsim.settings import read_only
 
 
 class MeanMoments:
-    """With true MMSE estimates they follow from those: given the pilots, v^H h has the mean
-    v^H h_hat. With any others they take the true channels, and what ageing will make of those.
+    """Averages the gains and output powers of the APs' local combiners over coherence blocks.
+
+    If the channel estimates are true conditional means, the moments are computed from them: given
+    the pilots, v^H h has the mean v^H h_hat. Otherwise they are computed from the true channels,
+    with an allowance for ageing.
     """
 
-    def __init__(self, toolkit: Toolkit, kind: Combiner) -> None:
-        self.combiner = combiner = toolkit.local(kind)
+    def __init__(self, toolkit: Toolkit, method: Combiner) -> None:
+        self.combiner = combiner = toolkit.local(method)
         self.blocks = 0
         estimator, clusters = combiner.estimator, combiner.clusters
         radio = estimator.radio
         self.sharers, self.ageing_rho = radio.sharers, radio.ageing_rho
-        self.from_estimates = estimates_are_means(radio.drop, estimator.kind)
-        self.from_estimates &= not (radio.ue_evm or radio.ap_evm)  # which are not Gaussian
-        # What those channels leave unexplained of a data symbol's.
+        # With distortion from the radios, the pilots are not Gaussian, so no estimate is a mean.
+        distorted = bool(radio.ue_evm or radio.ap_evm)
+        self.from_estimates = estimates_are_means(radio.drop, estimator.method) and not distorted
+        # C is the covariance of the difference between a data symbol's channel and the one in use.
         C = estimator.C if self.from_estimates else (1 - self.ageing_rho**2) * estimator.R
         self.E = np.einsum("k,lkab->lab", combiner.power, C) + estimator.noise + 0j
         self.mean = np.zeros((*clusters.ue.shape, self.sharers.shape[1]), complex)
@@ -33,8 +37,9 @@ class MeanMoments:
         self.near_output = None
         if combiner.clustered:
             self.near_output = np.zeros(clusters.ue.shape)
-            near = Clusters(clusters.neighbours)
-            self.near = np.where(near.used, near.ue, -1)
+            # "Near" terms count only a UE's neighbours, which have a serving AP in common with it.
+            neighbours = Clusters(clusters.neighbours)
+            self.near = np.where(neighbours.used, neighbours.ue, -1)
             near_power = clusters.neighbours[clusters.ue] * combiner.power
             self.near_E = weighted_errors(near_power, C)
             self.near_E += estimator.noise[:, None]
@@ -55,12 +60,15 @@ class MeanMoments:
             self.near_output += inner(v, np.einsum("lsab,nlbs->nlas", self.near_E, v)).real.sum(0)
 
     def result(self) -> Moments:
-        clusters, n = self.combiner.clusters, self.blocks
+        clusters = self.combiner.clusters
         used = clusters.used
-        near = None if self.near_output is None else self.near_output[used] / n
-        ap = np.nonzero(used)[0]
         return Moments(
-            ap, clusters.ue[used], self.mean[used] / n, self.output[used] / n, near, self.sharers
+            ap=np.nonzero(used)[0],
+            ue=clusters.ue[used],
+            mean=self.mean[used] / self.blocks,
+            output=self.output[used] / self.blocks,
+            near_output=None if self.near_output is None else self.near_output[used] / self.blocks,
+            sharers=self.sharers,
         )
 
 
@@ -68,18 +76,23 @@ class MeanMoments:
 def _add_cross_gains(
     v: np.ndarray, h: np.ndarray, ue: np.ndarray, others: np.ndarray, total: np.ndarray
 ) -> None:
-    """total[l, s, j] += v_ls^H h_li over the blocks, with i = others[ue[l, s], j] until -1."""
+    """Add the gains v^H h of each combiner on some UEs' channels to `total`, over all blocks.
+
+    Combiner s of AP l is for the UE k = ue[l, s]. Its gain on the UE others[k, j] is added to
+    total[l, s, j]. The rows of `others` are padded with -1.
+    """
     n, L, N, S = v.shape
     for block in range(n):
         for ap in range(L):
-            for slot in range(S):
+            for column in range(S):
                 for j in range(others.shape[1]):
-                    i, gain = others[ue[ap, slot], j], 0j
+                    i = others[ue[ap, column], j]
                     if i < 0:
                         break
+                    gain = 0j
                     for a in range(N):
-                        gain += v[block, ap, a, slot].conjugate() * h[block, ap, a, i]
-                    total[ap, slot, j] += gain
+                        gain += v[block, ap, a, column].conjugate() * h[block, ap, a, i]
+                    total[ap, column, j] += gain
 
 
 @compiled
@@ -91,17 +104,21 @@ def _add_cross_powers(
     power: np.ndarray,
     total: np.ndarray,
 ) -> None:
-    """total[l, s] += power[i] |v_ls^H h_li|^2 over the blocks and the same UEs i."""
+    """Add the power that each combiner receives from some UEs to `total`, over all blocks.
+
+    Combiner s of AP l is for the UE k = ue[l, s]. For each UE i in others[k], which is padded with
+    -1, power[i] |v^H h_i|^2 is added to total[l, s].
+    """
     n, L, N, S = v.shape
     for block in range(n):
         for ap in range(L):
-            for slot in range(S):
-                heard = 0.0
-                for i in others[ue[ap, slot]]:
+            for column in range(S):
+                received = 0.0
+                for i in others[ue[ap, column]]:
                     if i < 0:
                         break
                     gain = 0j
                     for a in range(N):
-                        gain += v[block, ap, a, slot].conjugate() * h[block, ap, a, i]
-                    heard += power[i] * (gain.real**2 + gain.imag**2)
-                total[ap, slot] += heard
+                        gain += v[block, ap, a, column].conjugate() * h[block, ap, a, i]
+                    received += power[i] * (gain.real**2 + gain.imag**2)
+                total[ap, column] += received

@@ -1,4 +1,8 @@
-"""Combining at the APs, for Levels 1 to 3. Each AP uses its own antennas; all are done at once."""
+"""Combining at each AP, over its own antennas (Levels 1 to 3).
+
+All APs are computed at once. Arrays are (n, L, N, S): n coherence blocks, L APs, N antennas, and a
+column for each of the S UEs that an AP serves (see clusters.py).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,13 +21,17 @@ from cfsim.errors import Plugin
 from cfsim.radio.config import ratio
 from cfsim.settings import read_only
 
-Combiner = str | Plugin
-FEW_ANTENNAS = 8  # with more, LAPACK and BLAS beat the compiled loops
+Combiner = str | Plugin  # the name of a built-in method, or a user's function
+FEW_ANTENNAS = 8  # With more antennas, LAPACK and BLAS are faster than the compiled loops.
 
 
 @dataclass(frozen=True)
 class LocalCombining:
-    """Combiners v, (n, L, N, S), and for each the gain v^H h_hat and the mean of |v^H y|^2."""
+    """Every AP's combining vectors for n coherence blocks, with the terms of their SINRs.
+
+    `v` is (n, L, N, S), with a column for each UE that an AP serves. For each vector, `gain` is v^H
+    h_hat, `output` is the expected |v^H y|^2, and `power_mw` is its UE's transmit power.
+    """
 
     v: np.ndarray
     gain: np.ndarray
@@ -32,80 +40,95 @@ class LocalCombining:
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """The denominator of Eq. (27)."""
+        """The variance of the interference and noise after combining: Eq. (27)'s denominator."""
         return self.output - self.power_mw * abs2(self.gain)
 
     @property
     def sinr(self) -> np.ndarray:
-        """Eq. (27), which for L-MMSE is Eq. (28)."""
+        """The SINR of each AP's own estimate of each UE: Eq. (27), or Eq. (28) for L-MMSE."""
         return ratio(self.power_mw * abs2(self.gain), self.variance)
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """v^H, (n, L, S, N), ready to multiply received samples as in Eq. (15)."""
+        """The combiners as rows v^H, (n, L, S, N), which multiply the samples as in Eq. (15)."""
         return read_only(np.ascontiguousarray(herm(self.v.astype(np.complex64))))
 
 
 class LocalCombiner:
-    """One way of combining: "mr", "mmse", "lpmmse" or a user's function."""
+    """Computes each AP's combining vectors from that AP's own channel estimates.
 
-    def __init__(self, estimator: Estimator, kind: Combiner) -> None:
+    `method` is "mr", "mmse", "lpmmse" (local partial MMSE) or a user's function.
+    """
+
+    def __init__(self, estimator: Estimator, method: Combiner) -> None:
         serves = estimator.radio.serves
-        self.kind, self.estimator, self.power = kind, estimator, estimator.radio.sent_mw
-        self.clustered = follows_clusters(kind)
+        self.method, self.estimator = method, estimator
+        self.power = estimator.radio.sent_mw
+        self.clustered = follows_clusters(method)
         self.serves = serves if self.clustered else np.ones_like(serves)
-        every_ue = isinstance(kind, OwnCombiner) and kind.row_for_every_ue
+        every_ue = isinstance(method, OwnCombiner) and method.row_for_every_ue
         self.clusters = Clusters(np.ones_like(serves) if every_ue else self.serves)
-        self.slot_power = self.power[self.clusters.ue] * self.clusters.used
+        self.served_power = self.power[self.clusters.ue] * self.clusters.used
         self.E = estimator.chosen_E
-        if kind == "lpmmse":
+        if method == "lpmmse":
             served = (serves * self.power)[:, None]
             self.E = weighted_errors(served, estimator.chosen_C)[:, 0] + estimator.noise
-        self.E_inverse = (
-            np.linalg.inv(self.E) if self.E.shape[-1] > self.slot_power.shape[1] else None
-        )
+        # With more antennas than served UEs, `_mmse` solves the smaller system, which needs E^-1.
+        antennas, served_ues = self.E.shape[-1], self.served_power.shape[1]
+        self.E_inverse = np.linalg.inv(self.E) if antennas > served_ues else None
 
     def __call__(self, mmse: Estimates, chosen: Estimates) -> LocalCombining:
-        v, own = self.vectors(chosen), self.clusters.pick(mmse.h_hat)
-        gain = inner(v, own)
-        if self.kind == "mmse" and chosen is mmse:
-            output = self.slot_power * gain.real  # since B v = p h_hat
+        """Build the combiners from the `chosen` estimates, and their SINR terms from `mmse`."""
+        v = self.vectors(chosen)
+        gain = inner(v, self.clusters.pick(mmse.h_hat))
+        if self.method == "mmse" and chosen is mmse:
+            # The MMSE combiner solves B v = p h_hat, so v^H B v is p times the gain.
+            output = self.served_power * gain.real
         else:
             output = inner(v, times(covariance(mmse.h_hat, self.power, mmse.E), v)).real
-        return LocalCombining(v, gain, output, self.slot_power)
+        return LocalCombining(v, gain, output, self.served_power)
 
     def vectors(self, chosen: Estimates) -> np.ndarray:
-        """v, (n, L, N, S)."""
-        if callable(self.kind):
-            return self._ask(self.kind, chosen)
+        """Return the combining vectors, (blocks, L, N, S), of the S UEs that each AP serves."""
+        if callable(self.method):
+            return self._call_plugin(self.method, chosen)
         h = self.clusters.pick(chosen.h_hat)
-        return h.astype(complex) if self.kind == "mr" else self._mmse(h)
+        return h.astype(complex) if self.method == "mr" else self._mmse(h)
 
     def _mmse(self, h: np.ndarray) -> np.ndarray:
-        """Eq. (16), through the smaller of an N x N and an S x S matrix."""
-        power = self.slot_power[:, None]
+        """Return the local MMSE combiners of Eq. (16), for the served UEs' channel estimates `h`.
+
+        It inverts an N x N or an S x S matrix, whichever is smaller.
+        """
+        power = self.served_power[:, None]
         if self.E_inverse is not None:
             scaled = h * np.sqrt(power)
             filtered = self.E_inverse @ scaled
             gram = herm(scaled) @ filtered + np.eye(h.shape[-1])
             return filtered @ (np.linalg.inv(gram) * np.sqrt(power))
         # Two triangular factors keep 1 - gain accurate; one explicit inverse would not.
-        B = covariance(h, self.slot_power, self.E)
+        B = covariance(h, self.served_power, self.E)
         if h.shape[-2] <= FEW_ANTENNAS:
-            return _solve(B, read_only(h), self.slot_power)
+            return _solve(B, read_only(h), self.served_power)
         T = whitener(B)
         return times(herm(T), times(T, h * power))
 
-    def _ask(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
+    def _call_plugin(self, plugin: Plugin, chosen: Estimates) -> np.ndarray:
+        """Return a user's combining vectors, by calling the function for each block and AP."""
         v = np.zeros(chosen.h_hat.shape, complex)
         for block, ap in product(range(len(v)), np.flatnonzero(self.serves.any(axis=1))):
-            own = np.array([ap])
-            v[block, ap] = ask_combiner(plugin, chosen.of(block), own, own, self.serves, self.power)
+            aps = np.array([ap])
+            v[block, ap] = ask_combiner(
+                plugin, chosen.of(block), rows=aps, aps=aps, serves=self.serves, power_mw=self.power
+            )
         return self.clusters.pick(v)
 
 
 def covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
-    """B, the covariance of an AP's samples given its estimates."""
+    """Return the covariance of each AP's received samples, given its channel estimates `h`.
+
+    That is B = sum_k power_k h_k h_k^H + E, where E covers estimation errors and noise.
+    """
     if h.shape[-2] > FEW_ANTENNAS:
         h = h.astype(complex)
         return (h * power[..., None, :]) @ herm(h) + E
@@ -115,7 +138,7 @@ def covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
 
 @compiled
 def _covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
-    """B = sum_k power[l, k] h h^H + E in double precision, for h of shape (n, L, N, K)."""
+    """Return B = sum_k power[l, k] h_k h_k^H + E in double precision, for `h` (n, L, N, K)."""
     n, L, N, K = h.shape
     B = np.empty((n, L, N, N), np.complex128)
     re, im = np.empty((N, K)), np.empty((N, K))
@@ -136,7 +159,10 @@ def _covariance(h: np.ndarray, power: np.ndarray, E: np.ndarray) -> np.ndarray:
 
 @compiled
 def _solve(B: np.ndarray, h: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """B^-1 (h power), by Cholesky's factor of each B, which overwrites it."""
+    """Solve B v = power h for each block and AP, by Cholesky factorisation.
+
+    `B` is overwritten with its factor, whose diagonal is stored as reciprocals.
+    """
     n, L, N, S = h.shape
     v = np.empty(h.shape, np.complex128)
     for block in range(n):
@@ -149,7 +175,7 @@ def _solve(B: np.ndarray, h: np.ndarray, power: np.ndarray) -> np.ndarray:
                     for c in range(b):
                         F[a, b] -= F[a, c] * F[b, c].conjugate()
                     F[a, b] = F[a, b] * F[b, b].real if b < a else 1 / np.sqrt(F[a, a].real)
-                _substitute(x, a, F[a], 0, a)  # the diagonal holds reciprocals
+                _substitute(x, a, F[a], 0, a)
             for a in range(N - 1, -1, -1):
                 for b in range(a + 1, N):
                     F[a, b] = F[b, a].conjugate()
@@ -159,32 +185,42 @@ def _solve(B: np.ndarray, h: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 @compiled
 def _substitute(x: np.ndarray, a: int, row: np.ndarray, first: int, end: int) -> None:
-    """One step through a triangular factor: solve for x[a], given the rows from first to end."""
-    own, scale = x[a], row[a].real
+    """Solve for row `a` of `x` in place, as one step of forward or back substitution.
+
+    The rows of `x` from `first` up to `end` are already solved. `row` is row `a` of the triangular
+    factor, with the reciprocal of its diagonal entry.
+    """
+    unknown, scale = x[a], row[a].real
     for b in range(first, end):
-        known, weight = x[b], row[b]
-        for s in range(len(own)):
-            own[s] -= weight * known[s]
-    for s in range(len(own)):
-        own[s] = complex(own[s].real * scale, own[s].imag * scale)
+        solved, weight = x[b], row[b]
+        for s in range(len(unknown)):
+            unknown[s] -= weight * solved[s]
+    for s in range(len(unknown)):
+        unknown[s] = complex(unknown[s].real * scale, unknown[s].imag * scale)
 
 
 class Batch:
-    """A few blocks as the APs see them. Each combiner is worked out once, for all who ask."""
+    """The APs' channel estimates for a few coherence blocks, and a cache of what follows from them.
+
+    `z` holds the despread pilots. `mmse` holds the MMSE estimates, and `chosen` those of the user's
+    choice of estimator. All receivers share a batch, so each combiner is computed only once.
+    """
 
     def __init__(
         self, estimator: Estimator, z: np.ndarray, side_information: np.ndarray | None = None
     ) -> None:
         self.blocks, self.side_information = len(z), side_information
         self.mmse, self.chosen = estimator(z, side_information)
-        self._done: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
 
     def combining(self, combiner: LocalCombiner) -> LocalCombining:
-        if combiner not in self._done:
-            self._done[combiner] = combiner(self.mmse, self.chosen)
-        return self._done[combiner]
+        """Return the vectors and SINR terms of `combiner` for these blocks, and cache them."""
+        if combiner not in self._cache:
+            self._cache[combiner] = combiner(self.mmse, self.chosen)
+        return self._cache[combiner]
 
     def once(self, work: Callable[["Batch"], np.ndarray]) -> np.ndarray:
-        if work not in self._done:
-            self._done[work] = work(self)
-        return self._done[work]
+        """Return `work(self)`, which is computed on the first call and then cached."""
+        if work not in self._cache:
+            self._cache[work] = work(self)
+        return self._cache[work]

@@ -10,10 +10,13 @@ from cfsim.radio.config import ratio
 
 @dataclass(frozen=True)
 class Moments:
-    """Long-run statistics of local estimates, with one row for each AP and UE that it serves.
+    """Long-run statistics of the APs' local symbol estimates, from which LSFD weights follow.
 
-    `mean` is E{v_kl^H h_il} for the UEs i in `sharers[k]`, of which k is the first, and `output`
-    is E{|v_kl^H y_l|^2}. With clusters, `near_output` counts only the noise and the UEs in S_k.
+    Each array has a row for each pair of an AP l and a UE k that it serves, as listed in `ap` and
+    `ue`. `mean` is E{v_kl^H h_il} for each UE i in `sharers[k]`, which lists k itself and then the
+    other UEs on its pilot. `output` is E{|v_kl^H y_l|^2}. With clusters, `near_output` is the part
+    of `output` that comes from the noise and from S_k, the UEs that have a serving AP in common
+    with k.
     """
 
     ap: np.ndarray
@@ -24,28 +27,36 @@ class Moments:
     sharers: np.ndarray
 
     def rows(self, keep: np.ndarray) -> "Moments":
-        near = None if self.near_output is None else self.near_output[keep]
+        """Return the moments of only the AP-UE pairs that `keep` selects."""
         return Moments(
-            self.ap[keep], self.ue[keep], self.mean[keep], self.output[keep], near, self.sharers
+            ap=self.ap[keep],
+            ue=self.ue[keep],
+            mean=self.mean[keep],
+            output=self.output[keep],
+            near_output=None if self.near_output is None else self.near_output[keep],
+            sharers=self.sharers,
         )
 
 
 def beliefs(
     moments: Moments, weights: np.ndarray, power_mw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean gain and the denominator of Eq. (20), each (K,), for one weight a row.
+    """Return each UE's mean gain and interference-plus-noise variance after the CPU's weighted sum.
 
-    APs fade independently, so only the means add up coherently. Equal weights give Eq. (25).
+    There is one weight for each AP-UE pair in `moments`. Both results are (K,), and the variance is
+    the denominator of Eq. (20). APs fade independently, so only their means add up coherently.
+    Equal weights give Eq. (25).
     """
     power = power_mw[moments.sharers] * (moments.sharers >= 0)
     coherent = np.zeros(power.shape, complex)
     np.add.at(coherent, moments.ue, weights.conj()[:, None] * moments.mean)
-    scatter = moments.output - (power[moments.ue] * abs2(moments.mean)).sum(axis=1)
-    variance = np.bincount(moments.ue, abs2(weights) * scatter, len(power))
+    fluctuation = moments.output - (power[moments.ue] * abs2(moments.mean)).sum(axis=1)
+    variance = np.bincount(moments.ue, abs2(weights) * fluctuation, len(power))
     return coherent[:, 0], variance + (power * abs2(coherent))[:, 1:].sum(axis=1)
 
 
 def sinr(moments: Moments, weights: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+    """Return each UE's use-and-then-forget SINR when the CPU sums with these weights: Eq. (20)."""
     gain, variance = beliefs(moments, weights, power_mw)
     return ratio(power_mw * abs2(gain), variance)
 
@@ -53,25 +64,28 @@ def sinr(moments: Moments, weights: np.ndarray, power_mw: np.ndarray) -> np.ndar
 def best_weights(
     moments: Moments, power_mw: np.ndarray, neighbours: np.ndarray | None = None
 ) -> np.ndarray:
-    """Eq. (21), with the largest weight of each UE scaled to 1. `neighbours` limits it to S_k.
+    """Return the optimal LSFD weight of each AP-UE pair, by Eq. (21).
 
-    The matrix is diagonal plus low rank, so the Woodbury identity needs no L x L array.
+    Each UE's largest weight is scaled to a magnitude of 1. With `neighbours`, a (K, K) mask, UE k's
+    weights allow only for the interference from the UEs in row k. The matrix to invert is diagonal
+    plus low rank, so with the Woodbury identity no L x L array is needed.
     """
     sharers = moments.sharers
     power = power_mw[sharers] * (sharers >= 0)
     output = moments.output
     if neighbours is not None and moments.near_output is not None:
-        power, output = power * np.take_along_axis(neighbours, sharers, 1), moments.near_output
+        power = power * np.take_along_axis(neighbours, sharers, 1)
+        output = moments.near_output
     weights = np.zeros(len(output), complex)
     order = np.argsort(moments.ue, kind="stable")
     ues, starts = np.unique(moments.ue[order], return_index=True)
     for ue, rows in zip(ues, np.split(order, starts[1:])):
         mean = moments.mean[rows]
-        scatter = output[rows] - abs2(mean) @ power[ue]
-        own = ratio(mean[:, 0], scatter)
-        others = mean[:, 1:] * np.sqrt(power[ue, 1:])
-        scaled = ratio(others, scatter[:, None])
-        small = np.eye(others.shape[1]) + herm(others) @ scaled
-        best = own - scaled @ np.linalg.solve(small, herm(others) @ own)
+        fluctuation = output[rows] - abs2(mean) @ power[ue]
+        uncontaminated = ratio(mean[:, 0], fluctuation)
+        contamination = mean[:, 1:] * np.sqrt(power[ue, 1:])
+        scaled = ratio(contamination, fluctuation[:, None])
+        core = np.eye(contamination.shape[1]) + herm(contamination) @ scaled
+        best = uncontaminated - scaled @ np.linalg.solve(core, herm(contamination) @ uncontaminated)
         weights[rows] = ratio(best, np.abs(best).max())
     return weights

@@ -1,4 +1,10 @@
-"""Partial MMSE (Demir et al.): MMSE over a UE's own APs, against its neighbours S_k only."""
+"""Partial MMSE (P-MMSE) combining at a CPU, after Demir et al.
+
+UE k's combiner uses only the APs that serve k. It suppresses only k's neighbours S_k, the UEs that
+have a serving AP in common with k.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -11,20 +17,45 @@ from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.radio.config import ratio
 
 
+class UeCluster(NamedTuple):
+    """The parts of one UE's P-MMSE problem that are the same in every coherence block."""
+
+    ue: int
+    aps: np.ndarray  # the APs that serve it
+    neighbours: np.ndarray  # the UEs in S_k, with the UE itself
+    whiteners: np.ndarray  # for each AP's noise and the neighbours' estimation errors
+    root_power: np.ndarray  # the square root of each neighbour's power
+    wanted: np.ndarray  # `root_power` at the UE itself, and 0 at the other neighbours
+    pairs: slice  # its rows in the list of all AP-UE pairs
+
+
 class PartialCombiner:
-    """`serves` is (L, K) over the estimator's APs. UEs that none of them serves get no combiner."""
+    """Computes P-MMSE combiners, each of which uses only the APs that serve its UE.
+
+    `serves`, (L, K), has a row for each of the estimator's APs. A UE that none of them serves gets
+    no combiner. Row k of `neighbours`, (K, K), marks the UEs that UE k's combiner suppresses.
+    """
 
     def __init__(self, estimator: Estimator, serves: np.ndarray, neighbours: np.ndarray) -> None:
         self.power = estimator.radio.sent_mw
         L, K, N, _ = estimator.C.shape
-        self.groups, starts = [], np.concatenate([[0], np.cumsum(serves.sum(axis=0))])
+        starts = np.concatenate([[0], np.cumsum(serves.sum(axis=0))])
+        self.clusters: list[UeCluster] = []
         for ue in np.flatnonzero(serves.any(axis=0)).tolist():
             aps, near = np.flatnonzero(serves[:, ue]), np.flatnonzero(neighbours[ue])
             C = estimator.chosen_C[np.ix_(aps, near)]
             T = whitener(np.einsum("i,liab->lab", self.power[near], C) + estimator.noise[aps])
             root_power = np.sqrt(self.power[near])
-            wanted, pairs = (near == ue) * root_power + 0j, slice(*starts[ue : ue + 2])
-            self.groups.append((ue, aps, near.astype(np.uint32), T + 0j, root_power, wanted, pairs))
+            cluster = UeCluster(
+                ue=ue,
+                aps=aps,
+                neighbours=near.astype(np.uint32),
+                whiteners=T + 0j,
+                root_power=root_power,
+                wanted=np.where(near == ue, root_power, 0j),
+                pairs=slice(starts[ue], starts[ue + 1]),
+            )
+            self.clusters.append(cluster)
         self.pair_ue, self.pair_ap = np.nonzero(serves.T)
         self.pair_E = estimator.E[self.pair_ap]
         self.columns = (self.pair_ap[:, None] * N + np.arange(N)).ravel()
@@ -32,18 +63,25 @@ class PartialCombiner:
         self.shape = (K, L * N)
 
     def __call__(self, mmse: Estimates, chosen: Estimates, dtype: type) -> CentralCombining:
-        """For estimates (P, L, N, K). Each UE has its own APs, so nothing is gained by batching."""
+        """Return sparse combining matrices, with their SINR terms, for estimates (P, L, N, K).
+
+        The P blocks are done one at a time. Each UE has its own APs, so batching would gain
+        nothing.
+        """
         v, gain, variance = zip(*map(self._one_block, mmse.h_hat, chosen.h_hat))
-        pattern = self.columns, self.row_starts
-        rows = [csr_array((own.conj().ravel().astype(dtype), *pattern), self.shape) for own in v]
+        entries = (block_v.conj().ravel().astype(dtype) for block_v in v)
+        rows = [csr_array((data, self.columns, self.row_starts), self.shape) for data in entries]
         return CentralCombining(rows, np.array(gain), np.array(variance))
 
     def _one_block(self, mmse: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The beliefs count every UE's interference, not only the neighbours'."""
+        """Return one block's combining vector for each AP-UE pair, and each UE's gain and variance.
+
+        The variance counts the interference from every UE, and not only from the neighbours.
+        """
         K = len(self.power)
         gain, variance = np.zeros(K, complex), np.zeros(K)
         v = np.empty(self.pair_E.shape[:2], complex)
-        for ue, aps, near, T, root_power, wanted, pairs in self.groups:
+        for ue, aps, near, T, root_power, wanted, pairs in self.clusters:
             W = _whitened_part(chosen, aps, near, T, root_power)
             # LAPACK sees W transposed, so it solves the conjugate system.
             matrix = blas.zherk(
@@ -55,6 +93,7 @@ class PartialCombiner:
         return v, gain, variance + np.bincount(self.pair_ue, noise, K)
 
     def sinr(self, mmse: Estimates, chosen: Estimates) -> np.ndarray:
+        """Return each UE's SINR in each block, (P, K)."""
         combining = self(mmse, chosen, complex)
         return ratio(self.power * abs2(combining.gain), combining.variance)
 
@@ -63,23 +102,30 @@ class PartialCombiner:
 def _whitened_part(
     h: np.ndarray, aps: np.ndarray, ues: np.ndarray, T: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    """T[j] @ h[aps[j]][:, ues] * scale, stacked. Each T[j] is lower triangular."""
+    """Return the whitened channel from some UEs to the stacked antennas of some APs.
+
+    The rows of AP j are T[j] @ h[aps[j]][:, ues] * scale. Each T[j] must be lower triangular.
+    """
     N, S = h.shape[1], len(ues)
     W = np.empty((len(aps) * N, S), np.complex128)
-    parts, x = W.view(np.float64), np.empty((N, 2, 2 * S))
+    parts = W.view(np.float64)
+    x = np.empty((N, 2, 2 * S))  # one AP's scaled channel, and the same times the imaginary unit
     for j in range(len(aps)):
         for b in range(N):
-            row, plain, turned = h[aps[j], b], x[b, 0], x[b, 1]
+            row = h[aps[j], b]
+            plain, times_j = x[b, 0], x[b, 1]
             for i in range(S):
                 re, im = row[ues[i]].real * scale[i], row[ues[i]].imag * scale[i]
-                plain[2 * i], plain[2 * i + 1], turned[2 * i], turned[2 * i + 1] = re, im, -im, re
+                plain[2 * i], plain[2 * i + 1] = re, im
+                times_j[2 * i], times_j[2 * i + 1] = -im, re
         for a in range(N):
-            into = parts[j * N + a]
-            into[:] = 0
+            target = parts[j * N + a]
+            target[:] = 0
             for b in range(a + 1):
-                re, im, plain, turned = T[j, a, b].real, T[j, a, b].imag, x[b, 0], x[b, 1]
+                re, im = T[j, a, b].real, T[j, a, b].imag
+                plain, times_j = x[b, 0], x[b, 1]
                 for i in range(2 * S):
-                    into[i] += re * plain[i] + im * turned[i]
+                    target[i] += re * plain[i] + im * times_j[i]
     return W
 
 
@@ -93,24 +139,35 @@ def _combine_part(
     power: np.ndarray,
     v: np.ndarray,
 ) -> tuple[complex, float]:
-    """Put the combiner T^H white in v. Return its gain on `ue`, and the others' power in it."""
+    """Write one UE's combiner into `v`, and return its gain and the interference that it receives.
+
+    `white` is the combiner for the whitened samples of the `aps`, so v = T^H white. The
+    interference is the power from all other UEs through the channels `h`.
+    """
     N, K = h.shape[1:]
+    # The sums of Re(v) h and Im(v) h are kept apart, so that the inner loop is real and vectorises.
     by_real, by_imag = np.zeros(K, h.dtype), np.zeros(K, h.dtype)
-    kind = h.real.dtype
-    parts, first, second = h.view(kind), by_real.view(kind), by_imag.view(kind)
-    own = np.empty(1, h.dtype)
+    real_type = h.real.dtype
+    parts, real_sums, imag_sums = (
+        h.view(real_type),
+        by_real.view(real_type),
+        by_imag.view(real_type),
+    )
+    rounded = np.empty(1, h.dtype)  # casts a weight to the precision of the channels
     for j in range(len(aps)):
         for a in range(N):
             total = 0j
             for b in range(a, N):
                 total += T[j, b, a].conjugate() * white[j * N + b]
-            v[j, a] = own[0] = total
-            row, re, im = parts[aps[j], a], own[0].real, own[0].imag
+            v[j, a] = rounded[0] = total
+            row = parts[aps[j], a]
+            re, im = rounded[0].real, rounded[0].imag
             for i in range(2 * K):
-                first[i] += re * row[i]
-                second[i] += im * row[i]
-    heard = 0.0
+                real_sums[i] += re * row[i]
+                imag_sums[i] += im * row[i]
+    interference = 0.0
     for i in range(K):
-        cross = by_real[i] - 1j * by_imag[i]
-        heard += (i != ue) * power[i] * (cross.real**2 + cross.imag**2)
-    return by_real[ue] - 1j * by_imag[ue], heard
+        if i != ue:
+            cross = by_real[i] - 1j * by_imag[i]
+            interference += power[i] * (cross.real**2 + cross.imag**2)
+    return by_real[ue] - 1j * by_imag[ue], interference

@@ -1,4 +1,4 @@
-"""Calling a user's combiner, or precoder."""
+"""The interface to a combiner or precoder that the user wrote."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,11 @@ from cfsim.settings import plugin_array, read_only
 
 @dataclass(eq=False)
 class OwnCombiner:
-    """A user's function as a key, whether or not it can be hashed.
+    """Wraps a user's combining or precoding function, so that it can be the key of a cache.
 
-    `role` is "combiner" or "precoder". Level 1 wants a `row_for_every_ue`, even with clusters.
+    The function itself need not be hashable. `role` is "combiner" or "precoder", for error
+    messages. A `clustered` function's weights are set to 0 where an AP does not serve a UE. Level 1
+    sets `row_for_every_ue`, since it needs a combiner for every UE even with clusters.
     """
 
     function: Plugin
@@ -35,15 +37,20 @@ class OwnCombiner:
         return isinstance(other, OwnCombiner) and other._key == self._key
 
 
-def follows_clusters(kind: str | Plugin) -> bool:
-    return kind.clustered if isinstance(kind, OwnCombiner) else kind in ("lpmmse", "pmmse")
+def follows_clusters(method: str | Plugin) -> bool:
+    """Return whether a combining method uses, for each UE, only the APs that serve that UE."""
+    if isinstance(method, OwnCombiner):
+        return method.clustered
+    return method in ("lpmmse", "pmmse")
 
 
 class CombinerView:
-    """What a user's combiner knows of one AP, or of all the APs that reached the CPU.
+    """What a user's combiner is given: the CSI of one AP, or of all APs whose samples reached a
+    CPU.
 
-    h_hat is (antennas, K), with the antennas of the `aps` stacked. E is (APs, N, N), C is
-    (APs, K, N, N), and `serves` is (APs, K).
+    `h_hat`, (APs x N, K), holds the channel estimates, with the antennas of the `aps` stacked. `C`,
+    (APs, K, N, N), holds their error covariances, and `E`, (APs, N, N), the covariance of all
+    estimation errors plus noise. `serves`, (APs, K), marks the UEs that each AP serves.
     """
 
     def __init__(
@@ -56,7 +63,9 @@ class CombinerView:
     ) -> None:
         self._C, self._rows = estimates.C, rows
         self.h_hat = estimates.h_hat[rows].reshape(-1, len(power_mw)).astype(complex)
-        self.E, self.aps, self.serves = estimates.E[rows], read_only(aps), read_only(serves[rows])
+        self.E = estimates.E[rows]
+        self.aps = read_only(aps)
+        self.serves = read_only(serves[rows])
         self.power_mw = read_only(power_mw)
 
     @property
@@ -72,12 +81,12 @@ def ask_combiner(
     serves: np.ndarray,
     power_mw: np.ndarray,
 ) -> np.ndarray:
-    """For some `rows` of the estimates and of `serves`, which are those of these `aps`.
+    """Call a user's combiner for some APs in one block, and return its checked weights.
 
-    Returns (APs, N, K), with zeros where an AP does not serve a UE.
+    `rows` selects the APs in `estimates` and `serves`, and `aps` holds their indices in the drop.
+    The result is (APs, N, K), with zeros where an AP does not serve a UE.
     """
     view = CombinerView(estimates, rows, aps, serves, power_mw)
-    v = plugin_array(
-        getattr(plugin, "role", "combiner"), plugin, (view,), view.h_hat.shape, complex
-    )
+    role = getattr(plugin, "role", "combiner")
+    v = plugin_array(role, plugin, (view,), view.h_hat.shape, complex)
     return v.reshape(len(rows), -1, len(power_mw)) * view.serves[:, None]

@@ -1,1 +1,4 @@
-"""A precoder is the uplink's combiner, scaled. Here are its scales, and what it then delivers."""
+"""Downlink precoders: their normalisation, their powers, and the gains that they give the UEs.
+
+By uplink-downlink duality, each precoder is an uplink combiner with a scale factor.
+"""

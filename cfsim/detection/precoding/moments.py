@@ -1,7 +1,7 @@
-"""Means over blocks of what a precoder sends, and of what the UEs then hear.
+"""Averages over blocks of the power that a precoder sends, and of the gains that the UEs get.
 
-A precoder points where the uplink's combiner v does: w = sqrt(scale) v. UE k hears UE i's symbols
-through g_ki = h_k^H w_i.
+A precoder has the direction of the uplink's combiner v: w = sqrt(scale) v. UE k receives UE i's
+symbols with the gain g_ki = h_k^H w_i.
 """
 
 from collections.abc import Iterator
@@ -26,8 +26,11 @@ if TYPE_CHECKING:
 MAX_AP_MOMENTS = 20_000_000
 
 
-class Gains(NamedTuple):
-    """Each UE hears y = gain s + e, where e has this variance, with the noise."""
+class DownlinkGains(NamedTuple):
+    """Each UE's mean downlink gain, and the variance of its interference and noise.
+
+    A UE receives y = gain s + e for its symbols s, and `variance` is that of e.
+    """
 
     gain: np.ndarray
     variance: np.ndarray
@@ -44,28 +47,41 @@ class ApMoments(NamedTuple):
     power: np.ndarray
 
 
-def _gains(own: np.ndarray, total: np.ndarray) -> Gains:
-    """From the means of g_kk, and of the sum over i of |g_ki|^2."""
-    return Gains(own, (total - abs2(own)).clip(0) + 1)
+def _gains(mean_gain: np.ndarray, received_power: np.ndarray) -> DownlinkGains:
+    """Return each UE's gain and variance, from its mean gain and its mean received signal power.
+
+    For UE k those are the means of g_kk and of sum_i |g_ki|^2. The noise adds 1 to the variance.
+    """
+    return DownlinkGains(mean_gain, (received_power - abs2(mean_gain)).clip(0) + 1)
 
 
 class CentralRows:
-    """A central precoder over the APs that `serves`, (L, K), marks."""
+    """Computes the directions of a central precoder, which are the uplink's combining vectors.
 
-    def __init__(self, toolkit: Toolkit, kind: Combiner, serves: np.ndarray) -> None:
+    `serves`, (L, K), marks the APs that may send to each UE.
+    """
+
+    def __init__(self, toolkit: Toolkit, method: Combiner, serves: np.ndarray) -> None:
         L, K = serves.shape
-        self.combiner = toolkit.central(kind, toolkit.estimator, serves)
+        self.combiner = toolkit.central(method, toolkit.estimator, serves)
         self.groups = [(np.ones(L, bool), np.ones(K, bool))]
-        if not follows_clusters(kind):  # CPUs that do not cooperate each have their own APs and UEs
-            sets, which = np.unique(serves.T, axis=0, return_inverse=True)
-            self.groups = [(aps, which.ravel() == i) for i, aps in enumerate(sets) if aps.any()]
+        if not follows_clusters(method):
+            # CPUs that do not cooperate each have a group of APs and UEs of their own.
+            ap_sets, set_of_ue = np.unique(serves.T, axis=0, return_inverse=True)
+            self.groups = [
+                (aps, set_of_ue.ravel() == index) for index, aps in enumerate(ap_sets) if aps.any()
+            ]
 
     def __call__(self, batch: Batch) -> Iterator[tuple[np.ndarray, "np.ndarray | list[csr_array]"]]:
-        """For each group: which UEs are its own, and v^H as (K, L N) for each block."""
+        """Yield a mask of UEs and their unscaled precoders, for each group of cooperating APs.
+
+        The precoders are a matrix V^H, (K, L N), for each block of the batch. Only the rows of the
+        masked UEs apply.
+        """
         for aps, ues in self.groups:
-            mmse = chosen = _only(batch.mmse, aps)
+            mmse = chosen = _only_aps(batch.mmse, aps)
             if batch.chosen is not batch.mmse:
-                chosen = _only(batch.chosen, aps)
+                chosen = _only_aps(batch.chosen, aps)
             yield ues, self.combiner(mmse, chosen, complex).rows
 
 
@@ -74,62 +90,75 @@ def dense(rows: "np.ndarray | csr_array") -> np.ndarray:
 
 
 class CentralMoments:
-    """Any scales can be applied afterwards."""
+    """Averages a central precoder's squared norms and the gains that it gives the UEs, over blocks.
+
+    The averages are of the unscaled precoder, so any power allocation can be applied afterwards.
+    """
 
     def __init__(self, toolkit: Toolkit, precoder: CentralRows | Team) -> None:
-        drop, self.blocks = toolkit.radio.drop, 0
+        drop = toolkit.radio.drop
+        self.blocks = 0
         L, N, K = self.shape = drop.aps, drop.antennas, drop.ues
         self.precoder = precoder
-        self.own, self.cross = np.zeros(K, complex), np.zeros((K, K))
-        self.sizes = np.zeros((K, L * N))
+        self.gain_sum, self.cross_power_sum = np.zeros(K, complex), np.zeros((K, K))
+        self.norm_sums = np.zeros((K, L * N))
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         for ues, each_block in self.precoder(batch):
             for rows, channel in zip(each_block, h):
-                gains = rows @ channel.reshape(-1, len(ues))  # row i holds g_ki, conjugated
-                self.own += ues * gains.diagonal().conj()
-                self.cross += ues[:, None] * abs2(gains)
-                np.add(self.sizes, abs2(dense(rows)), out=self.sizes, where=ues[:, None])
+                gains = rows @ channel.reshape(-1, len(ues))  # Entry [i, k] is conj(g_ki).
+                self.gain_sum += ues * gains.diagonal().conj()
+                self.cross_power_sum += ues[:, None] * abs2(gains)
+                np.add(self.norm_sums, abs2(dense(rows)), out=self.norm_sums, where=ues[:, None])
         self.blocks += batch.blocks
 
     def by_antenna(self) -> np.ndarray:
-        """E|v|^2, as (L, N, K)."""
-        return (self.sizes / self.blocks).T.reshape(self.shape)
+        """Return the mean squared weight E|v|^2 of each antenna for each UE, (L, N, K)."""
+        return (self.norm_sums / self.blocks).T.reshape(self.shape)
 
     def sinr_terms(self) -> SinrTerms:
-        """Of the hardening SINR, in the powers of precoders that have a mean size of 1."""
-        sizes = self.sizes.sum(axis=1)
-        signal = ratio(abs2(self.own) / self.blocks, sizes)
-        interference = ratio(self.cross.T, sizes) - np.diag(signal)
+        """Return the terms of the hardening SINR, for precoders with a mean squared norm of 1."""
+        norms = self.norm_sums.sum(axis=1)
+        signal = ratio(abs2(self.gain_sum) / self.blocks, norms)
+        interference = ratio(self.cross_power_sum.T, norms) - np.diag(signal)
         return SinrTerms(signal, interference.clip(0), np.ones(len(signal)))
 
-    def gains(self, scale: np.ndarray) -> Gains:
-        return _gains(np.sqrt(scale) * self.own / self.blocks, scale @ self.cross / self.blocks)
+    def gains(self, scale: np.ndarray) -> DownlinkGains:
+        """Return each UE's mean gain and variance if UE k's precoder is sqrt(scale[k]) v_k."""
+        return _gains(
+            np.sqrt(scale) * self.gain_sum / self.blocks, scale @ self.cross_power_sum / self.blocks
+        )
 
 
-def _only(estimates: Estimates, aps: np.ndarray) -> Estimates:
+def _only_aps(estimates: Estimates, aps: np.ndarray) -> Estimates:
+    """Return the channel estimates with zeros for every AP outside the mask `aps`."""
     if aps.all():
         return estimates
     return replace(estimates, h_hat=read_only(estimates.h_hat * aps[:, None, None]))
 
 
-class LocalSizes:
+class LocalNorms:
+    """Averages the squared weights of the APs' unscaled local precoders over blocks."""
+
     def __init__(self, combiner: LocalCombiner) -> None:
         self.combiner, self.blocks = combiner, 0
         L, S = combiner.clusters.ue.shape
-        self.sizes = np.zeros((L, combiner.E.shape[-1], S))
+        self.norm_sums = np.zeros((L, combiner.E.shape[-1], S))
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
-        self.sizes += abs2(batch.combining(self.combiner).v).sum(axis=0)
+        self.norm_sums += abs2(batch.combining(self.combiner).v).sum(axis=0)
         self.blocks += batch.blocks
 
     def by_antenna(self) -> np.ndarray:
-        """E|v|^2, as (L, N, K)."""
-        return self.combiner.clusters.spread(self.sizes / self.blocks)
+        """Return the mean squared weight E|v|^2 of each antenna for each UE, (L, N, K)."""
+        return self.combiner.clusters.spread(self.norm_sums / self.blocks)
 
 
 class ApMomentSums:
-    """Adds up the training blocks for `ApMoments`, which hold whatever the powers will be."""
+    """Sums the gains from each AP's local precoders to every UE, over the training blocks.
+
+    The result is an `ApMoments`, which does not depend on the power allocation.
+    """
 
     def __init__(self, combiner: LocalCombiner) -> None:
         L, K = combiner.serves.shape
@@ -146,7 +175,10 @@ class ApMomentSums:
         self.blocks += batch.blocks
 
     def moments(self, norm: np.ndarray) -> ApMoments:
-        """`norm`, (L, K), is E|v|^2. Where it is 0, so are the moments."""
+        """Return the mean gains and powers, for precoders scaled to a mean squared norm of 1.
+
+        `norm`, (L, K), is the mean squared norm before scaling. Where it is 0, so are the moments.
+        """
         spread, norm = self.combiner.clusters.spread, norm[:, None]
         mean = ratio(spread(self.gains / self.blocks), np.sqrt(norm))
         power = ratio(spread(self.powers / self.blocks), norm)
@@ -154,61 +186,74 @@ class ApMomentSums:
 
 
 class LocalMoments:
-    """The APs' signals add up in the air, so their `scale`, (L, K), must be known beforehand."""
+    """Averages the gain and the power that each UE receives from all the APs' local precoders.
+
+    The APs' signals add up in the air, so each precoder's power factor `scale`, (L, K), must be
+    known beforehand.
+    """
 
     def __init__(self, combiner: LocalCombiner, scale: np.ndarray) -> None:
-        self.combiner, self.blocks, ue = combiner, 0, combiner.clusters.ue
+        self.combiner, self.blocks = combiner, 0
+        ue = combiner.clusters.ue
         self.amplitude = np.sqrt(np.take_along_axis(scale, ue, axis=1))[:, None]
-        self.own, self.total = np.zeros(scale.shape[1], complex), np.zeros(scale.shape[1])
+        self.gain_sum, self.power_sum = np.zeros(scale.shape[1], complex), np.zeros(scale.shape[1])
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         v, ue = batch.combining(self.combiner).v, self.combiner.clusters.ue
-        # In the channels' own precision, in which the precoders are sent too.
+        K = len(self.gain_sum)
+        # The precoders are rounded to the precision of the channels, as they are when sent.
         for w, channel in zip(np.multiply(v, self.amplitude, dtype=h.dtype), h):
             if self.combiner.clusters.everyone:
-                gains = w.reshape(-1, len(self.own)).T @ channel.reshape(-1, len(self.own)).conj()
+                gains = w.reshape(-1, K).T @ channel.reshape(-1, K).conj()
             else:
                 gains = _clustered_gains(w, ue, read_only(channel))
             gains = gains.astype(complex)
-            self.own += gains.diagonal()  # row i holds g_ki
-            self.total += abs2(gains).sum(axis=0)
+            self.gain_sum += gains.diagonal()  # Entry [i, k] is g_ki.
+            self.power_sum += abs2(gains).sum(axis=0)
         self.blocks += batch.blocks
 
-    def gains(self) -> Gains:
-        return _gains(self.own / self.blocks, self.total / self.blocks)
+    def gains(self) -> DownlinkGains:
+        return _gains(self.gain_sum / self.blocks, self.power_sum / self.blocks)
 
 
-class LocalParts(LocalMoments):
-    """Also what each AP adds to each UE's gain."""
+class LocalContributions(LocalMoments):
+    """Averages the UEs' gains under local precoding, and also each AP's contribution to them."""
 
     def __init__(self, combiner: LocalCombiner, scale: np.ndarray) -> None:
         super().__init__(combiner, scale)
-        self.parts = np.zeros(self.amplitude.shape, complex)
+        self.ap_gain_sums = np.zeros(self.amplitude.shape, complex)
 
     def add(self, batch: Batch, h: np.ndarray) -> None:
         super().add(batch, h)
         clusters = self.combiner.clusters
         if not clusters.everyone:
             h = np.take_along_axis(h, clusters.ue[None, :, None], axis=3)
-        self.parts[:, 0] += np.einsum("blas,blas->ls", batch.combining(self.combiner).v, h.conj())
+        self.ap_gain_sums[:, 0] += np.einsum(
+            "blas,blas->ls", batch.combining(self.combiner).v, h.conj()
+        )
 
     def by_ap(self) -> np.ndarray:
-        """As shares of that gain, (L, K)."""
-        parts = self.combiner.clusters.spread(self.parts * self.amplitude)[:, 0]
+        """Return the fraction of each UE's mean gain that comes from each AP, (L, K)."""
+        parts = self.combiner.clusters.spread(self.ap_gain_sums * self.amplitude)[:, 0]
         total = parts.sum(axis=0)
         return np.divide(parts, total, out=np.zeros_like(parts), where=total != 0)
 
 
 @compiled
 def _clustered_gains(w: np.ndarray, ue: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """w^T conj(h), for precoders (L, N, S) whose slots hold the UEs `ue`."""
+    """Return the K x K downlink gains of one block, when each AP serves only some UEs.
+
+    Entry [i, k] is the gain from UE i's symbols to UE k. The precoders `w` are (L, N, S), and `ue`,
+    (L, S), names the UE of each column.
+    """
     L, N, K = h.shape
     gains = np.zeros((K, K), h.dtype)
     for ap in range(L):
-        for slot in range(ue.shape[1]):
-            into = gains[ue[ap, slot]]
+        for column in range(ue.shape[1]):
+            target = gains[ue[ap, column]]
             for a in range(N):
-                weight, row = w[ap, a, slot], h[ap, a]
-                for k in range(K if weight != 0 else 0):
-                    into[k] += weight * row[k].conjugate()
+                weight, row = w[ap, a, column], h[ap, a]
+                if weight != 0:
+                    for k in range(K):
+                        target[k] += weight * row[k].conjugate()
     return gains

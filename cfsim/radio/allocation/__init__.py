@@ -1,1 +1,1 @@
-"""Who gets which pilot and how much power, and the closed forms that those rules go by."""
+"""Pilot assignment and uplink power control, and the closed-form SINRs that they optimise."""

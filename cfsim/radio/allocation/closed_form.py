@@ -1,4 +1,4 @@
-"""SEs that need no channel draws: MR at Level 2, and small cells."""
+"""Closed-form SINRs and SEs, which need no channel draws: MR at Level 2, and small cells."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,10 @@ from cfsim.radio.config import RadioConfig, ratio
 
 @dataclass(frozen=True)
 class LinearSinr:
-    """SINR_k = signal_k q_k / ((coupling q)_k + 1), for data powers q."""
+    """The UEs' SINRs as a function of their data powers q, with the noise scaled to 1.
+
+    UE k has the SINR signal[k] q[k] / ((coupling @ q)[k] + 1).
+    """
 
     signal: np.ndarray
     coupling: np.ndarray
@@ -21,41 +24,52 @@ class LinearSinr:
 
 
 def mr_means(radio: RadioConfig, A: np.ndarray, R: np.ndarray) -> np.ndarray:
-    """For v = A z: E{v_kl^H h_il} over k's sharers i, (L, K, P)."""
+    """Return the mean gain of each MR combiner v = A z on the UEs that use the same pilot.
+
+    Entry [l, k, j] is E{v_kl^H h_il} for the UE i = radio.sharers[k, j], or 0 for padding. Here z
+    is the despread pilot.
+    """
     sharers, amplitude = radio.sharers, radio.amplitude
     mean = [np.einsum("lkab,lkab->lk", A.conj(), R[:, i]) * amplitude[i] for i in sharers.T]
     return np.stack(mean, axis=2) * (sharers >= 0)
 
 
-def steadiness(radio: RadioConfig, A: np.ndarray) -> np.ndarray:
-    """(L, K, P): by how much E{|v_kl^H h_il|^2} is less than if h_il were Gaussian.
+def fourth_moment_deficit(radio: RadioConfig, A: np.ndarray) -> np.ndarray:
+    """Return how much a line of sight lowers E{|v_kl^H h_il|^2} below its value for Gaussian h_il.
 
-    A line of sight does not fade, so its fourth moment is half of a Gaussian one's.
+    The combiner is v = A z, and entry [l, k, j] is for the UE i = radio.sharers[k, j]. A line of
+    sight does not fade, so its fourth moment is half that of a Gaussian channel.
     """
     h_bar, sharers = radio.drop.h_bar, radio.sharers
     if h_bar is None:
         return np.zeros((len(A), *sharers.shape))
-    through = [
+    line_of_sight_gains = [
         np.einsum("lak,lkab,lbk->lk", h_bar[..., i].conj(), A, h_bar[..., i]) for i in sharers.T
     ]
-    return np.abs(np.stack(through, axis=2) * radio.amplitude[sharers]) ** 2 * (sharers >= 0)
+    return np.abs(np.stack(line_of_sight_gains, axis=2) * radio.amplitude[sharers]) ** 2 * (
+        sharers >= 0
+    )
 
 
 def level2_mr(radio: RadioConfig) -> LinearSinr:
-    """Eq. (25) with MR combining and the default estimator, for any number of antennas."""
+    """Return the SINRs of MR combining at Level 2 as a function of the UEs' powers: Eq. (25).
+
+    It holds for the default channel estimator and any number of antennas.
+    """
     R, sharers = radio.drop.covariance, radio.sharers
-    A, own = radio.estimator_matrices(R), np.arange(radio.drop.ues)[:, None]
+    A = radio.estimator_matrices(R)
+    ues = np.arange(radio.drop.ues)[:, None]
     covariance = radio.amplitude[:, None, None] * (A @ R)
     coherent = np.abs(mr_means(radio, A, R).sum(axis=0)) ** 2
     coupling = np.tensordot(covariance.conj(), R, ([0, 2, 3], [0, 2, 3])).real
-    np.add.at(coupling, (own, sharers[:, 1:]), coherent[:, 1:])
-    np.subtract.at(coupling, (own, sharers), steadiness(radio, A).sum(axis=0))
+    np.add.at(coupling, (ues, sharers[:, 1:]), coherent[:, 1:])
+    np.subtract.at(coupling, (ues, sharers), fourth_moment_deficit(radio, A).sum(axis=0))
     noise = np.einsum("lkaa->k", covariance).real
     return LinearSinr(ratio(coherent[:, 0], noise), ratio(coupling, noise[:, None]))
 
 
 def estimate_variance(radio: RadioConfig) -> np.ndarray:
-    """gamma, (L, K): the variance of a single-antenna AP's channel estimate."""
+    """Return gamma, (L, K): the variance of each channel estimate, for single-antenna APs."""
     drop = radio.drop
     if drop.antennas != 1:
         raise InputError(
@@ -66,23 +80,30 @@ def estimate_variance(radio: RadioConfig) -> np.ndarray:
 
 
 def small_cell_terms(radio: RadioConfig) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mean powers, (L, K), of the estimated signal, its pilot's other UEs, and all the rest."""
-    known = estimate_variance(radio) * radio.sent_mw
-    same = radio.pilot == radio.pilot[:, None]
-    shared = known @ (same & ~np.eye(len(same), dtype=bool))
+    """Split the mean power at each single-antenna AP into three parts for each UE, each (L, K).
+
+    The parts are the UE's signal through its estimated channel, the same for the other UEs on its
+    pilot, and all remaining interference and noise.
+    """
+    signal = estimate_variance(radio) * radio.sent_mw
+    same_pilot = radio.pilot == radio.pilot[:, None]
+    contamination = signal @ (same_pilot & ~np.eye(len(same_pilot), dtype=bool))
     total = (radio.drop.gain @ radio.sent_mw)[:, None] + radio.noise_power(radio.drop.covariance)
-    return known, shared, total - known - shared
+    return signal, contamination, total - signal - contamination
 
 
 def small_cell_se(radio: RadioConfig) -> np.ndarray:
-    """Proposition 3, Eqs. (29) and (30), with the pre-log factor, for every AP and UE."""
-    known, shared, rest = small_cell_terms(radio)
-    nats = mean_log((known + shared) / rest) - mean_log(shared / rest)
+    """Return the SE that each single-antenna AP would give each UE as a small cell, (L, K).
+
+    This is Proposition 3, Eqs. (29) and (30), with the pre-log factor.
+    """
+    signal, contamination, rest = small_cell_terms(radio)
+    nats = mean_log((signal + contamination) / rest) - mean_log(contamination / rest)
     return radio.prelog * nats.clip(0) / np.log(2)
 
 
 def mean_log(x: np.ndarray) -> np.ndarray:
-    """exp(1/x) E1(1/x), which is the mean of ln(1 + x u) for a unit exponential u."""
+    """Return the mean of ln(1 + x u) for a unit exponential u, which is exp(1/x) E1(1/x)."""
     # Below 1/500 the exponential overflows, and the asymptotic series is exact to rounding.
     inverse = 1 / np.maximum(x, 0.002)
     small = np.minimum(x, 0.002)
@@ -91,7 +112,11 @@ def mean_log(x: np.ndarray) -> np.ndarray:
 
 
 def small_cell_aps(radio: RadioConfig, choice: str) -> np.ndarray:
-    """Each UE's AP: the "best" by Proposition 3, or the "strongest" that is still free."""
+    """Return the one AP that serves each UE as a small cell.
+
+    With "best", it is the AP that gives the highest SE by Proposition 3. With "strongest", each UE
+    in turn takes the strongest AP that is still free.
+    """
     if choice == "best":
         return small_cell_se(radio).argmax(axis=0)
     gain = radio.drop.gain.copy()
@@ -108,7 +133,11 @@ def small_cell_aps(radio: RadioConfig, choice: str) -> np.ndarray:
 
 
 def small_cell_sinr(radio: RadioConfig, choice: str) -> LinearSinr:
-    """The SINR that max-min power balances. "best" is the AP that maximises it as powers stand."""
+    """Return the small cells' SINRs as a function of the UEs' powers, for max-min power control.
+
+    With "best", each UE has the AP that maximises this SINR at the current powers. With
+    "strongest", each UE in turn takes the strongest AP that is still free.
+    """
     gain, gamma, power = radio.drop.gain, estimate_variance(radio), radio.power_mw
     if choice == "best":
         aps = (gamma / ((gain @ power + 1)[:, None] - gamma * power)).argmax(axis=0)

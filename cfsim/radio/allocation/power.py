@@ -1,4 +1,4 @@
-"""Power control. It sets the data powers only, and never above the power that a UE has."""
+"""Uplink power control. It sets only the data powers, and never exceeds a UE's full power."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -20,7 +20,7 @@ CLOSED_FORMS = "L2-mr", "small-cells-strongest", "small-cells-best"
 class MaxMin(Settings):
     """Power control that gives all UEs the same, largest SINR.
 
-    That is one receiver's use-and-then-forget SINR, with its combiners as at
+    It equalises one receiver's use-and-then-forget SINR, with combiners as at
     full power. In the run, MMSE combiners and LSFD weights adapt to the new
     powers, and Level 4 also uses each block's channel estimates. So with
     "L3-mmse" or "L4-mmse", for example, the delivered SEs are not equal, and
@@ -73,7 +73,7 @@ class Fractional(Settings):
     """Power control that turns strong UEs down, for any receiver.
 
     A UE with no signal, which is an SNR below -80 dB everywhere, does not
-    count in the others' powers.
+    affect the other UEs' powers.
 
     Args:
         exponent: from -2 to 2. A UE's data power is in proportion to its total
@@ -94,40 +94,48 @@ class Fractional(Settings):
 
     def __call__(self, uplink: RadioConfig) -> np.ndarray:
         total = uplink.drop.gain.sum(axis=0)
-        live = (total > 0) & (uplink.power_mw > 0)
-        share = np.zeros(len(total))
-        if live.any():
-            level = self.exponent * np.log(total[live])
-            heard = ~has_no_signal(uplink.drop.gain, uplink.power_mw)[live]
-            share[live] = np.exp(np.minimum(level - level[heard].max(), 0))
-        return share * uplink.power_mw
+        active = (total > 0) & (uplink.power_mw > 0)
+        fraction = np.zeros(len(total))
+        if active.any():
+            log_power = self.exponent * np.log(total[active])
+            has_signal = ~has_no_signal(uplink.drop.gain, uplink.power_mw)[active]
+            fraction[active] = np.exp(np.minimum(log_power - log_power[has_signal].max(), 0))
+        return fraction * uplink.power_mw
 
 
 def has_no_signal(gain: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
-    """For each UE, whether no AP hears it. If none is heard, the fault is not any one UE's."""
+    """Return a mask of the UEs whose SNR is negligible at every AP.
+
+    If that is true of all UEs, none is marked, since the fault then lies with the scenario and not
+    with any one UE.
+    """
     faint = gain.max(axis=0) * power_mw < 10 ** (NO_SIGNAL_SNR_DB / 10)
     return faint & ~faint.all()
 
 
 def equalise(sinr: closed_form.LinearSinr, limit_mw: np.ndarray) -> np.ndarray:
-    """Bisect on the common SINR. A target is feasible if the powers it takes are in range."""
-    # A UE that cannot be heard would pull everyone's SINR to zero.
-    live = np.flatnonzero(sinr.signal * limit_mw > 0)
+    """Return the powers, each within `limit_mw`, that give all UEs the same, largest SINR.
+
+    It bisects on that SINR. A target is feasible if the powers that reach it are positive and
+    within their limits.
+    """
+    # A UE without any signal is left out, since it would pull the common SINR to zero.
+    active = np.flatnonzero(sinr.signal * limit_mw > 0)
     best = np.zeros(len(limit_mw))
-    if not len(live):
+    if not len(active):
         return best
-    signal, coupling = sinr.signal[live], sinr.coupling[np.ix_(live, live)]
-    # Full power's worst SINR is within reach, and no UE can beat its own SNR.
-    low, high = sinr(limit_mw)[live].min() / 2, (signal * limit_mw[live]).min() * 2
-    noise = np.ones(len(live))
+    signal, coupling = sinr.signal[active], sinr.coupling[np.ix_(active, active)]
+    # The lowest SINR at full power is feasible, and no UE's SINR can exceed its SNR.
+    low, high = sinr(limit_mw)[active].min() / 2, (signal * limit_mw[active]).min() * 2
+    noise = np.ones(len(active))
     for _ in range(64):
         target = np.sqrt(low) * np.sqrt(high)
         # The powers may be 200 dB apart, and a solver would lose the small ones. So solve for each
         # UE's interference plus noise, which is at least 1, and of which its power is a multiple.
         factor = target / signal
-        power = factor * np.linalg.solve(np.eye(len(live)) - coupling * factor, noise)
-        if (power > 0).all() and (power <= limit_mw[live]).all():
-            low, best[live] = target, power
+        power = factor * np.linalg.solve(np.eye(len(active)) - coupling * factor, noise)
+        if (power > 0).all() and (power <= limit_mw[active]).all():
+            low, best[active] = target, power
         else:
             high = target
     return best

@@ -1,1 +1,1 @@
-"""From a user's site to a drop: where the APs and UEs stand, and what lies between them."""
+"""Turns a user's site into drops: positions of APs and UEs, and their channel statistics."""

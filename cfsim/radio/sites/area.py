@@ -1,4 +1,4 @@
-"""What a user says about a site. random_drop.py makes drops of it."""
+"""The user's description of a site, from which random_drop.py draws drops."""
 
 from typing import Any, Literal
 
@@ -12,7 +12,8 @@ from cfsim.radio.drop import check_drop_size
 from cfsim.radio.sites.path_loss import MODELS
 from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
 
-SMALLEST_FLOOR_M = 0.1  # an outline in degrees spans less, unless the site is over 10 km wide
+# A smaller outline is probably in degrees, since 0.1 degrees is about 10 km.
+SMALLEST_FLOOR_M = 0.1
 
 
 class Area(Settings):
@@ -104,7 +105,8 @@ class Area(Settings):
         corners = without_repeats(given)
         if not 3 <= len(corners) <= 1000:
             raise InputError("it must have from 3 to 1000 different corners")
-        if (span_m := np.ptp(corners, axis=0).max()) < SMALLEST_FLOOR_M:
+        span_m = np.ptp(corners, axis=0).max()
+        if span_m < SMALLEST_FLOOR_M:
             raise InputError(
                 f"it spans only {span_m:.2g} m, so it seems to be in degrees or km. Give it in "
                 "metres. load_site projects one in degrees if the APs' file has lat and lon"
@@ -172,19 +174,8 @@ class Area(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Area":
-        for axis, (count, xy) in enumerate([("aps", "ap_xy"), ("ues", "ue_xy")]):
-            sizes = {count: getattr(self, count)} if count in self.model_fields_set else {}
-            if getattr(self, xy) is not None:
-                sizes[xy] = len(getattr(self, xy))
-            if self.gain_db is not None:
-                sizes["gain_db"] = self.gain_db.shape[axis]
-            for option in ("antennas", "azimuth_deg") if count == "aps" else ():
-                if isinstance(getattr(self, option), tuple):
-                    sizes[option] = len(getattr(self, option))
-            if len(set(sizes.values())) > 1:
-                found = ", ".join(f"{name} gives {size}" for name, size in sizes.items())
-                raise InputError(f"the number of {count[:2].upper()}s is in conflict: {found}")
-            self.__dict__[count] = next(iter(sizes.values()), getattr(self, count))
+        self._infer_count("aps", ["ap_xy", "gain_db", "antennas", "azimuth_deg"], gain_axis=0)
+        self._infer_count("ues", ["ue_xy", "gain_db"], gain_axis=1)
         check_drop_size(self.aps, self.ues, np.max(self.antennas))
         if self.cells:
             check_drop_size(self.cells, self.ues, self.cell_antennas)
@@ -204,6 +195,22 @@ class Area(Settings):
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
         return self
 
+    def _infer_count(self, count: str, options: list[str], gain_axis: int) -> None:
+        """Set `count`, "aps" or "ues", from the lengths of the `options` that were given as lists.
+
+        All of those lengths must agree with each other, and with the count if that was given.
+        """
+        sizes = {count: getattr(self, count)} if count in self.model_fields_set else {}
+        for option in options:
+            value = getattr(self, option)
+            if isinstance(value, np.ndarray | tuple):
+                sizes[option] = np.shape(value)[gain_axis if option == "gain_db" else 0]
+        if len(set(sizes.values())) > 1:
+            listed = ", ".join(f"{name} gives {size}" for name, size in sizes.items())
+            raise InputError(f"the number of {count[:2].upper()}s is in conflict: {listed}")
+        if sizes:
+            self.__dict__[count] = next(iter(sizes.values()))  # The settings are frozen.
+
     def _check_outline(self) -> None:
         if self.cells or self.wrap:
             raise InputError("an outline goes with neither cells nor wrap")
@@ -212,7 +219,7 @@ class Area(Settings):
 
 
 def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
-    """Two corners of the rectangle in which UEs are dropped."""
+    """Return the lowest and highest corner, as (x, y), of the rectangle where UEs are dropped."""
     low, high = np.zeros(2), np.full(2, area.side_m)
     if area.ap_xy is not None and "side_m" not in area.model_fields_set and not area.wrap:
         low, high = area.ap_xy[:, :2].min(axis=0), area.ap_xy[:, :2].max(axis=0)
@@ -220,7 +227,11 @@ def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
 
 
 def walls_of(area: Area) -> np.ndarray:
-    """The corners of the room, for APs that face inward."""
+    """Return the corners of the room in order, as rows of (x, y).
+
+    The room is the area's outline if it has one, or else the smallest rectangle round the given
+    APs, or else the square.
+    """
     if area.outline is not None:
         return np.array(area.outline)
     if area.ap_xy is not None:
@@ -229,6 +240,10 @@ def walls_of(area: Area) -> np.ndarray:
 
 
 def wrap_of(area: Area) -> float | None:
-    """The side round which distances wrap. Walls and surveyed sites have real edges."""
+    """Return the side of the square round which distances wrap, in metres, or None if they do not.
+
+    By default, a site with walls or with given AP positions has real edges, and does not wrap.
+    """
     walled = area.layout == "perimeter" or area.ap_xy is not None or area.outline is not None
-    return area.side_m if (not walled if area.wrap is None else area.wrap) else None
+    wraps = not walled if area.wrap is None else area.wrap
+    return area.side_m if wraps else None

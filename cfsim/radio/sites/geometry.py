@@ -1,4 +1,4 @@
-"""Where APs stand, and the offsets between points. Positions are rows of (x, y) in metres."""
+"""Regular AP layouts, and the offsets between points. Positions are rows of (x, y) in metres."""
 
 import math
 
@@ -6,7 +6,11 @@ import numpy as np
 
 
 def grid(count: int, side_m: float) -> np.ndarray:
-    """The centres of a square grid's cells. A count that is no square gets even, shorter rows."""
+    """Return `count` points at the centres of the cells of a grid over a square.
+
+    If the count is not a square number, the rows differ by at most one point, and each row is
+    evenly spaced.
+    """
     rows = round(math.sqrt(count))
     return side_m * np.array(
         [
@@ -18,7 +22,7 @@ def grid(count: int, side_m: float) -> np.ndarray:
 
 
 def perimeter(count: int, side_m: float) -> np.ndarray:
-    """Evenly spaced points round the square's walls."""
+    """Return `count` evenly spaced points along the four walls of a square."""
     along = (np.arange(count) + 0.5) * 4 / count
     x = np.interp(along, range(5), [0, 1, 1, 0, 0])
     y = np.interp(along, range(5), [0, 0, 1, 1, 0])
@@ -26,7 +30,10 @@ def perimeter(count: int, side_m: float) -> np.ndarray:
 
 
 def offsets(origins: np.ndarray, targets: np.ndarray, wrap_m: float | None) -> np.ndarray:
-    """x + jy from each origin, or its nearest wrapped copy, to each target."""
+    """Return the horizontal offset x + jy from each origin to each target, (origins, targets).
+
+    With `wrap_m`, the plane wraps round a square of that side, and the shortest offset is taken.
+    """
     step = targets[None, :, :2] - origins[:, None, :2]
     if wrap_m is not None:
         step = step - wrap_m * np.round(step / wrap_m)

@@ -1,4 +1,4 @@
-"""From an Area to one drop: placing APs and UEs, and working out the channels between them."""
+"""Draws a drop from an `Area`: places APs and UEs, and computes their channel statistics."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +15,10 @@ from cfsim.radio.sites.area import Area, floor_of, walls_of, wrap_of
 from cfsim.radio.sites.path_loss import (
     HAND_HEIGHT_M,
     THREE_SLOPE_SHADOWED_FROM_M,
-    Model,
-    Paths,
+    PathGains,
+    PathLossModel,
+    Separations,
     Shadowing,
-    Spans,
     model_of,
 )
 from cfsim.radio.sites.scattering import local_scattering
@@ -28,18 +28,23 @@ from cfsim.seeds import Seeds
 
 @dataclass(frozen=True)
 class Site:
-    """An Area, on a carrier."""
+    """Draws random drops of an `Area`, for a given bandwidth and carrier frequency."""
 
     area: Area
     bandwidth_hz: float = 20e6
     carrier_hz: float = 3.5e9
 
     def draw(self, seeds: Seeds, tau_p: int, base_stations: bool = False) -> Drop:
-        """One drop. The UEs depend on neither the number of APs nor their antennas."""
-        area, cellular, cell, pilot = self.area, None, None, None
+        """Draw one drop: the positions of the APs and UEs, and the statistics of their channels.
+
+        The UEs' positions depend on neither the number of APs nor their antennas. With
+        `base_stations`, an area that has cells also gets the channels to its base stations.
+        """
+        area = self.area
+        cellular = cell = pilot = None
         ap_xy, ue_xy = area.ap_xy, area.ue_xy
         if area.gain_db is not None:
-            paths = Paths(area.gain_db, np.zeros(area.gain_db.shape))
+            paths = PathGains(area.gain_db, np.zeros(area.gain_db.shape))
         else:
             if ap_xy is None:
                 ap_xy = self._place_aps(seeds.rng("aps"))
@@ -47,7 +52,7 @@ class Site:
                 bs_xy = geometry.grid(area.cells, area.side_m)
                 ue_xy, cell, to_cells = self._fill_cells(seeds, bs_xy, tau_p)
                 pilot = per_cell(cell, tau_p)
-                if base_stations:  # their large matrices take longer than all the rest
+                if base_stations:  # Their large matrices take longer than all the rest.
                     counts = np.full(area.cells, area.cell_antennas)
                     R, h_bar = self._channels(to_cells, bs_xy, ue_xy, counts, np.zeros(area.cells))
                     cellular = Drop(R=R, h_bar=h_bar, ap_xy=bs_xy, ue_xy=ue_xy)
@@ -72,16 +77,21 @@ class Site:
         )
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> PathLossModel:
         return model_of(self.area.path_loss)
 
-    def spans(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> Spans:
+    def spans(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> Separations:
+        """Return the horizontal distance and the height difference between each AP and each UE."""
         flat_m = np.abs(geometry.offsets(ap_xy, ue_xy, wrap_of(self.area)))
         ap_z = ap_xy[:, 2:] if ap_xy.shape[1] == 3 else self.area.height_m
-        # With no z, a UE is level with z = 0, and that level is as high as a hand.
-        ue_z, ue_height_m = (ue_xy[:, 2],) * 2 if ue_xy.shape[1] == 3 else (0.0, HAND_HEIGHT_M)
+        ue_z: np.ndarray | float
+        ue_height_m: np.ndarray | float
+        if ue_xy.shape[1] == 3:
+            ue_z = ue_height_m = ue_xy[:, 2]
+        else:  # The UEs are then at z = 0, which is taken to be at hand height above the ground.
+            ue_z, ue_height_m = 0.0, HAND_HEIGHT_M
         rise_m = np.broadcast_to(ap_z - ue_z, flat_m.shape)
-        return Spans(flat_m, rise_m, ue_height_m, self.carrier_hz)
+        return Separations(flat_m, rise_m, ue_height_m, self.carrier_hz)
 
     def _place_aps(self, rng: np.random.Generator) -> np.ndarray:
         area = self.area
@@ -101,6 +111,7 @@ class Site:
         return outline.round_the_walls(walls_of(area), area.aps)
 
     def _azimuths(self, ap_xy: np.ndarray | None) -> np.ndarray:
+        """Return the direction of each AP's broadside, in radians."""
         area = self.area
         if area.azimuth_deg != "inward":
             return np.deg2rad(np.broadcast_to(area.azimuth_deg, area.aps))
@@ -108,15 +119,18 @@ class Site:
 
     @cached_property
     def _shadowings(self) -> list[Shadowing]:
-        """The one for all links, or that without line of sight and then that with it."""
-        own = (self.model.shadowing, self.model.shadowing_in_sight)
-        sigma_db = self.area.shadowing_db
-        return [one if sigma_db is None else one._replace(sigma_db=sigma_db) for one in own if one]
+        """A list of the model's shadowings: one for all links, or one for NLOS and one for LOS."""
+        shadowings = [self.model.shadowing]
+        if self.model.shadowing_in_sight is not None:
+            shadowings.append(self.model.shadowing_in_sight)
+        if self.area.shadowing_db is None:
+            return shadowings
+        return [shadowing._replace(sigma_db=self.area.shadowing_db) for shadowing in shadowings]
 
     def _shadowed(
-        self, paths: Paths, rng: np.random.Generator, ap_xy: np.ndarray, ue_xy: np.ndarray
-    ) -> Paths:
-        """Eq. (38), or Eq. (40) for the three-slope model."""
+        self, paths: PathGains, rng: np.random.Generator, ap_xy: np.ndarray, ue_xy: np.ndarray
+    ) -> PathGains:
+        """Add random shadowing to the gains, by Eq. (38), or Eq. (40) for the three-slope model."""
         wrap_m = wrap_of(self.area)
         if self.area.path_loss == "three-slope":
             ((sigma_db, half_m),) = self._shadowings
@@ -131,59 +145,80 @@ class Site:
 
     def _channels(
         self,
-        paths: Paths,
+        paths: PathGains,
         ap_xy: np.ndarray | None,
         ue_xy: np.ndarray | None,
         counts: np.ndarray,
         azimuths: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """R and h_bar, over the noise. The line of sight has kappa / (kappa + 1) of the gain."""
+        """Return the correlation matrices R and the lines of sight h_bar, for a noise power of 1.
+
+        `counts` holds each AP's number of antennas. The line of sight has the fraction kappa /
+        (kappa + 1) of a link's gain.
+        """
         area, N = self.area, int(counts.max())
         gain = 10 ** ((paths.gain_db - noise_dbm(self.bandwidth_hz, area.noise_figure_db)) / 10)
         angle = np.zeros(gain.shape)
         if ap_xy is not None and ue_xy is not None:
             angle = np.angle(geometry.offsets(ap_xy, ue_xy, wrap_of(area))) - azimuths[:, None]
-        shape = np.eye(N)
+        correlation = np.eye(N)
         if area.scattering != "uncorrelated" and N > 1:
             law, spacing = area.scattering, area.spacing_wavelengths
-            shape = local_scattering(angle, N, law, area.spread_deg, spacing)
-        scattered, exists = gain / (1 + paths.kappa), arrays.present(counts, N)
-        R = scattered[..., None, None] * shape
+            correlation = local_scattering(angle, N, law, area.spread_deg, spacing)
+        scattered = gain / (1 + paths.kappa)
+        exists = arrays.present(counts, N)
+        R = scattered[..., None, None] * correlation
         R *= (exists[:, :, None] & exists[:, None])[:, None]
         amplitude = np.sqrt(scattered * paths.kappa)[:, None] * exists[..., None]
         return R, amplitude * arrays.steering(angle, N, area.spacing_wavelengths)
 
     def _fill_cells(
         self, seeds: Seeds, bs_xy: np.ndarray, tau_p: int
-    ) -> tuple[np.ndarray, np.ndarray, Paths]:
-        """The paper's drop: a UE joins its strongest base station unless that has tau_p UEs."""
-        area, rng, sight = self.area, seeds.rng("ues"), seeds.rng("line of sight of cells")
+    ) -> tuple[np.ndarray, np.ndarray, PathGains]:
+        """Drop UEs one at a time into cells, and return their positions, cells and path gains.
+
+        As in Björnson and Sanguinetti (2020), a UE joins its strongest base station. If that
+        already has tau_p UEs, the UE is drawn again.
+        """
+        area = self.area
+        rng, sight_rng = seeds.rng("ues"), seeds.rng("line of sight of cells")
         if area.ues > area.cells * tau_p:
             raise InputError(
                 f"{area.cells} cells with tau_p={tau_p} hold {area.cells * tau_p} UEs, "
                 f"not {area.ues}"
             )
-        ue_xy, fields = np.empty((0, 2)), [np.empty((area.cells, 0)) for _ in self._shadowings]
+        ue_xy = np.empty((0, 2))
+        fields = [np.empty((area.cells, 0)) for _ in self._shadowings]
         cell: list[int] = []
-        joined: list[Paths] = []
+        joined: list[PathGains] = []
         for _ in range(1000 * area.ues):
             point = rng.uniform(*floor_of(area), size=(1, 2))
             values = [
-                extend_fields(rng, field, ue_xy, point, one.half_m, wrap_of(area))[:, None]
-                for field, one in zip(fields, self._shadowings)
+                extend_fields(rng, field, ue_xy, point, shadowing.half_m, wrap_of(area))[:, None]
+                for field, shadowing in zip(fields, self._shadowings)
             ]
-            shadows_db = [one.sigma_db * value for one, value in zip(self._shadowings, values)]
-            paths = _with_shadows(self.model.paths(self.spans(bs_xy, point), sight), shadows_db)
-            if cell.count(best := int(paths.gain_db.argmax())) < tau_p:
+            shadows_db = [
+                shadowing.sigma_db * value for shadowing, value in zip(self._shadowings, values)
+            ]
+            paths = _with_shadows(self.model.paths(self.spans(bs_xy, point), sight_rng), shadows_db)
+            best = int(paths.gain_db.argmax())
+            if cell.count(best) < tau_p:
                 cell.append(best)
                 joined.append(paths)
-                ue_xy, fields = np.vstack([ue_xy, point]), list(map(np.hstack, zip(fields, values)))
+                ue_xy = np.vstack([ue_xy, point])
+                fields = [np.hstack([field, value]) for field, value in zip(fields, values)]
             if len(cell) == area.ues:
-                return ue_xy, np.array(cell), Paths(*map(np.hstack, zip(*joined)))
+                gain_db = np.hstack([ue_paths.gain_db for ue_paths in joined])
+                kappa = np.hstack([ue_paths.kappa for ue_paths in joined])
+                return ue_xy, np.array(cell), PathGains(gain_db, kappa)
         raise InputError("the cells cannot be filled: no UE on this floor joins some of them")
 
 
-def _with_shadows(paths: Paths, shadows_db: list[np.ndarray]) -> Paths:
-    """The last of the shadows is for links in sight."""
+def _with_shadows(paths: PathGains, shadows_db: list[np.ndarray]) -> PathGains:
+    """Add shadowing in dB to the gains.
+
+    Links with a line of sight get the last array in `shadows_db`, and the other links get the
+    first.
+    """
     shadow_db = np.where(paths.kappa > 0, shadows_db[-1], shadows_db[0])
     return paths._replace(gain_db=paths.gain_db + shadow_db)

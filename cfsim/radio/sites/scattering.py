@@ -2,7 +2,8 @@
 
 import numpy as np
 
-# E{exp(j m delta)} for each law of the angular deviation, as a function of m times its spread.
+# The characteristic function E{exp(j m delta)} of each distribution of the angular deviation delta.
+# Its argument x is m times the standard deviation of delta.
 LAWS = {
     "gaussian": lambda x: np.exp(-(x**2) / 2),
     "uniform": lambda x: np.sinc(np.sqrt(3) * x / np.pi),
@@ -13,10 +14,12 @@ LAWS = {
 def local_scattering(
     angle: np.ndarray, antennas: int, law: str, spread_deg: float, spacing: float
 ) -> np.ndarray:
-    """Unit-gain matrices, angle.shape + (N, N), with E{exp(j z sin(angle + delta))} at (m, n).
+    """Return the unit-gain N x N correlation matrix of a linear array for each nominal `angle`.
 
-    Here z = 2 pi spacing (n - m). By the Jacobi-Anger expansion the mean is exactly the sum over
-    all orders i of J_i(z) exp(j i angle) E{exp(j i delta)}, and J_i dies soon after |i| > z.
+    Entry (m, n) is E{exp(j z sin(angle + delta))}, where z = 2 pi spacing (n - m), and the
+    deviation delta has the distribution `law`. By the Jacobi-Anger expansion, that mean is exactly
+    the sum over all orders i of J_i(z) exp(j i angle) E{exp(j i delta)}. The sum can be cut short,
+    since J_i(z) vanishes quickly once |i| exceeds z.
     """
     z = 2 * np.pi * spacing * np.arange(antennas)
     last = int(z[-1] + 12 * np.cbrt(z[-1])) + 4
@@ -33,6 +36,9 @@ def local_scattering(
 
 
 def _powers(phase: np.ndarray, last: int) -> np.ndarray:
-    """phase^i for i from -last to last, one a row. Products are far cheaper than exponentials."""
+    """Return phase^i for each i from -last to last, with a row for each i.
+
+    Repeated products are far cheaper than exponentials. `phase` must have a magnitude of 1.
+    """
     rising = np.cumprod(np.broadcast_to(phase, (last, len(phase))), axis=0)
     return np.vstack([rising[::-1].conj(), np.ones_like(phase), rising])

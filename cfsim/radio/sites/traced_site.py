@@ -1,4 +1,4 @@
-"""A site whose raw channels are known. It becomes a Drop once the noise power is."""
+"""A site whose channels are given, such as by a ray tracer, but not yet scaled to the noise."""
 
 from typing import Any
 
@@ -10,7 +10,11 @@ from cfsim.settings import NonNegative, Settings, Several
 
 
 class TracedSite(Settings):
-    """What `load_channels` returns. `ap_z` has the APs' heights, and the rest is as in a Drop."""
+    """A site with given channels, as `load_channels` returns it.
+
+    It becomes a `Drop` once the bandwidth, and so the noise power, is known. `ap_z` holds the APs'
+    heights. The positions, names and antenna counts are as in a `Drop`.
+    """
 
     channels: GivenChannels
     noise_figure_db: NonNegative = Field(default=5.0, le=100)
@@ -22,6 +26,7 @@ class TracedSite(Settings):
     added_later = ("ap_z",)
 
     def drop(self, bandwidth_hz: float) -> Drop:
+        """Return the site as a `Drop`, with its channels scaled so that the noise power is 1."""
         over_noise = self.channels.scaled(
             10 ** (-noise_dbm(bandwidth_hz, self.noise_figure_db) / 20)
         )
