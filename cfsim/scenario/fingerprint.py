@@ -32,6 +32,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from cfsim.notes import Note
 from cfsim.radio.given_channels import GivenChannels
 from cfsim.scenario.libraries import FAMILIAR, is_library, own_module, package_of
 from cfsim.settings import Settings, recorded_options
@@ -39,7 +40,7 @@ from cfsim.settings import Settings, recorded_options
 DIGEST_VERSION = 3  # raise it with any change to the digest of a plug-in that is itself unchanged
 # Each of these takes a second or a few.
 MOST_OBJECTS, MOST_BYTES = 300_000, 4_000_000_000
-PLAIN = {type(None), bool, int, float, complex, str, range, type(...)}
+PLAIN = {type(None), bool, int, float, complex, str, range, type(...), Note}
 LOCKS = type(threading.Lock()), type(threading.RLock())
 
 

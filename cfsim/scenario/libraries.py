@@ -22,6 +22,10 @@ def package_of(module: str | None) -> str:
 def is_library(module: str | None) -> bool:
     """Whether the module of this name is installed. One that is installed as editable is not."""
     package = package_of(module)
+    # A profiler or a test runner can be the module __main__ while it runs the user's script
+    # under the same name. So the file of that module says nothing about whose code it is.
+    if package == "__main__":
+        return False
     if package in FAMILIAR:
         return True
     for name in (package, str(module)):  # a namespace package has no file of its own

@@ -18,6 +18,7 @@ import scipy.sparse
 from helpers import python
 
 from cfsim import FixedPoint
+from cfsim.notes import Note
 from cfsim.scenario import fingerprint as digests
 from cfsim.scenario.describe import describe
 from cfsim.scenario.fingerprint import CannotTell, fingerprint
@@ -211,6 +212,17 @@ def test_it_says_why_it_cannot_tell(monkeypatch):
     monkeypatch.setattr(digests, "MOST_OBJECTS", 100)
     with pytest.raises(CannotTell, match="more than 100 objects"):
         fingerprint([[i] for i in range(200)])
+
+
+def test_a_script_that_an_installed_tool_runs_is_still_the_users_code(monkeypatch):
+    tool = SimpleNamespace(__file__="/venv/site-packages/profiler/__main__.py")
+    monkeypatch.setitem(sys.modules, "__main__", tool)
+    double, treble = (eval(f"lambda x: {gain} * x", {"__name__": "__main__"}) for gain in (2, 3))
+    assert fingerprint(double) != fingerprint(treble)
+
+
+def test_a_note_counts_as_the_plain_string_that_it_once_was():
+    assert fingerprint((Note("code", "A sentence.", aps=2),)) == fingerprint(("A sentence.",))
 
 
 def test_it_is_the_same_in_another_process():
