@@ -1,1 +1,1 @@
-"""A Scenario, its overrides and its file; and preparing one of its drops."""
+"""The Scenario class, and what loads, changes, records and prepares a scenario."""

@@ -1,4 +1,4 @@
-"""Rounding a scenario's `blocks` up to whole slots, or to whole periods of TDD."""
+"""Rounding a scenario's `blocks` up to whole slots, or to whole TDD periods."""
 
 from dataclasses import dataclass, field
 
@@ -6,21 +6,26 @@ from cfsim.radio.nr import Nr, symbols_down
 
 
 def rounded_up(blocks: int, frame: Nr | None) -> int:
-    in_a_period = 1 if frame is None else frame.prbs * len(symbols_down(frame))
-    return -(-blocks // in_a_period) * in_a_period
+    """Round a number of coherence blocks up to fill whole slots, or under TDD whole periods."""
+    if frame is None:
+        return blocks
+    multiple = frame.prbs * len(symbols_down(frame))
+    return (blocks + multiple - 1) // multiple * multiple
 
 
 @dataclass(frozen=True)
 class BlocksHistory:
-    """What a scenario remembers of `blocks` besides the rounded number.
+    """What a scenario remembers of its `blocks` option besides the rounded number.
 
-    `given` is the user's number, from which a copy with another frame is rounded. Releases up to
-    1.2.0 rounded the rounded number again for each new frame. `compounded` is what that gives, so
-    that `--resume` can recognise their folders. Neither decides whether two scenarios are equal.
+    `given` is the user's number. A copy of the scenario with another frame rounds that afresh.
+    Releases up to 1.2.0 instead rounded the already rounded number for each new frame.
+    `compounded` is the result of doing so, which lets `--resume` recognise their folders.
+    Neither number affects whether two scenarios are equal.
     """
 
     given: int = field(compare=False)
     compounded: int = field(compare=False)
 
-    def under(self, frame: Nr | None) -> "BlocksHistory":
+    def with_frame(self, frame: Nr | None) -> "BlocksHistory":
+        """Return the history after the scenario has been given this frame."""
         return BlocksHistory(self.given, rounded_up(self.compounded, frame))

@@ -1,4 +1,4 @@
-"""Scenario files: running one to get its scenario, and copying a bundled one."""
+"""Loading a scenario from a Python file, and copying a bundled scenario file for a user."""
 
 import os
 import sys
@@ -45,59 +45,75 @@ def load_scenario(path: FilePath) -> Scenario:
 
 
 def run_file(path: FilePath) -> dict[str, Any]:
-    """All the names that a scenario file defines."""
+    """Run a scenario file in its own folder, and return all the names that it defines.
+
+    Raise `InputError` if the file fails, or if it defines no `scenario`.
+    """
     with reading(path) as file:
         if file.suffix.lower() in NOT_PYTHON:
             raise InputError(EXAMPLE.format(f"a {file.suffix.lower()} file"))
-        source, file = read_text(file), file.absolute()
+        source = read_text(file)
+        file = file.absolute()
     module = types.ModuleType(MODULE)
-    module.__file__, names = str(file), vars(module)
-    # Dataclasses look their module up. It is removed again, so that pickles carry the code.
+    module.__file__ = str(file)
+    names = vars(module)
+    # A dataclass needs its module to be in sys.modules while it is defined. The module is removed
+    # afterwards, so that cloudpickle sends its code to the workers, and not just its name.
     sys.modules[MODULE] = module
-    before, modules = Path.cwd(), set(sys.modules)
+    previous_folder = Path.cwd()
+    previous_modules = set(sys.modules)
     os.chdir(file.parent)
     sys.path.insert(0, str(file.parent))
     try:
         with noting_files() as inputs:
             exec(compile(source, file, "exec", dont_inherit=True), names)
     except (Exception, SystemExit) as error:
-        raise InputError(_explain(error, path, file, source)) from None
+        raise InputError(_error_message(error, path, file, source)) from None
     finally:
         sys.path.remove(str(file.parent))
         sys.modules.pop(MODULE, None)
-        os.chdir(before)
-    inputs += _ship_neighbours(file.parent, set(sys.modules) - modules)
+        os.chdir(previous_folder)
+    inputs += _pickle_local_modules_by_value(file.parent, set(sys.modules) - previous_modules)
     if "scenario" not in names:
         raise InputError(f"{path} defines no `scenario`. Add: scenario = Scenario(...)")
     if not isinstance(names["scenario"], Scenario):
-        kind = type(names["scenario"]).__name__
-        raise InputError(f"{path}: `scenario` must be a Scenario, but is a {kind}")
+        type_name = type(names["scenario"]).__name__
+        raise InputError(f"{path}: `scenario` must be a Scenario, but is a {type_name}")
     remember(names["scenario"], Origin.read(file, inputs))
     return names
 
 
-def _explain(error: BaseException, path: FilePath, file: Path, source: str) -> str:
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
+def _error_message(error: BaseException, path: FilePath, file: Path, source: str) -> str:
+    """Describe an error that a scenario file raised, and quote the line of the file at fault."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(file)]
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     if isinstance(error, SyntaxError) and error.filename == str(file):
-        lines, cause = [error.lineno], f"SyntaxError: {error.msg}"
+        lines = [error.lineno]
+        cause = f"SyntaxError: {error.msg}"
     if not lines or lines[-1] is None:
         return f"{path}: {cause}"
     text = "".join(source.split("\n")[lines[-1] - 1 : lines[-1]]).strip()
     return f"{path}, line {lines[-1]}: {cause}\n    {text}"
 
 
-def _ship_neighbours(folder: Path, modules: set[str]) -> list[Path]:
-    """Workers cannot import the modules that lie beside a scenario, so those travel with it."""
+def _pickle_local_modules_by_value(folder: Path, modules: set[str]) -> list[Path]:
+    """Make pickles carry the code of the modules that lie in `folder`, and return their files.
+
+    Workers cannot import the modules beside a scenario file, so the code must be sent to them.
+    """
     files = []
     for name in sorted(modules):
         origin = getattr(sys.modules.get(name), "__file__", None)
-        beside = (folder / f"{name}.py", folder / name / "__init__.py")
-        if origin and Path(origin) in beside and not origin.startswith(PACKAGE):
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-            files += (
-                sorted((folder / name).rglob("*.py")) if Path(origin) == beside[1] else [beside[0]]
-            )
+        if not origin or origin.startswith(PACKAGE):
+            continue
+        if Path(origin) == folder / f"{name}.py":
+            files.append(Path(origin))
+        elif Path(origin) == folder / name / "__init__.py":
+            files += sorted((folder / name).rglob("*.py"))
+        else:
+            continue
+        cloudpickle.register_pickle_by_value(sys.modules[name])
     return files
 
 
@@ -107,7 +123,7 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
     Args:
         name: "stripe", "star", "ring", "office", "oran", "downlink", "city",
             "factory" or "custom".
-        out: a new file. None is NAME.py.
+        out: the file to write, which must be new. None means NAME.py.
 
     Example:
         >>> from cfsim import init
@@ -115,7 +131,7 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
         'ring.py'
     """
     package = Path(PACKAGE)
-    # A wheel has them inside the package, and a checkout beside it.
+    # The bundled scenarios are inside the package in a wheel, and beside it in a checkout.
     folder = package / "scenarios"
     if not folder.is_dir():
         folder = package.parent / "scenarios"

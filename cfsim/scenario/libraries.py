@@ -9,36 +9,42 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-# Their objects are known to pickle all that they hold, and their caches differ from run to run.
-FAMILIAR = {"cfsim", "networkx", "numba", "numpy", "pandas", "pyarrow", "scipy"}
-FAMILIAR |= set(sys.stdlib_module_names) - {"__main__"}
-INSTALLED_IN = {"site-packages", "dist-packages"}
+# The objects of these packages are digested from their pickles alone. A pickle is known to hold
+# their whole state, while their attributes include caches that differ from run to run.
+TRUSTED_PACKAGES = {"cfsim", "networkx", "numba", "numpy", "pandas", "pyarrow", "scipy"}
+TRUSTED_PACKAGES |= set(sys.stdlib_module_names) - {"__main__"}
+INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def package_of(module: str | None) -> str:
+    """Return the top-level package of a module's dotted name."""
     return str(module).partition(".")[0]
 
 
 def is_library(module: str | None) -> bool:
-    """Whether the module of this name is installed. One that is installed as editable is not."""
+    """Return whether the named module is an installed library, and not the user's own code.
+
+    A package that is installed as editable counts as the user's own.
+    """
     package = package_of(module)
     # A profiler or a test runner can be the module __main__ while it runs the user's script
     # under the same name. So the file of that module says nothing about whose code it is.
     if package == "__main__":
         return False
-    if package in FAMILIAR:
+    if package in TRUSTED_PACKAGES:
         return True
-    for name in (package, str(module)):  # a namespace package has no file of its own
-        if isinstance(file := getattr(sys.modules.get(name), "__dict__", {}).get("__file__"), str):
+    for name in (package, str(module)):  # A namespace package has no file of its own.
+        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+        if isinstance(file, str):
             return _is_installed(name, file)
     return False
 
 
-def own_module(name: str) -> ModuleType | None:
-    """The user's module of this name, imported if need be. None for a library, or no module."""
+def import_user_module(name: str) -> ModuleType | None:
+    """Import and return one of the user's modules. Return None for a library or unknown name."""
     package = package_of(name)
     with suppress(ImportError, ValueError):
-        spec = None if package in FAMILIAR else find_spec(package)
+        spec = None if package in TRUSTED_PACKAGES else find_spec(package)
         if spec is not None and not (spec.origin and _is_installed(package, spec.origin)):
             return import_module(name)
     return None
@@ -46,15 +52,22 @@ def own_module(name: str) -> ModuleType | None:
 
 @cache
 def _is_installed(module: str, file: str) -> bool:
+    """Return whether a package installer put this module's file where it is."""
     path = Path(file).resolve()
-    if INSTALLED_IN & {*Path(file).parts, *path.parts}:
+    if INSTALL_FOLDERS & {*Path(file).parts, *path.parts}:
         return True
     # `pip install --target` leaves a record of the files beside the package.
-    above = path.parents[module.count(".") + (path.stem == "__init__") :]
-    return bool(above) and path.relative_to(above[0]).as_posix() in _recorded(above[0])
+    depth = module.count(".")
+    if path.stem == "__init__":
+        depth += 1
+    if depth >= len(path.parents):
+        return False
+    root = path.parents[depth]
+    return path.relative_to(root).as_posix() in _installed_files(root)
 
 
 @cache
-def _recorded(folder: Path) -> set[str]:
-    records = (one.read_text("RECORD") or "" for one in distributions(path=[str(folder)]))
+def _installed_files(folder: Path) -> set[str]:
+    """Return the files that the distributions in a folder list in their RECORD files."""
+    records = (package.read_text("RECORD") or "" for package in distributions(path=[str(folder)]))
     return {line.partition(",")[0] for record in records for line in record.splitlines()}

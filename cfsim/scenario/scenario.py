@@ -1,4 +1,4 @@
-"""Everything that decides a run's numbers."""
+"""The Scenario class, which holds and checks every option that decides a run's numbers."""
 
 import re
 import unicodedata
@@ -45,10 +45,11 @@ Sized = Area | Drop | TracedSite  # the deployments whose sizes are known before
 
 
 class Scenario(Settings):
-    """Everything that decides a run's numbers.
+    """The site, fronthauls, receivers and radio options of a simulation.
 
-    Each fronthaul with each receiver is a network of its own, and all of them
-    see the same signals. L is the number of APs, and K that of UEs.
+    It holds everything that decides a run's numbers. Each pair of a fronthaul
+    and a receiver is simulated as a network of its own, and all the networks
+    see the same signals. L is the number of APs, and K the number of UEs.
 
     Args:
         deployment: where the APs and UEs are: an `Area`, a `Drop`, a list of
@@ -58,41 +59,43 @@ class Scenario(Settings):
         receivers: the receivers to compare: built-in names, such as "L2-mr",
             "L4-sequential" or the downlink's "DL-mmse", or your own `Receiver`.
         tau_c: the channel uses in a coherence block.
-        tau_p: how many of those are pilots.
+        tau_p: the channel uses in a coherence block that carry pilots.
         drops: the placements to simulate. A single `Drop` is repeated with
             fresh fading. A list of drops makes its length the default.
         blocks: the coherence blocks that are measured in each drop.
         training_blocks: further blocks, in which APs learn their statistics.
-        seed: fixes every random draw.
-        bandwidth_hz: in Hz. It sets the noise power and the length of a block.
+        seed: the seed of every random draw.
+        bandwidth_hz: the bandwidth in Hz. It sets the noise power and the
+            length of a block.
         power_mw: the pilot power in mW, as one value or one for each UE.
-        data_power_mw: the same for data. None means `power_mw`.
+        data_power_mw: the data power in mW, as one value or one for each UE.
+            None means `power_mw`.
         power_control: lowers the data powers: `MaxMin`, `Fractional` or a
             function. None means full power.
         pilots: who gets which pilot: "random", "per-cell", "greedy",
             "greedy-small-cells", "user-centric", a list or a function. None
             means the drop's own, or else random.
         estimator: the channel estimator: "mmse", "ew-mmse", "ls", a function,
-            "phase-aware", which is told the phase of each line of sight, or
-            "perfect", which is told the channels.
+            "phase-aware", which knows the phase of each line of sight, or
+            "perfect", which knows the true channels.
         serves: who serves whom, for the clustered receivers: an L x K matrix,
             or a function that gives one for each drop. None means that an AP
             serves the UEs whose strongest AP it is, and its strongest UE on
             each pilot.
         sic_order: the UEs in the order that "L4-sic" decodes them. None means
             0, 1, 2 and so on.
-        carrier_hz: in Hz, for the path loss of "office", "street" and the
-            factories, and for ageing.
+        carrier_hz: the carrier frequency in Hz, for the path loss of "office",
+            "street" and the factories, and for channel ageing.
         frame: `Nr(...)` for a 5G carrier, which sets `tau_c`, `tau_p` and
             `bandwidth_hz`, and rounds `blocks` up to whole slots, or periods
             of TDD. None lays the blocks end to end, as the paper does.
         modulation: "gaussian", "qpsk", "16qam", "64qam" or "256qam".
         ap_power_mw: the most that an AP sends in the downlink, in mW, as a
             mean over the time that it sends.
-        downlink_power: a function that shares that power among the UEs. None
-            means the rules of Demir, Björnson and Sanguinetti.
-        speed_m_s: of the UEs, in m/s. It ages the channel after its pilots: in
-            the downlink, and under `Nr` in the uplink too.
+        downlink_power: a function that divides the APs' power among the UEs.
+            None means the rules of Demir, Björnson and Sanguinetti.
+        speed_m_s: the UEs' speed in m/s. It ages the channel after its pilots:
+            in the downlink, and under `Nr` in the uplink too.
         hardware: `Hardware(...)` for radios that are not ideal.
 
     Example:
@@ -146,7 +149,7 @@ class Scenario(Settings):
         return name
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A checked copy with some options changed.
+        """Return a checked copy of the scenario with some options changed.
 
         Under a new frame, `blocks` is rounded from the number that you gave.
 
@@ -162,16 +165,16 @@ class Scenario(Settings):
         if "blocks" in changes or "blocks" not in self.model_fields_set:
             return super().replace(**changes)
         copy = super().replace(blocks=self._blocks_history.given, **changes)
-        copy._blocks_history = self._blocks_history.under(copy.frame)
+        copy._blocks_history = self._blocks_history.with_frame(copy.frame)
         return copy
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
-        if not hasattr(self, "_blocks_history"):  # in a pickle from release 1.2.0 or earlier
+        if not hasattr(self, "_blocks_history"):  # Pickles up to release 1.2.0 lack it.
             self._blocks_history = BlocksHistory(self.blocks, self.blocks)
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with options changed at any depth.
+        """Return a copy of the scenario with options changed at any depth.
 
         Args:
             settings: the new values. A key is an option's name, and sets it
@@ -188,13 +191,14 @@ class Scenario(Settings):
         return apply_settings(self, settings)
 
     def pairs(self) -> list[tuple[str, str]]:
-        """The names of each network's fronthaul and receiver, in the order of the results."""
-        return [(name, receiver_name(one)) for name in self.fronthauls for one in self.receivers]
+        """Return each network's (fronthaul name, receiver name), in the order of the results."""
+        receivers = [receiver_name(receiver) for receiver in self.receivers]
+        return [(fronthaul, receiver) for fronthaul in self.fronthauls for receiver in receivers]
 
     @field_validator("deployment")
     @classmethod
     def _deployment(cls, value: Any) -> Any:
-        if isinstance(value, Sequence) and value and all(isinstance(one, Drop) for one in value):
+        if isinstance(value, Sequence) and value and all(isinstance(item, Drop) for item in value):
             return tuple(value) if len(value) > 1 else value[0]
         if isinstance(value, type) or not (isinstance(value, Sized) or callable(value)):
             raise InputError(
@@ -207,7 +211,7 @@ class Scenario(Settings):
     @classmethod
     def _fronthauls(cls, value: Any) -> Any:
         if not isinstance(value, Mapping) or not all(
-            isinstance(v, Fronthaul) for v in value.values()
+            isinstance(item, Fronthaul) for item in value.values()
         ):
             raise InputError('it must be a dict of named fronthauls, such as {"star": Star()}')
         for name in value:
@@ -269,8 +273,8 @@ class Scenario(Settings):
     def _pilots(cls, value: Any) -> Any:
         if isinstance(value, str) and value not in pilot_rules.RULES:
             raise unknown("pilot rule", value, pilot_rules.RULES)
-        named = value is None or isinstance(value, str) or callable(value)
-        return value if named else as_array("the pilots", value, (None,), int)
+        is_rule = value is None or isinstance(value, str) or callable(value)
+        return value if is_rule else as_array("the pilots", value, (None,), int)
 
     @field_validator("serves")
     @classmethod
@@ -291,23 +295,13 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
+        """Fill in the options that follow from other options, and check that they all agree.
+
+        The model is frozen, so the derived values are written straight to its `__dict__`.
+        """
         if self.frame is not None:
-            if (names := downlink_names(self)) and not any(symbols_down(self.frame)):
-                lacks = (
-                    f"tdd={self.frame.tdd!r} has no" if self.frame.tdd else "Nr has no tdd, so no"
-                )
-                raise InputError(
-                    f"{names[0]} is a downlink, but the frame {lacks} downlink symbols. "
-                    'Give it some, as in Nr(tdd="DDDSU")'
-                )
-            for option, value in settings_of(self.frame).items():
-                if option in self.model_fields_set and getattr(self, option) != value:
-                    raise InputError(
-                        f"{option}={getattr(self, option):g} contradicts the frame, which makes it "
-                        f"{value:.10g}. Leave {option} out"
-                    )
-                self.__dict__[option] = value
-        self._blocks_history = BlocksHistory(self.blocks, self.blocks).under(self.frame)
+            self._apply_frame(self.frame)
+        self._blocks_history = BlocksHistory(self.blocks, self.blocks).with_frame(self.frame)
         self.__dict__["blocks"] = rounded_up(self.blocks, self.frame)
         if self.tau_p >= self.tau_c:
             raise InputError(f"tau_p={self.tau_p} leaves no room for data in tau_c={self.tau_c}")
@@ -320,13 +314,31 @@ class Scenario(Settings):
                 raise InputError(f"drops={self.drops} is more than the {loaded} that were loaded")
         for receiver in self.receivers:
             scheme_of(receiver).check_estimator(receiver_name(receiver), self.estimator)
-        for one in self.deployment if isinstance(self.deployment, tuple) else [self.deployment]:
-            if isinstance(one, Sized):
-                self.check_fits(one)
+        deployments = self.deployment if isinstance(self.deployment, tuple) else [self.deployment]
+        for deployment in deployments:
+            if isinstance(deployment, Sized):
+                self.check_fits(deployment)
         return self
 
+    def _apply_frame(self, frame: Nr) -> None:
+        """Set `tau_c`, `tau_p` and `bandwidth_hz` from the frame, and refuse what it rules out."""
+        downlinks = downlink_names(self)
+        if downlinks and not any(symbols_down(frame)):
+            lacks = f"tdd={frame.tdd!r} has no" if frame.tdd else "Nr has no tdd, so no"
+            raise InputError(
+                f"{downlinks[0]} is a downlink, but the frame {lacks} downlink symbols. "
+                'Give it some, as in Nr(tdd="DDDSU")'
+            )
+        for option, value in settings_of(frame).items():
+            if option in self.model_fields_set and getattr(self, option) != value:
+                raise InputError(
+                    f"{option}={getattr(self, option):g} contradicts the frame, which makes it "
+                    f"{value:.10g}. Leave {option} out"
+                )
+            self.__dict__[option] = value
+
     def check_fits(self, drop: Sized) -> None:
-        """Check the options whose size or range depends on the deployment."""
+        """Raise `InputError` if an option does not suit this deployment, or is too large for it."""
         L, N, K = shape_of(drop)
         check_size("APs x antennas x tau_c", 20_000_000, L, N, self.tau_c)
         check_size("UEs x tau_c", 2_000_000, K, self.tau_c)
@@ -341,8 +353,8 @@ class Scenario(Settings):
         pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
         if isinstance(pilot, np.ndarray):
             check_pilots(pilot, self.tau_p)
-        given = isinstance(drop, TracedSite) or getattr(drop, "channels", None) is not None
-        if given and self.speed_m_s and downlink_names(self):
+        has_channels = isinstance(drop, TracedSite) or getattr(drop, "channels", None) is not None
+        if has_channels and self.speed_m_s and downlink_names(self):
             raise InputError(
                 "speed_m_s cannot age given channels, since ageing needs a fresh draw of each. "
                 "Leave it out, or use a drop with R"
@@ -353,16 +365,19 @@ class Scenario(Settings):
 
 
 def downlink_names(scenario: Scenario) -> list[str]:
-    return [receiver_name(one) for one in scenario.receivers if scheme_of(one).downlink]
+    """Return the names of a scenario's receivers that simulate the downlink."""
+    return [
+        receiver_name(receiver) for receiver in scenario.receivers if scheme_of(receiver).downlink
+    ]
 
 
 def blocks_of_earlier_releases(scenario: Scenario) -> int:
-    """The `blocks` that releases up to 1.2.0 ran for a scenario built in the same steps."""
+    """Return the `blocks` that releases up to 1.2.0 ran for a scenario built in the same steps."""
     return scenario._blocks_history.compounded
 
 
 def shape_of(deployment: Sized) -> tuple[int, int, int]:
-    """L, the largest N, and K."""
+    """Return the number of APs, the most antennas that an AP has, and the number of UEs."""
     if isinstance(deployment, TracedSite):
         _, L, N, K = deployment.channels.shape
         return L, N, K
@@ -370,6 +385,7 @@ def shape_of(deployment: Sized) -> tuple[int, int, int]:
 
 
 def check_serves(serves: np.ndarray) -> np.ndarray:
+    """Check that an L x K matrix of who serves whom gives each UE an AP. Return it as booleans."""
     if not np.isin(serves, (0, 1)).all():
         raise InputError("it must hold only True and False")
     if not serves.any(axis=0).all():
@@ -378,6 +394,7 @@ def check_serves(serves: np.ndarray) -> np.ndarray:
 
 
 def check_pilots(pilot: np.ndarray, tau_p: int) -> None:
+    """Raise `InputError` unless each UE's pilot index is from 0 to `tau_p` - 1."""
     wrong = (pilot < 0) | (pilot >= tau_p)
     if wrong.any():
         ue = wrong.argmax()
@@ -387,8 +404,10 @@ def check_pilots(pilot: np.ndarray, tau_p: int) -> None:
 
 
 def _check_name(name: object) -> None:
+    """Refuse a fronthaul's or receiver's name that is blank, too long or not printable."""
+    # These Unicode categories are the control characters and the surrogates.
     printable = isinstance(name, str) and not any(
-        unicodedata.category(c) in ("Cc", "Cs") for c in name
+        unicodedata.category(character) in ("Cc", "Cs") for character in name
     )
     if not printable or not 0 < len(str(name)) <= 200 or not str(name).strip():
         raise InputError(

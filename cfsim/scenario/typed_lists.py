@@ -1,18 +1,23 @@
-"""Lists as people type them, with brackets and quotes."""
+"""Splitting a comma-separated list that a user typed, whose items may have brackets or quotes."""
 
 import re
 
-# A quote opens only where an item starts, so the one in Bob's is a letter.
-PIECES = re.compile(r"""(?<![^\s(\[,=])(?:'[^']*'|"[^"]*")|.""", re.DOTALL)
+# A token is a quoted string or a single character. A quote opens a string only where an item
+# starts, so the apostrophe in Bob's is an ordinary character.
+TOKEN = re.compile(r"""(?<![^\s(\[,=])(?:'[^']*'|"[^"]*")|.""", re.DOTALL)
 
 
 def split_list(text: str) -> list[str]:
-    """Split at the commas that are outside brackets and quotes."""
-    items, depth = [""], 0
-    for piece in PIECES.findall(text):
-        depth += (piece in ("(", "[")) - (piece in (")", "]"))
-        if piece == "," and not depth:
+    """Split text at the commas that are outside brackets and quotes, and strip each item."""
+    items = [""]
+    depth = 0
+    for token in TOKEN.findall(text):
+        if token in ("(", "["):
+            depth += 1
+        elif token in (")", "]"):
+            depth -= 1
+        if token == "," and depth == 0:
             items.append("")
         else:
-            items[-1] += piece
+            items[-1] += token
     return [item.strip() for item in items]
