@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import HALL, nr, of, se, small
+from helpers import HALL, facts, nr, of, se, small
 
 from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
 from cfsim.fronthaul.codecs import encoding
@@ -61,7 +61,7 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
 
     monkeypatch.setattr(modulation, "symbols", with_a_peak)
     assert cost() < 1 / 200
-    monkeypatch.setattr(encoding, "FINE_ERROR_POWER", 0)  # a receiver that doubts nothing
+    monkeypatch.setattr(encoding, "FINE_ERROR_POWER", 0)  # a receiver that ignores clipping
     assert cost() > 5 / 200
 
 
@@ -92,6 +92,5 @@ def test_clipping_gets_a_note_only_when_it_matters():
     fronthauls = {name: Star(link=Link(codec=codec)) for name, codec in codecs.items()}
     results = run(small(fronthauls=fronthauls, receivers=["L4-mmse"], blocks=200))
     assert of(results.links, fronthaul="usual").clipped.sum() > 0
-    [note] = [note for note in results.notes if "clipped" in note]
-    assert note.endswith(" on tight. Raise clip, or use FixedPoint(agc=True).")
-    assert note.count(" on ") == 2  # "on some links", and no other fronthaul
+    assert facts(results.notes, "codec-clips")["networks"] == [("tight", "L4-mmse")]
+    assert "Raise clip, or use FixedPoint(agc=True)." in " ".join(results.notes)

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import of, se, small
+from helpers import codes, facts, of, se, small
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Bfp, Graph, Link, Outage, Star, Stripe, run
@@ -25,7 +25,8 @@ def test_with_several_cpus_a_later_deadline_takes_no_ap_away(backhaul_s):
 def test_aps_that_do_not_cross_the_backhaul_are_not_counted_as_used():
     stripe = Stripe(cpus=3, backhaul=Link(delay_s=1e-3), deadline_s=1e-5)
     results = run(small(deployment=WALLS, fronthauls={"s": stripe}, receivers=["L4-mmse"]))
-    assert "A block used 2 of 6 APs" in " ".join(results.notes)
+    left_out = facts(results.notes, "deadline-leaves-aps-out")
+    assert (left_out["aps_used"], left_out["aps_serving"]) == (2, 6)
 
 
 def test_level_4_knows_the_codec_on_a_detour():
@@ -56,7 +57,8 @@ def test_a_backhaul_codec_that_nothing_passes_through_gets_a_note():
     coarse = {"star": Star(**options), "stripe": Stripe(**options)}
     scenario = small(deployment=WALLS, fronthauls=coarse, receivers=["L3-mmse", "L4-mmse"])
     results, fine = run(scenario), run(scenario.with_settings({"backhaul.codec": "Bfp(16)"}))
-    assert "On star and stripe, backhaul.codec is not used by L4-mmse," in " ".join(results.notes)
+    unused = facts(results.notes, "backhaul-codec-unused")
+    assert unused == {"receivers": ["L4-mmse"], "fronthauls": ["star", "stripe"]}
     changed = results.summary[results.summary.se_mean != fine.summary.se_mean]
     assert len(changed) == len(of(changed, "L3-mmse", "star")) == 1
 
@@ -68,4 +70,5 @@ def test_reroute_s_matters_without_a_second_route(receiver, deadline_s):
     both = {"quick": quick, "slow": quick.replace(reroute_s=1e-5)}
     results = run(small(deployment=WALLS, fronthauls=both, receivers=[receiver]))
     assert se(results, fronthaul="slow").mean() < se(results, fronthaul="quick").mean()
-    assert "reroute_s" not in " ".join(results.notes)
+    assert "reroute-after-run" not in codes(results.notes)
+    assert not any("reroute_s" in note.facts.get("options", ()) for note in results.notes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DOWNLINKS, of, se, small, traced
+from helpers import DOWNLINKS, facts, of, se, small, traced
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from network.strategies import (
@@ -66,7 +66,8 @@ def test_a_deadline_keeps_the_aps_whose_round_trip_fits():
     assert results.summary.aps_used.tolist() == [4, 6, 2, 6]
     assert results.summary.overloaded.tolist() == [False, False, True, False]
     assert results.summary.latency_max_s[0] == pytest.approx(8e-6)
-    assert "leaving APs out of DL-mmse on far and slow." in " ".join(results.notes)
+    left_out = facts(results.notes, "deadline-leaves-aps-out")
+    assert left_out["networks"] == [("far", "DL-mmse"), ("slow", "DL-mmse")]
 
 
 def test_a_ring_finds_its_other_way_round():

@@ -87,12 +87,13 @@ def test_what_is_refused():
 
 
 def test_settings_of_the_other_direction_get_a_note():
-    def notes(**options):
-        return " ".join(run(small(blocks=2, **options)).run["scenario_notes"])
+    def unused(**options):
+        notes = run(small(blocks=2, **options)).run["scenario_notes"]
+        return [option for note in notes for option in note.facts["options"]]
 
-    assert "speed_m_s" in notes(speed_m_s=3) and "ap_power_mw" in notes(ap_power_mw=3)
-    assert "data_power_mw" in notes(receivers=["DL-mr"], data_power_mw=3)
-    assert not notes(receivers=["DL-mmse"], speed_m_s=3, carrier_hz=2e9, ap_power_mw=3)
+    assert unused(speed_m_s=3) == ["speed_m_s"] and unused(ap_power_mw=3) == ["ap_power_mw"]
+    assert "data_power_mw" in unused(receivers=["DL-mr"], data_power_mw=3)
+    assert not unused(receivers=["DL-mmse"], speed_m_s=3, carrier_hz=2e9, ap_power_mw=3)
     assert small().with_settings({"speed_m_s": "36 km/h"}).speed_m_s == pytest.approx(10)
 
 
@@ -105,9 +106,10 @@ def test_the_directions_are_kept_apart(tmp_path):
     titles = ["star (UL)", "stripe (UL)", "star (DL)", "stripe (DL)"]
     for figure in (results.plot("se"), results.plot("load"), analyse_trace(results).plot()):
         assert [axes.get_title() for axes in figure.axes if axes.get_title()] == titles
-    assert [note.split(":")[0] for note in results.notes if "the best" in note] == [
-        "On star (UL) and stripe (UL), the best receiver is L4-mmse",
-        "On star (DL) and stripe (DL), the best receiver is DL-lmmse",
+    best = [note.facts for note in results.notes if note.code == "best-receiver"]
+    assert [(choice["fronthauls"], choice["receiver"]) for choice in best] == [
+        (titles[:2], "L4-mmse"),
+        (titles[2:], "DL-lmmse"),
     ]
     assert "star (DL)" in export_latex(results).read_text()
 

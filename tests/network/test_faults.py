@@ -5,7 +5,7 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import assert_converged, of, se, small, traced
+from helpers import assert_converged, facts, of, se, small, traced
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Drop, Graph, InputError, Link, Outage, Ring, Star, Stripe, run
@@ -153,11 +153,10 @@ def test_a_set_up_that_cannot_finish_says_so():
 
 
 def test_an_overload_is_put_in_words():
-    notes = " ".join(
-        run(small(fronthauls={"s": Stripe(link=Link(rate_bps=10e9), order=range(6))})).notes
-    )
-    assert "s is overloaded by L4-mmse: the link ap5 -> cpu0 is offered 15.4 Gbit/s" in notes
-    assert "overloaded by L2" not in notes
+    notes = run(small(fronthauls={"s": Stripe(link=Link(rate_bps=10e9), order=range(6))})).notes
+    overload = facts(notes, "link-overloaded")
+    assert overload["networks"] == [("s", "L4-mmse")] and overload["link"] == "ap5 -> cpu0"
+    assert overload["offered_bps"] == pytest.approx(6 * 2.56e9)
 
 
 def test_a_backlog_past_the_memory_limit_names_the_link(monkeypatch):
@@ -242,7 +241,9 @@ def test_an_overloaded_stripe_under_a_deadline_delivers_the_aps_that_it_sustains
     row = results.summary.iloc[0]
     assert row.overloaded and (row.aps_used, row.aps_serving) == (3, 4)
     assert [row.busiest_bps, row.needed_bps] == pytest.approx([3 * 2.56e9, 4 * 2.56e9])
-    assert "needs 10.2 Gbit/s" in repr(results.notes) and "3 of 4 APs" in repr(results.notes)
+    assert facts(results.notes, "link-overloaded")["needed_bps"] == pytest.approx(4 * 2.56e9)
+    left_out = facts(results.notes, "deadline-leaves-aps-out")
+    assert (left_out["aps_used"], left_out["aps_serving"]) == (3, 4)
 
 
 @pytest.mark.parametrize("receiver", ["L1-mmse", "small-cells-best", "small-cells-strongest"])

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, DOWNLINKS, nr, of, se, small, tdd
+from helpers import DATA, DOWNLINKS, codes, facts, nr, of, se, small, tdd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from network.test_extremes import drop_at
@@ -157,8 +157,11 @@ def test_what_cannot_be_simulated_is_refused(make, cause):
 
 def test_a_speed_past_the_model_gets_a_note():
     """The last symbol of the S slot is 65 after the pilots: 1.5 rad at 8.81 m/s."""
-    notes = [" ".join(run(tdd(receivers=["DL-mr"], speed_m_s=v)).notes) for v in (8.8, 8.9)]
-    assert "ageing holds" not in notes[0] and "2.32 ms old" in notes[1] and "8.81 m/s" in notes[1]
+    slower, faster = (run(tdd(receivers=["DL-mr"], speed_m_s=v)).notes for v in (8.8, 8.9))
+    assert "too-fast-for-downlink-ageing" not in codes(slower)
+    limit = facts(faster, "too-fast-for-downlink-ageing")
+    assert limit["oldest_s"] == pytest.approx(65 * 500e-6 / 14)
+    assert limit["max_speed_m_s"] == pytest.approx(8.81, abs=0.005)
 
 
 def test_a_speed_past_the_uplinks_model_gets_a_note():
@@ -167,10 +170,11 @@ def test_a_speed_past_the_uplinks_model_gets_a_note():
     def notes(speed_m_s, receiver="L4-mr", pattern=None):
         settings = {"scs_hz": 15e3, "tdd": pattern, "speed_m_s": speed_m_s, "receivers": [receiver]}
         scenario = nr(prbs=1, slots=2).with_settings(settings)
-        return [note for note in run(scenario).notes if "The uplink's pilots" in note]
+        return [note for note in run(scenario).notes if note.code == "too-fast-for-uplink-ageing"]
 
     [note] = notes(22.1)
-    assert "929 us old" in note and "22 m/s" in note
+    assert note.facts["oldest_s"] == pytest.approx(13 * 1e-3 / 14)
+    assert note.facts["max_speed_m_s"] == pytest.approx(22.0, abs=0.05)
     assert notes(22.1, pattern="DU") == [note]
     assert not notes(21.9) and not notes(50, "DL-mr", "DU")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, nr, small, tdd
+from helpers import DATA, ROOT, codes, facts, nr, small, tdd
 
 from cfsim import (
     Area,
@@ -110,6 +110,7 @@ class Case(NamedTuple):
     working: list
 
 
+OWN_CODES = {"cpu_xy": "cpu-positions-unused"}  # the others have the code "no-effect"
 L1 = {"receivers": ["L1-mr", "small-cells-best"], "deployment": area(antennas=1)}
 MEASURED = on(gain_db=GAIN_DB, scattering="uncorrelated")
 ANGLES = on(gain_db=GAIN_DB, ap_xy=APS, ue_xy=UES)
@@ -194,8 +195,14 @@ CASES = [
 ]
 
 
-def naming(word, scenario):
-    return [note for note in notes_of(scenario) if word in note]
+def naming(option, scenario):
+    """The notes that say that this option does nothing."""
+    return [
+        note
+        for note in notes_of(scenario)
+        if note.code == OWN_CODES.get(option)
+        or {option, f"link.{option}"} & set(note.facts.get("options", ()))
+    ]
 
 
 def same(first, second):
@@ -204,14 +211,13 @@ def same(first, second):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.option)
 def test_a_setting_has_a_note_where_it_changes_nothing_and_none_where_it_does(case):
-    word = case.option.removesuffix("s") if case.option == "outages" else case.option
     changed = case.idle.with_settings({case.option: case.value})
     assert same(case.idle, changed)
-    assert len(naming(word, changed)) == 1
+    assert len(naming(case.option, changed)) == 1
     for scenario in case.working:
         changed = scenario.with_settings({case.option: case.value})
         assert not same(scenario, changed)
-        assert not naming(word, changed)
+        assert not naming(case.option, changed)
 
 
 def test_the_note_on_an_idle_speed_names_the_frame_under_which_an_uplink_ages():
@@ -230,7 +236,7 @@ def test_bursts_without_loss_change_only_the_standard_error():
     plain, bursty = (run(tiny(Star(link=Link(burst_messages=n))), jobs=1) for n in (None, 5))
     assert plain.se.drop(columns="se_stderr").equals(bursty.se.drop(columns="se_stderr"))
     assert plain.links.equals(bursty.links) and plain.latency.equals(bursty.latency)
-    assert any(note.startswith("On f, burst_messages loses no") for note in bursty.notes)
+    assert facts(bursty.notes, "bursts-without-loss") == {"fronthauls": ["f"]}
     lossy = tiny(chain({"loss": 0.3}))
     changed = lossy.with_settings({"burst_messages": 5})
     assert tables(lossy)["links"] != tables(changed)["links"] and not notes_of(changed)
@@ -240,13 +246,15 @@ def test_bandwidth_leaves_the_noise_of_a_ready_made_drop():
     for deployment, noted in [(Drop(R=R), True), (lambda rng: Drop(R=R), True), (area(), False)]:
         narrow, wide = (tiny(deployment=deployment, bandwidth_hz=hz) for hz in (20e6, 80e6))
         assert run(narrow, jobs=1).se.se.equals(run(wide, jobs=1).se.se) == noted
-        assert bool(naming("bandwidth_hz", wide)) == noted and not notes_of(narrow)
+        assert codes(notes_of(wide)) == (["bandwidth-leaves-noise"] if noted else [])
+        assert not notes_of(narrow)
 
 
 def test_tau_p_leaves_stored_pilots():
     stored = tiny(deployment=Drop(R=R, pilot=[0, 1, 0]))
     longer, fresh = stored.replace(tau_p=3), stored.replace(tau_p=3, pilots="random")
-    assert list(run(longer, jobs=1).se.pilot) == [0, 1, 0] and naming("tau_p", longer)
+    assert list(run(longer, jobs=1).se.pilot) == [0, 1, 0]
+    assert facts(notes_of(longer), "stored-pilots-shared") == {"ues": 3, "pilots": 2}
     assert sorted(run(fresh, jobs=1).se.pilot) == [0, 1, 2] and not notes_of(fresh)
     assert not notes_of(stored)
     assert not notes_of(tiny(deployment=Drop(R=R, pilot=[0, 1, 2]), tau_p=5))
@@ -258,14 +266,16 @@ def test_an_outage_after_the_last_block_hits_only_what_is_under_way():
 
     assert same(tiny(), out_at(2 * RUN_S))
     [note] = notes_of(out_at(2 * RUN_S))
-    assert "outage of ap1" in note and "5.2 us" in note and "still under way" in note
+    assert note.code == "outage-after-run"
+    assert note.facts == {"places": ["ap1"], "end_s": pytest.approx(RUN_S), "fronthauls": ["f"]}
     assert not same(tiny(Star(link=SLOW)), out_at(2 * RUN_S, link=SLOW))
     assert not same(tiny(), out_at(0.9 * RUN_S)) and not notes_of(out_at(0.9 * RUN_S))
 
 
 def test_rerouting_that_comes_after_the_last_block_has_started():
     never, late, in_time = (tiny(ring(CUT, reroute_s=x * RUN_S)) for x in (100, 0.8, 0.75))
-    assert same(never, late) and naming("reroute_s", never) and naming("reroute_s", late)
+    assert same(never, late)
+    assert codes(notes_of(never)) == codes(notes_of(late)) == ["reroute-after-run"]
     assert not same(never, in_time) and not notes_of(in_time)
 
 
@@ -291,8 +301,7 @@ def test_the_first_drop_does_not_speak_for_drops_with_other_ues():
     for rows in (gain_db, gain_db[::-1]):
         deployment = Area(aps=3, ues=1, gain_db=rows, scattering="uncorrelated")
         scenario = tiny(star, deployment=deployment, receivers=["L3-mmse", "L4-mmse"], drops=2)
-        [note] = naming("backhaul.codec", scenario)
-        assert "not used by L4-mmse, because" in note
+        assert facts(notes_of(scenario), "backhaul-codec-unused")["receivers"] == ["L4-mmse"]
 
 
 def test_cpus_with_no_route_between_them_get_no_note_and_no_error():
@@ -320,6 +329,12 @@ def test_notes_call_no_plug_in():
     mine = Receiver("mine", protocol=Untouchable())
     for shape in (Star, Stripe):
         assert not notes_of(tiny(shape(**options), receivers=[mine]))
+
+
+def test_no_note_predicts_the_routes():
+    """These options do nothing, but only because of where the messages happen to go."""
+    assert not notes_of(tiny(ring(SPARE, reroute_s=2e-6)))
+    assert not notes_of(tiny(Tree(link=SLOW, branches=4, pipelined=True)))
 
 
 def test_an_option_that_fronthauls_share_needs_only_one_use():
@@ -352,7 +367,8 @@ def test_notes_are_stored_and_older_folders_need_none(tmp_path):
     )
     record = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
     assert record["scenario_notes"] == [note]
-    assert note in load_results(tmp_path).notes
+    [loaded] = [stored for stored in load_results(tmp_path).notes if stored == note]
+    assert loaded.code == "no-effect"
     old = load_results(DATA / "result-format-1")
     assert "scenario_notes" not in old.run and old.notes
 
@@ -360,5 +376,7 @@ def test_notes_are_stored_and_older_folders_need_none(tmp_path):
 def test_a_sweep_gives_each_note_once_and_says_if_it_holds_only_at_some_points():
     scenario = tiny(Star(link=Link(buffer_bits=1e9)), sic_order=[2, 0, 1])
     notes = sweep(scenario, {"rate_bps": [None, 1e11]}, jobs=1).notes
-    [everywhere], [somewhere] = ([n for n in notes if w in n] for w in ("sic_order", "buffer_bits"))
+    unused = [note for note in notes if note.code == "no-effect"]
+    assert [note.facts["options"] for note in unused] == [["sic_order"], ["buffer_bits"]]
+    everywhere, somewhere = unused
     assert "points" not in everywhere and somewhere.endswith("(At 1 of 2 points.)")
