@@ -1,6 +1,6 @@
 """Matrix operations on stacks of matrices, whose last two axes are the rows and the columns.
 
-Many small products are compiled loops, since a BLAS call for each would cost more than its
+Some small products are compiled loops, since a BLAS call for each would cost more than its
 arithmetic.
 """
 
@@ -8,8 +8,6 @@ import numpy as np
 
 from cfsim.compiled import compiled
 from cfsim.settings import read_only
-
-FEW_PRODUCTS = 24 * 12  # for each row of a block's result. With more, a BLAS call pays
 
 
 def herm(a: np.ndarray) -> np.ndarray:
@@ -43,15 +41,12 @@ def apply(matrices: np.ndarray, streams: np.ndarray) -> np.ndarray:
     `matrices` is (P, S, R). Each of the R rows of `streams` holds the samples of all P blocks, one
     block after another. The result has S such rows, in single precision.
     """
-    P, S, R = matrices.shape
+    P, S, _ = matrices.shape
     out = np.empty((S, streams.shape[1]), np.complex64)
-    if P == 1:
+    if P == 1:  # For one small block, making the views would add a fifth to the time.
         np.matmul(matrices[0], streams, out)
-    elif R * streams.shape[1] > P * FEW_PRODUCTS:
-        np.matmul(matrices, by_block(streams, P), by_block(out, P))
     else:
-        out[:] = 0
-        add_products(out, np.arange(S), matrices, streams)
+        np.matmul(matrices, by_block(streams, P), by_block(out, P))
     return out
 
 
@@ -60,7 +55,8 @@ def by_block(streams: np.ndarray, blocks: int) -> np.ndarray:
 
     The result is a view, in the shape (blocks, rows, samples per block).
     """
-    return streams.reshape(len(streams), blocks, -1).swapaxes(0, 1)
+    rows, samples = streams.shape
+    return streams.reshape(rows, blocks, samples // blocks).swapaxes(0, 1)
 
 
 def add_products(
