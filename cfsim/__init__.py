@@ -1,8 +1,8 @@
-"""An event simulator of cell-free massive MIMO and its fronthaul, up and down.
+"""A discrete-event simulator of cell-free massive MIMO and its fronthaul.
 
-Describe a network as a `Scenario`, and `run` it. The names here are the public
-ones, and help() on each gives its options and an example. Everything in the
-submodules is internal.
+It covers both the uplink and the downlink. Describe a network as a `Scenario`,
+and `run` it. The names in this module are public, and help() on each gives its
+options and an example. Everything in the submodules is internal.
 
 Example:
     >>> import cfsim
@@ -16,6 +16,6 @@ import lazy_loader
 
 __version__ = "1.3.0"
 
-# The names are listed in __init__.pyi. Each loads on first use, so that `cfsim --help` and
-# workers do not wait for what they never need.
+# The public names are listed in __init__.pyi. Each is imported on first use, so that
+# `cfsim --help` and the worker processes do not wait for modules that they never need.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

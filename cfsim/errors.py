@@ -1,4 +1,4 @@
-"""The errors that users are meant to see, and help for wording them."""
+"""The errors and warnings that users are meant to see, and helpers that word them."""
 
 import difflib
 import os
@@ -12,7 +12,7 @@ PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(ValueError):
-    """Something that you gave cannot be used. The message names the cause.
+    """The error for an invalid option, file or plug-in. It names the cause.
 
     Example:
         >>> from cfsim import InputError, Link
@@ -25,15 +25,21 @@ class InputError(ValueError):
 
 
 class RunStopped(RuntimeError):
-    """The input was good, but workers or a cluster failed. What was finished is saved."""
+    """The error for a run whose workers or cluster failed, though its input was valid.
+
+    The drops that were finished are saved.
+    """
 
 
 class Caution(UserWarning):
-    """The run goes on, but the user should know something."""
+    """A warning about something that the user should know, but that does not stop the run."""
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """An error for a name that does not exist, which suggests the nearest one."""
+    """Return an error for a name that is not among the valid ones, suggesting the closest.
+
+    `what` is the sort of thing that was named, such as "receiver".
+    """
     names = {option.lower(): option for option in known}
     near = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f"Did you mean {names[near[0]]!r}? " if near else ""
@@ -43,11 +49,15 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def name_of(plugin: object) -> str:
+    """Return a plug-in's name for messages: a function's own name, or an object's class name."""
     return getattr(plugin, "__qualname__", type(plugin).__name__)
 
 
 def call_plugin(role: str, plugin: Plugin, *args: object) -> Any:
-    """Call a user's function. If it raises, name it and the line."""
+    """Call a user's function, and turn any exception into an InputError that names its line.
+
+    `role` says what the function is used as, such as "combiner".
+    """
     try:
         return plugin(*args)
     except (InputError, MemoryError):
@@ -55,8 +65,11 @@ def call_plugin(role: str, plugin: Plugin, *args: object) -> Any:
     except Exception as error:
         stack = traceback.extract_tb(error.__traceback__)
         frames = [frame for frame in stack if not frame.filename.startswith(PACKAGE)]
-        own = [frame for frame in frames if frame.filename == frames[0].filename]
-        place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        place = ""
+        if frames:
+            # The last line in the user's own file says more than a line deep in a library.
+            last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+            place = f" at {last.filename}, line {last.lineno}"
         raise InputError(
             f"the {role} {name_of(plugin)} raised {type(error).__name__}{place}: {error}"
         ) from error

@@ -1,7 +1,7 @@
-"""What help() shows of a settings class, and the reading of docstrings' `Args:` sections.
+"""Making help() on a settings class short and readable, and parsing `Args:` sections.
 
-The docstring in the source is the one place where an option is explained, because editors read
-nothing else. help() and the tables of docs/reference.md are both made from it.
+An option is explained only in its class's docstring, because editors read nothing else. Both help()
+and the tables of docs/reference.md are made from that docstring.
 """
 
 import inspect
@@ -18,7 +18,7 @@ WIDTH = 76  # help() puts four columns in front of a class's text
 
 
 def explained(thing: object) -> dict[str, str]:
-    """The entries of a docstring's `Args:` section, each on one line."""
+    """Return the explanation of each argument in an object's `Args:` section, by its name."""
     section = ARGS_SECTION.search(inspect.cleandoc(thing.__doc__ or ""))
     entries = re.split(r"\n(?=\S)", textwrap.dedent(section[1])) if section else []
     parts = (entry.partition(":") for entry in entries)
@@ -26,12 +26,16 @@ def explained(thing: object) -> dict[str, str]:
 
 
 def as_typed(value: object) -> str:
-    """A default as a user would type it: `Link()`, without all of the link's own defaults."""
+    """Format a value as a user would type it, such as `Link()` without the link's own defaults."""
     if isinstance(value, BaseModel):
-        given = (f"{k}={as_typed(v)}" for k, v in value if k in value.model_fields_set)
+        given = (f"{key}={as_typed(item)}" for key, item in value if key in value.model_fields_set)
         return f"{type(value).__name__}({', '.join(given)})"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{as_typed(k)}: {as_typed(v)}" for k, v in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{as_typed(key)}: {as_typed(item)}" for key, item in value.items())
+            + "}"
+        )
     if isinstance(value, tuple) and len(value) > 1:
         return f"({', '.join(map(as_typed, value))})"
     if isinstance(value, float) and float(f"{value:g}") == value:
@@ -40,7 +44,7 @@ def as_typed(value: object) -> str:
 
 
 class _WrappedSignature(inspect.Signature):
-    """Prints on as many lines as it needs. A plain Signature takes one, however long."""
+    """A signature that prints on several short lines. Python's own prints on one, however long."""
 
     def __str__(self) -> str:
         items: list[str] = []
@@ -59,16 +63,19 @@ class _WrappedSignature(inspect.Signature):
         return "\n".join(["(", *lines, ")"])
 
     def format(self, **_: object) -> str:
-        """What help() calls from Python 3.13 on."""
+        """Return the wrapped text. From Python 3.13 on, help() calls this method and not `str`."""
         return str(self)
 
 
 def _signature(model: type[BaseModel]) -> inspect.Signature:
-    """Names and defaults: first those that `__init__` spells out, then the other fields."""
-    _self, *taken = inspect.signature(model.__init__).parameters.values()
+    """Build a settings class's signature, with names and defaults but no annotations.
+
+    The parameters that `__init__` spells out come first, and then the class's other fields.
+    """
+    _self, *init_parameters = inspect.signature(model.__init__).parameters.values()
     options = {
         option.name: option.replace(annotation=option.empty)
-        for option in taken
+        for option in init_parameters
         if option.kind not in (option.VAR_POSITIONAL, option.VAR_KEYWORD)
     }
     for name, field in model.model_fields.items():
@@ -80,19 +87,22 @@ def _signature(model: type[BaseModel]) -> inspect.Signature:
 
 
 def _with_inherited_args(doc: str, base: type) -> str:
-    """The docstring, with the base class's `Args:` entries after its own."""
+    """Return a docstring with the base class's `Args:` entries added after its own."""
     inherited = ARGS_SECTION.search(inspect.cleandoc(base.__doc__ or "") + "\n")
     if not inherited:
         return doc
     doc = inspect.cleandoc(doc) + "\n"
-    if own := ARGS_SECTION.search(doc):
-        return doc[: own.end()] + inherited[1] + doc[own.end() :]
+    if section := ARGS_SECTION.search(doc):
+        return doc[: section.end()] + inherited[1] + doc[section.end() :]
     purpose, heading, example = doc.partition("\nExample:\n")
     return f"{purpose}\n{inherited[0]}{heading}{example}"
 
 
 class _DocumentedType(type(BaseModel)):  # type: ignore[misc]
-    """help() asks a class for its docstring, signature and members. Only a metaclass can answer."""
+    """A metaclass that controls the docstring, signature and members that help() shows.
+
+    help() asks the class itself for these, so only a metaclass can supply them.
+    """
 
     def __init__(cls, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -105,23 +115,26 @@ class _DocumentedType(type(BaseModel)):  # type: ignore[misc]
 
     @__signature__.setter
     def __signature__(cls, _: object) -> None:
-        """Pydantic sets its own, which prints every validator."""
+        """Ignore the signature that pydantic assigns, since it prints every validator."""
 
     def __dir__(cls) -> list[str]:
-        """Pydantic's members would fill 500 lines. They are only unlisted, and still work."""
-        users = [base for base in cls.__mro__ if not _is_library(base)]
-        names = {*PUBLIC_METHODS, *(name for base in users for name in vars(base))}
+        """List only the public methods and the members that a user's subclass defines.
+
+        Pydantic's members would fill 500 lines of help(). They are not listed, but still work.
+        """
+        user_classes = [base for base in cls.__mro__ if not _is_library(base)]
+        names = {*PUBLIC_METHODS, *(name for base in user_classes for name in vars(base))}
         return [name for name in super().__dir__() if name in names]
 
 
-def _is_library(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] in ("cfsim", "pydantic", "builtins")
+def _is_library(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] in ("cfsim", "pydantic", "builtins")
 
 
 if TYPE_CHECKING:
-    # Checkers turn fields into keyword parameters only under pydantic's own metaclass.
+    # Type checkers turn fields into keyword parameters only under pydantic's own metaclass.
     Documented = BaseModel
 else:
 
     class Documented(BaseModel, metaclass=_DocumentedType):
-        """A model whose help() is short, and fits 80 columns."""
+        """A pydantic model whose help() is short and fits 80 columns."""

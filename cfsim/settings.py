@@ -1,4 +1,4 @@
-"""The base of every object that a scenario file builds, and checks of users' arrays."""
+"""The base class of all settings objects, such as `Link`, and the checks of users' arrays."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,22 +12,22 @@ from cfsim.help_text import Documented
 
 S = TypeVar("S", bound="Settings")
 T = TypeVar("T")
-# A plug-in may pass a limit by this factor: it may have worked, and summed, in single precision.
+# A plug-in's result may exceed a limit by this factor, since it may use single precision.
 ROUNDING = 1 + 1e-5
 
 
-def _not_a_switch(value: object) -> object:
+def _refuse_bool(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {value}")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
-Whole = Annotated[int, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, BeforeValidator(_refuse_bool)]
+Whole = Annotated[int, BeforeValidator(_refuse_bool)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
-# Users give a list, which is kept as a tuple. A checker must not mark the list as wrong.
+# Users give a list, which is stored as a tuple. A type checker must not mark the list as wrong.
 if TYPE_CHECKING:
     Several = Sequence[T]
 else:
@@ -35,10 +35,10 @@ else:
 
 
 class Settings(Documented):
-    """Frozen, keyword-only options. Every fault in them raises InputError.
+    """An immutable set of keyword options, which raises InputError if any of them is invalid.
 
-    A subclass that takes its first option by position marks it `kw_only=False`, and hides its
-    `__init__` from type checkers. They then list every field, and not just `**options`.
+    A subclass that takes its first option by position marks that field `kw_only=False`, and hides
+    its `__init__` from type checkers. Editors then list every field, and not just `**options`.
     """
 
     model_config = ConfigDict(
@@ -51,20 +51,20 @@ class Settings(Documented):
     _notes: tuple[str, ...] = PrivateAttr(())  # see `with_notes`
 
     def __init__(self, *positional: object, **options: Any) -> None:
-        kind = type(self)
+        cls = type(self)
         if positional:
-            example = next(iter(kind.model_fields))
-            raise InputError(f"{kind.__name__} takes its options by name, as in {example}=...")
+            example = next(iter(cls.model_fields))
+            raise InputError(f"{cls.__name__} takes its options by name, as in {example}=...")
         for option in options:
-            if option not in kind.model_fields:
-                raise unknown(f"{kind.__name__} option", option, kind.model_fields)
+            if option not in cls.model_fields:
+                raise unknown(f"{cls.__name__} option", option, cls.model_fields)
         try:
             super().__init__(**options)
         except ValidationError as error:
-            raise InputError(_explain(kind, error)) from None
+            raise InputError(_error_message(cls, error)) from None
 
     def replace(self: S, **changes: Any) -> S:
-        """A checked copy with some options changed.
+        """Return a copy with some options changed, and check it.
 
         Args:
             **changes: the new values, by the options' names.
@@ -78,7 +78,7 @@ class Settings(Documented):
         return with_notes(type(self)(**{**given, **changes}), self._notes)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the newer options, which get their defaults."""
+        """Restore a pickled object. Options that an earlier release lacked get their defaults."""
         super().__setstate__(state)
         for name, field in type(self).model_fields.items():
             self.__dict__.setdefault(name, field.default)
@@ -88,17 +88,24 @@ class Settings(Documented):
 
 
 def with_notes(loaded: T, notes: Iterable[str]) -> T:
-    """Attach what a user should know of how a file was read. Each run of it prints that."""
+    """Attach notes on how a file was read to the object that was loaded from it, and return it.
+
+    Every run that uses the object prints these notes.
+    """
     loaded._notes = (*notes_on(loaded), *notes)  # type: ignore[attr-defined]
     return loaded
 
 
 def notes_on(loaded: object) -> tuple[str, ...]:
+    """Return the notes that `with_notes` attached to an object, if any."""
     return getattr(loaded, "_notes", ())
 
 
 def recorded_options(settings: Settings) -> dict[str, Any]:
-    """The options that stand for it in stored results."""
+    """Return the options that run.json and the repr show of a settings object.
+
+    Options that are listed in `added_later` are left out while they have their defaults.
+    """
     return {
         name: getattr(settings, name)
         for name, field in type(settings).model_fields.items()
@@ -106,16 +113,17 @@ def recorded_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _explain(kind: type[Settings], error: ValidationError) -> str:
+def _error_message(cls: type[Settings], error: ValidationError) -> str:
+    """Reword pydantic's first validation error as a sentence that names the class and option."""
     first = error.errors()[0]
     option = str(first["loc"][0]) if first["loc"] else ""
-    where = f"{kind.__name__}({option}=...)" if option else kind.__name__
+    where = f"{cls.__name__}({option}=...)" if option else cls.__name__
     if first["type"] == "missing":
-        return f"{kind.__name__} needs the option {option}"
+        return f"{cls.__name__} needs the option {option}"
     if first["type"] == "value_error":
         return f"{where}: {first['ctx']['error']}"
     if first["type"] == "literal_error":
-        choices = get_args(kind.model_fields[option].annotation)
+        choices = get_args(cls.model_fields[option].annotation)
         return f"{where}: {unknown('value', first['input'], choices)}"
     wanted = first["msg"].removeprefix("Input ")
     return f"{where}: {wanted}, but is {first['input']!r:.80}"
@@ -124,24 +132,25 @@ def _explain(kind: type[Settings], error: ValidationError) -> str:
 def as_array(
     what: str, value: object, shape: tuple[int | None, ...] | None = None, dtype: type = float
 ) -> np.ndarray:
-    """`value` as a finite array. None in `shape` allows any length above zero."""
+    """Convert a user's value to a finite array of this shape and dtype, or raise InputError.
+
+    `what` names the value in the error. A None in `shape` allows any length above zero.
+    """
     try:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{what} must be a regular array of numbers") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{what} must hold numbers, but is {value!r:.60}")
-    if shape is not None and (
-        array.ndim != len(shape)
-        or any(
-            have == 0 if want is None else have != want for have, want in zip(array.shape, shape)
-        )
-    ):
+    if shape is not None and not _has_shape(array, shape):
         wanted = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} must have the shape ({wanted}), but has {array.shape}")
     if not np.isfinite(array).all():
-        place = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ""
-        raise InputError(f"{what} holds NaN or infinity" + (f" at index {place}" if place else ""))
+        place = ""
+        if array.ndim:
+            index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+            place = f" at index {index}"
+        raise InputError(f"{what} holds NaN or infinity{place}")
     if array.dtype.kind == "c" and dtype is not complex:
         if array.imag.any():
             raise InputError(f"{what} must be real, but is complex")
@@ -149,6 +158,13 @@ def as_array(
     if dtype is int and ((array != np.round(array + 0.0)) | (np.abs(array + 0.0) > 2**53)).any():
         raise InputError(f"{what} must hold whole numbers")
     return array.astype(dtype, copy=False)
+
+
+def _has_shape(array: np.ndarray, shape: tuple[int | None, ...]) -> bool:
+    return array.ndim == len(shape) and all(
+        length > 0 if wanted is None else length == wanted
+        for length, wanted in zip(array.shape, shape)
+    )
 
 
 def plugin_array(
@@ -160,14 +176,17 @@ def plugin_array(
 
 
 def check_size(what: str, limit: float, *factors: int) -> None:
-    """Refuse a size past a stated limit, before anything that large is allocated."""
+    """Raise InputError if the product of `factors` exceeds `limit`.
+
+    Call this before allocating anything of that size. `what` names the size in the error.
+    """
     size = math.prod(int(factor) for factor in factors)
     if size > limit:
         raise InputError(f"{what} is {size:,}, past the limit of {int(limit):,}")
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """A view that cannot be written, for arrays that several receivers share."""
+    """Return a view that cannot be written to, for an array that several receivers use."""
     view = array.view()
     view.flags.writeable = False
     return view

@@ -1,4 +1,4 @@
-"""Quantities as people type them: 25G, 25 Gbit/s, 500us, 1e-6."""
+"""Parsing and formatting quantities with units, such as 25G, 25 Gbit/s, 500us or 1e-6."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,8 @@ from cfsim.errors import InputError
 PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
 PREFIXES |= {"k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 
-# For each ending of an option's name: its units, and how many of the option's own each is.
+# An option's name ends in its unit, as in `rate_bps`. For each ending, these are the units that a
+# user may type, and the factor that converts each to the option's own unit.
 UNITS: dict[str, dict[str, int | Decimal]] = {
     "bps": {"bps": 1, "bit/s": 1, "bits/s": 1, "b/s": 1, "bit": 1, "b": 1, "B/s": 8},
     "bits": {"bit": 1, "bits": 1, "b": 1, "B": 8, "byte": 8, "bytes": 8},
@@ -22,18 +23,21 @@ UNITS: dict[str, dict[str, int | Decimal]] = {
     "db": {"dB": 1, "db": 1},
     "deg": {"deg": 1, "°": 1},
 }
-# And the unit that each is printed in, where it takes a prefix.
+# The symbol that is printed for each ending whose unit takes an SI prefix.
 SYMBOLS = {"bps": "bit/s", "s": "s", "hz": "Hz", "bits": "bit", "m_s": "m/s"}
 NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
 
 def ending_of(option: str) -> str:
-    """The part of an option's name that gives its unit."""
+    """Return the end of an option's name that gives its unit, such as "bps" for "rate_bps"."""
     return "m_s" if option.endswith("_m_s") else option.rpartition("_")[2]
 
 
 def parse_quantity(text: str, option: str) -> float:
-    """The value in the unit that ends the option's name. A unit of another kind is refused."""
+    """Convert text such as "25G" to a number in the unit that ends the option's name.
+
+    A unit that does not suit the option, such as seconds for a rate, raises InputError.
+    """
     ending = ending_of(option)
     units = UNITS.get(ending, {})
     match = NUMBER.fullmatch(text)
@@ -47,26 +51,29 @@ def parse_quantity(text: str, option: str) -> float:
         if ending in ("bps", "bits", "bytes", "hz"):
             # Nobody means millibits, so here the prefix may be in either case.
             prefixes = {"": 0, "k": 3, "K": 3, "m": 6, "M": 6, "g": 9, "G": 9, "t": 12, "T": 12}
-        # A bare prefix on a power could scale either W or mW.
-        for unit, size in {**units, **({} if ending == "mw" and suffix else {"": 1})}.items():
+        factors = dict(units)
+        # The unit may be left out, but not after a prefix on a power: that could scale W or mW.
+        if ending != "mw" or not suffix:
+            factors[""] = 1
+        for unit, factor in factors.items():
             prefix = suffix[: len(suffix) - len(unit)]
             if suffix.endswith(unit) and prefix in prefixes:
-                return float(number.scaleb(prefixes[prefix]) * size)
+                return float(number.scaleb(prefixes[prefix]) * factor)
     hint = f", with or without a unit such as {next(iter(units))}" if units else ""
     raise InputError(f"{option} takes a number{hint}, but is {text!r}")
 
 
 def unit_of(text: str) -> str:
-    """What follows the number, such as "us" or "G". It is empty if the text is no number."""
+    """Return the text after the number, such as "us" or "G", or "" if the text is no quantity."""
     match = NUMBER.fullmatch(text)
     return match[2] if match else ""
 
 
 def check_units_are_clear(values: Iterable[object], option: str) -> None:
-    """Refuse a list such as 100,200,300us, whose bare numbers may be meant in the unit of another.
+    """Refuse a list such as 100,200,300us, where it is unclear whether 100 also means 100us.
 
-    A bare number is clear if that unit would not change it, as with 0, or if it is written as a
-    power of ten, such as 1e-4.
+    A number without a unit is accepted if the unit would not change it, as with 0, or if it is
+    written with an exponent, such as 1e-4.
     """
     texts = [value.strip() for value in values if isinstance(value, str)]
     bare = [text for text in texts if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", text)]
@@ -85,7 +92,7 @@ def check_units_are_clear(values: Iterable[object], option: str) -> None:
 
 
 def prefix_for(value: float) -> tuple[str, float]:
-    """The SI prefix that suits a value, and its size."""
+    """Return the SI prefix that suits a value and its factor, such as ("G", 1e9) for 2.5e10."""
     for prefix in ("T", "G", "M", "k", "", "m", "u", "n"):
         size = 10.0 ** PREFIXES[prefix]
         if abs(value) >= size * (1 - 1e-9):
@@ -94,7 +101,7 @@ def prefix_for(value: float) -> tuple[str, float]:
 
 
 def format_quantity(value: float, unit: str, digits: int = 3) -> str:
-    """With an SI prefix: 12.2 Gbit/s."""
+    """Format a value with an SI prefix and a unit, such as "12.2 Gbit/s"."""
     value = float(f"{value:.{digits}g}")
     prefix, size = prefix_for(value)
     return f"{value / size:.{digits}g} {prefix}{unit}"

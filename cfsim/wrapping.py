@@ -13,12 +13,12 @@ _JOINT = re.compile(r"(?<=[=(])")
 
 
 def printable(text: str) -> str:
-    """A name from a file must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    """Replace control characters with spaces, so that a name cannot send terminal commands."""
+    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def wrap(text: str, width: int = WIDTH) -> list[str]:
-    """Widths are in a terminal's cells, of which a Chinese character takes two."""
+    """Break text into lines of at most `width` terminal cells. A Chinese character takes two."""
     lines = [""]
     for word in _WORD.findall(printable(text)):
         pieces = _pieces(word, width)
@@ -35,14 +35,19 @@ def wrap(text: str, width: int = WIDTH) -> list[str]:
 
 
 def _pieces(word: str, width: int) -> list[str]:
-    """A word that is too long breaks after an = or a bracket, or else anywhere."""
+    """Split a word that is too long for a line: after each = or (, or failing that anywhere."""
     if cell_len(word) <= width:
         return [word]
-    parts = filter(None, _JOINT.split(word))
-    return [one for p in parts for one in ([p] if cell_len(p) <= width else _PIECE.findall(p))]
+    pieces = []
+    for part in filter(None, _JOINT.split(word)):
+        if cell_len(part) <= width:
+            pieces.append(part)
+        else:
+            pieces += _PIECE.findall(part)
+    return pieces
 
 
 def paragraph(text: str, first: str = "", rest: str = "") -> str:
-    """Wrapped text, with `first` in front of its first line and `rest` in front of the others."""
+    """Wrap text to 80 columns, prefixing its first line with `first` and the others with `rest`."""
     lines = wrap(text, WIDTH - max(len(first), len(rest)))
     return first + f"\n{rest}".join(lines)
