@@ -1,4 +1,4 @@
-"""Keeping the uplink and the downlink apart, where a table or a plot has both."""
+"""Separating the uplink's rows from the downlink's, in a table or a plot that has both."""
 
 import pandas as pd
 
@@ -8,13 +8,13 @@ MARKS = {"uplink": " (UL)", "downlink": " (DL)"}
 
 
 def apart(table: pd.DataFrame, summary: pd.DataFrame | None = None) -> pd.DataFrame:
-    """With both directions, each fronthaul is named once for each, and the uplink comes first.
+    """Add " (UL)" or " (DL)" to each row's fronthaul name, and put the uplink's rows first.
 
-    Whatever is done for each fronthaul then never mixes the two. A table that does not know its
-    directions gets them from a `summary`.
+    Grouping by fronthaul then never mixes the two directions. With only one direction, the table
+    is returned as it is. If the table has no `direction` column, give the run's `summary`.
     """
-    known = table if summary is None else summary
-    if known.direction.nunique() < 2:
+    with_directions = table if summary is None else summary
+    if with_directions.direction.nunique() < 2:
         return table
     if summary is None:
         direction = table.direction

@@ -1,6 +1,6 @@
-"""What a result folder holds, and how far its run has come.
+"""The names of a result folder's files, and reading its run.json and its checkpoints.
 
-A run asks this before its workers start, so it needs none of the libraries for tables.
+A run uses this module before its workers start, so it must not import pandas or pyarrow.
 """
 
 import json
@@ -11,8 +11,10 @@ from cfsim.errors import InputError
 from cfsim.notes import with_codes
 from cfsim.results.records import FORMAT_VERSION, DropRecord, RunRecord
 
-CHECKPOINTS, TRACE, PAGE = ".drops", "trace.parquet", "report.html"
-# Each kind of plot's file, without its suffix.
+CHECKPOINTS = ".drops"
+TRACE = "trace.parquet"
+PAGE = "report.html"
+# The name of each plot's file, without its suffix.
 PLOT_FILES = {
     "map": "deployment",
     "se": "se_cdf",
@@ -24,6 +26,7 @@ PLOT_FILES = {
 
 
 def read_run(folder: Path) -> RunRecord:
+    """Read a folder's run.json. If it is missing, damaged or too new, raise InputError."""
     file = folder / "run.json"
     try:
         run = json.loads(file.read_text(encoding="utf-8"))
@@ -32,7 +35,9 @@ def read_run(folder: Path) -> RunRecord:
                 f"{folder} has result format {run['format_version']}, and this cfsim reads up to "
                 f"{FORMAT_VERSION}. Upgrade cfsim"
             )
-        run["complete"], run["scenario"], run["options"], run["versions"]
+        for required in ("complete", "scenario", "options", "versions"):
+            if required not in run:
+                raise KeyError(required)
         if "scenario_notes" in run:
             run["scenario_notes"] = with_codes(run["scenario_notes"], run.get("note_codes", []))
     except (FileNotFoundError, NotADirectoryError):
@@ -53,15 +58,18 @@ def read_run(folder: Path) -> RunRecord:
 
 
 def checkpoints(folder: Path) -> dict[int, Path]:
+    """Return the checkpoint file of each finished drop, by the drop's number."""
     files = sorted((folder / CHECKPOINTS).glob("*.json"))
     return {int(file.stem): file for file in files if file.stem.isdecimal()}
 
 
 def checkpoint_text(record: DropRecord) -> str:
+    """Return a finished drop's record as JSON, with a checksum that reveals later damage."""
     return json.dumps({**record, "checksum": _checksum(record)})
 
 
 def read_checkpoint(file: Path) -> DropRecord:
+    """Read a finished drop's record. If the file is damaged, raise InputError."""
     try:
         record = json.loads(file.read_text(encoding="utf-8"))
         checksum = record.pop("checksum", None)  # releases 1.0.0 and 1.1.0 wrote none

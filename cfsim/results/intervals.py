@@ -1,7 +1,8 @@
-"""The difference between two networks' means, with a 95% interval where one is valid.
+"""The difference in mean SE between two networks, with a 95% confidence interval if valid.
 
-A t interval needs independent samples that are roughly normal: drops, or the consecutive parts
-of one drop that both networks saw. Rare or long bursts of loss are neither.
+A t interval needs independent samples that are roughly normal. The samples are the drops or, with
+only one drop, its consecutive parts, which both networks saw. If messages are lost rarely or in
+long bursts, those parts are neither independent nor normal, and no interval is given.
 """
 
 import math
@@ -11,167 +12,227 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from cfsim.detection.meters.gaussian import PARTS
+from cfsim.notes import Note
 from cfsim.results.options import option_values
 from cfsim.results.pattern import measured_blocks
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import SETUP_KINDS, slot_width
 
-ENOUGH_LOSSES = 50  # separate ones, or bursts
-ENOUGH_BURSTS_IN_A_PART = 5  # its length in mean bursts, for the next part to be independent
+ENOUGH_LOSSES = 50  # for their mean cost to be known. A burst counts as one loss
+# A part of a drop must last this many mean bursts for the next part to be independent of it.
+ENOUGH_BURSTS_IN_A_PART = 5
 
 
 @dataclass(frozen=True)
-class Side:
-    """One network of one run."""
+class RunNetwork:
+    """One network of a stored run: a fronthaul with a receiver, and access to their results."""
 
     results: StoredRun
     fronthaul: str
     receiver: str
 
     def rows(self, table: str, drops: pd.Index | None = None) -> pd.DataFrame:
+        """Return this network's rows of the named table, optionally for some drops only."""
         rows = self.results.tables[table]
         rows = rows[(rows.fronthaul == self.fronthaul) & (rows.receiver == self.receiver)]
         return rows if drops is None else rows[rows["drop"].isin(drops)]
 
     @property
     def blocks(self) -> int:
-        """Those of a drop that its SE is measured on. Under TDD they are fewer than the run's."""
+        """The number of blocks in a drop that the SE is measured on. Under TDD it is not all."""
         run = self.results.run
         down = self.receiver in run.get("downlink", [])
         return measured_blocks(run, "downlink" if down else "uplink")
 
-    def by_drop(self) -> pd.Series:
+    def se_by_drop(self) -> pd.Series:
+        """Return the mean SE of each drop, using the bound where no SE was measured."""
         rows = self.rows("se")
         return rows.se.fillna(rows.se_bound).groupby(rows["drop"]).mean()
 
 
 @dataclass(frozen=True)
 class Losses:
-    """A network's random losses: how many bursts it saw and could expect, and their mean length."""
+    """The statistics of a network's randomly lost messages, which limit a confidence interval."""
 
-    side: Side
-    seen: float
-    expected: float
-    burst: float
+    network: RunNetwork
+    bursts_seen: float
+    bursts_expected: float
+    burst_length: float  # the mean, in messages
     blocks: int  # over all the drops
-    width: int  # the blocks that one loss can hit, with those that they stand for under TDD
+    blocks_per_loss: int  # those that one loss can hit, with those that they stand for under TDD
 
     @classmethod
-    def of(cls, side: Side, drops: pd.Index) -> "Losses | None":
-        scenario, links = side.results.run["scenario"], side.rows("links", drops)
+    def of(cls, network: RunNetwork, drops: pd.Index) -> "Losses | None":
+        """Count a network's losses in these drops. Return None if it has no random loss."""
+        run = network.results.run
+        scenario = run["scenario"]
+        links = network.rows("links", drops)
         links = links[~links.kind.isin(SETUP_KINDS)]
-        options = scenario["fronthauls"][side.fronthaul]
-        loss = min((own for own in _numbers(options, "loss") if own > 0), default=0)
+        options = scenario["fronthauls"][network.fronthaul]
+        loss = min((value for value in _numbers(options, "loss") if value > 0), default=0)
         unsent = links.expired + links.dropped
-        if not (expected := loss * (links.messages - unsent).sum()):
+        expected = loss * (links.messages - unsent).sum()
+        if not expected:
             return None
-        # The counts hold outages too, so they may not far exceed what the loss alone would give.
+        # The count includes messages lost in outages, so it is capped near what is expected.
         seen = min((links.lost - unsent).sum(), 2 * expected)
-        burst = max(_numbers(options, "burst_messages"), default=1)
-        blocks = scenario["blocks"] * len(drops)
-        width = math.ceil(slot_width(side.results.run) * scenario["blocks"] / side.blocks)
-        return cls(side, seen / burst, expected / burst, burst, blocks, width)
-
-    def allowance(self) -> float:
-        """The SE that rare losses could still cost or return, if each took a whole slot."""
-        if self.seen >= ENOUGH_LOSSES:
-            return 0.0
-        rows = self.side.rows("se")
-        reach = 3 + 2 * math.sqrt(self.seen)  # of a Poisson count
-        return (
-            min(reach * self.burst * self.width / self.blocks, 1)
-            * rows[["se", "se_bound"]].mean().max()
+        burst_length = max(_numbers(options, "burst_messages"), default=1)
+        return cls(
+            network=network,
+            bursts_seen=seen / burst_length,
+            bursts_expected=expected / burst_length,
+            burst_length=burst_length,
+            blocks=scenario["blocks"] * len(drops),
+            blocks_per_loss=math.ceil(slot_width(run) * scenario["blocks"] / network.blocks),
         )
 
-    def remedy(self) -> str | None:
-        name = self.side.fronthaul
-        wanted = ENOUGH_BURSTS_IN_A_PART * self.burst * PARTS * self.width
-        if self.seen < ENOUGH_LOSSES:
-            wanted = max(wanted, 2 * ENOUGH_LOSSES * self.blocks / (self.seen or self.expected))
-            return (
+    def allowance(self) -> float:
+        """Return how much to widen an interval of SE because too few losses were seen.
+
+        This is the SE that the uncertainty in their number could cost, if each took a whole slot.
+        """
+        if self.bursts_seen >= ENOUGH_LOSSES:
+            return 0.0
+        uncertain_bursts = 3 + 2 * math.sqrt(self.bursts_seen)  # as for a Poisson count
+        fraction = uncertain_bursts * self.burst_length * self.blocks_per_loss / self.blocks
+        return min(fraction, 1) * self.network.rows("se")[["se", "se_bound"]].mean().max()
+
+    def remedy(self) -> Note | None:
+        """Say why the losses rule out an interval from one drop, and how many blocks would do.
+
+        Return None if they do not rule it out.
+        """
+        name = self.network.fronthaul
+        wanted = ENOUGH_BURSTS_IN_A_PART * self.burst_length * PARTS * self.blocks_per_loss
+        if self.bursts_seen < ENOUGH_LOSSES:
+            bursts = self.bursts_seen or self.bursts_expected
+            wanted = max(wanted, 2 * ENOUGH_LOSSES * self.blocks / bursts)
+            return Note(
+                "interval-losses-too-rare",
                 f"{name} loses messages too rarely for their cost to be known. "
-                f"Run about {float(f'{wanted:.1g}'):,.0f} blocks"
+                f"Run about {float(f'{wanted:.1g}'):,.0f} blocks",
+                fronthaul=name,
+                blocks=wanted,
             )
-        if self.burst > 1 and self.blocks < wanted:
-            return (
+        if self.burst_length > 1 and self.blocks < wanted:
+            return Note(
+                "interval-bursts-too-long",
                 f"the bursts of loss on {name} are too long for one drop's parts to be "
-                f"independent. Run {math.ceil(wanted):,} blocks, or more drops"
+                f"independent. Run {math.ceil(wanted):,} blocks, or more drops",
+                fronthaul=name,
+                blocks=wanted,
             )
-        if self.blocks < PARTS * self.width:
-            blocks = PARTS * self.width
-            return f"a loss on {name} hits a whole slot. Run {blocks:,} blocks, or more drops"
+        wanted = PARTS * self.blocks_per_loss
+        if self.blocks < wanted:
+            return Note(
+                "interval-too-few-slots",
+                f"a loss on {name} hits a whole slot. Run {wanted:,} blocks, or more drops",
+                fronthaul=name,
+                blocks=wanted,
+            )
         return None
 
 
 @dataclass(frozen=True)
 class Difference:
-    """With no interval, `remedy` says what would give one."""
+    """A difference of two means, and the half-width of its 95% confidence interval.
+
+    If no interval is valid, the half-width is NaN and `remedy` says how to get one.
+    """
 
     mean: float
     half_width: float = math.nan
-    remedy: str | None = None
+    remedy: Note | None = None
 
-    def with_ends(self) -> list[float]:
+    def mean_and_interval(self) -> list[float]:
         return [self.mean, self.mean - self.half_width, self.mean + self.half_width]
 
 
-def difference(own: Side, base: Side, units: tuple[float, float] = (1, 1)) -> Difference:
-    """Of mean SE, each side's times its own unit."""
-    samples = (units[0] * own.by_drop() - units[1] * base.by_drop()).dropna()
-    mean, drops = samples.mean(), samples.index
-    if own == base:
+def difference(
+    network: RunNetwork, baseline: RunNetwork, scales: tuple[float, float] = (1, 1)
+) -> Difference:
+    """Return a network's mean SE minus the baseline's, with a paired confidence interval.
+
+    Each of the two SEs is first multiplied by its entry in `scales`. Giving the two bandwidths
+    there turns the result into a difference in throughput.
+    """
+    if network == baseline:
         return Difference(0.0, 0.0)
-    if remedy := _unfit_drops(own, base, drops):
+    by_drop = (scales[0] * network.se_by_drop() - scales[1] * baseline.se_by_drop()).dropna()
+    mean, drops = by_drop.mean(), by_drop.index
+    if remedy := _why_not_paired(network, baseline, drops):
         return Difference(mean, remedy=remedy)
-    losses = [Losses.of(side, drops) for side in (own, base)]
+    both_losses = [Losses.of(network, drops), Losses.of(baseline, drops)]
     if len(drops) > 1:
-        allowance = sum(unit * one.allowance() for unit, one in zip(units, losses) if one)
-        return Difference(mean, _half_width(samples) + allowance)
-    for one in losses:
-        if one and (remedy := one.remedy()):
+        allowance = sum(
+            scale * losses.allowance() for scale, losses in zip(scales, both_losses) if losses
+        )
+        return Difference(mean, _half_width(by_drop) + allowance)
+    for losses in filter(None, both_losses):
+        if remedy := losses.remedy():
             return Difference(mean, remedy=remedy)
-    parts = [side.rows("parts", drops).set_index("part").se_mean for side in (own, base)]
-    return Difference(mean, _half_width(units[0] * parts[0] - units[1] * parts[1]))
+    parts = [side.rows("parts", drops).set_index("part").se_mean for side in (network, baseline)]
+    return Difference(mean, _half_width(scales[0] * parts[0] - scales[1] * parts[1]))
 
 
 def _half_width(samples: pd.Series) -> float:
+    """Return the half-width of the 95% Student t interval for the samples' mean."""
     return stdtrit(len(samples) - 1, 0.975) * samples.sem()
 
 
 def same_drops(first: StoredRun, second: StoredRun) -> bool:
-    """Whether the drops that both have are the same places, with the same fading."""
+    """Check that the drops that two runs have in common have the same positions and fading."""
     ids = first.run["drop_ids"], second.run["drop_ids"]
     common = ids[0].keys() & ids[1].keys()
     if all(ids[0][drop] == ids[1][drop] for drop in common):
         return bool(common)
-    # A drop's id is of its gains over the noise, which the bandwidth changes.
-    one, other = first.run["scenario"], second.run["scenario"]
-    return one["bandwidth_hz"] != other["bandwidth_hz"] and all(
-        one.get(name) == other.get(name) for name in ("seed", "deployment", "tau_p")
+    # A drop's id is a digest of its gains relative to the noise, so the bandwidth changes it too.
+    scenario, other = first.run["scenario"], second.run["scenario"]
+    return scenario["bandwidth_hz"] != other["bandwidth_hz"] and all(
+        scenario.get(name) == other.get(name) for name in ("seed", "deployment", "tau_p")
     )
 
 
-def _unfit_drops(own: Side, base: Side, drops: pd.Index) -> str | None:
-    if len(drops) != 1:
-        return None if len(drops) else "they have no drop in common. Finish both runs"
-    if not same_drops(own.results, base.results):
-        return (
-            "one drop on each side cannot tell a real difference from the luck of the draw. "
-            "Use the same seed and deployment, or more drops"
+def _why_not_paired(network: RunNetwork, baseline: RunNetwork, drops: pd.Index) -> Note | None:
+    """Say why two networks have no paired samples for an interval, or return None if they have.
+
+    `drops` are the drops that both networks finished.
+    """
+    if len(drops) > 1:
+        return None
+    if len(drops) == 0:
+        return Note("interval-no-common-drop", "they have no drop in common. Finish both runs")
+    if not same_drops(network.results, baseline.results):
+        return Note(
+            "interval-different-drops",
+            "one drop on each side cannot tell a real difference from a random one. "
+            "Use the same seed and deployment, or more drops",
         )
-    runs = own.results.run, base.results.run
+    runs = network.results.run, baseline.results.run
     if any(run["options"]["bounds_only"] for run in runs):
-        return "a bound has no parts to pair within one drop. Run more drops"
-    blocks = {run["scenario"]["blocks"] for run in runs}
-    if len(blocks) > 1:
-        return "the runs differ in length, so blocks do not pair. Use equal blocks, or more drops"
-    if own.blocks != base.blocks:
-        return "the runs differ in their slots, so blocks do not pair. Run more drops"
-    if own.blocks < PARTS:
-        return f"one drop needs at least {math.ceil(PARTS * min(blocks) / own.blocks)} blocks"
+        return Note(
+            "interval-bounds-only", "a bound has no parts to pair within one drop. Run more drops"
+        )
+    lengths = {run["scenario"]["blocks"] for run in runs}
+    if len(lengths) > 1:
+        return Note(
+            "interval-different-lengths",
+            "the runs differ in length, so blocks do not pair. Use equal blocks, or more drops",
+        )
+    if network.blocks != baseline.blocks:
+        return Note(
+            "interval-different-slots",
+            "the runs differ in their slots, so blocks do not pair. Run more drops",
+        )
+    if network.blocks < PARTS:
+        wanted = math.ceil(PARTS * min(lengths) / network.blocks)
+        return Note(
+            "interval-too-few-blocks", f"one drop needs at least {wanted} blocks", blocks=wanted
+        )
     return None
 
 
 def _numbers(settings: Json, option: str) -> list[float]:
-    return [own for own in option_values(settings, option) if isinstance(own, int | float)]
+    """Return every numeric value that an option has anywhere in some stored settings."""
+    return [value for value in option_values(settings, option) if isinstance(value, int | float)]

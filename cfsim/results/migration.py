@@ -1,4 +1,4 @@
-"""Bringing the tables of an older result format up to today's. The files are left as they are."""
+"""Converting the tables of an older result format to today's, without changing the files."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from cfsim.fronthaul.link import FULL
 from cfsim.results.records import COLUMNS, NETWORK, RunRecord
 from cfsim.results.summary import SETUP_KINDS, block_s, link_loads, slot_width
 
+# The columns that each format version added to each table.
 ADDED_IN = {
     2: {
         "se": ["throughput_bps", "ber", "evm"],
@@ -22,34 +23,44 @@ Tables = dict[str, pd.DataFrame]
 
 
 def stored_tables(run: RunRecord) -> list[str]:
-    """Only a run with QAM has constellations, and only one with a downlink has APs' powers."""
+    """Return the names of the tables that a run stores.
+
+    Only a run with QAM has constellations, and only a run with a downlink has the APs' powers.
+    """
     has = {"constellation": "modulation" in run["scenario"], "power": "downlink" in run}
     return [name for name in COLUMNS if has.get(name, True)]
 
 
 def stored_columns(name: str, run: RunRecord) -> dict[str, str]:
-    """The columns, with their types, that a table has in this run's format."""
+    """Return the columns, with their dtypes, that the named table has in this run's format."""
     later = (added for version, added in ADDED_IN.items() if version > run["format_version"])
     lacking = [column for added in later for column in added.get(name, [])]
-    return {column: kind for column, kind in COLUMNS[name].items() if column not in lacking}
+    return {column: dtype for column, dtype in COLUMNS[name].items() if column not in lacking}
 
 
 def migrated(tables: Tables, run: RunRecord) -> Tables:
-    """What was not recorded, and does not follow from the rest, is left empty."""
+    """Return a run's tables with the columns that its older format lacked.
+
+    A value that was not recorded, and does not follow from the others, is left empty.
+    """
     for version, step in ((2, _to_format_2), (3, _to_format_3)):
-        if ADDED_IN[version]["links"][0] not in tables["links"]:  # a part of a run comes back here
+        # Go by the columns, since a subset of tables that were already converted comes here too.
+        if ADDED_IN[version]["links"][0] not in tables["links"]:
             tables = step(tables, run)
     return tables
 
 
 def _to_format_2(tables: Tables, run: RunRecord) -> Tables:
+    """Add the columns of format 2, such as throughput and needed rate, to tables of format 1."""
     se, links, latency = tables["se"], tables["links"], tables["latency"]
-    # Counted load is the need only if nothing was left out, and the routes never changed.
-    steady = [name for name, own in run["scenario"]["fronthauls"].items() if not own["outages"]]
+    # The counted load is the needed rate only if nothing was left out and no route changed.
+    steady = [
+        name for name, options in run["scenario"]["fronthauls"].items() if not options["outages"]
+    ]
     complete = links[NETWORK].merge(latency, how="left").complete == 1
     load_bps = links.bits / (run["scenario"]["blocks"] * block_s(run))
-    known = complete & links.fronthaul.isin(steady)
-    needed_bps = load_bps.where(~links.kind.isin(SETUP_KINDS), 0.0).where(known)
+    need_is_known = complete & links.fronthaul.isin(steady)
+    needed_bps = load_bps.where(~links.kind.isin(SETUP_KINDS), 0.0).where(need_is_known)
     return tables | {
         "se": se.assign(
             throughput_bps=se.se * run["scenario"]["bandwidth_hz"], ber=np.nan, evm=np.nan
@@ -60,34 +71,56 @@ def _to_format_2(tables: Tables, run: RunRecord) -> Tables:
 
 
 def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
-    links, latency, fronthauls = tables["links"], tables["latency"], run["scenario"]["fronthauls"]
-    timed = [name for name, own in fronthauls.items() if own["deadline_s"] is not None]
-    rerouted = [name for name, own in fronthauls.items() if own["outages"]]
+    """Add the columns of format 3, such as `grows` and `aps_left_out`, to tables of format 2."""
+    links, latency = tables["links"], tables["latency"]
+    fronthauls = run["scenario"]["fronthauls"]
+    with_deadline = [
+        name for name, options in fronthauls.items() if options["deadline_s"] is not None
+    ]
+    rerouted = [name for name, options in fronthauls.items() if options["outages"]]
     link = [*NETWORK, "src", "dst"]
     links = links.assign(grows=0, needed_mean_bps=links.needed_bps)  # there was no TDD
 
-    # Where routes changed, a mean load hides the worst period's. A queue then has to tell.
+    # Where routes changed, the mean load hides that of the worst routing period. A queue on an
+    # overloaded link is then taken as the sign of growth.
     loads = link_loads(links, run)
     queued = loads.overloaded & loads.fronthaul.isin(rerouted) & (loads.max_wait_s > 0)
-    too_much = loads[link].assign(grows=(loads.utilisation > FULL) | queued)
-    sheds = links.fronthaul.isin(timed) | (links.groupby(link).dropped.transform("sum") > 0)
-    grows = links[link].merge(too_much, how="left").grows.eq(True).to_numpy() & ~sheds
+    over_capacity = loads[link].assign(grows=(loads.utilisation > FULL) | queued)
+    discards_excess = links.fronthaul.isin(with_deadline) | (
+        links.groupby(link).dropped.transform("sum") > 0
+    )
+    grows = (
+        links[link].merge(over_capacity, how="left").grows.eq(True).to_numpy() & ~discards_excess
+    )
 
-    # A backhaul that would have been too late was offered nothing at all.
+    # These are the signs that a deadline left something out. A link between CPUs that would have
+    # been too late has no messages at all.
     left = (links.trimmed + links.expired + links.late > 0) | (links.messages == 0)
     by_network = links.assign(left=left, lossy=links.lost > links.expired).groupby(NETWORK)
-    seen = latency.join(by_network[["left", "lossy"]].any(), on=NETWORK)
-    lossy = seen.lossy.eq(True) | seen.fronthaul.isin(rerouted)
-    some = seen.fronthaul.isin(timed) & (seen.complete < 1) & (seen.left.eq(True) | ~lossy)
-    count = np.ceil((seen.aps_serving - seen.aps_used).round(9)).mask(lossy).where(some, 0.0)
+    networks = latency.join(by_network[["left", "lossy"]].any(), on=NETWORK)
+    lossy = networks.lossy.eq(True) | networks.fronthaul.isin(rerouted)
+    leaves_aps_out = (
+        networks.fronthaul.isin(with_deadline)
+        & (networks.complete < 1)
+        & (networks.left.eq(True) | ~lossy)
+    )
+    count = (
+        np.ceil((networks.aps_serving - networks.aps_used).round(9))
+        .mask(lossy)
+        .where(leaves_aps_out, 0.0)
+    )
 
-    # NR's data is half a slot from its pilots. The paper's downlink ages over its latency.
+    # Without NR, the downlink's CSI is as old as its latency. Under NR, the data is half a slot
+    # from its pilots on average.
     age_s = latency.mean_s.where(latency.receiver.isin(run.get("downlink", [])))
     if "frame" in run["scenario"]:
         age_s = age_s.fillna(block_s(run) * slot_width(run) / 2)
     return tables | {
         "links": links.assign(grows=grows.astype("int64")),
         "latency": latency.assign(
-            aps_left_out=count, aps_left_out_if_pipelined=count.mask(some), left_out="", age_s=age_s
+            aps_left_out=count,
+            aps_left_out_if_pipelined=count.mask(leaves_aps_out),
+            left_out="",
+            age_s=age_s,
         ).astype({"left_out": "str"}),
     }

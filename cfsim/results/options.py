@@ -1,32 +1,35 @@
-"""Reading a stored scenario: an option's values, and how several scenarios differ."""
+"""Searching stored scenarios: the values of an option, and the options that differ."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 
 def option_values(settings: object, option: str) -> Iterator[Any]:
-    """Wherever it is set, at any depth."""
+    """Yield every value, other than None, that an option has at any depth of stored settings."""
     if isinstance(settings, dict):
         if settings.get(option) is not None:
             yield settings[option]
-        settings = list(settings.values())
-    for part in settings if isinstance(settings, list) else ():
-        yield from option_values(part, option)
+        for part in settings.values():
+            yield from option_values(part, option)
+    elif isinstance(settings, list):
+        for part in settings:
+            yield from option_values(part, option)
 
 
 def differences(
     settings: Mapping[str, Any], path: str = ""
 ) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Each option that is not the same in all these runs, with its value in each.
+    """Yield the dotted path of each option that differs between runs, and its value in each run.
 
-    An option that a run did not record, since it had its default, is None.
+    `settings` maps each run's name to its stored settings. An option that a run did not record,
+    since it had its default, is None.
     """
     values = list(settings.values())
     if all(value == values[0] for value in values):
         return
     # Arrays and users' code are recorded as digests, whose parts mean nothing to a user.
-    opens = all(isinstance(value, dict) and "digest" not in value for value in values)
-    if not opens or any(value.get("type") != values[0].get("type") for value in values):
+    has_options = all(isinstance(value, dict) and "digest" not in value for value in values)
+    if not has_options or any(value.get("type") != values[0].get("type") for value in values):
         yield path, settings
         return
     for option in dict.fromkeys(option for value in values for option in value):

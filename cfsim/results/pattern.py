@@ -1,4 +1,4 @@
-"""What follows from a stored run's pattern of TDD slots."""
+"""The TDD pattern of a stored run, and the timing that follows from it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,11 @@ from cfsim.results.stored import StoredRun
 
 @dataclass(frozen=True)
 class Pattern:
-    """`slots` has a letter for each slot of a period, and `down` its downlink symbols."""
+    """The slots of one TDD period.
+
+    `slots` has the letter D, S or U for each slot, and `down` each slot's number of downlink
+    symbols.
+    """
 
     slots: str
     down: tuple[int, ...]
@@ -30,10 +34,13 @@ class Pattern:
 
     @property
     def least_age_s(self) -> float:
-        """The downlink's `age_s` if each slot is precoded from the last U slot before it."""
+        """The lowest possible mean age of the CSI that the downlink's data is precoded with.
+
+        It is reached if every slot is precoded from the pilots of the last U slot before it.
+        """
         middle = (self.pilot_symbols - 1) / 2
         ages = [
-            SYMBOLS * self._since_up(slot) + symbol - middle
+            SYMBOLS * self._slots_since_uplink(slot) + symbol - middle
             for slot, symbols in enumerate(self.down)
             for symbol in range(self.pilot_symbols, symbols)
         ]
@@ -41,27 +48,32 @@ class Pattern:
 
     @property
     def turnaround_s(self) -> float:
-        """The least time from the end of a U slot's pilots to a slot that goes down."""
-        slots = min(self._since_up(slot) for slot, symbols in enumerate(self.down) if symbols)
+        """The shortest time from the end of a U slot's pilots to the start of a downlink slot."""
+        slots = min(
+            self._slots_since_uplink(slot) for slot, symbols in enumerate(self.down) if symbols
+        )
         return slots * self.slot_s - self.pilot_symbols * self.symbol_s
 
-    def _since_up(self, slot: int) -> int:
-        return next(n for n in range(len(self.slots)) if self.slots[slot - n] == "U")
+    def _slots_since_uplink(self, slot: int) -> int:
+        return next(back for back in range(len(self.slots)) if self.slots[slot - back] == "U")
 
 
 def nr_of(run: RunRecord) -> Nr | None:
-    """The run's NR frame, or None if it had none."""
+    """Return a stored run's NR frame, or None if it had none."""
     return as_nr(run["scenario"].get("frame"))
 
 
 def as_nr(record: FrameRecord | None) -> Nr | None:
+    """Rebuild an `Nr` from its stored options, or return None if there are none."""
     if not record:
         return None
-    return Nr.model_validate({key: own for key, own in record.items() if key in Nr.model_fields})
+    return Nr.model_validate(
+        {key: value for key, value in record.items() if key in Nr.model_fields}
+    )
 
 
 def pattern_of(run: RunRecord) -> Pattern | None:
-    """None without TDD."""
+    """Return a stored run's TDD pattern, or None if it did not use TDD."""
     frame = nr_of(run)
     if frame is None or frame.tdd is None:
         return None
@@ -69,12 +81,17 @@ def pattern_of(run: RunRecord) -> Pattern | None:
 
 
 def any_tdd(runs: Iterable[StoredRun]) -> bool:
-    return any(pattern_of(one.run) for one in runs)
+    return any(pattern_of(results.run) for results in runs)
 
 
 def measured_blocks(run: RunRecord, direction: str) -> int:
-    """The blocks with channels of their own. Under TDD, the downlink has a slot's in a period."""
-    blocks, pattern = run["scenario"]["blocks"], pattern_of(run)
+    """Return how many blocks of a drop have independent channels in the "uplink" or "downlink".
+
+    Under TDD the uplink has the blocks of its U slots, and the downlink one slot's blocks in each
+    period.
+    """
+    blocks = run["scenario"]["blocks"]
+    pattern = pattern_of(run)
     if pattern is None:
         return blocks
     slots = pattern.slots.count("U") if direction == "uplink" else 1
@@ -82,15 +99,20 @@ def measured_blocks(run: RunRecord, direction: str) -> int:
 
 
 def missing_a_slot(results: StoredRun) -> pd.DataFrame:
-    """The summary's rows whose precoders had older pilots than the pattern makes them."""
-    down, pattern = results.summary.query("direction == 'downlink'"), pattern_of(results.run)
+    """Return the summary's downlink rows whose fronthaul was too slow for the newest pilots.
+
+    Their precoders used older CSI than the TDD pattern alone would cause.
+    """
+    down = results.summary.query("direction == 'downlink'")
+    pattern = pattern_of(results.run)
     if pattern is None or down.empty:
         return down[:0]
     return down[down.age_s > pattern.least_age_s * (1 + 1e-9)]
 
 
 def due_in_a_period(results: StoredRun) -> pd.Series:
-    """Flags for the summary's rows whose deadline is one period, since they were given none."""
-    table, fronthauls = results.summary, results.run["scenario"]["fronthauls"]
-    untimed = [name for name, own in fronthauls.items() if own["deadline_s"] is None]
-    return table.fronthaul.isin(untimed) & (table.direction == "downlink") & any_tdd([results])
+    """Flag the summary's TDD downlink rows with no `deadline_s`, whose deadline is one period."""
+    table = results.summary
+    fronthauls = results.run["scenario"]["fronthauls"]
+    no_deadline = [name for name, options in fronthauls.items() if options["deadline_s"] is None]
+    return table.fronthaul.isin(no_deadline) & (table.direction == "downlink") & any_tdd([results])

@@ -1,4 +1,4 @@
-"""What a plan's folder holds, and reading it back."""
+"""The files of a plan's folder, the structure of its plan.json, and reading them back."""
 
 import json
 from pathlib import Path
@@ -18,9 +18,16 @@ from cfsim.results.records import (
 )
 from cfsim.results.tables import read_csv
 
-RECORD, DESIGNS, BILL, CABLES = "plan.json", "designs.csv", "bill_of_materials.csv", "cables.csv"
-PAGE, PLOT, WINNER, SOURCE, KEPT = "plan.html", "plan", "winner", "winner.py", ".jobs"
+RECORD = "plan.json"
+DESIGNS = "designs.csv"
+BILL = "bill_of_materials.csv"
+CABLES = "cables.csv"
 NODES = "nodes.csv"
+PAGE = "plan.html"
+PLOT = "plan"  # without its suffix
+WINNER = "winner"  # the result folder of the chosen design's run
+SOURCE = "winner.py"
+KEPT = ".jobs"  # the checkpoints of finished jobs, for --resume
 FILES = RECORD, DESIGNS, BILL, CABLES, NODES, PAGE, f"{PLOT}.png", WINNER, SOURCE, KEPT
 
 
@@ -35,7 +42,10 @@ class Item(NamedTuple):
 
 
 class Margin(NamedTuple):
-    """What a design has to `spare` of one requirement, as a share of it, in its worst case."""
+    """How well a design meets one requirement, in its worst case.
+
+    `spare` is the headroom as a fraction of `wanted`. It is negative if the requirement is missed.
+    """
 
     requirement: str  # the option's name
     wanted: float
@@ -45,18 +55,20 @@ class Margin(NamedTuple):
 
 
 class Shown(TypedDict):
-    """The design that a plan is about: the best, or if none passes the closest."""
+    """The design that a plan reports in detail: the best one, or the closest if none passes."""
 
-    row: int  # of the table
+    row: int  # its row in designs.csv
     design: int  # its place among the designs, before they are sorted by cost
     margins: list[Margin]
     bill: list[Item]
-    worst_cut: list[str]  # its two ends, or none
-    lost_aps: list[int]  # by that cut
+    worst_cut: list[str]  # the two ends of the cable whose cut does most harm, or empty
+    lost_aps: list[int]  # the APs that this cut disconnects
     layout: Layout  # of its first drop, with its one fronthaul
 
 
 class PlanOptions(TypedDict):
+    """The arguments of `plan` other than the scenario, as plan.json stores them."""
+
     requirements: dict[str, Json]
     catalogue: dict[str, Json]
     vary: dict[str, list[float | str]]
@@ -64,7 +76,7 @@ class PlanOptions(TypedDict):
 
 
 class PlanRecord(TypedDict, total=False):
-    """plan.json. Those from `columns` on are added when it is finished."""
+    """The contents of plan.json. The fields from `columns` on are added when the plan finishes."""
 
     format_version: int
     complete: bool
@@ -77,7 +89,7 @@ class PlanRecord(TypedDict, total=False):
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: Shown
     notes: list[str]  # on the inputs, and on the winner's run
-    # Release 1.2.0 did not record the rest. The last two are of the design that is shown.
+    # Release 1.2.0 did not record the fields below. The last two describe the design in `shown`.
     note_codes: list[str]
     intervals_bps: dict[str, list[float] | None]  # of each throughput, by its requirement
     frame: FrameRecord  # under NR. It differs from the scenario's if it was varied
@@ -98,35 +110,46 @@ THERE_WHEN_COMPLETE = [
 
 
 def asked(record: PlanRecord, option: str) -> float:
-    """One of the requirements, or 0 if it was not set."""
+    """Return the value of one of a plan's requirements, or 0 if it was not set."""
     return cast(float, record["options"]["requirements"].get(option) or 0)
 
 
 def throughputs(record: PlanRecord) -> dict[str, float]:
-    """Those that were asked for, by their option, which is also their column."""
-    return {one: bps for one in ("uplink_bps", "downlink_bps") if (bps := asked(record, one))}
+    """Return the throughputs that a plan requires, under "uplink_bps" and "downlink_bps".
+
+    A direction with no requirement is left out. The keys are also columns of designs.csv.
+    """
+    required = {option: asked(record, option) for option in ("uplink_bps", "downlink_bps")}
+    return {option: bps for option, bps in required.items() if bps}
 
 
 def has_plot(table: pd.DataFrame, record: PlanRecord) -> bool:
-    """Whether to plot the designs. Cost against throughput needs two throughputs to compare."""
+    """Decide whether a plan's designs are worth plotting.
+
+    If a throughput is required, the plot shows cost against throughput, and so needs at least two
+    different throughputs.
+    """
     asked_for = list(throughputs(record))
     return not asked_for or bool(table[asked_for].nunique().max() > 1)
 
 
 def read_record(folder: Path) -> PlanRecord:
+    """Read a folder's plan.json. If it is damaged or too new, raise InputError."""
     file = folder / RECORD
     try:
         record = json.loads(file.read_bytes())
         if record.get("format_version", 0) > FORMAT_VERSION:
             raise InputError(f"{folder} was made by a later cfsim. Upgrade cfsim")
-        fields = ALWAYS_THERE + (THERE_WHEN_COMPLETE if record.get("complete") else [])
+        fields = list(ALWAYS_THERE)
+        if record.get("complete"):
+            fields += THERE_WHEN_COMPLETE
         for field in fields:
             _check_has(record, field.split("/"))
         if record["complete"]:
             record["notes"] = with_codes(record["notes"], record.get("note_codes", []))
             shown = record["shown"]
-            shown["margins"] = [Margin(*one) for one in shown["margins"]]
-            shown["bill"] = [Item(*one) for one in shown["bill"]]
+            shown["margins"] = [Margin(*row) for row in shown["margins"]]
+            shown["bill"] = [Item(*row) for row in shown["bill"]]
     except InputError:
         raise
     except (OSError, ValueError, TypeError, AttributeError) as error:
@@ -135,15 +158,21 @@ def read_record(folder: Path) -> PlanRecord:
 
 
 def _check_has(part: dict[str, Any], path: list[str], above: str = "") -> None:
+    """Raise ValueError unless nested dicts have this path of keys, where * means every key.
+
+    `above` is the path that led to `part`, for the message.
+    """
     name, *below = path
     if name != "*" and name not in part:
         raise ValueError(f"it lacks the field {above}{name}")
-    for key in part if name == "*" else [name]:
-        if below:
+    if below:
+        keys = list(part) if name == "*" else [name]
+        for key in keys:
             _check_has(part[key], below, f"{above}{key}.")
 
 
 def read_designs(folder: Path, record: PlanRecord) -> pd.DataFrame:
+    """Read a finished plan's designs.csv, which has a row for each design."""
     if not record["complete"]:
         raise InputError(f"the plan in {folder} is not finished. Carry on with --resume")
     try:
@@ -156,7 +185,7 @@ def read_designs(folder: Path, record: PlanRecord) -> pd.DataFrame:
 
 
 def with_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    """A direction with no receiver has a gap, where a file has empty text."""
+    """Replace "" with NaN in the `uplink` and `downlink` columns, where it means no receiver."""
     return table.assign(
-        **{way: table[way].mask(table[way] == "") for way in ("uplink", "downlink")}
+        **{column: table[column].mask(table[column] == "") for column in ("uplink", "downlink")}
     )

@@ -1,6 +1,6 @@
-"""The shapes of what a result folder keeps as JSON, and of its tables' rows.
+"""The columns of the result tables, and the structure of a result folder's JSON files.
 
-Workers import this, so it needs none of the libraries for tables.
+Workers import this module, so it must not import pandas or pyarrow.
 """
 
 from typing import TypedDict
@@ -10,8 +10,8 @@ Json = bool | int | float | str | list["Json"] | dict[str, "Json"] | None
 Row = list[str | float | None]
 Xy = list[float]
 
-PAIR = ["fronthaul", "receiver"]
-NETWORK = ["drop", *PAIR]
+PAIR = ["fronthaul", "receiver"]  # the columns that identify a row of the summary
+NETWORK = ["drop", *PAIR]  # the columns that identify one simulated network
 _KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
 # New columns go last. See migration.py for what older folders get in them.
 COLUMNS: dict[str, dict[str, str]] = {
@@ -42,7 +42,7 @@ COLUMNS: dict[str, dict[str, str]] = {
 
 
 class DropRecord(TypedDict):
-    """One finished drop: what tells it from other drops, and its rows of each table."""
+    """The results of one finished drop: a digest that identifies it, and its rows of each table."""
 
     identity: str
     se: list[Row]
@@ -54,6 +54,8 @@ class DropRecord(TypedDict):
 
 
 class FrameRecord(TypedDict, total=False):
+    """The options of an `Nr` frame, as run.json stores them."""
+
     prbs: int
     scs_hz: float
     pilot_symbols: int
@@ -62,7 +64,7 @@ class FrameRecord(TypedDict, total=False):
 
 
 class ScenarioRecord(TypedDict, total=False):
-    """The options that results are read by. The record holds all the others too."""
+    """A scenario as run.json stores it. Only the options that are read back are declared here."""
 
     drops: int
     blocks: int
@@ -79,12 +81,16 @@ class ScenarioRecord(TypedDict, total=False):
 
 
 class OptionsRecord(TypedDict, total=False):
+    """The arguments of `run` that affect what is stored, as run.json has them."""
+
     trace: str
     bounds_only: bool
     pcap: str  # only if a link was captured
 
 
 class FirstDrop(TypedDict, total=False):
+    """The size and the best SNR of a run's first drop, for the report."""
+
     aps: int
     antennas: int  # of the largest array
     fewest_antennas: int  # folders of release 1.0.0 lack it
@@ -93,17 +99,17 @@ class FirstDrop(TypedDict, total=False):
 
 
 class RunRecord(TypedDict, total=False):
-    """run.json. The last two are added when the tables are made."""
+    """The contents of run.json. `drop_ids` and `rows` are added when the tables are made."""
 
     format_version: int
     complete: bool
     seed: int
     options: OptionsRecord
     scenario: ScenarioRecord
-    digest_version: int  # of its plug-ins' digests. Releases 1.0.0 and 1.1.0 lack it
+    digest_version: int  # how plug-ins were hashed. Releases 1.0.0 and 1.1.0 lack it
     versions: dict[str, str]
-    earlier_blocks: int  # what releases up to 1.2.0 made of `blocks`, if that was another number
-    downlink: list[str]  # those of the receivers that are downlinks, if any
+    earlier_blocks: int  # `blocks` as releases up to 1.2.0 rounded it, if that differs
+    downlink: list[str]  # the names of the downlink receivers, if any
     first_drop: FirstDrop
     scenario_notes: list[str]  # folders of release 1.0.0 lack it
     note_codes: list[str]  # one for each of those notes. Releases up to 1.2.0 lack it
@@ -112,21 +118,25 @@ class RunRecord(TypedDict, total=False):
 
 
 class NodeLayout(TypedDict):
+    """A fronthaul node's position, its CPU (`home`), and its next hop towards that CPU."""
+
     xy: Xy | None
     home: str | None
     parent: str | None
 
 
 class FronthaulLayout(TypedDict, total=False):
+    """The nodes, cables and outages of one fronthaul, for drawing its map."""
+
     nodes: dict[str, NodeLayout]
     cables: list[list[str]]
     # Folders of releases up to 1.1.0 lack these, and the outline.
     bends: list[list[Xy]]  # for each cable, from its first node to its second
-    outages: list[list[str]]  # each is a node, or a cable's two
+    outages: list[list[str]]  # each names a node, or the two ends of a cable
 
 
 class Layout(TypedDict, total=False):
-    """layout.json: what the maps need of the first drop."""
+    """The contents of layout.json: the first drop's positions, clusters and cables, for maps."""
 
     ap_xy: list[Xy] | None
     ue_xy: list[Xy] | None

@@ -20,7 +20,11 @@ R = TypeVar("R", bound="StoredRun")
 
 
 class StoredRun:
-    """`se`, `links` and `latency` are the result tables, and `run` is run.json."""
+    """A run's result tables and settings, without the notes and plots that `Results` adds.
+
+    `se`, `links` and `latency` are the main tables, and `tables` has all of them by name. `run` and
+    `layout` are the contents of run.json and layout.json.
+    """
 
     def __init__(
         self,
@@ -41,50 +45,57 @@ class StoredRun:
         records: Iterable[DropRecord],
         folder: Path | None,
     ) -> R:
-        frames: dict[str, list[pd.DataFrame]] = {name: [] for name in stored_tables(run)}
-        identities = {}
+        """Build the tables from the records of the finished drops."""
+        parts: dict[str, list[pd.DataFrame]] = {name: [] for name in stored_tables(run)}
+        drop_ids = {}
         for record in records:
-            identities[str(record["se"][0][0])] = record["identity"]
-            for name in frames:
-                if own := record[name]:  # type: ignore[literal-required]
-                    frames[name].append(frame(stored_columns(name, run), own))
-        tables = {
-            name: pd.concat(parts, ignore_index=True)
-            if parts
-            else frame(stored_columns(name, run), [])
-            for name, parts in frames.items()
-        }
-        rows = {name: len(table) for name, table in tables.items()}
-        return cls(run | {"drop_ids": identities, "rows": rows}, layout, tables, folder)
+            drop = record["se"][0][0]  # the first column of every row
+            drop_ids[str(drop)] = record["identity"]
+            for name in parts:
+                if rows := record[name]:  # type: ignore[literal-required]
+                    parts[name].append(frame(stored_columns(name, run), rows))
+        tables = {}
+        for name, frames in parts.items():
+            if frames:
+                tables[name] = pd.concat(frames, ignore_index=True)
+            else:
+                tables[name] = frame(stored_columns(name, run), [])
+        row_counts = {name: len(table) for name, table in tables.items()}
+        return cls(run | {"drop_ids": drop_ids, "rows": row_counts}, layout, tables, folder)
 
     def _only(self: R, fronthaul: str) -> R:
-        """The networks of one fronthaul."""
-        tables = {name: own[own.fronthaul == fronthaul] for name, own in self.tables.items()}
+        """Return a copy of the run with only one fronthaul's rows."""
+        tables = {name: table[table.fronthaul == fronthaul] for name, table in self.tables.items()}
         return type(self)(self.run, self.layout, tables, self.folder)
 
     @cached_property
     def _apart(self) -> "StoredRun":
-        """The same run, in which a fronthaul that has both directions counts as two."""
+        """This run with each fronthaul split in two, "name (UL)" and "name (DL)".
+
+        A run with only one direction is returned as it is.
+        """
         if self.summary.direction.nunique() < 2:
             return self
-        tables = {name: apart(own, self.summary) for name, own in self.tables.items()}
-        plans = self.layout["fronthauls"]
-        marked = {name + mark: plan for name, plan in plans.items() for mark in MARKS.values()}
+        tables = {name: apart(table, self.summary) for name, table in self.tables.items()}
+        layouts = self.layout["fronthauls"]
+        marked = {
+            name + mark: layout for name, layout in layouts.items() for mark in MARKS.values()
+        }
         return StoredRun(self.run, self.layout | {"fronthauls": marked}, tables, self.folder)
 
     @property
     def partial(self) -> bool:
-        """Whether the run was stopped, or is still going, so that only some drops are here."""
+        """True if the run was stopped or is still going, so that some drops are missing."""
         return not self.run["complete"]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row for each fronthaul and receiver."""
+        """The summary table, with one row for each fronthaul and receiver."""
         return summarise(self.tables, self.run)
 
     @classmethod
     def open(cls: type[R], folder: Path) -> R:
-        """Of an unfinished run, it gives the drops that were finished."""
+        """Read a result folder. If its run is unfinished, read the drops that were finished."""
         run = read_run(folder)
         try:
             layout = json.loads((folder / "layout.json").read_text(encoding="utf-8"))

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Writing files so that a crash never leaves half of one, and locking a result folder."""
 
 import csv
 import errno
@@ -18,17 +18,21 @@ import filelock
 
 from cfsim.errors import Caution, InputError
 from cfsim.files.tables.guard import guarded
+from cfsim.notes import Note
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LOCK, UNFINISHED = ".lock", ".cfsim-unfinished-"
+LOCK = ".lock"
+UNFINISHED = ".cfsim-unfinished-"  # the start of a temporary file's name
+# The errors by which a file system says that it does not support locks.
 NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
-_unguarded: set[Path] = set()  # the folders that this process is writing to without a lock
+_unlocked_folders: set[Path] = set()  # the folders that this process is writing to without a lock
 
 
 @contextmanager
 def writing(place: Path) -> Iterator[None]:
+    """Turn an OSError inside the `with` block into an InputError that names `place`."""
     try:
         yield
     except OSError as error:
@@ -36,10 +40,12 @@ def writing(place: Path) -> Iterator[None]:
 
 
 def unfinished(folder: Path) -> Path:
+    """Return a unique path for a temporary file in `folder`."""
     return folder / f"{UNFINISHED}{uuid.uuid4().hex}"
 
 
 def publish(temporary: Path, path: Path) -> None:
+    """Flush a finished temporary file to disk, and rename it to `path`."""
     with temporary.open("rb+") as file:
         os.fsync(file.fileno())
     temporary.replace(path)
@@ -47,7 +53,7 @@ def publish(temporary: Path, path: Path) -> None:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary file to write, which then takes the place of `path`."""
+    """Yield a temporary path to write to, and rename it to `path` if the `with` block succeeds."""
     temporary = unfinished(path.parent)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -64,6 +70,7 @@ def save_text(path: Path, text: str) -> None:
 
 
 def save_table(path: Path, table: "pd.DataFrame") -> None:
+    """Write a table as CSV, atomically, with floats at full precision."""
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, table.columns))
@@ -71,6 +78,7 @@ def save_table(path: Path, table: "pd.DataFrame") -> None:
 
 
 def _cell(value: object) -> object:
+    """Prepare a value for CSV: None and NaN become empty, and text cannot act as a formula."""
     if isinstance(value, str):
         return guarded(value)
     return "" if value is None or value != value else value
@@ -78,17 +86,23 @@ def _cell(value: object) -> object:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system holds the lock, so it ends with the process, however that ends."""
+    """Create a folder, and stop other runs from writing to it during the `with` block.
+
+    The operating system holds the lock, so it is released however the process ends. If the file
+    system has no locks, the user is warned instead.
+    """
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        guard = _holding_lock if _has_locks(folder) else _without_lock
-    with guard(folder):
+        lock = _holding_lock if _has_locks(folder) else _without_lock
+    with lock(folder):
         yield
 
 
 def _has_locks(folder: Path) -> bool:
-    """Try one first. filelock may report a lack of locks as a rival run, or fall back on a marker
-    file, which a killed run would leave in the way of `--resume`.
+    """Test whether a folder's file system supports locks, by locking a temporary file.
+
+    filelock cannot be left to find out. It may report a lack of locks as another run, or fall back
+    on a marker file, which a killed run would leave in the way of `--resume`.
     """
     if sys.platform != "win32":
         import fcntl
@@ -105,18 +119,20 @@ def _has_locks(folder: Path) -> bool:
 
 @contextmanager
 def _without_lock(folder: Path) -> Iterator[None]:
-    if folder.parent not in _unguarded:  # a sweep says it once, not for each point
-        warnings.warn(
+    """Warn that a folder cannot be locked, unless the warning was given for its parent folder."""
+    if folder.parent not in _unlocked_folders:  # a sweep says it once, not for each point
+        note = Note(
+            "file-system-has-no-locks",
             f"the file system of {folder} has no locks, so nothing stops two runs from writing "
             "there at once. Start or resume another run there only after this one has ended",
-            Caution,
-            stacklevel=1,
+            folder=str(folder),
         )
-    _unguarded.add(folder)
+        warnings.warn(note, Caution, stacklevel=1)
+    _unlocked_folders.add(folder)
     try:
         yield
     finally:
-        _unguarded.discard(folder)
+        _unlocked_folders.discard(folder)
 
 
 @contextmanager
@@ -134,7 +150,7 @@ def _holding_lock(folder: Path) -> Iterator[None]:
 
 
 def new_folder(name: str) -> Path:
-    """A folder under results/ that nothing has used before."""
+    """Create and return a new folder under results/, named from `name` and the current time."""
     stem = f"{name[:100]}-{datetime.now():%Y%m%d-%H%M%S}"
     with writing(Path("results")):
         Path("results").mkdir(exist_ok=True)

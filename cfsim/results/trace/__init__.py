@@ -1,1 +1,1 @@
-"""The record of every message: spooling it, writing it, and reading it back."""
+"""The trace, which records every fronthaul message: buffering, writing and analysing it."""

@@ -1,4 +1,7 @@
-"""Each link's totals from a run's trace. It is read in batches, so any size will do."""
+"""Each link's load, waits, latency and losses, summed from a run's trace.
+
+The trace is read in batches, so it need not fit in memory.
+"""
 
 from collections.abc import Iterator
 
@@ -18,10 +21,14 @@ from cfsim.results.trace.bins import Bins
 
 LINK = [*PAIR, "src", "dst"]
 MOST_BINS = 100
+LOSSES = ["lost", "dropped", "late", "expired"]  # the ways in which a message can fail
 
 
 def messages(results: StoredRun, drop: int, pairs: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Batches of one drop's messages, for the given pairs."""
+    """Return an iterator over one drop's trace, in batches with a row for each message.
+
+    Only the fronthauls and receivers in the rows of `pairs` are read.
+    """
     if results.folder is None:
         raise InputError("these results were not stored, so they have no trace. Run with out=")
     file = results.folder / TRACE / f"drop-{drop:05d}.parquet"
@@ -46,63 +53,85 @@ def messages(results: StoredRun, drop: int, pairs: pd.DataFrame) -> Iterator[pd.
 
 
 class LinkTotals:
-    """Sums for each link over the blocks. Times count from block 0's start."""
+    """An accumulator of each link's bits, waits, latencies and losses, over one drop's trace.
+
+    Set-up messages are left out, and times count from the start of block 0.
+    """
 
     def __init__(self, results: StoredRun, drop: int, pairs: pd.DataFrame) -> None:
-        self.block_s, self.pattern = block_s(results.run), pattern_of(results.run)
+        scenario = results.run["scenario"]
+        self.block_s = block_s(results.run)
+        self.air_s = scenario["blocks"] * self.block_s
+        self.pattern = pattern_of(results.run)
         slot_s = self.block_s * slot_width(results.run)
-        self.symbol_s = slot_s / SYMBOLS if "frame" in results.run["scenario"] else None
+        self.symbol_s = slot_s / SYMBOLS if "frame" in scenario else None
+
         timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]
         loads = link_loads(results.links[results.links["drop"] == drop], results.run)
         self.links = loads.merge(pairs[PAIR]).merge(timing)
-        scenario = results.run["scenario"]
-        down = self.links.receiver.isin(results.run.get("downlink", [])).to_numpy()
-        self.air_s = scenario["blocks"] * self.block_s
-        # A downlink's latency counts from `early_s` before the end of its block or symbol.
-        if self.pattern is None:  # from the end of its pilots
-            self.early_s = down * self.block_s * (1 - scenario["tau_p"] / scenario["tau_c"])
-            ahead_s = np.zeros(len(down))
-        else:  # from when it leaves the CPU, which starts on it a little earlier still
-            lead_s = self.links.max_s.to_numpy()
-            self.early_s = down * (self.pattern.symbol_s + lead_s)
-            busy_s = [
-                scenario["fronthauls"][one]["cpu_processing_s"] for one in self.links.fronthaul
-            ]
-            ahead_s = down * (lead_s + np.array(busy_s, float))
-        self.over_run = self._bins_over_run(ahead_s)
-        self.over_period = self.pattern and self._bins_over_period(self.pattern, ahead_s, down)
         self.index = pd.MultiIndex.from_frame(self.links[LINK])
+
+        # An uplink message's latency counts from the end of its block or symbol, and a downlink
+        # message's from `early_s` before that. Traffic may start `ahead_s` before block 0.
+        down = self.links.receiver.isin(results.run.get("downlink", [])).to_numpy()
+        if self.pattern is None:
+            # The downlink's latency counts from the end of the block's pilots.
+            data_s = self.block_s * (1 - scenario["tau_p"] / scenario["tau_c"])
+            self.early_s = np.where(down, data_s, 0.0)
+            ahead_s = np.zeros(len(down))
+        else:
+            # It counts from when a symbol leaves the CPU, whose processing starts earlier still.
+            lead_s = self.links.max_s.to_numpy()
+            fronthauls = scenario["fronthauls"]
+            processing_s = [fronthauls[name]["cpu_processing_s"] for name in self.links.fronthaul]
+            self.early_s = np.where(down, self.pattern.symbol_s + lead_s, 0.0)
+            ahead_s = np.where(down, lead_s + np.array(processing_s, float), 0.0)
+
+        self.over_run = self._bins_over_run(ahead_s)
+        self.over_period: Bins | None = None
+        if self.pattern:
+            self.over_period = self._bins_over_period(self.pattern, ahead_s, down)
         self.sums: pd.DataFrame | None = None
-        self.most = pd.DataFrame(0.0, range(len(self.links)), ["max_wait_s", "max_latency_s"])
+        self.maxima = pd.DataFrame(0.0, range(len(self.links)), ["max_wait_s", "max_latency_s"])
 
     def _bins_over_run(self, ahead_s: np.ndarray) -> Bins:
-        """A pair's bins are whole blocks or symbols, and last until its links have emptied."""
-        links, step_s = self.links, self.symbol_s or self.block_s
+        """Make time bins that cover the whole drop, until each network's queues have emptied.
+
+        A bin is a whole number of blocks or symbols wide.
+        """
+        links = self.links
+        step_s = self.symbol_s or self.block_s
         backlog_s = links.utilisation.clip(lower=1) * self.air_s + links.max_s + ahead_s
         span_s = backlog_s.groupby([links.fronthaul, links.receiver]).transform("max").to_numpy()
-        # One bin may go to starting on a whole number of them before block 0.
-        width_s = np.ceil((span_s / step_s + 1.001) / (MOST_BINS - (ahead_s > 0))) * step_s
-        if self.pattern:  # bins too wide to show the bursts would beat against them
+        # If traffic starts before block 0, aligning the bins with block 0 may use up one bin.
+        usable_bins = np.where(ahead_s > 0, MOST_BINS - 1, MOST_BINS)
+        width_s = np.ceil((span_s / step_s + 1.001) / usable_bins) * step_s
+        if self.pattern:
+            # Bins wider than a slot would alias with the TDD bursts, so they take whole periods.
             periods_s = np.ceil(width_s / self.pattern.period_s - 1e-9) * self.pattern.period_s
             width_s = np.where(width_s > self.pattern.slot_s, periods_s, width_s)
-        start_s = -np.ceil(ahead_s / width_s) * width_s + 0.0
+        start_s = -np.ceil(ahead_s / width_s) * width_s + 0.0  # adding 0.0 turns -0.0 into 0.0
         return Bins(links.rate_bps.to_numpy(), start_s, width_s, MOST_BINS)
 
     def _bins_over_period(self, pattern: Pattern, ahead_s: np.ndarray, down: np.ndarray) -> Bins:
-        """A bin for each symbol of the first period, and of the lead and the latency around it."""
+        """Make a time bin for each symbol of the first TDD period.
+
+        More bins cover the downlink traffic before the period, and the uplink traffic after it.
+        """
         behind_s = min(self.links.max_s.to_numpy()[~down].max(initial=0), pattern.period_s)
-        before, after = (
-            int(np.ceil(time_s / pattern.symbol_s)) for time_s in (ahead_s.max(initial=0), behind_s)
-        )
+        before = int(np.ceil(ahead_s.max(initial=0) / pattern.symbol_s))
+        after = int(np.ceil(behind_s / pattern.symbol_s))
         width_s = np.full(len(down), pattern.symbol_s)
         count = before + SYMBOLS * len(pattern.slots) + after + 1
         return Bins(self.links.rate_bps.to_numpy(), -before * width_s, width_s, count)
 
     def add(self, batch: pd.DataFrame) -> None:
+        """Add a batch of trace rows to the totals."""
         batch = batch[batch.block >= 0]
         link = self.index.get_indexer(pd.MultiIndex.from_frame(batch[LINK]))
         start_s = self.links.setup_s.to_numpy()[link]
-        sent, arrived = batch.t_sent_s.notna(), batch.t_arrived_s.notna() & (batch.kind != "pilot")
+        sent = batch.t_sent_s.notna()
+        arrived = batch.t_arrived_s.notna() & (batch.kind != "pilot")
         wait_s = (batch.t_sent_s - batch.t_queued_s).fillna(0)
         ended_s = (batch.block + 1) * self.block_s
         if self.symbol_s is not None:
@@ -122,59 +151,51 @@ class LinkTotals:
                 "expired": batch.status == "expired",
             }
         ).groupby(link)
-        sums = terms.sum().reindex(self.most.index, fill_value=0)
+        sums = terms.sum().reindex(self.maxima.index, fill_value=0)
         self.sums = sums if self.sums is None else self.sums + sums
-        self.most = np.maximum(
-            self.most,
-            terms[["wait_s", "latency_s"]].max().reindex(self.most.index, fill_value=0).to_numpy(),
+        self.maxima = np.maximum(
+            self.maxima,
+            terms[["wait_s", "latency_s"]]
+            .max()
+            .reindex(self.maxima.index, fill_value=0)
+            .to_numpy(),
         )
-        on = sent.to_numpy()
-        sent_s, bits = (batch.t_sent_s - start_s).to_numpy()[on], batch.bits.to_numpy()[on]
+        was_sent = sent.to_numpy()
+        sent_s = (batch.t_sent_s - start_s).to_numpy()[was_sent]
+        bits = batch.bits.to_numpy()[was_sent]
         for bins in self._bins():
-            bins.add(link[on], sent_s, bits)
+            bins.add(link[was_sent], sent_s, bits)
 
     def _bins(self) -> list[Bins]:
         return [self.over_run, self.over_period] if self.over_period else [self.over_run]
 
     def bursts(self) -> pd.DataFrame | None:
-        """Under TDD, a row for each link and each symbol in and around the first period."""
+        """Return each link's bit rate in each symbol around the first TDD period, if any."""
         return self.over_period.table(self.links[LINK]) if self.over_period else None
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row for each link, and a row for each link and time bin."""
-        names = [
-            "messages",
-            "offered",
-            "sent",
-            "wait_s",
-            "arrived",
-            "latency_s",
-            "lost",
-            "dropped",
-            "late",
-            "expired",
-        ]
-        sums = self.sums if self.sums is not None else pd.DataFrame(0, self.most.index, names)
+        """Return two tables: each link's totals, and each link's bit rate in each time bin."""
+        names = ["messages", "offered", "sent", "wait_s", "arrived", "latency_s", *LOSSES]
+        sums = self.sums if self.sums is not None else pd.DataFrame(0, self.maxima.index, names)
         links = self.links[[*LINK, "rate_bps", "overloaded", "trimmed"]].assign(
             messages=sums.messages,
             load_bps=sums.offered / self.air_s,
             peak_bps=np.hstack([bins.rates_bps() for bins in self._bins()]).max(axis=1),
             utilisation=(sums.offered / self.air_s / self.links.rate_bps).fillna(0.0),
             mean_wait_s=sums.wait_s / sums.sent,
-            max_wait_s=self.most.max_wait_s,
+            max_wait_s=self.maxima.max_wait_s,
             mean_latency_s=sums.latency_s / sums.arrived,
-            max_latency_s=self.most.max_latency_s,
-            **sums[["lost", "dropped", "late", "expired"]],
+            max_latency_s=self.maxima.max_latency_s,
+            **sums[LOSSES],
             **self.links[["needed_bps", "needed_utilisation", "needed_mean_bps"]],
         )
         return links, self.over_run.table(links[LINK])
 
 
 def bottlenecks(links: pd.DataFrame, latency: pd.DataFrame) -> pd.DataFrame:
-    """Each network's busiest link, with the losses of all its links and its own latency."""
-    losses = ["lost", "dropped", "late", "expired"]
-    # Of equal links with no queue, take the last on the way.
+    """Return each network's busiest link, with the whole network's losses and mean latency."""
+    # Of equally busy links with no queue, the last one along the route is taken.
     by_arrival = links.sort_values("mean_latency_s", ascending=False, kind="stable")
-    worst = busiest(by_arrival).sort_index().drop(columns=losses)
-    worst = worst.merge(links.groupby(PAIR)[losses].sum().reset_index())
+    worst = busiest(by_arrival).sort_index().drop(columns=LOSSES)
+    worst = worst.merge(links.groupby(PAIR)[LOSSES].sum().reset_index())
     return worst.merge(latency[PAIR].assign(latency_mean_s=latency.mean_s))

@@ -29,7 +29,10 @@ SCHEMA = pa.schema(
 
 
 def write_trace(path: Path, drop: int, pairs: Sequence[Pair], spools: Sequence[Spool]) -> None:
-    """One network after another, in the order of `pairs`. Each row group holds one network."""
+    """Write a drop's buffered trace rows to a Parquet file, in the order of the `pairs`.
+
+    Each row group holds the rows of only one fronthaul and receiver.
+    """
     # Without the Arrow schema, readers get plain strings, not categories that differ by file.
     with pq.ParquetWriter(path, SCHEMA, compression="zstd", store_schema=False) as writer:
         for pair in pairs:
@@ -41,8 +44,10 @@ def write_trace(path: Path, drop: int, pairs: Sequence[Pair], spools: Sequence[S
 def _table(
     drop: int, pair: Pair, links: list[tuple[str, str]], column: dict[str, np.ndarray]
 ) -> pa.Table:
+    """Convert a batch of one network's numeric ledger columns to a table in the trace's schema."""
     zeros = np.zeros(len(column["link"]), np.int64)
-    unframed, symbol = np.isnan(column["symbol"]), np.nan_to_num(column["symbol"]).astype(np.int64)
+    no_symbol = np.isnan(column["symbol"])
+    slot, symbol = np.divmod(np.nan_to_num(column["symbol"]).astype(np.int64), SYMBOLS)
     arrays = [
         zeros + drop,
         *(_text(zeros, [name]) for name in pair),
@@ -53,12 +58,14 @@ def _table(
         column["bits"].astype(np.int64),
         *(pa.array(column[name], mask=np.isnan(column[name])) for name in TIMES),
         _text(column["status"], STATUSES),
-        *(pa.array(one, mask=unframed) for one in np.divmod(symbol, SYMBOLS)),
+        pa.array(slot, mask=no_symbol),
+        pa.array(symbol, mask=no_symbol),
     ]
     return pa.Table.from_arrays(arrays, schema=SCHEMA)
 
 
 def _text(index: np.ndarray, names: Sequence[str]) -> pa.Array:
+    """Return `names[index]` as a dictionary-encoded Arrow column."""
     unique, place = np.unique(names, return_inverse=True)
     codes = place[index.astype(int)].astype(np.int32)
     return pa.DictionaryArray.from_arrays(codes, unique.tolist())
