@@ -1,1 +1,4 @@
-"""What the public functions hand back. Each joins numbers from results/ to their report/."""
+"""The objects that the public functions return, and the functions that analyse stored runs.
+
+Each object takes its numbers from results/, and its text and plots from report/.
+"""

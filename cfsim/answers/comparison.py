@@ -1,4 +1,4 @@
-"""Fronthauls, receivers and runs side by side."""
+"""Comparing fronthauls, receivers and runs side by side."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +23,13 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Printed):
-    """`table` has a row for each run, fronthaul and receiver."""
+    """The result of `compare`. It prints as a table with notes.
+
+    Attributes:
+        table: a row for each run, fronthaul and receiver, with its
+            difference from the baseline and a 95% confidence interval.
+        notes: sentences that explain the table, and warnings.
+    """
 
     table: pd.DataFrame
     notes: list[str]
@@ -34,10 +40,10 @@ class Comparison(Printed):
     def plot(
         self, kind: str | None = None, *, fronthaul: str | None = None, receiver: str | None = None
     ) -> "Plot":
-        """Each network's SE, rate needed, latency and cable.
+        """Plot each network's SE, needed link rate, latency and cable length.
 
-        The kind "se" is instead the CDFs of all runs in one panel: of every
-        network, or only of this `fronthaul` or `receiver`.
+        With `kind="se"`, plot the SE's CDFs of all runs in one panel instead.
+        `fronthaul` and `receiver` then select the networks to show.
         """
         from cfsim.report.plots import cdf_plot, comparison_plot
 
@@ -55,15 +61,16 @@ def compare(
     out: FilePath | None = None,
     plots: bool = True,
 ) -> Comparison:
-    """Set networks side by side: differences in SE, and the Pareto fronts.
+    """Compare networks by their differences in SE, and find the Pareto fronts.
 
-    The answer has a `table`, `notes` and `plot()`.
+    A network is one fronthaul with one receiver. The result has a `table`,
+    `notes` and `plot()`.
 
     Args:
         *runs: runs or sweeps, or their folders.
         baseline: the row that differences are taken from, written
             "[run/]fronthaul/receiver". None is the first row. The other
-            direction, if any, has its first row on the same fronthaul.
+            direction, if any, uses its first row on the same fronthaul.
         out: a folder for compare.csv, compare.png and compare.html. None
             writes nothing.
         plots: False leaves out compare.png and compare.html.
@@ -78,11 +85,20 @@ def compare(
     """
     if not runs:
         raise InputError("compare needs one or more result folders")
-    named = comparison.by_name([one for i, run in enumerate(runs) for one in _named(run, i)])
+    named_runs = []
+    for index, run in enumerate(runs):
+        named_runs += _named_runs(run, index)
+    named = comparison.by_name(named_runs)
     compared = comparison.compare_runs(named, baseline)
     notes = comparison_text.notes(named, compared)
     tdd = any_tdd(named.values())
-    answer = Comparison(compared.table, notes, named, compared.by_throughput or tdd, tdd)
+    answer = Comparison(
+        table=compared.table,
+        notes=notes,
+        _runs=named,
+        _by_throughput=compared.by_throughput or tdd,
+        _tdd=tdd,
+    )
     if out is not None:
         writing.save_table(Path(out) / "compare.csv", answer.table)
         if plots:
@@ -91,6 +107,7 @@ def compare(
 
 
 def _write_page(answer: Comparison, folder: Path) -> None:
+    """Write compare.png and compare.html."""
     from cfsim.report.base_page import save_and_inline, save_page, settings_of
 
     runs = {name: results.run for name, results in answer._runs.items()}
@@ -105,8 +122,13 @@ def _write_page(answer: Comparison, folder: Path) -> None:
     )
 
 
-def _named(source: Results | Sweep | FilePath, place: int) -> list[tuple[str, Results]]:
-    found = run_or_sweep(source)
-    if isinstance(found, Sweep):
-        return named_points(found)
-    return [(found.folder.resolve().name if found.folder else f"run {place}", found)]
+def _named_runs(source: Results | Sweep | FilePath, index: int) -> list[tuple[str, Results]]:
+    """Open one argument of `compare`, and return each of its runs with a name for the table.
+
+    A stored run is named after its folder, and any other after `index`, its place in the call.
+    """
+    opened = run_or_sweep(source)
+    if isinstance(opened, Sweep):
+        return named_points(opened)
+    name = opened.folder.resolve().name if opened.folder else f"run {index}"
+    return [(name, opened)]

@@ -1,4 +1,4 @@
-"""Results for MATLAB and for LaTeX."""
+"""Exporting results as a MATLAB file or a LaTeX table."""
 
 import json
 from pathlib import Path
@@ -16,7 +16,7 @@ from cfsim.results import writing
 
 
 def export_mat(run: Results | FilePath, out: FilePath | None = None) -> Path:
-    """Write the tables for MATLAB, each as a struct for struct2table.
+    """Write the result tables to a MAT-file, as structs for struct2table.
 
     Args:
         run: results, or their folder.
@@ -30,7 +30,7 @@ def export_mat(run: Results | FilePath, out: FilePath | None = None) -> Path:
         'hall.mat'
     """
     results = as_results(run)
-    path = _target(results.folder, "results.mat", out)
+    path = _export_path(results.folder, "results.mat", out)
     tables = {
         "se": results.se,
         "links": results.links,
@@ -39,7 +39,10 @@ def export_mat(run: Results | FilePath, out: FilePath | None = None) -> Path:
     }
     if "power" in results.tables:
         tables["power"] = results.tables["power"]
-    content = {name: {c: _column(table[c]) for c in table} for name, table in tables.items()}
+    content = {
+        name: {column: _matlab_column(table[column]) for column in table}
+        for name, table in tables.items()
+    }
     with writing.atomic(path) as temporary, temporary.open("wb") as file:
         extras = {"run_json": json.dumps(results.run), "partial": results.partial}
         write_mat(file, content | extras)
@@ -60,21 +63,24 @@ def export_latex(run: Results | Sweep | FilePath, out: FilePath | None = None) -
         >>> "L4-mmse" in export_latex(results, "hall.tex").read_text()
         True
     """
-    found = run_or_sweep(run)
-    path = _target(found.folder, "results.tex", out)
-    if isinstance(found, Sweep):
-        keys = sweep_text.keys_of(found.table)
-        text = latex.as_latex(sweep_text.with_units(found.table), keys, [*found.runs])
-    elif found.partial:
-        raise InputError(f"{found.folder} is not finished. Carry on with --resume first")
+    opened = run_or_sweep(run)
+    path = _export_path(opened.folder, "results.tex", out)
+    if isinstance(opened, Sweep):
+        keys = sweep_text.keys_of(opened.table)
+        text = latex.as_latex(sweep_text.with_units(opened.table), keys, [*opened.runs])
+    elif opened.partial:
+        raise InputError(f"{opened.folder} is not finished. Carry on with --resume first")
     else:
-        text = latex.as_latex(found.summary, [], [found])
+        text = latex.as_latex(opened.summary, [], [opened])
     writing.save_text(path, text)
     return path
 
 
-def _target(folder: Path | None, name: str, out: FilePath | None) -> Path:
-    """An earlier export in the result folder is replaced, but no file that the user names."""
+def _export_path(folder: Path | None, name: str, out: FilePath | None) -> Path:
+    """Return the file to export to: `out`, or else the file `name` in the result folder.
+
+    An earlier export in the result folder is replaced, but a file that the user names never is.
+    """
     if out is None:
         if folder is None:
             raise InputError("these results were not stored, so the export needs a file to write")
@@ -85,7 +91,10 @@ def _target(folder: Path | None, name: str, out: FilePath | None) -> Path:
     return path
 
 
-def _column(values: pd.Series) -> np.ndarray:
-    """Doubles, since MATLAB's integers round what they touch, or a cell array of text."""
-    kind = float if pd.api.types.is_numeric_dtype(values) else object
-    return values.to_numpy(kind).reshape(-1, 1)
+def _matlab_column(values: pd.Series) -> np.ndarray:
+    """Convert a table's column to a column vector of doubles, or to a cell array if it is text.
+
+    Integers become doubles too, since MATLAB rounds any arithmetic that involves an integer type.
+    """
+    dtype = float if pd.api.types.is_numeric_dtype(values) else object
+    return values.to_numpy(dtype).reshape(-1, 1)

@@ -1,4 +1,4 @@
-"""The answer of `plan`, and opening a stored one."""
+"""The result of `plan`, and opening a stored plan."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,14 +18,14 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """What `plan` returns. It prints as its answer.
+    """The result of `plan`. Printing it shows which design to build, and why.
 
     Attributes:
         table: a row for each design, cheapest first.
         best: the row of the design that was chosen, or None.
         scenario: that design as a `Scenario`, or None.
-        results: its full run, or None.
-        notes: what to beware of.
+        results: the results of that design's full run, or None.
+        notes: warnings about the inputs and about the chosen design.
         folder: where the plan is stored, or None.
     """
 
@@ -45,7 +45,10 @@ class Plan:
         return self.record["notes"]
 
     def plot(self) -> "Plot":
-        """Each design's cost against its throughput, or against its load if none is asked for."""
+        """Plot each design's cost against its throughput.
+
+        If no throughput is required, plot the cost against the link load.
+        """
         from cfsim.report.plots import plan_plot
 
         return plan_plot.plot(self.table, self.record)
@@ -59,15 +62,16 @@ class Plan:
 
 
 def open_plan(folder: Path) -> Plan:
-    """It has no `scenario`, since a folder's code is never run unasked."""
+    """Open a stored plan. Its `scenario` is None, since building it would run the folder's code."""
     record = plans.read_record(folder)
     table = plans.read_designs(folder, record)
     passes = table.verdict[record["shown"]["row"]] == "passes"
-    return Plan(table, record, load_results(folder / plans.WINNER) if passes else None, folder)
+    results = load_results(folder / plans.WINNER) if passes else None
+    return Plan(table=table, record=record, results=results, folder=folder)
 
 
 def write_page(plan: Plan, folder: Path, suffix: str = "png", plots: bool = True) -> list[Path]:
-    """plan.html, and the plan's own plot."""
+    """Write plan.html and the plot of the designs, and return the files."""
     from cfsim.report import plan_page
 
     return plan_page.write(plan.table, plan.record, folder, suffix, plots)

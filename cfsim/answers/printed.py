@@ -1,12 +1,15 @@
-"""How every answer shows itself: as a table with notes, in a terminal or in a notebook."""
+"""Printing a result object as a table with notes, in a terminal or in a notebook."""
 
 from cfsim.report.text import printing, terminal
 
 
 class Printed:
+    """A base class that prints its subclass's table and notes, as text or as a notebook's HTML."""
+
     notes: list[str]
 
     def _shown(self) -> printing.Shown:
+        """Return the table to print, already formatted."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

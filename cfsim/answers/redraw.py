@@ -1,4 +1,4 @@
-"""Drawing stored results."""
+"""Writing the HTML report and the plots of a finished run, sweep or plan."""
 
 from pathlib import Path
 
@@ -22,13 +22,13 @@ def write_report(
 ) -> list[Path]:
     """Draw report.html and every plot, and return the files.
 
-    Of a sweep, it draws sweep.html, its plot and each point's report. Of a
-    plan, it draws plan.html, its plot and the winner's report.
+    For a sweep, it draws sweep.html, its plot and each point's report. For a
+    plan, it draws plan.html, its plot and the chosen design's report.
 
     Args:
         run: a run, a sweep or a plan, or its folder.
-        format: of the plots: "png", "pdf" or "svg".
-        out: the folder to write to. None is the results' own.
+        format: the plots' file format: "png", "pdf" or "svg".
+        out: the folder to write to. None is the results' folder.
         plots: False writes only the pages, with their tables and notes.
 
     Example:
@@ -44,27 +44,29 @@ def write_report(
         raise unknown("format", format, FORMATS)
     if not plots and suffix != "png":
         raise InputError(f"the format {suffix} is that of the plots, so it cannot go with no plots")
-    found = _opened(run)
-    folder = found.folder if out is None else Path(out).expanduser()
+    opened = _open(run)
+    folder = opened.folder if out is None else Path(out).expanduser()
     if folder is None:
         raise InputError("these results were not stored, so write_report needs out=")
-    if isinstance(found, Results):
-        if found.se.empty:
-            raise InputError(f"{found.folder} has no finished drop yet")
-        return page.write_report(found, found.notes, folder, suffix, plots)
-    if isinstance(found, Plan):
-        files = plan.write_page(found, folder, suffix, plots)
-        if (winner := found.results) is not None:
+    if isinstance(opened, Results):
+        if opened.se.empty:
+            raise InputError(f"{opened.folder} has no finished drop yet")
+        return page.write_report(opened, opened.notes, folder, suffix, plots)
+    if isinstance(opened, Plan):
+        files = plan.write_page(opened, folder, suffix, plots)
+        winner = opened.results
+        if winner is not None:
             files += page.write_report(winner, winner.notes, folder / plans.WINNER, suffix, plots)
         return files
-    files = write_page(found, folder, suffix, plots)
-    for index, results in enumerate(found.runs):
-        own = point_folder(folder, index)
-        files += page.write_report(results, results.notes, own, suffix, plots)
+    files = write_page(opened, folder, suffix, plots)
+    for index, results in enumerate(opened.runs):
+        subfolder = point_folder(folder, index)
+        files += page.write_report(results, results.notes, subfolder, suffix, plots)
     return files
 
 
-def _opened(source: Results | Sweep | Plan | FilePath) -> Results | Sweep | Plan:
+def _open(source: Results | Sweep | Plan | FilePath) -> Results | Sweep | Plan:
+    """Open a folder as a run, a sweep or a plan. An object that is already open is returned."""
     if isinstance(source, Results | Sweep | Plan):
         return source
     folder = Path(source).expanduser()

@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
 
 
 class Results(StoredRun, Printed):
-    """What `run` and `load_results` return. It prints as a table.
+    """The result of `run` or `load_results`. It prints as a table.
 
     Attributes:
         summary: a row for each fronthaul and receiver.
@@ -24,7 +24,7 @@ class Results(StoredRun, Printed):
         links: the traffic that was counted on each link.
         latency: each network's latency in s, and its cable in m.
         tables: all the tables by name. A downlink adds "power", by AP.
-        notes: what the numbers say, and what to beware of.
+        notes: sentences that explain the numbers, and warnings.
         run: the contents of run.json.
         layout: the contents of layout.json.
         partial: whether some drops are not finished.
@@ -41,13 +41,15 @@ class Results(StoredRun, Printed):
 
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
-        """What the numbers say, and what to beware of."""
+        """Sentences that explain the numbers, and warnings about them."""
         return run_notes.notes(self)
 
     def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> "Figure":
-        """Draw "se", "load", "latency", "map", "clusters" or "constellation".
+        """Draw one of the run's plots, and return it as a matplotlib figure.
 
-        With a `fronthaul`, it has just that panel, and suits one column.
+        `kind` is "se", "load", "latency", "map", "clusters" or
+        "constellation". Naming a `fronthaul` draws only that fronthaul's
+        panel, which suits one column of a paper.
         """
         from cfsim.report.plots.run_plots import PLOTS
 
@@ -65,7 +67,7 @@ class Results(StoredRun, Printed):
 
 
 def load_results(folder: FilePath) -> Results:
-    """Open stored results. Of an unfinished run, it gives the finished drops.
+    """Open a run's stored results. An unfinished run gives its finished drops.
 
     Args:
         folder: the `out` of an earlier run, by this or an older cfsim.
@@ -82,4 +84,5 @@ def load_results(folder: FilePath) -> Results:
 
 
 def as_results(source: Results | FilePath) -> Results:
+    """Open a result folder. Results that are already open are returned as they are."""
     return source if isinstance(source, Results) else load_results(source)

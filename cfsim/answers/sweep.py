@@ -21,12 +21,18 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
     from cfsim.report.plots.drawing import Plot
 
 RECORD = "sweep.json"
-Point = Mapping[str, float | str]  # the value of each key
+Point = Mapping[str, float | str]  # the value of each varied setting
 
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Printed):
-    """`table` has a row for each point, fronthaul and receiver. `runs` has each point's results."""
+    """The result of `sweep`. It prints as a table with notes.
+
+    Attributes:
+        table: a row for each point of the grid, fronthaul and receiver.
+        runs: the results of each point.
+        notes: sentences that explain the table, and warnings.
+    """
 
     table: pd.DataFrame
     runs: list[Results]
@@ -34,16 +40,17 @@ class Sweep(Printed):
 
     @property
     def folder(self) -> Path | None:
-        """Where the sweep is stored, or None."""
-        return self.runs[0].folder and self.runs[0].folder.parent
+        """The folder where the sweep is stored, or None."""
+        first_point = self.runs[0].folder
+        return None if first_point is None else first_point.parent
 
     def plot(
         self, kind: str | None = None, *, fronthaul: str | None = None, receiver: str | None = None
     ) -> "Plot":
-        """SE, the rate needed and latency, against the first key.
+        """Plot SE, needed link rate and latency against the first varied setting.
 
-        The kind "se" is instead the CDFs of all points in one panel: of every
-        network, or only of this `fronthaul` or `receiver`.
+        With `kind="se"`, plot the SE's CDFs of all points in one panel instead.
+        `fronthaul` and `receiver` then select the networks to show.
         """
         from cfsim.report.plots import cdf_plot, sweep_plot
 
@@ -56,13 +63,14 @@ class Sweep(Printed):
 
 
 def gather(points: Sequence[Point], runs: list[Results]) -> Sweep:
-    tables = [run.summary.assign(point=i, **points[i]) for i, run in enumerate(runs)]
+    """Combine the runs of a sweep's points into a `Sweep`, with one table for all of them."""
+    tables = [run.summary.assign(point=index, **points[index]) for index, run in enumerate(runs)]
     table = pd.concat(tables, ignore_index=True)[["point", *points[0], *runs[0].summary.columns]]
     return Sweep(table, runs, sweep_text.notes(table, runs))
 
 
 def write_page(sweep: Sweep, folder: Path, suffix: str = "png", plots: bool = True) -> list[Path]:
-    """The sweep's own plot, and sweep.html."""
+    """Write sweep.html and the sweep's plot, and return the files."""
     from cfsim.report.base_page import save_and_inline, save_page, settings_of
 
     varied = sweep_text.varied(sweep.table)
@@ -86,16 +94,18 @@ def point_folder(folder: Path, index: int) -> Path:
 
 
 def named_points(sweep: Sweep) -> list[tuple[str, Results]]:
-    """Each point's results, under a name such as "aps=8"."""
-    keys, firsts = sweep_text.keys_of(sweep.table), sweep.table.drop_duplicates("point")
+    """Return each point's results with a name made from its settings, such as "aps=8"."""
+    keys = sweep_text.keys_of(sweep.table)
+    row_per_point = sweep.table.drop_duplicates("point")
     names = [
         ", ".join(f"{key}={sweep_text.value_text(key, point[key])}" for key in keys)
-        for point in firsts[keys].to_dict("records")
+        for point in row_per_point[keys].to_dict("records")
     ]
     return list(zip(names, sweep.runs))
 
 
 def run_or_sweep(source: Results | Sweep | FilePath) -> Results | Sweep:
+    """Open a folder as a run or as a sweep. An object that is already open is returned as it is."""
     if isinstance(source, Results | Sweep):
         return source
     folder = Path(source).expanduser()
@@ -105,16 +115,16 @@ def run_or_sweep(source: Results | Sweep | FilePath) -> Results | Sweep:
 def _open_sweep(folder: Path) -> Sweep:
     try:
         stored = json.loads((folder / RECORD).read_bytes())["points"]
-        points = stored_labels([dict(one) for one in stored])
+        points = stored_labels([dict(point) for point in stored])
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{folder / RECORD} is damaged: {error!r}") from None
     runs = []
     for index in range(len(points)):
-        own = point_folder(folder, index)
-        results = load_results(own) if (own / "run.json").exists() else None
+        subfolder = point_folder(folder, index)
+        results = load_results(subfolder) if (subfolder / "run.json").exists() else None
         if results is None or results.partial:
             raise InputError(
-                f"the sweep in {folder} is not finished: {own.name} lacks drops. "
+                f"the sweep in {folder} is not finished: {subfolder.name} lacks drops. "
                 "Carry on with --resume, or name the folders of the finished points"
             )
         runs.append(results)

@@ -1,4 +1,4 @@
-"""What a trace says of each link: rate over time, queueing, latency and losses."""
+"""Analysing a run's message trace: each link's rate over time, queueing, latency and losses."""
 
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -25,9 +25,15 @@ if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something
 
 @dataclass(frozen=True, repr=False)
 class TraceReport(Printed):
-    """Rows are by link in `links`, by link and time in `rates`, and by pair in `bottlenecks`.
+    """The result of `analyse_trace`. It prints each network's busiest link.
 
-    Under TDD, `bursts` is like `rates`, for each symbol of the first period.
+    Attributes:
+        links: a row for each link, with its load, waits, latency and losses.
+        rates: a row for each link and time bin, with the bit rate carried.
+        bottlenecks: the busiest link of each fronthaul and receiver.
+        notes: sentences that explain the tables, and warnings.
+        bursts: like `rates`, for each symbol of the first TDD period. It is
+            None without TDD.
     """
 
     links: pd.DataFrame
@@ -39,14 +45,14 @@ class TraceReport(Printed):
     _pattern: Pattern | None = None
 
     def plot(self) -> "Plot":
-        """The busiest link's rate over time, and when messages arrive at each link's end."""
+        """Plot the busiest link's rate over time, and when messages arrive over each link."""
         from cfsim.report.plots import trace_plot
 
-        known = self.bottlenecks[[*PAIR, "direction"]]
-        links, rates = apart(self.links, known), apart(self.rates, known)
+        directions = self.bottlenecks[[*PAIR, "direction"]]
+        links, rates = apart(self.links, directions), apart(self.rates, directions)
         period = None
         if self._pattern and self.bursts is not None:
-            period = trace_plot.Period(self._pattern, apart(self.bursts, known))
+            period = trace_plot.Period(self._pattern, apart(self.bursts, directions))
         return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers, period)
 
     def _shown(self) -> printing.Shown:
@@ -63,16 +69,16 @@ def analyse_trace(
     timeline_blocks: int = 20,
     plots: bool = True,
 ) -> TraceReport:
-    """Find the bottleneck: each link's rate, queue and losses in one drop.
+    """Find the bottleneck, from each link's rate, queue and losses in a drop.
 
-    The answer has the tables `links`, `rates` and `bottlenecks`, and
+    The result has the tables `links`, `rates` and `bottlenecks`, and
     `notes` and `plot()`. Under TDD it also has `bursts`.
 
     Args:
         run: stored results, or their folder.
-        drop: which drop. It must have been traced.
-        fronthaul: only this one. None is all.
-        receiver: only this one. None is all.
+        drop: the number of the drop. It must have been traced.
+        fronthaul: the name of the fronthaul to analyse. None is all.
+        receiver: the name of the receiver to analyse. None is all.
         out: a folder for CSV files, trace.png and timeline.json.
             None writes nothing.
         timeline_blocks: how many blocks the timeline shows. Under TDD, it
@@ -117,8 +123,15 @@ def analyse_trace(
     worst = worst.join(grows.rename("latency_grows"), on=PAIR)
     worst = worst.merge(results.summary[[*PAIR, "direction"]])
     notes = trace_text.notes(links, worst, bool(totals.pattern))
-    receivers = list(results.summary.receiver)
-    report = TraceReport(links, rates, worst, notes, receivers, totals.bursts(), totals.pattern)
+    report = TraceReport(
+        links=links,
+        rates=rates,
+        bottlenecks=worst,
+        notes=notes,
+        _receivers=list(results.summary.receiver),
+        bursts=totals.bursts(),
+        _pattern=totals.pattern,
+    )
     if out is not None:
         writing.save_table(Path(out) / "link_report.csv", links)
         writing.save_table(Path(out) / "link_rates.csv", rates)

@@ -22,14 +22,18 @@ def _fail(message: object, status: int) -> NoReturn:
 
 @contextmanager
 def _plain_cautions() -> Iterator[None]:
-    """Ours are for the user, and need no file and line. A plug-in's warnings keep theirs."""
-    usual, said = warnings.showwarning, set()
+    """Print each of cfsim's own warnings once, without a file name and line number.
+
+    Other warnings, such as a plug-in's, are shown in Python's usual way.
+    """
+    show_as_usual = warnings.showwarning
+    printed = set()
 
     def show(message: Warning | str, *details: Any, **options: Any) -> None:
         if not isinstance(message, Caution):
-            usual(message, *details, **options)
-        elif str(message) not in said:
-            said.add(str(message))
+            show_as_usual(message, *details, **options)
+        elif str(message) not in printed:
+            printed.add(str(message))
             complain(f"warning: {message}")
 
     with warnings.catch_warnings():
@@ -39,7 +43,10 @@ def _plain_cautions() -> Iterator[None]:
 
 
 def _repeat_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
-    """A Ctrl-C that lands in a callback, as in the compiler's, would be printed and ignored."""
+    """Raise a Ctrl-C again if it landed in a callback, where Python would print and ignore it.
+
+    This is the hook for unraisable exceptions. numba's compiler has such callbacks.
+    """
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
         threading.Timer(0.05, _thread.interrupt_main).start()
     else:
@@ -47,10 +54,11 @@ def _repeat_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
 
 
 def main() -> None:
+    """Run the command line, and turn expected errors into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # A batch system stops a job with SIGTERM, which should end it as tidily as Ctrl-C.
+    # A batch system stops a job with SIGTERM, which should end it as cleanly as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_interrupt
     scan_rarely()
