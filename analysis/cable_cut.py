@@ -5,8 +5,8 @@ from common import bundled, options, save, se_by_fronthaul
 
 import cfsim
 
-given = options(__doc__, blocks=100)
-hall = bundled("ring", given.blocks)
+args = options(__doc__, blocks=100)
+hall = bundled("ring", args.blocks)
 nodes = [f"ap{ap}" for ap in range(24)] + ["cpu0"]
 beyond = [1, 4, 8, 12, 16, 20, 24]
 cuts = [[cfsim.Outage((nodes[count - 1], nodes[count]))] for count in beyond]
@@ -19,4 +19,4 @@ print(
     .round(2)
     .to_string()
 )
-save("cable_cut", table, se_by_fronthaul(table, "beyond", "APs beyond the cut"), given.out)
+save("cable_cut", table, se_by_fronthaul(table, "beyond", "APs beyond the cut"), args.out)

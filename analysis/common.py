@@ -1,4 +1,4 @@
-"""What the small studies share."""
+"""The command-line options, plotting and saving that the small studies have in common."""
 
 import argparse
 from pathlib import Path
@@ -14,21 +14,23 @@ SCENARIOS = Path(__file__).parents[1] / "scenarios"
 
 
 def options(description: str, blocks: int) -> argparse.Namespace:
+    """Parse a study's --blocks and --out. `blocks` is the default number of blocks."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--blocks", type=int, default=blocks, metavar="N")
     parser.add_argument("--out", type=Path, default=Path("results", "studies"), metavar="DIR")
-    given = parser.parse_args()
-    if given.blocks < 1:
+    args = parser.parse_args()
+    if args.blocks < 1:
         parser.error("--blocks must be 1 or more")
-    return given
+    return args
 
 
 def bundled(name: str, blocks: int) -> cfsim.Scenario:
+    """Load one of the scenarios in scenarios/, with this number of blocks."""
     return cfsim.load_scenario(SCENARIOS / f"{name}.py").replace(blocks=blocks)
 
 
 def se_by_fronthaul(table: pd.DataFrame, x: str, label: str, log: bool = False) -> Figure:
-    """A panel for each fronthaul, with each receiver's mean SE against the column x."""
+    """Plot each receiver's mean SE against the column `x`, in one panel for each fronthaul."""
     quantity = Quantity("SE", label, "mean SE (bit/s/Hz)")
     panels = Panels(list(table.fronthaul.unique()), [quantity], colours_of(table.receiver))
     for (fronthaul, receiver), line in table.groupby(["fronthaul", "receiver"], sort=False):
@@ -41,6 +43,7 @@ def se_by_fronthaul(table: pd.DataFrame, x: str, label: str, log: bool = False) 
 
 
 def save(name: str, table: pd.DataFrame, figure: Figure | None, out: Path) -> None:
+    """Write a study's table as CSV, and its figure, if it has one, as PNG."""
     out.mkdir(parents=True, exist_ok=True)
     table.to_csv(out / f"{name}.csv", index=False)
     if figure is not None:

@@ -12,10 +12,13 @@ N, RECEIVERS = 4, ["L3-lpmmse", "L4-pmmse"]
 
 
 def multiplications(clusters: list[list[int]], aps: int) -> dict[str, float]:
-    """For each AP and block: to form the covariance, factor it, and solve for the combiners."""
+    """Estimate each receiver's multiplications per AP and block.
+
+    They are those that form the covariance matrix, factor it, and solve for the combiners.
+    """
     serves = np.zeros((aps, len(clusters)))
-    for ue, own in enumerate(clusters):
-        serves[own, ue] = 1
+    for ue, cluster in enumerate(clusters):
+        serves[cluster, ue] = 1
     served = serves.sum(axis=1)
     antennas = N * serves.sum(axis=0)
     near = (serves.T @ serves > 0).sum(axis=1)
@@ -25,7 +28,7 @@ def multiplications(clusters: list[list[int]], aps: int) -> dict[str, float]:
     }
 
 
-given = options(__doc__, blocks=2)
+args = options(__doc__, blocks=2)
 rows = []
 for side in (10, 15, 20, 25, 30):
     area = cfsim.Area(aps=side**2, antennas=N, ues=round(0.4 * side**2), side_m=100 * side)
@@ -33,7 +36,7 @@ for side in (10, 15, 20, 25, 30):
         deployment=area,
         receivers=RECEIVERS,
         pilots="user-centric",
-        blocks=given.blocks,
+        blocks=args.blocks,
         training_blocks=2,
     )
     results = cfsim.run(scenario)
@@ -58,4 +61,4 @@ work.set(
     ylim=(10, 1e6),
 )
 load.legend(frameon=False)
-save("growth", table, figure, given.out)
+save("growth", table, figure, args.out)

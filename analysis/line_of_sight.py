@@ -6,12 +6,12 @@ from common import bundled, options, save
 
 import cfsim
 
-given = options(__doc__, blocks=300)
-office = bundled("office", given.blocks).replace(drops=10)
+args = options(__doc__, blocks=300)
+office = bundled("office", args.blocks).replace(drops=10)
 
 
 def all_scattered(drop):
-    """The same gains and angles, with the power of the line of sight put into the scattering."""
+    """Return a drop with the same gains and angles, but with its line of sight made scattered."""
     scattered = np.einsum("lkaa->lk", drop.R).real / drop.antennas
     R = drop.R * (drop.gain / scattered)[..., None, None]
     return cfsim.Drop(R=R, ap_xy=drop.ap_xy, ue_xy=drop.ue_xy)
@@ -27,4 +27,4 @@ runs = {name: cfsim.run(scenario, progress=True).summary for name, scenario in m
 table = pd.concat(runs, names=["model"]).reset_index("model")
 by_model = table.pivot(index="model", columns="receiver", values=["se_mean", "se_p05"])
 print(by_model.round(2).T.to_string())
-save("line_of_sight", table, None, given.out)
+save("line_of_sight", table, None, args.out)

@@ -27,7 +27,7 @@ for (fronthaul, receiver), messages in trace.groupby(["fronthaul", "receiver"]):
     src, dst = messages.groupby(["src", "dst"]).bits.sum().idxmax()
     on_link = messages[(messages.src == src) & (messages.dst == dst)]
     on_link = on_link.dropna(subset="t_sent_s").sort_values("t_sent_s")
-    # Interpolating the bits sent so far shares a message between the windows that it spans.
+    # Interpolating the bits sent so far splits a message between the windows that it spans.
     edges_s = np.arange(0, on_link.t_sent_s.max() + window_s, window_s)
     sent = np.interp(edges_s, on_link.t_sent_s, on_link.bits.cumsum() - on_link.bits)
     label = f" {fronthaul}, {receiver}: {src} to {dst}".replace("$", r"\$")

@@ -5,8 +5,8 @@ from common import bundled, options, save
 
 import cfsim
 
-given = options(__doc__, blocks=5 * 273)
-hall = bundled("oran", given.blocks)
+args = options(__doc__, blocks=5 * 273)
+hall = bundled("oran", args.blocks)
 stripe = hall.fronthauls["stripe"]
 # A corridor with more APs than fit, 10 m apart. The deadline then leaves the far ones out.
 corridor = cfsim.Area(ap_xy=[(10 * ap, 0) for ap in range(120)], ues=6, path_loss="street")
@@ -25,4 +25,4 @@ cases = [
 ]
 table = pd.concat(cfsim.run(case).summary for case in cases)
 print(table.pivot(index="fronthaul", columns="receiver", values="aps_used").to_string())
-save("oran_chain", table, None, given.out)
+save("oran_chain", table, None, args.out)

@@ -14,11 +14,13 @@ from paper_signalling import signalling
 
 import cfsim
 
-FULL, REDUCED = (200, 1000), (20, 200)
+# The numbers of drops and of blocks.
+FULL = (200, 1000)
+REDUCED = (20, 200)
 
 
 def simulate(wanted: list[Curve], options: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    """Each scenario once, with all the receivers that the curves need of it."""
+    """Run each scenario once, with all the receivers that the curves need, and return its SEs."""
     curves = dict.fromkeys(wanted)
     tables = {}
     for run in dict.fromkeys(curve.run for curve in curves):
@@ -27,7 +29,9 @@ def simulate(wanted: list[Curve], options: argparse.Namespace) -> dict[str, pd.D
         scenario = RUNS[run].replace(
             receivers=receivers, drops=options.drops, blocks=options.blocks
         )
-        size = f"{options.drops}x{options.blocks}" + "-delivered" * options.delivered
+        size = f"{options.drops}x{options.blocks}"
+        if options.delivered:
+            size += "-delivered"
         results = cfsim.run(
             scenario,
             options.out / "runs" / size / "_".join([run, *receivers]),
@@ -42,12 +46,15 @@ def simulate(wanted: list[Curve], options: argparse.Namespace) -> dict[str, pd.D
 
 
 def curves_of(figure: str, tables: dict[str, pd.DataFrame], column: str) -> Curves:
+    """Return the SEs of each curve of a figure, taken from the column "se" or "se_bound"."""
     curves = {
         name: tables[run].loc[receiver, column]
         for name, (run, receiver) in FIGURES[figure].items()
         if run in tables and receiver in tables[run].index  # --claims-only leaves some out
     }
-    return {n: se.groupby("drop").sum() for n, se in curves.items()} if figure == "5" else curves
+    if figure == "5":  # it shows the sum SE of each drop
+        return {name: se.groupby("drop").sum() for name, se in curves.items()}
+    return curves
 
 
 def statistics(figures: dict[str, Curves]) -> pd.DataFrame:
@@ -60,7 +67,7 @@ def statistics(figures: dict[str, Curves]) -> pd.DataFrame:
 
 
 def save_statistics(table: pd.DataFrame, path: Path) -> None:
-    """Figures made earlier in the same folder keep their rows."""
+    """Write the curves' statistics, keeping the file's rows for any other figures."""
     if path.exists():
         earlier = pd.read_csv(path, dtype={"figure": str})
         table = (
@@ -87,7 +94,10 @@ def save_curves(bounds: dict[str, Curves], delivered: dict[str, Curves], out: Pa
 
 
 def print_statistics(table: pd.DataFrame, drops: int) -> None:
-    """With few drops the worst one sets a curve's tail, so p05 would invite a wrong comparison."""
+    """Print the curves' statistics.
+
+    With few drops, the worst drop sets a curve's tail, so the 5th percentile is left out.
+    """
     if drops < FEWEST_DROPS_FOR_TAILS:
         table = table.drop(columns="p05")
         print(
@@ -108,8 +118,12 @@ def save_signalling(counts: pd.DataFrame, out: Path) -> None:
 
 def save_findings(findings: list[Finding], out: Path) -> None:
     pd.DataFrame(findings).to_csv(out / "claims.csv", index=False)
-    print("", *(f"{one.claim}\n    {one.verdict}: {one.reason}" for one in findings), sep="\n")
-    if any(one.verdict == "undecided" for one in findings):
+    print(
+        "",
+        *(f"{finding.claim}\n    {finding.verdict}: {finding.reason}" for finding in findings),
+        sep="\n",
+    )
+    if any(finding.verdict == "undecided" for finding in findings):
         print("\nMore drops cost least with --claims-only. docs/paper.md has larger runs.")
 
 

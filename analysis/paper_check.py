@@ -8,26 +8,30 @@ import numpy as np
 import pandas as pd
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "figures.csv"
-REFERENCE_DROPS, LIMIT = 200, 4
+REFERENCE_DROPS = 200
+LIMIT = 4  # in standard errors
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", type=Path)
 curves = pd.read_csv(parser.parse_args().folder / "curves.csv", dtype={"figure": str})
 reference = pd.read_csv(REFERENCE, dtype={"figure": str}).set_index(["figure", "curve"])
 
-rng, rows = np.random.default_rng(0), []
+rng = np.random.default_rng(0)
+rows = []
 for key, points in curves.groupby(["figure", "curve"], sort=False):
-    want, drops = reference.loc[key], points["drop"].nunique()
+    want = reference.loc[key]
+    drops = points["drop"].nunique()
     se = points.se_bound.to_numpy().reshape(drops, -1)
-    # Both sides are samples. UEs in a drop are correlated, so whole drops are resampled.
-    both = np.sqrt(1 + drops / REFERENCE_DROPS)
+    # The reference has sampling error too, which widens the standard error by this factor.
+    widening = np.sqrt(1 + drops / REFERENCE_DROPS)
+    # The UEs in a drop are correlated, so whole drops are resampled.
     resampled = se[rng.integers(drops, size=(400, drops))].reshape(400, -1)
     errors = [
         want.drop_std / np.sqrt(drops),
         *np.quantile(resampled, [0.05, 0.5], axis=1).std(axis=1),
     ]
     got = [se.mean(), *np.quantile(se, [0.05, 0.5])]
-    distance = (got - want[["mean", "p05", "p50"]].to_numpy()) / (both * np.array(errors))
+    distance = (got - want[["mean", "p05", "p50"]].to_numpy()) / (widening * np.array(errors))
     rows.append((*key, got[0], want["mean"], *distance))
 table = pd.DataFrame(
     rows, columns=["figure", "curve", "mean", "reference", "z_mean", "z_p05", "z_p50"]

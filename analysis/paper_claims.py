@@ -1,4 +1,4 @@
-"""The paper's claims, against what was measured. Each curve is a Series over (drop, UE)."""
+"""Judging the paper's claims by the simulated curves. A curve is a Series of SEs by (drop, UE)."""
 
 from collections.abc import Collection, Iterator
 from itertools import pairwise
@@ -12,8 +12,8 @@ from paper_intervals import (
     Range,
     Statistic,
     drops_to_decide,
+    fraction_interval,
     interval,
-    share_interval,
     verdict,
 )
 
@@ -25,7 +25,7 @@ POSITIVE, EVERY_UE = Range(0), Range(1, 1)
 
 
 class Measure(NamedTuple):
-    """One number from two curves."""
+    """A statistic that compares two curves, with its number format and the drops that it needs."""
 
     name: str
     of: Statistic
@@ -55,13 +55,15 @@ CDF_GAP = Measure(
     ".3f",
     FEWEST_DROPS_FOR_TAILS,
 )
-SHARE = Measure("share of UEs", lambda a, b: (a > b).mean(axis=1), ".1%")
+FRACTION_BETTER = Measure("share of UEs", lambda a, b: (a > b).mean(axis=1), ".1%")
 MEAN_RATIO = Measure("ratio of means", lambda a, b: a.mean(axis=1) / b.mean(axis=1))
 MEAN_GAIN = Measure("gain in the mean", lambda a, b: a.mean(axis=1) / b.mean(axis=1) - 1, ".2%")
 MEDIAN_RATIO = Measure("ratio of medians", lambda a, b: np.median(a, axis=1) / np.median(b, axis=1))
 
 
 class Claim(NamedTuple):
+    """A claim of the paper: that a measure of two curves lies in the `claimed` range."""
+
     text: str
     measure: Measure
     claimed: Range
@@ -69,6 +71,8 @@ class Claim(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """The verdict on a claim, with the measured value and its 95% confidence interval."""
+
     claim: str
     verdict: str
     reason: str
@@ -78,15 +82,17 @@ class Finding(NamedTuple):
 
 
 def about(value: float) -> Range:
-    """The paper's round figures are read as right to within a quarter."""
+    """Return the range within 25% of a value, which is how the paper's round figures are read."""
     return Range(0.75 * value, 1.25 * value)
 
 
 def claims_about(figures: Collection[str]) -> list[Claim]:
+    """Return the claims that need no curves but those of these figures."""
     return [claim for claim in _claims() if all(figure in figures for figure, _ in claim.curves)]
 
 
 def judge(claim: Claim, figures: dict[str, Curves], blocks: int) -> Finding:
+    """Decide whether a claim holds, is false or is undecided, from its bootstrap interval."""
     curves = [_by_drop(figures[figure][name]) for figure, name in claim.curves]
     measure, drops = claim.measure, len(curves[0])
     if drops < measure.fewest_drops:
@@ -95,19 +101,22 @@ def judge(claim: Claim, figures: dict[str, Curves], blocks: int) -> Finding:
     if blocks < FEWEST_BLOCKS:
         advice = f"too few blocks for an interval; it takes --blocks {FEWEST_BLOCKS} or more"
         return Finding(claim.text, "undecided", advice)
-    found = (share_interval if measure is SHARE else interval)(measure.of, curves)
-    measured, low, high = (format(value, measure.style) for value in found)
+    if measure is FRACTION_BETTER:
+        estimate = fraction_interval(measure.of, curves)
+    else:
+        estimate = interval(measure.of, curves)
+    measured, low, high = (format(value, measure.style) for value in estimate)
     reason = (
         f"{measure.name} {measured}, 95% interval {low} to {high}; "
         f"the claim needs {_in_words(claim.claimed, measure.style)}"
     )
-    if needed := drops_to_decide(found, claim.claimed, drops):
+    if needed := drops_to_decide(estimate, claim.claimed, drops):
         reason += f". If this value stays, about {needed} drops would decide"
-    return Finding(claim.text, verdict(found, claim.claimed), reason, *found)
+    return Finding(claim.text, verdict(estimate, claim.claimed), reason, *estimate)
 
 
 def judge_signalling(signalling: pd.DataFrame) -> Finding:
-    """The counts are the same in every drop, so the interval is one point."""
+    """Judge Fig. 6's claim from the counted scalars, which are the same in every drop."""
     counted = signalling.pivot(index="tau_c", columns="level", values="per_block_counted")
     less = counted[4] < counted[3]
     last, first = less[~less].index.max(), less[less].index.min()
@@ -115,7 +124,9 @@ def judge_signalling(signalling: pd.DataFrame) -> Finding:
         "Fig. 6: Level 4 signals less once tau_c > 11",
         "holds" if (less == (less.index > 11)).all() else "false",
         f"counted exactly: more at {last}, less from {first}",
-        *[last] * 3,
+        measured=last,
+        low=last,
+        high=last,
     )
 
 
@@ -123,7 +134,7 @@ def _claims() -> Iterator[Claim]:
     for figure in ("2a", "2b"):
         for first, second in pairwise(["L4", "L3", "L2", "L1", "cellular"]):
             text = f"Fig. {figure}: at the 95%-likely point, {first}"
-            curves = _in(figure, f"{first}-mmse", f"{second}-mmse")
+            curves = _curves_in(figure, f"{first}-mmse", f"{second}-mmse")
             if (figure, first) == ("2b", "L2"):  # the one pair that the paper does not order
                 yield Claim(f"{text} is comparable to {second}", LIKELY_RATIO, about(1), curves)
             else:
@@ -137,23 +148,31 @@ def _claims() -> Iterator[Claim]:
         yield Claim(text, MEAN_RATIO, doubles, (("2a", f"L{level}-mmse"), ("3", f"L{level}-mr")))
     yield from _beats("4a", "small cells beat Level 2 MR", "L1-mr", "L2-mr")
     text = "Fig. 4a: L-MMSE can about double MR's SE"
-    yield Claim(text, MEAN_RATIO, doubles, _in("4a", "L2-mmse", "L2-mr"))
+    yield Claim(text, MEAN_RATIO, doubles, _curves_in("4a", "L2-mmse", "L2-mr"))
     yield from _beats("4a", "Level 2 L-MMSE beats small cells", "L2-mmse", "L1-mr")
     text = "Fig. 4a: about 40% of UEs prefer another small cell"
-    yield Claim(text, SHARE, about(0.4), _in("4a", "small-cells-best", "small-cells-strongest"))
+    yield Claim(
+        text,
+        FRACTION_BETTER,
+        about(0.4),
+        _curves_in("4a", "small-cells-best", "small-cells-strongest"),
+    )
     text = "Fig. 4b: L-MMSE has 40% more 95%-likely SE than max-min MR"
-    yield Claim(text, LIKELY_GAIN, about(0.4), _in("4b", "L2-mmse", "L2-mr"))
+    yield Claim(text, LIKELY_GAIN, about(0.4), _curves_in("4b", "L2-mmse", "L2-mr"))
     text = "Fig. 4b: L-MMSE has 3 times the median of max-min MR"
-    yield Claim(text, MEDIAN_RATIO, about(3), _in("4b", "L2-mmse", "L2-mr"))
+    yield Claim(text, MEDIAN_RATIO, about(3), _curves_in("4b", "L2-mmse", "L2-mr"))
     text = "Fig. 5: SIC gains 1% of sum SE"
-    yield Claim(text, MEAN_GAIN, about(0.01), _in("5", "L4-sic", "L4-mmse"))
+    yield Claim(text, MEAN_GAIN, about(0.01), _curves_in("5", "L4-sic", "L4-mmse"))
 
 
 def _beats(figure: str, text: str, first: str, second: str) -> Iterator[Claim]:
-    """A CDF that lies to the right does not mean that each UE gains, so both are judged."""
-    curves = _in(figure, first, second)
+    """Yield two claims that one curve beats another: at every percentile, and for every UE.
+
+    A CDF that lies to the right does not mean that each UE gains, so both are judged.
+    """
+    curves = _curves_in(figure, first, second)
     yield Claim(f"Fig. {figure}: {text} at every percentile", CDF_GAP, POSITIVE, curves)
-    yield Claim(f"Fig. {figure}: {text} for every UE", SHARE, EVERY_UE, curves)
+    yield Claim(f"Fig. {figure}: {text} for every UE", FRACTION_BETTER, EVERY_UE, curves)
 
 
 def _likely(se: np.ndarray) -> np.ndarray:
@@ -164,11 +183,12 @@ def _percentiles(se: np.ndarray) -> np.ndarray:
     return np.quantile(se, PERCENTILES, axis=1).T
 
 
-def _in(figure: str, *names: str) -> tuple[tuple[str, str], ...]:
+def _curves_in(figure: str, *names: str) -> tuple[tuple[str, str], ...]:
     return tuple((figure, name) for name in names)
 
 
 def _by_drop(curve: pd.Series) -> np.ndarray:
+    """Return a curve's SEs as an array with the shape (drops, UEs)."""
     return curve.sort_index().to_numpy().reshape(len(curve.index.unique("drop")), -1)
 
 

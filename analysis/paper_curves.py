@@ -13,7 +13,7 @@ three_slope = Area(
 cell_free = Scenario(deployment=three_slope, tau_p=20, pilots="greedy")
 small_cells = cell_free.replace(pilots="greedy-small-cells")
 
-# All of these share a seed, so scenarios on the same floor see the same UEs.
+# All of these have one seed, so scenarios on the same floor see the same UEs.
 RUNS = {
     "400x1": Scenario(deployment=single_antenna),
     "100x4": Scenario(deployment=four_antennas),

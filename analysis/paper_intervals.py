@@ -1,4 +1,4 @@
-"""95% intervals from resampling drops, and what they say about a claim."""
+"""Bootstrap 95% confidence intervals over drops, and the verdicts that they give on a claim."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-RESAMPLES, SEED = 1000, 0
+RESAMPLES = 1000
+SEED = 0
 BATCH = 100  # resamples at a time: one by one is slow, and all at once fills the memory
 # Below these, intervals miss far more often than one time in twenty. Under max-min power a drop's
 # UEs all have one SE, so it takes 200 drops to put ten values below the 95%-likely point.
-FEWEST_DROPS, FEWEST_DROPS_FOR_TAILS = 50, 200
+FEWEST_DROPS = 50
+FEWEST_DROPS_FOR_TAILS = 200
 
-# It takes curves with axes sample, UE, and gives a value, or a row of values, for each sample.
+# A statistic takes curves of the shape (samples, UEs), and returns a value or a row per sample.
 Statistic = Callable[..., np.ndarray]
 
 
@@ -30,7 +32,7 @@ class Range(NamedTuple):
 
 
 def interval(statistic: Statistic, curves: Sequence[np.ndarray]) -> Interval:
-    """A percentile bootstrap, of curves with axes drop, UE.
+    """Return a statistic's percentile bootstrap interval, for curves of the shape (drops, UEs).
 
     If the statistic has several values, the interval is for the smallest.
     """
@@ -49,29 +51,37 @@ def interval(statistic: Statistic, curves: Sequence[np.ndarray]) -> Interval:
     return Interval(*(float(np.min(measured + side * margin)) for side in (0, -1, 1)))
 
 
-def share_interval(statistic: Statistic, curves: Sequence[np.ndarray]) -> Interval:
-    """For a share of UEs. Resampling cannot find an exception that no drop has."""
-    found = interval(statistic, curves)
-    unseen = 1 - 0.025 ** (1 / len(curves[0]))  # the share of drops that a run could have missed
-    if found.measured == 1:
+def fraction_interval(statistic: Statistic, curves: Sequence[np.ndarray]) -> Interval:
+    """Return the interval for a statistic that is a fraction of the UEs.
+
+    If the fraction is 0 or 1, the bootstrap interval has no width, since resampling cannot find an
+    exception that no drop has. The interval then allows for exceptions that the run missed.
+    """
+    estimate = interval(statistic, curves)
+    unseen = 1 - 0.025 ** (1 / len(curves[0]))  # the fraction of drops that a run could miss
+    if estimate.measured == 1:
         return Interval(1.0, 1 - unseen, 1.0)
-    return Interval(0.0, 0.0, unseen) if found.measured == 0 else found
+    return Interval(0.0, 0.0, unseen) if estimate.measured == 0 else estimate
 
 
-def verdict(found: Interval, claimed: Range) -> str:
-    if found.high < claimed.low or found.low > claimed.high:
+def verdict(estimate: Interval, claimed: Range) -> str:
+    """Return "holds" if the interval is in the range, "false" if outside, or else "undecided"."""
+    if estimate.high < claimed.low or estimate.low > claimed.high:
         return "false"
-    return "holds" if claimed.low <= found.low and found.high <= claimed.high else "undecided"
+    return "holds" if claimed.low <= estimate.low and estimate.high <= claimed.high else "undecided"
 
 
-def drops_to_decide(found: Interval, claimed: Range, drops: int) -> int | None:
-    """If the measured value stays, as the interval shrinks with the root of the drops."""
-    crossed = [edge for edge in claimed if found.low <= edge <= found.high]
-    if not crossed or found.measured in crossed:
+def drops_to_decide(estimate: Interval, claimed: Range, drops: int) -> int | None:
+    """Estimate how many drops would decide a claim, or return None if that cannot be told.
+
+    This assumes that the measured value stays, and that the interval shrinks as 1 / sqrt(drops).
+    """
+    crossed = [edge for edge in claimed if estimate.low <= edge <= estimate.high]
+    if not crossed or estimate.measured in crossed:
         return None
     shrink = max(
-        ((found.high if edge > found.measured else found.low) - found.measured)
-        / (edge - found.measured)
+        ((estimate.high if edge > estimate.measured else estimate.low) - estimate.measured)
+        / (edge - estimate.measured)
         for edge in crossed
     )
     needed = drops * shrink**2
@@ -80,5 +90,5 @@ def drops_to_decide(found: Interval, claimed: Range, drops: int) -> int | None:
 
 
 def _on_picks(statistic: Statistic, curves: Sequence[np.ndarray], picks: np.ndarray) -> np.ndarray:
-    """Each row of `picks` lists the drops of one sample, whose UEs are pooled."""
+    """Evaluate a statistic on resamples. Each row of `picks` lists the drops of one resample."""
     return statistic(*(curve.take(picks, axis=0).reshape(len(picks), -1) for curve in curves))

@@ -23,16 +23,17 @@ STYLES = [
 def plot_cdfs(
     name: str, bounds: dict[str, pd.Series], delivered: dict[str, pd.Series], out: Path
 ) -> None:
+    """Draw one figure's CDFs: the bounds as lines, and any delivered SEs as circles."""
     x = "Sum SE (bit/s/Hz)" if name == "5" else "SE of a UE (bit/s/Hz)"
-    figure, axes = _new(x, "CDF", TITLES[name])
+    figure, axes = _new_figure(x, "CDF", TITLES[name])
     for style, (curve, values) in zip(STYLES, bounds.items()):
         axes.ecdf(values, label=curve, linewidth=1.2, **style)
         if curve in delivered:
-            shares = np.linspace(0.025, 0.975, 20)
-            marks = np.quantile(delivered[curve], shares, method="inverted_cdf")
+            probabilities = np.linspace(0.025, 0.975, 20)
+            marks = np.quantile(delivered[curve], probabilities, method="inverted_cdf")
             axes.plot(
                 marks,
-                shares,
+                probabilities,
                 "o",
                 markersize=3,
                 markerfacecolor="none",
@@ -48,7 +49,8 @@ def plot_cdfs(
 
 
 def plot_signalling(table: pd.DataFrame, out: Path) -> None:
-    figure, axes = _new(
+    """Draw Fig. 6: the paper's formulas as lines, and the counted scalars as dots."""
+    figure, axes = _new_figure(
         "Coherence block length $\\tau_c$", "Scalars per AP and channel use", "Fronthaul signalling"
     )
     L, N, K = four_antennas.aps, four_antennas.antennas, four_antennas.ues
@@ -63,7 +65,7 @@ def plot_signalling(table: pd.DataFrame, out: Path) -> None:
     _save(figure, out / "fig6")
 
 
-def _new(x: str, y: str, title: str) -> tuple[Figure, Axes]:
+def _new_figure(x: str, y: str, title: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(3.5, 3.0), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     axes.set_title(title, fontsize=8)

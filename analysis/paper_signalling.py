@@ -10,7 +10,7 @@ BLOCK_LENGTHS = (11, 12, 15, 20, 30, 50, 100, 150, 200)
 
 
 def signalling() -> pd.DataFrame:
-    """Complex scalars from all the APs, for each level and block length."""
+    """Count the complex scalars that all APs send, for each level and coherence block length."""
     L, N, K = four_antennas.aps, four_antennas.antennas, four_antennas.ues
     rows = []
     for tau_c in BLOCK_LENGTHS:

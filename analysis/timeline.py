@@ -16,8 +16,8 @@ PILOTS, FRESH, STALE = "#0077cc", "#2e8b57", "#e57a44"
 SYMBOLS = 14
 SHOWN = range(4, 9)  # the first U slot of DDDSU, and the four that follow it
 
-given = options(__doc__, blocks=10 * 51)
-hall = bundled("downlink", given.blocks).replace(receivers=["DL-mmse"])
+args = options(__doc__, blocks=10 * 51)
+hall = bundled("downlink", args.blocks).replace(receivers=["DL-mmse"])
 hall = hall.replace(blocks=max(hall.blocks, SHOWN.stop * hall.frame.prbs))
 with TemporaryDirectory() as folder:
     latency = cfsim.run(hall, folder, plots=False).latency.set_index("fronthaul")
@@ -34,7 +34,7 @@ trace = trace[trace.slot.isin(SHOWN)]
 
 
 def rows_of(messages: pd.DataFrame) -> dict[str, int]:
-    """The CPU is at the bottom. APs follow in the order in which samples reach them."""
+    """Give each node a row of the plot: the CPU lowest, then the APs in the order of the route."""
     down = messages[messages.kind == "data"].sort_values("arrived_ms")
     if down.src.nunique() == 1:  # on a star, all are one hop away
         return {"cpu0": 0} | dict.fromkeys(down.dst, hall.deployment.aps)
@@ -42,10 +42,10 @@ def rows_of(messages: pd.DataFrame) -> dict[str, int]:
 
 
 def draw_messages(axes: Axes, messages: pd.DataFrame, rows: dict[str, int], colour: str) -> None:
-    """Each is a line from its first bit's leaving to its last bit's arrival."""
+    """Draw each message as a line, from when its first bit leaves to when its last bit arrives."""
     ends = [
-        [(one.sent_ms, rows[one.src]), (one.arrived_ms, rows[one.dst])]
-        for one in messages.itertuples()
+        [(message.sent_ms, rows[message.src]), (message.arrived_ms, rows[message.dst])]
+        for message in messages.itertuples()
     ]
     axes.add_collection(
         LineCollection(ends, colors=colour, linewidths=2.5 if colour == PILOTS else 1)
@@ -59,23 +59,28 @@ def draw_span(axes: Axes, from_ms: float, to_ms: float, row: float, text: str) -
 
 
 figure = Figure(figsize=(9, 6.2), layout="constrained")
-found, top = [], hall.deployment.aps
+slots = []
+top = hall.deployment.aps
 for axes, fronthaul in zip(figure.subplots(2, sharex=True), hall.fronthauls):
     messages = trace[trace.fronthaul == fronthaul]
-    rows, pilots = rows_of(messages), messages[messages.kind == "pilot"]
-    pilots_in_ms, lead_ms = pilots.arrived_ms.max(), 1e3 * latency.max_s[fronthaul]
+    rows = rows_of(messages)
+    pilots = messages[messages.kind == "pilot"]
+    pilots_in_ms = pilots.arrived_ms.max()
+    lead_ms = 1e3 * latency.max_s[fronthaul]
     draw_messages(axes, pilots, rows, PILOTS)
     axes.broken_barh([(0, slot_ms)], (top + 0.5, 4), color="0.88")
     axes.broken_barh([(0, symbol_ms)], (top + 0.5, 4), color=PILOTS)
     axes.text(slot_ms / 2, top + 2.4, "U", ha="center", va="center")
     for slot, down in messages[messages.kind == "data"].groupby("slot"):
         fresh = pilots_in_ms <= down.sent_ms.min()
-        colour, air_ms = FRESH if fresh else STALE, (slot - SHOWN[0]) * slot_ms
-        length_ms, letter = down.symbol.nunique() * symbol_ms, hall.frame.tdd[int(slot) % 5]
+        colour = FRESH if fresh else STALE
+        air_ms = (slot - SHOWN[0]) * slot_ms
+        length_ms = down.symbol.nunique() * symbol_ms
+        letter = hall.frame.tdd[int(slot) % 5]
         draw_messages(axes, down, rows, colour)
         axes.broken_barh([(air_ms, length_ms)], (top + 0.5, 4), color=colour, edgecolor="w")
         axes.text(air_ms + length_ms / 2, top + 2.4, letter, ha="center", va="center", color="w")
-        found.append((fronthaul, int(slot), pilots_in_ms, down.sent_ms.min(), air_ms, fresh))
+        slots.append((fronthaul, int(slot), pilots_in_ms, down.sent_ms.min(), air_ms, fresh))
     trip_ms = pilots_in_ms - symbol_ms + lead_ms
     window = f"window: {1e3 * (slot_ms - symbol_ms):.0f} us from the pilots to the first D slot"
     draw_span(axes, symbol_ms, slot_ms, -3, window)
@@ -95,6 +100,6 @@ handles = [Line2D([], [], color=colour, linewidth=2.5) for colour in keys.values
 figure.legend(handles, keys, loc="outside upper center", ncols=3, frameon=False)
 
 columns = ["fronthaul", "slot", "pilots_in_ms", "leaves_ms", "on_air_ms", "fresh"]
-table = pd.DataFrame(found, columns=columns)
+table = pd.DataFrame(slots, columns=columns)
 print(table.round(3).to_string(index=False))
-save("timeline", table, figure, given.out)
+save("timeline", table, figure, args.out)

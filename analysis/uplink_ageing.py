@@ -11,9 +11,12 @@ SYMBOL_S = 1e-3 / 14  # at 15 kHz
 
 
 def se_by_symbol(scenario: cfsim.Scenario) -> float:
-    """The mean SE of MMSE with its own SINR in each symbol. Every UE must have its own pilot."""
-    still = cfsim.samples(scenario.replace(speed_m_s=0))
-    R, h_hat, power = still.drop.R, still.h_hat.astype(complex), scenario.power_mw
+    """Return the mean SE of MMSE combining if the combiner were recomputed for every symbol.
+
+    Every UE must have its own pilot.
+    """
+    static = cfsim.samples(scenario.replace(speed_m_s=0))
+    R, h_hat, power = static.drop.R, static.h_hat.astype(complex), scenario.power_mw
     _, K, N, _ = R.shape
     energy = scenario.tau_p * power
     estimated = energy * R @ np.linalg.solve(energy * R + np.eye(N), R)  # the covariance of h_hat
@@ -26,8 +29,8 @@ def se_by_symbol(scenario: cfsim.Scenario) -> float:
     return total / 14
 
 
-given = options(__doc__, blocks=300)
-hall = bundled("stripe", given.blocks)
+args = options(__doc__, blocks=300)
+hall = bundled("stripe", args.blocks)
 rows = []
 for speed_m_s in (0, 3, 10, 22, 50):
     scenario = cfsim.Scenario(
@@ -36,9 +39,9 @@ for speed_m_s in (0, 3, 10, 22, 50):
         frame=cfsim.Nr(prbs=10, scs_hz=15e3),
         receivers=["L4-mmse"],
         speed_m_s=speed_m_s,
-        blocks=given.blocks,
+        blocks=args.blocks,
     )
     rows.append((speed_m_s, cfsim.run(scenario).se.se.mean(), se_by_symbol(scenario)))
 table = pd.DataFrame(rows, columns=["speed_m_s", "se", "se_by_symbol"])
 print(table.to_string(index=False, float_format="{:.2f}".format))
-save("uplink_ageing", table, None, given.out)
+save("uplink_ageing", table, None, args.out)

@@ -8,15 +8,15 @@ from common import options, save
 import cfsim
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-UP = [f"L{level}-{kind}" for kind in ("mr", "mmse") for level in (1, 2, 3, 4)]
+UP = [f"L{level}-{combiner}" for combiner in ("mr", "mmse") for level in (1, 2, 3, 4)]
 DOWN = ["DL-mmse", "DL-pmmse", "DL-lmmse", "DL-lpmmse", "DL-mr"]
 CASES = [("100x4", UP, "drops"), ("400x1", UP, "drops"), ("100x4", DOWN, "downlink")]
 
-given = options(__doc__, blocks=1000)
+args = options(__doc__, blocks=1000)
 rows = []
 for name, receivers, folder in CASES:
     drop = cfsim.load_drop(DATA / "drops" / f"{name}.mat")
-    scenario = cfsim.Scenario(deployment=drop, receivers=receivers, blocks=given.blocks)
+    scenario = cfsim.Scenario(deployment=drop, receivers=receivers, blocks=args.blocks)
     converged = pd.read_csv(DATA / folder / f"{name}.csv")
     table = cfsim.run(scenario, progress=True).se.merge(converged)
     for receiver, ues in table.groupby("receiver", sort=False):
@@ -28,4 +28,4 @@ for name, receivers, folder in CASES:
 columns = ["drop", "receiver", "se", "bound", "converged", "error", "worst_ue", "worst_in_stderr"]
 table = pd.DataFrame(rows, columns=columns)
 print(table.round(3).to_string(index=False))
-save("validation", table, None, given.out)
+save("validation", table, None, args.out)

@@ -1,7 +1,7 @@
 """A city of 1000 APs, 400 UEs and 10 CPUs, with stripes along its streets.
 
 Each UE is served by its own cluster of APs, so the load on a link does not grow with the city.
-Run it with --set cooperate=false to see what the backhaul between the CPUs buys.
+Run it with --set cooperate=false to see how much SE the backhaul between the CPUs adds.
 """
 
 import networkx as nx
@@ -19,8 +19,11 @@ for cpu in range(10):
     for street in range(10 * row, 10 * row + 10):
         stripe = [f"ap{50 * street + 10 * column + x}" for x in range(10)]
         nx.add_path(cables, [f"cpu{cpu}", *stripe])
-    for neighbour in [cpu - 1] * (column > 0) + [cpu - 5] * (row > 0):
-        cables.add_edge(f"cpu{cpu}", f"cpu{neighbour}", rate_bps=800e9)
+    # The backhaul joins each CPU to those of the neighbouring districts.
+    if column > 0:
+        cables.add_edge(f"cpu{cpu}", f"cpu{cpu - 1}", rate_bps=800e9)
+    if row > 0:
+        cables.add_edge(f"cpu{cpu}", f"cpu{cpu - 5}", rate_bps=800e9)
 
 scenario = Scenario(
     deployment=Area(ap_xy=ap_xy, antennas=4, ues=400, side_m=3200),

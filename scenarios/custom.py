@@ -9,7 +9,7 @@ def loaded_zf(known):
     """Regularised zero forcing, with ten times the usual diagonal loading."""
     h = known.h_hat  # (antennas, UEs): one AP's at Levels 1-3, and all APs' at Level 4
     covariance = (h * known.power_mw) @ h.conj().T + 10 * np.eye(len(h))
-    return np.linalg.solve(covariance, h * known.power_mw)  # one combiner a column
+    return np.linalg.solve(covariance, h * known.power_mw)  # column k is UE k's combiner
 
 
 scenario = Scenario(

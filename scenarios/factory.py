@@ -44,7 +44,7 @@ catalogue = Catalogue(  # made-up examples
         25e9: Price(cost=60, power_w=1.5),
         100e9: Price(cost=100, power_w=4),
     },
-    cable_per_m=25,  # laid
+    cable_per_m=25,  # including installation
     ap=Price(cost=900, power_w=25),
     cpu=Price(cost=8000, power_w=400),
 )

@@ -1,4 +1,4 @@
-"""An open-plan floor with a stripe round its walls. Most UEs are in sight of most APs.
+"""An open-plan floor with a stripe round its walls. Most UEs have line of sight to most APs.
 
 Run it with --set path_loss=umi to see the same floor without line of sight.
 """

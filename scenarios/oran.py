@@ -27,6 +27,6 @@ scenario = Scenario(
     power_mw=10,
     ap_power_mw=200,
     carrier_hz=3.5e9,
-    speed_m_s=1,  # a walk
+    speed_m_s=1,  # walking speed
     blocks=20 * 273,  # one radio frame, of 10 ms
 )

@@ -1,6 +1,6 @@
 """The paper's network: 100 four-antenna APs and 40 UEs in a square kilometre, on perfect links.
 
-UEs are dropped ten to each of four cells. Add "cellular-mmse" to hear them at the base stations.
+UEs are dropped ten to each of four cells. Add "cellular-mmse" to compare with base stations.
 """
 
 from cfsim import Area, Scenario, Star
