@@ -7,10 +7,12 @@ import pickle
 import pydoc
 import re
 import runpy
+import tempfile
+import textwrap
 from operator import attrgetter
 
 import cloudpickle
-import pytest
+import pydantic
 from helpers import ROOT
 
 import cfsim
@@ -18,7 +20,8 @@ from cfsim.help_text import explained
 from cfsim.settings import Settings
 
 NAMES = [*cfsim.__all__, "Scenario.replace", "Scenario.with_settings"]
-MADE_BY_CFSIM = ("InputError", "Results")  # users never call these, so they have no options
+# Users never call these, so they have no options.
+MADE_BY_CFSIM = (cfsim.InputError, cfsim.Results)
 SETTINGS = [name for name in cfsim.__all__ if isinstance(getattr(cfsim, name), type(Settings))]
 SCRIPT = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
 REFERENCE = SCRIPT["PAGE"].read_text(encoding="utf-8")
@@ -28,73 +31,128 @@ def public(name):
     return cfsim if name == "cfsim" else attrgetter(name)(cfsim)
 
 
-def options_of(name):
-    """By their names in `Args:`, so with the stars of *arrays and **options."""
-    if name in MADE_BY_CFSIM:
+def options_of(thing):
+    """Return the parameters by their names in `Args:`, so with the stars of *runs and **changes."""
+    if thing in MADE_BY_CFSIM:
         return {}
-    options = inspect.signature(public(name)).parameters.values()
-    return {re.match(r"\**\w+", str(one))[0]: one for one in options if one.name != "self"}
+    options = inspect.signature(thing).parameters.values()
+    return {
+        re.match(r"\**\w+", str(option))[0]: option for option in options if option.name != "self"
+    }
 
 
 def help_of(thing):
     return pydoc.render_doc(thing, "Help on %s:", renderer=pydoc.plaintext)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_args_explains_each_option_and_no_other(name):
-    meanings = explained(public(name))
-    assert sorted(meanings) == sorted(options_of(name))
-    assert all(meanings.values())
+def faults_in_docstring(thing):
+    """Yield each way in which a docstring breaks the format that help() and the reference need."""
+    meanings, options = explained(thing), options_of(thing)
+    for name, option in options.items():
+        if not meanings.get(name):
+            yield f"Args does not explain {name}"
+        elif option.default is None and "None" not in meanings[name]:
+            yield f"Args does not say what {name}=None means"
+    for name in meanings.keys() - options.keys():
+        yield f"Args explains {name}, which is no option"
+    is_method = "." in thing.__qualname__.rpartition("<locals>.")[2]
+    room = 72 if is_method else 76  # help() indents the text, in a terminal of 80 columns
+    for line in inspect.getdoc(thing).splitlines():
+        if len(line) > room:
+            yield f"a line is longer than {room}: {line}"
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_args_says_what_a_default_of_none_means(name):
-    meanings = explained(public(name))
-    optional = [key for key, option in options_of(name).items() if option.default is None]
-    assert not [key for key in optional if "None" not in meanings.get(key, "")]
+def faults_in_help(cls):
+    """Yield each way in which help() on a settings class, or its tooltip, fails a user."""
+    text = help_of(cls)
+    # Editors read the source, which lacks the inherited entries that help() is given.
+    tooltip = ast.get_docstring(ast.parse(textwrap.dedent(inspect.getsource(cls))).body[0])
+    for option in cls.model_fields:
+        if f" {option}: " not in text:
+            yield f"help() does not explain {option}"
+        if option not in re.findall(r"\w+", tooltip):
+            yield f"the tooltip does not name {option}"
+    if len(text.splitlines()) >= len(cls.__doc__.splitlines()) + 60:
+        yield "help() is far longer than the docstring"
+    for line in text.splitlines():
+        if len(line) > 80 and "(self" not in line:  # Python prints a method's signature on one line
+            yield f"help() has a line that is too long: {line}"
 
 
-@pytest.mark.parametrize("name", ["cfsim", *NAMES])
-def test_the_example_runs(name, tmp_path, monkeypatch):
-    """It starts with no names and no files, as it does for a user who pastes it."""
-    monkeypatch.chdir(tmp_path)
-    doc = inspect.cleandoc(public(name).__doc__)
-    assert "\nExample:\n" in doc
-    example = doctest.DocTestParser().get_doctest(doc, {"__name__": "example"}, name, None, None)
+def machinery_in_help(thing):
+    """Return the words of pydantic's and typing's internals that help() shows."""
+    return set(re.findall(r"Annotated|Validator|FieldInfo|model_|_Supports", help_of(thing)))
+
+
+def faults_in_example(thing):
+    """Run a docstring's example with no names defined, as for a user who pastes it."""
+    doc = inspect.cleandoc(thing.__doc__)
+    example = doctest.DocTestParser().get_doctest(doc, {"__name__": "example"}, "", None, None)
+    if "\nExample:\n" not in doc or not example.examples:
+        return ["it has no example"]
     report = []
-    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
-    failed, tried = runner.run(example, out=report.append)
-    assert tried
-    assert not failed, "".join(report)
+    doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(
+        example, out=report.append
+    )
+    return report
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_docstring_fits_80_columns_in_help(name):
-    room = 72 if "." in name else 76
-    assert not [line for line in inspect.getdoc(public(name)).splitlines() if len(line) > room]
+def assert_no_faults(find_faults, names):
+    assert names
+    faults = [f"{name}: {fault}" for name in names for fault in find_faults(public(name))]
+    assert not faults, "\n".join(faults)
 
 
-@pytest.mark.parametrize("name", cfsim.__all__)
-def test_help_shows_no_machinery(name):
-    assert not re.findall(r"Annotated|Validator|FieldInfo|model_|_Supports", help_of(public(name)))
+def test_each_docstring_explains_its_options_in_80_columns():
+    assert_no_faults(faults_in_docstring, NAMES)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
-def test_help_on_settings_is_short_and_complete(name):
-    kind = public(name)
-    text = help_of(kind)
-    assert all(f" {option}: " in text for option in kind.model_fields)
-    assert len(text.splitlines()) < len(kind.__doc__.splitlines()) + 60
-    # Python prints a method's signature on one line.
-    assert not [line for line in text.splitlines() if len(line) > 80 and "(self" not in line]
+def test_help_on_settings_is_short_and_complete():
+    assert_no_faults(faults_in_help, SETTINGS)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
-def test_a_tooltip_names_every_option(name):
-    """Editors read the source, which lacks the inherited entries that help() is given."""
-    kind = public(name)
-    written = ast.get_docstring(ast.parse(inspect.getsource(kind)).body[0])
-    assert not set(kind.model_fields) - set(re.findall(r"\w+", written))
+def test_help_shows_no_machinery():
+    assert_no_faults(machinery_in_help, cfsim.__all__)
+
+
+def test_each_example_runs_in_an_empty_folder(tmp_path, monkeypatch):
+    def in_an_empty_folder(thing):
+        monkeypatch.chdir(tempfile.mkdtemp(dir=tmp_path))
+        return faults_in_example(thing)
+
+    assert_no_faults(in_an_empty_folder, ["cfsim", *NAMES])
+
+
+def test_the_checks_find_the_faults_of_a_bad_docstring():
+    class Sloppy(pydantic.BaseModel):
+        """A class whose first line goes on for longer than the eighty columns of a terminal allow.
+
+        Args:
+            limit: the most.
+            removed: an option that is gone.
+
+        Example:
+            >>> 1 + 1
+            3
+        """
+
+        limit: int | None = None
+        forgotten: int = 0
+
+    assert [fault.partition(":")[0] for fault in faults_in_docstring(Sloppy)] == [
+        "Args does not say what limit=None means",
+        "Args does not explain forgotten",
+        "Args explains removed, which is no option",
+        "a line is longer than 76",
+    ]
+    assert {fault.partition(":")[0] for fault in faults_in_help(Sloppy)} >= {
+        "the tooltip does not name forgotten",
+        "help() is far longer than the docstring",
+        "help() has a line that is too long",
+    }
+    assert "model_" in machinery_in_help(Sloppy)
+    assert "Expected:" in "".join(faults_in_example(Sloppy))
+    assert faults_in_example(options_of) == ["it has no example"]
 
 
 def test_signatures_hold_the_real_defaults():
@@ -127,12 +185,12 @@ def test_the_reference_is_up_to_date():
 
 def test_the_reference_has_a_table_for_every_option():
     tables = [
-        name for found in SCRIPT["TABLE"].finditer(REFERENCE) for name in found[2].split(", ")
+        name for match in SCRIPT["TABLE"].finditer(REFERENCE) for name in match[2].split(", ")
     ]
     for name in [*SETTINGS, "Drop"]:
         owners = [base.__name__ for base in public(name).__mro__ if base.__name__ in tables]
         listed = [row[0] for owner in owners for row in SCRIPT["rows"](owner)]
-        assert sorted(listed) == sorted(options_of(name)), name
+        assert sorted(listed) == sorted(options_of(public(name))), name
 
 
 def test_the_examples_of_the_reference_run():
