@@ -58,27 +58,27 @@ def test_the_docs_name_all_of_it():
     assert not {word for word in words if not word.isdigit() and word not in docs}
 
 
-def test_what_plug_ins_are_told():
-    told = {}
+def test_plug_ins_get_the_promised_attributes():
+    received_by_role = {}
 
     def noting(role, answer):
         def plugin(view):
-            told[role] = view
+            received_by_role[role] = view
             return answer(view)
 
         return plugin
 
     class Noting(cfsim.Protocol):
         def send(self, ap):
-            told["ap"] = ap
+            received_by_role["ap"] = ap
             return cfsim.Payload(ap.y)
 
         def finish(self, cpu, received):
-            told["cpu"] = cpu
+            received_by_role["cpu"] = cpu
 
-    mine = cfsim.Receiver("mine", level=4, combiner=noting("known", lambda known: known.h_hat))
+    combining = cfsim.Receiver("mine", level=4, combiner=noting("known", lambda known: known.h_hat))
     scenario = small(
-        receivers=[mine, cfsim.Receiver("whole", protocol=Noting())],
+        receivers=[combining, cfsim.Receiver("whole", protocol=Noting())],
         estimator=noting("pilots", lambda ap: ap.z[:, ap.pilot]),
         power_control=noting("uplink", lambda uplink: uplink.power_mw),
         blocks=1,
@@ -92,8 +92,12 @@ def test_what_plug_ins_are_told():
         "cpu": "index block ues power_mw aps serves pilots decode",
     }
     for role, names in promised.items():
-        assert all(hasattr(told[role], name) for name in names.split()), role
-    assert (told["ap"].y.shape, told["ap"].R.shape, told["known"].h_hat.shape) == (
+        assert all(hasattr(received_by_role[role], name) for name in names.split()), role
+    assert (
+        received_by_role["ap"].y.shape,
+        received_by_role["ap"].R.shape,
+        received_by_role["known"].h_hat.shape,
+    ) == (
         (2, 24),
         (4, 2, 2),
         (12, 4),

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import of, small
+from helpers import codes, facts, of, small
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -25,15 +25,13 @@ def test_intervals_are_those_of_a_paired_t_test():
 
 def test_on_one_drop_pairing_shows_a_difference_smaller_than_the_standard_error():
     scenario = small(receivers=["L4-mmse"], blocks=200)
-    exact, coded = run(scenario), run(scenario.with_settings({"codec": "Bfp(7)"}))
-    comparison = compare(exact, coded)
+    exact, quantised = run(scenario), run(scenario.with_settings({"codec": "Bfp(7)"}))
+    comparison = compare(exact, quantised)
     row = comparison.table.iloc[1]
     assert -exact.se.se_stderr.mean() < row.ci_low < row.difference < row.ci_high < 0
-    assert not any("same drops" in note for note in comparison.notes)
-    assert any(
-        "did not see the same drops" in n
-        for n in compare(exact, run(scenario.replace(seed=2))).notes
-    )
+    assert "compared-different-drops" not in codes(comparison.notes)
+    other_drop = run(scenario.replace(seed=2, blocks=2))
+    assert facts(compare(exact, other_drop).notes, "compared-different-drops")["runs"] == ["run 1"]
 
 
 def test_the_pareto_front_leaves_out_overloaded_and_beaten_rows():
@@ -72,7 +70,7 @@ def test_among_equal_loads_the_bottleneck_is_where_the_queue_forms(tmp_path):
     slow = Stripe(link=Link(rate_bps=4e9), order=[5, 4, 3, 2, 1, 0])
     results = run(small(fronthauls={"s": slow}, receivers=["L2-mr"]), tmp_path, plots=False)
     assert analyse_trace(results).bottlenecks.link.item() == "ap5 -> ap4"
-    assert "the link ap5 -> ap4" in repr(results.notes)
+    assert facts(results.notes, "link-overloaded")["link"] == "ap5 -> ap4"
 
 
 def test_the_trace_report(tmp_path, monkeypatch):
@@ -81,11 +79,12 @@ def test_the_trace_report(tmp_path, monkeypatch):
     results = run(
         BOTH.replace(fronthauls={**BOTH.fronthauls, "lossy": lossy}), tmp_path / "run", plots=False
     )
-    report = analyse_trace(tmp_path / "run", out=tmp_path, timeline_blocks=3)
+    report = analyse_trace(tmp_path / "run", out=tmp_path, timeline_blocks=3, plots=False)
     worst = report.bottlenecks.set_index(["fronthaul", "receiver"])
     assert worst.link["stripe", "L4-mmse"] == "ap5 -> cpu0"
     assert worst.utilisation["stripe", "L4-mmse"] == pytest.approx(6 * 2 * 64 * 20e6 / 10e9)
-    assert "overloads 3 of 6 links" in report.notes[0]
+    overload = facts(report.notes[:1], "trace-overload")
+    assert (overload["slow_links"], overload["all_links"]) == (3, 6)
     # Latency means the same as in the run's own table, and no one of equal links is singled out.
     whole = results.summary.set_index(["fronthaul", "receiver"]).latency_mean_s
     assert_allclose(worst.latency_mean_s, whole[worst.index])

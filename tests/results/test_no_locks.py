@@ -5,10 +5,11 @@ import os
 import signal
 
 import pytest
-from helpers import python, small
+from helpers import codes, python, small
 from pandas.testing import assert_frame_equal
 
 from cfsim import InputError, load_results, load_scenario, run, sweep
+from cfsim.errors import Caution
 from cfsim.results import writing
 
 fcntl = pytest.importorskip("fcntl")
@@ -37,6 +38,10 @@ cli.main()
 """
 
 
+def warning_codes(caught):
+    return codes(warning.message.args[0] for warning in caught if warning.category is Caution)
+
+
 @pytest.fixture
 def flock_fails(monkeypatch):
     def fail_with(number):
@@ -51,8 +56,9 @@ def flock_fails(monkeypatch):
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_it_warns_and_leaves_no_marker(tmp_path, flock_fails, number):
     flock_fails(number)
-    with pytest.warns(UserWarning, match="nothing stops two runs"), writing.locked(tmp_path):
+    with pytest.warns(UserWarning) as caught, writing.locked(tmp_path):
         assert not list(tmp_path.iterdir())
+    assert warning_codes(caught) == ["file-system-has-no-locks"]
 
 
 def test_another_fault_is_still_an_error(tmp_path, flock_fails):
@@ -63,9 +69,9 @@ def test_another_fault_is_still_an_error(tmp_path, flock_fails):
 
 def test_a_sweep_warns_once(tmp_path, flock_fails):
     flock_fails(errno.ENOLCK)
-    with pytest.warns(UserWarning, match="no locks") as caught:
+    with pytest.warns(UserWarning) as caught:
         sweep(small(receivers=["L1-mr"]), {"seed": [1, 2]}, tmp_path, bounds_only=True, plots=False)
-    assert sum("no locks" in str(one.message) for one in caught) == 1
+    assert warning_codes(caught).count("file-system-has-no-locks") == 1
 
 
 def test_a_killed_run_resumes(tmp_path, flock_fails, command):

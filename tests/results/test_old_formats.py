@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import DATA, of
+from helpers import DATA, codes, facts, of
 from results.stored_examples import PLAIN, SWEPT, VARY
 
 from cfsim import Bfp, InputError, analyse_trace, compare, export_mat, load_results, run, sweep
@@ -14,10 +14,16 @@ def copy(name, tmp_path):
     return shutil.copytree(DATA / name, tmp_path / name)
 
 
+@pytest.fixture(scope="module")
+def run_today():
+    return run(PLAIN, jobs=1)
+
+
 @pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_finished_run(version, tmp_path):
+def test_a_finished_run(version, tmp_path, run_today):
     folder = copy(f"result-format-{version}", tmp_path)
-    results = run(PLAIN, folder, resume=True)
+    plots = version == 1  # the oldest format lacks the most of what the plots show
+    results = run(PLAIN, folder, resume=True, plots=plots)
     for name, table in results.tables.items():
         file = DATA / f"result-format-{version}" / f"{name}.csv"
         stored = pd.read_csv(file, dtype={"left_out": "str"}).fillna({"left_out": ""})
@@ -26,16 +32,19 @@ def test_a_finished_run(version, tmp_path):
     assert [row.busiest_bps, row.needed_bps] == pytest.approx([4 * 24 * 64 / 1.3e-6] * 2)
     assert row.throughput_bps == pytest.approx(20e6 * row.se_mean)
     flowing = results.links.query("drop == 0 and kind not in ['statistics', 'weights']")
-    assert analyse_trace(folder, out=folder).links.messages.sum() == flowing.messages.sum() > 0
-    comparison = compare(folder, run(PLAIN, jobs=1), out=folder)
-    assert comparison.table.ci_high.notna().all() and "same drops" not in repr(comparison)
+    traced = analyse_trace(folder, out=folder, plots=plots)
+    assert traced.links.messages.sum() == flowing.messages.sum() > 0
+    comparison = compare(folder, run_today, out=folder, plots=plots)
+    assert comparison.table.ci_high.notna().all() and repr(comparison)
+    assert "compared-different-drops" not in codes(comparison.notes)
     assert export_mat(folder).exists()
 
 
 def test_what_format_1_did_not_record_is_empty():
     results = load_results(DATA / "result-format-1")
     assert of(results.summary, fronthaul="stripe").needed_bps.isna().all()
-    assert results.links.clipped.isna().all() and "1.0.0 made these results" in repr(results)
+    assert results.links.clipped.isna().all()
+    assert facts(results.notes, "run-from-faulty-release")["version"] == "1.0.0"
 
 
 def test_an_unfinished_run(tmp_path):
@@ -48,7 +57,7 @@ def test_an_unfinished_run(tmp_path):
 def test_a_sweep_over_codecs_that_have_gained_options(tmp_path):
     folder = copy("result-format-1-sweep", tmp_path)
     stored = pd.read_csv(folder / "sweep.csv")
-    swept = sweep(SWEPT, VARY, folder, resume=True)
+    swept = sweep(SWEPT, VARY, folder, resume=True, plots=False)
     assert swept.table.se_mean.tolist() == pytest.approx(stored.se_mean.tolist(), abs=1e-12)
     gathered = pd.read_csv(folder / "sweep.csv")
     # 1.0.0 interpolated the 95%-likely values. Of four UEs, they are the worst one's.

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import of, small
+from helpers import codes, of, small
 from pandas.testing import assert_frame_equal
 from scipy.io import loadmat
 
@@ -40,10 +40,10 @@ def stored(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def odd_names(tmp_path_factory):
-    mine = Receiver("@SUM(A1)", level=4, combiner=lambda known: known.h_hat)
+    formula = Receiver("@SUM(A1)", level=4, combiner=lambda known: known.h_hat)
     area = Area(aps=2, ues=2, side_m=50, ap_names=["<b>x", "$y"])
     scenario = small(
-        deployment=area, fronthauls=dict.fromkeys(NAMES, LOSSY), receivers=[mine], blocks=5
+        deployment=area, fronthauls=dict.fromkeys(NAMES, LOSSY), receivers=[formula], blocks=5
     )
     return run(scenario, tmp_path_factory.mktemp("odd"))
 
@@ -125,7 +125,7 @@ def test_another_seed_or_drop_gives_other_fading_on_a_loaded_drop():
     scenario = small(deployment=Drop(R=np.ones((2, 1, 1, 1))), receivers=["L4-mr"], drops=2)
     results = [run(scenario.replace(seed=seed), jobs=1) for seed in (1, 2)]
     assert len({value for one in results for value in one.se.se}) == 4
-    assert "no positions" in results[0].notes[0]
+    assert codes(results[0].notes)[0] == "no-positions"
 
 
 def test_the_summary_by_hand(stored):

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import of
+from helpers import codes, of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,7 +55,7 @@ def test_the_likely_value_is_the_largest_that_95_percent_reach(values):
     assert likely(values) == max(reached)
 
 
-def test_of_16_ues_it_is_the_worst():
+def test_the_likely_se_of_16_ues_is_the_worst():
     results = run(SMALL.replace(deployment=Area(aps=6, ues=16), blocks=2), jobs=1)
     row, worst = results.summary.iloc[0], results.se.min(numeric_only=True)
     assert [row.se_p05, row.bound_p05] == [worst.se, worst.se_bound]
@@ -161,5 +161,6 @@ def test_a_folder_of_format_2_gets_the_same_verdicts(tmp_path):
     old, verdicts = load_results(tmp_path).summary, ["works", "latency_grows", "aps_left_out"]
     assert old[verdicts].equals(new[verdicts])
     assert np.array_equal(new.works, [True, False, False, False, True, True])
-    assert "could miss the routes after an outage" in load_results(tmp_path).notes[0]
-    assert "could miss the routes after an outage" in " ".join(compare(tmp_path).notes)
+    # Format 2 could miss the routes after an outage, which is the only known fault that applies.
+    assert codes(load_results(tmp_path).notes)[0] == "run-from-faulty-release"
+    assert "compared-faulty-release" in codes(compare(tmp_path).notes)
