@@ -1,12 +1,14 @@
-"""Lists of columns, lines and links, as the readers' notes and errors give them."""
+"""Phrases and notes that several readers share, such as a list of names in a sentence."""
 
 from collections.abc import Iterable
+
+from cfsim.notes import Note
 
 MOST_LISTED = 12
 
 
 def listing(items: Iterable[object]) -> str:
-    """As in "a, b and c". A long list is cut short."""
+    """Join the items into a phrase such as "a, b and c". A long list ends in "and 5 more"."""
     names = [f"{item!s:.60}" for item in items]
     if len(names) > MOST_LISTED:
         names[MOST_LISTED - 1 :] = [f"{len(names) - MOST_LISTED + 1:,} more"]
@@ -15,20 +17,27 @@ def listing(items: Iterable[object]) -> str:
 
 
 def named(noun: str, items: Iterable[object]) -> str:
-    """As in "line 3" or "lines 3 and 4"."""
+    """Return the noun, singular or plural, followed by the items: "line 3" or "lines 3 and 4"."""
     names = list(items)
-    return f"{noun}{'s' * (len(names) > 1)} {listing(names)}"
+    plural = "s" if len(names) > 1 else ""
+    return f"{noun}{plural} {listing(names)}"
 
 
-def not_used(noun: str, names: Iterable[str]) -> list[str]:
-    """A note on the columns, attributes or variables that were passed over, if there are any."""
-    quoted = [repr(name) for name in dict.fromkeys(names)]
-    verb = "were" if len(quoted) > 1 else "was"
-    return [f"the {named(noun, quoted)} {verb} not used."] if quoted else []
+def not_used(noun: str, names: Iterable[str]) -> list[Note]:
+    """Return a note that lists the ignored columns, attributes or variables, if there are any.
+
+    `noun` says what the names belong to, such as "column".
+    """
+    distinct = list(dict.fromkeys(names))
+    if not distinct:
+        return []
+    verb = "were" if len(distinct) > 1 else "was"
+    sentence = f"the {named(noun, map(repr, distinct))} {verb} not used."
+    return [Note("input-not-used", sentence, noun=noun, names=distinct)]
 
 
-def alike(names: Iterable[str]) -> list[list[str]]:
-    """The groups of names that differ only in case, as a slip of the hand makes them."""
+def case_variants(names: Iterable[str]) -> list[list[str]]:
+    """Return the groups of names that differ only in letter case, which are probably typos."""
     groups: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
         groups.setdefault(name.casefold(), []).append(name)
@@ -36,19 +45,26 @@ def alike(names: Iterable[str]) -> list[list[str]]:
 
 
 def differ_in_case(group: list[str]) -> str:
+    """Return the sentence that warns of names that differ only in letter case."""
     return (
         f"the names {listing(map(repr, group))} differ only in case, and are not taken for one. "
         "If they mean the same, spell them alike"
     )
 
 
-def case_notes(names: Iterable[str]) -> list[str]:
-    return [f"{differ_in_case(group)}." for group in alike(names)[:MOST_LISTED]]
+def case_notes(names: Iterable[str]) -> list[Note]:
+    """Return a note for each group of names that differ only in letter case."""
+    return [
+        Note("names-differ-in-case", f"{differ_in_case(group)}.", names=group)
+        for group in case_variants(names)[:MOST_LISTED]
+    ]
 
 
-def in_file(name: str, notes: Iterable[str]) -> list[str]:
-    return [f"In {name}, {note}" for note in notes]
+def in_file(file_name: str, notes: Iterable[Note]) -> list[Note]:
+    """Start each note with the name of the file that the note is about."""
+    return [note.reworded(f"In {file_name}, {note}") for note in notes]
 
 
-def size_of(shape: tuple[int, ...]) -> str:
+def format_shape(shape: tuple[int, ...]) -> str:
+    """Write an array's shape as in "4 x 4 x 16"."""
     return " x ".join(map(str, shape))

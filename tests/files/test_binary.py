@@ -151,9 +151,7 @@ def test_a_ues_antennas_are_not_taken_for_an_aps(tmp_path):
 
 
 def test_advice_on_axes_and_on_channels_over_the_noise(tmp_path):
-    with pytest.raises(
-        InputError, match="rows, columns and polarisations of an AP's array antenna"
-    ):
+    with pytest.raises(InputError, match="antenna for the rows, columns and polarisations"):
         load_channels(INPUTS / "planar.npy")
     over_noise = TWIN / np.sqrt(NOISE_MW)
     np.save(tmp_path / "h.npy", over_noise)

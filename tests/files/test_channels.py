@@ -99,7 +99,7 @@ def test_the_noise_follows_the_bandwidth_and_the_noise_figure(tmp_path):
     ("array", "options", "message"),
     [
         (RAW, {"axes": "ap ue block"}, "has 4 axes, 3 x 2 x 4 x 7"),
-        (RAW, {"axes": "ap antenna ue time"}, "Call time, frequency"),
+        (RAW, {"axes": "ap antenna ue time"}, "block for time, frequency"),
         (RAW, {"axes": "ap ap ue block"}, "name ap and ue once"),
         (RAW, {"ap_xy": [(0, 0)] * 4}, "read as 3 APs"),
         (RAW, {"variable": "H"}, "leave variable out"),

@@ -102,7 +102,7 @@ def test_a_bare_latency(save):
 def test_a_bare_loss(save):
     path = INPUTS / "fibre_loss.csv"
     notes = told(load_fronthaul(path))
-    assert "'loss' was read as the share" in notes and "call it 'message_loss'" in notes
+    assert "'loss' was read as the fraction" in notes and "call it 'message_loss'" in notes
     fronthaul = load_fronthaul(save("g", path.read_text().replace("loss", "message_loss")))
     assert values(fronthaul, "loss") == [0.35, 0.5] and not told(fronthaul)
 

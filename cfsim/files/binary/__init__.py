@@ -1,1 +1,1 @@
-"""Drops and channels, from the binary files of MATLAB and NumPy."""
+"""Readers of drops and channels in the binary formats of MATLAB, NumPy and HDF5."""

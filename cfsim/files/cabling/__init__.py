@@ -1,1 +1,1 @@
-"""A fronthaul's cables, from GraphML or CSV."""
+"""Readers of a fronthaul's cables, from GraphML or CSV."""

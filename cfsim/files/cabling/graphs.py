@@ -1,22 +1,22 @@
-"""Fronthaul graphs from GraphML or from an edge list in CSV."""
+"""Loading a fronthaul's graph from GraphML, or from a CSV file with a row for each cable."""
 
 from typing import Any
 
 import networkx as nx
 
 from cfsim.errors import InputError
-from cfsim.files.cabling.cables import CPU, rate_notes
+from cfsim.files.cabling.cables import CPU_NAME
 from cfsim.files.cabling.edge_list import read_edge_list
 from cfsim.files.cabling.graphml import read_graphml
 from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.text import FilePath, reading
-from cfsim.files.wording import alike, case_notes, differ_in_case, in_file, listing
+from cfsim.files.wording import case_notes, case_variants, differ_in_case, in_file, listing
 from cfsim.fronthaul.topologies.graph import Graph
 from cfsim.settings import with_notes
 
 
 def load_fronthaul(path: FilePath, **options: Any) -> Graph:
-    """A `Graph` from a file that lists your own cables.
+    """Load a `Graph` fronthaul from a file that lists your own cables.
 
     Args:
         path: GraphML, or CSV with the columns src and dst. An edge may also
@@ -36,22 +36,30 @@ def load_fronthaul(path: FilePath, **options: Any) -> Graph:
     """
     with reading(path) as file:
         text = read_table_text(file)
-        cabling = read_graphml(text) if text.lstrip().startswith("<") else read_edge_list(text)
-        cabling.notes[:0] = [*cabling.questions.values(), *case_notes(cabling.graph)]
-        cabling.notes += code_page_notes(file, text)
-        if not any(map(CPU.fullmatch, cabling.graph)):
-            nodes = listing(map(repr, cabling.graph))
+        builder = read_graphml(text) if text.lstrip().startswith("<") else read_edge_list(text)
+        notes = [
+            *builder.missing_unit_notes.values(),
+            *case_notes(builder.graph),
+            *builder.notes,
+            *code_page_notes(file, text),
+        ]
+        if not any(map(CPU_NAME.fullmatch, builder.graph)):
+            nodes = listing(map(repr, builder.graph))
             raise InputError(f"it has no CPU: name one of its nodes cpu0. They are {nodes}")
-        _refuse_split_nodes(cabling.graph)
-    fronthaul = Graph(cabling.graph, **options)
-    unlimited = rate_notes(cabling) if fronthaul.link.rate_bps is None else []
-    return with_notes(fronthaul, in_file(file.name, cabling.notes + unlimited))
+        _refuse_misspelt_nodes(builder.graph)
+    fronthaul = Graph(builder.graph, **options)
+    if fronthaul.link.rate_bps is None:
+        notes += builder.missing_rate_notes()
+    return with_notes(fronthaul, in_file(file.name, notes))
 
 
-def _refuse_split_nodes(graph: nx.Graph) -> None:
-    """A run would stop at the missing route, before it printed the note on the two spellings."""
-    for group in alike(graph):
+def _refuse_misspelt_nodes(graph: nx.Graph) -> None:
+    """Raise InputError if a node's name is spelt in two cases, and that cuts it off from the CPUs.
+
+    A note would not do, because a run would stop at the missing route before it printed the note.
+    """
+    for group in case_variants(graph):
         for name in group:
             reached = nx.node_connected_component(graph, name)
-            if len(reached) > 1 and not any(map(CPU.fullmatch, reached)):
+            if len(reached) > 1 and not any(map(CPU_NAME.fullmatch, reached)):
                 raise InputError(f"{name!r} has no route to a CPU: {differ_in_case(group)}")

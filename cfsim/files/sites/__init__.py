@@ -1,1 +1,1 @@
-"""A site's positions and measured gains, from CSV files."""
+"""Readers of a site's positions and measured gains, from CSV files."""

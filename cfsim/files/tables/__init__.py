@@ -1,1 +1,1 @@
-"""CSV files as people save them: their rows, their named columns, and their numbers."""
+"""Parsing of CSV files as people save them: their rows, named columns and numbers."""

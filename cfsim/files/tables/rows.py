@@ -1,4 +1,4 @@
-"""From the text of a CSV file to its rows of cells."""
+"""Splitting the text of a CSV file into rows of cells, and checking those rows."""
 
 import csv
 import io
@@ -8,24 +8,33 @@ from collections.abc import Iterator
 
 from cfsim.errors import InputError
 from cfsim.files.wording import named
+from cfsim.notes import Note
 
 SEPARATORS = ",;\t| "
 Row = tuple[int, list[str]]  # a line number and its cells
 
 
-def rows_of(text: str, separator: str) -> Iterator[Row]:
-    """The rows that hold anything, without plain comments and trailing empty cells."""
+def split_rows(text: str, separator: str) -> Iterator[Row]:
+    """Yield the line number and the cells of each row, without any empty cells at the row's end.
+
+    Empty rows are skipped, and so are comments that have only one cell.
+    """
     for line, raw in _raw_rows(text, separator):
-        # Any run of white space is one space, so that names match however they were typed.
+        # Any run of white space becomes one space, so that names match however they were typed.
         cells = [
             " ".join(unicodedata.normalize("NFC", cell).split()).strip("\u200b\ufeff")
             for cell in raw
         ]
         while cells and not cells[-1]:
             cells.pop()
-        # ``` fences a table that was copied from a chat or a README.
-        if cells and not (len(cells) == 1 and (is_comment(cells) or cells[0].startswith("```"))):
-            yield line, _join_units(cells) if separator == " " else cells
+        if not cells:
+            continue
+        # Lines of ``` surround a table that was copied from a chat or a README.
+        if len(cells) == 1 and (is_comment(cells) or cells[0].startswith("```")):
+            continue
+        if separator == " ":
+            cells = _join_units(cells)
+        yield line, cells
 
 
 def _raw_rows(text: str, separator: str) -> Iterator[Row]:
@@ -38,7 +47,7 @@ def _raw_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _join_units(cells: list[str]) -> list[str]:
-    """Where spaces separate the cells, "x (m)" and "-95 dB" are still one each."""
+    """Rejoin the units in a row that was split at spaces, so that "x (m)" is one cell again."""
     # DB may be a name, so it is the unit only in a row that holds nothing but gains.
     only_gains = re.fullmatch(r"(?i)(-\S+ db )+", " ".join(cells) + " ")
     joined = cells[:1]
@@ -51,27 +60,35 @@ def _join_units(cells: list[str]) -> list[str]:
 
 
 def is_comment(cells: list[str]) -> bool:
-    """#3 is a name, and #N/A is a spreadsheet's missing value."""
+    """Return whether a row is a comment, which starts with #.
+
+    A name such as #3 and a spreadsheet's error value such as #N/A do not start a comment.
+    """
     return bool(re.match(r"#(?!\d|N/A$|NAME\?|[A-Z/0]+!)", cells[0]))
 
 
-def without_comments(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """The rows that were not commented out, and a note. If all start with #, those are names."""
-    kept = [row for row in rows if not is_comment(row[1])]
-    if len(kept) in (0, len(rows)):
+def without_comments(rows: list[Row]) -> tuple[list[Row], list[Note]]:
+    """Remove the rows that are commented out with #, and return the rest with a note on that.
+
+    If every row starts with #, the # is taken as part of a name and nothing is removed.
+    """
+    comment_lines = [line for line, cells in rows if is_comment(cells)]
+    if len(comment_lines) in (0, len(rows)):
         return rows, []
-    lines = named("line", (line for line, cells in rows if is_comment(cells)))
-    return kept, [f"# marks a comment, so cfsim skipped {lines}."]
+    data_rows = [(line, cells) for line, cells in rows if not is_comment(cells)]
+    sentence = f"# marks a comment, so cfsim skipped {named('line', comment_lines)}."
+    return data_rows, [Note("comment-rows-skipped", sentence, lines=comment_lines)]
 
 
 def check_quotes(text: str, separator: str) -> None:
-    """A stray quote, such as a ditto mark, makes one cell of the rows that follow it."""
+    """Raise InputError if a stray quote, such as a ditto mark, merges several rows into a cell."""
     if '"' not in text:
         return
     first = 1
     for last, raw in _raw_rows(text, separator):
         for cell in raw:
-            if any(_like_a_row(line.split(separator), len(raw)) for line in cell.split("\n")[1:]):
+            later_lines = cell.split("\n")[1:]
+            if any(_looks_like_data(line.split(separator), len(raw)) for line in later_lines):
                 raise InputError(
                     f"line {first}: a quote is not closed, so the rows up to line {last} "
                     "would be one cell"
@@ -79,23 +96,31 @@ def check_quotes(text: str, separator: str) -> None:
         first = last + 1
 
 
-def _like_a_row(parts: list[str], width: int) -> bool:
-    """Rather than like the second line of a remark."""
+def _looks_like_data(parts: list[str], width: int) -> bool:
+    """Return whether a line inside a quoted cell looks like a data row, and not like a remark.
+
+    `parts` is the line split at the separator, and `width` is the table's number of columns.
+    """
     with_digits = sum(bool(re.search(r"\d", part)) for part in parts)
     return with_digits > 1 or (with_digits == 1 and len(parts) >= max(width, 2))
 
 
 def refuse_summary(cell: str, line: int) -> None:
+    """Raise InputError if a cell labels a spreadsheet's summary row, as "Total" does."""
     if re.fullmatch(r"(?i)(grand |sub)?(totals?|sum|mean|average):?", cell):
         raise InputError(f"line {line}: {cell!r} looks like a spreadsheet's summary. Remove it")
 
 
-def check_names(what: str, names: list[str], lines: list[int]) -> None:
-    first: dict[str, int] = {}
+def check_names(noun: str, names: list[str], lines: list[int]) -> None:
+    """Raise InputError if a name is repeated, or labels a summary row such as "Total".
+
+    `noun` says what is named, such as "AP", and `lines` has each name's line number.
+    """
+    first_line: dict[str, int] = {}
     for name, line in zip(names, lines):
         refuse_summary(name, line)
-        if name in first:
+        if name in first_line:
             raise InputError(
-                f"line {line}: duplicate {what} {name!r}, first seen on line {first[name]}"
+                f"line {line}: duplicate {noun} {name!r}, first seen on line {first_line[name]}"
             )
-        first[name] = line
+        first_line[name] = line

@@ -1,145 +1,197 @@
-"""A table with named columns, in any order, under a title, and with units in its header."""
+"""Finding a table with named columns in a CSV file.
+
+The columns may come in any order, a title may stand above them, and headers may give units.
+"""
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cfsim.errors import InputError
 from cfsim.files.tables.guard import unguarded
-from cfsim.files.tables.headers import Headers, meaning
-from cfsim.files.tables.numbers import Numbers
+from cfsim.files.tables.headers import HeaderNames, match_header
+from cfsim.files.tables.numbers import NumberReader
 from cfsim.files.tables.rows import (
     SEPARATORS,
     Row,
     check_quotes,
     refuse_summary,
-    rows_of,
+    split_rows,
     without_comments,
 )
-from cfsim.files.tables.unit_columns import move_units
+from cfsim.files.tables.unit_columns import merge_unit_columns
 from cfsim.files.wording import listing, named, not_used
+from cfsim.notes import Note
 
-Column = tuple[int, str, str]  # its place, its header, and the unit in that header
 MOST_TITLE_ROWS = 50
 
 
+class CsvColumn(NamedTuple):
+    """A column of a CSV table: its position from 0, its header, and the unit in that header."""
+
+    position: int
+    header: str
+    unit: str
+
+
 @dataclass
-class Table:
-    """`columns` holds those that are read, by option. `notes` tells of rows that were skipped."""
+class CsvTable:
+    """The data rows of a CSV file, with the columns that cfsim has recognised in its header.
+
+    `columns` maps an option, such as x_m, to its column. A reader that uses a further column adds
+    it there, so that it is not reported as unused. `notes` collects what the user should know
+    about how the file was read.
+    """
 
     rows: list[Row]
-    columns: dict[str, Column]
+    columns: dict[str, CsvColumn]
     separator: str
     header: list[str]
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def lines(self) -> list[int]:
+        """The line number of each data row in the file."""
         return [line for line, _ in self.rows]
 
     def cells(self, index: int) -> list[str]:
+        """Return the cells of the column at this index, with "" for a row that is too short."""
         return [unguarded(cells[index]) if index < len(cells) else "" for _, cells in self.rows]
 
     def text(self, option: str, required: bool = True) -> list[str]:
+        """Return the cells of an option's column. If `required`, an empty cell is an error."""
         index, header, _ = self.columns[option]
         cells = self.cells(index)
         if required and "" in cells:
-            line = self.rows[cells.index("")][0]
+            line = self.lines[cells.index("")]
             raise InputError(f"line {line}, column {header!r}: it is empty. Is the file truncated?")
         return cells
 
-    def numbers(self, options: list[str], small: bool = False) -> list[list[float]]:
-        """A list for each option."""
+    def numbers(self, options: list[str], below_1000: bool = False) -> list[list[float]]:
+        """Return a list of numbers for each option's column, converted to the option's unit.
+
+        The columns share one decimal mark. `below_1000` rules out marks between thousands.
+        """
         cells = {option: list(zip(self.lines, self.text(option))) for option in options}
-        read = Numbers([cell for own in cells.values() for cell in own], self.separator, small)
-        self.notes += read.notes
-        return [
-            [
-                read(cell, option, unit, f"line {line}, column {header!r}")
-                for line, cell in cells[option]
-            ]
-            for option in options
-            for _, header, unit in [self.columns[option]]
-        ]
+        all_cells = [cell for column_cells in cells.values() for cell in column_cells]
+        reader = NumberReader(all_cells, self.separator, below_1000)
+        self.notes += reader.notes
+        columns = []
+        for option in options:
+            _, header, unit = self.columns[option]
+            columns.append(
+                [
+                    reader.read(cell, option, unit, f"line {line}, column {header!r}")
+                    for line, cell in cells[option]
+                ]
+            )
+        return columns
 
     def other_columns(self) -> dict[int, str]:
-        """The headers, by place, of the columns that hold something but are not read."""
-        read = {index for index, *_ in self.columns.values()}
+        """Return the header of each column that holds data but is not used, by its index."""
+        used = {column.position for column in self.columns.values()}
         return {
             index: header or f"no. {index + 1}, without a header"
             for index, header in enumerate(self.header)
-            if index not in read and any(self.cells(index))
+            if index not in used and any(self.cells(index))
         }
 
-    def all_notes(self) -> list[str]:
+    def all_notes(self) -> list[Note]:
+        """Return the notes on how the table was read, and a last note on its unused columns."""
         return self.notes + not_used("column", self.other_columns().values())
 
 
-def find_table(text: str, headers: Headers, required: set[str]) -> Table | None:
-    """The table under the first row that names the required columns, if there is one."""
+def find_table(text: str, header_names: HeaderNames, required: set[str]) -> CsvTable | None:
+    """Return the table under the first row that names all the required options, or None.
+
+    Each separator is tried in turn, from the comma to the space.
+    """
     for separator in SEPARATORS:
-        rows = rows_of(text, separator)
+        rows = split_rows(text, separator)
         for line, cells in itertools.islice(rows, MOST_TITLE_ROWS):
-            senses = [meaning(cell, headers) for cell in cells]
-            if required <= {sense[0] for sense in senses if sense}:
+            matches = [match_header(cell, header_names) for cell in cells]
+            if required <= {match.option for match in matches if match}:
                 if separator == " " and _has_other_separator(text, line, len(required)):
                     return None
                 check_quotes(text, separator)
-                return _table((line, cells), list(rows), separator, headers)
+                return _build_table((line, cells), list(rows), separator, header_names)
     return None
 
 
 def _has_other_separator(text: str, header_line: int, fewest_cells: int) -> bool:
-    """Whether the header and the row below it line up at commas or the like.
+    """Return whether a separator other than the space splits the header and the next row.
 
-    Their spaces are then inside the cells, and the X of "Site X" is no column of its own.
+    Spaces are then part of the cells, so the X of "Site X" is not a column by itself.
     """
     for separator in SEPARATORS.replace(" ", ""):
-        rows = (cells for line, cells in rows_of(text, separator) if line >= header_line)
+        rows = (cells for line, cells in split_rows(text, separator) if line >= header_line)
         widths = [len(cells) for cells in itertools.islice(rows, 2)]
         if min(widths, default=0) >= fewest_cells:
             return True
     return False
 
 
-def first_columns(text: str) -> str:
-    """For a refusal: the cells of the row that looks most like a header."""
-    found: list[str] = []
+def describe_columns(text: str) -> str:
+    """Return a sentence for an error message that lists the columns that a file seems to have.
+
+    The widest row near the top of the file is taken for its header.
+    """
+    widest: list[str] = []
     for separator in SEPARATORS:
-        if len(found) < 2:
-            rows = itertools.islice(rows_of(text, separator), MOST_TITLE_ROWS)
-            found = max([found, *(cells for _, cells in rows)], key=len)
-    return f"The columns found are {listing(map(repr, found))}" if found else "The file is empty"
+        if len(widest) < 2:
+            rows = itertools.islice(split_rows(text, separator), MOST_TITLE_ROWS)
+            widest = max([widest, *(cells for _, cells in rows)], key=len)
+    return f"The columns found are {listing(map(repr, widest))}" if widest else "The file is empty"
 
 
-def _table(top: Row, below: list[Row], separator: str, headers: Headers) -> Table:
-    line, header = top
-    body, notes = without_comments([row for row in below if row[1] != header])
+def _build_table(
+    header_row: Row, rows_below: list[Row], separator: str, header_names: HeaderNames
+) -> CsvTable:
+    header_line, header = header_row
+    body, notes = without_comments([(line, cells) for line, cells in rows_below if cells != header])
     if not body:
-        raise InputError(f"there are no rows under the header on line {line}")
-    if again := [number for number, cells in below if cells == header]:
-        notes.append(f"the header comes again on {named('line', again)}. All is read as one table.")
+        raise InputError(f"there are no rows under the header on line {header_line}")
+    repeats = [line for line, cells in rows_below if cells == header]
+    if repeats:
+        sentence = f"the header comes again on {named('line', repeats)}. All is read as one table."
+        notes.append(Note("header-repeated", sentence, lines=repeats))
     if separator == " ":
-        header = _spaced_header(top, max(len(cells) for _, cells in body), headers)
-    for number, cells in body:
+        width = max(len(cells) for _, cells in body)
+        header = _check_spaced_header(header_row, width, header_names)
+    for line, cells in body:
         if len(cells) > len(header):
             raise InputError(
-                f"line {number} has {len(cells)} cells, but the header has {len(header)}. "
+                f"line {line} has {len(cells)} cells, but the header has {len(header)}. "
                 "Are there decimal commas between commas?"
             )
-    refuse_summary(body[-1][1][0], body[-1][0])
-    header, rows, of_units = move_units(header, [cells for _, cells in body], headers)
-    body, notes = [(number, cells) for (number, _), cells in zip(body, rows)], notes + of_units
-    return Table(body, _columns(line, header, headers), separator, header, notes)
+    last_line, last_cells = body[-1]
+    refuse_summary(last_cells[0], last_line)
+    header, rows, unit_notes = merge_unit_columns(
+        header, [cells for _, cells in body], header_names
+    )
+    return CsvTable(
+        rows=[(line, cells) for (line, _), cells in zip(body, rows)],
+        columns=_match_columns(header_line, header, header_names),
+        separator=separator,
+        header=header,
+        notes=notes + unit_notes,
+    )
 
 
-def _spaced_header(top: Row, width: int, headers: Headers) -> list[str]:
-    """Between spaces, a header of two words would shift all the columns after it."""
-    line, header = top
-    if header[0] in ("#", "%") and len(header) > width:  # as np.savetxt writes it
+def _check_spaced_header(header_row: Row, width: int, header_names: HeaderNames) -> list[str]:
+    """Return the header of a space-separated table, unless it may not line up with the data.
+
+    `width` is the number of cells in the longest data row. A header of two words, such as
+    "AP name", counts as two cells and would shift all the columns after it, so it is refused.
+    """
+    line, header = header_row
+    if header[0] in ("#", "%") and len(header) > width:  # np.savetxt starts its header with #.
         header = header[1:]
-    read = [index for index, cell in enumerate(header) if meaning(cell, headers)]
-    # A first column of names cannot shift the rest, and nor can those that come last.
-    if len(header) > width and len(read) < read[-1] + (read[0] == 0):
+    recognised = [index for index, cell in enumerate(header) if match_header(cell, header_names)]
+    # Unknown cells shift nothing if they come last, or if there is just one and it comes first.
+    start = 0 if recognised[0] == 0 else 1
+    has_gaps = recognised != list(range(start, recognised[-1] + 1))
+    if len(header) > width and has_gaps:
         raise InputError(
             f"line {line} has the {len(header)} headers {listing(map(repr, header))}, but no row "
             f"has more than {width} cells. Put commas between the columns"
@@ -147,14 +199,17 @@ def _spaced_header(top: Row, width: int, headers: Headers) -> list[str]:
     return header
 
 
-def _columns(line: int, header: list[str], headers: Headers) -> dict[str, Column]:
-    senses = [(meaning(cell, headers), index) for index, cell in enumerate(header)]
-    columns: dict[str, Column] = {}
-    for option, unit, index in [(*sense, index) for sense, index in senses if sense]:
-        if option in columns:
+def _match_columns(line: int, header: list[str], header_names: HeaderNames) -> dict[str, CsvColumn]:
+    """Return the column of each option that a header row names. Two for one option are refused."""
+    columns: dict[str, CsvColumn] = {}
+    for index, title in enumerate(header):
+        match = match_header(title, header_names)
+        if match is None:
+            continue
+        if match.option in columns:
             raise InputError(
-                f"line {line}: the columns {columns[option][1]!r} and {header[index]!r} "
+                f"line {line}: the columns {columns[match.option].header!r} and {title!r} "
                 "mean the same"
             )
-        columns[option] = index, header[index], unit
+        columns[match.option] = CsvColumn(index, title, match.unit)
     return columns

@@ -2,63 +2,97 @@
 
 import re
 
-from cfsim.files.tables.headers import Headers, is_unit, meaning, words
+from cfsim.files.tables.headers import HeaderNames, compact_header, is_unit, match_header
 from cfsim.files.wording import listing
+from cfsim.notes import Note
 from cfsim.units import ending_of
 
 
-def move_units(
-    header: list[str], rows: list[list[str]], headers: Headers
-) -> tuple[list[str], list[list[str]], list[str]]:
-    """The header and the rows with each unit behind its number and its column empty, and notes."""
+def merge_unit_columns(
+    header: list[str], rows: list[list[str]], header_names: HeaderNames
+) -> tuple[list[str], list[list[str]], list[Note]]:
+    """Move the units from each column of units to the numbers that they belong to.
+
+    So the cells "2" and "km" become "2 km" and "". Returns the new header, in which the unit
+    column's title is empty, the new rows, and a note for each guess about which numbers were meant.
+    """
     notes = []
     for index, title in enumerate(header):
-        match = re.fullmatch(r"(.*)units?", _stem(title))
+        match = re.fullmatch(r"(.*)units?", compact_header(title))
         if not match:
             continue
+        quantity = match[1]
         rows = [row + [""] * (len(header) - len(row)) for row in rows]
-        owners = _of_option(match[1], header, index, headers)
-        # A "unit" may also be a flat, or a rack's slot.
-        if not owners and all(is_unit(row[index]) for row in rows if row[index]):
-            owners = [at for at, other in enumerate(header) if other and _stem(other) == match[1]]
-            if not match[1] and (owners := _nearest(header, index, headers)):
-                of = listing(repr(header[owner]) for owner in owners)
-                notes.append(f"{title!r} was read as the unit of {of}.")
-        if owners:
+        targets = _columns_of_quantity(quantity, header, index, header_names)
+        # The cells are checked too, since a "unit" may also be a flat or a slot in a rack.
+        if not targets and all(is_unit(row[index]) for row in rows if row[index]):
+            if quantity:
+                targets = [i for i, other in enumerate(header) if compact_header(other) == quantity]
+            else:
+                targets = _columns_without_unit(header, index, header_names)
+                if targets:
+                    notes.append(_guess_note(title, [header[target] for target in targets]))
+        if targets:
             header = [*header[:index], "", *header[index + 1 :]]
             for row in rows:
-                unit, row[index] = row[index], ""
-                for owner in owners:
-                    if unit and row[owner] and row[owner].lstrip("+-.,0123456789 ") != unit:
-                        row[owner] += f" {unit}"
+                _move_unit(row, index, targets)
     return header, rows, notes
 
 
-def _stem(title: str) -> str:
-    return "".join(words(title))
+def _guess_note(unit_header: str, number_headers: list[str]) -> Note:
+    return Note(
+        "unit-column-guessed",
+        f"{unit_header!r} was read as the unit of {listing(map(repr, number_headers))}.",
+        header=unit_header,
+        unit_of=number_headers,
+    )
 
 
-def _of_option(stem: str, header: list[str], index: int, headers: Headers) -> list[int]:
-    """The columns of numbers that mean what `stem` does, as speed means what rate does."""
-    wanted = meaning(stem, headers)
-    if wanted is None or not _has_numbers(wanted[0]):
+def _move_unit(row: list[str], unit_index: int, targets: list[int]) -> None:
+    """Empty a row's unit cell, and append the unit to each target cell that lacks that unit."""
+    unit = row[unit_index]
+    row[unit_index] = ""
+    for target in targets:
+        if unit and row[target] and row[target].lstrip("+-.,0123456789 ") != unit:
+            row[target] += f" {unit}"
+
+
+def _columns_of_quantity(
+    quantity: str, header: list[str], unit_index: int, header_names: HeaderNames
+) -> list[int]:
+    """Return the indices of the numeric columns that hold a quantity, under any of its names.
+
+    For example, the quantity "rate" also finds a column called "speed".
+    """
+    wanted = match_header(quantity, header_names)
+    if wanted is None or not _takes_units(wanted.option):
         return []
-    senses = {at: meaning(title, headers) for at, title in enumerate(header) if at != index}
-    return [at for at, found in senses.items() if found and found[0] == wanted[0]]
+    indices = []
+    for index, title in enumerate(header):
+        match = match_header(title, header_names)
+        if index != unit_index and match and match.option == wanted.option:
+            indices.append(index)
+    return indices
 
 
-def _nearest(header: list[str], index: int, headers: Headers) -> list[int]:
-    """The columns that lack a unit. If they are of several kinds, those like the one before."""
-    endings = {
-        at: ending_of(found[0])
-        for at, title in enumerate(header)
-        if (found := meaning(title, headers)) and not found[1] and _has_numbers(found[0])
-    }
+def _columns_without_unit(
+    header: list[str], unit_index: int, header_names: HeaderNames
+) -> list[int]:
+    """Return the indices of the columns to which a column that is just called "unit" applies.
+
+    They are the numeric columns whose headers give no unit. If these hold different quantities,
+    such as a rate and a length, only the quantity just before the unit column is meant.
+    """
+    endings = {}
+    for index, title in enumerate(header):
+        match = match_header(title, header_names)
+        if match and not match.unit and _takes_units(match.option):
+            endings[index] = ending_of(match.option)
     if len(set(endings.values())) == 1:
         return list(endings)
-    return [at for at, ending in endings.items() if ending == endings.get(index - 1)]
+    return [index for index, ending in endings.items() if ending == endings.get(unit_index - 1)]
 
 
-def _has_numbers(option: str) -> bool:
-    """Rather than names. Degrees of latitude are left out, as they have no other unit."""
+def _takes_units(option: str) -> bool:
+    """Return whether a file may choose an option's unit. Names and latitudes have no choice."""
     return ending_of(option) in ("m", "s", "bps", "bits", "db", "loss")
