@@ -1,1 +1,1 @@
-"""Where the cables run: the shapes that users choose, and the routes through them."""
+"""Fronthaul topologies: which nodes are cabled together, and how messages are routed."""

@@ -1,4 +1,4 @@
-"""A user's own graph as a fronthaul."""
+"""The fronthaul topology that a user gives as a NetworkX graph."""
 
 import re
 from typing import TYPE_CHECKING, Any
@@ -39,34 +39,38 @@ class Graph(Fronthaul):
         def __init__(self, graph: nx.Graph, **options: Any) -> None:
             super().__init__(graph=graph, **options)
 
-    def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
-        aps = len(graph)
+    def _connect(self, graph: nx.Graph, ap_nodes: dict[str, str]) -> None:
+        ap_count = len(graph)
         names: dict[object, str] = {}
         taken: set[str] = set()
         for node, data in self.graph.nodes(data=True):
-            name = names[node] = node_name(node, aliases)
+            name = node_name(node, ap_nodes)
+            names[node] = name
             if name in taken:
                 raise InputError(f"two nodes of the graph both mean {name}; one is {node!r}")
             taken.add(name)
             if name in graph:
                 continue
             if re.fullmatch(r"ap\d+", name):
-                raise InputError(f"the graph has {node!r}, but the APs are ap0 to ap{aps - 1}")
+                raise InputError(f"the graph has {node!r}, but the APs are ap0 to ap{ap_count - 1}")
             xy = None
             if "x" in data and "y" in data:
                 xy = as_array(f"the position of {name}", [data["x"], data["y"]], (2,))
-            graph.add_node(name, role="cpu" if re.fullmatch(r"cpu\d+", name) else "switch", xy=xy)
+            role = "cpu" if re.fullmatch(r"cpu\d+", name) else "switch"
+            graph.add_node(name, role=role, xy=xy)
         if not any(role == "cpu" for _, role in graph.nodes(data="role")):
             raise InputError("the graph has no CPU: name one of its nodes cpu0")
         for a, b, data in self.graph.edges(data=True):
-            edge = self._edge(f"{a} - {b}", data)
-            if a == b or graph.get_edge_data(names[a], names[b], edge) != edge:
+            edge = self._edge_attributes(f"{a} - {b}", data)
+            earlier = graph.get_edge_data(names[a], names[b])
+            if a == b or (earlier is not None and earlier != edge):
                 raise InputError(f"the link {a} - {b} is a loop, or is given twice and differs")
-            if self.graph.is_multigraph() and self.graph.number_of_edges(a, b) > 1:
+            if self.graph.is_multigraph() and self.graph.number_on_edges(a, b) > 1:
                 raise InputError(f"{a} and {b} have parallel links: give one with their total rate")
             graph.add_edge(names[a], names[b], **edge)
 
-    def _edge(self, name: str, data: dict[str, Any]) -> dict[str, Any]:
+    def _edge_attributes(self, name: str, data: dict[str, Any]) -> dict[str, Any]:
+        """Turn the attributes of a user's edge into a checked `link`, and a `length_m` if given."""
         link = data.get("link", self.link)
         try:
             if not isinstance(link, Link):
@@ -88,8 +92,8 @@ class Graph(Fronthaul):
 
 
 def unused_attributes(graph: nx.Graph) -> tuple[list[str], list[str]]:
-    """The attributes of its edges, and those of its nodes, that a `Graph` does not read."""
-    known = {"link", "length_m", *Link.model_fields}
-    of_edges = {str(key) for *_, data in graph.edges(data=True) for key in data} - known
-    of_nodes = {str(key) for _, data in graph.nodes(data=True) for key in data} - {"x", "y"}
-    return sorted(of_edges), sorted(of_nodes)
+    """Return the names of the edge attributes and the node attributes that a `Graph` ignores."""
+    used_on_edges = {"link", "length_m", *Link.model_fields}
+    on_edges = {str(key) for *_, data in graph.edges(data=True) for key in data}
+    on_nodes = {str(key) for _, data in graph.nodes(data=True) for key in data}
+    return sorted(on_edges - used_on_edges), sorted(on_nodes - {"x", "y"})

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,46 +12,50 @@ from pydantic import Field, field_validator, model_validator
 
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
-from cfsim.fronthaul.topologies.cabling import short_route, split
+from cfsim.fronthaul.topologies.cabling import short_route, split_into_groups
 from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.fronthaul.topologies.topology import Fronthaul, ap_positions, node_name
 from cfsim.settings import Count, Several, Whole, as_array
 
 Edges = Iterator[tuple[str, str]]
-Names = dict[str, str]  # each AP's node, by the user's name for it
-Place = np.ndarray | None  # the CPU's (x, y, z), if the user placed it
-# A single chain may be given bare, which a checker must not mark as wrong.
+# Users may give a single chain without an outer list, and a type checker must accept that.
 if TYPE_CHECKING:
     Chains = Sequence[Any]
 else:
     Chains = Several[Several[Whole | str]]
 
 
-class Aps(NamedTuple):
-    """All the APs that are to be cabled."""
+class ApsToCable(NamedTuple):
+    """The positions and names of all the APs that are to be cabled, and the floor they are on.
+
+    The methods take `members`, which holds the indices of a group of these APs.
+    """
 
     xyz: np.ndarray
-    names: Names
+    nodes: dict[str, str]  # each AP's node, such as "ap3", by the user's name for the AP
     floor: Floor
 
     def middle(self, members: np.ndarray | list[int]) -> np.ndarray:
+        """Return the (x, y, z) for a CPU in the middle of a group of APs, inside the outline."""
         return self.with_height(self.floor.nearest_inside(self.xyz[members, :2].mean(axis=0)))
 
     def with_height(self, xy: np.ndarray) -> np.ndarray:
-        """Where a CPU at (x, y) stands: at the height of the AP that is nearest to it."""
+        """Extend a CPU's (x, y) to (x, y, z), with the height of the AP that is nearest to it."""
         return np.append(xy, self.floor.nearest_heights(xy, self.xyz)[0])
 
-    def split(self, members: np.ndarray, parts: int) -> list[np.ndarray]:
-        return [members[part] for part in split(self.xyz[members], parts, self.floor)]
+    def split(self, members: np.ndarray, groups: int) -> list[np.ndarray]:
+        """Split a group of APs into smaller, compact groups of nearly equal size."""
+        return [members[part] for part in split_into_groups(self.xyz[members], groups, self.floor)]
 
-    def route(self, members: np.ndarray, end: Place, closed: bool = False) -> list[int]:
+    def route(self, members: np.ndarray, end: np.ndarray | None, closed: bool = False) -> list[int]:
+        """Order a group of APs along a short cable that ends near `end`, or a ring if `closed`."""
         return members[short_route(self.xyz[members], end, self.floor, closed)].tolist()
 
 
 class Planned(Fronthaul):
-    """A topology that cfsim lays out.
+    """The base class of the topologies whose cables cfsim lays out itself.
 
-    The APs are shared among the CPUs, which form a full mesh.
+    The APs are divided among the CPUs, which form a full mesh.
 
     Args:
         cpus: how many CPUs share the APs. `cpu_xy` sets it too.
@@ -66,7 +71,7 @@ class Planned(Fronthaul):
 
     @field_validator("cpu_xy")
     @classmethod
-    def _positions(cls, value: Any) -> np.ndarray | None:
+    def _check_cpu_xy(cls, value: Any) -> np.ndarray | None:
         if value is None:
             return None
         return as_array("cpu_xy", np.atleast_2d(as_array("cpu_xy", value)), (None, 2))
@@ -79,61 +84,76 @@ class Planned(Fronthaul):
             self.__dict__["cpus"] = len(self.cpu_xy)
         return self
 
-    def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
-        placed, xyz = graph.nodes["ap0"]["xy"] is not None, ap_positions(graph)
-        aps = Aps(xyz, aliases, graph.graph["floor"])
-        if self.cpus > len(xyz):
-            raise InputError(f"{self.cpus} CPUs are more than the {len(xyz)} APs")
-        cpu_xyz = None if self.cpu_xy is None else np.array(list(map(aps.with_height, self.cpu_xy)))
-        if cpu_xyz is not None and placed:
-            nearest = aps.floor.lengths(cpu_xyz, xyz).argmin(axis=0)
-            groups = [np.flatnonzero(nearest == cpu) for cpu in range(self.cpus)]
+    def _connect(self, graph: nx.Graph, ap_nodes: dict[str, str]) -> None:
+        aps = ApsToCable(ap_positions(graph), ap_nodes, graph.graph["floor"])
+        ap_count = len(aps.xyz)
+        has_positions = graph.nodes["ap0"]["xy"] is not None
+        if self.cpus > ap_count:
+            raise InputError(f"{self.cpus} CPUs are more than the {ap_count} APs")
+        given_xyz = None
+        if self.cpu_xy is not None:
+            given_xyz = np.array([aps.with_height(xy) for xy in self.cpu_xy])
+        if given_xyz is not None and has_positions:
+            nearest_cpu = aps.floor.lengths(given_xyz, aps.xyz).argmin(axis=0)
+            groups = [np.flatnonzero(nearest_cpu == cpu) for cpu in range(self.cpus)]
         else:
-            groups = aps.split(np.arange(len(xyz)), self.cpus)
+            groups = aps.split(np.arange(ap_count), self.cpus)
         cpus = [f"cpu{index}" for index in range(self.cpus)]
         for index, (cpu, members) in enumerate(zip(cpus, groups)):
-            given = None if cpu_xyz is None else cpu_xyz[index]
-            edges = list(self._edges(cpu, members, aps, given)) if len(members) else []
-            place = self._cpu_place(edges, members, aps) if given is None else given
-            graph.add_node(cpu, role="cpu", xy=place[:2] if placed else None)
+            cpu_xyz = None if given_xyz is None else given_xyz[index]
+            edges = list(self._edges(cpu, members, aps, cpu_xyz)) if len(members) else []
+            if cpu_xyz is None:
+                cpu_xyz = self._place_cpu(edges, members, aps)
+            graph.add_node(cpu, role="cpu", xy=cpu_xyz[:2] if has_positions else None)
             graph.add_edges_from(edges)
         if self.cooperate:
             graph.add_edges_from(itertools.combinations(cpus, 2), link=self.backhaul or self.link)
 
-    def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
+    ) -> Edges:
+        """Yield the cables that join a CPU to its APs, each as (far node, node nearer the CPU).
+
+        `members` has the indices of its APs. `cpu_xyz` is None unless the user placed the CPU.
+        """
         raise NotImplementedError
 
-    def _cpu_place(self, edges: list[tuple[str, str]], members: np.ndarray, aps: Aps) -> np.ndarray:
-        """The middle of the APs that are cabled straight to the CPU."""
-        return aps.middle([int(ap[2:]) for ap, other in edges if other.startswith("cpu")])
+    def _place_cpu(
+        self, edges: list[tuple[str, str]], members: np.ndarray, aps: ApsToCable
+    ) -> np.ndarray:
+        """Return a CPU's default position: the middle of the APs that are cabled directly to it."""
+        neighbours = [ap for ap, parent in edges if parent.startswith("cpu")]
+        return aps.middle([int(ap.removeprefix("ap")) for ap in neighbours])
 
 
 def _chain(order: Sequence[int], cpu: str) -> Edges:
+    """Return the cables that join these APs in series, and the last AP to the CPU."""
     return itertools.pairwise([*(f"ap{ap}" for ap in order), cpu])
 
 
-def _indices(order: Any, names: Names) -> list[int]:
-    """An AP may be given by its index or by its name."""
-    nodes = [f"ap{ap}" if isinstance(ap, int) else node_name(ap, names) for ap in order]
+def _ap_indices(order: Any, ap_nodes: dict[str, str]) -> list[int]:
+    """Convert a user's list of APs, each given by its index or by its name, to indices."""
+    nodes = [f"ap{ap}" if isinstance(ap, int) else node_name(ap, ap_nodes) for ap in order]
     for given, node in zip(order, nodes):
         if not re.fullmatch(r"(ap)?-?\d+", node):
-            raise unknown("AP in order", given, names or ["ap0", "ap1"])
+            raise unknown("AP in order", given, ap_nodes or ["ap0", "ap1"])
     return [int(node.removeprefix("ap")) for node in nodes]
 
 
 def _check_order(chains: Sequence[Sequence[int]], aps: int, cpus: int) -> None:
+    """Raise InputError unless there is one CPU, and the chains list each AP exactly once."""
     if cpus > 1:
         raise InputError("order is for one CPU. For several, give the cables as a Graph")
     listed = [ap for chain in chains for ap in chain]
     faults = {
-        "leaves out": sorted(set(range(aps)) - set(listed)),
-        "repeats": sorted({a for a, b in itertools.pairwise(sorted(listed)) if a == b}),
-        "has the unknown": sorted(set(listed) - set(range(aps))),
+        "leaves out": set(range(aps)) - set(listed),
+        "repeats": {a for a, b in itertools.pairwise(sorted(listed)) if a == b},
+        "has the unknown": set(listed) - set(range(aps)),
     }
-    for fault, found in faults.items():
-        if found:
+    for fault, faulty_aps in faults.items():
+        if faulty_aps:
             raise InputError(
-                f"order must list each AP from 0 to {aps - 1} once, but {fault} ap{found[0]}"
+                f"order must list each AP from 0 to {aps - 1} once, but {fault} ap{min(faulty_aps)}"
             )
 
 
@@ -149,7 +169,9 @@ class Star(Planned):
         >>> star = Star(link=Link(rate_bps=10e9), cpus=2)
     """
 
-    def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
+    ) -> Edges:
         return ((f"ap{ap}", cpu) for ap in members)
 
 
@@ -177,31 +199,33 @@ class Stripe(Planned):
 
     @field_validator("order", mode="before")
     @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
+    def _accept_one_chain(cls, value: Any) -> Any:
         if isinstance(value, Sequence | np.ndarray) and len(value) and np.isscalar(value[0]):
             return [list(value)]
         return value
 
-    def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
+    ) -> Edges:
         chains: Sequence[Sequence[int]]
         if self.order is not None:
-            chains = [_indices(chain, aps.names) for chain in self.order]
+            chains = [_ap_indices(chain, aps.nodes) for chain in self.order]
             _check_order(chains, len(aps.xyz), self.cpus)
             if "stripes" in self.model_fields_set and self.stripes != len(chains):
                 raise InputError(f"stripes is {self.stripes}, but order holds {len(chains)}")
         elif self.stripes > len(members):
             raise InputError(f"{self.stripes} stripes are more than {cpu}'s {len(members)} APs")
         else:
-            if end is None and self.stripes > 1:
-                end = aps.middle(members)
-            chains = [aps.route(group, end) for group in aps.split(members, self.stripes)]
+            if cpu_xyz is None and self.stripes > 1:
+                cpu_xyz = aps.middle(members)
+            chains = [aps.route(group, cpu_xyz) for group in aps.split(members, self.stripes)]
         return (edge for chain in chains for edge in _chain(chain, cpu))
 
 
 class Ring(Planned):
     """A stripe with both ends at the CPU, so that it survives a cut.
 
-    Each AP takes the shorter way that is up.
+    Each AP sends the shorter way round the ring, unless that way is down.
 
     The options that it shares with other topologies are link, deadline_s,
     pipelined, ap_processing_s, switch_processing_s, cpu_processing_s, outages,
@@ -222,23 +246,27 @@ class Ring(Planned):
     added_later = (*Planned.added_later, "rings")
 
     @model_validator(mode="after")
-    def _one_order(self) -> "Ring":
+    def _check_order_is_for_one_ring(self) -> "Ring":
         if self.order is not None and self.rings > 1:
             raise InputError("order is for one ring. For several, give the cables as a Graph")
         return self
 
-    def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
+    def _edges(
+        self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
+    ) -> Edges:
         if self.order is not None:
-            rings = [_indices(self.order, aps.names)]
+            rings = [_ap_indices(self.order, aps.nodes)]
             _check_order(rings, len(aps.xyz), self.cpus)
         elif self.rings > 1 and 2 * self.rings > len(members):
             raise InputError(
                 f"{self.rings} rings need two APs each, but {cpu} has only {len(members)}"
             )
         else:
-            if end is None and self.rings > 1:
-                end = aps.middle(members)
-            rings = [aps.route(group, end, closed=True) for group in aps.split(members, self.rings)]
+            if cpu_xyz is None and self.rings > 1:
+                cpu_xyz = aps.middle(members)
+            rings = [
+                aps.route(group, cpu_xyz, closed=True) for group in aps.split(members, self.rings)
+            ]
         for ring in rings:
             yield f"ap{ring[0]}", cpu
             yield from _chain(ring, cpu)
@@ -262,14 +290,22 @@ class Tree(Planned):
 
     branches: Count = 2
 
-    def _edges(self, cpu: str, members: np.ndarray, aps: Aps, end: Place) -> Edges:
-        waiting = [(cpu, aps.middle(members) if end is None else end, members)]
-        for parent, place, group in waiting:
-            for part in aps.split(group, min(self.branches, len(group))):
-                head = part[aps.floor.lengths(place[None], aps.xyz[part]).argmin()]
+    def _edges(
+        self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
+    ) -> Edges:
+        if cpu_xyz is None:
+            cpu_xyz = aps.middle(members)
+        # Each entry has a node, its position, and the APs that are still to be cabled below it.
+        queue = deque([(cpu, cpu_xyz, members)])
+        while queue:
+            parent, parent_xyz, group = queue.popleft()
+            for branch in aps.split(group, min(self.branches, len(group))):
+                head = branch[aps.floor.lengths(parent_xyz[None], aps.xyz[branch]).argmin()]
                 yield f"ap{head}", parent
-                if len(part) > 1:
-                    waiting.append((f"ap{head}", aps.xyz[head], np.setdiff1d(part, head)))
+                if len(branch) > 1:
+                    queue.append((f"ap{head}", aps.xyz[head], np.setdiff1d(branch, head)))
 
-    def _cpu_place(self, edges: list[tuple[str, str]], members: np.ndarray, aps: Aps) -> np.ndarray:
+    def _place_cpu(
+        self, edges: list[tuple[str, str]], members: np.ndarray, aps: ApsToCable
+    ) -> np.ndarray:
         return aps.middle(members)

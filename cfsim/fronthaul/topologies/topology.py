@@ -1,4 +1,4 @@
-"""What all fronthauls share. Each builds a graph whose edges hold a `link` and a `length_m`."""
+"""The base class of all fronthaul topologies, which builds their graphs, and their outages."""
 
 import itertools
 import math
@@ -19,7 +19,7 @@ OUTAGE_EXAMPLES = 'Outage("ap3") or Outage(("ap3", "ap4"), start_s=2e-3)'
 
 
 class Outage(Settings):
-    """A time in which an AP, a switch or a cable is down.
+    """A time interval in which an AP, a switch or a cable is down.
 
     Args:
         where: a node, such as "ap3", or a cable's ends, such as ("ap3",
@@ -49,7 +49,7 @@ class Outage(Settings):
         return self
 
 
-# A single outage may be given bare, which a checker must not mark as wrong.
+# Users may give a single outage without a list, and a type checker must accept that.
 if TYPE_CHECKING:
     Outages = Iterable[Any]
 else:
@@ -57,7 +57,7 @@ else:
 
 
 class Fronthaul(Settings):
-    """The options that every topology has.
+    """The base class of the fronthaul topologies, with their common options.
 
     Args:
         link: the `Link` of every cable.
@@ -87,13 +87,16 @@ class Fronthaul(Settings):
 
     @field_validator("outages", mode="before")
     @classmethod
-    def _any_outages(cls, value: Any) -> Any:
+    def _accept_one_or_none(cls, value: Any) -> Any:
         if value is None:
             return ()
         outages = [value] if isinstance(value, Outage | str) else value
-        for one in outages if isinstance(outages, list | tuple) else ():
-            if one is None or isinstance(one, str | list | tuple):
-                raise InputError(f"{one!r:.60} is no Outage. Write one as in {OUTAGE_EXAMPLES}")
+        if isinstance(outages, list | tuple):
+            for outage in outages:
+                if outage is None or isinstance(outage, str | list | tuple):
+                    raise InputError(
+                        f"{outage!r:.60} is no Outage. Write one as in {OUTAGE_EXAMPLES}"
+                    )
         return outages
 
     def build(
@@ -104,89 +107,125 @@ class Fronthaul(Settings):
         floor: Floor = OPEN,
         ap_z: np.ndarray | None = None,
     ) -> nx.Graph:
-        """The graph for these APs. Nodes have a `role`, and an `xy` and a `z` that may be None.
+        """Build the fronthaul's graph of APs, switches and CPUs, for `aps` APs at these positions.
+
+        Each node has a `role`, and an `xy` and a `z` that may be None. Each edge has a `link` and
+        a `length_m`. If that length was measured from the positions, the edge's `way` lists the
+        (x, y) points along the cable.
 
         graph.graph["outages"] lists (where, start_s, end_s), with the graph's own node names.
-        graph.graph["floor"] is the floor. An edge's `way` has the (x, y) of the points that its
-        length was measured along, if it was.
+        graph.graph["floor"] is the floor.
         """
         graph = nx.Graph(floor=floor)
         for ap in range(aps):
             xy = None if ap_xy is None else ap_xy[ap]
-            graph.add_node(f"ap{ap}", role="ap", xy=xy, z=None if ap_z is None else float(ap_z[ap]))
-        aliases = {name: f"ap{ap}" for ap, name in enumerate(ap_names or ())}
-        self._connect(graph, aliases)
+            z = None if ap_z is None else float(ap_z[ap])
+            graph.add_node(f"ap{ap}", role="ap", xy=xy, z=z)
+        ap_nodes = {name: f"ap{ap}" for ap, name in enumerate(ap_names or ())}
+        self._connect(graph, ap_nodes)
         _set_heights(graph, floor)
         for a, b, edge in graph.edges(data=True):
             start, end = graph.nodes[a]["xy"], graph.nodes[b]["xy"]
             if "length_m" not in edge and start is not None and end is not None:
                 edge["way"] = [start, *floor.bends(start, end), end]
-                level_m = sum(map(math.dist, edge["way"], edge["way"][1:]))
+                horizontal_m = sum(map(math.dist, edge["way"], edge["way"][1:]))
                 rise_m = 0.0 if ap_z is None else graph.nodes[a]["z"] - graph.nodes[b]["z"]
-                edge["length_m"] = math.hypot(level_m, rise_m)
+                edge["length_m"] = math.hypot(horizontal_m, rise_m)
             edge.setdefault("length_m", 0.0)
             edge.setdefault("link", self.link)
-        graph.graph["outages"] = [_locate(outage, graph, aliases) for outage in self.outages]
+        graph.graph["outages"] = [
+            _resolve_outage(outage, graph, ap_nodes) for outage in self.outages
+        ]
         return graph
 
-    def _connect(self, graph: nx.Graph, aliases: dict[str, str]) -> None:
+    def _connect(self, graph: nx.Graph, ap_nodes: dict[str, str]) -> None:
+        """Add the CPUs, switches and cables to a graph that so far has only the APs.
+
+        `ap_nodes` maps the user's name for each AP to its node, such as "ap3".
+        """
         raise InputError("use Star, Stripe, Ring, Tree or Graph as a fronthaul")
 
 
 def ap_positions(graph: nx.Graph) -> np.ndarray:
-    """The APs' rows of (x, y, z), with zeros for what is not known."""
-    aps = [node for _, node in graph.nodes(data=True) if node["role"] == "ap"]
-    return np.array([[*((0, 0) if ap["xy"] is None else ap["xy"]), ap["z"] or 0.0] for ap in aps])
+    """Return the APs' positions as rows of (x, y, z), with 0 for a coordinate that is unknown."""
+    rows = []
+    for _, node in graph.nodes(data=True):
+        if node["role"] == "ap":
+            x, y = (0, 0) if node["xy"] is None else node["xy"]
+            rows.append([x, y, node["z"] or 0.0])
+    return np.array(rows)
 
 
 def _set_heights(graph: nx.Graph, floor: Floor) -> None:
     """Put each CPU and switch that has a position at the height of the AP nearest to it.
 
-    APs above each other are equally near. The height closest to its own APs' is then taken.
+    APs that are above each other are equally near. Of their heights, the node then takes the one
+    that is closest to the APs that it is cabled to.
     """
-    nodes, aps = graph.nodes, ap_positions(graph)
+    nodes = graph.nodes
+    ap_xyz = ap_positions(graph)
     for name, node in nodes(data=True):
         if node["role"] == "ap":
             continue
         node["z"] = None
         if node["xy"] is not None and nodes["ap0"]["z"] is not None:
-            heights = floor.nearest_heights(node["xy"], aps)
-            own = [nodes[other]["z"] for other in graph[name] if nodes[other]["role"] == "ap"]
-            node["z"] = float(heights[np.abs(heights[:, None] - own).sum(axis=1).argmin()])
+            heights = floor.nearest_heights(node["xy"], ap_xyz)
+            cabled_z = [nodes[other]["z"] for other in graph[name] if nodes[other]["role"] == "ap"]
+            total_rise = np.abs(heights[:, None] - cabled_z).sum(axis=1)
+            node["z"] = float(heights[total_rise.argmin()])
 
 
 def node_name(name: object, aliases: dict[str, str]) -> str:
-    """A user's name for a node, as the graph spells it. The APs' own names come first."""
+    """Convert a user's name for a node to its name in the graph, such as "AP 3" to "ap3".
+
+    `aliases` maps the APs' own names to their nodes, and is tried first. Letter case is ignored
+    where that is unambiguous. Any other name, such as a switch's, is returned as it is.
+    """
     text = str(name).strip()
     if text in aliases:
         return aliases[text]
+    standard_name = None
     match = re.fullmatch(r"(ap|cpu)[ _-]?(\d{0,9})", text.lower())
-    own = f"{match[1]}{int(match[2] or 0)}" if match and match[0] != "ap" else None
-    alike = [alias for alias in aliases if alias.casefold() == text.casefold()]
-    if len(alike) > 1 or (alike and own not in (None, aliases[alike[0]])):
+    if match and match[0] != "ap":  # A bare "cpu" means cpu0, but a bare "ap" names no AP.
+        standard_name = f"{match[1]}{int(match[2] or 0)}"
+    similar = [alias for alias in aliases if alias.casefold() == text.casefold()]
+    if not similar:
+        return standard_name or text
+    node = aliases[similar[0]]
+    if len(similar) > 1 or standard_name not in (None, node):
         raise InputError(
-            f"{text!r} is ambiguous, since {aliases[alike[0]]} is named {alike[0]!r}. "
+            f"{text!r} is ambiguous, since {node} is named {similar[0]!r}. "
             "Spell the APs' names as their positions do"
         )
-    return aliases[alike[0]] if alike else own or text
+    return node
 
 
-def _node_or_ends(text: str, graph: nx.Graph, aliases: dict[str, str]) -> list[str]:
-    """Names may have hyphens of their own, so "a-b" is a cable only if no node is called that."""
-    if node_name(text, aliases) in graph:
+def _split_outage_name(text: str, graph: nx.Graph, ap_nodes: dict[str, str]) -> list[str]:
+    """Return the one node or the two cable ends that an outage's text, such as "a-b", names.
+
+    Names may contain hyphens, so "a-b" is a cable only if no node has that name. It is split at
+    the hyphen that gives the most nodes of the graph.
+    """
+    if node_name(text, ap_nodes) in graph:
         return [text]
-    pairs = [[text[:at], text[at + 1 :]] for at, letter in enumerate(text) if letter == "-"]
-    known = [sum(node_name(end, aliases) in graph for end in pair) for pair in pairs]
-    if known.count(2) > 1:
-        first, second, *_ = (tuple(pair) for pair, ends in zip(pairs, known) if ends == 2)
-        raise InputError(f"{text!r} in an Outage is ambiguous. Write {first} or {second}")
-    return pairs[known.index(max(known))] if any(known) else [text]
+    pairs = [[text[:i], text[i + 1 :]] for i, letter in enumerate(text) if letter == "-"]
+    valid_ends = [sum(node_name(end, ap_nodes) in graph for end in pair) for pair in pairs]
+    cables = [tuple(pair) for pair, count in zip(pairs, valid_ends) if count == 2]
+    if len(cables) > 1:
+        raise InputError(f"{text!r} in an Outage is ambiguous. Write {cables[0]} or {cables[1]}")
+    if not any(valid_ends):
+        return [text]
+    return pairs[valid_ends.index(max(valid_ends))]
 
 
-def _locate(outage: Outage, graph: nx.Graph, aliases: dict[str, str]) -> tuple:
+def _resolve_outage(outage: Outage, graph: nx.Graph, ap_nodes: dict[str, str]) -> tuple:
+    """Check an outage against the graph, and return it as (where, start_s, end_s).
+
+    `where` is a node's name or a frozenset of a cable's two ends. `end_s` may be infinite.
+    """
     given = outage.where
-    names = _node_or_ends(given, graph, aliases) if isinstance(given, str) else [*given]
-    names = [node_name(name, aliases) for name in names]
+    names = _split_outage_name(given, graph, ap_nodes) if isinstance(given, str) else list(given)
+    names = [node_name(name, ap_nodes) for name in names]
     for name in names:
         if name not in graph:
             raise unknown("node in an Outage", name, graph)
@@ -198,4 +237,5 @@ def _locate(outage: Outage, graph: nx.Graph, aliases: dict[str, str]) -> tuple:
     if len(names) == 1 and graph.nodes[names[0]]["role"] == "cpu":
         raise InputError(f"an Outage takes down an AP, a switch or a link, not the CPU {names[0]}")
     where = names[0] if len(names) == 1 else frozenset(names)
-    return where, outage.start_s, math.inf if outage.end_s is None else outage.end_s
+    end_s = math.inf if outage.end_s is None else outage.end_s
+    return where, outage.start_s, end_s
