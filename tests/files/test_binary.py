@@ -6,7 +6,7 @@ import re
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, small
+from helpers import DATA, codes, facts, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
 from scipy.linalg import block_diag
@@ -28,9 +28,9 @@ def channels_of(path, **options):
     return channels.read(0, len(channels))
 
 
-def told(deployment, **options):
+def run_notes(deployment, **options):
     scenario = small(deployment=deployment, **options)
-    return " ".join(scenario_notes(scenario, prepare(scenario, 0)))
+    return list(scenario_notes(scenario, prepare(scenario, 0)))
 
 
 def gain_of(deployment):
@@ -166,7 +166,7 @@ def test_a_drop_in_hdf5_is_read_as_written():
     drop = load_drop(INPUTS / "drop.h5")
     with h5py.File(INPUTS / "drop.h5") as root:
         assert_allclose(drop.R, root["R"][()])
-    assert "order that h5py shows" in told(drop)
+    assert "hdf5-axis-order" in codes(run_notes(drop))
     with pytest.raises(InputError, match=r"an HDF5 file, not text\. Read it with load_drop"):
         load_site(gains=INPUTS / "drop.h5")
 
@@ -188,7 +188,7 @@ def test_hdf5_with_matlabs_names_is_not_guessed(tmp_path):
 def test_the_line_of_sight_is_kept():
     drop = load_drop(INPUTS / "los.npz")
     assert_array_equal(drop.h_bar, LOS["h_bar"])
-    assert "not used" not in " ".join(notes_on(drop))
+    assert codes(notes_on(drop)) == ["line-of-sight-read"]
 
 
 def test_absent_antennas_are_kept(tmp_path):
@@ -200,11 +200,12 @@ def test_a_diagonal_r_is_many_aps(tmp_path):
     R = loadmat(INPUTS / "diagonal_R.mat")["R"]
     drop = load_drop(INPUTS / "diagonal_R.mat")
     assert_allclose(drop.R[..., 0, 0], [R[m, m] for m in range(6)])
-    assert "read as L = 6 APs with N = 1" in told(drop) and "reshape(R, 6, 6, 1, 2" in told(drop)
+    split = {"variable": "R", "aps": 6, "antennas": 1, "total_antennas": 6, "ues": 2}
+    assert facts(run_notes(drop), "stacked-aps-split") == split
     savemat(tmp_path / "d.mat", {"R": R.reshape(6, 6, 1, 2), "pilotIndex": [1, 2]})
     one = load_drop(tmp_path / "d.mat")
     assert (one.aps, one.antennas) == (1, 6)
-    assert "looks like 6 APs with 1 each" in told(one) and "6 x 2 x 1 x 1" in told(one)
+    assert facts(run_notes(one), "aps-stacked-as-one") == {"aps": 6, "antennas": 1, "ues": 2}
 
 
 @pytest.mark.parametrize("shape", [np.eye(2), np.array([[1, 0.5j], [-0.5j, 1]])])
@@ -213,9 +214,10 @@ def test_blocks_along_a_diagonal_are_aps(tmp_path, shape):
     whole = np.stack([block_diag(*R[:, k]) for k in range(2)])
     savemat(tmp_path / "d.mat", {"R": whole.transpose(1, 2, 0), "pilotIndex": [1, 2]})
     assert_allclose(load_drop(tmp_path / "d.mat").R, R)
-    assert "looks like 3 APs with 2 each" in told(Drop(R=whole[None]))
+    notes = run_notes(Drop(R=whole[None]))
+    assert facts(notes, "aps-stacked-as-one") == {"aps": 3, "antennas": 2, "ues": 2}
     for one_ap in Drop(R=R[:1]), Drop(R=whole[None] + 0.01), Drop(R=R):
-        assert "looks like" not in told(one_ap)
+        assert "aps-stacked-as-one" not in codes(run_notes(one_ap))
 
 
 def test_gains_that_no_path_loss_gives_are_doubted_from_any_source():
@@ -227,26 +229,36 @@ def test_gains_that_no_path_loss_gives_are_doubted_from_any_source():
         Area(gain_db=np.full((3, 2), -34), antennas=1, noise_figure_db=9),
         Area(aps=4, ues=2, path_loss=lambda d: 0 * d - 34, shadowing_db=0),
     ):
-        assert re.search("too strong for a path loss.* median is -34 dB", told(deployment))
-    assert "the best -10 dB" in told(Area(gain_db=[[-10, -90, -90]], antennas=1))
+        assert round(facts(run_notes(deployment), "gains-too-strong")["median_db"]) == -34
+    notes = run_notes(Area(gain_db=[[-10, -90, -90]], antennas=1))
+    assert facts(notes, "gains-too-strong")["best_db"] == pytest.approx(-10)
     for usual in load_channels(INPUTS / "twin.npy"), load_drop(DATA / "exact" / "9x2.npz"):
-        assert "The gains" not in told(usual)
+        assert not {"gains-too-strong", "gains-not-normalised"} & set(codes(run_notes(usual)))
+
+
+def advice_on_raw_gains(drop):
+    """The note's own words, which are what a user follows."""
+    (note,) = (note for note in run_notes(drop) if note.code == "gains-not-normalised")
+    assert note.facts["noise_mw"] == pytest.approx(NOISE_MW)
+    return note
 
 
 def test_raw_gains_get_advice_that_works():
     drop = load_drop(INPUTS / "raw_betaa.mat")
     want = loadmat(INPUTS / "raw_betaa.mat")["BETAA"] / NOISE_MW
-    divisor, area = re.search(r"gains by (\S+), or give them as (Area.*?=1\))", told(drop)).groups()
+    advice = advice_on_raw_gains(drop)
+    divisor, area = re.search(r"gains by (\S+), or give them as (Area.*?=1\))", advice).groups()
     for mended in Drop(R=drop.R / float(divisor)), eval(area, globals(), {"drop": drop}):
         assert_allclose(gain_of(mended), want, rtol=2e-3)
-        assert "look raw" not in told(mended)
-    assert "look raw" not in told(drop, power_mw=1e9)  # the SNRs are then usual
+        assert "gains-not-normalised" not in codes(run_notes(mended))
+    # At this power the SNRs are usual.
+    assert "gains-not-normalised" not in codes(run_notes(drop, power_mw=1e9))
 
 
-def test_raw_channels_and_lines_of_sight_are_doubted_too():
-    assert f"Divide h by the root of {NOISE_MW:.3g}" in told(Drop(h=BY_BLOCK))
+def test_raw_channels_and_lines_of_sight_get_advice_too():
+    assert f"Divide h by the root of {NOISE_MW:.3g}" in advice_on_raw_gains(Drop(h=BY_BLOCK))
     raw = Drop(R=LOS["R"] * NOISE_MW, h_bar=LOS["h_bar"] * np.sqrt(NOISE_MW))
-    assert f"Divide R by {NOISE_MW:.3g}, and h_bar by the root" in told(raw)
+    assert f"Divide R by {NOISE_MW:.3g}, and h_bar by the root" in advice_on_raw_gains(raw)
 
 
 @pytest.mark.parametrize(

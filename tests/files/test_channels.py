@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, of, se, small
+from helpers import DATA, codes, facts, of, se, small
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,8 +41,9 @@ def test_a_ray_traced_square(tau_p):
     results = run(Scenario(deployment=site, receivers=["L4-mmse"], **options))
     want = pd.read_csv(TRACED / "se.csv").query("tau_p == @tau_p").L4_mmse
     assert_allclose(se(results), want, atol=0.1)
-    notes = " ".join(results.notes)
-    assert "12 APs x 4 antennas and 6 UEs, in 204 blocks" in notes and "se_bound is empty" in notes
+    shape = facts(results.notes, "channels-shape")
+    assert [shape[axis] for axis in ("aps", "antennas", "ues", "blocks")] == [12, 4, 6, 204]
+    assert "no-bound" in codes(results.notes)
     assert results.se.se_bound.isna().all() and results.summary.cable_m.item() > 1000
 
 
@@ -164,11 +165,10 @@ def test_samples_fed_back_give_the_same_se():
     drawn, again = run(scenario, jobs=1), run(scenario.replace(deployment=drop), jobs=1)
     assert (abs(again.se.se - drawn.se.se) < 2 * drawn.se.se_stderr).all()
     assert of(again.links, "L4-mmse").bits.equals(of(drawn.links, "L4-mmse").bits)
-    assert not any("reuses" in note or "too few" in note for note in again.notes)
+    shortages = {"too-few-channels", "training-on-measured-channels", "channels-reused"}
+    assert not shortages & set(codes(again.notes))
     few = run(small(deployment=Drop(h=seen.h[:8]), receivers=["L3-mr"]))
-    assert all(
-        words in " ".join(few.notes) for words in ("too few", "Training reuses", "used again")
-    )
+    assert shortages <= set(codes(few.notes))
 
 
 def test_resume_notices_other_channels(tmp_path):

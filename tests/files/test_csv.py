@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import small
+from helpers import codes, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Bfp, InputError, Link, load_fronthaul, load_site, run
@@ -150,7 +150,7 @@ def test_a_name_that_spells_a_unit_stays_a_name(save):
 def test_a_unit_that_may_be_bits_or_bytes_gets_one_note(save, unit, notes):
     cables = load_fronthaul(save("e.csv", f"src,dst,rate ({unit})\nap0,cpu0,1\nap1,cpu0,1\n"))
     assert cables.graph.edges["ap0", "cpu0"]["rate_bps"] == 1e9
-    assert sum("read as bits" in note for note in notes_on(cables)) == notes
+    assert codes(notes_on(cables)).count("unit-read-as-bits") == notes
 
 
 GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>

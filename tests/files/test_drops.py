@@ -3,7 +3,7 @@ import struct
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, reference, small
+from helpers import DATA, facts, reference, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
@@ -168,8 +168,10 @@ def test_a_file_of_gains_alone():
     drop = load_drop(DATA / "inputs" / "gains_only.mat")
     assert (drop.antennas, drop.pilot) == (1, None)
     assert_array_equal(drop.gain, [[0.01, 0.001], [0.002, 0.05], [0.001, 0.001]])
-    notes = " ".join(run(small(deployment=drop), bounds_only=True).notes)
-    assert "BETAA was read as gains that are linear" in notes and "no pilotIndex" in notes
+    notes = run(small(deployment=drop), bounds_only=True).notes
+    read_as = {"variable": "BETAA", "in_db": False, "aps": 3, "antennas": 1, "ues": 2}
+    assert facts(notes, "drop-variable-read") == read_as
+    assert facts(notes, "no-pilots-in-file") == {"variable": "pilotIndex"}
 
 
 @pytest.mark.parametrize("pilots", [{}, {"pilotIndex": None}])
@@ -202,7 +204,7 @@ def test_gains_under_any_name(tmp_path, save):
 def test_r_without_pilots(load):
     drop = load(pilotIndex=None, pilots=PILOT)
     assert_allclose(drop.R, R)
-    assert drop.pilot is None and "'pilots' was not used" in notes_on(drop)[-1]
+    assert drop.pilot is None and facts(notes_on(drop), "input-not-used")["names"] == ["pilots"]
     with pytest.raises(InputError, match="one AP or for one UE"):
         load(R=MATLAB["R"][..., 0], pilotIndex=None)
 

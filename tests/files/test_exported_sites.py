@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, small
+from file_notes import notes_by_code
+from helpers import DATA, facts, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Area, InputError, load_fronthaul, load_site, run
@@ -17,10 +18,6 @@ INPUTS = DATA / "inputs"
 # Rows of (longitude, latitude), round the APs of aps_in_degrees.csv.
 IN_DEGREES = [(4.35240, 50.84665), (4.35337, 50.84665), (4.35337, 50.84706), (4.35240, 50.84706)]
 ELL = [(0, 0), (80, 0), (80, 20), (20, 20), (20, 60), (0, 60)]
-
-
-def said(site):
-    return " ".join(notes_on(site))
 
 
 def test_a_planning_tools_export():
@@ -57,14 +54,16 @@ def test_a_longer_header_gives_way_to_z_and_to_height_m(save):
     both = load_site(save("aps.csv", "x,y,Antenna Height,z\n1,2,0.3,4\n"))
     assert both.ap_xy.tolist() == [[1, 2, 4]]
     given = load_site(INPUTS / "install_height.csv", height_m=6)
-    assert given.ap_xy.shape == (2, 2) and "'Install Height' was not used" in said(given)
+    assert given.ap_xy.shape == (2, 2) and notes_by_code(given)["input-not-used"]["names"] == [
+        "Install Height"
+    ]
 
 
 def test_heights_of_other_things_are_not_read(save):
     aps = save("aps.csv", "x,y,Ceiling Height,UE Height\n1,2,6,1\n")
     site = load_site(aps, ues=aps)
     assert site.ap_xy.tolist() == [[1, 2]] and site.ue_xy.tolist() == [[1, 2, 1]]
-    assert "If 'Ceiling Height' holds the antennas' heights, call it 'z'" in said(site)
+    assert facts(notes_on(site), "height-column-not-read") == {"header": "Ceiling Height"}
     with pytest.raises(InputError, match="'AP Height' and 'Mount Height' mean the same"):
         load_site(save("two.csv", "x,y,AP Height,Mount Height\n1,2,3,4\n"))
 
@@ -72,13 +71,13 @@ def test_heights_of_other_things_are_not_read(save):
 def test_a_point_that_is_read_as_thousands_gets_a_note(save):
     site = load_site(save("aps.csv", "x;y;z\n5.000 m;7 m;2,700\n"))
     assert site.ap_xy.tolist() == [[5000, 7, 2.7]]
-    assert "5.000 m on line 2 was read as a mark between thousands" in said(site)
+    assert notes_by_code(site) == {"point-read-as-thousands": {"cell": "5.000 m", "line": 2}}
 
 
 def test_a_note_gives_the_heights_in_use():
     site = load_site(INPUTS / "below_clutter.csv", ues=3, path_loss="factory-dh")
-    notes = " ".join(run(small(deployment=site), bounds_only=True).notes)
-    assert "the UEs are 1.5 m above the floor, and the APs 6.5 m." in notes
+    notes = run(small(deployment=site), bounds_only=True).notes
+    assert facts(notes, "heights-count-from-ues") == {"low_m": 6.5, "high_m": 6.5}
     for change in {"ue_xy": [(5, 5, 1.5)] * 3}, {"ap_xy": site.ap_xy[:, :2]}:
         assert not list(heights_in_use(small(deployment=site.replace(**change))))
 
@@ -98,7 +97,8 @@ def test_an_outline_in_degrees_is_projected_with_the_aps(order):
     # At this latitude, a degree is 70,432 m to the east and 111,245 m to the north.
     want = (np.array(IN_DEGREES) - (4.35247, 50.84671)) * (70_432, 111_245)
     assert_allclose(site.outline, want, atol=0.01)
-    assert "The outline was read as" in said(site)
+    read_as = "(longitude, latitude)" if order == 1 else "(latitude, longitude)"
+    assert notes_by_code(site)["outline-projected"] == {"read_as": read_as}
 
 
 def test_an_outline_in_web_mercator_is_projected_with_the_aps(save):
@@ -148,7 +148,8 @@ def test_lines_that_miss_their_joint_give_the_closed_ring(drawn):
 
 def test_a_plans_nodes_and_cables_run_together():
     site = load_site(INPUTS / "nodes.csv", ues=3)
-    assert site.ap_names == ("door", "dock", "ramp", "store") and "'cpu0'" in said(site)
+    assert site.ap_names == ("door", "dock", "ramp", "store")
+    assert notes_by_code(site)["non-ap-rows-skipped"] == {"names": ["cpu0"]}
     cables = {"plan": load_fronthaul(INPUTS / "cables.csv")}
     results = run(small(deployment=site, fronthauls=cables, receivers=["L2-mr"]), jobs=1)
     assert results.summary.cable_m.item() == pytest.approx(40.3 + 22.5 + 22.4 + 22.5)

@@ -1,6 +1,7 @@
 """Cablings as other tools save them. No rate is lost without a word."""
 
 import pytest
+from file_notes import notes_by_code, unused_columns
 from helpers import DATA, small
 
 from cfsim import Area, InputError, Link, load_fronthaul, run
@@ -23,15 +24,11 @@ def cable(**values):
     return graphml(values, f'<edge source="ap0" target="cpu0">{data(**values)}</edge>')
 
 
-def told(fronthaul):
-    return " ".join(notes_on(fronthaul))
-
-
 @pytest.mark.parametrize("name", ["link_speed.csv", "link_speed.graphml", "key_default.graphml"])
 def test_stored_rates(name):
     fronthaul = load_fronthaul(INPUTS / name)
     assert [rate for *_, rate in fronthaul.graph.edges(data="rate_bps")] == [1e9, 1e9]
-    assert not told(fronthaul)
+    assert not notes_on(fronthaul)
 
 
 @pytest.mark.parametrize(
@@ -60,13 +57,14 @@ def test_rates(save, text, rate):
     ],
 )
 def test_a_link_left_without_a_rate_is_named(save, text):
-    assert "no rate for the link ap0 - cpu0," in told(load_fronthaul(save("g", text)))
-    assert "no rate" not in told(load_fronthaul(save("g", text), link=Link(rate_bps=1e9)))
+    path = save("g", text)
+    assert notes_by_code(load_fronthaul(path))["cable-rate-missing"] == {"links": ["ap0 - cpu0"]}
+    assert "cable-rate-missing" not in notes_by_code(load_fronthaul(path, link=Link(rate_bps=1e9)))
 
 
 def test_other_columns_are_named(save):
     fronthaul = load_fronthaul(save("g.csv", "src,dst,colour\nap0,cpu0,red\n"))
-    assert told(fronthaul) == "In g.csv, the column 'colour' was not used."
+    assert notes_by_code(fronthaul) == unused_columns("colour")
 
 
 def test_pixels_are_no_positions():
@@ -75,11 +73,12 @@ def test_pixels_are_no_positions():
 
 
 def test_x_and_y_are_questioned(save):
-    notes = told(load_fronthaul(INPUTS / "layout_xy.graphml"))
-    assert "read as metres" in notes and "drawing" in notes and "'size' and 'r'" in notes
+    notes = notes_by_code(load_fronthaul(INPUTS / "layout_xy.graphml"))
+    assert "node-xy-read-as-metres" in notes
+    assert notes["input-not-used"] == {"noun": "node attribute", "names": ["size", "r"]}
     body = f'<node id="cpu0">{data(x_m=3, y_m=4)}</node><edge source="ap0" target="cpu0"/>'
     fronthaul = load_fronthaul(save("g", graphml(["x_m", "y_m"], body)))
-    assert fronthaul.graph.nodes["cpu0"] == {"x": 3, "y": 4} and not told(fronthaul)
+    assert fronthaul.graph.nodes["cpu0"] == {"x": 3, "y": 4} and not notes_on(fronthaul)
 
 
 @pytest.mark.parametrize(
@@ -121,4 +120,4 @@ def test_names_that_differ_in_case(save):
         load_fronthaul(path)
     assert load_fronthaul(save("g", path.read_text().lower())).graph.degree["hub"] == 3
     two = load_fronthaul(save("g", path.read_text() + "HUB,cpu0\n"))
-    assert len(two.graph) == 5 and "differ only in case" in told(two)
+    assert len(two.graph) == 5 and "names-differ-in-case" in notes_by_code(two)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from file_notes import notes_by_code, unused_columns
 from helpers import DATA
 from numpy.testing import assert_allclose
 
@@ -9,10 +10,6 @@ from cfsim import InputError, load_fronthaul, load_site
 from cfsim.settings import notes_on
 
 INPUTS = DATA / "inputs"
-
-
-def told(loaded):
-    return " ".join(notes_on(loaded))
 
 
 def values(fronthaul, option):
@@ -23,33 +20,44 @@ def cable(save, header, cells):
     return load_fronthaul(save("g.csv", f"src,dst,{header}\nap0,cpu0,{cells}\n"))
 
 
+def unit_guessed(header, *unit_of):
+    return {"unit-column-guessed": {"header": header, "unit_of": list(unit_of)}}
+
+
 def gains(path):
     return load_site(gains=path, antennas=1)
 
 
-def test_the_stored_files_that_leave_no_doubt():
+def test_the_stored_files_whose_units_are_clear():
     site = load_site(INPUTS / "feet.csv")
     assert_allclose(site.ap_xy, [[0, 0, 3.048], [30.48, 15.24, 3.048]])
     lengths, rates = (load_fronthaul(INPUTS / name) for name in ("length_unit.csv", "gbe.csv"))
     assert values(lengths, "length_m") == [1200, 80] and values(rates, "rate_bps") == [10e9, 25e9]
-    assert not told(site) + told(lengths) + told(rates)
+    assert not notes_on(site) + notes_on(lengths) + notes_on(rates)
 
 
 @pytest.mark.parametrize(
-    ("text", "want", "note"),
+    ("text", "want", "notes"),
     [
-        ("x in feet,y (in)\n10,100\n", [3.048, 2.54], ""),
-        ("x,y,z,height unit\n1,2,10,FT\n", [1, 2, 3.048], "'x' has no unit"),
-        ("x,y,z,Units\n10,20,10,ft\n", [3.048, 6.096, 3.048], "unit of 'x', 'y' and 'z'"),
-        ("unit,x_m,y_m,z\nft,1,2,10\n", [1, 2, 3.048], "unit of 'z'"),
-        ("x,y,unit\n1,2,3B\n", [1, 2], "'unit' was not used"),
-        ("x,y,cable_unit\n1,2,ft\n", [1, 2], "'cable_unit' was not used"),
+        ("x in feet,y (in)\n10,100\n", [3.048, 2.54], {}),
+        ("x,y,z,Units\n10,20,10,ft\n", [3.048, 6.096, 3.048], unit_guessed("Units", "x", "y", "z")),
+        ("unit,x_m,y_m,z\nft,1,2,10\n", [1, 2, 3.048], unit_guessed("unit", "z")),
+        ("x,y,unit\n1,2,3B\n", [1, 2], unused_columns("unit")),
+        ("x,y,cable_unit\n1,2,ft\n", [1, 2], unused_columns("cable_unit")),
     ],
 )
-def test_positions(save, text, want, note):
+def test_positions(save, text, want, notes):
     area = load_site(save("a.csv", text))
     assert_allclose(area.ap_xy, [want])
-    assert note in told(area) if note else not told(area)
+    assert notes_by_code(area) == notes
+
+
+def test_a_unit_column_for_the_height_alone(save):
+    area = load_site(save("a.csv", "x,y,z,height unit\n1,2,10,FT\n"))
+    assert_allclose(area.ap_xy, [[1, 2, 3.048]])
+    assert [(note.code, note.facts) for note in notes_on(area)] == [
+        ("coordinate-without-unit", {"header": axis, "unlike": "z"}) for axis in "xy"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +94,8 @@ def test_cables_that_are_refused(save, header, cells, message):
 
 def test_a_bare_latency(save):
     path = INPUTS / "latency_ms.graphml"
-    assert "'latency' has no unit, so 0.05 was read as 50 ms" in told(load_fronthaul(path))
+    note = notes_by_code(load_fronthaul(path))["cable-value-without-unit"]
+    assert note == {"header": "latency", "value": 0.05, "advised_header": "latency (us)"}
     text, unit = (
         path.read_text(),
         '<key id="u" attr.name="latency_unit"><default>ms</default></key>',
@@ -96,15 +105,15 @@ def test_a_bare_latency(save):
         text.replace("<graph ", unit + "<graph "),
     ):
         fronthaul = load_fronthaul(save("g", mended))
-        assert values(fronthaul, "delay_s") == [50e-6, 20e-6] and not told(fronthaul)
+        assert values(fronthaul, "delay_s") == [50e-6, 20e-6] and not notes_on(fronthaul)
 
 
 def test_a_bare_loss(save):
     path = INPUTS / "fibre_loss.csv"
-    notes = told(load_fronthaul(path))
-    assert "'loss' was read as the fraction" in notes and "call it 'message_loss'" in notes
+    note = notes_by_code(load_fronthaul(path))["loss-read-as-fraction"]
+    assert note == {"header": "loss", "value": 0.35, "advised_header": "message_loss"}
     fronthaul = load_fronthaul(save("g", path.read_text().replace("loss", "message_loss")))
-    assert values(fronthaul, "loss") == [0.35, 0.5] and not told(fronthaul)
+    assert values(fronthaul, "loss") == [0.35, 0.5] and not notes_on(fronthaul)
 
 
 @pytest.mark.parametrize(
@@ -122,15 +131,15 @@ def test_a_bare_loss(save):
 )
 def test_the_header_that_is_advised_is_read_rightly(save, header, cell, want):
     try:
-        advice = told(cable(save, header, cell))
+        (advice,) = notes_on(cable(save, header, cell))
     except InputError as error:
         advice = str(error)
     fronthaul = cable(save, advice.split("'")[-2], cell)
-    assert fronthaul.graph["ap0"]["cpu0"] == pytest.approx(want) and not told(fronthaul)
+    assert fronthaul.graph["ap0"]["cpu0"] == pytest.approx(want) and not notes_on(fronthaul)
 
 
 def test_the_advice_on_a_missed_rate(save):
-    assert "a 'rate' with its unit, such as 25 Gbit/s" in told(cable(save, "bw", 25))
+    assert "cable-rate-missing" in notes_by_code(cable(save, "bw", 25))
     assert values(cable(save, "bw,rate", "25,25 Gbit/s"), "rate_bps") == [25e9]
 
 
@@ -176,21 +185,24 @@ def test_the_advice_on_received_powers(save):
 @pytest.mark.parametrize("top", ["# RSSI of hall 2", "Sent at 20 dBm", "u0 (20 dBm),u1 (10 dBm)"])
 def test_a_hint_of_received_powers_is_a_note(save, top):
     area = gains(save("g.csv", f"{top}\n-71,-95\n"))
-    assert area.gain_db.tolist() == [[-71, -95]] and "If they are received powers" in told(area)
+    assert area.gain_db.tolist() == [[-71, -95]]
+    assert "gains-may-be-received-powers" in notes_by_code(area)
 
 
 def test_a_bare_height_beside_feet_is_asked_about(save):
     bare = load_site(save("a.csv", "x (ft),y (ft),height\n0,0,10\n100,50,10\n"))
-    assert "'height' has no unit" in told(bare) and "'height (ft)'" in told(bare)
+    assert notes_by_code(bare) == {
+        "coordinate-without-unit": {"header": "height", "unlike": "x (ft)"}
+    }
     advised = load_site(save("b.csv", "x (ft),y (ft),height (ft)\n0,0,10\n100,50,10\n"))
     assert_allclose(np.array(advised.ap_xy)[:, 2], 3.048)
-    assert not told(advised)
+    assert not notes_on(advised)
 
 
 @pytest.mark.parametrize("name", ["RU", "O-RU ", "RRH", "BS_", "gNB", "TRP", "Site"])
 def test_columns_of_gains_with_other_names_for_an_ap(save, name):
     site = gains(save("g.csv", f"{name}1,{name}2\n-71,-95\n-88,-74\n-80,-83\n"))
     if name == "Site":
-        assert np.shape(site.gain_db) == (3, 2) and "If they are APs" in told(site)
+        assert np.shape(site.gain_db) == (3, 2) and "gain-columns-may-be-aps" in notes_by_code(site)
     else:
         assert_allclose(site.gain_db, [[-71, -88, -80], [-95, -74, -83]])

@@ -7,6 +7,7 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
+from helpers import facts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -156,7 +157,7 @@ def on_the_ell(fronthaul, **options):
 
 
 def notes_of(scenario):
-    return " ".join(scenario_notes(scenario, prepare(scenario, 0)))
+    return list(scenario_notes(scenario, prepare(scenario, 0)))
 
 
 def test_a_run_counts_the_cable_and_its_delay():
@@ -166,8 +167,11 @@ def test_a_run_counts_the_cable_and_its_delay():
 
 
 def test_notes_name_what_is_outside_and_give_no_advice_that_was_followed():
-    assert "outline" not in notes_of(on_the_ell(Star(), ap_xy=[(60, 20.05), (20, 50)]))
+    on_the_walls = on_the_ell(Star(), ap_xy=[(60, 20.05), (20, 50)])
+    assert not [note for note in notes_of(on_the_walls) if "outline" in note]
     outside = on_the_ell(Star(cpu_xy=(-3, -4)), ap_xy=[(60, 21), (9, 9)], ap_names=["a", "b"])
-    assert "by up to 5.0 m: a and cpu0 on f." in notes_of(outside)
+    note = facts(notes_of(outside), "nodes-outside-outline")
+    assert note == {"nodes": ["a", "cpu0 on f"], "gap_m": pytest.approx(5)}
     inward = on_the_ell(Star(), ap_xy=[(10, 10), (0, 0)], azimuth_deg="inward", antennas=2)
-    assert "far from any. Give each AP's azimuth." in notes_of(inward)
+    (note,) = (note for note in notes_of(inward) if note.code == "aps-far-from-walls")
+    assert note.facts == {"aps": [0]} and "outline" not in note
