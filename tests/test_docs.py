@@ -1,4 +1,4 @@
-"""What the manual shows runs as printed, on fewer blocks, and its links lead somewhere."""
+"""The manual's examples run as printed, on fewer blocks, and its links lead somewhere."""
 
 import re
 import shlex
@@ -11,15 +11,16 @@ from nbclient import NotebookClient
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def run_page(command, page):
-    for line in re.findall(r"^cfsim ([^#\n]*)", page, re.MULTILINE):
+def run_page(command, page, *shrink):
+    """Run each cfsim command in the page's shell examples. `shrink` goes to those that simulate."""
+    examples = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    for line in re.findall(r"^cfsim ([^#\n]*)", examples, re.MULTILINE):
         words = shlex.split(line)
         if words[0] in ("run", "sweep", "plan"):
-            words += ["--jobs", 1, "--blocks", 4, "--set", "training_blocks=10"]
+            words += ["--jobs", 1, "--blocks", 4, "--set", "training_blocks=10", *shrink]
+            words.append("--no-plots")  # `cfsim report` and the notebook draw them
         if words[0] == "plan":
             words += ["--max-drops", 10]
-        if words[0] in ("run", "plan"):
-            words.append("--no-plots")  # each page's `cfsim report` draws them
         status, text = command(*words)
         assert status == 0, text
         assert max(map(len, text.splitlines())) <= 80, text
@@ -36,7 +37,7 @@ def test_the_tutorial(command, tmp_path):
 
 def test_the_page_of_commands(command, tmp_path):
     page = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    run_page(command, page)
+    run_page(command, page, "--set", "receivers=[L3-mmse,L4-mmse]")
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert (tmp_path / "load.pdf").exists()
 
@@ -50,6 +51,9 @@ def test_the_page_of_sites(tmp_path, monkeypatch):
 
 def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "figure.ipynb", as_version=4)
+    # As conftest.py does for other tests, start no workers, and collect garbage less often.
+    economise = "import gc, loky; gc.set_threshold(100_000); loky.cpu_count = lambda: 1"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(economise))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())

@@ -12,7 +12,7 @@ from cfsim import Bfp, Drop, Link, Receiver, Stripe, Tree, run, samples
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    """The page's names, once it has run as a script."""
+    """Run the page's examples as one script, and return the names that they define."""
     text = (ROOT / "docs" / "plugins.md").read_text("utf-8")
     names = {"__name__": "__main__", "folder": tmp_path_factory.mktemp("page")}
     with pytest.MonkeyPatch.context() as patch:
@@ -26,7 +26,7 @@ def relayed(protocol, **options):
 
 
 def along_a_stripe(h_hat, E, y, power):
-    """Each UE's row of weights on all the antennas, built up from AP 0 on, and what it gives."""
+    """Return normalised LMMSE's unbiased estimates and their error variances, in plain NumPy."""
     L, N, K = h_hat.shape
     H, noise = h_hat.reshape(L * N, K), np.einsum("lm,lab->lamb", np.eye(L), E).reshape(L * N, -1)
     total, V = H * power @ H.conj().T + noise, np.zeros((K, L * N), complex)
@@ -42,7 +42,7 @@ def along_a_stripe(h_hat, E, y, power):
 
 
 def error_covariances(seen, tau_p):
-    """Of all that MMSE estimates leave unexplained at each AP, if pilots have the data's powers."""
+    """Return each AP's covariance of noise and estimation error, if pilots have the data powers."""
     R, power, eye = seen.drop.R, seen.power_mw, np.eye(seen.drop.antennas)
     sharing = (seen.pilot[:, None] == seen.pilot) * power * tau_p
     heard = np.einsum("ki,liab->lkab", sharing, R) + eye
@@ -90,7 +90,7 @@ def test_normalised_lmmse_under_loss_with_a_codec_and_on_a_tree(page):
         assert 1 < of(results.latency, "n-lmmse", f"lossy {shape}").aps_used.item() < 6
 
 
-def test_normalised_lmmse_where_the_far_ap_does_not_hear_a_ue(page):
+def test_normalised_lmmse_where_the_far_ap_does_not_receive_a_ue(page):
     drop = Drop(R=np.array([[1.0, 0], [0, 1]])[:, :, None, None] * np.eye(2), pilot=[0, 1])
     scenario = relayed(page["NormalisedLmmse"], deployment=drop, fronthauls={"s": Stripe()})
     results = run(scenario.replace(receivers=[*scenario.receivers, "L4-mmse"]))
@@ -105,7 +105,7 @@ def test_the_learned_rule_helps_the_worst_ue_of_drops_that_it_has_not_seen(page)
 
 
 @pytest.mark.parametrize("receiver", ["DL-mr", "DL-lmmse", "DL-lpmmse"])
-def test_local_moments_foretell_the_se_and_its_bound_and_help_the_weakest_ue(page, receiver):
+def test_local_moments_predict_the_se_and_its_bound_and_help_the_weakest_ue(page, receiver):
     sinrs = []
 
     def rule(known):
