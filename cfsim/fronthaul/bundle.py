@@ -54,7 +54,7 @@ class Bundle:
             raise RuntimeError("an AP's contribution arrived twice")
         if self.merge is not None and self.aps and other.aps:
             merged = self.merge(self.parts[MERGED], other.parts[MERGED])
-            merged.coding = None
+            merged.encoding = None
             self.parts[MERGED], self.unquantised, self.shrunk = merged, [MERGED], None
         else:
             # The smaller goes into the larger, which keeps a stripe's work linear in its length.
@@ -132,7 +132,7 @@ class Bundle:
         self.scalars += payload.scalars
         self.bits += payload.bits
         self.matrices = payload.matrices
-        if payload.coding is None:
+        if payload.encoding is None:
             self.unquantised.append(key)
 
 

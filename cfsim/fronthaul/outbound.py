@@ -36,7 +36,7 @@ class Outbound(Bundle):
 
     def clipped(self, ap: int) -> bool:
         """Whether a fine codec has clipped what this AP is to send."""
-        return ap in self.parts and self.parts[ap].doubt is not None
+        return ap in self.parts and self.parts[ap].clipping_noise is not None
 
     def emptied(self) -> "Outbound":
         return type(self)()
@@ -54,12 +54,12 @@ class Outbound(Bundle):
             self.bits += part.bits
 
 
-class Samples(Outbound):
+class PrecodedSamples(Outbound):
     """Precoded samples, with a part for each AP."""
 
     __slots__ = ()
 
-    def cut(self, need: Need) -> "Samples":
+    def cut(self, need: Need) -> "PrecodedSamples":
         aps = rest = self.aps & need.aps
         if aps == self.aps:  # this keeps a stripe's work linear in its length
             return self
@@ -67,7 +67,7 @@ class Samples(Outbound):
         while rest:
             ap = rest.bit_length() - 1
             parts[ap], rest = self.parts.pop(ap), rest ^ 1 << ap
-        taken = Samples(parts, aps)
+        taken = PrecodedSamples(parts, aps)
         taken.encoded, self.shrunk = self.encoded, None
         self.aps ^= aps
         self.scalars -= taken.scalars
@@ -79,16 +79,16 @@ class Samples(Outbound):
         for ap, part in other.parts.items():
             if ap in parts:
                 part = Payload(parts[ap][0] + part[0]).plain()
-            parts[ap] = part if part.coding is None else Payload(part[0]).plain()
+            parts[ap] = part if part.encoding is None else Payload(part[0]).plain()
         return parts
 
 
-class Symbols(Outbound):
+class DownlinkSymbols(Outbound):
     """One part, with a row for each UE. Many APs may need the same row."""
 
     __slots__ = ()
 
-    def cut(self, need: Need) -> "Symbols":
+    def cut(self, need: Need) -> "DownlinkSymbols":
         aps, part = self.aps & need.aps, None
         if aps:
             part = self.parts[MERGED]
@@ -108,7 +108,7 @@ class Symbols(Outbound):
         return {MERGED: Payload(rows, ues=ues[order]).plain()}
 
 
-class Bits(Symbols):
+class DownlinkBits(DownlinkSymbols):
     """QAM symbols, which travel as their bits. No codec touches them."""
 
     __slots__ = ()

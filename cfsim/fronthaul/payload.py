@@ -54,12 +54,15 @@ class Clipping(NamedTuple):
         return self.error and self.error / (self.error + self.rounding_error)
 
 
-class Coding(NamedTuple):
+class Encoding(NamedTuple):
     """How a payload was encoded: each array's scales, and whether they travel with it."""
 
     codec: object
     rms: list[np.ndarray]
     carried: list[bool]
+
+
+Coding = Encoding  # Pickles of releases up to 1.2.0 look the class up by this name.
 
 
 class Payload:
@@ -82,7 +85,7 @@ class Payload:
     """
 
     __slots__ = (
-        "arrays", "bits", "clipping", "coding", "doubt", "matrices", "noise", "scalars", "ues",
+        "arrays", "bits", "clipping", "clipping_noise", "encoding", "matrices", "noise", "scalars", "ues",
     )  # fmt: skip
     clipping: Clipping  # once a codec has made it
 
@@ -98,9 +101,11 @@ class Payload:
         # Set when it is made ready for a link: by `plain`, or by a codec.
         self.scalars = 0.0
         self.bits = 0
-        self.coding: Coding | None = None
+        self.encoding: Encoding | None = None
         self.matrices: SlotMatrices | None = None
-        self.doubt: np.ndarray | None = None  # the last array's noise from rare clipped samples
+        self.clipping_noise: np.ndarray | None = (
+            None  # the last array's noise from rare clipped samples
+        )
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.arrays[index]
@@ -133,7 +138,7 @@ class Payload:
 
     def cut(self, wanted: np.ndarray) -> Payload | None:
         """A copy with only the rows of the `wanted` UEs, in the same encoding."""
-        coding = self.coding
+        encoding = self.encoding
         if self.ues is None:
             part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
         else:
@@ -143,8 +148,8 @@ class Payload:
                 return None
             noise = self.noise and [variance[keep] for variance in self.noise]
             part = Payload(*(a.take(keep, 0) for a in self.arrays), ues=self.ues[keep], noise=noise)
-            coding = coding and coding._replace(rms=[rms[keep] for rms in coding.rms])
-        part.coding, part.matrices = coding, self.matrices
+            encoding = encoding and encoding._replace(rms=[rms[keep] for rms in encoding.rms])
+        part.encoding, part.matrices = encoding, self.matrices
         part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
         return part
 
@@ -157,6 +162,11 @@ class Payload:
         return sum(array.size for array in self.arrays)
 
 
+# Releases up to 1.2.0 had other names for two slots. Their pickles and plug-ins still use those.
+Payload.coding = Payload.encoding  # type: ignore[attr-defined,misc]
+Payload.doubt = Payload.clipping_noise  # type: ignore[attr-defined,misc]
+
+
 class RawSamples(Payload):
     """An AP's complex64 samples. They are read-only, so they stay sealed until replaced."""
 
@@ -166,7 +176,7 @@ class RawSamples(Payload):
         self._sent: Arrays = (samples,)
         self.arrays = self._sent
         self.scalars, self.bits = samples.size, SCALAR_BITS * samples.size
-        self.ues = self.coding = self.noise = self.doubt = self.matrices = None
+        self.ues = self.encoding = self.noise = self.clipping_noise = self.matrices = None
 
     def plain(self) -> Payload:
         return self
@@ -193,7 +203,7 @@ class Deferred(Payload):
     def __init__(self, terms: list[Term], scalars: float, ues: np.ndarray | None = None) -> None:
         self.terms, self.ues = terms, ues
         self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
-        self.coding = self.noise = self.doubt = self.matrices = None
+        self.encoding = self.noise = self.clipping_noise = self.matrices = None
 
     def work_out(self) -> Arrays:
         """The arrays, in single precision."""

@@ -23,7 +23,7 @@ from cfsim.fronthaul.ledger import (
     Ledger,
 )
 from cfsim.fronthaul.message import WHOLE, Message
-from cfsim.fronthaul.packets.framing import Framing, Parcel
+from cfsim.fronthaul.packets.framing import FramedMessage, Framing
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after, just_before, on_time
 from cfsim.seeds import Seeds
@@ -32,7 +32,7 @@ LONG_QUEUE_MESSAGES, SLOTS_KEPT = 16, 4
 
 # It is shown each message that is put on a framed wire: when its first bit arrives and its last,
 # or None if it is lost.
-Tap = Callable[[Message, Parcel, tuple[float, float] | None], None]
+Tap = Callable[[Message, FramedMessage, tuple[float, float] | None], None]
 
 
 @dataclass(slots=True)
@@ -78,10 +78,10 @@ class SentMatrices:
             del self.fates[min(self.fates)]
 
 
-class Flight(NamedTuple):
+class Arrival(NamedTuple):
     """When the far end can start on a parcel, and when it has all of it."""
 
-    parcel: Parcel
+    framed: FramedMessage
     usable_s: float
     arrived_s: float
 
@@ -173,39 +173,39 @@ class Wire:
 
     def _transmit(
         self, message: Message, gate: Gate | None, ready_s: float, start_s: float
-    ) -> Flight | None:
+    ) -> Arrival | None:
         """Framing, pipelining and faults. None means that the message never arrives."""
         hop, now_s = self.hop, self.env.now
         if overlaps(self.silent, ready_s, ready_s):
             self._notify(message, ready_s - now_s)
             return None
-        parcel = self._pack(message, self.matrices.fate(message) in (None, "offered"))
+        framed = self._pack(message, self.matrices.fate(message) in (None, "offered"))
         tail_s = message.tail_s + ready_s - now_s
-        head_s, end_s = hop.transit(start_s, parcel.bits, parcel.lead, tail_s)
+        head_s, end_s = hop.transit(start_s, framed.bits, framed.lead, tail_s)
         if gate and not gate.lets_through(message.tile, start_s - ready_s, head_s + hop.delay_s):
-            self._record_unsent(message, parcel, ready_s, EXPIRED)
+            self._record_unsent(message, framed, ready_s, EXPIRED)
             return None
-        if self._overflows(parcel.bits, start_s - ready_s):
-            self._record_unsent(message, parcel, ready_s, DROPPED)
+        if self._overflows(framed.bits, start_s - ready_s):
+            self._record_unsent(message, framed, ready_s, DROPPED)
             self._notify(message, ready_s - now_s)
             return None
         self.free_at_s = end_s
         flight_s = hop.delay_s + self.faults.jitter()
         arrived_s = self.free_at_s + flight_s
         lost, out = self.faults.loses(), overlaps(self.outages, start_s, arrived_s)
-        if parcel.with_matrices:
+        if framed.with_matrices:
             self.matrices.note(message, "lost" if lost or out else "arrived")
         delivered = not (lost or out or self.matrices.fate(message) == "lost")
         if self.tap is not None:
-            self.tap(message, parcel, (start_s + flight_s, arrived_s) if delivered else None)
+            self.tap(message, framed, (start_s + flight_s, arrived_s) if delivered else None)
         if not delivered:
-            self._record_loss(message, parcel, ready_s, start_s, OUTAGE if out else LOST)
+            self._record_loss(message, framed, ready_s, start_s, OUTAGE if out else LOST)
             self._notify(message, self.free_at_s - now_s)
             return None
         message.tail_s = arrived_s if hop.cut_through else WHOLE
-        return Flight(parcel, head_s + flight_s, arrived_s)
+        return Arrival(framed, head_s + flight_s, arrived_s)
 
-    def _pack(self, message: Message, matrices_too: bool) -> Parcel:
+    def _pack(self, message: Message, matrices_too: bool) -> FramedMessage:
         content = message.content
         sizes = self.framing.pieces(content)
         if content.matrices:
@@ -217,7 +217,9 @@ class Wire:
         unexpected = MERGED in content.parts and message.expected not in (0, content.aps)
         bits = self.framing.bits(self.hop.link, sizes, unexpected)
         scalars = sum([size.scalars for size in sizes])
-        return Parcel(scalars, bits, lead, matrices_too and bool(content.matrices), unexpected)
+        return FramedMessage(
+            scalars, bits, lead, matrices_too and bool(content.matrices), unexpected
+        )
 
     def _overflows(self, bits: int, wait_s: float) -> bool:
         """A full buffer drops the newcomer. An idle link takes a message of any size."""
@@ -234,18 +236,20 @@ class Wire:
         else:
             self.rows += ROW.pack(*ROW.unpack(message.row)[:-1], LATE)
 
-    def _record_unsent(self, message: Message, parcel: Parcel, ready_s: float, status: int) -> None:
+    def _record_unsent(
+        self, message: Message, framed: FramedMessage, ready_s: float, status: int
+    ) -> None:
         """A slot's matrices count once, however many symbols they wait to go with."""
         if self.matrices.fate(message) == "offered":
-            parcel = self._pack(message, matrices_too=False)
-        elif parcel.with_matrices:
+            framed = self._pack(message, matrices_too=False)
+        elif framed.with_matrices:
             self.matrices.note(message, "offered")
-        self._record_loss(message, parcel, ready_s, NEVER, status)
+        self._record_loss(message, framed, ready_s, NEVER, status)
 
     def _record_loss(
-        self, message: Message, parcel: Parcel, ready_s: float, start_s: float, status: int
+        self, message: Message, framed: FramedMessage, ready_s: float, start_s: float, status: int
     ) -> None:
-        what = self.index, message.tile.blocks.start, message.kind, parcel.scalars, parcel.bits
+        what = self.index, message.tile.blocks.start, message.kind, framed.scalars, framed.bits
         self.rows += ROW.pack(*what, ready_s, start_s, NEVER, message.tile.symbol, status)
 
     def _notify(self, message: Message, after_s: float) -> None:

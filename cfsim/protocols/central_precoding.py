@@ -15,13 +15,13 @@ from cfsim.detection.precoding.moments import dense
 from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
-from cfsim.fronthaul.outbound import Outbound, Samples
+from cfsim.fronthaul.outbound import Outbound, PrecodedSamples
 from cfsim.fronthaul.payload import Payload, RawSamples
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.level4 import PilotsToTheCpu
 from cfsim.protocols.precoding import Downlink, Precoding
-from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Shape, streams_of
+from cfsim.protocols.slot_cache import SlotCache
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.amplifiers import Forecast
 from cfsim.settings import read_only
@@ -49,12 +49,14 @@ class CentralDownlink(Downlink):
 class CentralPrecoding(PilotsToTheCpu, Precoding):
     """Each CPU precodes its own UEs."""
 
-    content, jointly = Samples, True
+    content, jointly = PrecodedSamples, True
 
     def __init__(self, combiner: Combiner, training: Training, serves: np.ndarray) -> None:
         super().__init__(combiner, training.toolkit)
         self.training, self.serves = training, serves
-        self.recent: dict[tuple[int, int], Recent[Any]] = defaultdict(Recent)  # by CPU and powers
+        self.recent: dict[tuple[int, int], SlotCache[Any]] = defaultdict(
+            SlotCache
+        )  # by CPU and powers
 
     def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         return self.training.precoders.central(self.combiner, self.serves & present[:, None])
@@ -63,25 +65,27 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
         return self.training.look_ahead.central(powers)
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
-        centre, make = self.centres[cpu.index], partial(self._precoder, cpu, aps, powers)
+        processor, make = self.processors[cpu.index], partial(self._precoder, cpu, aps, powers)
         w = self.recent[cpu.index, id(powers)].get(cpu.block, cpu.contributors, make)
         x = apply_each(w, symbols[cpu.ues])
         parts: dict[int, Payload] = {
             ap: RawSamples(own[: self.antennas[ap]])
-            for ap, own in zip(centre.aps, read_only(x).reshape(len(centre.aps), centre.N, -1))
+            for ap, own in zip(
+                processor.aps, read_only(x).reshape(len(processor.aps), processor.N, -1)
+            )
             if cpu.contributors >> ap & 1
         }
-        return Samples(parts, cpu.contributors)
+        return PrecodedSamples(parts, cpu.contributors)
 
     def _precoder(self, cpu: CpuView, aps: int, powers: Powers) -> Any:
         """W, (L N, its UEs), for each block of the pilots in hand. They may be sparse."""
-        centre, each_block = self.centres[cpu.index], []
+        processor, each_block = self.processors[cpu.index], []
         amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
-        for rows in centre.combine({}).rows:
+        for rows in processor.combine({}).rows:
             v = (rows if len(cpu.ues) == rows.shape[0] else rows[cpu.ues]).conj().T
             w = v * amplitude
             if cpu.contributors != aps:
-                w = v * (amplitude * self._room(dense(w), centre.N))
+                w = v * (amplitude * self._room(dense(w), processor.N))
             each_block.append(w)
         return (
             np.array(each_block) if isinstance(w, np.ndarray) else [w.tocsr() for w in each_block]

@@ -18,7 +18,7 @@ from cfsim.settings import as_array
 
 
 @dataclass(frozen=True, eq=False)
-class OwnProtocol(Scheme):
+class PluginScheme(Scheme):
     """It cannot say how large its messages are, so they are sized from one block's payloads."""
 
     given: Protocol = field(kw_only=True)

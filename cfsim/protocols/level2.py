@@ -19,8 +19,8 @@ from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols import local_sum
 from cfsim.protocols.local_sum import LocalSum
 from cfsim.protocols.protocol import Protocol
-from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Scheme, Shape, streams_of
+from cfsim.protocols.slot_cache import SlotCache
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.config import RadioConfig
 from cfsim.settings import check_size
@@ -106,7 +106,7 @@ class LocalEstimates(Protocol):
         # For each AP: which rows of its combiner it sends, and any weights on them.
         self.mixes: dict[int, tuple[np.ndarray | slice, np.ndarray | None]] = {}
         self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
-        self.recent: dict[int, Recent[np.ndarray]] = defaultdict(Recent)  # by CPU
+        self.recent: dict[int, SlotCache[np.ndarray]] = defaultdict(SlotCache)  # by CPU
         self.beliefs = lru_cache(maxsize=256)(self._beliefs)
 
     def places(self, ap: ApView) -> np.ndarray:

@@ -13,7 +13,7 @@ from cfsim.detection.training import Training
 from cfsim.errors import Plugin
 from cfsim.fronthaul.payload import Payload, RawSamples
 from cfsim.fronthaul.tile import Role, Tile
-from cfsim.protocols.centre import Centre, antenna_power, report
+from cfsim.protocols.pilot_processor import PilotProcessor, antenna_power, report
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.scheme import Scheme, Shape, streams_of, why_estimates_fall_short
 from cfsim.protocols.views import ApView, CpuView
@@ -62,13 +62,13 @@ class PilotsToTheCpu(Protocol):
     def __init__(self, combiner: Combiner, toolkit: Toolkit) -> None:
         self.combiner, self.toolkit, self.radio = combiner, toolkit, toolkit.radio
         self.antennas: list[int] = self.radio.drop.ap_antennas.tolist()
-        self.centres: dict[int, Centre] = {}
+        self.processors: dict[int, PilotProcessor] = {}
 
     def statistics(self, ap: ApView) -> Payload:
         return report(ap, self.toolkit)
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> None:
-        self.centres[cpu.index] = Centre(cpu, statistics, self.toolkit, self.combiner)
+        self.processors[cpu.index] = PilotProcessor(cpu, statistics, self.toolkit, self.combiner)
 
     def send_pilots(self, ap: ApView) -> Payload:
         return RawSamples(ap.samples()[: self.antennas[ap.index]])
@@ -86,25 +86,34 @@ class CentralDetection(PilotsToTheCpu):
         return RawSamples(ap.samples()[: self.antennas[ap.index]])
 
     def finish(self, cpu: CpuView, received: dict[int, Payload]) -> None:
-        centre = self.centres[cpu.index]
-        combining = centre.combine(received)
+        processor = self.processors[cpu.index]
+        combining = processor.combine(received)
         samples = {ap: own.arrays[0] for ap, own in received.items()}
-        x = combining.estimates(centre.stacked(samples, next(iter(samples.values())).shape[1]))
+        x = combining.estimates(processor.stacked(samples, next(iter(samples.values())).shape[1]))
         gain, variance = combining.gain.T, combining.variance.T
-        if (doubt := self._doubt(centre, received)) is not None:
-            variance = variance + np.array([abs(rows) ** 2 @ doubt for rows in combining.rows]).T
+        if (clipping_noise := self._doubt(processor, received)) is not None:
+            variance = (
+                variance + np.array([abs(rows) ** 2 @ clipping_noise for rows in combining.rows]).T
+            )
         if combining.cross is None:
             cpu.decode(x, gain, variance)
         else:
-            _cancel_in_turn(cpu, centre.order[: len(cpu.ues)], x, combining.cross, gain, variance)
+            _cancel_in_turn(
+                cpu, processor.order[: len(cpu.ues)], x, combining.cross, gain, variance
+            )
 
-    def _doubt(self, centre: Centre, data: dict[int, Payload]) -> np.ndarray | None:
+    def _doubt(self, processor: PilotProcessor, data: dict[int, Payload]) -> np.ndarray | None:
         """Each antenna's noise from clipped samples. A clipped pilot spoils all K estimates."""
-        tiles = [data, *centre.pilots()]
-        doubts = [{ap: p.doubt for ap, p in tile.items() if p.doubt is not None} for tile in tiles]
+        tiles = [data, *processor.pilots()]
+        doubts = [
+            {ap: p.clipping_noise for ap, p in tile.items() if p.clipping_noise is not None}
+            for tile in tiles
+        ]
         if not any(doubts):
             return None
-        on_data, *on_pilots = (centre.stacked(doubt, 1, float)[:, 0] for doubt in doubts)
+        on_data, *on_pilots = (
+            processor.stacked(clipping_noise, 1, float)[:, 0] for clipping_noise in doubts
+        )
         return on_data + np.mean(on_pilots, axis=0) * self.radio.drop.ues / self.radio.tau_p
 
 

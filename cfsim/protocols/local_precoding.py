@@ -12,7 +12,7 @@ from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.fronthaul.bundle import MERGED
-from cfsim.fronthaul.outbound import Bits, Outbound, Symbols
+from cfsim.fronthaul.outbound import DownlinkBits, DownlinkSymbols, Outbound
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.precoding import Downlink, Precoding
@@ -59,7 +59,7 @@ class LocalPrecoding(Precoding):
     def __init__(self, scheme: LocalDownlink, training: Training, serves: np.ndarray) -> None:
         self.combiner, self.radio = scheme.combiner, training.toolkit.radio
         self.training, self.serves = training, serves
-        self.content = Bits if self.radio.qam_bits else Symbols
+        self.content = DownlinkBits if self.radio.qam_bits else DownlinkSymbols
         # (L, K): where each UE stands among the rows of an AP's combiner.
         self.places = scheme.serves(self.radio).cumsum(axis=1) - 1
         self.trained = training.precoders.local(self.combiner, serves, np.ones(len(serves), bool))

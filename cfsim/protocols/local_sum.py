@@ -11,7 +11,7 @@ import numpy as np
 
 from cfsim.detection.algebra import add_products, add_rows, apply
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
-from cfsim.protocols.recent import Recent
+from cfsim.protocols.slot_cache import SlotCache
 
 
 class LocalSum(Deferred):
@@ -29,7 +29,7 @@ class LocalSum(Deferred):
             add_products(total, np.asarray(self.ues.searchsorted(ues)), rows, y)
         return (total,)
 
-    def at_the_cpu(self, recent: Recent[np.ndarray], block: int, aps: int) -> np.ndarray:
+    def at_the_cpu(self, recent: SlotCache[np.ndarray], block: int, aps: int) -> np.ndarray:
         """The sum, rounded in the same way by whichever routes its terms have come."""
         self.terms.sort(key=itemgetter(0))
         if self._is_one_product():

@@ -9,7 +9,7 @@ import numpy as np
 from cfsim.detection.combining.local import Batch, LocalCombiner
 from cfsim.settings import read_only
 
-Beliefs = tuple[np.ndarray, np.ndarray]  # gains and error variances
+GainAndVariance = tuple[np.ndarray, np.ndarray]  # gains and error variances
 
 
 class BatchSlice(NamedTuple):
@@ -29,7 +29,7 @@ class ReceivedBlocks:
         self._samples: dict[range, np.ndarray] = {}
         self._rows: dict[LocalCombiner, np.ndarray] = {}
         self._worked: dict[object, np.ndarray] = {}
-        self._beliefs: dict[LocalCombiner, Beliefs] = {}
+        self._beliefs: dict[LocalCombiner, GainAndVariance] = {}
 
     def samples(self, uses: range) -> np.ndarray:
         """(L, N, P uses): an antenna's stream runs across the blocks."""
@@ -73,7 +73,7 @@ class ReceivedBlocks:
             self._rows[combiner] = self._across(lambda batch: batch.combining(combiner).rows)
         return self._rows[combiner]
 
-    def beliefs(self, combiner: LocalCombiner, ap: int) -> Beliefs:
+    def beliefs(self, combiner: LocalCombiner, ap: int) -> GainAndVariance:
         """Each is (S, P). Few APs need theirs, so they are kept with the blocks first."""
         if combiner not in self._beliefs:
             own = [(piece.batch.combining(combiner), piece.blocks) for piece in self.pieces]

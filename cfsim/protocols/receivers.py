@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from cfsim.detection.combining.plugin import OwnCombiner
 from cfsim.errors import InputError, Plugin, name_of, unknown
 from cfsim.protocols.central_precoding import CentralDownlink
-from cfsim.protocols.checked import OwnProtocol, relays
+from cfsim.protocols.checked import PluginScheme, relays
 from cfsim.protocols.level1 import Cellular, Level1
 from cfsim.protocols.level2 import Level2
 from cfsim.protocols.level3 import Level3
@@ -127,7 +127,7 @@ def scheme_of(receiver: str | Receiver) -> Scheme:
     if isinstance(receiver, str):
         return SCHEMES[receiver]
     if receiver.protocol is not None:
-        return OwnProtocol(clustered=bool(receiver.protocol.clustered), given=receiver.protocol)
+        return PluginScheme(clustered=bool(receiver.protocol.clustered), given=receiver.protocol)
     level, clustered = receiver.level, receiver.clustered
     assert level is not None
     if receiver.precoder is not None:

@@ -24,8 +24,8 @@ from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols.level2 import check_local_estimates
 from cfsim.protocols.level4 import Level4
 from cfsim.protocols.protocol import Protocol
-from cfsim.protocols.recent import Recent
 from cfsim.protocols.scheme import Shape, Streams, insist_on_mmse
+from cfsim.protocols.slot_cache import SlotCache
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.config import RadioConfig
 
@@ -55,10 +55,10 @@ class Sequential(Level4):
             check_local_estimates(radio.serves.size, radio)
 
     def protocol(self, training: Training, serves: np.ndarray) -> Protocol:
-        return Summaries(training.toolkit)
+        return SequentialDetection(training.toolkit)
 
 
-class UnreadSummary(Deferred):
+class DeferredSummary(Deferred):
     """Each term is an AP, its h_hat, its samples, and its `SlotMatrices` if a tile is a symbol.
 
     If nobody reads it on the way, as a codec would, the CPU solves for all its APs at once.
@@ -66,7 +66,7 @@ class UnreadSummary(Deferred):
 
     __slots__ = ("protocol",)
 
-    def __init__(self, protocol: "Summaries", terms: list[Term], scalars: float) -> None:
+    def __init__(self, protocol: "SequentialDetection", terms: list[Term], scalars: float) -> None:
         self.protocol = protocol
         super().__init__(terms, scalars)
         self.matrices = self.matrices or terms[0][-1]
@@ -101,7 +101,7 @@ class Whitening(NamedTuple):
         return (b.reshape(*self.scales.shape[:2], -1) * self.scales).reshape(b.shape)
 
 
-class Summaries(Protocol):
+class SequentialDetection(Protocol):
     def __init__(self, toolkit: Toolkit) -> None:
         self.estimator, power = toolkit.estimator, toolkit.radio.sent_mw
         T = whitener(self.estimator.E)
@@ -115,7 +115,7 @@ class Summaries(Protocol):
         self.refit = partial(sequential.refit, K=self.K)
         self.own: dict[int, tuple[int, SlotMatrices]] = {}  # each AP's, for its slot in hand
         self.combiner = CentralCombiner(self.estimator, "mmse")
-        self.recent: dict[int, Recent[CentralCombining]] = defaultdict(Recent)  # by CPU
+        self.recent: dict[int, SlotCache[CentralCombining]] = defaultdict(SlotCache)  # by CPU
 
     def send(self, ap: ApView) -> Payload:
         h_hat, y, matrices = ap.estimates(), ap.samples(), None
@@ -126,16 +126,21 @@ class Summaries(Protocol):
                 self.own[ap.index] = ap.block, SlotMatrices(in_matrices)
             matrices = self.own[ap.index][1]
         term = ap.index, h_hat, y, matrices
-        return UnreadSummary(self, [term], in_matrices + self.K * y.shape[1])
+        return DeferredSummary(self, [term], in_matrices + self.K * y.shape[1])
 
     def merge(self, a: Payload, b: Payload) -> Payload:
-        if isinstance(a, UnreadSummary) and isinstance(b, UnreadSummary) and a.terms and b.terms:
+        if (
+            isinstance(a, DeferredSummary)
+            and isinstance(b, DeferredSummary)
+            and a.terms
+            and b.terms
+        ):
             a.terms += [*b.terms, JOIN]
             return a
         return self.join(a, b)
 
     def finish(self, cpu: CpuView, received: Payload) -> None:
-        if isinstance(received, UnreadSummary) and received.terms:
+        if isinstance(received, DeferredSummary) and received.terms:
             self._finish_at_once(cpu, received)
             return
         b = received[1]
@@ -181,7 +186,7 @@ class Summaries(Protocol):
         joined.matrices = matrices
         return joined
 
-    def _finish_at_once(self, cpu: CpuView, received: UnreadSummary) -> None:
+    def _finish_at_once(self, cpu: CpuView, received: DeferredSummary) -> None:
         """Stacked summaries are the whitened samples themselves, so this is Level 4's solve."""
         aps, h_hats, samples, _ = zip(*sorted(filter(None, received.terms), key=itemgetter(0)))
         L, (P, N, K) = len(self.whiteners), h_hats[0].shape

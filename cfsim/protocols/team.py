@@ -69,7 +69,7 @@ class TeamDownlink(Downlink):
         return TeamPrecoding(self.combiner, training, serves)
 
 
-class Unread(Deferred):
+class DeferredResidual(Deferred):
     """The residual for some `aps`, of scaled `symbols`. The APs so far have `heard` the pilots.
 
     If nobody reads it on the way, as a codec would, all the APs' samples are one product.
@@ -111,16 +111,18 @@ class Residual(Outbound):
         return residual
 
     @property
-    def unread(self) -> Unread | None:
+    def unread(self) -> DeferredResidual | None:
         part = self.parts[MERGED]
-        return part if isinstance(part, Unread) and part.is_sealed() else None
+        return part if isinstance(part, DeferredResidual) and part.is_sealed() else None
 
     def cut(self, need: Need) -> "Residual":
         """For the APs beyond one link. Where the routes branch, that has a mixture of its own."""
         if not (aps := self.aps & need.aps):
             return Residual()
         if (unread := self.unread) is not None:
-            return self.of(self.team, Unread(self.team, unread.symbols, aps, unread.heard), aps)
+            return self.of(
+                self.team, DeferredResidual(self.team, unread.symbols, aps, unread.heard), aps
+            )
         r = self.parts[MERGED][0]
         if aps != self.aps and aps in self.team.mixing:
             r = self.team.mixed(aps, r)
@@ -130,7 +132,7 @@ class Residual(Outbound):
         self._hold({MERGED: part}, self.aps & ~(1 << without_ap), encoded=False)
 
     def clipped(self, ap: int) -> bool:
-        return self.parts[MERGED].doubt is not None
+        return self.parts[MERGED].clipping_noise is not None
 
     def _joined(self, other: Bundle) -> dict[int, Payload]:
         """A CPU has only its own share."""
@@ -143,7 +145,7 @@ def _streams(r: np.ndarray) -> Payload:
     return Payload(r, ues=np.arange(len(r))).plain()
 
 
-class AsPlanned(NamedTuple):
+class PendingProduct(NamedTuple):
     """An AP's samples are its rows of W, (L, P, N, K), times the symbols."""
 
     W: np.ndarray
@@ -181,26 +183,26 @@ class TeamPrecoding(Precoding):
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
         scaled = symbols * np.sqrt(powers.scale).astype(np.float32)[:, None]
-        return Residual.of(_team(powers), Unread(_team(powers), scaled, aps, None), aps)
+        return Residual.of(_team(powers), DeferredResidual(_team(powers), scaled, aps, None), aps)
 
     def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
         power = _team(powers).powers[sum(1 << int(ap) for ap in aps)] @ powers.scale
         return [np.sqrt(power)[:, None]]
 
-    def precode(self, ap: ApView, mine: Outbound) -> AsPlanned | np.ndarray:
+    def precode(self, ap: ApView, mine: Outbound) -> PendingProduct | np.ndarray:
         """It leaves the rest in its message, which then goes on."""
         assert isinstance(mine, Residual)
         team, rest = mine.team, mine.aps & ~(1 << ap.index)
         if (unread := mine.unread) is not None:
-            mine.pass_on(Unread(team, unread.symbols, rest, ap._heard), ap.index)
-            return AsPlanned(ap._heard.of_each_ap(team.W), unread.symbols)
-        T = ap._heard.of_each_ap(team.T)[ap.index]
+            mine.pass_on(DeferredResidual(team, unread.symbols, rest, ap._received), ap.index)
+            return PendingProduct(ap._received.of_each_ap(team.W), unread.symbols)
+        T = ap._received.of_each_ap(team.T)[ap.index]
         x, r = take_part(T, ap.estimates(), mine.parts[MERGED][0])
         mine.pass_on(_streams(r), ap.index)
         return x
 
-    def transmit(self, precoded: dict[int, AsPlanned | np.ndarray], x: np.ndarray) -> None:
-        planned = [own for own in precoded.values() if isinstance(own, AsPlanned)]
+    def transmit(self, precoded: dict[int, PendingProduct | np.ndarray], x: np.ndarray) -> None:
+        planned = [own for own in precoded.values() if isinstance(own, PendingProduct)]
         if planned:
             (W, symbols), streams = planned[0], x.reshape(-1, x.shape[2])
             if self._last is None or self._last[0] is not W:  # it serves all of a slot's symbols
@@ -208,7 +210,7 @@ class TeamPrecoding(Precoding):
             np.matmul(self._last[1], *map(partial(by_block, blocks=W.shape[1]), (symbols, streams)))
         for ap in range(len(x)) if len(planned) < len(x) else ():
             own = precoded.get(ap, 0)
-            if not isinstance(own, AsPlanned):
+            if not isinstance(own, PendingProduct):
                 x[ap] = own
 
 

@@ -10,7 +10,7 @@ from cfsim.fronthaul.masks import members_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topologies.routes import Failed
-from cfsim.protocols.received import Beliefs, ReceivedBlocks
+from cfsim.protocols.received import GainAndVariance, ReceivedBlocks
 from cfsim.settings import read_only
 
 # (tile, the node's UEs, x, gain, variance, the rows' UEs) -> their symbols. See `decode` below.
@@ -48,8 +48,8 @@ class NodeView:
 class ApView(NodeView):
     """One AP's own samples and statistics. Arithmetic is batched, and this is the AP's slice."""
 
-    __slots__ = ("_heard", "weights")
-    _heard: ReceivedBlocks
+    __slots__ = ("_received", "weights")
+    _received: ReceivedBlocks
 
     def __init__(self, index: int, ues: np.ndarray, toolkit: Toolkit, decode: Decode) -> None:
         super().__init__(index, ues, toolkit, decode)
@@ -57,11 +57,11 @@ class ApView(NodeView):
 
     def hear(self, tile: Tile, heard: ReceivedBlocks) -> None:
         """Turn to a new tile."""
-        self.tile, self.block, self._heard = tile, tile.blocks.start, heard
+        self.tile, self.block, self._received = tile, tile.blocks.start, heard
 
     def release_tile(self) -> None:
         """Of the tile in hand, which keeps its whole slot in memory."""
-        self._heard = NOTHING
+        self._received = NOTHING
 
     @property
     def R(self) -> np.ndarray:
@@ -82,30 +82,30 @@ class ApView(NodeView):
 
     def samples(self) -> np.ndarray:
         """Of the tile in hand: (N, P uses)."""
-        return self._heard.samples(self.tile.uses)[self.index]
+        return self._received.samples(self.tile.uses)[self.index]
 
     def estimates(self) -> np.ndarray:
         """h_hat, (P, N, K)."""
-        return self._heard.h_hat[self.index]
+        return self._received.h_hat[self.index]
 
     def rows(self, kind: Combiner) -> np.ndarray:
         """V^H of a local combiner, (P, S, N): a row for each UE that it serves, then padding."""
-        return self._heard.rows(self._toolkit.local(kind))[self.index]
+        return self._received.rows(self._toolkit.local(kind))[self.index]
 
-    def row_beliefs(self, kind: Combiner) -> Beliefs:
+    def row_beliefs(self, kind: Combiner) -> GainAndVariance:
         """The gain and the error variance of each of those rows' estimates: (S, P)."""
-        return self._heard.beliefs(self._toolkit.local(kind), self.index)
+        return self._received.beliefs(self._toolkit.local(kind), self.index)
 
     # A user's protocol always has one whole block in hand, so it gets these, with no axis of P.
 
     @property
     def pilots(self) -> np.ndarray:
-        return self._heard.samples(range(self._toolkit.radio.tau_p))[self.index]
+        return self._received.samples(range(self._toolkit.radio.tau_p))[self.index]
 
     @property
     def y(self) -> np.ndarray:
         radio = self._toolkit.radio
-        return self._heard.samples(range(radio.tau_p, radio.tau_c))[self.index]
+        return self._received.samples(range(radio.tau_p, radio.tau_c))[self.index]
 
     @property
     def h_hat(self) -> np.ndarray:
@@ -114,7 +114,7 @@ class ApView(NodeView):
     def combiner(self, kind: Combiner) -> np.ndarray:
         return self.rows(kind)[0]
 
-    def beliefs(self, kind: Combiner) -> Beliefs:
+    def beliefs(self, kind: Combiner) -> GainAndVariance:
         gain, variance = self.row_beliefs(kind)
         return gain[:, 0].copy(), variance[:, 0].copy()  # a protocol may change them in place
 

@@ -112,7 +112,7 @@ def test_tshark_prints_the_samples_that_the_cpu_used(
     def noting(self, cpu, received):
         parts = received if isinstance(received, dict) else {0: received}
         for ap, part in parts.items():
-            for row, (samples, rms) in enumerate(zip(part[0], part.coding.rms[0])):
+            for row, (samples, rms) in enumerate(zip(part[0], part.encoding.rms[0])):
                 used[cpu.tile.symbol, 2 * ap + row] = 4096 * samples / rms
         finish(self, cpu, received)
 

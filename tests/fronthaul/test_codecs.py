@@ -93,7 +93,7 @@ def test_clipped_samples_are_counted_and_doubted(codec):
     samples[1, :3] = 18 + 20j, -17, 15.9j  # full scale is 16
     sent = Encoder(codec)(Payload(samples), [Scale(np.full((2, 1), 2.0), 0)])
     assert sent.clipping[:2] == (2, pytest.approx(1 + 4 + 0.25))
-    assert_allclose(sent.doubt[:, 0], [0, 2 * 0.5 * 4 / 10])
+    assert_allclose(sent.clipping_noise[:, 0], [0, 2 * 0.5 * 4 / 10])
 
 
 def test_a_fine_quantiser_adds_a_twelfth_of_its_step_squared():

@@ -11,7 +11,7 @@ from cfsim.fronthaul.codecs.bfp import Bfp, round_trip
 from cfsim.fronthaul.codecs.clipping import OVERSHOOT_POWER, full_scale, overshoot
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Codec, Link
-from cfsim.fronthaul.payload import Clipping, Coding, Payload, SlotMatrices
+from cfsim.fronthaul.payload import Clipping, Encoding, Payload, SlotMatrices
 from cfsim.seeds import Seeds
 from cfsim.settings import as_array
 
@@ -34,19 +34,19 @@ class Scale:
         self.rms, self.noise = rms.astype(np.float32), relative_noise * rms**2
 
 
-class Coded(NamedTuple):
-    """One array after a codec. `doubt` is the part of its noise that clipped samples suggest."""
+class EncodedArray(NamedTuple):
+    """One array after a codec. `clipping_noise` is the part of its noise that clipped samples suggest."""
 
     array: np.ndarray
     bits: int
     noise: np.ndarray
-    doubt: np.ndarray | None
+    clipping_noise: np.ndarray | None
     clipping: Clipping
     rms: np.ndarray
     carried: bool  # whether the scales are sent along
 
 
-class Measured(NamedTuple):
+class Calibration(NamedTuple):
     """A codec on the test signal: its gain, its whole error, and that from rounding alone."""
 
     gain: complex
@@ -72,7 +72,7 @@ class Encoder:
         self._bits: dict[int, int] = {}
 
     @cached_property
-    def _measured(self) -> Measured:
+    def _measured(self) -> Calibration:
         probe = _test_signal(faded=not has_agc(self.codec))
         order = _test_order(len(probe))
         decoded = self._raw(probe[order])[np.argsort(order)]
@@ -83,7 +83,7 @@ class Encoder:
         gain = 1 if built_in else _gain(probe, decoded)
         error_power = float(np.mean(np.abs(decoded / gain - probe) ** 2))
         *_, clipped = overshoot(probe.view(np.float32), _ones(len(probe)), self.limit)
-        return Measured(gain, error_power, max(error_power - clipped / probe.size, 0))
+        return Calibration(gain, error_power, max(error_power - clipped / probe.size, 0))
 
     @cached_property
     def error_power(self) -> float:
@@ -136,8 +136,14 @@ class Encoder:
         if payload.noise is not None:
             noise = [new + old for new, old in zip(noise, payload.noise)]
         sent = Payload(*[one.array for one in coded], ues=ues, noise=noise)
-        sent.coding = Coding(self.codec, [one.rms for one in coded], [one.carried for one in coded])
-        sent.matrices, sent.doubt, sent.clipping = matrices, coded[-1].doubt, Clipping()
+        sent.encoding = Encoding(
+            self.codec, [one.rms for one in coded], [one.carried for one in coded]
+        )
+        sent.matrices, sent.clipping_noise, sent.clipping = (
+            matrices,
+            coded[-1].clipping_noise,
+            Clipping(),
+        )
         for one in coded:
             sent.scalars += one.array.nbytes / 8
             sent.bits += one.bits
@@ -146,7 +152,7 @@ class Encoder:
 
     def _fitted(
         self, payload: Payload, scale: Scale | None, refit: Refit
-    ) -> tuple[list[Coded], SlotMatrices | None]:
+    ) -> tuple[list[EncodedArray], SlotMatrices | None]:
         """A slot's matrices are encoded only once."""
         plain, samples = payload.arrays
         kept = {} if payload.matrices is None else payload.matrices.derived
@@ -161,7 +167,9 @@ class Encoder:
         second = self.unfaded._encode(fit(samples).reshape(len(own.rms), -1), None, own)
         return [first, second._replace(array=second.array.reshape(samples.shape))], matrices
 
-    def _encode(self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None) -> Coded:
+    def _encode(
+        self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None
+    ) -> EncodedArray:
         dtype = np.complex64 if array.dtype.kind == "c" else np.float32
         rows = len(array) if array.ndim > 1 or ues is not None else 1
         parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
@@ -171,7 +179,7 @@ class Encoder:
         if scale is None:
             power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
             scale = Scale(np.sqrt(power), self.error_power)
-        rms, noise, doubt = scale.rms, scale.noise, None
+        rms, noise, clipping_noise = scale.rms, scale.noise, None
         if len(rms) != rows:
             if ues is None or len(rms) <= ues[-1]:
                 raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
@@ -179,11 +187,11 @@ class Encoder:
         decoded, (counts, clipped, error) = self._round_trip(parts, rms)
         if clipped and self.error_power < FINE_ERROR_POWER:
             # The receiver sees which samples stand at full scale, though not how far they went.
-            doubt = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
-            noise = noise + doubt
+            clipping_noise = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
+            noise = noise + clipping_noise
         clipping = Clipping(clipped, error, self._measured.rounding_power * parts.size / 2)
         decoded = decoded.view(dtype).reshape(array.shape)
-        return Coded(decoded, bits, noise, doubt, clipping, rms, carried)
+        return EncodedArray(decoded, bits, noise, clipping_noise, clipping, rms, carried)
 
     def _round_trip(
         self, parts: np.ndarray, rms: np.ndarray
@@ -224,8 +232,8 @@ def _gain(probe: np.ndarray, decoded: np.ndarray) -> complex:
     energy = np.vdot(sent, sent).real
     gain = complex(np.vdot(sent, decoded) / energy)
     by_stream = (sent.conj() * (decoded - gain * sent)).sum(axis=1)
-    doubt = GAIN_SIGMAS * np.linalg.norm(by_stream) / energy
-    return gain if min(abs(gain - 1), abs(gain)) > doubt else 1
+    clipping_noise = GAIN_SIGMAS * np.linalg.norm(by_stream) / energy
+    return gain if min(abs(gain - 1), abs(gain)) > clipping_noise else 1
 
 
 @cache

@@ -11,8 +11,8 @@ import numpy as np
 from cfsim.fronthaul.bundle import MERGED
 from cfsim.fronthaul.codecs.bfp import Bfp, bfp_groups
 from cfsim.fronthaul.message import Message
-from cfsim.fronthaul.outbound import Bits
-from cfsim.fronthaul.packets.framing import MOST_PRBS, OVERHEAD_IN_MTU, Parcel, sections
+from cfsim.fronthaul.outbound import DownlinkBits
+from cfsim.fronthaul.packets.framing import MOST_PRBS, OVERHEAD_IN_MTU, FramedMessage, sections
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Tile
 
@@ -52,11 +52,13 @@ class Capture:
         self.frames: list[tuple[float, bytes]] = []
         self.sent: Counter[tuple[int, int, int]] = Counter()  # by direction, type and stream
 
-    def __call__(self, message: Message, parcel: Parcel, times: tuple[float, float] | None) -> None:
+    def __call__(
+        self, message: Message, framed: FramedMessage, times: tuple[float, float] | None
+    ) -> None:
         tile = message.tile
         if tile.symbol // SYMBOLS not in self.slots:
             return
-        packets = self._symbol(message, parcel) if tile.is_symbol else self._block(message)
+        packets = self._symbol(message, framed) if tile.is_symbol else self._block(message)
         frames = [self._frame(packet, tile) for packet in packets]
         if times is not None:  # each is stamped when its last bit arrives
             ends = np.cumsum([len(frame) + UNSEEN_BYTES for frame in frames])
@@ -70,12 +72,12 @@ class Capture:
             records += [struct.pack("<4I", seconds, nanoseconds, len(frame), len(frame)), frame]
         return b"".join(records)
 
-    def _symbol(self, message: Message, parcel: Parcel) -> Iterator[Packet]:
+    def _symbol(self, message: Message, framed: FramedMessage) -> Iterator[Packet]:
         prbs = len(message.tile.blocks)
         for ap, part in sorted(message.content.parts.items()):
-            if parcel.with_matrices:
+            if framed.with_matrices:
                 yield from self._vendor(MATRICES, _groups(part, 0).tobytes())
-            if isinstance(message.content, Bits):
+            if isinstance(message.content, DownlinkBits):
                 kind, groups = QAM_BITS, np.packbits(self.bits_of(message.tile, part[0]), axis=1)
             else:
                 kind, groups = IQ_DATA, _groups(part, -1)
@@ -87,15 +89,15 @@ class Capture:
                     count = len(section) if len(section) <= MOST_PRBS else 0
                     body = own[section.start : section.stop].tobytes()
                     yield Packet(kind, stream, section.start << 8 | count, body)
-        if parcel.with_list:
+        if framed.with_list:
             yield from self._vendor(CONTRIBUTORS, self._list(message))
 
     def _block(self, message: Message) -> Iterator[Packet]:
         """A user's protocol: its contributors, and then each array after any scales it carries."""
         pieces = [self._list(message)]
         for _, part in sorted(message.content.parts.items()):
-            assert part.coding is not None
-            for index, (rms, carried) in enumerate(zip(part.coding.rms, part.coding.carried)):
+            assert part.encoding is not None
+            for index, (rms, carried) in enumerate(zip(part.encoding.rms, part.encoding.carried)):
                 pieces += [rms.astype(">f4").tobytes() * carried, _groups(part, index).tobytes()]
         return self._vendor(WHOLE_BLOCK, b"".join(pieces), message.tile.blocks.start)
 
@@ -123,5 +125,5 @@ class Capture:
 
 
 def _groups(part: Payload, index: int) -> np.ndarray:
-    assert part.coding is not None and isinstance(part.coding.codec, Bfp)
-    return bfp_groups(part[index], part.coding.rms[index], part.coding.codec.bits)
+    assert part.encoding is not None and isinstance(part.encoding.codec, Bfp)
+    return bfp_groups(part[index], part.encoding.rms[index], part.encoding.codec.bits)

@@ -15,7 +15,7 @@ MOST_PRBS = 255  # a header has 8 bits for them, in which 0 means the whole carr
 SAMPLES_IN_A_PRB = 12
 
 
-class Parcel(NamedTuple):
+class FramedMessage(NamedTuple):
     """A message as it goes on the wire. A pipelined node needs the `lead` bits before it starts."""
 
     scalars: float

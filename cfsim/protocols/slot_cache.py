@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 KEPT = 2  # a slot's last symbols may come in after the next slot's first
 
 
-class Recent(Generic[Value]):
+class SlotCache(Generic[Value]):
     def __init__(self) -> None:
         self._kept: dict[tuple[int, int], Value] = {}
 

@@ -10,7 +10,7 @@ from cfsim.detection.estimation import PHASE_AWARE, Estimator
 from cfsim.detection.toolkit import Toolkit
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.topologies.routes import Failed
-from cfsim.protocols.recent import Recent
+from cfsim.protocols.slot_cache import SlotCache
 from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.channel import despread
 from cfsim.radio.config import RadioConfig
@@ -32,7 +32,7 @@ def antenna_power(radio: RadioConfig, kind: str, R: np.ndarray) -> np.ndarray:
     return radio.signal_power(R, kind == "pilot") + radio.noise_power(R, kind == "pilot")
 
 
-class Centre:
+class PilotProcessor:
     """It is made from the APs' reports. Its arrays have a row for each of those `aps`."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Centre:
         self.equal_arrays = all(own[0].shape[-1] == self.N for own in reports.values())
         in_sight = {ap: own[1] for ap, own in reports.items() if len(own) > 1}
         self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
-        self._recent: Recent[CentralCombining] = Recent()
+        self._recent: SlotCache[CentralCombining] = SlotCache()
         # For SIC. UEs of other CPUs come last, as this one cannot cancel them.
         foreign = ~np.isin(toolkit.sic_order, cpu.ues)
         self.order = toolkit.sic_order[np.argsort(foreign, kind="stable")]
