@@ -1,1 +1,1 @@
-"""Topologies, routes, links, codecs and messages. Nothing here knows MIMO."""
+"""The fronthaul: topologies, routes, links, codecs and messages. Nothing here depends on MIMO."""

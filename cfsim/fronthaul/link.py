@@ -1,4 +1,4 @@
-"""What a user says about a cable: its rate, delay, codec, framing and faults."""
+"""The settings of a fronthaul cable: its rate, delay, codec, framing and faults."""
 
 import math
 from typing import Any, Protocol
@@ -10,12 +10,12 @@ from cfsim.errors import InputError
 from cfsim.settings import NonNegative, Number, Positive, Settings, Whole
 
 DELAY_S_PER_M = 5e-9
-FULL = 1 + 1e-9  # of its rate: a link that is offered exactly that keeps up
-SMALLEST_FRAME_BYTES = 84  # on the wire: 64, with the preamble and the gap
+FULL = 1 + 1e-9  # The highest utilisation at which a link keeps up: 1, with room for rounding.
+SMALLEST_FRAME_BYTES = 84  # Ethernet's 64 bytes, with the preamble and the gap between frames.
 
 
 class Codec(Protocol):
-    """What a link asks of a codec, built in or a user's."""
+    """The two methods that every codec must have, whether it is built in or a user's."""
 
     def quantise(self, samples: np.ndarray) -> np.ndarray: ...
 
@@ -37,7 +37,10 @@ class Ecpri(Settings):
     mtu_bytes: Whole = Field(default=1500, ge=64, le=65_535)
 
     def wire_bits(self, payload_bits: int, aps: int) -> int:
-        # The list of contributors is one bit for each AP.
+        """Return the bits that a message takes on the wire, with its headers.
+
+        The message also lists its contributors, in one bit for each of `aps`.
+        """
         size = math.ceil(payload_bits / 8) + math.ceil(aps / 8)
         # eCPRI and U-plane headers, 8 bytes each, lie inside the MTU. Ethernet 14, VLAN 4,
         # checksum 4, and preamble and gap 20 lie outside it.
@@ -111,8 +114,11 @@ class Link(Settings):
         return self
 
     def delay_over(self, length_m: float) -> float:
+        """Return the propagation delay, in seconds, of a cable of this length."""
         return DELAY_S_PER_M * length_m if self.delay_s is None else self.delay_s
 
     def codec_for(self, kind: str) -> Codec | None:
-        own = kind == "pilot" and self.pilot_codec is not None
-        return self.pilot_codec if own else self.codec
+        """Return the codec for one kind of message, or None if there is none."""
+        if kind == "pilot" and self.pilot_codec is not None:
+            return self.pilot_codec
+        return self.codec

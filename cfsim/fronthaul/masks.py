@@ -1,16 +1,19 @@
-"""A set of APs as a bit mask: AP l is the bit 1 << l. Joining two sets is then one `|`."""
+"""Sets of APs as bit masks, in which AP l is the bit 1 << l. A union is then a single `|`."""
 
 import numpy as np
 
 
 def mask_of(flags: np.ndarray) -> int:
+    """Turn an array with a flag for each AP into a bit mask."""
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 def flags_of(mask: int, count: int) -> np.ndarray:
+    """Turn a bit mask into an array with a flag for each of `count` APs."""
     packed = np.frombuffer(mask.to_bytes((count + 7) // 8, "little"), np.uint8)
     return np.unpackbits(packed, count=count, bitorder="little").astype(bool)
 
 
 def members_of(mask: int) -> np.ndarray:
+    """Return the indices of the APs in a bit mask, in rising order."""
     return np.flatnonzero(flags_of(mask, mask.bit_length()))

@@ -1,4 +1,4 @@
-"""What travels on a wire: a bundle, and what a header would say about it."""
+"""A fronthaul message: a bundle of payloads, and the facts that its header would carry."""
 
 import math
 from collections.abc import Callable
@@ -8,31 +8,32 @@ import simpy
 from cfsim.fronthaul.bundle import Bundle, Need
 from cfsim.fronthaul.tile import Tile
 
-# The far end of a wire gets a message, and says whether it was still of use.
+# The function that takes a message at the far end of a wire. It returns False if that is too late.
 Receive = Callable[["Message"], bool]
-WHOLE = -math.inf  # the `tail_s` of a message that is all there
+WHOLE = -math.inf  # The `tail_s` of a message that has arrived in full.
 
 
 class Message(simpy.Event):
-    """One tile's content. `kind` is its name in the results, as an index into ledger.KINDS.
+    """A message on the fronthaul, which carries a bundle of payloads for one tile.
 
-    It is an event, so that a wire can schedule it as its own arrival and spare making another.
+    `kind` says what the results call it, as an index into `ledger.KINDS`. A message is also the
+    SimPy event of its own arrival, which saves a wire from making another event for it.
     """
 
     __slots__ = (
         "_ok", "callbacks", "content", "expected", "kind", "receive", "row", "tail_s", "tile",
     )  # fmt: skip
-    # These are set when it is sent.
+    # These are set when the message is sent.
     receive: Receive
-    expected: int  # a bit mask of the APs that the far end expects in it
-    row: bytes  # its line in the ledger
+    expected: int  # A bit mask of the APs that the far end expects in the message.
+    row: bytes  # The message's row in the ledger.
 
     def __init__(self, tile: Tile, kind: int, content: Bundle) -> None:
         self.tile = tile
         self.kind = kind
         self.content = content
-        self.tail_s = WHOLE  # when pipelined, the time at which its last bit came in
-        self._ok = True  # triggered from the start, as a Timeout is
+        self.tail_s = WHOLE  # With pipelining, this is when the last bit reaches the node.
+        self._ok = True  # The event is triggered from the start, as a Timeout is.
 
     def add(self, other: "Message") -> None:
         """Merge another message on the same tile into this one."""
@@ -41,11 +42,11 @@ class Message(simpy.Event):
             self.tail_s = other.tail_s
 
     def cut(self, need: Need) -> "Message":
-        """The part that some nodes need, as a message of its own."""
+        """Return a new message with only the part of this one that some nodes need."""
         part = Message(self.tile, self.kind, self.content.cut(need))
         part.tail_s = self.tail_s
         return part
 
     def emptied(self) -> "Message":
-        """The notice that this message will not come."""
+        """Return an empty message, which tells the far end that this one will not arrive."""
         return Message(self.tile, self.kind, self.content.emptied())

@@ -1,85 +1,109 @@
-"""What each link is offered, and what it needs, in each routing period."""
+"""The traffic that each link is offered, and the rate that it needs, in each routing period."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-Traffic = tuple[int, int]  # a hop and a kind, by their numbers in the ledger
+Traffic = tuple[int, int]  # A hop and a kind of message, by their numbers in the ledger.
 
 
 class Needs:
-    """The bits that each link needs for a block, in the routing period in which it needs most.
+    """A tally of the bits that each link needs for a coherence block, in each routing period.
 
-    A mean over the whole run would hide that a ring is overloaded once it has been cut. A period
-    is all the blocks that take the same routes, whether or not they are adjacent.
+    A routing period is all the blocks that take the same routes, whether or not they are adjacent.
+    Results quote each link's busiest one, because a mean over the whole run would hide that a ring
+    is overloaded once it has been cut.
 
-    Under TDD, each kind of message is on the air for only a share of the time. These are means
-    over all of the time, even for a routing period that has more than its share of one kind.
+    Under TDD, each kind of message is sent for only a fraction of the time. The figures are means
+    over all of the time, even in a routing period that has more than that fraction of one kind.
     """
 
     def __init__(self) -> None:
-        self.periods: list[Hashable] = []  # of each stretch of blocks
-        self.starts: list[int] = []
-        self.shares: dict[int, float] = {}  # by kind
-        self.blocks: dict[Hashable, Counter[int]] = {}  # for which each kind's messages stand
-        self.counted: dict[Hashable, Counter[Traffic]] = defaultdict(Counter)
+        # The network sets these two. `shares` is the fraction of the time that each kind has.
+        self.shares: dict[int, float] = {}
+        # `whole` has the bits for a block in each routing period, if no message lacks any AP.
         self.whole: dict[Hashable, dict[Traffic, float]] = {}
 
-    def add_slot(self, blocks: range, period: Hashable, airtime: Mapping[int, float]) -> None:
-        """`airtime` is the part of it that goes the way of each kind."""
-        if not self.periods or period != self.periods[-1]:
-            self.periods.append(period)
-            self.starts.append(blocks.start)
-        own = self.blocks.setdefault(period, Counter())
-        own.update({kind: len(blocks) * part / self.shares[kind] for kind, part in airtime.items()})
+        # A stretch is a run of adjacent blocks with the same routes.
+        self._stretch_starts: list[int] = []
+        self._stretch_routes: list[Hashable] = []
+        # For each routing period: the bits offered, and how many blocks each kind's bits cover.
+        self._bits: dict[Hashable, Counter[Traffic]] = defaultdict(Counter)
+        self._blocks: dict[Hashable, Counter[int]] = {}
 
-    def has_counted(self, period: Hashable) -> bool:
-        """Whether the run sent every kind on these routes."""
-        return period in self.blocks and all(self.blocks[period].values())
+    def add_slot(self, blocks: range, routes: Hashable, airtime: Mapping[int, float]) -> None:
+        """Record that a slot's blocks belong to the routing period that `routes` identifies.
+
+        `airtime` gives, for each kind of message, the fraction of the slot that goes its way.
+        """
+        if not self._stretch_routes or routes != self._stretch_routes[-1]:
+            self._stretch_routes.append(routes)
+            self._stretch_starts.append(blocks.start)
+        self._blocks.setdefault(routes, Counter()).update(
+            {kind: len(blocks) * part / self.shares[kind] for kind, part in airtime.items()}
+        )
+
+    def has_counted(self, routes: Hashable) -> bool:
+        """Return whether the run has sent every kind of message in one routing period."""
+        return routes in self._blocks and all(self._blocks[routes].values())
 
     def count(
         self, block: np.ndarray, link: np.ndarray, kind: np.ndarray, bits: np.ndarray
     ) -> None:
-        """Take in some messages. Those of the set-up come before any period."""
-        stretch = np.searchsorted(self.starts, block, "right") - 1
+        """Add some messages' bits to their routing periods. Each array has an entry per message.
+
+        The set-up's messages come before any routing period, and are left out.
+        """
+        stretch = np.searchsorted(self._stretch_starts, block, "right") - 1
         kinds = int(kind.max(initial=0)) + 1
         for index in np.unique(stretch[stretch >= 0]).tolist():
             inside = stretch == index
             sums = np.bincount((link * kinds + kind)[inside].astype(int), bits[inside])
-            counted = self.counted[self.periods[index]]
+            totals = self._bits[self._stretch_routes[index]]
             for key in np.flatnonzero(sums).tolist():
-                counted[divmod(key, kinds)] += int(sums[key])
+                totals[divmod(key, kinds)] += int(sums[key])
 
-    def most(self) -> dict[Traffic, float]:
-        """Counted bits, or where messages lacked APs, those of `whole` messages."""
+    def peak_needed(self) -> dict[Traffic, float]:
+        """Return the bits for a block, by link and kind, in each link's busiest routing period.
+
+        Where messages lacked some APs, the size of complete messages counts instead.
+        """
         by_link: dict[int, dict[Hashable, dict[Traffic, float]]] = defaultdict(
             lambda: defaultdict(dict)
         )
-        for period in dict.fromkeys([*self.blocks, *self.whole]):
-            offered, whole = self._offered(period), self.whole.get(period, {})
-            for traffic in offered.keys() | whole.keys():
-                bits = max(offered.get(traffic, 0), whole.get(traffic, 0))
-                by_link[traffic[0]][period][traffic] = bits
-        most: dict[Traffic, float] = {}
-        for periods in by_link.values():
-            most |= max(periods.values(), key=lambda bits: sum(bits.values()))
-        return most
+        for routes in dict.fromkeys([*self._blocks, *self.whole]):
+            offered = self._offered(routes)
+            complete = self.whole.get(routes, {})
+            for traffic in offered.keys() | complete.keys():
+                link, _ = traffic
+                bits = max(offered.get(traffic, 0), complete.get(traffic, 0))
+                by_link[link][routes][traffic] = bits
+        peak: dict[Traffic, float] = {}
+        for by_routes in by_link.values():
+            peak |= max(by_routes.values(), key=lambda bits: sum(bits.values()))
+        return peak
 
-    def most_offered(self) -> dict[int, float]:
-        """Each link's bits for a block, of all kinds together."""
-        most: dict[int, float] = defaultdict(float)
-        for period in self.blocks.keys() | self.whole.keys():
+    def peak_offered(self) -> dict[int, float]:
+        """Return the bits of all kinds that each link is offered for a block, at its busiest."""
+        peak: dict[int, float] = defaultdict(float)
+        for routes in self._blocks.keys() | self.whole.keys():
             total: dict[int, float] = defaultdict(float)
-            for (link, _), bits in self._offered(period).items():
+            for (link, _), bits in self._offered(routes).items():
                 total[link] += bits
-                most[link] = max(most[link], total[link])
-        return most
+                peak[link] = max(peak[link], total[link])
+        return peak
 
-    def _offered(self, period: Hashable) -> dict[Traffic, float]:
-        """Routes that the run never took would have been offered whole messages."""
-        blocks, counted = self.blocks.get(period, Counter()), self.counted[period]
-        never = {
-            key: bits for key, bits in self.whole.get(period, {}).items() if not blocks[key[1]]
+    def _offered(self, routes: Hashable) -> dict[Traffic, float]:
+        """Return the mean bits offered for a block in one routing period, by link and kind.
+
+        A kind that the run never sent on these routes counts with the size of complete messages.
+        """
+        blocks = self._blocks.get(routes, Counter())
+        complete = self.whole.get(routes, {})
+        offered = {
+            (link, kind): bits for (link, kind), bits in complete.items() if not blocks[kind]
         }
-        return never | {key: bits / blocks[key[1]] for key, bits in counted.items()}
+        for (link, kind), bits in self._bits[routes].items():
+            offered[link, kind] = bits / blocks[kind]
+        return offered

@@ -1,17 +1,19 @@
-"""Bundles on their way to the APs. Where a bundle going up is added to, these are cut from."""
+"""The bundles of the downlink, which travel from the CPUs to the APs.
 
-from collections.abc import Callable
+An uplink bundle grows on its way. A downlink bundle shrinks, as each node cuts out what it needs.
+"""
 
 import numpy as np
 
-from cfsim.fronthaul.bundle import MERGED, Bundle, Need
+from cfsim.fronthaul.bundle import MERGED, Bundle, Encode, Need
 from cfsim.fronthaul.payload import Payload
 
 
 class Outbound(Bundle):
-    """`aps` are those that it has something for. A CPU's sum counts the shares still `missing`.
+    """The base of the downlink bundles, which hold something for each AP in the bit mask `aps`.
 
-    The first codec on its way encodes all of it. A CPU that adds bundles up starts afresh.
+    The first codec on a bundle's way encodes all of it. A CPU that adds up the contributions of
+    several CPUs makes a new, unencoded bundle, and `missing` counts those that have yet to come.
     """
 
     __slots__ = ("encoded", "missing")
@@ -20,55 +22,68 @@ class Outbound(Bundle):
     def __init__(self, parts: dict[int, Payload] | None = None, aps: int = 0) -> None:
         self.merge = self.shrunk = self.matrices = None
         self.missing = 0
-        self._hold(parts or {}, aps, encoded=False)
+        self._set_parts(parts or {}, aps)
 
     def cut(self, need: Need) -> "Outbound":
-        """What some APs need. Each AP is asked for once at most."""
+        """Return a bundle with the part that some APs need.
+
+        That part may be removed from this bundle, so each AP may be asked for only once.
+        """
         raise NotImplementedError
 
     def _joined(self, other: Bundle) -> dict[int, Payload]:
+        """Return the parts that result from adding another CPU's contribution to this bundle."""
         raise NotImplementedError
 
     def add(self, other: Bundle) -> None:
         if other.aps:
-            self._hold(self._joined(other), self.aps | other.aps, encoded=False)
+            self._set_parts(self._joined(other), self.aps | other.aps)
             self.missing -= 1
 
     def clipped(self, ap: int) -> bool:
-        """Whether a fine codec has clipped what this AP is to send."""
+        """Return whether a high-resolution codec has clipped the samples that an AP is to send."""
         return ap in self.parts and self.parts[ap].clipping_noise is not None
 
     def emptied(self) -> "Outbound":
         return type(self)()
 
-    def quantise(self, codec: Callable[[Payload, int], Payload], expected: int) -> None:
+    def quantise(self, encode: Encode, expected: int) -> None:
         if not self.encoded:
-            self.unquantised, self.encoded = list(self.parts), True
-            super().quantise(codec, expected)
+            self.unquantised = list(self.parts)
+            self.encoded = True
+            super().quantise(encode, expected)
 
-    def _hold(self, parts: dict[int, Payload], aps: int, encoded: bool) -> None:
-        self.parts, self.aps, self.encoded = parts, aps, encoded
-        self.scalars, self.bits, self.shrunk = 0.0, 0, None
+    def _set_parts(self, parts: dict[int, Payload], aps: int) -> None:
+        """Replace the bundle's parts, count their size, and mark the bundle as unencoded."""
+        self.parts = parts
+        self.aps = aps
+        self.encoded = False
+        self.shrunk = None
+        self.scalars = 0.0
+        self.bits = 0
         for part in parts.values():
             self.scalars += part.scalars
             self.bits += part.bits
 
 
 class PrecodedSamples(Outbound):
-    """Precoded samples, with a part for each AP."""
+    """A downlink bundle of samples that a CPU has precoded, with a part for each AP."""
 
     __slots__ = ()
 
     def cut(self, need: Need) -> "PrecodedSamples":
-        aps = rest = self.aps & need.aps
-        if aps == self.aps:  # this keeps a stripe's work linear in its length
+        aps = self.aps & need.aps
+        if aps == self.aps:  # Copying nothing here keeps a stripe's work linear in its length.
             return self
         parts = {}
-        while rest:
-            ap = rest.bit_length() - 1
-            parts[ap], rest = self.parts.pop(ap), rest ^ 1 << ap
+        remaining = aps
+        while remaining:
+            ap = remaining.bit_length() - 1
+            parts[ap] = self.parts.pop(ap)
+            remaining ^= 1 << ap
         taken = PrecodedSamples(parts, aps)
-        taken.encoded, self.shrunk = self.encoded, None
+        taken.encoded = self.encoded
+        self.shrunk = None
         self.aps ^= aps
         self.scalars -= taken.scalars
         self.bits -= taken.bits
@@ -78,22 +93,29 @@ class PrecodedSamples(Outbound):
         parts = self.parts
         for ap, part in other.parts.items():
             if ap in parts:
-                part = Payload(parts[ap][0] + part[0]).plain()
-            parts[ap] = part if part.encoding is None else Payload(part[0]).plain()
+                parts[ap] = Payload(parts[ap][0] + part[0]).plain()
+            elif part.encoding is not None:
+                parts[ap] = Payload(part[0]).plain()
+            else:
+                parts[ap] = part
         return parts
 
 
 class DownlinkSymbols(Outbound):
-    """One part, with a row for each UE. Many APs may need the same row."""
+    """A downlink bundle of data symbols, as one part with a row for each UE.
+
+    Several APs may need the same row.
+    """
 
     __slots__ = ()
 
     def cut(self, need: Need) -> "DownlinkSymbols":
-        aps, part = self.aps & need.aps, None
-        if aps:
-            part = self.parts[MERGED]
-            if not need.all_ues and np.count_nonzero(need.ues[part.ues]) < len(part[0]):
-                part = part.cut(need.ues)
+        aps = self.aps & need.aps
+        if not aps:
+            return type(self)()
+        whole = self.parts[MERGED]
+        needs_all_rows = need.all_ues or np.count_nonzero(need.ues[whole.ues]) == len(whole[0])
+        part = whole if needs_all_rows else whole.cut(need.ues)
         if part is None:
             return type(self)()
         taken = type(self)({MERGED: part}, aps)
@@ -109,11 +131,11 @@ class DownlinkSymbols(Outbound):
 
 
 class DownlinkBits(DownlinkSymbols):
-    """QAM symbols, which travel as their bits. No codec touches them."""
+    """A downlink bundle of QAM symbols, which travel as their bits and so are never quantised."""
 
     __slots__ = ()
 
-    def quantise(self, codec: Callable[[Payload, int], Payload], expected: int) -> None:
+    def quantise(self, encode: Encode, expected: int) -> None:
         return
 
     def _joined(self, other: Bundle) -> dict[int, Payload]:

@@ -1,4 +1,4 @@
-"""The samples that a node sends, and their size."""
+"""The arrays that a node sends over the fronthaul, and their size on a link."""
 
 from __future__ import annotations  # so that help() prints the types as they are written
 
@@ -7,36 +7,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Arrays = tuple[np.ndarray, ...]
-Term = tuple[Any, ...]  # an AP's index, and whatever `Deferred.work_out` needs of that AP
-SCALAR_BITS = 64  # with no codec, samples travel as complex64. A real number is half a scalar
+Term = tuple[Any, ...]  # An AP's index, and whatever `Deferred.work_out` needs from that AP.
+SCALAR_BITS = 64  # Without a codec, a scalar is one complex64. A real number is half a scalar.
 
 
 class SlotMatrices:
-    """Marks a payload's first array as the same in each symbol of a slot, and gives its size.
+    """A marker that a payload's first array is the same for every OFDM symbol of a slot.
 
-    A link carries it once. Whatever is worked out from it alone is kept in `derived`.
+    A link carries that array once in the slot, and `scalars` and `bits` are its size. `derived`
+    caches whatever is computed from that array alone.
     """
 
     def __init__(self, scalars: float, bits: int | None = None) -> None:
-        self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars) if bits is None else bits
+        self.scalars = scalars
+        self.bits = int(SCALAR_BITS * scalars) if bits is None else bits
         self.derived: dict[object, Any] = {}
 
 
 class Size(NamedTuple):
-    """Of a payload, or of several that are alike. The totals include any `matrices`."""
+    """The size of a payload, or of several together, in bits and in complex scalars.
+
+    Both totals include any `matrices`, which are sent only once in a slot.
+    """
 
     bits: int
     scalars: float
     matrices: SlotMatrices | None = None
 
     def without_matrices(self) -> Size:
+        """Return the size without the matrices that are sent only once in a slot."""
         if self.matrices is None:
             return self
         return Size(self.bits - self.matrices.bits, self.scalars - self.matrices.scalars)
 
 
 class Clipping(NamedTuple):
-    """Of some encoded samples: how many were clipped, and the error from that and from rounding.
+    """A tally of how many samples a codec clipped, and of its errors from clipping and rounding.
 
     The errors are sums of squares, in units of each stream's mean power.
     """
@@ -46,16 +52,25 @@ class Clipping(NamedTuple):
     rounding_error: float = 0.0
 
     def plus(self, other: Clipping) -> Clipping:
-        return Clipping(self[0] + other[0], self[1] + other[1], self[2] + other[2])
+        return Clipping(
+            self.samples + other.samples,
+            self.error + other.error,
+            self.rounding_error + other.rounding_error,
+        )
 
     @property
     def share(self) -> float:
-        """Of the codec's whole error."""
-        return self.error and self.error / (self.error + self.rounding_error)
+        """The fraction of the codec's whole squared error that is due to clipping."""
+        if not self.error:
+            return 0.0
+        return self.error / (self.error + self.rounding_error)
 
 
 class Encoding(NamedTuple):
-    """How a payload was encoded: each array's scales, and whether they travel with it."""
+    """A record of how a payload was quantised: the codec, and the scales of each array's streams.
+
+    `carried` says for each array whether its scales are sent along with it.
+    """
 
     codec: object
     rms: list[np.ndarray]
@@ -85,9 +100,10 @@ class Payload:
     """
 
     __slots__ = (
-        "arrays", "bits", "clipping", "clipping_noise", "encoding", "matrices", "noise", "scalars", "ues",
+        "arrays", "bits", "clipping", "clipping_noise", "encoding", "matrices", "noise", "scalars",
+        "ues",
     )  # fmt: skip
-    clipping: Clipping  # once a codec has made it
+    clipping: Clipping  # Only a payload that comes from a codec has this.
 
     def __init__(
         self,
@@ -98,14 +114,13 @@ class Payload:
         self.arrays = arrays
         self.ues = ues
         self.noise = noise
-        # Set when it is made ready for a link: by `plain`, or by a codec.
+        # The rest is set when the payload is prepared for a link, by `plain` or by a codec.
         self.scalars = 0.0
         self.bits = 0
         self.encoding: Encoding | None = None
         self.matrices: SlotMatrices | None = None
-        self.clipping_noise: np.ndarray | None = (
-            None  # the last array's noise from rare clipped samples
-        )
+        # The part of the last array's noise variance that is due to rare clipped samples.
+        self.clipping_noise: np.ndarray | None = None
 
     def __getitem__(self, index: int) -> np.ndarray:
         return self.arrays[index]
@@ -114,47 +129,61 @@ class Payload:
         return len(self.arrays)
 
     def plain(self) -> Payload:
-        """Make it single precision and count it, as a link with no codec does."""
-        size = 0
+        """Prepare the payload for a link without a codec, and return it.
+
+        This casts its arrays to single precision, and counts their size.
+        """
+        size_bytes = 0
         for array in self.arrays:
-            if array.dtype.char not in "Ff":
-                self.arrays = tuple(cast(a, np.complex64, np.float32) for a in self.arrays)
+            if array.dtype.char not in "Ff":  # These are complex64 and float32.
+                self.arrays = tuple(cast(wide, np.complex64, np.float32) for wide in self.arrays)
                 return self.plain()
-            size += array.nbytes
-        self.scalars, self.bits = size / 8, 8 * size
+            size_bytes += array.nbytes
+        self.bits = 8 * size_bytes
+        self.scalars = self.bits / SCALAR_BITS
         return self
 
     def size(self) -> Size:
-        """Once it is ready for a link."""
+        """Return the payload's size, once it has been prepared for a link."""
         return Size(self.bits, self.scalars, self.matrices)
 
     def lead_bits(self) -> int:
-        """The bits that a node needs before it can start on the last array."""
+        """Return the bits that must arrive before a node can use the last array."""
         return bits_before_last(self.bits, [array.nbytes for array in self.arrays])
 
     def is_sealed(self) -> bool:
-        """Whether it is sure to be just what its APs sent, with no codec or damage on the way."""
+        """Return whether the payload is certain to be just what its APs sent.
+
+        That is no longer so once a codec or anything else may have changed it.
+        """
         return False
 
     def cut(self, wanted: np.ndarray) -> Payload | None:
-        """A copy with only the rows of the `wanted` UEs, in the same encoding."""
-        encoding = self.encoding
+        """Return a copy with only the rows of the UEs flagged in `wanted`.
+
+        The copy has the same encoding. If no row is wanted, the result is None.
+        """
         if self.ues is None:
-            part, kept, rows = Payload(*(a.copy() for a in self.arrays), noise=self.noise), 1, 1
+            part = Payload(*(array.copy() for array in self.arrays), noise=self.noise)
+            part.encoding = self.encoding
+            part.scalars = self.scalars
+            part.bits = self.bits
         else:
-            (keep,) = wanted[self.ues].nonzero()
-            kept, rows = len(keep), len(self.ues)
-            if not kept:
+            (rows,) = wanted[self.ues].nonzero()
+            if not len(rows):
                 return None
-            noise = self.noise and [variance[keep] for variance in self.noise]
-            part = Payload(*(a.take(keep, 0) for a in self.arrays), ues=self.ues[keep], noise=noise)
-            encoding = encoding and encoding._replace(rms=[rms[keep] for rms in encoding.rms])
-        part.encoding, part.matrices = encoding, self.matrices
-        part.scalars, part.bits = self.scalars * kept / rows, self.bits * kept // rows
+            part = Payload(*(array.take(rows, 0) for array in self.arrays), ues=self.ues[rows])
+            if self.noise is not None:
+                part.noise = [variance[rows] for variance in self.noise]
+            if self.encoding is not None:
+                part.encoding = self.encoding._replace(rms=[rms[rows] for rms in self.encoding.rms])
+            part.scalars = self.scalars * len(rows) / len(self.ues)
+            part.bits = self.bits * len(rows) // len(self.ues)
+        part.matrices = self.matrices
         return part
 
     def shrink(self) -> float:
-        """Take the form that needs least memory, for a long wait.
+        """Minimise the memory that the payload holds during a long wait.
 
         Returns that memory, in scalars.
         """
@@ -168,45 +197,53 @@ Payload.doubt = Payload.clipping_noise  # type: ignore[attr-defined,misc]
 
 
 class RawSamples(Payload):
-    """An AP's complex64 samples. They are read-only, so they stay sealed until replaced."""
+    """A payload of one AP's complex64 antenna samples, which no codec has quantised.
 
-    __slots__ = ("_sent",)
+    The samples are read-only, so the payload stays sealed unless its `arrays` are replaced.
+    """
+
+    __slots__ = ("_original",)
 
     def __init__(self, samples: np.ndarray) -> None:
-        self._sent: Arrays = (samples,)
-        self.arrays = self._sent
-        self.scalars, self.bits = samples.size, SCALAR_BITS * samples.size
+        self._original: Arrays = (samples,)
+        self.arrays = self._original
+        self.scalars = samples.size
+        self.bits = SCALAR_BITS * samples.size
         self.ues = self.encoding = self.noise = self.clipping_noise = self.matrices = None
 
     def plain(self) -> Payload:
         return self
 
     def is_sealed(self) -> bool:
-        return self.arrays is self._sent
+        return self.arrays is self._original
 
     def shrink(self) -> float:
-        sealed, scalars = self.is_sealed(), super().shrink()
-        if sealed:
-            self._sent = self.arrays
+        was_sealed = self.is_sealed()
+        scalars = super().shrink()
+        if was_sealed:
+            self._original = self.arrays
         return scalars
 
 
 class Deferred(Payload):
-    """A payload that knows its size, and works its arrays out when they are first read.
+    """A payload whose size is known at once, but whose arrays are computed when first read.
 
-    A link needs only the size. Whatever reads the samples, such as a codec, gets real ones, so
-    the result is the same. Until then it is sealed, and holds a term for each of its APs.
+    A link needs only the size. Whatever reads the samples, such as a codec, gets the real ones, so
+    deferring changes no result. Until then the payload is sealed, and `terms` holds the inputs that
+    each of its APs has contributed.
     """
 
     __slots__ = ("_arrays", "terms")
 
     def __init__(self, terms: list[Term], scalars: float, ues: np.ndarray | None = None) -> None:
-        self.terms, self.ues = terms, ues
-        self.scalars, self.bits = scalars, int(SCALAR_BITS * scalars)
+        self.terms = terms
+        self.ues = ues
+        self.scalars = scalars
+        self.bits = int(SCALAR_BITS * scalars)
         self.encoding = self.noise = self.clipping_noise = self.matrices = None
 
     def work_out(self) -> Arrays:
-        """The arrays, in single precision."""
+        """Compute the payload's arrays from its terms, in single precision."""
         raise NotImplementedError
 
     @property
@@ -217,7 +254,8 @@ class Deferred(Payload):
 
     @arrays.setter
     def arrays(self, arrays: Arrays) -> None:
-        self._arrays, self.terms = arrays, []
+        self._arrays = arrays
+        self.terms = []
 
     def plain(self) -> Payload:
         return self
@@ -226,26 +264,34 @@ class Deferred(Payload):
         return bool(self.terms)
 
     def shrink(self) -> float:
-        held = sum(one.size for term in self.terms for one in term if isinstance(one, np.ndarray))
-        if not 0 < held < self.scalars:
+        """Keep the terms or compute the arrays, whichever is smaller, and return that size."""
+        scalars_in_terms = sum(
+            item.size for term in self.terms for item in term if isinstance(item, np.ndarray)
+        )
+        if not 0 < scalars_in_terms < self.scalars:
             return super().shrink()
         self.terms = [tuple(map(_detached, term)) for term in self.terms]
-        return held
+        return scalars_in_terms
 
 
 def bits_before_last(bits: int, lengths: list[int]) -> int:
-    """The share of a payload's bits that is not in its last array, given the arrays' lengths."""
+    """Return how many of a payload's `bits` precede its last array, given each array's length."""
     return bits * sum(lengths[:-1]) // sum(lengths)
 
 
 def _detached(array: Any) -> Any:
-    """A view of one AP's samples keeps every AP's alive, and a copy does not."""
+    """Copy an array if it is a view of another, and return anything else as it is.
+
+    A view of one AP's samples would keep all the APs' samples in memory.
+    """
     if getattr(array, "base", None) is None:
         return array
     copy = array.copy()
-    copy.flags.writeable = array.flags.writeable  # or a compiled loop would be compiled again
+    # A compiled loop would be compiled again for an array with another flag.
+    copy.flags.writeable = array.flags.writeable
     return copy
 
 
 def cast(array: np.ndarray, complex_type: type, real_type: type) -> np.ndarray:
+    """Convert a complex array to `complex_type`, and any other array to `real_type`."""
     return array.astype(complex_type if array.dtype.kind == "c" else real_type, copy=False)

@@ -1,4 +1,4 @@
-"""A hop during the set-up, where every message is resent until it arrives."""
+"""One direction of a link during the set-up, when each message is resent until it arrives."""
 
 from collections.abc import Generator
 
@@ -16,20 +16,29 @@ MOST_TRIES = 10_000
 
 
 class ReliableWire:
-    """The sender waits a round trip for an acknowledgement, which is neither lost nor counted."""
+    """One direction of a link that resends each lost message, as the set-up exchange needs.
+
+    The sender waits one round trip for an acknowledgement before it tries again. Acknowledgements
+    are never lost, and are not counted as traffic.
+    """
 
     def __init__(
         self, env: simpy.Environment, hop: Hop, framing: Framing, ledger: Ledger, seeds: Seeds
     ) -> None:
-        self.env, self.hop, self.framing = env, hop, framing
-        self.index, self.record = ledger.register(hop), ledger.rows.extend
+        self.env = env
+        self.hop = hop
+        self.framing = framing
+        self.index = ledger.register(hop)
+        self.record = ledger.rows.extend
         self.faults = Faults(hop, seeds)
         self.free_at_s = 0.0
 
     def carry(self, kind: int, content: dict[int, Payload]) -> Generator[simpy.Event, None, None]:
-        """A process that ends when the far end has the payloads."""
-        hop, sizes = self.hop, [payload.size() for payload in content.values()]
-        scalars, bits = sum(size.scalars for size in sizes), self.framing.bits(hop.link, sizes)
+        """Send some payloads as one message, in a SimPy process that ends when it has arrived."""
+        hop = self.hop
+        sizes = [payload.size() for payload in content.values()]
+        scalars = sum(size.scalars for size in sizes)
+        bits = self.framing.bits(hop.link, sizes)
         for _ in range(MOST_TRIES):
             queued_s = self.env.now
             start_s = max(queued_s, self.free_at_s)

@@ -4,30 +4,46 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["pilots", "uplink", "downlink"]  # the UEs' pilots, or data in either direction
+Role = Literal["pilots", "uplink", "downlink"]  # The UEs' pilots, or data in either direction.
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Tile:
-    """The same channel `uses` of some coherence `blocks`, which lie side by side in frequency.
+    """The piece of the time-frequency grid that one fronthaul message covers.
 
-    Times count from block 0's start on the air.
+    It is the same range of channel `uses` in each of some coherence `blocks`, which lie side by
+    side in frequency. All times count from the start of block 0 on the air.
+
+    Attributes:
+        block_start_s: when its blocks start.
+        end_s: when the nodes act on it. In the uplink, the APs have then received all of it.
+        origin_s: the time from which its latency and every wait for it are counted.
+        expires_s: its deadline.
+        pilots: for a data tile, the pilot tiles of its blocks, if those cross the fronthaul.
+        place: its index among the tiles that go the same way, up or down, in one repetition of
+            the frame (a slot, or a TDD period).
+        skippable: whether an overloaded link may start to skip messages at this tile.
+        symbol: the OFDM symbol with which it ends, counted from the start of the run.
+        is_symbol: whether it is that one OFDM symbol, and so only a part of its blocks' data.
     """
 
     role: Role
     blocks: range
     uses: range
     block_start_s: float
-    end_s: float  # when the nodes act on it: going up, once the APs have heard all of it
-    origin_s: float  # latency and every wait count from here
-    expires_s: float = math.inf  # the deadline
-    pilots: tuple["Tile", ...] = ()  # for data: those of its blocks, if they cross the fronthaul
-    place: int = 0  # among the tiles of its period that go the same way, up or down
-    skippable: bool = True  # whether an overloaded link may start to skip here
-    symbol: float = math.nan  # the OFDM symbol with which it ends, counted through the run
-    is_symbol: bool = False  # whether it is just that symbol, and so a part of its blocks' data
+    end_s: float
+    origin_s: float
+    expires_s: float = math.inf
+    pilots: tuple["Tile", ...] = ()
+    place: int = 0
+    skippable: bool = True
+    symbol: float = math.nan
+    is_symbol: bool = False
 
     @property
     def head_start_s(self) -> float:
-        """How long before its origin the nodes act on it, as they do on a block's pilots."""
+        """The time from when the nodes act on the tile until its latency starts to count.
+
+        It is positive for a block's pilots, which are sent on before the block's data has ended.
+        """
         return self.origin_s - self.end_s

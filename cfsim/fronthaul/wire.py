@@ -1,9 +1,13 @@
-"""A hop while blocks flow: a FIFO that is a `free_at` time, and one event for each message."""
+"""One direction of a link while coherence blocks are simulated.
+
+Its first-in, first-out queue needs no list of messages: it is just the time at which the link will
+be free. Each message is then one SimPy event, its arrival.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Literal, NamedTuple, cast
 
 import simpy
 from simpy.events import NORMAL, EventCallbacks
@@ -28,58 +32,67 @@ from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after, just_before, on_time
 from cfsim.seeds import Seeds
 
-LONG_QUEUE_MESSAGES, SLOTS_KEPT = 16, 4
+LONG_QUEUE_MESSAGES = 16  # Behind more messages than this, a message is shrunk to save memory.
+SLOTS_REMEMBERED = 4
 
-# It is shown each message that is put on a framed wire: when its first bit arrives and its last,
-# or None if it is lost.
+# A function that is shown each message that is put on a framed wire. It also gets the times at
+# which the first and the last bit arrive, or None if the message is lost.
 Tap = Callable[[Message, FramedMessage, tuple[float, float] | None], None]
+# "offered" means that the matrices have been counted as traffic, but their message was not sent.
+MatrixStatus = Literal["offered", "arrived", "lost"]
 
 
 @dataclass(slots=True)
 class Gate:
-    """Under a deadline, a sender spends no link time on a message that will be of no use.
+    """A sender's rule for skipping the messages that would miss their deadline, to save link time.
 
-    `due_s` is when the far end stops waiting for each tile of a period. An overloaded link has a
-    `longest_wait_s`, since a queue that may grow until the deadline would flatter a short run.
-    Data whose pilots were skipped is skipped too.
+    `due_s` gives, for each `place` of a tile, how long after its origin the far end stops waiting.
+    An overloaded link also skips a message that would queue for more than `longest_wait_s`, since
+    a queue that may grow until the deadline would make a short run look too good. Data is skipped
+    if its pilots were.
     """
 
     due_s: tuple[float, ...]
     longest_wait_s: float = math.inf
-    skipped: Tile | None = None
+    skipped_pilots: Tile | None = None
 
     def lets_through(self, tile: Tile, wait_s: float, usable_s: float) -> bool:
-        """`usable_s` is when the far end could start on it, if there is no jitter."""
-        go = just_before(usable_s) <= tile.origin_s + self.due_s[tile.place]
-        if tile.skippable:
-            go = go and wait_s - tile.head_start_s <= just_after(self.longest_wait_s)
-        if not go and tile.role == "pilots":
-            self.skipped = tile
-        return go and self.skipped not in tile.pilots
+        """Return whether a tile's message should be sent, and remember any pilots that are not.
+
+        The message would queue for `wait_s`. Without jitter, the far end could start to use it at
+        the time `usable_s`.
+        """
+        worth_sending = just_before(usable_s) <= tile.origin_s + self.due_s[tile.place]
+        if worth_sending and tile.skippable:
+            worth_sending = wait_s - tile.head_start_s <= just_after(self.longest_wait_s)
+        if not worth_sending and tile.role == "pilots":
+            self.skipped_pilots = tile
+        return worth_sending and self.skipped_pilots not in tile.pilots
 
 
 class SentMatrices:
-    """The matrices of a slot go once for each set of contributors. This is what became of them.
+    """A wire's record of whether each slot's matrices have been sent, and whether they arrived.
 
-    The sender does not learn of a loss. So if they are lost, the far end cannot use the later
-    symbols that go with them, and those count as lost too.
+    The matrices are sent once in a slot for each set of contributing APs. The sender does not learn
+    of a loss. So if they are lost, the far end cannot use the slot's later OFDM symbols, and those
+    count as lost too.
     """
 
     def __init__(self) -> None:
-        self.fates: dict[int, dict[int, str]] = {}  # by slot and by their APs
+        self._statuses: dict[int, dict[int, MatrixStatus]] = {}  # by slot, and by mask of APs
 
-    def fate(self, message: Message) -> str | None:
-        """None before any try, and then "offered", "arrived" or "lost"."""
-        return self.fates.get(message.tile.blocks.start, {}).get(message.content.aps)
+    def status(self, message: Message) -> MatrixStatus | None:
+        """Return what became of the matrices that a message needs, or None if none were offered."""
+        return self._statuses.get(message.tile.blocks.start, {}).get(message.content.aps)
 
-    def note(self, message: Message, fate: str) -> None:
-        self.fates.setdefault(message.tile.blocks.start, {})[message.content.aps] = fate
-        if len(self.fates) > SLOTS_KEPT:
-            del self.fates[min(self.fates)]
+    def record(self, message: Message, status: MatrixStatus) -> None:
+        self._statuses.setdefault(message.tile.blocks.start, {})[message.content.aps] = status
+        if len(self._statuses) > SLOTS_REMEMBERED:
+            del self._statuses[min(self._statuses)]
 
 
 class Arrival(NamedTuple):
-    """When the far end can start on a parcel, and when it has all of it."""
+    """The times at which the far end can start on a delivered message, and has all of it."""
 
     framed: FramedMessage
     usable_s: float
@@ -87,25 +100,15 @@ class Arrival(NamedTuple):
 
 
 class Wire:
-    """`outages` are those of the cable and of either end, and `silent` those of the sender."""
+    """One direction of a link, which queues, delays and may lose messages, and logs each of them.
+
+    `outages` are the times when the cable or either of its ends is down. `silent` are the times
+    when the sender itself is down, so that nothing is even offered to the link.
+    """
 
     __slots__ = (
-        "env",
-        "faultless",
-        "faults",
-        "framing",
-        "free_at_s",
-        "has_codec",
-        "held_scalars",
-        "hop",
-        "index",
-        "ledger",
-        "matrices",
-        "on_arrival",
-        "outages",
-        "rows",
-        "silent",
-        "tap",
+        "env", "faults", "framing", "free_at_s", "has_codec", "held_scalars", "hop", "index",
+        "is_simple", "ledger", "matrices", "on_arrival", "outages", "rows", "silent", "tap",
         "under_way",
     )  # fmt: skip
 
@@ -120,52 +123,65 @@ class Wire:
         silent: Intervals = (),
         tap: Tap | None = None,
     ) -> None:
-        self.env, self.hop, self.framing = env, hop, framing
-        self.outages, self.silent, self.tap = outages, silent, tap
-        self.ledger, self.index, self.rows = ledger, ledger.register(hop), ledger.rows
-        self.faults, self.matrices, link = Faults(hop, seeds), SentMatrices(), hop.link
+        self.env = env
+        self.hop = hop
+        self.framing = framing
+        self.outages = outages
+        self.silent = silent
+        self.tap = tap
+        self.ledger = ledger
+        self.index = ledger.register(hop)
+        self.rows = ledger.rows
+        self.faults = Faults(hop, seeds)
+        self.matrices = SentMatrices()
+        link = hop.link
         self.has_codec = link.codec is not None or link.pilot_codec is not None
-        self.faultless = not (
-            link.loss or link.jitter_s or link.framing or link.buffer_bits is not None
-            or outages or hop.cut_through
-        )  # fmt: skip
+        has_faults = link.loss or link.jitter_s or link.buffer_bits is not None or outages
+        self.is_simple = not (has_faults or link.framing or hop.cut_through)
         self.free_at_s = -math.inf
-        self.under_way, self.held_scalars = 0, 0.0  # the messages that have not arrived yet
+        # These are the number and the size of the messages that have not arrived yet.
+        self.under_way = 0
+        self.held_scalars = 0.0
         self.on_arrival = cast(EventCallbacks, [self._arrive])
 
     def send(self, message: Message, processing_s: float, gate: Gate | None = None) -> bool:
-        """Queue a message, once the sender's processing time is over.
+        """Queue a message on the link after the sender's processing time, and schedule its arrival.
 
-        Returns whether it will arrive, and before its tile expires.
+        Returns whether the message will arrive before its tile's deadline.
         """
-        content, tile, now_s = message.content, message.tile, self.env.now
+        content = message.content
+        tile = message.tile
+        now_s = self.env.now
         if not content.aps:
-            self._notify(message, processing_s)
+            self._notify_of_loss(message, processing_s)
             return False
         ready_s = now_s + processing_s
         start_s = self.free_at_s if self.free_at_s > ready_s else ready_s
-        if self.faultless and message.tail_s == WHOLE and not (gate or content.matrices):  # usually
+        if self.is_simple and message.tail_s == WHOLE and not (gate or content.matrices):
+            # Most messages take this short cut, where only the rate and the delay matter.
             scalars, bits = content.scalars, content.bits
             _, self.free_at_s = self.hop.transit(start_s, bits)
             usable_s = arrived_s = self.free_at_s + self.hop.delay_s
-        elif flight := self._transmit(message, gate, ready_s, start_s):
-            (scalars, bits, *_), usable_s, arrived_s = flight
         else:
-            return False
+            arrival = self._transmit(message, gate, ready_s, start_s)
+            if arrival is None:
+                return False
+            framed, usable_s, arrived_s = arrival
+            scalars, bits = framed.scalars, framed.bits
         late = arrived_s > tile.expires_s
         message.row = ROW.pack(
             self.index, tile.blocks.start, message.kind, scalars, bits,
             ready_s, start_s, arrived_s, tile.symbol, LATE if late else DELIVERED,
         )  # fmt: skip
         if late:
-            self.rows += message.row  # nobody will want it, so it need not wait in memory
+            self.rows += message.row  # No node will use the message, so it need not stay in memory.
             return False
         if self.under_way > LONG_QUEUE_MESSAGES:
             content.shrink()
         self.under_way += 1
         self.held_scalars += content.scalars
         wait_s = usable_s - now_s
-        if now_s + wait_s < usable_s:  # rounding must not let it arrive early
+        if now_s + wait_s < usable_s:  # Rounding must not let the message arrive early.
             wait_s = math.nextafter(wait_s, math.inf)
         message.callbacks = self.on_arrival
         self.env.schedule(message, NORMAL, wait_s)
@@ -174,61 +190,84 @@ class Wire:
     def _transmit(
         self, message: Message, gate: Gate | None, ready_s: float, start_s: float
     ) -> Arrival | None:
-        """Framing, pipelining and faults. None means that the message never arrives."""
-        hop, now_s = self.hop, self.env.now
+        """Work out when a message arrives, allowing for framing, pipelining, deadlines and faults.
+
+        The message joins the queue at `ready_s`, and the link is free for it at `start_s`. The
+        result is None if it never arrives.
+        """
+        hop = self.hop
+        now_s = self.env.now
         if overlaps(self.silent, ready_s, ready_s):
-            self._notify(message, ready_s - now_s)
+            self._notify_of_loss(message, ready_s - now_s)
             return None
-        framed = self._pack(message, self.matrices.fate(message) in (None, "offered"))
+        matrices_unsent = self.matrices.status(message) in (None, "offered")
+        framed = self._frame(message, include_matrices=matrices_unsent)
         tail_s = message.tail_s + ready_s - now_s
         head_s, end_s = hop.transit(start_s, framed.bits, framed.lead, tail_s)
-        if gate and not gate.lets_through(message.tile, start_s - ready_s, head_s + hop.delay_s):
+        wait_s = start_s - ready_s
+        if gate and not gate.lets_through(message.tile, wait_s, head_s + hop.delay_s):
             self._record_unsent(message, framed, ready_s, EXPIRED)
             return None
-        if self._overflows(framed.bits, start_s - ready_s):
+        if self._overflows(framed.bits, wait_s):
             self._record_unsent(message, framed, ready_s, DROPPED)
-            self._notify(message, ready_s - now_s)
+            self._notify_of_loss(message, ready_s - now_s)
             return None
+
         self.free_at_s = end_s
         flight_s = hop.delay_s + self.faults.jitter()
-        arrived_s = self.free_at_s + flight_s
-        lost, out = self.faults.loses(), overlaps(self.outages, start_s, arrived_s)
+        arrived_s = end_s + flight_s
+        lost_at_random = self.faults.loses()
+        in_outage = overlaps(self.outages, start_s, arrived_s)
+        lost = lost_at_random or in_outage
         if framed.with_matrices:
-            self.matrices.note(message, "lost" if lost or out else "arrived")
-        delivered = not (lost or out or self.matrices.fate(message) == "lost")
+            self.matrices.record(message, "lost" if lost else "arrived")
+        delivered = not lost and self.matrices.status(message) != "lost"
         if self.tap is not None:
             self.tap(message, framed, (start_s + flight_s, arrived_s) if delivered else None)
         if not delivered:
-            self._record_loss(message, framed, ready_s, start_s, OUTAGE if out else LOST)
-            self._notify(message, self.free_at_s - now_s)
+            self._record_loss(message, framed, ready_s, start_s, OUTAGE if in_outage else LOST)
+            self._notify_of_loss(message, end_s - now_s)
             return None
         message.tail_s = arrived_s if hop.cut_through else WHOLE
-        return Arrival(framed, head_s + flight_s, arrived_s)
+        return Arrival(framed, usable_s=head_s + flight_s, arrived_s=arrived_s)
 
-    def _pack(self, message: Message, matrices_too: bool) -> FramedMessage:
+    def _frame(self, message: Message, include_matrices: bool) -> FramedMessage:
+        """Size a message as it goes on this link, with or without any matrices of its slot."""
         content = message.content
         sizes = self.framing.pieces(content)
-        if content.matrices:
-            sizes = sizes if matrices_too else [size.without_matrices() for size in sizes]
-            lead = content.matrices.bits * matrices_too
+        lead = 0
+        with_matrices = False
+        if content.matrices is None:
+            if self.hop.cut_through:
+                lead = content.lead_bits()
+        elif include_matrices:
+            lead = content.matrices.bits
+            with_matrices = True
         else:
-            lead = content.lead_bits() if self.hop.cut_through else 0
-        # A sum does not show who is in it. So it says, if that is not who the far end expects.
+            sizes = [size.without_matrices() for size in sizes]
+        # A sum does not show which APs are in it, so it lists them if the far end expects others.
         unexpected = MERGED in content.parts and message.expected not in (0, content.aps)
-        bits = self.framing.bits(self.hop.link, sizes, unexpected)
-        scalars = sum([size.scalars for size in sizes])
         return FramedMessage(
-            scalars, bits, lead, matrices_too and bool(content.matrices), unexpected
+            scalars=sum([size.scalars for size in sizes]),
+            bits=self.framing.bits(self.hop.link, sizes, unexpected),
+            lead=lead,
+            with_matrices=with_matrices,
+            with_list=unexpected,
         )
 
     def _overflows(self, bits: int, wait_s: float) -> bool:
-        """A full buffer drops the newcomer. An idle link takes a message of any size."""
-        room, bit_s = self.hop.link.buffer_bits, self.hop.bit_s
-        if room is None or on_time(wait_s, 0.0):
+        """Return whether a message that must queue for `wait_s` does not fit in the link's buffer.
+
+        An idle link takes a message of any size.
+        """
+        buffer_bits = self.hop.link.buffer_bits
+        if buffer_bits is None or on_time(wait_s, 0.0):
             return False
-        return (wait_s / bit_s if bit_s else 0) + bits > room + 0.5
+        queued_bits = wait_s / self.hop.bit_s if self.hop.bit_s else 0
+        return queued_bits + bits > buffer_bits + 0.5  # The half bit allows for rounding.
 
     def _arrive(self, message: Message) -> None:
+        """Hand a message to the far end, and log it as delivered, or as late if it is refused."""
         self.under_way -= 1
         self.held_scalars -= message.content.scalars
         if message.receive(message):
@@ -239,22 +278,31 @@ class Wire:
     def _record_unsent(
         self, message: Message, framed: FramedMessage, ready_s: float, status: int
     ) -> None:
-        """A slot's matrices count once, however many symbols they wait to go with."""
-        if self.matrices.fate(message) == "offered":
-            framed = self._pack(message, matrices_too=False)
+        """Log a message that was skipped or dropped before it was sent.
+
+        A slot's matrices count only once, however many unsent messages would have carried them.
+        """
+        if self.matrices.status(message) == "offered":
+            framed = self._frame(message, include_matrices=False)
         elif framed.with_matrices:
-            self.matrices.note(message, "offered")
+            self.matrices.record(message, "offered")
         self._record_loss(message, framed, ready_s, NEVER, status)
 
     def _record_loss(
         self, message: Message, framed: FramedMessage, ready_s: float, start_s: float, status: int
     ) -> None:
-        what = self.index, message.tile.blocks.start, message.kind, framed.scalars, framed.bits
-        self.rows += ROW.pack(*what, ready_s, start_s, NEVER, message.tile.symbol, status)
+        self.rows += ROW.pack(
+            self.index, message.tile.blocks.start, message.kind, framed.scalars, framed.bits,
+            ready_s, start_s, NEVER, message.tile.symbol, status,
+        )  # fmt: skip
 
-    def _notify(self, message: Message, after_s: float) -> None:
-        """With no deadline, the far end learns of a loss when the message would have come."""
+    def _notify_of_loss(self, message: Message, after_s: float) -> None:
+        """Tell the far end that a message is not coming, at the time when it would have arrived.
+
+        This is done only if there is no deadline, since the far end would then wait for ever.
+        """
         if message.tile.expires_s == math.inf:
-            notice, receive = message.emptied(), message.receive
+            notice = message.emptied()
+            receive = message.receive
             arrival = self.env.timeout(after_s + self.hop.delay_s)
             arrival.callbacks.append(lambda _: receive(notice))  # type: ignore[arg-type]

@@ -1,4 +1,8 @@
-"""Central precoding: pilots go up as at Level 4, a CPU precodes, and samples come down."""
+"""Central precoding in the downlink.
+
+The APs send their pilots to a CPU, as at Level 4. The CPU precodes the UEs' symbols, and sends each
+AP the samples for its antennas.
+"""
 
 from collections import defaultdict
 from functools import partial
@@ -28,6 +32,8 @@ from cfsim.settings import read_only
 
 
 class CentralDownlink(Downlink):
+    """The scheme in which a CPU computes one precoder for the antennas of all its APs."""
+
     central = True
 
     @property
@@ -38,8 +44,9 @@ class CentralDownlink(Downlink):
         return Shape(streams_of(antennas, tile))
 
     def mean(self, averages: Averages, training: Training) -> CentralHardening:
+        routes = None  # Only sequential precoding depends on the routes.
         return averages.of(
-            CentralHardening, training.precoders, self.combiner, self.clustered, None
+            CentralHardening, training.precoders, self.combiner, self.clustered, routes
         )
 
     def protocol(self, training: Training, serves: np.ndarray) -> "CentralPrecoding":
@@ -47,16 +54,17 @@ class CentralDownlink(Downlink):
 
 
 class CentralPrecoding(PilotsToTheCpu, Precoding):
-    """Each CPU precodes its own UEs."""
+    """The protocol in which each CPU precodes its own UEs' symbols, and the APs only transmit."""
 
-    content, jointly = PrecodedSamples, True
+    content = PrecodedSamples
+    jointly = True
 
     def __init__(self, combiner: Combiner, training: Training, serves: np.ndarray) -> None:
         super().__init__(combiner, training.toolkit)
-        self.training, self.serves = training, serves
-        self.recent: dict[tuple[int, int], SlotCache[Any]] = defaultdict(
-            SlotCache
-        )  # by CPU and powers
+        self.training = training
+        self.serves = serves
+        # There is one cache for each CPU and each power allocation.
+        self._precoders: dict[tuple[int, int], SlotCache[Any]] = defaultdict(SlotCache)
 
     def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         return self.training.precoders.central(self.combiner, self.serves & present[:, None])
@@ -65,47 +73,54 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
         return self.training.look_ahead.central(powers)
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
-        processor, make = self.processors[cpu.index], partial(self._precoder, cpu, aps, powers)
-        w = self.recent[cpu.index, id(powers)].get(cpu.block, cpu.contributors, make)
-        x = apply_each(w, symbols[cpu.ues])
+        processor = self.processors[cpu.index]
+        cache = self._precoders[cpu.index, id(powers)]
+        W = cache.get(cpu.block, cpu.contributors, partial(self._precoder, cpu, aps, powers))
+        x = read_only(apply_each(W, symbols[cpu.ues]))
         parts: dict[int, Payload] = {
-            ap: RawSamples(own[: self.antennas[ap]])
-            for ap, own in zip(
-                processor.aps, read_only(x).reshape(len(processor.aps), processor.N, -1)
-            )
+            ap: RawSamples(samples[: self.antennas[ap]])
+            for ap, samples in zip(processor.aps, x.reshape(len(processor.aps), processor.N, -1))
             if cpu.contributors >> ap & 1
         }
         return PrecodedSamples(parts, cpu.contributors)
 
-    def _precoder(self, cpu: CpuView, aps: int, powers: Powers) -> Any:
-        """W, (L N, its UEs), for each block of the pilots in hand. They may be sparse."""
-        processor, each_block = self.processors[cpu.index], []
-        amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
-        for rows in processor.combine({}).rows:
-            v = (rows if len(cpu.ues) == rows.shape[0] else rows[cpu.ues]).conj().T
-            w = v * amplitude
-            if cpu.contributors != aps:
-                w = v * (amplitude * self._room(dense(w), processor.N))
-            each_block.append(w)
-        return (
-            np.array(each_block) if isinstance(w, np.ndarray) else [w.tocsr() for w in each_block]
-        )
+    def _precoder(self, cpu: CpuView, expected_aps: int, powers: Powers) -> Any:
+        """Compute a CPU's precoding matrix W for each block of the pilots that it has received.
 
-    def _room(self, w: np.ndarray, antennas: int) -> float:
-        """A precoder that was rebuilt without some APs may ask far too much of the others.
-
-        All of it is scaled down alike, which keeps its nulls.
+        Each W is (L N, the CPU's UEs). Dense matrices come as one array, and sparse ones as a list.
         """
-        asked_mw = abs2(w).reshape(-1, antennas * w.shape[1]).sum(axis=1).max()
+        processor = self.processors[cpu.index]
+        amplitude = np.sqrt(powers.scale)[cpu.ues].astype(np.float32)
+        precoders = []
+        for rows in processor.combine({}).rows:
+            if len(cpu.ues) != rows.shape[0]:
+                rows = rows[cpu.ues]
+            V = rows.conj().T
+            W = V * amplitude
+            if cpu.contributors != expected_aps:
+                W = V * (amplitude * self._back_off(dense(W), processor.N))
+            precoders.append(W)
+        if isinstance(precoders[-1], np.ndarray):
+            return np.array(precoders)
+        return [W.tocsr() for W in precoders]
+
+    def _back_off(self, W: np.ndarray, antennas: int) -> float:
+        """Return the amplitude factor, at most 1, that keeps a precoder within every AP's power.
+
+        A precoder that was computed without some APs may ask far too much of the others. Scaling
+        the whole matrix by one factor keeps its nulls.
+        """
+        highest_mw = abs2(W).reshape(-1, antennas * W.shape[1]).sum(axis=1).max()
         limit_mw = self.training.precoders.rule.ap_power_mw
-        return float(np.sqrt(limit_mw / max(asked_mw, limit_mw)))
+        return float(np.sqrt(limit_mw / max(highest_mw, limit_mw)))
 
     def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
-        """Of one AP's part."""
-        return [np.sqrt(powers.antenna_mw[aps[0], : self.antennas[aps[0]], None])]
+        """Return the RMS of each antenna's downlink samples at one AP, the only entry of `aps`."""
+        ap = aps[0]
+        return [np.sqrt(powers.antenna_mw[ap, : self.antennas[ap], None])]
 
-    def precode(self, ap: ApView, mine: Outbound) -> np.ndarray:
-        return mine.parts[ap.index][0]
+    def precode(self, ap: ApView, content: Outbound) -> np.ndarray:
+        return content.parts[ap.index][0]
 
     def transmit(self, precoded: dict[int, np.ndarray], x: np.ndarray) -> None:
         for ap, samples in precoded.items():

@@ -1,4 +1,4 @@
-"""A user's own protocol, wrapped so that each fault in it gets a message that names it."""
+"""A wrapper that checks a user's protocol, so that each mistake gets an error that names it."""
 
 import copy
 from collections import defaultdict
@@ -19,15 +19,22 @@ from cfsim.settings import as_array
 
 @dataclass(frozen=True, eq=False)
 class PluginScheme(Scheme):
-    """It cannot say how large its messages are, so they are sized from one block's payloads."""
+    """The scheme of a receiver that is defined by a user's `Protocol`.
+
+    A user's protocol does not declare the size of its messages, so the network measures that from
+    the payloads of one block.
+    """
 
     given: Protocol = field(kw_only=True)
-    has_bound, has_plugin, whole_blocks = False, True, True
+    has_bound = False
+    has_plugin = True
+    whole_blocks = True
 
     @property
     def kinds(self) -> dict[Role, str]:
-        data: dict[Role, str] = {"uplink": self.given.kind}
-        return data if self.given.send_pilots is None else {"pilots": "pilot", **data}
+        if self.given.send_pilots is None:
+            return {"uplink": self.given.kind}
+        return {"pilots": "pilot", "uplink": self.given.kind}
 
     @property
     def merges(self) -> bool:
@@ -38,7 +45,7 @@ class PluginScheme(Scheme):
         return relays(self.given)
 
     def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
-        """Only a guess, for an estimate of a run's cost."""
+        """Guess the size of an AP's payload. The guess serves only to estimate a run's cost."""
         return Shape(streams_of(max(antennas, ues), tile))
 
     @property
@@ -50,14 +57,24 @@ class PluginScheme(Scheme):
 
 
 def relays(protocol: Protocol) -> bool:
-    """One that defines `send` may be older than `relay`, and mean something else by that name."""
+    """Return whether a user's protocol works by relaying: it defines `relay`, but not `send`.
+
+    A protocol that defines `send` may date from before cfsim had `relay`, and may use that name
+    for something else.
+    """
     return protocol.relay is not None and type(protocol).send is Protocol.send
 
 
 class Checked(Protocol):
+    """A wrapper that runs a copy of a user's protocol, and validates all that its methods return.
+
+    `last_sent` holds each AP's latest payload, from which the network learns the message sizes.
+    """
+
     def __init__(self, protocol: Protocol) -> None:
-        self.inner, self.name = copy.deepcopy(protocol), name_of(protocol)
-        self.last_sent: dict[Role, dict[int, Payload]] = defaultdict(dict)  # by AP
+        self.inner = copy.deepcopy(protocol)
+        self.name = name_of(protocol)
+        self.last_sent: dict[Role, dict[int, Payload]] = defaultdict(dict)
         if protocol.merge is not None:
             self.merge = lambda a, b: self._payload("merge", self._call("merge", a, b))
         if relays(protocol):
@@ -75,7 +92,7 @@ class Checked(Protocol):
         serving = set(np.flatnonzero(cpu.serves.any(axis=1)).tolist())
         if not isinstance(weights, dict) or not serving.issuperset(weights):
             raise InputError(f"{self.name}.prepare must return a dict whose keys are the CPU's APs")
-        return {int(ap): self._payload("prepare", own) for ap, own in weights.items()}
+        return {int(ap): self._payload("prepare", payload) for ap, payload in weights.items()}
 
     def send(self, ap: ApView) -> Payload | None:
         return self._sent("uplink", "send", ap)
@@ -94,25 +111,28 @@ class Checked(Protocol):
         return call_plugin("protocol method", getattr(self.inner, method), *args)
 
     def _from_ap(self, method: str, ap: ApView, *more: object) -> Payload | None:
+        """Call one of the user's methods that run at an AP, and validate any payload it returns."""
         self.ues = len(ap.power_mw)
         payload = self._call(method, ap, *more)
         return None if payload is None else self._payload(method, payload)
 
     def _sent(self, role: Role, method: str, ap: ApView, *more: object) -> Payload | None:
+        """Call one of the user's methods that send, and record the payload in `last_sent`."""
         payload = self._from_ap(method, ap, *more)
         if payload is not None:
             self.last_sent[role][ap.index] = payload
         return payload
 
     def _payload(self, method: str, payload: object) -> Payload:
+        """Return a validated copy of what the user's `method` returned, or raise `InputError`."""
         what = f"the result of {self.name}.{method}"
         if not isinstance(payload, Payload) or not len(payload):
             raise InputError(f"{what} must be a Payload of arrays, but is {type(payload).__name__}")
-        # Copies, since the arrays may be views of samples that other receivers share.
-        arrays = [
-            np.array(as_array(what, a, None, complex if np.iscomplexobj(a) else float), ndmin=1)
-            for a in payload.arrays
-        ]
+        arrays = []
+        for array in payload.arrays:
+            dtype = complex if np.iscomplexobj(array) else float
+            # This makes a copy, since the array may be a view of samples that other receivers use.
+            arrays.append(np.array(as_array(what, array, None, dtype), ndmin=1))
         if any(array.size == 0 for array in arrays):
             raise InputError(f"{what} holds an empty array: return None to send nothing")
         ues = payload.ues

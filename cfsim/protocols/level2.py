@@ -1,4 +1,4 @@
-"""Level 2: each AP combines its own antennas, and the network adds up the estimates."""
+"""Level 2: each AP combines its own antennas, and the nodes add up the symbol estimates."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols import local_sum
-from cfsim.protocols.local_sum import LocalSum
+from cfsim.protocols.local_sum import LocalSum, rows_as_index
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.scheme import Scheme, Shape, streams_of
 from cfsim.protocols.slot_cache import SlotCache
@@ -27,6 +27,8 @@ from cfsim.settings import check_size
 
 
 class Level2(Scheme):
+    """The scheme in which the APs' local symbol estimates are added up with equal weights."""
+
     merges = True
 
     @property
@@ -54,25 +56,26 @@ class Level2(Scheme):
         return None if self.exact else averages.of(MeanMoments, training.toolkit, self.combiner)
 
     def moments(self, averages: Averages, training: Training) -> lsfd.Moments:
-        toolkit, mean = training.toolkit, self.mean(averages, training)
+        """Return the moments of the APs' effective channels, from training or in closed form."""
+        toolkit = training.toolkit
+        mean = self.mean(averages, training)
         if mean is None:
             return exact_mr_moments(toolkit.radio, str(toolkit.estimator_kind))
         return mean.result()
 
     def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
-        """On each AP's estimate of each of its UEs."""
+        """Return the weight of each AP's estimate of each UE that it serves. Here all are 1."""
         return np.ones(len(moments.ue))
 
     def bound(self, averages: Averages, training: Training) -> np.ndarray:
-        """Eq. (24), or Eq. (19) with Level 3's weights."""
-        radio, moments = training.toolkit.radio, self.moments(averages, training)
+        """Return each UE's use-and-then-forget SE: Eq. (24), or Eq. (19) with Level 3's weights."""
+        radio = training.toolkit.radio
+        moments = self.moments(averages, training)
         return radio.se(lsfd.sinr(moments, self.weights(moments, training), radio.sent_mw))
 
     def linear_rows(self, training: Training) -> Callable[[Batch], Iterable[np.ndarray]]:
-        combiner, moments = (
-            training.toolkit.local(self.combiner),
-            self.moments(training.averages, training),
-        )
+        combiner = training.toolkit.local(self.combiner)
+        moments = self.moments(training.averages, training)
         weights = np.zeros(combiner.serves.shape, complex)
         weights[moments.ap, moments.ue] = self.weights(moments, training)
 
@@ -87,30 +90,35 @@ class Level2(Scheme):
 
 
 def check_local_estimates(pairs: int, radio: RadioConfig) -> None:
+    """Refuse a drop in which the local estimates of so many AP-UE pairs need too much memory."""
     check_size("for local estimates, served AP-UE pairs x tau_d", 100_000_000, pairs, radio.tau_d)
 
 
 class LocalEstimates(Protocol):
-    """APs send local estimates, and every node adds them up: Eq. (23), less its 1 / L.
+    """The protocol of Level 2: APs send local symbol estimates, and every node adds them up.
 
-    The decoder has the training's moments, uncounted, as the paper assumes.
+    The sum is Eq. (23) without its factor 1 / L. As the paper assumes, the CPU knows the moments
+    from training, and no fronthaul traffic is counted for them.
     """
 
     merge = staticmethod(local_sum.add)
 
     def __init__(self, scheme: Level2, training: Training) -> None:
         radio = training.toolkit.radio
-        self.combiner, self.power, self.aps = scheme.combiner, radio.sent_mw, radio.drop.aps
+        self.combiner = scheme.combiner
+        self.power_mw = radio.sent_mw
+        self.L = radio.drop.aps
         self.moments = scheme.moments(training.averages, training)
-        self.first_row = np.searchsorted(self.moments.ap, np.arange(self.aps + 1))
-        # For each AP: which rows of its combiner it sends, and any weights on them.
-        self.mixes: dict[int, tuple[np.ndarray | slice, np.ndarray | None]] = {}
+        self.first_row = np.searchsorted(self.moments.ap, np.arange(self.L + 1))  # of each AP
+        # For each CPU, the moments of the AP-UE pairs that it decodes from, and their weights.
         self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
-        self.recent: dict[int, SlotCache[np.ndarray]] = defaultdict(SlotCache)  # by CPU
-        self.beliefs = lru_cache(maxsize=256)(self._beliefs)
+        # For each AP, the result of `_rows_and_weights`.
+        self._selections: dict[int, tuple[np.ndarray | slice, np.ndarray | None]] = {}
+        self._stacked_rows: dict[int, SlotCache[np.ndarray]] = defaultdict(SlotCache)  # by CPU
+        self._cached_gain_and_variance = lru_cache(maxsize=256)(self._gain_and_variance)
 
-    def places(self, ap: ApView) -> np.ndarray:
-        """Where the AP's UEs stand among the rows of its combiner, and of its moments."""
+    def row_indices(self, ap: ApView) -> np.ndarray:
+        """Return the row that each of an AP's UEs has in that AP's combiner and in its moments."""
         served = self.moments.ue[self.first_row[ap.index] : self.first_row[ap.index + 1]]
         return np.searchsorted(served, ap.ues)
 
@@ -120,15 +128,19 @@ class LocalEstimates(Protocol):
         return None
 
     def send(self, ap: ApView) -> Payload:
-        if ap.index not in self.mixes:
-            self.mixes[ap.index] = self._mix(ap)
-        (places, weights), ues, y = self.mixes[ap.index], ap.ues, ap.samples()
-        term = ap.index, ues, ap.rows(self.combiner)[:, places], weights, y
-        return LocalSum([term], len(ues) * y.shape[1], ues)
+        if ap.index not in self._selections:
+            self._selections[ap.index] = self._rows_and_weights(ap)
+        rows, weights = self._selections[ap.index]
+        y = ap.samples()
+        term = ap.index, ap.ues, ap.rows(self.combiner)[:, rows], weights, y
+        return LocalSum([term], len(ap.ues) * y.shape[1], ap.ues)
 
-    def _mix(self, ap: ApView) -> tuple[np.ndarray | slice, np.ndarray | None]:
-        places = self.places(ap)
-        rows = slice(len(places)) if places[-1] < len(places) else places  # a slice copies nothing
+    def _rows_and_weights(self, ap: ApView) -> tuple[np.ndarray | slice, np.ndarray | None]:
+        """Return which rows of its combiner an AP uses, and their LSFD weights if it has any.
+
+        The weights are conjugated, and repeated for each antenna: (UEs, N).
+        """
+        rows = rows_as_index(self.row_indices(ap))
         if ap.weights is None:
             return rows, None
         weights = np.repeat(ap.weights[0].conj()[:, None], len(ap.samples()), axis=1)
@@ -137,24 +149,29 @@ class LocalEstimates(Protocol):
     def finish(self, cpu: CpuView, received: Payload) -> None:
         assert received.ues is not None
         if isinstance(received, LocalSum) and received.is_sealed():
-            x = received.at_the_cpu(self.recent[cpu.index], cpu.block, cpu.contributors)
+            x = received.total_at_cpu(self._stacked_rows[cpu.index], cpu.block, cpu.contributors)
         else:
             x = received[0]
-        gain, variance = self.beliefs(cpu.index, cpu.contributors)
-        mine = np.isin(received.ues, cpu.ues) if len(self.decoders) > 1 else slice(None)
-        ues = received.ues[mine]
-        noise = 0 if received.noise is None else received.noise[0][mine]
-        cpu.decode(x[mine], gain[ues, None], variance[ues, None] + noise, ues)
+        gain, variance = self._cached_gain_and_variance(cpu.index, cpu.contributors)
+        # With several CPUs, the sum may also have rows for the other CPUs' UEs.
+        rows = np.isin(received.ues, cpu.ues) if len(self.decoders) > 1 else slice(None)
+        ues = received.ues[rows]
+        quantisation_noise = 0 if received.noise is None else received.noise[0][rows]
+        cpu.decode(x[rows], gain[ues, None], variance[ues, None] + quantisation_noise, ues)
 
-    def _beliefs(self, cpu: int, contributors: int) -> tuple[np.ndarray, np.ndarray]:
+    def _gain_and_variance(self, cpu: int, contributors: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each UE's gain and noise variance in the sum of some APs' local estimates.
+
+        `contributors` is a bit mask of those APs, and `cpu` is the index of the CPU that decodes.
+        """
         moments, weights = self.decoders[cpu]
-        present = flags_of(contributors, self.aps)[moments.ap]
-        return lsfd.beliefs(moments.rows(present), weights[present], self.power)
+        present = flags_of(contributors, self.L)[moments.ap]
+        return lsfd.beliefs(moments.rows(present), weights[present], self.power_mw)
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
         contributors = sum(1 << int(ap) for ap in aps)
-        power = np.zeros(len(self.power))
+        power = np.zeros(len(self.power_mw))
         for cpu in self.decoders:
-            gain, variance = self._beliefs(cpu, contributors)
-            power += self.power * abs2(gain) + variance
+            gain, variance = self._gain_and_variance(cpu, contributors)
+            power += self.power_mw * abs2(gain) + variance
         return [np.sqrt(power.clip(0))[:, None]]

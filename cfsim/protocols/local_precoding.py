@@ -1,4 +1,4 @@
-"""Local precoding: symbols come down, and each AP precodes them from its own pilots."""
+"""Local precoding: a CPU sends the UEs' symbols, and each AP precodes them from its own CSI."""
 
 from operator import is_
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from cfsim.fronthaul.bundle import MERGED
 from cfsim.fronthaul.outbound import DownlinkBits, DownlinkSymbols, Outbound
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
+from cfsim.protocols.local_sum import rows_as_index
 from cfsim.protocols.precoding import Downlink, Precoding
 from cfsim.protocols.scheme import Shape, streams_of
 from cfsim.protocols.views import ApView, CpuView
@@ -23,7 +24,10 @@ from cfsim.radio.config import ratio
 
 
 class LocalDownlink(Downlink):
-    merges, qam_as_bits = True, True
+    """The scheme in which each AP computes its own precoder, from its own channel estimates."""
+
+    merges = True
+    qam_as_bits = True
 
     @property
     def kinds(self) -> dict[Role, str]:
@@ -39,10 +43,11 @@ class LocalDownlink(Downlink):
         return LocalPrecoding(self, training, serves)
 
 
-class Precoded(NamedTuple):
-    """An AP sends (amplitudes * rows)^H symbols, in the slot that starts with this block.
+class PrecoderAndSymbols(NamedTuple):
+    """The factors of one AP's downlink signal, which is (amplitudes * rows)^H symbols.
 
-    The amplitudes are (S, N), and the rows (P, S, N).
+    For an AP with S UEs, the amplitudes are (S, N), and the rows of its combiner are (P, S, N).
+    `block` is the first block of the slot that the combiner was computed for.
     """
 
     block: int
@@ -52,19 +57,28 @@ class Precoded(NamedTuple):
 
 
 class LocalPrecoding(Precoding):
-    """In the set-up an AP reports the mean size of its precoders, and is told their amplitudes."""
+    """The protocol in which the CPUs send symbols down, and each AP precodes those of its UEs.
+
+    In the set-up each AP reports the mean squared norm of its precoding vectors. The CPU replies
+    with the amplitude by which to scale each vector.
+    """
 
     jointly = False
 
     def __init__(self, scheme: LocalDownlink, training: Training, serves: np.ndarray) -> None:
-        self.combiner, self.radio = scheme.combiner, training.toolkit.radio
-        self.training, self.serves = training, serves
+        self.combiner = scheme.combiner
+        self.radio = training.toolkit.radio
+        self.training = training
+        self.serves = serves
         self.content = DownlinkBits if self.radio.qam_bits else DownlinkSymbols
-        # (L, K): where each UE stands among the rows of an AP's combiner.
-        self.places = scheme.serves(self.radio).cumsum(axis=1) - 1
-        self.trained = training.precoders.local(self.combiner, serves, np.ones(len(serves), bool))
-        self._usual: dict[int, tuple[np.ndarray, np.ndarray | slice]] = {}
-        self._last: tuple[object, tuple[np.ndarray, ...], np.ndarray] | None = None
+        # Entry (l, k) is the row that UE k has in the combiner of AP l.
+        self.row_of_ue = scheme.serves(self.radio).cumsum(axis=1) - 1
+        all_aps = np.ones(len(serves), bool)
+        self.initial_powers = training.precoders.local(self.combiner, serves, all_aps)
+        # For each AP, the result of `_amplitudes_and_rows` when no UE's symbols are missing.
+        self._for_all_ues: dict[int, tuple[np.ndarray, np.ndarray | slice]] = {}
+        # The latest result of `_joined_precoders`, after its key and its amplitudes.
+        self._latest: tuple[object, tuple[np.ndarray, ...], np.ndarray] | None = None
 
     def powers(self, present: np.ndarray, routes: Routes) -> Powers:
         return self.training.precoders.local(self.combiner, self.serves, present)
@@ -73,59 +87,88 @@ class LocalPrecoding(Precoding):
         return self.training.look_ahead.local(self.combiner, self.serves)
 
     def statistics(self, ap: ApView) -> Payload:
-        return Payload(self.trained.norm[ap.index, ap.ues], ues=ap.ues)
+        return Payload(self.initial_powers.norm[ap.index, ap.ues], ues=ap.ues)
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload]:
-        power_mw = self.trained.power_mw
+        power_mw = self.initial_powers.power_mw
         return {
             ap: Payload(np.sqrt(ratio(power_mw[ap, norms.ues], norms[0])), ues=norms.ues)
             for ap, norms in statistics.items()
         }
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
-        own = Payload(symbols[cpu.ues], ues=cpu.ues).plain()
+        payload = Payload(symbols[cpu.ues], ues=cpu.ues).plain()
         if self.radio.qam_bits:
-            own.bits = self.radio.qam_bits * own[0].size
-        return self.content({MERGED: own}, aps)
+            payload.bits = self.radio.qam_bits * payload[0].size
+        return self.content({MERGED: payload}, aps)
 
     def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
         return [np.ones((self.radio.drop.ues, 1))]
 
-    def precode(self, ap: ApView, mine: Outbound) -> Precoded:
-        symbols, rows = mine.parts[MERGED], ap.rows(self.combiner)
+    def precode(self, ap: ApView, content: Outbound) -> PrecoderAndSymbols:
+        symbols = content.parts[MERGED]
         assert symbols.ues is not None
-        if len(symbols.ues) < len(ap.ues):  # some CPU's share is missing
-            amplitudes, places = self._for(ap, symbols.ues)
+        if len(symbols.ues) < len(ap.ues):  # Some CPU's symbols have not arrived.
+            amplitudes, rows = self._amplitudes_and_rows(ap, symbols.ues)
         else:
-            if ap.index not in self._usual:
-                self._usual[ap.index] = self._for(ap, ap.ues)
-            amplitudes, places = self._usual[ap.index]
-        return Precoded(ap.block, amplitudes, rows[:, places], symbols.arrays[0])
+            if ap.index not in self._for_all_ues:
+                self._for_all_ues[ap.index] = self._amplitudes_and_rows(ap, ap.ues)
+            amplitudes, rows = self._for_all_ues[ap.index]
+        combiner_rows = ap.rows(self.combiner)[:, rows]
+        return PrecoderAndSymbols(ap.block, amplitudes, combiner_rows, symbols.arrays[0])
 
-    def _for(self, ap: ApView, ues: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-        """These UEs' amplitudes, as the set-up delivered them, and their rows of the combiner."""
+    def _amplitudes_and_rows(
+        self, ap: ApView, ues: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | slice]:
+        """Return some UEs' amplitudes at an AP, and the index of their rows in its combiner.
+
+        The amplitudes are those that the AP received in the set-up, repeated for each antenna.
+        """
         assert ap.weights is not None
         amplitudes = np.zeros((self.radio.drop.ues, self.radio.drop.antennas), np.float32)
         amplitudes[ap.weights.ues] = ap.weights[0][:, None]
-        places = self.places[ap.index, ues]
-        return amplitudes[ues], slice(len(places)) if places[-1] < len(places) else places
+        return amplitudes[ues], rows_as_index(self.row_of_ue[ap.index, ues])
 
-    def transmit(self, precoded: dict[int, Precoded], x: np.ndarray) -> None:
+    def transmit(self, precoded: dict[int, PrecoderAndSymbols], x: np.ndarray) -> None:
         aps = sorted(precoded)
-        blocks, amplitudes, rows, symbols = zip(*map(precoded.__getitem__, aps))
-        (L, N, uses), P = x.shape, len(rows[0])
-        at_once = len(aps) == L and all(own is symbols[0] for own in symbols)  # in one product
-        # All the symbols of a slot have the same precoders, unless some message is missing.
-        key, last = (blocks[0], at_once, aps), self._last
-        if last is None or last[0] != key or not all(map(is_, last[1], amplitudes)):
-            w = np.concatenate(rows, axis=1 + at_once).conj()
-            w *= np.concatenate(amplitudes, axis=int(at_once))
-            last = self._last = key, amplitudes, w.swapaxes(1, 2)
-        w = last[2]
-        if at_once:
-            np.matmul(w, by_block(symbols[0], P), by_block(x.reshape(-1, uses), P))
+        blocks, amplitudes, rows, symbols = zip(*[precoded[ap] for ap in aps])
+        L, N, uses = x.shape
+        P = len(rows[0])
+        # If every AP sends the very same symbols, one matrix product gives all the samples.
+        one_product = len(aps) == L and all(ap_symbols is symbols[0] for ap_symbols in symbols)
+        W = self._joined_precoders(blocks[0], aps, amplitudes, rows, by_antenna=one_product)
+        if one_product:
+            np.matmul(W, by_block(symbols[0], P), out=by_block(x.reshape(-1, uses), P))
             return
-        into, first = x.reshape(L, N, P, -1).swapaxes(1, 2), 0
-        for ap, own in zip(aps, symbols):
-            np.matmul(w[:, :, first : first + len(own)], by_block(own, P), into[ap])
-            first += len(own)
+        x_by_ap_and_block = x.reshape(L, N, P, -1).swapaxes(1, 2)
+        start = 0
+        for ap, ap_symbols in zip(aps, symbols):
+            stop = start + len(ap_symbols)
+            np.matmul(W[:, :, start:stop], by_block(ap_symbols, P), out=x_by_ap_and_block[ap])
+            start = stop
+
+    def _joined_precoders(
+        self,
+        block: int,
+        aps: list[int],
+        amplitudes: tuple[np.ndarray, ...],
+        rows: tuple[np.ndarray, ...],
+        by_antenna: bool,
+    ) -> np.ndarray:
+        """Join the APs' scaled precoders into one array, for the slot that starts with `block`.
+
+        With `by_antenna` they are stacked as (P, L N, S). Otherwise they stand side by side, as
+        (P, N, the sum of the APs' S). The latest result is cached, since all the symbols of a slot
+        have the same precoders unless a message is missing.
+        """
+        key = block, by_antenna, aps
+        if self._latest is not None:
+            latest_key, latest_amplitudes, W = self._latest
+            if latest_key == key and all(map(is_, latest_amplitudes, amplitudes)):
+                return W
+        axis = -1 if by_antenna else -2
+        transposed = np.concatenate(rows, axis=axis).conj()
+        transposed *= np.concatenate(amplitudes, axis=axis)
+        W = transposed.swapaxes(1, 2)
+        self._latest = key, amplitudes, W
+        return W

@@ -1,4 +1,4 @@
-"""What a CPU that gets raw pilots makes of them: channel estimates, and a combiner."""
+"""Channel estimation and combiner design at a CPU that receives the APs' raw pilot samples."""
 
 import numpy as np
 
@@ -15,112 +15,156 @@ from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.channel import despread
 from cfsim.radio.config import RadioConfig
 
-Tools = tuple[Estimator, CentralCombiner | PartialCombiner]
+EstimatorAndCombiner = tuple[Estimator, CentralCombiner | PartialCombiner]
 
 
-def report(ap: ApView, toolkit: Toolkit) -> Payload:
-    """An AP's statistics: R, and its lines of sight if the estimator uses them."""
-    n, h_bar = ap.antennas, toolkit.radio.drop.h_bar
-    in_sight = (
-        [] if h_bar is None or toolkit.estimator_kind != PHASE_AWARE else [h_bar[ap.index, :n]]
-    )
-    return Payload(pack_hermitian(ap.R[:, :n, :n]), *in_sight)
+def statistics_report(ap: ApView, toolkit: Toolkit) -> Payload:
+    """Build the payload in which an AP reports its channel statistics to a CPU.
+
+    It holds the correlation matrices R, and the line-of-sight vectors if the estimator uses them.
+    """
+    antennas = ap.antennas
+    arrays = [pack_hermitian(ap.R[:, :antennas, :antennas])]
+    h_bar = toolkit.radio.drop.h_bar
+    if h_bar is not None and toolkit.estimator_kind == PHASE_AWARE:
+        arrays.append(h_bar[ap.index, :antennas])
+    return Payload(*arrays)
 
 
 def antenna_power(radio: RadioConfig, kind: str, R: np.ndarray) -> np.ndarray:
-    """(L, N): the mean power of the "pilot" or the "data" samples."""
-    return radio.signal_power(R, kind == "pilot") + radio.noise_power(R, kind == "pilot")
+    """Return each antenna's mean received power, (L, N), in its "pilot" or its "data" samples."""
+    is_pilot = kind == "pilot"
+    return radio.signal_power(R, is_pilot) + radio.noise_power(R, is_pilot)
 
 
 class PilotProcessor:
-    """It is made from the APs' reports. Its arrays have a row for each of those `aps`."""
+    """The part of a CPU that turns the APs' raw pilots into channel estimates and a combiner.
+
+    It is built from the statistics that the APs report in the set-up. `aps` lists those APs, and
+    each of its arrays has a row for each of them.
+    """
 
     def __init__(
-        self, cpu: CpuView, reports: dict[int, Payload], toolkit: Toolkit, kind: Combiner
+        self, cpu: CpuView, reports: dict[int, Payload], toolkit: Toolkit, combiner: Combiner
     ) -> None:
-        self.cpu, self.toolkit, self.radio, self.kind = cpu, toolkit, toolkit.radio, kind
-        self.aps, self.N, K = sorted(reports), self.radio.drop.antennas, self.radio.drop.ues
+        self.cpu = cpu
+        self.toolkit = toolkit
+        self.radio = toolkit.radio
+        self.combiner = combiner
+        self.aps = sorted(reports)
+        self._ap_set = frozenset(reports)
+        self.N = self.radio.drop.antennas
+        K = self.radio.drop.ues
+
         self.R = np.zeros((len(self.aps), K, self.N, self.N), complex)
         for R, ap in zip(self.R, self.aps):
-            n = reports[ap][0].shape[-1]
-            R[:, :n, :n] = unpack_hermitian(reports[ap][0])
-        self._reported = frozenset(reports)
-        self.equal_arrays = all(own[0].shape[-1] == self.N for own in reports.values())
-        in_sight = {ap: own[1] for ap, own in reports.items() if len(own) > 1}
-        self.h_bar = self.stacked(in_sight, K, complex).reshape(-1, self.N, K) if in_sight else None
-        self._recent: SlotCache[CentralCombining] = SlotCache()
-        # For SIC. UEs of other CPUs come last, as this one cannot cancel them.
-        foreign = ~np.isin(toolkit.sic_order, cpu.ues)
-        self.order = toolkit.sic_order[np.argsort(foreign, kind="stable")]
-        self._usual: dict[Failed, Tools] = {}
+            antennas = reports[ap][0].shape[-1]
+            R[:, :antennas, :antennas] = unpack_hermitian(reports[ap][0])
+        self._all_have_N = all(report[0].shape[-1] == self.N for report in reports.values())
 
-    def stacked(
-        self, rows: dict[int, np.ndarray], width: int, kind: type = np.complex64
+        self.h_bar = None
+        lines_of_sight = {ap: report[1] for ap, report in reports.items() if len(report) > 1}
+        if lines_of_sight:
+            self.h_bar = self.stack(lines_of_sight, K, complex).reshape(-1, self.N, K)
+
+        # In successive cancellation, other CPUs' UEs come last, since this CPU cannot cancel them.
+        of_other_cpus = ~np.isin(toolkit.sic_order, cpu.ues)
+        self.sic_order = toolkit.sic_order[np.argsort(of_other_cpus, kind="stable")]
+
+        self._combinings: SlotCache[CentralCombining] = SlotCache()
+        self._for_routes: dict[Failed, EstimatorAndCombiner] = {}
+
+    def stack(
+        self, rows: dict[int, np.ndarray], width: int, dtype: type = np.complex64
     ) -> np.ndarray:
-        """(L N, width), from each AP's rows. Missing APs and absent antennas are zeros."""
-        if self.equal_arrays and rows.keys() >= self._reported:
-            return np.concatenate([rows[ap] for ap in self.aps], dtype=kind)
-        stack: np.ndarray = np.zeros((len(self.aps), self.N, width), kind)
-        for place, ap in enumerate(self.aps):
-            if (own := rows.get(ap)) is not None:
-                stack[place, : len(own)] = own
-        return stack.reshape(-1, width)
+        """Stack the APs' arrays, which have a row for each antenna, into one of (L N, width).
+
+        Missing APs, and the antennas that an AP with fewer than N lacks, get rows of zeros.
+        """
+        if self._all_have_N and rows.keys() >= self._ap_set:
+            return np.concatenate([rows[ap] for ap in self.aps], dtype=dtype)
+        stacked: np.ndarray = np.zeros((len(self.aps), self.N, width), dtype)
+        for position, ap in enumerate(self.aps):
+            if ap in rows:
+                stacked[position, : len(rows[ap])] = rows[ap]
+        return stacked.reshape(-1, width)
 
     def combine(self, data: dict[int, Payload]) -> CentralCombining:
-        """For the blocks of the tile in hand."""
-        return self._recent.get(self.cpu.block, self.cpu.contributors, lambda: self._combine(data))
+        """Return the combiner for the blocks of the CPU's current tile, computed once in a slot.
+
+        `data` holds the APs' data payloads, of which only the quantisation noise is read.
+        """
+        cpu = self.cpu
+        return self._combinings.get(cpu.block, cpu.contributors, lambda: self._combine(data))
 
     def _combine(self, data: dict[int, Payload]) -> CentralCombining:
-        """An AP that did not contribute gets estimates of zero, which takes it out of them."""
-        cpu, tau_p, blocks = self.cpu, self.radio.tau_p, len(self.cpu.tile.blocks)
+        """Estimate the channels from the received pilots, and compute the combiner from them.
+
+        An AP that did not contribute gets channel estimates of zero, and so has no weight.
+        """
+        cpu = self.cpu
+        tau_p = self.radio.tau_p
+        blocks = len(cpu.tile.blocks)
         pilots = self.pilots()
-        if cpu.agc:  # each message tells its own scales, and so this very tile's codec noise
-            estimator, combiner = self._tools(self._noise(pilots[0]), self._noise(data))
+        if cpu.agc:
+            # Each message carries its own scales, so the noise of this very tile is known.
+            estimator, combiner = self._build(
+                pilot_noise=self._quantisation_noise(pilots[0]),
+                data_noise=self._quantisation_noise(data),
+            )
         else:
-            estimator, combiner = self._usual_tools()
+            estimator, combiner = self._for_current_routes()
+
         width = blocks * tau_p // len(pilots)
-        tiles = [
-            self.stacked({ap: own.arrays[0] for ap, own in one.items()}, width) for one in pilots
-        ]
-        heard = np.concatenate([by_block(tile, blocks) for tile in tiles], axis=2)
-        z, side_information = (
-            despread(heard).reshape(blocks, -1, self.N, tau_p),
-            cpu.side_information,
-        )
+        tiles = []
+        for payloads in pilots:
+            samples = {ap: payload.arrays[0] for ap, payload in payloads.items()}
+            tiles.append(by_block(self.stack(samples, width), blocks))
+        z = despread(np.concatenate(tiles, axis=2)).reshape(blocks, -1, self.N, tau_p)
+
+        side_information = cpu.side_information
         if side_information is not None:
             side_information = side_information[:, self.aps]
             side_information[:, [ap not in pilots[0] for ap in self.aps]] = 0
         return combiner(*estimator(z, side_information), np.complex64)
 
     def pilots(self) -> list[dict[int, Payload]]:
-        """For each tile of pilots, those of the APs that contributed."""
-        usable = self.cpu.contributors
-        return [
-            one  # every tile has all of them, so one of that size has no others
-            if len(one) == usable.bit_count()
-            else {ap: own for ap, own in one.items() if usable >> ap & 1}
-            for one in self.cpu.pilot_tiles
-        ]
+        """Return the contributing APs' pilot payloads, as one dict by AP for each pilot tile."""
+        contributors = self.cpu.contributors
+        tiles = []
+        for payloads in self.cpu.pilot_tiles:
+            # Every tile has all the contributors, so only a larger dict can have other APs.
+            if len(payloads) != contributors.bit_count():
+                payloads = {ap: part for ap, part in payloads.items() if contributors >> ap & 1}
+            tiles.append(payloads)
+        return tiles
 
-    def _noise(self, payloads: dict[int, Payload]) -> np.ndarray:
-        added = {ap: own.noise[0] for ap, own in payloads.items() if own.noise is not None}
-        return self.stacked(added, 1, float).reshape(-1, self.N)
+    def _quantisation_noise(self, payloads: dict[int, Payload]) -> np.ndarray:
+        """Return the noise variance, (L, N), that codecs added to each antenna's samples."""
+        noise = {ap: part.noise[0] for ap, part in payloads.items() if part.noise is not None}
+        return self.stack(noise, 1, float).reshape(-1, self.N)
 
-    def _usual_tools(self) -> Tools:
-        """New routes may lead through other codecs, with other noise."""
+    def _for_current_routes(self) -> EstimatorAndCombiner:
+        """Return an estimator and a combiner that allow for the codecs on the current routes.
+
+        They are built again when the routes change, since other codecs add other noise. They are
+        large, so only the latest pair is cached.
+        """
         failed = self.cpu.failed
-        if failed not in self._usual:
+        if failed not in self._for_routes:
             pilot_noise, data_noise = (
                 self.cpu.codec_noise(kind)[self.aps, None] * antenna_power(self.radio, kind, self.R)
                 for kind in ("pilot", "data")
             )
-            self._usual = {failed: self._tools(pilot_noise, data_noise)}  # large, so keep one
-        return self._usual[failed]
+            self._for_routes = {failed: self._build(pilot_noise, data_noise)}
+        return self._for_routes[failed]
 
-    def _tools(self, pilot_noise: np.ndarray, data_noise: np.ndarray) -> Tools:
-        toolkit, cpu = self.toolkit, self.cpu
+    def _build(self, pilot_noise: np.ndarray, data_noise: np.ndarray) -> EstimatorAndCombiner:
+        """Build an estimator and a combiner for these quantisation noise variances, each (L, N)."""
+        toolkit = self.toolkit
         estimator = Estimator(
             self.radio, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
         )
         aps = np.array(self.aps)
-        return estimator, toolkit.central(self.kind, estimator, cpu.serves[aps], self.order, aps)
+        serves = self.cpu.serves[aps]
+        return estimator, toolkit.central(self.combiner, estimator, serves, self.sic_order, aps)

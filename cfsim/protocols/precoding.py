@@ -1,4 +1,4 @@
-"""What the two ways to precode have in common: a CPU sends down, and the APs transmit."""
+"""The base classes of all downlinks, in which a CPU sends to the APs and the APs transmit."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from cfsim.radio.amplifiers import Forecast
 
 
 class Downlink(Scheme):
-    """Its combiner precodes."""
+    """The base of the downlink schemes, which use an uplink combiner as the precoder."""
 
     trained = True
 
@@ -29,30 +29,49 @@ class Downlink(Scheme):
 
 
 class Precoding(Protocol):
-    """`present` flags the APs that take part in a routing period, and `powers` are theirs."""
+    """The base of the downlink protocols: what a CPU sends down, and what each AP transmits."""
 
-    content: type[Outbound]  # of its messages to the APs
-    serves: np.ndarray  # (L, K)
-    jointly: bool  # whether the APs' samples come from one precoder, and so must turn down alike
+    content: type[Outbound]  # The class of the bundles that go to the APs.
+    serves: np.ndarray  # Flags, (L, K), for which AP serves which UE.
+    # If one precoder spans all the APs, they must all back off their power by the same factor.
+    jointly: bool
 
     def powers(self, present: np.ndarray, routes: Routes) -> Powers:
+        """Allocate the downlink powers for a routing period, whose APs are flagged in `present`."""
         raise NotImplementedError
 
     def forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
+        """Predict the power that each AP will be asked to transmit in the course of the run.
+
+        `present` flags the APs that take part in a routing period, and `powers` is its allocation.
+        """
         raise NotImplementedError
 
     def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
-        """A CPU's share of what the APs in a bit mask need to send all K UEs these symbols."""
+        """Build what one CPU sends towards the APs, so that they can transmit to its UEs.
+
+        `symbols` has a row for each of the K UEs, and `aps` is a bit mask of the APs.
+        """
         raise NotImplementedError
 
     def rms_down(self, powers: Powers, aps: np.ndarray) -> list[np.ndarray]:
-        """As `rms`, for what is sent down."""
+        """Return the RMS of each stream that is sent down to these APs, for a codec to scale by.
+
+        The list has one column for each array of the payload.
+        """
         raise NotImplementedError
 
-    def precode(self, ap: ApView, mine: Outbound) -> Any:
-        """What an AP makes of its part: its samples, or all that `transmit` needs to make them."""
+    def precode(self, ap: ApView, content: Outbound) -> Any:
+        """Process the bundle that has reached an AP, and return what the AP will transmit.
+
+        That is either its samples, or the factors from which `transmit` computes them.
+        """
         raise NotImplementedError
 
     def transmit(self, precoded: dict[int, Any], x: np.ndarray) -> None:
-        """Write these APs' samples into x, (L, N, P uses). The arithmetic is batched over them."""
+        """Write the APs' transmitted samples into `x`, which is (L, N, P uses).
+
+        `precoded` holds the result of `precode` for each AP that transmits. Taking all the APs in
+        one call lets their arithmetic be batched.
+        """
         raise NotImplementedError

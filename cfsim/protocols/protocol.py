@@ -1,4 +1,4 @@
-"""A way of cooperating: what an AP sends, how a node merges it, and how a CPU finishes."""
+"""The base class of all protocols: what an AP sends, how nodes merge it, and how a CPU decodes."""
 
 from __future__ import annotations  # so that help() prints the types as they are written
 
@@ -62,29 +62,32 @@ class Protocol:
     refit: Refit | None = None  # for built-in protocols only
 
     def statistics(self, ap: ApView) -> Payload | None:
-        """What an AP sends once, before the first block."""
+        """Return what an AP reports to the CPU before the first block, if any."""
         return None
 
     def prepare(self, cpu: CpuView, statistics: dict[int, Payload]) -> dict[int, Payload] | None:
-        """Take the statistics that reached a CPU, and return any APs' weights."""
+        """Process the APs' statistics at a CPU, before the first block.
+
+        Return a payload for each AP that is to get one as `ap.weights`.
+        """
         return None
 
     def send(self, ap: ApView) -> Payload | None:
-        """What an AP sends when a block has ended."""
+        """Return what an AP sends when a block has ended, or None for nothing."""
         raise NotImplementedError
 
     def finish(self, cpu: CpuView, received: Any) -> None:
-        """Hand symbol estimates to `cpu.decode`, unless nothing arrived.
+        """Estimate the UEs' symbols at a CPU, and pass them to `cpu.decode`.
 
         `received` is a Payload if the protocol merges, and otherwise a dict of
-        them by AP.
+        payloads by AP. This method is not called if nothing arrived.
         """
         raise NotImplementedError
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray] | None:
-        """The RMS of each stream that these APs send together.
+        """Return the RMS of each stream in what these APs send together.
 
-        It is one column for each array, and a codec scales the streams by it.
-        With None, each message carries its own scales.
+        The list has one column for each array of the payload, by which a codec
+        scales the streams. With None, each message carries its own scales.
         """
         return None

@@ -1,4 +1,4 @@
-"""Receivers by name, and a user's own."""
+"""The table of built-in receivers, and the `Receiver` class with which users add their own."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +48,7 @@ SCHEMES: dict[str, Scheme] = {
     "DL-mr": LocalDownlink("mr"),
     "DL-team": TeamDownlink("mmse"),
 }
-# By the `level` of a user's receiver.
+# The class of scheme for each `level` of a user's receiver.
 WITH_COMBINER = {1: Level1, 2: Level2, 3: Level3, 4: Level4}
 WITH_PRECODER = {2: LocalDownlink, 4: CentralDownlink}
 
@@ -96,9 +96,9 @@ class Receiver(Settings):
             super().__init__(name=name, **options)
 
     @model_validator(mode="after")
-    def _one_kind(self) -> "Receiver":
-        kinds = "level", "combiner", "precoder", "protocol"
-        given = {name for name in kinds if getattr(self, name) is not None}
+    def _options_fit_together(self) -> "Receiver":
+        options = "level", "combiner", "precoder", "protocol"
+        given = {name for name in options if getattr(self, name) is not None}
         if given not in ({"level", "combiner"}, {"level", "precoder"}, {"protocol"}):
             raise InputError("give either level and combiner, level and precoder, or protocol")
         if self.precoder is not None and self.level not in WITH_PRECODER:
@@ -111,7 +111,8 @@ class Receiver(Settings):
                 raise InputError("for a protocol, set clustered = True in its class")
             if protocol.kind not in ("estimate", "data"):
                 raise unknown(f"kind of {name_of(protocol)}", protocol.kind, ("estimate", "data"))
-            for method in ("finish",) if relays(protocol) else ("send", "finish"):
+            required = ["finish"] if relays(protocol) else ["send", "finish"]
+            for method in required:
                 if getattr(type(protocol), method) is getattr(Protocol, method):
                     raise InputError(f"the protocol {name_of(protocol)} must define {method}")
             if relays(protocol) and protocol.merge is not None:
@@ -124,6 +125,7 @@ def receiver_name(receiver: str | Receiver) -> str:
 
 
 def scheme_of(receiver: str | Receiver) -> Scheme:
+    """Return the scheme of a built-in receiver's name, or build one for a user's `Receiver`."""
     if isinstance(receiver, str):
         return SCHEMES[receiver]
     if receiver.protocol is not None:
@@ -131,8 +133,8 @@ def scheme_of(receiver: str | Receiver) -> Scheme:
     level, clustered = receiver.level, receiver.clustered
     assert level is not None
     if receiver.precoder is not None:
-        kind = TeamDownlink if receiver.sequential else WITH_PRECODER[level]
-        return kind(OwnCombiner(receiver.precoder, "precoder", clustered), clustered)
+        cls = TeamDownlink if receiver.sequential else WITH_PRECODER[level]
+        return cls(OwnCombiner(receiver.precoder, "precoder", clustered), clustered)
     assert receiver.combiner is not None
     combiner = OwnCombiner(receiver.combiner, "combiner", clustered, row_for_every_ue=level == 1)
     return WITH_COMBINER[level](combiner, clustered)

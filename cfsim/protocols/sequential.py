@@ -1,6 +1,8 @@
-"""Level 4 without the raw samples: each node refines a summary. See combining/sequential.py.
+"""Level 4 without raw samples on the fronthaul: each node updates a summary and passes it on.
 
-A payload is the packed triangular matrices U of a tile's blocks, and K streams b = U s + n.
+A summary is b = U s + white noise, for the UEs' symbols s. Its payload has two arrays: the packed
+triangular matrices U of a tile's blocks, and the K streams b. The arithmetic is in
+detection/combining/sequential.py.
 """
 
 from collections import defaultdict
@@ -30,11 +32,14 @@ from cfsim.protocols.views import ApView, CpuView
 from cfsim.radio.config import RadioConfig
 
 Value = TypeVar("Value")
-JOIN: Term = ()  # among a summary's terms: the two summaries before it were joined
+JOIN: Term = ()  # Among a deferred summary's terms, this joins the two summaries before it.
 
 
 class Sequential(Level4):
-    """It has Level 4's bound, but neither pilots nor raw samples cross the fronthaul."""
+    """The scheme of sequential MMSE detection, which gives Level 4's SE with K streams on a link.
+
+    Neither pilots nor raw samples cross the fronthaul.
+    """
 
     merges = True
 
@@ -44,8 +49,9 @@ class Sequential(Level4):
 
     def shape(self, tile: Tile, antennas: int, ues: int, all_ues: int, qam_bits: int) -> Shape:
         P, K = len(tile.blocks), all_ues
-        arrays = Streams(1, P * K**2), Streams(K * P, 2 * len(tile.uses), "implied")
-        return Shape(arrays, slot_matrices=tile.is_symbol)
+        packed_U = Streams(rows=1, reals=P * K**2)
+        b = Streams(rows=K * P, reals=2 * len(tile.uses), scales="implied")
+        return Shape((packed_U, b), slot_matrices=tile.is_symbol)
 
     def check_estimator(self, name: str, estimator: str | Plugin) -> None:
         insist_on_mmse(name, estimator, also=(PERFECT,))
@@ -59,9 +65,11 @@ class Sequential(Level4):
 
 
 class DeferredSummary(Deferred):
-    """Each term is an AP, its h_hat, its samples, and its `SlotMatrices` if a tile is a symbol.
+    """A payload of sequential detection, whose U and b are computed only if something reads them.
 
-    If nobody reads it on the way, as a codec would, the CPU solves for all its APs at once.
+    Each term is `JOIN`, or a tuple of an AP's index, its channel estimates, its samples, and its
+    `SlotMatrices` (None for a whole block). If no codec reads the summary on its way, the CPU
+    solves for all the APs at once.
     """
 
     __slots__ = ("protocol",)
@@ -69,10 +77,10 @@ class DeferredSummary(Deferred):
     def __init__(self, protocol: "SequentialDetection", terms: list[Term], scalars: float) -> None:
         self.protocol = protocol
         super().__init__(terms, scalars)
-        self.matrices = self.matrices or terms[0][-1]
+        self.matrices = terms[0][-1]
 
     def work_out(self) -> Arrays:
-        """Step by step, as the nodes on its way would have."""
+        """Compute the summary by repeating the step of each node that it has passed through."""
         stack: list[Payload] = []
         for term in self.terms:
             if term:
@@ -85,16 +93,21 @@ class DeferredSummary(Deferred):
     def lead_bits(self) -> int:
         if not self.terms:
             return super().lead_bits()
-        return SCALAR_BITS * self.protocol.blocks * self.protocol.K**2 // 2  # U, without reading it
+        # This is the size of U, which need not be computed for that.
+        return SCALAR_BITS * self.protocol.blocks * self.protocol.K**2 // 2
 
 
 class Whitening(NamedTuple):
-    """Each of the first `rows` is scaled down in each block, by what a codec added to its noise."""
+    """The scaling that gives a summary's streams unit noise again, after a codec has added to it.
+
+    Only the first `rows` streams are used. `scales` is (rows, P, 1), or None if no codec was met.
+    """
 
     rows: int
-    scales: np.ndarray | None  # (rows, P, 1)
+    scales: np.ndarray | None
 
     def of(self, b: np.ndarray) -> np.ndarray:
+        """Return the used rows of a summary's streams `b`, scaled to a noise power of 1."""
         b = b[: self.rows]
         if self.scales is None:
             return b
@@ -102,39 +115,46 @@ class Whitening(NamedTuple):
 
 
 class SequentialDetection(Protocol):
+    """The protocol in which each AP sends a summary b = U s + n, and nodes join summaries by QR.
+
+    The CPU computes MMSE estimates of the UEs' symbols s from the final summary.
+    """
+
     def __init__(self, toolkit: Toolkit) -> None:
-        self.estimator, power = toolkit.estimator, toolkit.radio.sent_mw
+        self.estimator = toolkit.estimator
+        power_mw = toolkit.radio.sent_mw
+        self.K = len(power_mw)
+        self.blocks = 1  # The number of blocks in the latest tile.
         T = whitener(self.estimator.E)
-        explained = np.einsum("lab,lkba->lk", herm(T) @ T, self.estimator.R - self.estimator.C)
         self.whiteners = list(np.ascontiguousarray(T, complex))
-        self.snr = power * explained.real.clip(0)
-        # With the strongest UE first, no row of the summary holds a stronger UE than its own.
+        # Each UE's mean SNR at each AP, through its channel estimate and after whitening.
+        gain = np.einsum("lab,lkba->lk", herm(T) @ T, self.estimator.R - self.estimator.C)
+        self.snr = power_mw * gain.real.clip(0)
+        # Summaries have the strongest UE first, so that no row holds a stronger UE than its own.
         self.order = np.argsort(-self.snr.sum(axis=0), kind="stable")
-        self.back = np.argsort(self.order)
-        self.power, self.K, self.blocks = power[self.order], len(power), 1
+        self.inverse_order = np.argsort(self.order)
+        self.ordered_power_mw = power_mw[self.order]
         self.refit = partial(sequential.refit, K=self.K)
-        self.own: dict[int, tuple[int, SlotMatrices]] = {}  # each AP's, for its slot in hand
         self.combiner = CentralCombiner(self.estimator, "mmse")
-        self.recent: dict[int, SlotCache[CentralCombining]] = defaultdict(SlotCache)  # by CPU
+        self._slot_matrices: dict[int, tuple[int, SlotMatrices]] = {}  # by AP, with the first block
+        self._combinings: dict[int, SlotCache[CentralCombining]] = defaultdict(SlotCache)  # by CPU
 
     def send(self, ap: ApView) -> Payload:
-        h_hat, y, matrices = ap.estimates(), ap.samples(), None
+        h_hat = ap.estimates()
+        y = ap.samples()
         self.blocks = len(h_hat)
-        in_matrices = self.blocks * self.K**2 / 2
+        scalars_in_U = self.blocks * self.K**2 / 2
+        matrices = None
         if ap.tile.is_symbol:
-            if self.own.get(ap.index, (None,))[0] != ap.block:
-                self.own[ap.index] = ap.block, SlotMatrices(in_matrices)
-            matrices = self.own[ap.index][1]
+            latest = self._slot_matrices.get(ap.index)
+            if latest is None or latest[0] != ap.block:
+                latest = self._slot_matrices[ap.index] = ap.block, SlotMatrices(scalars_in_U)
+            matrices = latest[1]
         term = ap.index, h_hat, y, matrices
-        return DeferredSummary(self, [term], in_matrices + self.K * y.shape[1])
+        return DeferredSummary(self, [term], scalars_in_U + self.K * y.shape[1])
 
     def merge(self, a: Payload, b: Payload) -> Payload:
-        if (
-            isinstance(a, DeferredSummary)
-            and isinstance(b, DeferredSummary)
-            and a.terms
-            and b.terms
-        ):
+        if isinstance(a, Deferred) and isinstance(b, Deferred) and a.terms and b.terms:
             a.terms += [*b.terms, JOIN]
             return a
         return self.join(a, b)
@@ -146,50 +166,65 @@ class SequentialDetection(Protocol):
         b = received[1]
 
         def detector() -> tuple[Whitening, np.ndarray, np.ndarray, np.ndarray]:
-            U, whitening = self._open(received)
-            mixing, gain, variance = sequential.detector(U, self.power)
-            mixing = mixing[:, self.back].astype(np.complex64)
-            return whitening, mixing, gain.T[self.back], variance.T[self.back]
+            U, whitening = self._unpack_and_whiten(received)
+            mixing, gain, variance = sequential.detector(U, self.ordered_power_mw)
+            by_ue = self.inverse_order
+            return (
+                whitening,
+                mixing[:, by_ue].astype(np.complex64),
+                gain.T[by_ue],
+                variance.T[by_ue],
+            )
 
-        whitening, mixing, gain, variance = _once(received.matrices, "detector", detector)
+        whitening, mixing, gain, variance = _once_per_slot(received.matrices, "detector", detector)
         cpu.decode(apply(mixing, whitening.of(b)), gain, variance)
 
     def summarise(
         self, ap: int, h_hat: np.ndarray, y: np.ndarray, matrices: SlotMatrices | None
     ) -> Payload:
-        """One AP's own summary."""
+        """Turn one AP's channel estimates and samples into a summary b = U s + white noise."""
         T = self.whiteners[ap]
 
-        def factors() -> tuple[np.ndarray, Reflections]:
-            W = sequential.whitened_channel(T, h_hat.take(self.order, 2), self.power)
+        def factorise() -> tuple[np.ndarray, Reflections]:
+            W = sequential.whitened_channel(T, h_hat.take(self.order, 2), self.ordered_power_mw)
             U, reflections = triangulate(W)
             return sequential.pack(U), reflections
 
-        packed, reflections = _once(matrices, "own", factors)
-        own = Payload(packed, reflect(reflections, sequential.whitened_samples(T, y), self.K))
-        own.matrices = matrices
-        return own
+        packed, reflections = _once_per_slot(matrices, "factors", factorise)
+        summary = Payload(packed, reflect(reflections, sequential.whitened_samples(T, y), self.K))
+        summary.matrices = matrices
+        return summary
 
     def join(self, a: Payload, b: Payload) -> Payload:
-        """The summary that holds all that two of them know."""
-        top, bottom = a[1], b[1]
+        """Combine two summaries into one of the same size, losing nothing about the symbols."""
+        # Reading a deferred summary's arrays also sets its `matrices`, so this must come first.
+        streams_a, streams_b = a.arrays[1], b.arrays[1]
 
-        def factors() -> tuple[np.ndarray, Reflections, Whitening, Whitening, SlotMatrices | None]:
-            (U1, first), (U2, second) = self._open(a), self._open(b)
-            U, reflections = triangulate(np.concatenate([U1, U2], axis=1))
-            matrices = a.matrices and SlotMatrices(a.matrices.scalars)
-            return sequential.pack(U), reflections, first, second, matrices
+        def factorise() -> tuple[
+            np.ndarray, Reflections, Whitening, Whitening, SlotMatrices | None
+        ]:
+            U_a, whitening_a = self._unpack_and_whiten(a)
+            U_b, whitening_b = self._unpack_and_whiten(b)
+            U, reflections = triangulate(np.concatenate([U_a, U_b], axis=1))
+            matrices = None if a.matrices is None else SlotMatrices(a.matrices.scalars)
+            return sequential.pack(U), reflections, whitening_a, whitening_b, matrices
 
-        packed, reflections, first, second, matrices = _once(a.matrices, b.matrices, factors)
-        stacked = np.concatenate([first.of(top), second.of(bottom)])
+        factors = _once_per_slot(a.matrices, b.matrices, factorise)
+        packed, reflections, whitening_a, whitening_b, matrices = factors
+        stacked = np.concatenate([whitening_a.of(streams_a), whitening_b.of(streams_b)])
         joined = Payload(packed, reflect(reflections, stacked, self.K))
         joined.matrices = matrices
         return joined
 
     def _finish_at_once(self, cpu: CpuView, received: DeferredSummary) -> None:
-        """Stacked summaries are the whitened samples themselves, so this is Level 4's solve."""
-        aps, h_hats, samples, _ = zip(*sorted(filter(None, received.terms), key=itemgetter(0)))
-        L, (P, N, K) = len(self.whiteners), h_hats[0].shape
+        """Decode a summary that was never computed, with Level 4's combiner on the APs' samples.
+
+        The result is the same, because joining summaries loses nothing.
+        """
+        ap_terms = [term for term in received.terms if term]
+        aps, h_hats, samples, _ = zip(*sorted(ap_terms, key=itemgetter(0)))
+        L = len(self.whiteners)
+        P, N, K = h_hats[0].shape
 
         def combine() -> CentralCombining:
             h_hat = np.zeros((P, L, N, K), np.complex64)
@@ -197,34 +232,46 @@ class SequentialDetection(Protocol):
             estimates = Estimates(h_hat, self.estimator.C, self.estimator.E)
             return self.combiner(estimates, estimates, np.complex64)
 
-        combining = self.recent[cpu.index].get(cpu.block, cpu.contributors, combine)
+        combining = self._combinings[cpu.index].get(cpu.block, cpu.contributors, combine)
         y = np.zeros((L, *samples[0].shape), np.complex64)
         y[list(aps)] = np.concatenate(samples).reshape(len(aps), N, -1)
-        cpu.decode(
-            combining.estimates(y.reshape(L * N, -1)), combining.gain.T, combining.variance.T
-        )
+        x = combining.estimates(y.reshape(L * N, -1))
+        cpu.decode(x, combining.gain.T, combining.variance.T)
 
-    def _open(self, payload: Payload) -> tuple[np.ndarray, Whitening]:
-        """U, with its noise made white again, and what does the same to b."""
-        U, rows = sequential.unpack(payload[0], self.K), self.K
-        if payload.matrices is not None:  # what is kept for a slot leaves out its rows of zeros
+    def _unpack_and_whiten(self, summary: Payload) -> tuple[np.ndarray, Whitening]:
+        """Return a summary's U, with its rows scaled for unit noise, and that scaling for its b.
+
+        The noise in a row is above 1 if a codec has added to it.
+        """
+        U = sequential.unpack(summary[0], self.K)
+        rows = self.K
+        if summary.matrices is not None:  # Trailing rows of zeros are not cached for a whole slot.
             rows = np.flatnonzero(U.any(axis=(0, 2))).max(initial=0) + 1
-        if payload.noise is None:
+        if summary.noise is None:
             return U[:, :rows], Whitening(rows, None)
-        scales = ((1 + payload.noise[1].reshape(self.K, -1, 1)) ** -0.5)[:rows]
+        scales = ((1 + summary.noise[1].reshape(self.K, -1, 1)) ** -0.5)[:rows]
         return U[:, :rows] * scales.swapaxes(0, 1), Whitening(rows, scales.astype(np.float32))
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
-        """Of U alone. The scales of b follow from U: see `refit`."""
-        snr, index = self.snr[aps].sum(axis=0)[self.order], np.arange(self.K)
-        one = np.sqrt(snr[np.maximum(index, index[:, None])]).reshape(1, -1)
-        return [np.tile(one, self.blocks)]
+        """Return the RMS of each entry of the packed U in a summary of these APs.
+
+        The streams b need no entry here, since their scales follow from U: see `sequential.refit`.
+        """
+        snr = self.snr[aps].sum(axis=0)[self.order]
+        index = np.arange(self.K)
+        in_one_block = np.sqrt(snr[np.maximum(index, index[:, None])]).reshape(1, -1)
+        return [np.tile(in_one_block, self.blocks)]
 
 
-def _once(matrices: SlotMatrices | None, key: object, work: Callable[[], Value]) -> Value:
-    """What depends on U alone is worked out once for all the symbols of its slot."""
+def _once_per_slot(
+    matrices: SlotMatrices | None, key: object, compute: Callable[[], Value]
+) -> Value:
+    """Compute a value that depends only on a summary's U, and cache it for the rest of the slot.
+
+    Without `matrices` the summary covers whole blocks, so nothing is cached.
+    """
     if matrices is None:
-        return work()
+        return compute()
     if key not in matrices.derived:
-        matrices.derived[key] = work()
+        matrices.derived[key] = compute()
     return matrices.derived[key]

@@ -1,20 +1,27 @@
-"""A combiner serves all the symbols of its slot, so it is worked out for the first and kept."""
+"""A small cache for values that stay the same throughout a slot, such as a combiner."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
-KEPT = 2  # a slot's last symbols may come in after the next slot's first
+CAPACITY = 2  # A slot's last symbols may arrive after the next slot's first.
 
 
 class SlotCache(Generic[Value]):
-    def __init__(self) -> None:
-        self._kept: dict[tuple[int, int], Value] = {}
+    """A cache of the latest values, each computed for one slot and one set of contributing APs."""
 
-    def get(self, block: int, aps: int, work: Callable[[], Value]) -> Value:
-        """For the slot that starts with this block, and the APs in this bit mask."""
-        if (block, aps) not in self._kept:
-            if len(self._kept) == KEPT:
-                del self._kept[next(iter(self._kept))]
-            self._kept[block, aps] = work()
-        return self._kept[block, aps]
+    def __init__(self) -> None:
+        self._values: dict[tuple[int, int], Value] = {}
+
+    def get(self, first_block: int, aps: int, compute: Callable[[], Value]) -> Value:
+        """Return the value for a slot and a bit mask of APs, calling `compute` if it is not cached.
+
+        The slot is identified by its first coherence block.
+        """
+        key = first_block, aps
+        if key not in self._values:
+            if len(self._values) == CAPACITY:
+                oldest = next(iter(self._values))
+                del self._values[oldest]
+            self._values[key] = compute()
+        return self._values[key]

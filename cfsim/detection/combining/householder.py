@@ -1,7 +1,8 @@
-"""QR factorisation by Householder reflections, compiled, for each of P blocks.
+"""Compiled QR factorisation by Householder reflections, for each of P coherence blocks.
 
-A stripe does one at every AP in every block. They are so small that LAPACK's calls cost far more
-than their arithmetic, and most of their entries are zeros, which these loops skip.
+Sequential detection factors a matrix at every AP in every block. These matrices are so small that
+a call to LAPACK costs far more than its arithmetic. Most of their entries are zeros, which these
+loops skip.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from cfsim.compiled import compiled
 
 
 class Reflections(NamedTuple):
-    """Q^H, as the reflections I - tau v v^H in turn, with only the entries of v that are not 0.
+    """The factor Q^H of a QR factorisation, stored as a sequence of Householder reflections.
 
-    Those of block p and column j start at `starts[p K + j]`, with the 1 in row j.
+    Each reflection is I - tau v v^H. Only the nonzero entries of v are stored, with their `rows`
+    and their products with tau. The entries for column j of block p start at `starts[p K + j]`,
+    and the first of them is the 1 in row j.
     """
 
     starts: np.ndarray
@@ -24,45 +27,62 @@ class Reflections(NamedTuple):
 
 
 def triangulate(W: np.ndarray) -> tuple[np.ndarray, Reflections]:
-    """U, (P, K, K), and Q^H, for W = Q U. W is (P, R, K), and is overwritten.
+    """Compute the QR factorisation W = Q U in each block, and return U and Q^H.
 
-    U has a real diagonal, with the signs that LAPACK would give it. Rows past R are zero.
+    W is (P, R, K), and is overwritten. U is (P, K, K) and upper triangular. Its diagonal is real,
+    with the signs that LAPACK would give, and any rows beyond R are zero.
     """
     U, *reflections = _triangulate(W)
     return U, Reflections(*reflections)
 
 
 def reflect(reflections: Reflections, streams: np.ndarray, K: int) -> np.ndarray:
-    """The first K rows of Q^H streams, for (R, P uses) that run across the blocks."""
+    """Multiply streams by the Q^H of a QR factorisation, and return the first K rows.
+
+    `streams` is (R, P uses), and each block's part of it is multiplied by that block's Q^H.
+    """
     return _reflect(*reflections, streams, K)
 
 
 @compiled
 def _triangulate(W: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Factor W = Q U in each block, and return U followed by the arrays of `Reflections`."""
     P, R, K = W.shape
-    U, v = np.zeros((P, K, K), np.complex128), np.empty(R, np.complex128)
-    starts, rows, count = np.empty(P * K + 1, np.int64), np.empty(P * K * R, np.int32), 0
-    kept_v, kept_tau_v = np.empty(P * K * R, np.complex64), np.empty(P * K * R, np.complex64)
+    U = np.zeros((P, K, K), np.complex128)
+    v = np.empty(R, np.complex128)
+    starts = np.empty(P * K + 1, np.int64)
+    rows = np.empty(P * K * R, np.int32)
+    all_v = np.empty(P * K * R, np.complex64)
+    all_tau_v = np.empty(P * K * R, np.complex64)
+    count = 0
     for p in range(P):
         for j in range(K):
             starts[p * K + j] = count
             if j >= R:
                 continue
             tau = _clear_column(W[p], v, j)
-            for i in range(j, R if tau != 0 else j):
-                if v[i] != 0:
-                    rows[count], kept_v[count], kept_tau_v[count] = i, v[i], tau * v[i]
-                    count += 1
+            if tau != 0:
+                for i in range(j, R):
+                    if v[i] != 0:
+                        rows[count] = i
+                        all_v[count] = v[i]
+                        all_tau_v[count] = tau * v[i]
+                        count += 1
             for k in range(j, K):
                 U[p, j, k] = W[p, j, k]
     starts[P * K] = count
-    return U, starts, rows[:count].copy(), kept_v[:count].copy(), kept_tau_v[:count].copy()
+    return U, starts, rows[:count].copy(), all_v[:count].copy(), all_tau_v[:count].copy()
 
 
 @compiled
 def _clear_column(W: np.ndarray, v: np.ndarray, j: int) -> complex:
-    """Reflect W so that column j is zero below its diagonal. Fills `v`, and returns tau."""
-    pivot, below = W[j, j], 0.0
+    """Apply to W the Householder reflection I - tau v v^H that clears column j below the diagonal.
+
+    This fills `v` from row j on, and returns tau, which is 0 if no reflection is needed. The
+    cleared entries of W are not overwritten with zeros, since nothing reads them.
+    """
+    pivot = W[j, j]
+    below = 0.0
     for i in range(j + 1, len(W)):
         below += W[i, j].real ** 2 + W[i, j].imag ** 2
     if below == 0 and pivot.imag == 0:
@@ -72,9 +92,10 @@ def _clear_column(W: np.ndarray, v: np.ndarray, j: int) -> complex:
     scale = 1 / (pivot - diagonal)
     for i in range(j + 1, len(W)):
         v[i] = W[i, j] * scale
-    v[j], tau = 1, (diagonal - pivot.conjugate()) / diagonal
+    v[j] = 1
+    tau = (diagonal - pivot.conjugate()) / diagonal
     rest = W.shape[1] - j - 1
-    along = np.zeros(rest, np.complex128)
+    along = np.zeros(rest, np.complex128)  # This becomes v^H W, for the columns after j.
     for i in range(j, len(W)):
         if v[i] != 0:
             row, weight = W[i, j + 1 :], v[i].conjugate()
@@ -98,16 +119,19 @@ def _reflect(
     streams: np.ndarray,
     K: int,
 ) -> np.ndarray:
-    R, P = len(streams), (len(starts) - 1) // K
+    """Apply Householder reflections, given as the arrays of `Reflections`, and return K rows."""
+    R = len(streams)
+    P = (len(starts) - 1) // K
     uses = streams.shape[1] // P
     out = np.zeros((K, P * uses), np.complex64)
     # With real and imaginary parts apart, the loops over the samples vectorise.
-    parts, along = np.empty((R, 2, uses), np.float32), np.empty((2, uses), np.float32)
+    parts = np.empty((R, 2, uses), np.float32)
+    along = np.empty((2, uses), np.float32)  # This holds v^H times the streams.
     for p in range(P):
         for i in range(R):
-            own = streams[i, p * uses : (p + 1) * uses]
+            samples = streams[i, p * uses : (p + 1) * uses]
             for t in range(uses):
-                parts[i, 0, t], parts[i, 1, t] = own[t].real, own[t].imag
+                parts[i, 0, t], parts[i, 1, t] = samples[t].real, samples[t].imag
         for j in range(min(R, K)):
             first, end = starts[p * K + j], starts[p * K + j + 1]
             for t in range(uses):

@@ -1,10 +1,11 @@
-"""Sequential MMSE (Shaik et al.) in square-root information form.
+"""Sequential MMSE detection (Shaik et al.) in square-root information form.
 
-What any group of APs knows of the unit-power symbols s is b = U s + white noise, with U upper
-triangular and K x K. Stacking two such summaries and triangulating again loses nothing, so the
-same step extends a stripe and joins two branches. Quantisation cannot make U^H U indefinite.
+All that a group of APs has received of the UEs' unit-power symbols s can be written as a *summary*
+b = U s + white noise, where U is K x K and upper triangular. Stacking two summaries and taking a
+QR factorisation gives a summary of both, and loses nothing. So the same step extends a stripe and
+joins two branches. In this form, quantisation cannot make U^H U indefinite.
 
-Matrices have an axis of P blocks in front, and the K streams of b run across those blocks.
+Matrices have an axis of P coherence blocks in front, and the K streams of b run through them all.
 """
 
 from collections.abc import Callable
@@ -18,12 +19,15 @@ from cfsim.detection.combining.central import gram, mmse_terms
 
 @compiled
 def whitened_channel(whitener: np.ndarray, h_hat: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
-    """One AP's channel for unit-power symbols, once its noise and estimation errors are white."""
+    """Return one AP's channel estimates after whitening, scaled for unit-power symbols: (P, N, K).
+
+    `whitener` makes the AP's noise and estimation errors white, and is lower triangular.
+    """
     P, N, K = h_hat.shape
     W = np.zeros((P, N, K), np.complex128)
     for p in range(P):
         for a in range(N):
-            for c in range(a + 1):  # the whitener is lower triangular
+            for c in range(a + 1):
                 for k in range(K):
                     W[p, a, k] += whitener[a, c] * (h_hat[p, c, k] * np.sqrt(power_mw[k]))
     return W
@@ -31,6 +35,7 @@ def whitened_channel(whitener: np.ndarray, h_hat: np.ndarray, power_mw: np.ndarr
 
 @compiled
 def whitened_samples(whitener: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Multiply one AP's samples `y` by the lower triangular matrix that whitens their noise."""
     white = np.zeros(y.shape, np.complex64)
     for a in range(len(y)):
         for c in range(a + 1):
@@ -41,14 +46,21 @@ def whitened_samples(whitener: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def detector(U: np.ndarray, power_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What makes the MMSE symbol estimates of b, with their gains and error variances."""
+    """Return the MMSE detector for a summary b = U s + white noise.
+
+    The results are the matrices that turn b into symbol estimates, and those estimates' gains and
+    noise variances.
+    """
     inverse, gain, variance = mmse_terms(gram(U), power_mw)
     return np.sqrt(power_mw)[:, None] * inverse @ herm(U), gain, variance
 
 
 @compiled
 def pack(U: np.ndarray) -> np.ndarray:
-    """P K^2 real numbers in one row: U's diagonal is real, and its imaginary parts fit below it."""
+    """Pack upper triangular matrices, (P, K, K), into one row of P K^2 real numbers.
+
+    The diagonals must be real. The imaginary parts go into the empty places below the diagonal.
+    """
     P, K, _ = U.shape
     packed = np.empty((P, K, K), np.float32)
     for p in range(P):
@@ -60,6 +72,7 @@ def pack(U: np.ndarray) -> np.ndarray:
 
 @compiled
 def unpack(packed: np.ndarray, K: int) -> np.ndarray:
+    """Rebuild the complex upper triangular matrices, (P, K, K), that `pack` put into one row."""
     squares = packed.reshape(-1, K, K)
     U = np.zeros(squares.shape, np.complex128)
     for p in range(len(U)):
@@ -71,10 +84,12 @@ def unpack(packed: np.ndarray, K: int) -> np.ndarray:
 
 
 def refit(packed: np.ndarray, quantised: np.ndarray, K: int) -> tuple[Callable, np.ndarray]:
-    """How to make the b that goes with a quantised U, and the RMS of each row in each block.
+    """Return a function that adjusts the streams b of a summary to match its quantised matrix U.
 
-    The far end will take b for (U + D) s + n, where D is the codec's error. So the sender adds
-    D s, with its own MMSE estimate of s. Only what it does not know of s is then left as noise.
+    The far end will assume that b = (U + D) s + n, where D is the codec's error. So the sender adds
+    D s, using its own MMSE estimate of s. Only the error of that estimate then acts as noise.
+
+    The second result is the RMS of each adjusted stream in each block, as a column.
     """
     U, decoded = unpack(packed, K), unpack(quantised, K)
     estimator = np.linalg.solve(herm(U) @ U + np.eye(K), herm(U))

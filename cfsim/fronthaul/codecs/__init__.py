@@ -1,1 +1,1 @@
-"""Codecs. Each takes complex64 streams, one a row, that are scaled to a mean power of 1."""
+"""The codecs, which quantise complex64 samples. Each row is a stream with a mean power of 1."""

@@ -1,4 +1,4 @@
-"""O-RAN's block floating point: the codec, its compiled loop, and its bytes."""
+"""O-RAN's block floating point (BFP) codec, its compiled quantiser, and its bytes on the wire."""
 
 import math
 from typing import TYPE_CHECKING, Any, Literal
@@ -32,7 +32,7 @@ class Bfp(Settings):
     rounding: Literal["nearest", "truncate"] = "nearest"
     added_later = ("rounding",)
 
-    if TYPE_CHECKING:  # the field does not hold the default of `bits`, so checkers are told here
+    if TYPE_CHECKING:  # The field lacks the default of `bits`, so type checkers get it here.
 
         def __init__(
             self, bits: int = 9, *, rounding: Literal["nearest", "truncate"] = "nearest"
@@ -47,20 +47,24 @@ class Bfp(Settings):
         return math.ceil(samples / 12) * (24 * self.bits + 8)
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        rms, truncate = np.ones((len(samples), 1), np.float32), self.rounding == "truncate"
+        rms = np.ones((len(samples), 1), np.float32)
+        truncate = self.rounding == "truncate"
         return round_trip(samples.view(np.float32), rms, self.bits, truncate).view(np.complex64)
 
 
 @compiled
 def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) -> np.ndarray:
-    """Scale to 16 bits, shift each group right until it fits, and decode as mantissa << exponent.
+    """Encode streams in block floating point, and return them as the far end would decode them.
 
-    `parts` holds each stream's real and imaginary parts in turn, and `rms` is a column.
+    Each row of `parts` holds a stream's real and imaginary parts in turn, and `rms` is a column.
+    The parts are scaled to 16-bit integers. Each group of 12 samples is then shifted right until
+    it fits in `bits` bits, and is decoded as mantissa << exponent.
     """
     out = np.empty(parts.shape, np.float32)
     length = parts.shape[1]
     groups = (length + 23) // 24
-    counts, steps = np.zeros((groups, 24), np.float32), np.empty((groups, 24), np.float32)
+    counts = np.zeros((groups, 24), np.float32)  # The parts, in units of the 16-bit integers.
+    steps = np.empty((groups, 24), np.float32)  # Each part's 2^exponent.
     count_of, step_of = counts.reshape(-1), steps.reshape(-1)
     largest = np.float32(2 ** (bits - 1) - 1)
     for stream in range(len(parts)):
@@ -69,10 +73,10 @@ def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) ->
         for i in range(length):
             count_of[i] = min(max(parts[stream, i] * scale, np.float32(-32768)), np.float32(32767))
         for group in range(groups):
-            used = np.int32(0)
+            used = np.int32(0)  # This collects the magnitude bits of all the group's parts.
             for i in range(24):
                 count = np.int32(np.rint(counts[group, i]))
-                used = np.int32(used | np.int32(count ^ np.int32(count >> 31)))  # magnitude bits
+                used = np.int32(used | np.int32(count ^ np.int32(count >> 31)))
             # Smearing the top bit down gives 2^exponent - 1: the bits that the shift discards.
             lost = used >> (bits - 1)
             for reach in (1, 2, 4, 8):
@@ -89,9 +93,11 @@ def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) ->
 
 
 def bfp_groups(array: np.ndarray, rms: np.ndarray, bits: int) -> np.ndarray:
-    """(groups, 3 bits + 1): an exponent, then I, Q, I, Q... in two's complement, top bit first.
+    """Turn samples that were quantised in block floating point into the bytes that encode them.
 
-    A decoded part is a whole mantissa times a power of two, so nothing is lost on the way back.
+    The result has a row of 3 `bits` + 1 bytes for each group of 12 samples: the exponent, and then
+    I, Q, I, Q... in two's complement, most significant bit first. Each decoded part is a whole
+    mantissa times a power of two, so the bytes are recovered exactly.
     """
     parts = np.ascontiguousarray(array).view(np.float32).reshape(len(rms), -1)
     counts = np.rint(parts / np.where(rms > 0, rms / COUNTS_PER_RMS, np.inf)).astype(int)

@@ -1,4 +1,4 @@
-"""Samples past a codec's full scale: counting them, and what a receiver should make of them."""
+"""Clipping in a codec: the level at which it starts, and a count of the samples beyond that."""
 
 import math
 
@@ -14,7 +14,10 @@ OVERSHOOT_POWER = 0.5
 
 
 def full_scale(codec: object) -> float:
-    """Where a codec clips a real or imaginary part. That of a user's codec is not known."""
+    """Return the level at which a codec clips a real or imaginary part, in a stream of power 1.
+
+    The level of a user's codec is not known, and is returned as infinity.
+    """
     if isinstance(codec, FixedPoint):
         return clip_level(codec)
     return bfp.FULL_SCALE if isinstance(codec, bfp.Bfp) else math.inf
@@ -22,21 +25,28 @@ def full_scale(codec: object) -> float:
 
 @compiled
 def overshoot(parts: np.ndarray, rms: np.ndarray, limit: float) -> tuple[np.ndarray, int, float]:
-    """Each stream's count of complex samples past `limit` times its RMS, their sum, and the error.
+    """Count the complex samples that are clipped at `limit` times their stream's RMS.
 
-    `parts` holds each stream's real and imaginary parts in turn, and `rms` is a column.
+    Each row of `parts` holds a stream's real and imaginary parts in turn, and `rms` is a column.
+    Returns a column with each stream's count, the total count, and the sum of the squared clipping
+    errors in units of each stream's mean power.
     """
-    counts, total, error = np.zeros((len(parts), 1)), 0, 0.0
+    counts = np.zeros((len(parts), 1))
+    total = 0
+    error = 0.0
     for stream in range(len(parts)):
-        row, level, found = parts[stream], np.float32(limit * rms[stream, 0]), 0
-        for i in range(len(row)):  # this loop vectorises, and seldom finds any
-            found += abs(row[i]) > level
-        if found and level > 0:
-            last = -1
+        row = parts[stream]
+        level = np.float32(limit * rms[stream, 0])
+        clipped_parts = 0
+        for i in range(len(row)):  # This loop vectorises, and seldom finds any.
+            clipped_parts += 1 if abs(row[i]) > level else 0
+        if clipped_parts and level > 0:
+            last_counted = -1
             for i in range(len(row)):
                 if abs(row[i]) > level:
                     error += ((abs(row[i]) - level) / rms[stream, 0]) ** 2
-                    counts[stream, 0] += i // 2 != last
-                    total += i // 2 != last
-                    last = i // 2
+                    if i // 2 != last_counted:  # A sample counts once if both its parts clip.
+                        last_counted = i // 2
+                        counts[stream, 0] += 1
+                        total += 1
     return counts, total, error

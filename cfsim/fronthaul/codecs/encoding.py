@@ -1,4 +1,4 @@
-"""Putting a payload through a codec, and counting what comes out."""
+"""Quantising a payload with a codec, and counting the bits and the noise that result."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
@@ -16,38 +16,47 @@ from cfsim.seeds import Seeds
 from cfsim.settings import as_array
 
 SCALE_BITS = 32
-# Below this error, one clipped sample outweighs a block's rounding, so receivers allow for it.
+# If a codec's relative error power is below this, one clipped sample outweighs all the rounding
+# errors of a block. Receivers then add the clipping to the noise variance that they assume.
 FINE_ERROR_POWER = 1e-4
-GAIN_SIGMAS = 4  # a gain counts if it is so many standard errors from 1
+GAIN_SIGMAS = 4  # A codec's measured gain counts only if it is so many standard errors from 1.
 
-# For a payload whose second array depends on its first. Given the first, and the first as it will
-# be decoded, it says how to fit the second to that, and the very RMS of each stream that results.
+# A `Refit` serves a payload whose second array must match its first. It gets the first array before
+# and after quantisation. It returns a `Fit`, which adjusts the second array to the quantised first,
+# and the exact RMS of each stream that the `Fit` produces.
 Fit = Callable[[np.ndarray], np.ndarray]
 Refit = Callable[[np.ndarray, np.ndarray], tuple[Fit, np.ndarray]]
 
 
 class Scale:
-    """The RMS of an array's streams, known at both ends of a link, and the noise that follows."""
+    """The RMS by which a codec scales each stream of an array, and the noise variance that it adds.
+
+    `relative_noise` is the codec's error power on a stream of power 1.
+    """
 
     def __init__(self, rms: np.ndarray, relative_noise: float) -> None:
         rms = np.where(rms > 1e-30, rms, 0)
-        self.rms, self.noise = rms.astype(np.float32), relative_noise * rms**2
+        self.rms = rms.astype(np.float32)
+        self.noise = relative_noise * rms**2
 
 
 class EncodedArray(NamedTuple):
-    """One array after a codec. `clipping_noise` is the part of its noise that clipped samples suggest."""
+    """One array of a payload as the far end decodes it, with its size and quantisation noise."""
 
     array: np.ndarray
     bits: int
-    noise: np.ndarray
-    clipping_noise: np.ndarray | None
+    noise: np.ndarray  # Each stream's noise variance.
+    clipping_noise: np.ndarray | None  # The part of `noise` that allows for clipped samples.
     clipping: Clipping
     rms: np.ndarray
-    carried: bool  # whether the scales are sent along
+    carried: bool  # The scales are sent along with the array.
 
 
 class Calibration(NamedTuple):
-    """A codec on the test signal: its gain, its whole error, and that from rounding alone."""
+    """What a codec does to a test signal of power 1: its gain and the power of its error.
+
+    `rounding_power` is the part of `error_power` that is not due to clipping.
+    """
 
     gain: complex
     error_power: float
@@ -55,190 +64,230 @@ class Calibration(NamedTuple):
 
 
 class Encoder:
-    """Applies a codec, whose `error_power` on streams of power 1 it measures on a test signal.
+    """A wrapper that applies a codec to payloads: it scales, quantises, and counts bits and noise.
 
-    It measures the gain of a user's codec too, which the far end undoes. So every receiver sees
-    the samples plus noise, and `error_power` is that noise after the gain is undone.
+    It measures the codec on a test signal. A user's codec may have a gain other than 1, which the
+    far end undoes. So every receiver sees the samples plus noise, whose power on a stream of power
+    1 is `error_power`.
 
-    A `wideband` stream runs through many blocks, so even gain control must leave room for fading.
+    A `wideband` stream runs through many coherence blocks, so its full scale must leave room for
+    fading even under automatic gain control.
     """
 
     def __init__(self, codec: Codec, wideband: bool = False) -> None:
         self.agc = has_agc(codec)
         if wideband and isinstance(codec, FixedPoint):
             codec = codec.replace(agc=False)
-        self.codec, self.limit = codec, full_scale(codec)
-        self._raw = codec.quantise if type(codec) in (Bfp, FixedPoint) else self._checked
-        self._bits: dict[int, int] = {}
+        self.codec = codec
+        self.full_scale = full_scale(codec)
+        built_in = type(codec) in (Bfp, FixedPoint)
+        self._run_codec = codec.quantise if built_in else self._run_users_codec
+        self._bits_of_stream: dict[int, int] = {}  # by its number of samples
 
     @cached_property
-    def _measured(self) -> Calibration:
+    def _calibration(self) -> Calibration:
         probe = _test_signal(faded=not has_agc(self.codec))
         order = _test_order(len(probe))
-        decoded = self._raw(probe[order])[np.argsort(order)]
-        built_in = getattr(type(self.codec), "quantise", None) in (
-            Bfp.quantise,
-            FixedPoint.quantise,
-        )
-        gain = 1 if built_in else _gain(probe, decoded)
+        decoded = self._run_codec(probe[order])[np.argsort(order)]
+        quantise = getattr(type(self.codec), "quantise", None)
+        gain = 1 if quantise in (Bfp.quantise, FixedPoint.quantise) else _gain(probe, decoded)
         error_power = float(np.mean(np.abs(decoded / gain - probe) ** 2))
-        *_, clipped = overshoot(probe.view(np.float32), _ones(len(probe)), self.limit)
-        return Calibration(gain, error_power, max(error_power - clipped / probe.size, 0))
+        *_, clipping_error = overshoot(probe.view(np.float32), _ones(len(probe)), self.full_scale)
+        return Calibration(gain, error_power, max(error_power - clipping_error / probe.size, 0))
 
     @cached_property
     def error_power(self) -> float:
-        return self._measured.error_power
+        """The power of the noise that the codec adds to a stream of power 1."""
+        return self._calibration.error_power
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        gain = self._measured.gain
-        return self._raw(samples) if gain == 1 else self._raw(samples) / gain
+        """Put streams of power 1 through the codec, and undo any gain that the codec has."""
+        gain = self._calibration.gain
+        decoded = self._run_codec(samples)
+        return decoded if gain == 1 else decoded / gain
 
     @cached_property
     def unfaded(self) -> "Encoder":
-        """For streams whose very power is known: they need no room for fading peaks."""
+        """The encoder for streams whose exact power is known, and which need no room for fading."""
         codec = self.codec
         return Encoder(codec.replace(agc=True)) if type(codec) is FixedPoint else self
 
-    def _checked(self, samples: np.ndarray) -> np.ndarray:
+    def _run_users_codec(self, samples: np.ndarray) -> np.ndarray:
         result = call_plugin("codec", self.codec.quantise, samples)
         what = f"the result of the codec {name_of(self.codec)}"
         return np.array(as_array(what, result, samples.shape, complex), np.complex64, order="C")
 
     def bits(self, streams: int, parts: int, carried: bool) -> int:
-        """Of an array whose streams each have so many real parts, and may carry their scales.
+        """Return the encoded size of an array of `streams` rows, each of `parts` real numbers.
 
-        The schedule and the run both ask here.
+        If `carried`, each stream's scale is sent along and counts too. The schedule and the
+        simulation both use this, so that they agree.
         """
-        return streams * (self._stream_bits((parts + 1) // 2) + SCALE_BITS * carried)
+        samples = (parts + 1) // 2
+        if samples not in self._bits_of_stream:
+            self._bits_of_stream[samples] = self._ask_stream_bits(samples)
+        scale_bits = SCALE_BITS if carried else 0
+        return streams * (self._bits_of_stream[samples] + scale_bits)
 
-    def _stream_bits(self, samples: int) -> int:
-        if samples not in self._bits:
-            what = f"stream_bits of the codec {name_of(self.codec)}"
-            bits = int(
-                as_array(what, call_plugin("codec", self.codec.stream_bits, samples), (), int)
-            )
-            if bits < 1:
-                raise InputError(f"{what} must be positive, but is {bits}")
-            self._bits[samples] = bits
-        return self._bits[samples]
+    def _ask_stream_bits(self, samples: int) -> int:
+        """Ask the codec how many bits a stream of so many samples takes, and check its answer."""
+        what = f"stream_bits of the codec {name_of(self.codec)}"
+        bits = int(as_array(what, call_plugin("codec", self.codec.stream_bits, samples), (), int))
+        if bits < 1:
+            raise InputError(f"{what} must be positive, but is {bits}")
+        return bits
 
     def __call__(
         self, payload: Payload, scales: Sequence[Scale] | None, refit: Refit | None = None
     ) -> Payload:
-        """Without agreed scales, each stream's own RMS is measured and sent along."""
-        ues, matrices = payload.ues, None
+        """Return a payload as the far end of the link decodes it, with its size and added noise.
+
+        `scales` has a `Scale` for each array, which both ends know. Without them, or with automatic
+        gain control, each stream's own RMS is measured and sent along.
+        """
+        ues = payload.ues
+        matrices = None
         agreed = [None] * len(payload) if scales is None or self.agc else scales
         if refit is None:
-            coded = [self._encode(array, ues, agreed[i]) for i, array in enumerate(payload.arrays)]
+            encoded = [
+                self._encode(array, ues, agreed[i]) for i, array in enumerate(payload.arrays)
+            ]
         else:
-            coded, matrices = self._fitted(payload, agreed[0], refit)
-        noise = [one.noise for one in coded]
+            encoded, matrices = self._encode_with_refit(payload, agreed[0], refit)
+        noise = [part.noise for part in encoded]
         if payload.noise is not None:
             noise = [new + old for new, old in zip(noise, payload.noise)]
-        sent = Payload(*[one.array for one in coded], ues=ues, noise=noise)
+        sent = Payload(*[part.array for part in encoded], ues=ues, noise=noise)
         sent.encoding = Encoding(
-            self.codec, [one.rms for one in coded], [one.carried for one in coded]
+            self.codec, [part.rms for part in encoded], [part.carried for part in encoded]
         )
-        sent.matrices, sent.clipping_noise, sent.clipping = (
-            matrices,
-            coded[-1].clipping_noise,
-            Clipping(),
-        )
-        for one in coded:
-            sent.scalars += one.array.nbytes / 8
-            sent.bits += one.bits
-            sent.clipping = sent.clipping.plus(one.clipping)
+        sent.matrices = matrices
+        sent.clipping_noise = encoded[-1].clipping_noise
+        sent.clipping = Clipping()
+        for part in encoded:
+            sent.scalars += part.array.nbytes / 8
+            sent.bits += part.bits
+            sent.clipping = sent.clipping.plus(part.clipping)
         return sent
 
-    def _fitted(
+    def _encode_with_refit(
         self, payload: Payload, scale: Scale | None, refit: Refit
     ) -> tuple[list[EncodedArray], SlotMatrices | None]:
-        """A slot's matrices are encoded only once."""
-        plain, samples = payload.arrays
-        kept = {} if payload.matrices is None else payload.matrices.derived
-        if (self, scale) in kept:
-            first, fit, own, matrices = kept[self, scale]
+        """Encode a payload's first array, and then its second array after fitting it to the first.
+
+        If the first array is the same throughout a slot, it is encoded only once, and its encoded
+        size is returned as well.
+        """
+        exact_first, samples = payload.arrays
+        derived = {} if payload.matrices is None else payload.matrices.derived
+        if (self, scale) in derived:
+            first, fit, second_scale, matrices = derived[self, scale]
         else:
-            first = self._encode(plain, None, scale)
-            fit, rms = refit(plain, first.array)
-            own = Scale(rms, self.unfaded.error_power)
-            matrices = payload.matrices and SlotMatrices(payload.matrices.scalars, first.bits)
-            kept[self, scale] = first._replace(clipping=Clipping()), fit, own, matrices
-        second = self.unfaded._encode(fit(samples).reshape(len(own.rms), -1), None, own)
+            first = self._encode(exact_first, None, scale)
+            fit, rms = refit(exact_first, first.array)
+            second_scale = Scale(rms, self.unfaded.error_power)
+            matrices = None
+            if payload.matrices is not None:
+                matrices = SlotMatrices(payload.matrices.scalars, first.bits)
+                # The slot's later symbols must not count the first array's clipping again.
+                already_counted = first._replace(clipping=Clipping())
+                derived[self, scale] = already_counted, fit, second_scale, matrices
+        streams = fit(samples).reshape(len(second_scale.rms), -1)
+        second = self.unfaded._encode(streams, None, second_scale)
         return [first, second._replace(array=second.array.reshape(samples.shape))], matrices
 
     def _encode(
         self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None
     ) -> EncodedArray:
+        """Quantise one array, with the agreed `scale` or else with each stream's measured RMS.
+
+        A scale may have a row for every UE, and `ues` then picks the array's rows from it.
+        """
         dtype = np.complex64 if array.dtype.kind == "c" else np.float32
         rows = len(array) if array.ndim > 1 or ues is not None else 1
         parts = np.ascontiguousarray(array, dtype).view(np.float32).reshape(rows, -1)
-        samples = (parts.shape[1] + 1) // 2
         carried = scale is None
         bits = self.bits(rows, parts.shape[1], carried)
         if scale is None:
             power = 2 * np.mean(np.square(parts, dtype=float), axis=1, keepdims=True)
             scale = Scale(np.sqrt(power), self.error_power)
-        rms, noise, clipping_noise = scale.rms, scale.noise, None
+        rms, noise = scale.rms, scale.noise
         if len(rms) != rows:
             if ues is None or len(rms) <= ues[-1]:
                 raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
             rms, noise = rms[ues], noise[ues]
         decoded, (counts, clipped, error) = self._round_trip(parts, rms)
+        clipping_noise = None
         if clipped and self.error_power < FINE_ERROR_POWER:
             # The receiver sees which samples stand at full scale, though not how far they went.
+            samples = (parts.shape[1] + 1) // 2
             clipping_noise = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
             noise = noise + clipping_noise
-        clipping = Clipping(clipped, error, self._measured.rounding_power * parts.size / 2)
+        clipping = Clipping(clipped, error, self._calibration.rounding_power * parts.size / 2)
         decoded = decoded.view(dtype).reshape(array.shape)
         return EncodedArray(decoded, bits, noise, clipping_noise, clipping, rms, carried)
 
     def _round_trip(
         self, parts: np.ndarray, rms: np.ndarray
     ) -> tuple[np.ndarray, tuple[np.ndarray, int, float]]:
-        """The decoded parts, and their `overshoot`."""
-        codec, length = self.codec, parts.shape[1]
-        if type(codec) is Bfp and rms.shape[1] == 1:  # its compiled loop scales as it goes
+        """Scale, encode and decode streams of real and imaginary parts, and count what was clipped.
+
+        Returns the decoded parts, and the result of `overshoot`.
+        """
+        codec = self.codec
+        if type(codec) is Bfp and rms.shape[1] == 1:  # Its compiled loop scales as it goes.
             decoded = round_trip(parts, rms, codec.bits, codec.rounding == "truncate")
-            return decoded, overshoot(parts, rms, self.limit)
-        unit = parts / np.where(rms > 0, rms, np.inf)
+            return decoded, overshoot(parts, rms, self.full_scale)
+        length = parts.shape[1]
+        scaled = parts / np.where(rms > 0, rms, np.inf)
         if length % 2:
-            unit = np.pad(unit, ((0, 0), (0, 1)))
-        clipped = overshoot(unit, _ones(len(unit)), self.limit)
-        return self.quantise(unit.view(np.complex64)).view(np.float32)[:, :length] * rms, clipped
+            scaled = np.pad(scaled, ((0, 0), (0, 1)))
+        clipped = overshoot(scaled, _ones(len(scaled)), self.full_scale)
+        return self.quantise(scaled.view(np.complex64)).view(np.float32)[:, :length] * rms, clipped
 
 
 class Encoders:
-    """The one encoder of each codec in a network."""
+    """The encoders of one network: a single `Encoder` for each codec, made when first needed."""
 
     def __init__(self, wideband: bool) -> None:
         self.wideband = wideband
-        self._made: dict[int, Encoder] = {}
+        self._by_codec_id: dict[int, Encoder] = {}
 
     def of(self, link: Link, kind: str) -> Encoder | None:
+        """Return the encoder for one kind of message on a link, or None if there is no codec."""
         codec = link.codec_for(kind)
-        if codec is not None and id(codec) not in self._made:
-            self._made[id(codec)] = Encoder(codec, self.wideband)
-        return self._made.get(id(codec))
+        if codec is None:
+            return None
+        if id(codec) not in self._by_codec_id:
+            self._by_codec_id[id(codec)] = Encoder(codec, self.wideband)
+        return self._by_codec_id[id(codec)]
 
 
 def has_agc(codec: object) -> bool:
+    """Return whether a codec has automatic gain control, so that messages carry their scales."""
     return isinstance(codec, FixedPoint) and codec.agc
 
 
 def _gain(probe: np.ndarray, decoded: np.ndarray) -> complex:
-    """Bussgang's gain, or 1 if the test cannot tell it from 1. A gain of 0 cannot be undone."""
+    """Estimate a codec's Bussgang gain from a test signal and its decoded copy.
+
+    The result is 1 if the estimate does not differ significantly from 1. It is also 1 if the
+    estimate does not differ significantly from 0, since such a gain cannot be undone.
+    """
     sent = probe.astype(complex)
     energy = np.vdot(sent, sent).real
     gain = complex(np.vdot(sent, decoded) / energy)
     by_stream = (sent.conj() * (decoded - gain * sent)).sum(axis=1)
-    clipping_noise = GAIN_SIGMAS * np.linalg.norm(by_stream) / energy
-    return gain if min(abs(gain - 1), abs(gain)) > clipping_noise else 1
+    uncertainty = GAIN_SIGMAS * np.linalg.norm(by_stream) / energy
+    return gain if min(abs(gain - 1), abs(gain)) > uncertainty else 1
 
 
 @cache
 def _test_signal(faded: bool) -> np.ndarray:
-    """Gaussian streams of mean power 1. If `faded`, each has its own Rayleigh amplitude."""
+    """Return the Gaussian streams, of mean power 1, on which codecs are measured.
+
+    If `faded`, each stream has its own Rayleigh-distributed amplitude.
+    """
     streams = 8192
     power = -np.log((np.arange(streams) + 0.5) / streams) if faded else np.ones(streams)
     parts = np.sqrt(power / 2)[:, None] * np.random.default_rng(0).standard_normal((streams, 24))
@@ -246,7 +295,7 @@ def _test_signal(faded: bool) -> np.ndarray:
 
 
 def _test_order(streams: int) -> np.ndarray:
-    """The order in which a codec is given the streams of the test signal.
+    """Return the shuffled order in which a codec is given the streams of the test signal.
 
     A user's codec may draw its noise from `default_rng(0)` too. In the order in which it was drawn,
     the signal would equal that noise, which would then be measured as gain. A shuffle prevents

@@ -1,4 +1,4 @@
-"""The codec with equal steps, and the full scale at which it has the least error."""
+"""The uniform (fixed-point) quantiser, and the clipping level that minimises its error."""
 
 import math
 from functools import cache
@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from cfsim.settings import Positive, Settings, Whole
 
-SIGMA = math.sqrt(0.5)  # the RMS of the real or the imaginary part
+SIGMA = math.sqrt(0.5)  # The RMS of the real or the imaginary part, in a stream of power 1.
 
 
 class FixedPoint(Settings):
@@ -46,7 +46,8 @@ class FixedPoint(Settings):
         return 2 * self.bits * samples
 
     def quantise(self, samples: np.ndarray) -> np.ndarray:
-        half, limit = 2 ** (self.bits - 1), clip_level(self)
+        half = 2 ** (self.bits - 1)
+        limit = clip_level(self)
         step = limit / half
         level = np.floor(samples.view(np.float32) * np.float32(1 / step))
         np.minimum(np.maximum(level, -half, out=level), half - 1, out=level)
@@ -56,14 +57,17 @@ class FixedPoint(Settings):
 
 
 def clip_level(codec: FixedPoint) -> float:
-    """Where it clips a real or imaginary part."""
+    """Return the level at which a codec clips a real or imaginary part of a unit-power stream."""
     best = _gaussian_clip if codec.agc else _faded_clip
     return SIGMA * (codec.clip or best(codec.bits))
 
 
 @cache
 def _faded_clip(bits: int) -> float:
-    """A faded stream's parts are Laplacian: balance rounding against the clipped tail."""
+    """Return the clipping level with the least squared error on a Rayleigh-faded stream.
+
+    The level is a multiple of a part's RMS. Such a stream's real and imaginary parts are Laplacian.
+    """
     clip = np.arange(1, 30, 0.01)
     error = (2 * clip / 2**bits) ** 2 / 12 + np.exp(-math.sqrt(2) * clip)
     return float(clip[error.argmin()])
@@ -71,9 +75,13 @@ def _faded_clip(bits: int) -> float:
 
 @cache
 def _gaussian_clip(bits: int) -> float:
-    """The same for Gaussian parts. What is clipped decodes to the middle of the last step."""
+    """Return the clipping level with the least squared error on a Gaussian stream.
+
+    The level is a multiple of a part's RMS. A clipped part decodes to the middle of the last step.
+    """
     clip = np.arange(1, 10, 0.01)
-    step, tail = 2 * clip / 2**bits, ndtr(-clip)
+    step = 2 * clip / 2**bits
+    tail = ndtr(-clip)
     last = clip - step / 2
     clipped = 2 * ((1 + last**2) * tail + (clip - 2 * last) * _density(clip))
     return float(clip[(step**2 / 12 * (1 - 2 * tail) + clipped).argmin()])
@@ -81,13 +89,17 @@ def _gaussian_clip(bits: int) -> float:
 
 @cache
 def _gaussian_gain(bits: int, clip: float) -> float:
-    """Bussgang's gain E{x Q(x)}: the sum of Q's jumps, each times the density there."""
+    """Return the Bussgang gain E{x Q(x)} of a uniform quantiser Q, for a standard normal x.
+
+    It equals the sum of Q's jumps, each multiplied by the density of x at that jump.
+    """
     step = 2 * clip / 2**bits
-    if step < 0.01:  # so fine that only the clipping counts
+    if step < 0.01:  # The steps are so fine that only the clipping matters.
         return float(1 - 2 * ndtr(-clip))
     reach = min(2 ** (bits - 1) - 1, math.ceil(10 / step))
     return float(step * _density(step * np.arange(-reach, reach + 1)).sum())
 
 
 def _density(x: np.ndarray) -> np.ndarray:
+    """Return the standard normal probability density at `x`."""
     return np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)

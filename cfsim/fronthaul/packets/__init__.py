@@ -1,1 +1,1 @@
-"""Messages as packets: what they cost on a link, and their bytes for Wireshark."""
+"""The packets that carry messages: their size on a link, and their bytes for Wireshark."""

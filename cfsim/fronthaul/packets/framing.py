@@ -1,4 +1,7 @@
-"""The bits that a message takes on a link. The schedule and the run both ask here."""
+"""The number of bits that a message takes on a link, with the headers of its packets.
+
+The schedule and the simulation both use this, so that they agree.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,43 +13,54 @@ from cfsim.fronthaul.bundle import Bundle
 from cfsim.fronthaul.link import SMALLEST_FRAME_BYTES, Link
 from cfsim.fronthaul.payload import Size
 
-OVERHEAD_BYTES, OVERHEAD_IN_MTU = 58, 16
-MOST_PRBS = 255  # a header has 8 bits for them, in which 0 means the whole carrier
+OVERHEAD_BYTES = 58  # Each packet's headers, checksum, preamble and gap.
+OVERHEAD_IN_MTU = 16  # The eCPRI and U-plane headers, which count towards the MTU.
+MOST_PRBS = 255  # A header counts its PRBs in 8 bits, where 0 means the whole carrier.
 SAMPLES_IN_A_PRB = 12
 
 
 class FramedMessage(NamedTuple):
-    """A message as it goes on the wire. A pipelined node needs the `lead` bits before it starts."""
+    """The size of a message on a link, with its headers, and the optional parts that it includes.
+
+    A pipelined node must receive the first `lead` bits before it can start on the message.
+    """
 
     scalars: float
     bits: int
     lead: int
-    with_matrices: bool = False  # whether it holds the matrices of its slot
-    with_list: bool = True  # whether it lists its contributors
+    with_matrices: bool = False  # It includes the matrices that are sent once in a slot.
+    with_list: bool = True  # It includes a list of the APs that contributed.
 
 
 @dataclass(frozen=True)
 class Framing:
-    """A message is one run of bytes, which lists its contributors among the network's `aps`."""
+    """The plain way to put a message into packets: as one run of bytes, split at the MTU.
+
+    On a framed link each message also lists its contributors, in a bit for each of the `aps`.
+    """
 
     aps: int
 
     def pieces(self, content: Bundle) -> list[Size]:
-        """What is put into packets apart."""
+        """Return the sizes of the pieces of a bundle that are put into packets separately."""
         return [content.size()]
 
     def bits(self, link: Link, sizes: Sequence[Size], unexpected: bool = False) -> int:
-        """`sizes` are its pieces. It is `unexpected` if it is a sum that lacks some APs."""
+        """Return the bits that a message takes on a link, given the sizes of its pieces.
+
+        `unexpected` says that the message is a sum over other APs than the far end expects.
+        """
         bits = sum([size.bits for size in sizes])
         return bits if link.framing is None else link.framing.wire_bits(bits, self.aps)
 
 
 @dataclass(frozen=True)
 class OranFraming(Framing):
-    """A message is one OFDM symbol, and each packet holds whole PRBs of one stream.
+    """O-RAN's way to put one OFDM symbol into packets, each with whole PRBs of one stream.
 
-    That goes for QAM symbols as their bits too, of which a PRB has a whole number of bytes.
-    The rest goes in a vendor's message, and so does the list of an unexpected sum.
+    QAM symbols that travel as bits are packed likewise, since a PRB of them is a whole number of
+    bytes. All other content goes in a vendor-specific eCPRI message. So does the list of
+    contributors, which is sent only with a sum over other APs than the far end expects.
     """
 
     prbs: int
@@ -67,12 +81,14 @@ class OranFraming(Framing):
             other_bits += size.bits - 8 * streams * self.prbs * prb_bytes
         if other_bits:
             bits += ecpri.wire_bits(other_bits, 0)
-        return bits + (ecpri.wire_bits(0, self.aps) if unexpected else 0)
+        if unexpected:
+            bits += ecpri.wire_bits(0, self.aps)
+        return bits
 
 
 @cache
 def sections(prbs: int, prb_bytes: int, mtu_bytes: int) -> list[range]:
-    """The PRBs in each packet of a stream."""
+    """Split one stream's PRBs among packets, and return the range of PRBs in each packet."""
     fit = (mtu_bytes - OVERHEAD_IN_MTU) // max(prb_bytes, 1)
     if not fit:
         raise InputError(
@@ -85,7 +101,7 @@ def sections(prbs: int, prb_bytes: int, mtu_bytes: int) -> list[range]:
 
 @cache
 def stream_bytes(prbs: int, prb_bytes: int, mtu_bytes: int) -> int:
-    """On the wire, with the preamble and the gap."""
+    """Return the bytes that one stream's packets take on the wire, with all their overhead."""
     return sum(
         max(len(section) * prb_bytes + OVERHEAD_BYTES, SMALLEST_FRAME_BYTES)
         for section in sections(prbs, prb_bytes, mtu_bytes)

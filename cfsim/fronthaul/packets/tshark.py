@@ -1,37 +1,54 @@
-"""The command that reads a capture. O-RAN's packets do not tell how their samples are packed."""
+"""The tshark command line that decodes a captured link.
+
+O-RAN's packets do not state the bit width of their samples, so tshark must be given it.
+"""
 
 import struct
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from cfsim.fronthaul.packets.capture import DOWN, ETHERNET, FILE_HEADER, IQ_DATA, UP
+from cfsim.fronthaul.packets.capture import (
+    DOWN,
+    ETHERNET,
+    FILE_HEADER,
+    HEADER_BYTES_IN_SIZE,
+    IQ_DATA,
+    UP,
+)
 
 OPTION = "oran_fh_cus.oran"
-USUAL_PRBS = 273  # what tshark takes for a whole carrier
+DEFAULT_PRBS = 273  # tshark assumes that a whole carrier has this many.
+RECORD_HEADER_BYTES = 16  # In a pcap file, this comes before each frame.
 
 
 def tshark_commands(file: Path, prbs: int) -> list[list[str]]:
-    """As words. It is one, unless a direction has several widths. The carrier has `prbs`."""
+    """Return the tshark commands that decode a pcap file, each as a list of arguments.
+
+    There is one command for each combination of uplink and downlink bit widths in the file, so
+    usually just one. `prbs` is the number of PRBs in the carrier.
+    """
     sections = set(_sections(file.read_bytes()))
     command = ["tshark", "-n", "-r", str(file)]
-    if prbs != USUAL_PRBS and any(count == 0 for *_, count in sections):
+    if prbs != DEFAULT_PRBS and any(count == 0 for *_, count in sections):
         command += ["-o", f"{OPTION}.rbs_in_uplane_section:{prbs}"]
     choices = []
     for direction, name in {UP: "up", DOWN: "down"}.items():
-        prb_bytes = {size // (count or prbs) for way, size, count in sections if way == direction}
-        # A PRB is an exponent's byte, and 24 mantissas.
-        widths = [(own - 1) // 3 for own in sorted(prb_bytes)]
-        choices.append([["-o", f"{OPTION}.iq_bitwidth_{name}:{bits}"] for bits in widths] or [[]])
+        prb_sizes = {size // (count or prbs) for way, size, count in sections if way == direction}
+        # A PRB is one byte for the exponent, and 24 mantissas.
+        widths = [(prb_bytes - 1) // 3 for prb_bytes in sorted(prb_sizes)]
+        options = [["-o", f"{OPTION}.iq_bitwidth_{name}:{bits}"] for bits in widths]
+        choices.append(options if options else [[]])
     return [[*command, *up, *down] for up, down in product(*choices)]
 
 
 def _sections(pcap: bytes) -> Iterator[tuple[int, int, int]]:
-    """Of each packet of samples: its direction, their bytes, and the PRBs in its header."""
-    at = len(FILE_HEADER)
-    while at < len(pcap):
-        (length,) = struct.unpack_from("<8xI", pcap, at)
-        kind, size, way, count = struct.unpack_from(">xBH4xB6xB", pcap, at + 16 + len(ETHERNET))
-        if kind == IQ_DATA:
-            yield way, size - 12, count
-        at += 16 + length
+    """Yield each IQ packet's direction, its bytes of samples, and the PRB count in its header."""
+    offset = len(FILE_HEADER)
+    while offset < len(pcap):
+        (length,) = struct.unpack_from("<8xI", pcap, offset)
+        ecpri_start = offset + RECORD_HEADER_BYTES + len(ETHERNET)
+        message_type, size, direction, count = struct.unpack_from(">xBH4xB6xB", pcap, ecpri_start)
+        if message_type == IQ_DATA:
+            yield direction, size - HEADER_BYTES_IN_SIZE, count
+        offset += RECORD_HEADER_BYTES + length
