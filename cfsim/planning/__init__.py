@@ -1,18 +1,24 @@
-"""Choosing a fronthaul: the cheapest design that meets some requirements.
+"""The planner, which finds the cheapest fronthaul design that meets some requirements.
 
-It has no simulator of its own. Load and latency come from the schedule, and throughput from runs.
+It has no simulator of its own. It first *screens* every design: it reads the link loads and the
+latency from the network's schedule, which needs no samples. It then measures the throughput of the
+designs that are left, cheapest first, in short simulations that are called *trials*. A *case* is
+one network, either whole or with one cable cut.
 
-requirements.py   what a user asks for, and catalogue.py what things cost
-designs.py        which designs there are
-screening.py      each one's load and latency, whole and with each cable cut, as cases.py has them
-shortcuts.py      which cases need no simulation of their own
-share.py          whether enough UEs reach a throughput, as far as some drops can tell
-trials.py         runs those drops
-verdicts.py       a design's figures against the requirements, in plain words
-search.py         goes through the designs, cheapest first. Start here
-bench.py          where all those jobs run, and how they are kept for --resume
-answer.py         the table of designs, and notes.py what to beware of
-folder.py         the bill, the cables and the other files, and restoring them
-source.py         a scenario as a Python file
-planner.py        `plan`: checks, search, the winner's run, and the files
+planner.py        `plan`: the checks, the search, the winner's full run and the files
+search.py         screens the designs and tries the cheapest. Start reading here
+requirements.py   what the user asks for
+catalogue.py      the user's prices, and the bill of materials
+designs.py        lists the designs to choose from
+screening.py      works out the load and latency of each case, as defined in cases.py
+shortcuts.py      decides which cases need no trial of their own
+trials.py         runs the trials
+confidence.py     confidence intervals for the fraction of the UEs that reach a throughput
+verdicts.py       compares a design's figures with the requirements, and words the verdict
+job_runner.py     runs the jobs of screening and trials, and caches their results for --resume
+answer.py         builds the table of designs and the entries of plan.json
+notes.py          the notes on a plan's inputs and on its winner's full run
+folder.py         writes the bill, the cable list and the other files, and restores lost ones
+source.py         writes a scenario as a Python file
+file.py           reads a plan's input file
 """

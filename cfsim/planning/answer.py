@@ -1,116 +1,135 @@
-"""What the search found, as the tables and the record of a `Plan`."""
+"""Turn the outcome of the search into a `Plan`'s table of designs and the entries of plan.json."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from cfsim.fronthaul.masks import members_of
-from cfsim.planning.designs import Design, drop_of
+from cfsim.planning.designs import Design, prepare_drop, scenario_of
 from cfsim.planning.requirements import DIRECTIONS
-from cfsim.planning.trials import Trials
-from cfsim.planning.verdicts import Candidate, cut_of
-from cfsim.protocols.receivers import receiver_name
+from cfsim.planning.trials import TrialRunner
+from cfsim.planning.verdicts import Candidate, cut_label
 from cfsim.results import plans
 from cfsim.results.records import Row
 from cfsim.results.tables import frame
 from cfsim.running.storing.records import layout_record
+from cfsim.running.sweeps import PointLabels
 from cfsim.scenario.describe import describe
-from cfsim.scenario.scenario import Scenario
 
-FIGURES = "cost", "power_w", "cable_m", "needed_bps", "load", "latency_s"
-Point = Mapping[str, float | str]
+# The columns of designs.csv, with their types. The varied settings go between the two groups.
+LEADING_COLUMNS = {"fronthaul": "str", "pieces": "int64", "rate_bps": "float64"}
+TRAILING_COLUMNS = {
+    "uplink": "str",
+    "downlink": "str",
+    "cost": "float64",
+    "power_w": "float64",
+    "cable_m": "float64",
+    "needed_bps": "float64",
+    "load": "float64",
+    "latency_s": "float64",
+    "uplink_bps": "float64",
+    "downlink_bps": "float64",
+    "drops_run": "int64",
+    "worst_cut": "str",
+    "verdict": "str",
+    "cause": "str",
+    "reason": "str",
+    "uplink_drops": "int64",
+    "downlink_drops": "int64",
+    "cpu_count": "int64",
+}
 
 
-def table_of(
-    candidates: Sequence[Candidate], points: Sequence[Point]
+def designs_table(
+    candidates: Sequence[Candidate], points: Sequence[PointLabels]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """With its columns' types."""
-    varied = {key: _type_of([point[key] for point in points]) for key in points[0]}
-    columns = {"fronthaul": "str", "pieces": "int64", "rate_bps": "float64", **varied}
-    columns |= dict.fromkeys(DIRECTIONS, "str")
-    columns |= dict.fromkeys([*FIGURES, "uplink_bps", "downlink_bps"], "float64")
-    columns |= {"drops_run": "int64"} | dict.fromkeys(
-        ["worst_cut", "verdict", "cause", "reason"], "str"
-    )
-    columns |= dict.fromkeys(["uplink_drops", "downlink_drops", "cpu_count"], "int64")
+    """Build the table with one row for each design. Return it and the type of each column.
+
+    `points` has the values of the varied settings at each point of `vary`.
+    """
+    varied = {key: _column_type([point[key] for point in points]) for key in points[0]}
+    columns = LEADING_COLUMNS | varied | TRAILING_COLUMNS
     rows: list[Row] = []
     for candidate in candidates:
-        cabling, receivers = candidate.design
-        point = points[cabling.site.index]
-        row: Row = [cabling.name, cabling.pieces, cabling.rate_bps]
-        row += [str(point[key]) if kind == "str" else point[key] for key, kind in varied.items()]
-        row += [receivers.get(direction, "") for direction in DIRECTIONS]
-        lowest = [candidate.lowest(direction) for direction in DIRECTIONS]
-        drops = [0 if found is None else found[1].drops for found in lowest]
-        row += [*_figures(candidate), *candidate.verdict(), *drops, round(candidate.parts.cpus)]
-        rows.append(row)
+        point = points[candidate.design.installation.variant.index]
+        cells = _cells(candidate)
+        for key, column_type in varied.items():
+            cells[key] = str(point[key]) if column_type == "str" else point[key]
+        rows.append([cells[column] for column in columns])
     return plans.with_gaps(frame(columns, rows)), columns
 
 
-def _type_of(values: list[float | str]) -> str:
+def _column_type(values: list[float | str]) -> str:
     if all(type(value) is int for value in values):
         return "int64"
     return "str" if any(isinstance(value, str) for value in values) else "float64"
 
 
-def _figures(candidate: Candidate) -> Row:
-    cases, cut = candidate.all_cases, candidate.worst_cut()
-    needed_bps, latency_s = (
-        max(one.needed_bps for one in cases),
-        max(one.latency_s for one in cases),
-    )
-    lowest = [candidate.lowest(direction) for direction in DIRECTIONS]
-    return [
-        candidate.cost,
-        sum(item.power_w for item in candidate.bill),
-        candidate.parts.cable_m,
-        needed_bps,
-        needed_bps / candidate.rate_bps,
-        latency_s,
-        *(math.nan if one is None else one[1].reached_bps for one in lowest),
-        candidate.drops_run(),
-        "" if cut is None else candidate.named(cut_of(cut)),
-    ]
+def _cells(candidate: Candidate) -> dict[str, float | str]:
+    """Return a design's entries in the table by column, except for the varied settings."""
+    installation, receivers = candidate.design
+    needed_bps = max(case.needed_bps for case in candidate.all_cases)
+    worst_cut = candidate.worst_cut()
+    cells: dict[str, float | str] = {
+        "fronthaul": installation.name,
+        "pieces": installation.pieces,
+        "rate_bps": installation.rate_bps,
+        "cost": candidate.cost,
+        "power_w": sum(item.power_w for item in candidate.bill),
+        "cable_m": candidate.parts.cable_m,
+        "needed_bps": needed_bps,
+        "load": needed_bps / candidate.rate_bps,
+        "latency_s": max(case.latency_s for case in candidate.all_cases),
+        "drops_run": candidate.drops_run(),
+        "worst_cut": "" if worst_cut is None else candidate.with_user_names(cut_label(worst_cut)),
+        "cpu_count": round(candidate.parts.cpus),
+        **candidate.verdict()._asdict(),
+    }
+    for direction in DIRECTIONS:
+        lowest = candidate.lowest_throughput(direction)
+        cells[direction] = receivers.get(direction, "")
+        cells[f"{direction}_bps"] = math.nan if lowest is None else lowest.estimate.reached_bps
+        cells[f"{direction}_drops"] = 0 if lowest is None else lowest.estimate.drops
+    return cells
 
 
-def counts(candidates: Sequence[Candidate], trials: Trials) -> dict[str, int]:
-    drops = [len(trial.bps) for trial in trials.known.values() if trial.bps]
+def search_counts(candidates: Sequence[Candidate], trials: TrialRunner) -> dict[str, int]:
+    """Count the designs that reached each stage of the search, and the trials that were run."""
+    drops = [trial.drops_run for trial in trials.by_signals.values() if trial.drops_run]
+    tried = [candidate for candidate in candidates if candidate.tried and candidate.measured]
     return {
         "designs": len(candidates),
-        "survivors": sum(one.survives for one in candidates),
-        "tried": sum(one.tried and bool(one.measured) for one in candidates),
+        "survivors": sum(candidate.passes_screening for candidate in candidates),
+        "tried": len(tried),
         "trials": len(drops),
         "trial_drops": sum(drops),
     }
 
 
-def shown(candidate: Candidate, row: int, designs: Sequence[Design]) -> plans.Shown:
-    cut = candidate.worst_cut()
+def shown_design_record(candidate: Candidate, row: int, designs: Sequence[Design]) -> plans.Shown:
+    """Return the details of the one design that a plan presents: the winner, or else the closest.
+
+    `row` is that design's row in the table, and `designs` is the list before sorting by cost.
+    """
+    worst_cut = candidate.worst_cut()
     return {
         "row": row,
         "design": designs.index(candidate.design),
         "margins": candidate.margins(),
         "bill": candidate.bill,
-        "worst_cut": [] if cut is None else cut.cut,
-        "lost_aps": [] if cut is None else members_of(cut.lost).tolist(),
-        "layout": layout_record(drop_of(scenario_of(candidate.design), 0)),
+        "worst_cut": [] if worst_cut is None else worst_cut.cut,
+        "lost_aps": [] if worst_cut is None else members_of(worst_cut.lost).tolist(),
+        "layout": layout_record(prepare_drop(scenario_of(candidate.design), 0)),
     }
 
 
-def scenario_of(design: Design) -> Scenario:
-    cabling, scenario = design.cabling, design.cabling.site.scenario
-    receivers = {receiver_name(one): one for one in scenario.receivers}
-    return scenario.replace(
-        fronthauls={cabling.name: cabling.fronthaul},
-        receivers=[receivers[name] for name in design.receivers.values()],
-    )
-
-
-def claims(candidate: Candidate) -> plans.PlanRecord:
-    """What qualifies a design's figures: the intervals of its throughputs, and its NR frame."""
-    intervals_bps = {f"{way}_bps": candidate.interval_bps(way) for way in candidate.measured}
-    frame = candidate.design.cabling.site.scenario.frame
-    if frame is None:
+def intervals_and_frame(candidate: Candidate) -> plans.PlanRecord:
+    """Return plan.json's entries for a design's confidence intervals and, if any, its NR frame."""
+    intervals_bps = {
+        f"{direction}_bps": candidate.interval_bps(direction) for direction in candidate.measured
+    }
+    nr = candidate.design.installation.variant.scenario.frame
+    if nr is None:
         return {"intervals_bps": intervals_bps}
-    return {"intervals_bps": intervals_bps, "frame": describe(frame)}
+    return {"intervals_bps": intervals_bps, "frame": describe(nr)}

@@ -1,4 +1,4 @@
-"""What things cost, and what a cabling is made of. cfsim knows no prices of its own."""
+"""The user's prices, and a design's bill of materials. cfsim has no prices of its own."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,14 +11,14 @@ from cfsim.results.plans import Item
 from cfsim.settings import NonNegative, Positive, Settings
 from cfsim.units import format_quantity
 
-MOST = 1e15
+MAX_PRICE = 1e15
 
 
 class Price(Settings):
-    """What one thing costs to buy and to run.
+    """The purchase cost and the power consumption of one piece of hardware.
 
     Args:
-        cost: in any currency, as long as it is the same for all.
+        cost: the purchase cost. Use any one currency for all prices.
         power_w: the power that it draws, in W.
 
     Example:
@@ -26,8 +26,8 @@ class Price(Settings):
         >>> port = Price(cost=60, power_w=1.5)
     """
 
-    cost: NonNegative = Field(default=0.0, le=MOST, kw_only=False)
-    power_w: NonNegative = Field(default=0.0, le=MOST, kw_only=False)
+    cost: NonNegative = Field(default=0.0, le=MAX_PRICE, kw_only=False)
+    power_w: NonNegative = Field(default=0.0, le=MAX_PRICE, kw_only=False)
 
     if not TYPE_CHECKING:
 
@@ -36,15 +36,15 @@ class Price(Settings):
 
 
 class Catalogue(Settings):
-    """Your own prices, for `plan`.
+    """Your prices for ports, cable, APs, CPUs and switches, for `plan`.
 
     Args:
         ports: the `Price` of one port, by its rate in bit/s. Each rate is
             tried, and a cable has a port at each end.
         cable_per_m: the cost of a metre of cable.
         ap: the `Price` of an AP, without its ports.
-        cpu: the same of a CPU.
-        switch: the same of a switch.
+        cpu: the `Price` of a CPU, without its ports.
+        switch: the `Price` of a switch, without its ports.
 
     Example:
         >>> from cfsim import Catalogue, Price
@@ -53,16 +53,18 @@ class Catalogue(Settings):
     """
 
     ports: dict[Positive, Price]
-    cable_per_m: NonNegative = Field(default=0.0, le=MOST)
+    cable_per_m: NonNegative = Field(default=0.0, le=MAX_PRICE)
     ap: Price = Price()
     cpu: Price = Price()
     switch: Price = Price()
 
     @field_validator("ports", mode="before")
     @classmethod
-    def _some_ports(cls, value: Any) -> Any:
+    def _check_ports_have_prices(cls, value: Any) -> Any:
         example = "as in {25e9: Price(cost=60)}"
-        if not isinstance(value, Mapping) or not all(isinstance(v, Price) for v in value.values()):
+        if not isinstance(value, Mapping) or not all(
+            isinstance(price, Price) for price in value.values()
+        ):
             raise InputError(f"it must have a Price for each rate, {example}")
         if not value:
             raise InputError(f"there are no ports to choose from. Give one at least, {example}")
@@ -70,20 +72,25 @@ class Catalogue(Settings):
 
     @field_validator("ap", "cpu", "switch", mode="before")
     @classmethod
-    def _a_price(cls, value: Any) -> Any:
+    def _refuse_bare_number(cls, value: Any) -> Any:
         if isinstance(value, int | float):
             raise InputError(f"it must be a Price, as in Price(cost={value:g})")
         return value
 
     @field_validator("ports")
     @classmethod
-    def _in_bits(cls, value: dict[float, Price]) -> dict[float, Price]:
+    def _check_and_sort_rates(cls, value: dict[float, Price]) -> dict[float, Price]:
         if (rate := min(value)) < 1000:
             raise InputError(f"rates are in bit/s: for {rate:g} Gbit/s, give {rate:g}e9")
         return dict(sorted(value.items()))
 
 
 class Parts(NamedTuple):
+    """The hardware that a fronthaul needs: its cables, their total length, and its nodes.
+
+    The counts are floats, because the planner averages them over the drops.
+    """
+
     cables: float
     cable_m: float
     aps: float
@@ -92,26 +99,29 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, graph: nx.Graph) -> "Parts":
+        """Count the hardware in a fronthaul's graph."""
         roles = [role for _, role in graph.nodes(data="role")]
-        nodes = map(roles.count, ("ap", "cpu", "switch"))
-        return cls(graph.number_of_edges(), float(graph.size("length_m")), *nodes)
+        return cls(
+            cables=graph.number_of_edges(),
+            cable_m=float(graph.size("length_m")),
+            aps=roles.count("ap"),
+            cpus=roles.count("cpu"),
+            switches=roles.count("switch"),
+        )
 
 
-def bill(parts: Parts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
-    """The bill of materials."""
+def bill_of_materials(parts: Parts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
+    """Price a fronthaul's hardware, with a port of the given rate at each end of every cable."""
+    port = f"{format_quantity(rate_bps, 'bit/s', 4)} port"
     lines = [
-        (
-            f"{format_quantity(rate_bps, 'bit/s', 4)} port",
-            2 * parts.cables,
-            catalogue.ports[rate_bps],
-        ),
+        (port, 2 * parts.cables, catalogue.ports[rate_bps]),
         ("metre of cable", parts.cable_m, Price(cost=catalogue.cable_per_m)),
         ("AP", parts.aps, catalogue.ap),
         ("CPU", parts.cpus, catalogue.cpu),
         ("switch", parts.switches, catalogue.switch),
     ]
     return [
-        Item(name, count, price.cost, count * price.cost, count * price.power_w)
+        Item(name, count, price.cost, cost=count * price.cost, power_w=count * price.power_w)
         for name, count, price in lines
         if count
     ]

@@ -1,8 +1,12 @@
-"""Which designs there are: each fronthaul, in each number of pieces, at each rate, and so on."""
+"""List the designs that the planner chooses from.
+
+A design combines one point of `vary`, one of the scenario's fronthauls, a number of stripes or
+rings (its *pieces*), one port rate, and one receiver for each direction.
+"""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +17,7 @@ from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topologies.graph import Graph
 from cfsim.fronthaul.topologies.shapes import Planned, Ring, Stripe
 from cfsim.fronthaul.topologies.topology import Fronthaul, Outage
-from cfsim.planning.requirements import DIRECTIONS, Requirements, throughputs
+from cfsim.planning.requirements import DIRECTIONS, Requirements, throughput_targets
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.sites.area import Area, wrap_of
 from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
@@ -23,167 +27,207 @@ from cfsim.scenario.scenario import Scenario
 from cfsim.settings import check_size
 
 MAX_DESIGNS = 20_000
-ENOUGH_BLOCKS = 200  # with channels of their own. They give a UE's SE to a percent or two
+# This many blocks with independent channels give a UE's SE to within a percent or two.
+ENOUGH_BLOCKS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
-    """The scenario at one point of `vary`, with its `first` drop and its receivers by direction."""
+class Variant:
+    """The user's scenario with the settings of one point of `vary`."""
 
-    index: int
+    index: int  # the position of that point among all the points
     scenario: Scenario
-    first: Prepared
-    receivers: dict[str, list[str]]
+    first_drop: Prepared
+    receivers: dict[str, list[str]]  # the names to choose from, for each direction that has any
 
 
 @dataclass(frozen=True, eq=False)
-class Cabling:
-    """All that is bought: the site's fronthaul of this `name`, in so many pieces, at one rate."""
+class Installation:
+    """The hardware of a design: one fronthaul, with its number of pieces and port rate fixed.
 
-    site: Site
-    name: str
-    pieces: int
+    Designs that differ only in their receivers have the same installation, and so the same cost.
+    """
+
+    variant: Variant
+    name: str  # the fronthaul's name in the scenario
+    pieces: int  # the number of stripes or rings at each CPU, or 1 for other topologies
     rate_bps: float
     fronthaul: Fronthaul
 
     @property
     def label(self) -> str:
-        """A name that no other cabling of its site has."""
+        """A name for this fronthaul in a job, unique among the installations of its variant."""
         return f"{self.name} in {self.pieces} at {self.rate_bps!r}"
 
 
 class Design(NamedTuple):
-    cabling: Cabling
-    receivers: dict[str, str]  # by direction
+    """One option for the planner: the fronthaul hardware, and a receiver for each direction."""
+
+    installation: Installation
+    receivers: dict[str, str]  # the receiver's name, by direction
 
 
-def site_of(index: int, scenario: Scenario, requirements: Requirements) -> Site:
-    names = {
-        direction: [
-            receiver_name(one)
-            for one in scenario.receivers
-            if scheme_of(one).downlink == (direction == "downlink")
-        ]
-        for direction in DIRECTIONS
-    }
+def site_of(index: int, scenario: Scenario, requirements: Requirements) -> Variant:
+    """Prepare the scenario of point number `index` of `vary` for planning.
+
+    This checks that each required throughput has a receiver, and draws the first drop. Randomly
+    placed APs are fixed where that drop put them, since cable is bought for one placement.
+    """
+    receivers: dict[str, list[str]] = {direction: [] for direction in DIRECTIONS}
+    for receiver in scenario.receivers:
+        direction = "downlink" if scheme_of(receiver).downlink else "uplink"
+        receivers[direction].append(receiver_name(receiver))
     for direction, example in zip(DIRECTIONS, ("L4-mmse", "DL-mmse")):
-        if direction in throughputs(requirements) and not names[direction]:
+        if direction in throughput_targets(requirements) and not receivers[direction]:
             raise InputError(
                 f"{direction}_bps asks for a throughput, but none of the scenario's receivers is "
                 f"for the {direction}. Add one such as {example}, or leave {direction}_bps out"
             )
-    first = drop_of(scenario, 0)
-    if has_random_aps(scenario):  # cable is bought for one placement
+    first_drop = prepare_drop(scenario, 0)
+    if has_random_aps(scenario):
         area = scenario.deployment
-        walls = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
-        scenario = scenario.replace(deployment=area.replace(ap_xy=first.radio.drop.ap_xy, **walls))
-        first = drop_of(scenario, 0)
-    return Site(index, scenario, first, {way: own for way, own in names.items() if own})
+        bounds = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
+        fixed_area = area.replace(ap_xy=first_drop.radio.drop.ap_xy, **bounds)
+        scenario = scenario.replace(deployment=fixed_area)
+        first_drop = prepare_drop(scenario, 0)
+    receivers = {direction: names for direction, names in receivers.items() if names}
+    return Variant(index, scenario, first_drop, receivers)
 
 
 def has_random_aps(scenario: Scenario) -> bool:
+    """Return True if the scenario's `Area` draws new AP positions for each drop."""
     area = scenario.deployment
-    placed = isinstance(area, Area) and area.ap_xy is None and area.gain_db is None
-    return placed and area.layout == "random"
+    places_aps = isinstance(area, Area) and area.ap_xy is None and area.gain_db is None
+    return places_aps and area.layout == "random"
 
 
-def drop_of(scenario: Scenario, index: int) -> Prepared:
-    """On a copy, so that a plug-in's state is left as a run would find it."""
+def prepare_drop(scenario: Scenario, index: int) -> Prepared:
+    """Prepare one drop with copies of the plug-ins, so that the user's objects keep their state."""
     with one_thread(), Snapshot(scenario, *PLUGINS).copy() as copy:
         return prepare(copy, index)
 
 
+def scenario_of(design: Design) -> Scenario:
+    """Return the scenario that runs this design alone, with its one fronthaul and its receivers."""
+    installation = design.installation
+    scenario = installation.variant.scenario
+    by_name = {receiver_name(receiver): receiver for receiver in scenario.receivers}
+    return scenario.replace(
+        fronthauls={installation.name: installation.fronthaul},
+        receivers=[by_name[name] for name in design.receivers.values()],
+    )
+
+
 def user_name(prepared: Prepared, node: str) -> str:
-    """An AP's own name comes before one like ap3, so where it has one, that must be used."""
+    """Translate an internal node name, such as "ap3", to the user's name for that AP, if any.
+
+    Options such as `Outage` need the translation: they look up the user's names first, and the
+    user may have called a different AP "ap3".
+    """
     names = prepared.radio.drop.ap_names or ()
     return {f"ap{ap}": name for ap, name in enumerate(names)}.get(node, node)
 
 
 def with_cut(fronthaul: Fronthaul, ends: Sequence[str], prepared: Prepared) -> Fronthaul:
-    """The fronthaul once routing knows that this cable is gone. With no ends, nothing is cut."""
+    """Return the fronthaul with the cable between two nodes cut, and traffic already rerouted.
+
+    If `ends` is empty, the fronthaul is returned unchanged.
+    """
     if not ends:
         return fronthaul
-    a, b = (user_name(prepared, end) for end in ends)
+    src, dst = (user_name(prepared, end) for end in ends)
     # The cut began before the run, so only the user's own outages take time to be noticed.
-    cut = Outage((a, b)).model_copy(update={"start_s": -fronthaul.reroute_s})
+    cut = Outage((src, dst)).model_copy(update={"start_s": -fronthaul.reroute_s})
     return fronthaul.replace(outages=[*fronthaul.outages, cut])
 
 
 def enough_blocks(scenario: Scenario, prepared: Prepared, name: str) -> int:
-    """Fewer than the scenario's will do, unless this fronthaul's faults need all of its time."""
+    """Return how many blocks the planner's short runs simulate on the fronthaul called `name`.
+
+    That is the number that gives `ENOUGH_BLOCKS` independent channels, but at most the scenario's
+    `blocks`. A fronthaul with outages or packet loss gets all the blocks, as its faults need time.
+    """
     if scenario.fronthauls[name].outages or any(link.loss for link in prepared.routers[name].links):
         return scenario.blocks
     return min(scenario.blocks, math.ceil(ENOUGH_BLOCKS / prepared.frame.share("pilots")))
 
 
-def designs_of(sites: Sequence[Site], rates_bps: Sequence[float]) -> list[Design]:
-    shapes = [
-        (site, name, pieces)
-        for site in sites
-        for name, fronthaul in site.scenario.fronthauls.items()
-        for pieces in _pieces(fronthaul, site.first.routers[name].graph)
+def designs_of(variants: Sequence[Variant], rates_bps: Sequence[float]) -> list[Design]:
+    """List every combination of variant, fronthaul, number of pieces, port rate and receivers."""
+    topologies = [
+        (variant, name, pieces)
+        for variant in variants
+        for name, fronthaul in variant.scenario.fronthauls.items()
+        for pieces in _piece_counts(fronthaul, variant.first_drop.routers[name].graph)
     ]
-    choices = {site: list(_choices(site)) for site in sites}
-    count = sum(len(choices[site]) for site, *_ in shapes)
+    receiver_choices = {variant: _receiver_choices(variant) for variant in variants}
+    designs_per_rate = sum(len(receiver_choices[variant]) for variant, *_ in topologies)
     what = "the number of designs, which fewer fronthauls, receivers, ports or points would lower,"
-    check_size(what, MAX_DESIGNS, count, len(rates_bps))
-    cablings = [
-        Cabling(site, name, pieces, rate, at_rate(_in_pieces(site, name, pieces), rate))
-        for site, name, pieces in shapes
-        for rate in rates_bps
-    ]
-    return [Design(cabling, one) for cabling in cablings for one in choices[cabling.site]]
+    check_size(what, MAX_DESIGNS, designs_per_rate, len(rates_bps))
+    designs = []
+    for variant, name, pieces in topologies:
+        fronthaul = _in_pieces(variant.scenario.fronthauls[name], pieces)
+        for rate_bps in rates_bps:
+            installation = Installation(
+                variant, name, pieces, rate_bps, fronthaul=at_rate(fronthaul, rate_bps)
+            )
+            designs += [Design(installation, receivers) for receivers in receiver_choices[variant]]
+    return designs
 
 
-def _choices(site: Site) -> Iterator[dict[str, str]]:
-    return (dict(zip(site.receivers, one)) for one in itertools.product(*site.receivers.values()))
+def _receiver_choices(variant: Variant) -> list[dict[str, str]]:
+    """List every way to pick one receiver for each direction."""
+    combinations = itertools.product(*variant.receivers.values())
+    return [dict(zip(variant.receivers, names)) for names in combinations]
 
 
 def _pieces_option(fronthaul: Fronthaul) -> str | None:
-    """The option that cuts it into pieces, if the planner is free to set that."""
-    if not isinstance(fronthaul, Stripe | Ring) or fronthaul.order is not None:
+    """Return the option that the planner varies, "stripes" or "rings", or None if it must not."""
+    if not isinstance(fronthaul, Stripe | Ring):
         return None
-    return (
-        None
-        if names_a_cable(fronthaul)
-        else "stripes"
-        if isinstance(fronthaul, Stripe)
-        else "rings"
-    )
+    if fronthaul.order is not None or has_cable_outage(fronthaul):
+        return None
+    return "stripes" if isinstance(fronthaul, Stripe) else "rings"
 
 
-def names_a_cable(fronthaul: Fronthaul) -> bool:
-    """In an outage. In other pieces, that cable may not exist."""
+def has_cable_outage(fronthaul: Fronthaul) -> bool:
+    """Return True if one of the fronthaul's outages is of a cable, and not of a node.
+
+    The planner then keeps the number of stripes or rings, as another number may lack that cable.
+    """
     return any(not isinstance(outage.where, str) for outage in fronthaul.outages)
 
 
-def _pieces(fronthaul: Fronthaul, graph: nx.Graph) -> range:
-    """For each CPU. A ring has two APs at least."""
+def _piece_counts(fronthaul: Fronthaul, graph: nx.Graph) -> range:
+    """Return the numbers of stripes or rings per CPU to try. Other topologies count as 1 piece."""
+    if not isinstance(fronthaul, Stripe | Ring):
+        return range(1, 2)
     cpus = [node for node, role in graph.nodes(data="role") if role == "cpu"]
     pieces = list(nx.connected_components(graph.subgraph(set(graph) - set(cpus))))
-    of_cpus = [[one for one in pieces if one & set(graph[cpu])] for cpu in cpus]
+    pieces_by_cpu = [[piece for piece in pieces if piece & set(graph[cpu])] for cpu in cpus]
     if _pieces_option(fronthaul) is None:
-        given = max(map(len, of_cpus)) if isinstance(fronthaul, Stripe | Ring) else 1
+        given = max(map(len, pieces_by_cpu))
         return range(given, given + 1)
-    fewest_aps = min(sum(map(len, own)) for own in of_cpus if own)
-    return range(1, max(fewest_aps // (2 if isinstance(fronthaul, Ring) else 1), 1) + 1)
+    fewest_aps = min(sum(map(len, cpu_pieces)) for cpu_pieces in pieces_by_cpu if cpu_pieces)
+    min_aps_per_piece = 2 if isinstance(fronthaul, Ring) else 1
+    return range(1, max(fewest_aps // min_aps_per_piece, 1) + 1)
 
 
-def _in_pieces(site: Site, name: str, pieces: int) -> Fronthaul:
-    fronthaul = site.scenario.fronthauls[name]
+def _in_pieces(fronthaul: Fronthaul, pieces: int) -> Fronthaul:
     option = _pieces_option(fronthaul)
     return fronthaul if option is None else fronthaul.replace(**{option: pieces})
 
 
 def at_rate(fronthaul: Fronthaul, rate_bps: float) -> Fronthaul:
-    """With every cable at one rate, the backhaul's too."""
+    """Return a copy of the fronthaul in which every cable has this rate, the backhaul included."""
     changes: dict[str, object] = {"link": fronthaul.link.replace(rate_bps=rate_bps)}
     if isinstance(fronthaul, Planned) and fronthaul.backhaul is not None:
         changes["backhaul"] = fronthaul.backhaul.replace(rate_bps=rate_bps)
     if isinstance(fronthaul, Graph):
-        graph = changes["graph"] = fronthaul.graph.copy()
+        graph = fronthaul.graph.copy()
         for *_, edge in graph.edges(data=True):
             edge.pop("rate_bps", None)
             if isinstance(edge.get("link"), Link):
                 edge["link"] = edge["link"].replace(rate_bps=rate_bps)
+        changes["graph"] = graph
     return fronthaul.replace(**changes)

@@ -1,4 +1,4 @@
-"""A plan's file: a scenario file that also has requirements and a catalogue."""
+"""Read a plan's input: a scenario file that also defines requirements and a catalogue."""
 
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
@@ -14,12 +14,13 @@ EXAMPLES = {
 
 
 def load_plan(path: FilePath) -> tuple[Scenario, Requirements, Catalogue]:
+    """Run a Python file, and return its `scenario`, `requirements` and `catalogue`."""
     names = run_file(path)
-    for kind, example in EXAMPLES.items():
-        name = kind.__name__.lower()
-        if not isinstance(names.get(name), kind):
+    for cls, example in EXAMPLES.items():
+        name = cls.__name__.lower()
+        if not isinstance(names.get(name), cls):
             raise InputError(
-                f"{path} must define `{name}`, as in: {name} = {kind.__name__}({example}). "
+                f"{path} must define `{name}`, as in: {name} = {cls.__name__}({example}). "
                 "`cfsim init factory` writes a whole example"
             )
     return names["scenario"], names["requirements"], names["catalogue"]

@@ -1,4 +1,4 @@
-"""What a user should know of a plan's inputs, and of its winner's full run."""
+"""Notes and checks on a plan's inputs, and notes on the full run of the design that it chose."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,11 +11,12 @@ from cfsim.files.wording import listing
 from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.timing import on_time
 from cfsim.fronthaul.topologies.shapes import Ring, Stripe
-from cfsim.planning import share
+from cfsim.notes import Note, codes_of
+from cfsim.planning import confidence
 from cfsim.planning.catalogue import Catalogue
-from cfsim.planning.designs import Site, at_rate, drop_of, has_random_aps, names_a_cable
-from cfsim.planning.requirements import Requirements, throughputs
-from cfsim.planning.verdicts import WAYS, Candidate
+from cfsim.planning.designs import Variant, at_rate, has_cable_outage, has_random_aps, prepare_drop
+from cfsim.planning.requirements import Requirements, throughput_targets
+from cfsim.planning.verdicts import DIRECTION_PHRASES, Candidate
 from cfsim.protocols.receivers import scheme_of
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.notes.scenario_notes import scenario_notes
@@ -23,16 +24,22 @@ from cfsim.scenario.scenario import Scenario
 from cfsim.units import format_quantity
 
 
-def check_cables_stay(site: Site, requirements: Requirements, max_drops: int) -> None:
-    """A cable can be cut in every drop only if every drop has it."""
-    deployment = site.scenario.deployment
-    if not (requirements.cuts and throughputs(requirements)):
+def check_aps_stay_in_place(variant: Variant, requirements: Requirements, max_drops: int) -> None:
+    """Refuse to measure throughput under cable cuts if the APs move from one drop to the next.
+
+    The cables follow the APs, and a trial must cut the same cable in every drop.
+    """
+    if not (requirements.cuts and throughput_targets(requirements)):
         return
+    deployment = variant.scenario.deployment
     if isinstance(deployment, tuple):
-        others = [drop.ap_xy for drop in deployment[:max_drops]]
+        placements = [drop.ap_xy for drop in deployment[:max_drops]]
+    elif callable(deployment):
+        placements = [prepare_drop(variant.scenario, 1).radio.drop.ap_xy]
     else:
-        others = [drop_of(site.scenario, 1).radio.drop.ap_xy] if callable(deployment) else []
-    if not all(np.array_equal(xy, site.first.radio.drop.ap_xy) for xy in others):  # type: ignore[arg-type]
+        return
+    first_xy = variant.first_drop.radio.drop.ap_xy
+    if not all(np.array_equal(ap_xy, first_xy) for ap_xy in placements):  # type: ignore[arg-type]
         raise InputError(
             "cuts=1 needs the same cables in every drop, but this deployment moves the APs. "
             "Keep them in place, or set cuts=0"
@@ -40,95 +47,161 @@ def check_cables_stay(site: Site, requirements: Requirements, max_drops: int) ->
 
 
 def input_notes(
-    scenario: Scenario, site: Site, requirements: Requirements, catalogue: Catalogue
+    scenario: Scenario, variant: Variant, requirements: Requirements, catalogue: Catalogue
 ) -> list[str]:
-    """`scenario` is as it was given, and the `site` is what the planner made of it."""
-    notes = [*_units(requirements), *_fronthauls(site), *_prices(site, catalogue)]
+    """Return notes on inputs that look like mistakes, or that the planner overrides or ignores.
+
+    `scenario` is what the user gave, and `variant` is the same scenario as prepared for planning.
+    """
+    notes: list[str] = [
+        *_unit_notes(requirements),
+        *_fronthaul_notes(variant),
+        *_price_notes(variant, catalogue),
+    ]
     if has_random_aps(scenario):
-        notes.append(
-            'With layout="random", the APs stand where the first drop put them in all drops.'
-        )
-    if not throughputs(requirements):
+        sentence = 'With layout="random", the APs stand where the first drop put them in all drops.'
+        notes.append(Note("plan-fixes-random-aps", sentence))
+    if not throughput_targets(requirements):
         why = "no throughput is asked for"
         notes += no_effect(given(requirements, "share"), why, "set uplink_bps or downlink_bps")
-    routers = site.first.routers.values()
-    clustered = any(scheme_of(one).clustered for one in scenario.receivers)
-    if (
-        clustered or any(len(one.cpus) > 1 for one in routers)
-    ) and scenario.drops < share.FIRST_DROPS:
-        notes.append(
-            "With clusters or several CPUs, the links' loads depend on where the UEs are. They "
-            f"were judged on {scenario.drops} drop(s) alone, so raise drops to be sure."
-        )
-    rate_bps = max(catalogue.ports)
-    fronthauls = {name: at_rate(one, rate_bps) for name, one in site.scenario.fronthauls.items()}
-    rated = site.scenario.replace(fronthauls=fronthauls)
-    of_scenario = scenario_notes(scenario.replace(fronthauls=fronthauls), drop_of(rated, 0))
-    return notes + [
-        note for note in of_scenario if not note.startswith("se_bound")
-    ]  # none is shown
+    notes += _few_drops_notes(scenario, variant)
+    return notes + _notes_at_fastest_rate(scenario, variant, max(catalogue.ports))
 
 
-def _units(requirements: Requirements) -> Iterator[str]:
-    """Any design would meet these, so the answer would look sure and be wrong."""
-    for direction, bps in throughputs(requirements).items():
+def _unit_notes(requirements: Requirements) -> Iterator[Note]:
+    """Point out requirements that seem to be in Mbit/s or microseconds.
+
+    Any design would meet such a requirement, so the answer would look certain and be wrong.
+    """
+    for direction, bps in throughput_targets(requirements).items():
         if bps < 1e4:
-            yield f"{direction}_bps asks for only {bps:g} bit/s. For Mbit/s, give {bps:g}e6."
-    if (latency_s := requirements.latency_s or 0) >= 0.1:
-        yield f"latency_s allows {latency_s:g} seconds. For microseconds, give {latency_s:g}e-6."
+            yield Note(
+                "throughput-target-tiny",
+                f"{direction}_bps asks for only {bps:g} bit/s. For Mbit/s, give {bps:g}e6.",
+                direction=direction,
+                target_bps=bps,
+            )
+    latency_s = requirements.latency_s
+    if latency_s is not None and latency_s >= 0.1:
+        yield Note(
+            "latency-limit-huge",
+            f"latency_s allows {latency_s:g} seconds. For microseconds, give {latency_s:g}e-6.",
+            latency_s=latency_s,
+        )
 
 
-def _fronthauls(site: Site) -> Iterator[str]:
-    fronthauls, routers = site.scenario.fronthauls, site.first.routers
-    if rated := [name for name in fronthauls if any(one.rate_bps for one in routers[name].links)]:
-        yield f"On {listing(rated)}, the catalogue's ports take the place of rate_bps."
-    free = {
-        n: one for n, one in fronthauls.items() if isinstance(one, Stripe | Ring) and not one.order
-    }
-    if fixed := [name for name, one in free.items() if names_a_cable(one)]:
-        yield f"An Outage names a cable of {listing(fixed)}, so its pieces were kept as given."
+def _fronthaul_notes(variant: Variant) -> Iterator[Note]:
+    """Name the fronthauls whose rate is overridden, and those whose pieces cannot be varied."""
+    fronthauls = variant.scenario.fronthauls
+    routers = variant.first_drop.routers
+    with_rates = [name for name in fronthauls if any(link.rate_bps for link in routers[name].links)]
+    if with_rates:
+        yield Note(
+            "ports-replace-rate",
+            f"On {listing(with_rates)}, the catalogue's ports take the place of rate_bps.",
+            fronthauls=with_rates,
+        )
+    fixed = [
+        name
+        for name, fronthaul in fronthauls.items()
+        if isinstance(fronthaul, Stripe | Ring)
+        and not fronthaul.order
+        and has_cable_outage(fronthaul)
+    ]
+    if fixed:
+        yield Note(
+            "outage-fixes-pieces",
+            f"An Outage names a cable of {listing(fixed)}, so its number of stripes or rings was "
+            "kept as given.",
+            fronthauls=fixed,
+        )
 
 
-def _prices(site: Site, catalogue: Catalogue) -> Iterator[str]:
-    graphs = [router.graph for router in site.first.routers.values()]
+def _price_notes(variant: Variant, catalogue: Catalogue) -> Iterator[Note]:
+    graphs = [router.graph for router in variant.first_drop.routers.values()]
     if catalogue.cable_per_m and not any(graph.size("length_m") for graph in graphs):
         why = "the APs have no positions, so all cables have a length of 0"
         yield from no_effect(["cable_per_m"], why, "give the deployment ap_xy")
 
 
-def share_notes(sites: Sequence[Site], requirements: Requirements, max_drops: int) -> list[str]:
-    """Say so if `max_drops` cannot show the `share`, however well the UEs are served."""
-    if not throughputs(requirements):
+def _few_drops_notes(scenario: Scenario, variant: Variant) -> Iterator[Note]:
+    """Warn if link loads depend on the UEs' positions, and screening sees only a few drops."""
+    clustered = any(scheme_of(receiver).clustered for receiver in scenario.receivers)
+    several_cpus = any(len(router.cpus) > 1 for router in variant.first_drop.routers.values())
+    if (clustered or several_cpus) and scenario.drops < confidence.FIRST_DROPS:
+        yield Note(
+            "loads-from-few-drops",
+            "With clusters or several CPUs, the links' loads depend on where the UEs are. They "
+            f"were judged on {scenario.drops} drop(s) alone, so raise drops to be sure.",
+            drops=scenario.drops,
+        )
+
+
+def _notes_at_fastest_rate(scenario: Scenario, variant: Variant, rate_bps: float) -> list[str]:
+    """Return the notes that a plain run would give on the scenario, with every cable at this rate.
+
+    Notes on an empty `se_bound` are left out, because a plan shows no bounds.
+    """
+    fronthauls = {
+        name: at_rate(fronthaul, rate_bps)
+        for name, fronthaul in variant.scenario.fronthauls.items()
+    }
+    prepared = prepare_drop(variant.scenario.replace(fronthauls=fronthauls), 0)
+    notes = scenario_notes(scenario.replace(fronthauls=fronthauls), prepared)
+    return [note for note, code in zip(notes, codes_of(notes)) if code != "no-bound"]
+
+
+def cannot_pass_notes(
+    variants: Sequence[Variant], requirements: Requirements, max_drops: int
+) -> list[Note]:
+    """Return a note if `max_drops` is too small to prove that enough UEs reach a throughput.
+
+    No design can pass then, however well it serves the UEs.
+    """
+    if not throughput_targets(requirements):
         return []
-    # UEs that are the same in every drop are judged one by one, so any share can be shown.
-    counts = [site.first.radio.drop.ues for site in sites if not _has_same_ues(site, max_drops)]
-    if not counts:
+    # UEs that are the same in every drop are judged one by one, so any fraction can be proved.
+    ue_counts = [
+        variant.first_drop.radio.drop.ues
+        for variant in variants
+        if not _has_fixed_ues(variant, max_drops)
+    ]
+    if not ue_counts:
         return []
-    ues, wanted = min(counts), requirements.share
-    needed = share.fewest_drops(wanted, ues)
-    if needed is None:
-        return [
+    ues = min(ue_counts)
+    needed_drops = confidence.fewest_drops(requirements.share, ues)
+    if needed_drops is None:
+        sentence = (
             "No number of random drops can show that all UEs reach a throughput, so with share=1 "
             "a design can fail, but never pass. Ask for a lower share, such as 0.99."
-        ]
-    if needed <= max_drops:
+        )
+        return [Note("share-of-one-unprovable", sentence)]
+    if needed_drops <= max_drops:
         return []
-    return [
-        f"With {ues} UEs in a drop, it takes at least {needed:,} drops to show that "
-        f"{100 * wanted:.10g}% of them reach a throughput, and max_drops is {max_drops}. So a "
-        "design can fail, but never pass. Raise --max-drops, or lower the share."
-    ]
+    note = Note(
+        "max-drops-too-few",
+        f"With {ues} UEs in a drop, it takes at least {needed_drops:,} drops to show that "
+        f"{100 * requirements.share:.10g}% of them reach a throughput, and max_drops is "
+        f"{max_drops}. So a design can fail, but never pass. Raise --max-drops, or lower the "
+        "share.",
+        ues=ues,
+        needed_drops=needed_drops,
+        share=requirements.share,
+        max_drops=max_drops,
+    )
+    return [note]
 
 
-def _has_same_ues(site: Site, max_drops: int) -> bool:
-    deployment = site.scenario.deployment
+def _has_fixed_ues(variant: Variant, max_drops: int) -> bool:
+    """Return True if a trial can run a second drop, and that drop has the UEs of the first."""
+    deployment = variant.scenario.deployment
     if max_drops == 1 or (isinstance(deployment, tuple) and len(deployment) == 1):
         return False
-    return drop_of(site.scenario, 1).identity == site.first.identity
+    return prepare_drop(variant.scenario, 1).identity == variant.first_drop.identity
 
 
-def free_setting_notes(table: pd.DataFrame, varied: list[str]) -> list[str]:
-    """Name the varied settings that change no design's cost. They look free to the planner."""
+def free_setting_notes(table: pd.DataFrame, varied: list[str]) -> list[Note]:
+    """Return a note that names the varied settings which change no design's cost, if any do not."""
     free = []
     for key in varied:
         others = ["fronthaul", "pieces", "rate_bps", *(other for other in varied if other != key)]
@@ -137,28 +210,44 @@ def free_setting_notes(table: pd.DataFrame, varied: list[str]) -> list[str]:
             free.append(key)
     if not free:
         return []
-    return [
+    sentence = (
         f"Changing {listing(free)} costs nothing in this catalogue, so the planner takes the value "
         "with most to spare. If it has a real price, allow for that yourself."
-    ]
+    )
+    return [Note("varied-setting-is-free", sentence, settings=free)]
 
 
-def winner_notes(best: Candidate, results: Results) -> list[str]:
-    """The full run has its own drops and blocks, so it checks the schedule and the trials."""
-    asked, summary, notes = best.requirements, results.summary, []
+def winner_notes(winner: Candidate, results: Results) -> Iterator[Note]:
+    """Yield a note for each requirement that the chosen design missed in its full run.
+
+    The full run has the scenario's own drops and blocks, so it checks the screening and the trials.
+    """
+    requirements = winner.requirements
+    summary = results.summary
     if not summary.works.all():
-        notes.append("In its full run, the chosen design does not work. See its report.")
-    if (load := summary.needed_utilisation.max()) > FULL * asked.load:
-        notes.append(f"In its full run, a link needed {load:.1%} of its rate, which is too much.")
-    if not on_time(latency_s := summary.latency_max_s.max(), asked.latency_s or np.inf):
+        sentence = "In its full run, the chosen design does not work. See its report."
+        yield Note("winner-does-not-work", sentence)
+    load = float(summary.needed_utilisation.max())
+    if load > FULL * requirements.load:
+        sentence = f"In its full run, a link needed {load:.1%} of its rate, which is too much."
+        yield Note("winner-misses-load", sentence, load=load)
+    latency_s = float(summary.latency_max_s.max())
+    if not on_time(latency_s, requirements.latency_s or np.inf):
         took = format_quantity(latency_s, "s")
-        notes.append(f"In its full run, the fronthaul took up to {took}, which is too long.")
-    for direction, target_bps in throughputs(asked).items():
-        bps = results.se.throughput_bps[results.se.receiver == best.design.receivers[direction]]
-        if (reached := (bps >= target_bps).mean()) < asked.share:
-            notes.append(
-                f"In its full run, only {reached:.0%} of {len(bps)} UEs got "
-                f"{format_quantity(target_bps, 'bit/s')} {WAYS[direction]}. The verdict rests on "
-                "its own drops, with an interval, and a run of few drops may fall short by chance."
+        sentence = f"In its full run, the fronthaul took up to {took}, which is too long."
+        yield Note("winner-misses-latency", sentence, latency_s=latency_s)
+    for direction, target_bps in throughput_targets(requirements).items():
+        bps = results.se.throughput_bps[results.se.receiver == winner.design.receivers[direction]]
+        fraction = float((bps >= target_bps).mean())
+        if fraction < requirements.share:
+            yield Note(
+                "winner-misses-throughput",
+                f"In its full run, only {fraction:.0%} of {len(bps)} UEs got "
+                f"{format_quantity(target_bps, 'bit/s')} {DIRECTION_PHRASES[direction]}. The "
+                "verdict rests on its own drops, with an interval, and a run of few drops may fall "
+                "short by chance.",
+                fraction=fraction,
+                ues=len(bps),
+                target_bps=target_bps,
+                direction=direction,
             )
-    return notes

@@ -1,53 +1,67 @@
-"""`plan`: its checks, the search, the winner's run, and the files."""
+"""`plan`, which checks its inputs, searches the designs, runs the winner and writes the files."""
 
-import json
-import shutil
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from cfsim.answers.plan import Plan
 from cfsim.errors import Caution, InputError
 from cfsim.files.text import FilePath
-from cfsim.notes import codes_of
-from cfsim.planning import answer, search
-from cfsim.planning.bench import Bench
+from cfsim.notes import Note
+from cfsim.planning import answer, notes, search
 from cfsim.planning.catalogue import Catalogue
-from cfsim.planning.designs import designs_of, site_of
-from cfsim.planning.folder import reopened, write_missing_files
-from cfsim.planning.notes import (
-    check_cables_stay,
-    free_setting_notes,
-    input_notes,
-    share_notes,
-    winner_notes,
-)
+from cfsim.planning.designs import Design, Variant, designs_of, scenario_of, site_of
+from cfsim.planning.folder import claimed, holds_finished_plan, reopen_plan, save_plan
+from cfsim.planning.job_runner import JobRunner
 from cfsim.planning.requirements import Requirements
-from cfsim.planning.trials import MOST_BYTES, Trials
-from cfsim.results import plans, writing
-from cfsim.results.records import RunRecord
-from cfsim.running.display import displayed
+from cfsim.planning.trials import MAX_JOB_BYTES, TrialRunner
+from cfsim.planning.verdicts import Candidate
+from cfsim.results import plans
+from cfsim.running.display import progress_display
 from cfsim.running.machines import memory
 from cfsim.running.machines.cost import Cost
-from cfsim.running.runner import Options, run_all
-from cfsim.running.storing.matching import check_same
+from cfsim.running.runner import RunOptions, run_all
 from cfsim.running.storing.records import run_record
-from cfsim.running.storing.repeating import keep_origin
-from cfsim.running.sweeps import labels_of, points_of
+from cfsim.running.sweeps import PointLabels, grid_points, point_labels
 from cfsim.scenario.describe import describe
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.scenario import Scenario
 
-MOST_DROPS = 100_000
-OWN_CHOICE = {
+MAX_DROPS_LIMIT = 100_000
+# The settings that `vary` must not name, each with the reason that the error gives.
+CANNOT_VARY = {
     "rate_bps": "the catalogue's ports are the rates that are tried",
     "stripes": "every number of stripes is tried anyway",
     "rings": "every number of rings is tried anyway",
     **dict.fromkeys(Requirements.model_fields, "it is a requirement: make a plan for each value"),
 }
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """The checked inputs of a plan, and the list of designs that follows from them."""
+
+    scenario: Scenario
+    requirements: Requirements
+    catalogue: Catalogue
+    max_drops: int
+    first_point: Scenario  # the scenario at the first point of `vary`, with random APs not fixed
+    labels: list[PointLabels]  # the values of the varied settings at each point
+    variants: list[Variant]
+    designs: list[Design]
+
+
+@dataclass(frozen=True)
+class _SearchResult:
+    """Every design with its figures, and the design that the search chose."""
+
+    candidates: list[Candidate]
+    winner: Candidate | None
+    shown: Candidate  # the winner, or the closest design if none passes
+    counts: dict[str, int]
 
 
 def plan(
@@ -75,9 +89,9 @@ def plan(
         scenario: the site, and the fronthauls and receivers to choose from.
         requirements: the `Requirements` that a design must meet.
         catalogue: the `Catalogue` of your prices.
-        vary: further settings to choose from, as in `sweep`. None is none.
+        vary: more settings to choose from, as in `sweep`. None adds none.
         out: a new folder for the result files. None writes nothing.
-        max_drops: the most drops to spend on whether a throughput is reached.
+        max_drops: the most drops to simulate when judging one throughput.
         jobs: as in `run`. None is all cores.
         resume: as in `run`.
         scheduler: as in `run`. None runs on this machine.
@@ -98,108 +112,105 @@ def plan(
         >>> int(best.pieces), float(best.rate_bps)
         (4, 10000000000.0)
     """
-    options = Options(jobs, "first", False, resume, scheduler, progress, plots=plots)
-    _check(scenario, requirements, catalogue, vary or {}, max_drops)
+    options = RunOptions(
+        jobs=jobs, resume=resume, scheduler=scheduler, progress=progress, plots=plots
+    )
+    _check_arguments(scenario, requirements, catalogue, vary or {}, max_drops)
     folder = None if out is None else Path(out).expanduser()
     if resume and folder is None:
         raise InputError("--resume needs the --out folder of the plan to carry on")
-    points = points_of(vary) if vary else [{}]
-    scenarios = [scenario.with_settings(point) for point in points]
-    if scheduler is None:  # from the sizes alone, before any drop is drawn
-        for one in scenarios:
-            memory.check(Cost.of(one, None, False), jobs, several_drops=True)
-    sites = [site_of(index, one, requirements) for index, one in enumerate(scenarios)]
-    designs = designs_of(sites, list(catalogue.ports))
-    for site in sites:
-        check_cables_stay(site, requirements, max_drops)
-    shown = labels_of(points)
-    record = _record(scenario, requirements, catalogue, shown, max_drops)
-    with ExitStack() as stack:
-        if folder is not None and _is_finished(folder, record, resume):
-            return reopened(folder, designs, options, origin_of(scenario))
-        too_few_drops = share_notes(sites, requirements, max_drops)
-        for note in too_few_drops:  # now, so that nobody waits for a plan that cannot pass
-            warnings.warn(note, Caution, stacklevel=2)
-        costs = [Cost.of(site.scenario, site.first, False) for site in sites]
-        job_bytes = max(cost.bytes([pair]) for cost in costs for pair in cost.parts)
-        with ExitStack() as working:
-            bench = Bench(options, max(job_bytes, MOST_BYTES), working)
+    problem = _define_problem(scenario, requirements, catalogue, vary, max_drops, options)
+    record = _unfinished_record(problem)
+    if folder is not None and holds_finished_plan(folder, record, resume):
+        return reopen_plan(folder, problem.designs, options, origin_of(scenario))
+
+    # These notes are also warnings, so that nobody waits for a plan that cannot pass.
+    early_notes = notes.cannot_pass_notes(problem.variants, requirements, max_drops)
+    for note in early_notes:
+        warnings.warn(note, Caution, stacklevel=2)
+
+    # The folder stays locked to the end, but the search's workers stop before the winner's run.
+    with ExitStack() as folder_stack:
+        with ExitStack() as workers_stack:
+            # An unreachable scheduler is refused here, before anything is written.
+            runner = JobRunner(options, _peak_job_bytes(problem.variants), workers_stack)
             if folder is not None:
-                stack.enter_context(writing.locked(folder))
-                _is_finished(folder, record, resume)  # another plan may have come in between
-                stack.callback(_tidy, folder)
-                writing.save_text(folder / plans.RECORD, _json(record))
-                bench.keep_in = folder / plans.KEPT
-            show = working.enter_context(displayed([1], progress)).show
-            candidates = search.screen(designs, requirements, catalogue, bench, show)
-            trials = Trials(bench, requirements.share, max_drops, show)
-            best = search.choose(candidates, trials)
-            chosen = best or search.closest(candidates, trials)
-        table, columns = answer.table_of(candidates, shown)
-        record |= {
-            "complete": True,
-            "columns": columns,
-            "counts": answer.counts(candidates, trials),
-        }
-        record["shown"] = answer.shown(chosen, candidates.index(chosen), designs)
-        record |= answer.claims(chosen)
-        record["notes"] = [
-            *too_few_drops,
-            *input_notes(scenarios[0], sites[0], requirements, catalogue),
-            *free_setting_notes(table, list(shown[0])),
-        ]
-        found = Plan(table, record, None, folder)
-        if best is not None:
-            winner, own = answer.scenario_of(best.design), folder and folder / plans.WINNER
-            (results,) = run_all([winner], [own], options)
-            record["notes"] += winner_notes(best, results)
-            found = replace(found, results=results, scenario=winner)
+                folder_stack.enter_context(claimed(folder, record, resume))
+                runner.cache_folder = folder / plans.KEPT
+            outcome = _search(problem, runner, progress)
+        result = _plan_from(problem, outcome, record, early_notes, folder)
+        if outcome.winner is not None:
+            result = _with_full_run(result, outcome.winner, folder, options)
         if folder is not None:
-            writing.save_table(folder / plans.DESIGNS, table)
-            write_missing_files(found, chosen.design, folder, plots)
-            if origin := origin_of(scenario):
-                keep_origin(origin, folder)
-            writing.save_text(folder / plans.RECORD, _json(record))  # last, as it says "complete"
-            shutil.rmtree(folder / plans.KEPT, ignore_errors=True)
-    return found
+            save_plan(result, outcome.shown.design, folder, plots, origin_of(scenario))
+    return result
 
 
-def _check(
+def _check_arguments(
     scenario: object, requirements: object, catalogue: object, vary: object, max_drops: object
 ) -> None:
-    for given, kind in [(scenario, Scenario), (requirements, Requirements), (catalogue, Catalogue)]:
-        if not isinstance(given, kind):
-            name = kind.__name__
+    for given, cls in [(scenario, Scenario), (requirements, Requirements), (catalogue, Catalogue)]:
+        if not isinstance(given, cls):
+            name = cls.__name__
             raise InputError(f"`{name.lower()}` must be a {name}(...), but is {given!r:.60}")
-    if type(max_drops) is not int or not 1 <= max_drops <= MOST_DROPS:
+    if type(max_drops) is not int or not 1 <= max_drops <= MAX_DROPS_LIMIT:
         raise InputError(
-            f"max_drops must be a whole number from 1 to {MOST_DROPS:,}, not {max_drops!r}"
+            f"max_drops must be a whole number from 1 to {MAX_DROPS_LIMIT:,}, not {max_drops!r}"
         )
     if not isinstance(vary, Mapping):
         raise InputError('vary must have a list of values for each key, as in {"aps": [16, 24]}')
     for key in vary:
-        if why := OWN_CHOICE.get(str(key).strip().rpartition(".")[2]):
-            raise InputError(f"a plan cannot vary {key}, because {why}")
+        option = str(key).strip().rpartition(".")[2]
+        if option in CANNOT_VARY:
+            raise InputError(f"a plan cannot vary {key}, because {CANNOT_VARY[option]}")
 
 
-def _record(
+def _define_problem(
     scenario: Scenario,
     requirements: Requirements,
     catalogue: Catalogue,
-    points: list[dict[str, float | str]],
+    vary: Mapping[str, Sequence[Any]] | None,
     max_drops: int,
-) -> plans.PlanRecord:
-    run = run_record(scenario, "first", False, None)
-    vary = {key: list(dict.fromkeys(point[key] for point in points)) for key in points[0]}
+    options: RunOptions,
+) -> _Problem:
+    """Expand `vary` into scenarios, check that each can be planned, and list all the designs."""
+    points = grid_points(vary) if vary else [{}]
+    scenarios = [scenario.with_settings(point) for point in points]
+    if options.scheduler is None:
+        # Memory is checked from the sizes alone, because even drawing a drop may take too much.
+        for varied in scenarios:
+            cost = Cost.of(varied, prepared=None, bounds_only=False)
+            memory.check_drop_fits(cost, options.jobs, several_drops=True)
+    variants = [site_of(index, varied, requirements) for index, varied in enumerate(scenarios)]
+    designs = designs_of(variants, list(catalogue.ports))
+    for variant in variants:
+        notes.check_aps_stay_in_place(variant, requirements, max_drops)
+    return _Problem(
+        scenario=scenario,
+        requirements=requirements,
+        catalogue=catalogue,
+        max_drops=max_drops,
+        first_point=scenarios[0],
+        labels=point_labels(points),
+        variants=variants,
+        designs=designs,
+    )
+
+
+def _unfinished_record(problem: _Problem) -> plans.PlanRecord:
+    """Return the entries of plan.json that describe the inputs, which `--resume` compares."""
+    run = run_record(problem.scenario, trace="first", bounds_only=False, pcap=None)
+    labels = problem.labels
+    vary = {key: list(dict.fromkeys(point[key] for point in labels)) for key in labels[0]}
     record: plans.PlanRecord = {
         "format_version": run["format_version"],
         "complete": False,
         "scenario": run["scenario"],
         "options": {
-            "requirements": describe(requirements),
-            "catalogue": describe(catalogue),
+            "requirements": describe(problem.requirements),
+            "catalogue": describe(problem.catalogue),
             "vary": vary,
-            "max_drops": max_drops,
+            "max_drops": problem.max_drops,
         },
         "digest_version": run["digest_version"],
         "versions": run["versions"],
@@ -209,37 +220,59 @@ def _record(
     return record
 
 
-def _is_finished(folder: Path, record: plans.PlanRecord, resume: bool) -> bool:
-    """Whether the folder already holds this plan. Any other results in it are an error."""
-    names = [*plans.FILES, "run.json", "sweep.json"]
-    with writing.writing(folder):
-        present = [name for name in names if (folder / name).exists()]
-    if not present:
-        return False
-    if not resume or plans.RECORD not in present:
-        advice = "Choose another folder" + ("" if resume else ", or carry on with --resume")
-        raise InputError(f"{folder} holds earlier results ({present[0]}). {advice}")
-    stored = plans.read_record(folder)
-    check_same(folder, cast(RunRecord, stored), cast(RunRecord, record))
-    if stored["complete"] and (folder / plans.DESIGNS).exists():
-        return True
-    # Without its table of designs, a plan has to be worked out again.
-    if (version := stored["versions"]["cfsim"]) != record["versions"]["cfsim"]:
-        state = f"lacks {plans.DESIGNS}, and was made" if stored["complete"] else "was begun"
-        raise InputError(f"{folder} {state} by cfsim {version}: use that")
-    return False
+def _peak_job_bytes(variants: Sequence[Variant]) -> float:
+    """Estimate the memory of the largest job: a full group of trials, or one larger network."""
+    costs = [
+        Cost.of(variant.scenario, variant.first_drop, bounds_only=False) for variant in variants
+    ]
+    return max(MAX_JOB_BYTES, *(cost.largest_network_bytes() for cost in costs))
 
 
-def _tidy(folder: Path) -> None:
-    """A plan that stopped before any work was kept leaves the folder free for another try."""
-    for debris in [*folder.glob(f"{writing.UNFINISHED}*")]:
-        debris.unlink(missing_ok=True)
-    if not any(folder.glob(f"{plans.KEPT}/*.json")) and not (folder / plans.DESIGNS).exists():
-        shutil.rmtree(folder / plans.KEPT, ignore_errors=True)
-        (folder / plans.RECORD).unlink(missing_ok=True)
+def _search(problem: _Problem, runner: JobRunner, progress: bool) -> _SearchResult:
+    """Screen all the designs, and simulate the cheapest until one passes."""
+    # The search reports its own stages, so the display's count of blocks is only a placeholder.
+    with progress_display([1], progress) as display:
+        candidates = search.screen(
+            problem.designs, problem.requirements, problem.catalogue, runner, display.show
+        )
+        trials = TrialRunner(runner, problem.requirements.share, problem.max_drops, display.show)
+        winner = search.cheapest_passing(candidates, trials)
+        shown = winner or search.closest_to_passing(candidates, trials)
+    return _SearchResult(candidates, winner, shown, answer.search_counts(candidates, trials))
 
 
-def _json(record: plans.PlanRecord) -> str:
-    if "notes" in record:
-        record = record | {"note_codes": codes_of(record["notes"])}
-    return json.dumps(record, indent=2) + "\n"
+def _plan_from(
+    problem: _Problem,
+    outcome: _SearchResult,
+    unfinished_record: plans.PlanRecord,
+    early_notes: list[Note],
+    folder: Path | None,
+) -> Plan:
+    """Build the `Plan` with its table, record and notes, but without the winner's full run."""
+    table, columns = answer.designs_table(outcome.candidates, problem.labels)
+    row = outcome.candidates.index(outcome.shown)
+    record = unfinished_record.copy()
+    record["complete"] = True
+    record["columns"] = columns
+    record["counts"] = outcome.counts
+    record["shown"] = answer.shown_design_record(outcome.shown, row, problem.designs)
+    record |= answer.intervals_and_frame(outcome.shown)
+    record["notes"] = [
+        *early_notes,
+        *notes.input_notes(
+            problem.first_point, problem.variants[0], problem.requirements, problem.catalogue
+        ),
+        *notes.free_setting_notes(table, varied=list(problem.labels[0])),
+    ]
+    return Plan(table, record, None, folder)
+
+
+def _with_full_run(
+    result: Plan, winner: Candidate, folder: Path | None, options: RunOptions
+) -> Plan:
+    """Run the chosen design with all the scenario's drops and blocks, and add that to the plan."""
+    scenario = scenario_of(winner.design)
+    winner_folder = None if folder is None else folder / plans.WINNER
+    (results,) = run_all([scenario], [winner_folder], options)
+    result.record["notes"] += notes.winner_notes(winner, results)
+    return replace(result, results=results, scenario=scenario)

@@ -1,4 +1,4 @@
-"""What a network must do."""
+"""The throughput, latency, link load and resilience that a user asks of a design."""
 
 from pydantic import field_validator
 
@@ -9,17 +9,21 @@ DIRECTIONS = "uplink", "downlink"
 
 
 class Requirements(Settings):
-    """What a design must meet, for `plan`. It must also work.
+    """The requirements that a design must meet, for `plan`.
+
+    Whatever is asked here, a design also fails if one of its links is
+    overloaded, or if its deadline leaves out an AP.
 
     Args:
-        uplink_bps: the throughput that a UE needs going up, in bit/s. None
-            asks for none.
-        downlink_bps: the same going down. None asks for none.
-        share: the share of the UEs that must reach each throughput.
-        latency_s: the most that the fronthaul may take in either direction, in
+        uplink_bps: the uplink throughput that a UE needs, in bit/s. None
+            sets no target.
+        downlink_bps: the downlink throughput that a UE needs, in bit/s.
+            None sets no target.
+        share: the fraction of the UEs that must reach each throughput.
+        latency_s: the longest fronthaul latency in either direction, in
             seconds. None sets no limit.
-        load: the most that a link may need, as a share of its rate. Under TDD
-            that is its peak.
+        load: the largest fraction of its rate that a link may need. Under
+            TDD this limits the link's peak need.
         cuts: 1 if all this must also hold with any one cable cut, or else 0.
 
     Example:
@@ -36,27 +40,27 @@ class Requirements(Settings):
 
     @field_validator("share")
     @classmethod
-    def _share(cls, value: float) -> float:
+    def _check_share(cls, value: float) -> float:
         if value > 1:
             raise InputError(f"it is a fraction of at most 1: for {value:g}%, give {value / 100:g}")
         return value
 
     @field_validator("load")
     @classmethod
-    def _load(cls, value: float) -> float:
-        if value >= 10:  # a little above 1 makes sense under TDD, where a peak may queue
-            raise InputError(f"it is a share of the rate: for {value:g}%, give {value / 100:g}")
+    def _check_load(cls, value: float) -> float:
+        if value >= 10:  # A little above 1 makes sense under TDD, where a peak may queue.
+            raise InputError(f"it is a fraction of the rate: for {value:g}%, give {value / 100:g}")
         return value
 
     @field_validator("cuts")
     @classmethod
-    def _cuts(cls, value: int) -> int:
+    def _check_cuts(cls, value: int) -> int:
         if value not in (0, 1):
             raise InputError(f"it must be 0 or 1, as cables are cut one at a time, but is {value}")
         return value
 
 
-def throughputs(requirements: Requirements) -> dict[str, float]:
-    """Those that are asked for, by direction."""
-    asked = zip(DIRECTIONS, (requirements.uplink_bps, requirements.downlink_bps))
-    return {direction: bps for direction, bps in asked if bps is not None}
+def throughput_targets(requirements: Requirements) -> dict[str, float]:
+    """Return the required throughput in bit/s by direction, for the directions that have one."""
+    targets = zip(DIRECTIONS, (requirements.uplink_bps, requirements.downlink_bps))
+    return {direction: bps for direction, bps in targets if bps is not None}

@@ -1,138 +1,197 @@
-"""Going through the designs: all of them by their schedules, and then the cheapest by runs."""
+"""The planner's search: screen every design by its schedule, and then simulate the cheapest."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from cfsim.planning.bench import Bench, Show
 from cfsim.planning.cases import Case
-from cfsim.planning.catalogue import Catalogue, Parts, bill
-from cfsim.planning.designs import Cabling, Design, Site
-from cfsim.planning.requirements import Requirements, throughputs
+from cfsim.planning.catalogue import Catalogue, Parts, bill_of_materials
+from cfsim.planning.designs import Design, Installation, Variant
+from cfsim.planning.job_runner import JobRunner, ShowProgress
+from cfsim.planning.requirements import Requirements, throughput_targets
 from cfsim.planning.screening import Screening
-from cfsim.planning.shortcuts import differs_by_drop, worth_running
-from cfsim.planning.trials import Trial, Trials
-from cfsim.planning.verdicts import Candidate
+from cfsim.planning.shortcuts import cases_to_simulate, traffic_varies_by_drop
+from cfsim.planning.trials import Trial, TrialRunner
+from cfsim.planning.verdicts import Candidate, MeasuredCase
 
-Network = tuple[Cabling, str]  # with a receiver
-LIKELIEST = 3
+SHORTLIST_LENGTH = 3  # how many failed designs are simulated further, to find the closest
+
+
+class DesignNetwork(NamedTuple):
+    """One receiver on one installation. A design has such a network for each direction."""
+
+    installation: Installation
+    receiver: str
 
 
 def screen(
     designs: Sequence[Design],
     requirements: Requirements,
     catalogue: Catalogue,
-    bench: Bench,
-    show: Show,
+    runner: JobRunner,
+    show: ShowProgress,
 ) -> list[Candidate]:
-    """All the designs, cheapest first. Each network is scheduled once, however many have it."""
-    networks = dict.fromkeys(
-        (one.cabling, name) for one in designs for name in one.receivers.values()
-    )
-    jobs: list[Screening] = []
-    members: list[list[Network]] = []
-    for (site, *_), group in groupby(networks, lambda one: _shape(one[0])):
-        own = list(group)
-        fronthauls = {cabling.label: cabling.fronthaul for cabling, _ in own}
-        scenario = site.scenario.model_copy(update={"fronthauls": fronthauls})
-        for drop in range(scenario.drops):
-            if some := [one for one in own if not drop or differs_by_drop(*one)]:
-                pairs = [(cabling.label, receiver) for cabling, receiver in some]
-                jobs.append(
-                    Screening(scenario, drop, pairs, False, site.index, requirements=requirements)
-                )
-                members.append(some)
-    cases: dict[Network, list[Case]] = defaultdict(list)
-    parts: dict[Cabling, dict[int, list[float]]] = defaultdict(dict)  # by drop
-    answers = bench.run(jobs, "cases", "parts", tell=lambda done: show("screening", done))
-    for job, some, (_, tables) in zip(jobs, members, answers):
-        for network, found in zip(some, tables):
-            cases[network] += (Case(*row) for row in found["cases"])
-            (parts[network[0]][job.drop],) = found["parts"]
+    """Work out every design's cost, link loads and latency, and return the designs cheapest first.
+
+    No throughput is measured. A network that belongs to several designs is screened only once.
+    """
+    batches = list(_screening_jobs(designs, requirements))
+    jobs = [job for job, _ in batches]
+    results = runner.run(jobs, tables=["cases", "parts"], on_progress=partial(show, "screening"))
+    cases: dict[DesignNetwork, list[Case]] = defaultdict(list)
+    parts_by_drop: dict[Installation, dict[int, list[float]]] = defaultdict(dict)
+    for (job, networks), result in zip(batches, results):
+        for network, tables in zip(networks, result.networks):
+            cases[network] += (Case(*row) for row in tables["cases"])
+            parts_by_drop[network.installation][job.drop] = tables["parts"][0]
     candidates = []
     for design in designs:
-        cabling = design.cabling
-        mean = Parts(*np.mean(list(parts[cabling].values()), axis=0).tolist())
-        known = {way: cases[cabling, name] for way, name in design.receivers.items()}
-        items = bill(mean, cabling.rate_bps, catalogue)
-        candidates.append(Candidate(design, requirements, mean, items, known))
-    return sorted(candidates, key=lambda one: one.cost)
+        installation = design.installation
+        mean_parts = Parts(*np.mean(list(parts_by_drop[installation].values()), axis=0).tolist())
+        cases_by_direction = {
+            direction: cases[DesignNetwork(installation, receiver)]
+            for direction, receiver in design.receivers.items()
+        }
+        bill = bill_of_materials(mean_parts, installation.rate_bps, catalogue)
+        candidates.append(Candidate(design, requirements, mean_parts, bill, cases_by_direction))
+    return sorted(candidates, key=lambda candidate: candidate.cost)
 
 
-def _shape(cabling: Cabling) -> tuple[Site, str, int]:
-    return cabling.site, cabling.name, cabling.pieces
+def _screening_jobs(
+    designs: Sequence[Design], requirements: Requirements
+) -> Iterator[tuple[Screening, list[DesignNetwork]]]:
+    """Yield the jobs that screen the designs, each with the networks that it covers.
+
+    A job covers one topology in one drop, at all port rates and with all receivers. After the first
+    drop, only networks whose traffic can change from drop to drop are screened again.
+    """
+    all_networks = dict.fromkeys(
+        DesignNetwork(design.installation, receiver)
+        for design in designs
+        for receiver in design.receivers.values()
+    )
+    for (variant, *_), group in groupby(all_networks, _topology):
+        networks = list(group)
+        fronthauls = {installation.label: installation.fronthaul for installation, _ in networks}
+        scenario = variant.scenario.model_copy(update={"fronthauls": fronthauls})
+        for drop in range(scenario.drops):
+            if drop == 1:
+                networks = [network for network in networks if traffic_varies_by_drop(*network)]
+            if not networks:
+                break
+            pairs = [(installation.label, receiver) for installation, receiver in networks]
+            job = Screening(
+                scenario, drop, pairs, run_index=variant.index, requirements=requirements
+            )
+            yield job, networks
 
 
-def choose(candidates: list[Candidate], trials: Trials) -> Candidate | None:
-    """The cheapest design that passes. `Candidate.merit` decides between equal costs."""
-    survivors, best = [one for one in candidates if one.survives], None
+def _topology(network: DesignNetwork) -> tuple[Variant, str, int]:
+    """Return a key that is equal for networks with the same cables, whatever their port rate."""
+    installation = network.installation
+    return installation.variant, installation.name, installation.pieces
+
+
+def cheapest_passing(candidates: list[Candidate], trials: TrialRunner) -> Candidate | None:
+    """Simulate the designs that passed screening, in order of cost, and return the first to pass.
+
+    `candidates` must be sorted by cost. Of designs with equal costs, the one with the highest
+    `Candidate.merit` wins. Return None if no design passes.
+    """
+    survivors = [candidate for candidate in candidates if candidate.passes_screening]
+    best = None
     for candidate in survivors:
         if best is not None and candidate.cost > best.cost:
             break
-        _try(candidate, trials)
-        if candidate.verdict()[0] == "passes" and (not best or candidate.merit() > best.merit()):
+        _run_trials(candidate, trials)
+        passes = candidate.verdict().verdict == "passes"
+        if passes and (best is None or candidate.merit() > best.merit()):
             best = candidate
-    for candidate in survivors:  # a dearer one may have the very networks that were run
-        _note_measured(candidate, trials)
+    # A dearer design gets its throughputs for free if its signals are those of a design that ran.
+    for candidate in survivors:
+        _copy_estimates(candidate, trials)
     return best
 
 
-def closest(candidates: list[Candidate], trials: Trials) -> Candidate:
-    """If none passes: the cheapest that may, or else the one that lacks least.
+def closest_to_passing(candidates: list[Candidate], trials: TrialRunner) -> Candidate:
+    """Pick the design to present when none passes.
 
-    Throughput is known only of those that survived the screening, so they come first. One that
-    failed whole was not run with its worst cut. So that is made up for, for the likeliest few.
+    That is the cheapest undecided design, or else the one that misses the requirements by least.
+    Designs that passed screening are preferred, because only their throughput has been measured.
     """
-    undecided = [one for one in candidates if one.verdict()[0] == "undecided"]
-    survivors = [one for one in candidates if one.survives]
-    if undecided or not survivors:
-        return undecided[0] if undecided else max(candidates, key=Candidate.spare)
+    for candidate in candidates:
+        if candidate.verdict().verdict == "undecided":
+            return candidate
+    survivors = [candidate for candidate in candidates if candidate.passes_screening]
+    if not survivors:
+        return max(candidates, key=Candidate.least_margin)
 
-    def promise(one: Candidate) -> tuple[float, int]:
-        return one.spare(), -max(case.lost.bit_count() for case in one.all_cases)
+    def closeness(candidate: Candidate) -> tuple[float, int]:
+        most_aps_lost = max(case.lost.bit_count() for case in candidate.all_cases)
+        return candidate.least_margin(), -most_aps_lost
 
-    likeliest = sorted(survivors, key=promise, reverse=True)[:LIKELIEST]
-    for candidate in likeliest:
-        trials.start(_trials_of(candidate, trials)[0])
-        _note_measured(candidate, trials)
-    nearest = max(likeliest, key=promise)
-    trials.start(_trials_of(nearest, trials)[1])  # so that the answer shows its very worst cut
-    _note_measured(nearest, trials)
-    return nearest
+    # A design that failed with no cable cut may not have been run with its worst cut, and then
+    # looks better than it is. So the best few are run with that cut before they are compared.
+    shortlist = sorted(survivors, key=closeness, reverse=True)[:SHORTLIST_LENGTH]
+    for candidate in shortlist:
+        priority_trials, _ = _trials_of(candidate, trials)
+        trials.run_first_drops(priority_trials)
+        _copy_estimates(candidate, trials)
+    closest = max(shortlist, key=closeness)
+    # Its other cuts are run too, so that the answer shows the very worst of them.
+    _, other_trials = _trials_of(closest, trials)
+    trials.run_first_drops(other_trials)
+    _copy_estimates(closest, trials)
+    return closest
 
 
-def _try(candidate: Candidate, trials: Trials) -> None:
-    first, others = _trials_of(candidate, trials)
-    trials.decide(first + others, len(first))
+def _run_trials(candidate: Candidate, trials: TrialRunner) -> None:
+    """Simulate a design until its throughputs have a verdict, and store the estimates in it."""
+    priority_trials, other_trials = _trials_of(candidate, trials)
+    trials.run_until_decided(priority_trials + other_trials, priority_count=len(priority_trials))
     candidate.tried = True
-    _note_measured(candidate, trials)
+    _copy_estimates(candidate, trials)
 
 
-def _trials_of(candidate: Candidate, trials: Trials) -> tuple[list[Trial], list[Trial]]:
-    """Those of the whole network and its worst cut, in each direction, and then the others."""
-    cabling, receivers = candidate.design
-    each_way = [
-        trials.of(cabling, receivers[way], _cases_to_run(candidate, way), bps)
-        for way, bps in throughputs(candidate.requirements).items()
-    ]
-    first = [trial for own in each_way for trial in own[:2]]
-    return first, [trial for own in each_way for trial in own[2:]]
+def _trials_of(candidate: Candidate, trials: TrialRunner) -> tuple[list[Trial], list[Trial]]:
+    """Return the trials that a design needs, as two lists: those to run first, and the others.
+
+    The first list has, for each direction, the whole network and the cut that is likely the worst.
+    """
+    installation, receivers = candidate.design
+    priority_trials: list[Trial] = []
+    other_trials: list[Trial] = []
+    for direction, target_bps in throughput_targets(candidate.requirements).items():
+        cases = _cases_to_simulate(candidate, direction)
+        needed = trials.trials_for(installation, receivers[direction], cases, target_bps)
+        priority_trials += needed[:2]
+        other_trials += needed[2:]
+    return priority_trials, other_trials
 
 
-def _note_measured(candidate: Candidate, trials: Trials) -> None:
-    """A throughput is given only if all its cases are known, or if it failed in a trial."""
-    cabling, receivers = candidate.design
-    for way in throughputs(candidate.requirements):
-        cases = _cases_to_run(candidate, way)
-        known = [trials.measured(cabling, receivers[way], case) for case in cases]
-        found = [(case, measured) for case, measured in zip(cases, known) if measured]
-        failed = candidate.tried and any(measured.verdict == "fails" for _, measured in found)
-        if failed or len(found) == len(cases):
-            candidate.measured[way] = found
+def _copy_estimates(candidate: Candidate, trials: TrialRunner) -> None:
+    """Copy the throughput estimates that the trials have so far into `candidate.measured`.
+
+    A direction is filled in only if all its cases have an estimate, or if the design was tried and
+    one case failed. Otherwise a case that was not run might be worse than the figure shown.
+    """
+    installation, receivers = candidate.design
+    for direction in throughput_targets(candidate.requirements):
+        cases = _cases_to_simulate(candidate, direction)
+        measured = []
+        for case in cases:
+            estimate = trials.estimate_for(installation, receivers[direction], case)
+            if estimate is not None:
+                measured.append(MeasuredCase(case, estimate))
+        failed = candidate.tried and any(estimate.verdict == "fails" for _, estimate in measured)
+        if failed or len(measured) == len(cases):
+            candidate.measured[direction] = measured
 
 
-def _cases_to_run(candidate: Candidate, direction: str) -> list[Case]:
-    cabling, receivers = candidate.design
-    return worth_running(cabling, receivers[direction], candidate.cases[direction])
+def _cases_to_simulate(candidate: Candidate, direction: str) -> list[Case]:
+    installation, receivers = candidate.design
+    return cases_to_simulate(installation, receivers[direction], candidate.cases[direction])

@@ -1,83 +1,111 @@
-"""A design's figures against the requirements, and its verdict in plain words."""
+"""Compare a design's figures with the requirements, and give its verdict in plain words."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cfsim.fronthaul.link import FULL
 from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Parts
 from cfsim.planning.designs import Design, user_name
-from cfsim.planning.requirements import Requirements, throughputs
-from cfsim.planning.trials import Measured
+from cfsim.planning.requirements import Requirements, throughput_targets
+from cfsim.planning.trials import ThroughputEstimate
 from cfsim.results.plans import Item, Margin
 from cfsim.units import format_quantity
 
-WAYS = {"uplink": "going up", "downlink": "going down"}
+DIRECTION_PHRASES = {"uplink": "going up", "downlink": "going down"}
+WORST_VERDICT_FIRST = "fails", "undecided", "passes"
+
+
+class MeasuredCase(NamedTuple):
+    """A network, whole or with one cable cut, together with its throughput estimate."""
+
+    case: Case
+    estimate: ThroughputEstimate
+
+
+class Verdict(NamedTuple):
+    """The planner's judgement of one design, as three columns of designs.csv."""
+
+    verdict: str  # "passes", "fails", "undecided", or "dearer" if a cheaper design passed first
+    cause: str  # the requirement that failed or is undecided, or "deadline". Otherwise empty
+    reason: str  # an explanation for the user
 
 
 @dataclass(eq=False)
 class Candidate:
-    """A design, and what is known of it. Its `cases` and what was `measured` are by direction."""
+    """A design, with its bill of materials and all that screening and trials have found about it.
+
+    `cases` has the screening's results, and `measured` those of the trials, both by direction.
+    """
 
     design: Design
     requirements: Requirements
     parts: Parts
     bill: list[Item]
     cases: dict[str, list[Case]]
-    measured: dict[str, list[tuple[Case, Measured]]] = field(default_factory=dict)
-    tried: bool = False  # whether its throughput was needed
+    measured: dict[str, list[MeasuredCase]] = field(default_factory=dict)
+    tried: bool = False  # True once the search has reached this design and run its trials
 
     @property
     def cost(self) -> float:
-        """Rounded, so that cablings which differ only in the order of a sum cost the same."""
+        """The design's total cost, rounded to 12 digits so that rounding errors break no tie."""
         return float(f"{sum(item.cost for item in self.bill):.12g}")
 
     @property
     def rate_bps(self) -> float:
-        return self.design.cabling.rate_bps
+        return self.design.installation.rate_bps
 
     @property
     def all_cases(self) -> list[Case]:
-        return [case for own in self.cases.values() for case in own]
+        """The screening's results for both directions, for the whole network and for each cut."""
+        return [case for cases in self.cases.values() for case in cases]
 
     @property
-    def survives(self) -> bool:
-        """Whether it meets all that the schedule can tell."""
+    def passes_screening(self) -> bool:
+        """True if the design meets every requirement other than the throughputs."""
         return all(case.fits(self.rate_bps, self.requirements) for case in self.all_cases)
 
-    def weakest(self, direction: str) -> tuple[Case, Measured] | None:
-        """The case that decides the verdict: one that fails, or else one that is undecided."""
-        order = "fails", "undecided", "passes"
+    def lowest_throughput(self, direction: str) -> MeasuredCase | None:
+        """Return the simulated case with the lowest throughput in this direction, if any."""
         return min(
             self.measured.get(direction, []),
-            key=lambda one: (order.index(one[1].verdict), one[1].reached_bps),
+            key=lambda measured: measured.estimate.reached_bps,
             default=None,
         )
 
-    def lowest(self, direction: str) -> tuple[Case, Measured] | None:
-        """The case with the lowest throughput."""
-        found = self.measured.get(direction, [])
-        return min(found, key=lambda entry: entry[1].reached_bps, default=None)
-
     def margins(self) -> list[Margin]:
-        """For each requirement: the worst that is known of it. The load is always one."""
-        asked, found = self.requirements, []
-        for direction, bps in throughputs(asked).items():
-            if lowest := self.lowest(direction):
-                got, cut = lowest[1].reached_bps, cut_of(lowest[0])
-                found.append(Margin(f"{direction}_bps", bps, got, got / bps - 1, cut))
-        if asked.latency_s is not None:
-            case = max(self.all_cases, key=lambda one: one.latency_s)
-            spare = 1 - case.latency_s / asked.latency_s
-            found.append(Margin("latency_s", asked.latency_s, case.latency_s, spare, cut_of(case)))
-        case = max(self.all_cases, key=lambda one: one.needed_bps)
-        load = case.needed_bps / self.rate_bps
-        return [*found, Margin("load", asked.load, load, 1 - load / asked.load, cut_of(case))]
+        """Return how much the design has to spare on each requirement, in its worst known case.
 
-    def spare(self) -> float:
-        """Its least margin. Below 0 it is what it lacks."""
-        cases, spares = self.all_cases, [margin.spare for margin in self.margins()]
+        The link load always has a margin. A throughput has one only if it was measured.
+        """
+        margins = []
+        for direction, target_bps in throughput_targets(self.requirements).items():
+            if lowest := self.lowest_throughput(direction):
+                reached_bps = lowest.estimate.reached_bps
+                spare = reached_bps / target_bps - 1
+                cut = cut_label(lowest.case)
+                margins.append(Margin(f"{direction}_bps", target_bps, reached_bps, spare, cut))
+        limit_s = self.requirements.latency_s
+        if limit_s is not None:
+            slowest = max(self.all_cases, key=lambda case: case.latency_s)
+            spare = 1 - slowest.latency_s / limit_s
+            cut = cut_label(slowest)
+            margins.append(Margin("latency_s", limit_s, slowest.latency_s, spare, cut))
+        busiest = max(self.all_cases, key=lambda case: case.needed_bps)
+        load = busiest.needed_bps / self.rate_bps
+        spare = 1 - load / self.requirements.load
+        margins.append(Margin("load", self.requirements.load, load, spare, cut_label(busiest)))
+        return margins
+
+    def least_margin(self) -> float:
+        """Return the design's smallest relative margin, which is negative if it falls short.
+
+        Besides the requirements, this counts a link that is overloaded on average, APs that the
+        deadline leaves out, and a cut that leaves no AP.
+        """
+        cases = self.all_cases
+        spares = [margin.spare for margin in self.margins()]
         spares.append(1 - max(case.mean_bps for case in cases) / self.rate_bps)
         if left_out := max(case.left_out for case in cases):
             spares.append(-left_out / self.parts.aps)
@@ -86,32 +114,43 @@ class Candidate:
         return round(min(spares), 9)
 
     def merit(self) -> list[float]:
-        """What ranks designs of equal cost: the least margin of a throughput, and then the others.
+        """Return a sort key that ranks designs of equal cost, where higher is better.
 
-        A design's load is often the same for all of them, so its least margin overall may tie.
+        The key is the smallest throughput margin, followed by the other margins from the smallest
+        up. Throughput comes first because designs of equal cost often have the same link load.
         """
         margins = sorted(self.margins(), key=lambda margin: margin.spare)
-        worst_throughput = [one for one in margins if one.requirement.endswith("_bps")][:1]
-        others = [one for one in margins if one not in worst_throughput]
+        worst_throughput = [margin for margin in margins if margin.requirement.endswith("_bps")][:1]
+        others = [margin for margin in margins if margin not in worst_throughput]
         return [round(margin.spare, 9) for margin in worst_throughput + others]
 
     def interval_bps(self, direction: str) -> list[float] | None:
-        """An interval for the worst throughput, unless the drops are too few to give one."""
-        lows, highs = zip(*(measured.interval_bps for _, measured in self.measured[direction]))
-        return [min(lows), min(highs)] if min(lows) > 0 and min(highs) < math.inf else None
+        """Return a confidence interval for the worst throughput, or None with too few drops."""
+        lows, highs = zip(*(estimate.interval_bps for _, estimate in self.measured[direction]))
+        if min(lows) > 0 and min(highs) < math.inf:
+            return [min(lows), min(highs)]
+        return None
 
     def drops_run(self) -> int:
-        """The drops behind the throughput that fails or is undecided, or else the most of any."""
-        weakest = [found[1] for found in map(self.weakest, self.measured) if found]
+        """Return the number of drops behind the design's verdict on throughput.
+
+        That is the count of the trial that failed or is undecided. If all passed, it is the larger
+        count of the two directions' weakest cases.
+        """
+        estimates = [estimate for _, estimate in self._deciding_cases().values()]
         for verdict in ("fails", "undecided"):
-            for measured in weakest:
-                if measured.verdict == verdict:
-                    return measured.drops
-        return max((measured.drops for measured in weakest), default=0)
+            for estimate in estimates:
+                if estimate.verdict == verdict:
+                    return estimate.drops
+        return max((estimate.drops for estimate in estimates), default=0)
 
     def worst_cut(self) -> Case | None:
-        """The one that leaves least to spare, or else that loses the most APs."""
-        cuts = {cut_of(case): case for case in self.all_cases if case.cut}
+        """Return the cable cut that harms the design most, or None if no cut was screened.
+
+        That is a cut that leaves no AP, or else the cut with the smallest margin. If no margin is
+        at its worst under a cut, it is the cut that loses the most APs.
+        """
+        cuts = {cut_label(case): case for case in self.all_cases if case.cut}
         for case in cuts.values():
             if case.no_ap_left:
                 return case
@@ -119,87 +158,121 @@ class Candidate:
             return cuts[min(margins, key=lambda margin: margin.spare).cut]
         return max(cuts.values(), key=lambda case: case.lost.bit_count(), default=None)
 
-    def verdict(self) -> tuple[str, str, str]:
-        """With its cause, which is empty unless it fails or is undecided, and its reason."""
-        for cause, reason in self._faults():
-            return "fails", cause, reason
-        if throughputs(self.requirements) and not self.tried:
+    def verdict(self) -> Verdict:
+        """Judge the design on what is known so far: first its screening, then its throughputs."""
+        if failure := self._screening_failure():
+            return failure
+        deciding_cases = self._deciding_cases()
+        if throughput_targets(self.requirements) and not self.tried:
             reason = "a cheaper design passes, so it was not tried"
-            for direction in self.measured:  # another design had the very same networks
-                if (weakest := self.weakest(direction)) and weakest[1].verdict == "fails":
-                    return "dearer", "", f"{reason}, but {self._shortfall(direction, *weakest)}"
-            return "dearer", "", reason
+            # It may still have estimates, from another design that delivers the same signals.
+            for direction, measured in deciding_cases.items():
+                if measured.estimate.verdict == "fails":
+                    shortfall = self._throughput_reason(direction, measured)
+                    return Verdict("dearer", "", f"{reason}, but {shortfall}")
+            return Verdict("dearer", "", reason)
         for verdict in ("fails", "undecided"):
-            for direction in self.measured:
-                if (weakest := self.weakest(direction)) and weakest[1].verdict == verdict:
-                    return verdict, f"{direction}_bps", self._shortfall(direction, *weakest)
-        return "passes", "", "it meets every requirement"
+            for direction, measured in deciding_cases.items():
+                if measured.estimate.verdict == verdict:
+                    reason = self._throughput_reason(direction, measured)
+                    return Verdict(verdict, f"{direction}_bps", reason)
+        return Verdict("passes", "", "it meets every requirement")
 
-    def named(self, ends: str, between: str = " - ") -> str:
-        """A cable or a link by the APs' own names, which the map and cables.csv have too."""
-        first = self.design.cabling.site.first
-        return between.join(user_name(first, end) for end in ends.split(between))
+    def with_user_names(self, label: str, separator: str = " - ") -> str:
+        """Rewrite the label of a cable or link, such as "ap3 - cpu0", with the user's AP names.
 
-    def _when(self, case: Case) -> str:
-        return f" when {self.named(cut_of(case))} is cut" if case.cut else ""
+        The map and cables.csv use those names too.
+        """
+        first_drop = self.design.installation.variant.first_drop
+        return separator.join(user_name(first_drop, end) for end in label.split(separator))
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
-        """Those of the whole network first, and then the worst of any cut."""
-        asked, rate = self.requirements, self.rate_bps
-        failing = [case for case in self.all_cases if not case.fits(rate, asked)]
+    def _deciding_cases(self) -> dict[str, MeasuredCase]:
+        """Pick each measured direction's worst case: by its verdict, and then by throughput."""
+
+        def rank(measured: MeasuredCase) -> tuple[int, float]:
+            estimate = measured.estimate
+            return WORST_VERDICT_FIRST.index(estimate.verdict), estimate.reached_bps
+
+        return {direction: min(cases, key=rank) for direction, cases in self.measured.items()}
+
+    def _when_cut(self, case: Case) -> str:
+        """Return a clause such as " when ap3 - cpu0 is cut", or "" for the whole network."""
+        return f" when {self.with_user_names(cut_label(case))} is cut" if case.cut else ""
+
+    def _screening_failure(self) -> Verdict | None:
+        """Explain why the design failed its screening, or return None if it passed.
+
+        A failure of the whole network is reported in preference to a failure under a cut.
+        """
+        failing = [
+            case for case in self.all_cases if not case.fits(self.rate_bps, self.requirements)
+        ]
+        if not failing:
+            return None
         cases = [case for case in failing if not case.cut] or failing
-        if not cases:
-            return
-        case = max(cases, key=lambda one: one.needed_bps)
-        if (load := case.needed_bps / rate) > FULL * asked.load:
-            limit = f", and the limit is {asked.load:.0%}" * (asked.load != 1)
-            link = self.named(case.link, " -> ")
-            yield "load", f"{link} needs {_percent(load, asked.load)}{self._when(case)}{limit}"
-        case = max(cases, key=lambda one: one.mean_bps)
-        if (load := case.mean_bps / rate) > FULL:
-            mean = " on average" * (case.mean_bps < case.needed_bps)
-            link = self.named(case.mean_link, " -> ")
-            yield "load", f"{link} needs {_percent(load, 1)}{mean}{self._when(case)}"
+        if reason := self._overload_reason(cases):
+            return Verdict("fails", "load", reason)
         for case in cases:
             if case.no_ap_left:
-                yield "cuts", f"no AP is left{self._when(case)}"
-        case = max(cases, key=lambda one: one.left_out)
-        if case.left_out:
-            aps = f"{case.left_out} of {self.parts.aps:g} APs"
-            yield "deadline", f"the deadline leaves out {aps}{self._when(case)}"
-        case = max(cases, key=lambda one: one.latency_s)
-        took, limit = _apart(case.latency_s, asked.latency_s or math.inf, "s")
-        reason = f"the fronthaul latency is {took}{self._when(case)}, and the limit is {limit}"
-        yield "latency_s", reason
+                return Verdict("fails", "cuts", f"no AP is left{self._when_cut(case)}")
+        worst = max(cases, key=lambda case: case.left_out)
+        if worst.left_out:
+            aps = f"{worst.left_out} of {self.parts.aps:g} APs"
+            reason = f"the deadline leaves out {aps}{self._when_cut(worst)}"
+            return Verdict("fails", "deadline", reason)
+        worst = max(cases, key=lambda case: case.latency_s)
+        took, limit = _format_apart(worst.latency_s, self.requirements.latency_s or math.inf, "s")
+        reason = f"the fronthaul latency is {took}{self._when_cut(worst)}, and the limit is {limit}"
+        return Verdict("fails", "latency_s", reason)
 
-    def _shortfall(self, direction: str, case: Case, measured: Measured) -> str:
-        wanted, (seen, low, high) = self.requirements.share, measured.share
-        target = format_quantity(throughputs(self.requirements)[direction], "bit/s")
-        what = f"of the UEs get {target} {WAYS[direction]}{self._when(case)}"
-        if measured.verdict == "fails":
-            some = f"only {math.floor(100 * seen + 1e-9)}%" if seen else "none"
-            return f"{some} {what}, and {100 * wanted:.10g}% must"
-        drops = "1 drop" if measured.drops == 1 else f"{measured.drops} drops"
+    def _overload_reason(self, cases: list[Case]) -> str | None:
+        """Describe a link that needs too much at its peak or on average, or return None."""
+        max_load = self.requirements.load
+        worst = max(cases, key=lambda case: case.needed_bps)
+        load = worst.needed_bps / self.rate_bps
+        if load > FULL * max_load:
+            link = self.with_user_names(worst.link, " -> ")
+            limit = "" if max_load == 1 else f", and the limit is {max_load:.0%}"
+            return f"{link} needs {_percent_above(load, max_load)}{self._when_cut(worst)}{limit}"
+        worst = max(cases, key=lambda case: case.mean_bps)
+        load = worst.mean_bps / self.rate_bps
+        if load > FULL:
+            link = self.with_user_names(worst.mean_link, " -> ")
+            on_average = " on average" if worst.mean_bps < worst.needed_bps else ""
+            return f"{link} needs {_percent_above(load, 1)}{on_average}{self._when_cut(worst)}"
+        return None
+
+    def _throughput_reason(self, direction: str, measured: MeasuredCase) -> str:
+        """Explain why a case's throughput fails or is undecided."""
+        case, estimate = measured
+        observed, low, high = estimate.fraction
+        required = f"{100 * self.requirements.share:.10g}%"
+        target = format_quantity(throughput_targets(self.requirements)[direction], "bit/s")
+        claim = f"of the UEs get {target} {DIRECTION_PHRASES[direction]}{self._when_cut(case)}"
+        if estimate.verdict == "fails":
+            how_many = f"only {math.floor(100 * observed + 1e-9)}%" if observed else "none"
+            return f"{how_many} {claim}, and {required} must"
+        drops = "1 drop" if estimate.drops == 1 else f"{estimate.drops} drops"
         return (
-            f"{drops} cannot tell whether {100 * wanted:.10g}% {what}: "
-            f"between {low:.1%} and {high:.1%} do"
+            f"{drops} cannot tell whether {required} {claim}: between {low:.1%} and {high:.1%} do"
         )
 
 
-def cut_of(case: Case) -> str:
+def cut_label(case: Case) -> str:
+    """Name the cable that is cut in a case, as in "ap3 - cpu0". A whole network gives ""."""
     return " - ".join(case.cut)
 
 
-def _percent(load: float, limit: float) -> str:
-    """With as many digits as it takes to show that it is above the limit."""
+def _percent_above(load: float, limit: float) -> str:
+    """Format a load as a percentage, with enough decimals to show that it exceeds the limit."""
     texts = (f"{load:.{digits}%}" for digits in range(9))
     return next(text for text in texts if float(text[:-1]) > 100 * limit)
 
 
-def _apart(value: float, limit: float, unit: str) -> tuple[str, str]:
-    """With as many digits as it takes to tell the two apart."""
+def _format_apart(value: float, limit: float, unit: str) -> tuple[str, str]:
+    """Format two quantities with enough significant digits to tell them apart, and at least 3."""
     pairs = [
-        [format_quantity(one, unit, digits) for one in (value, limit)] for digits in range(3, 15)
+        (format_quantity(value, unit, digits), format_quantity(limit, unit, digits))
+        for digits in range(3, 15)
     ]
-    first, second = next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
-    return first, second
+    return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])

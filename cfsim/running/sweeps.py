@@ -1,4 +1,4 @@
-"""A grid of scenarios on common random numbers."""
+"""`sweep`, which runs a grid of scenarios with common random numbers."""
 
 import itertools
 import json
@@ -13,13 +13,16 @@ from cfsim.errors import InputError, name_of
 from cfsim.files.text import FilePath
 from cfsim.report.text.plugin_labels import numbered, same_record, without_addresses
 from cfsim.results import writing
-from cfsim.running.runner import Options, run_all
-from cfsim.running.storing.repeating import COMMAND, keep_origin
+from cfsim.running.runner import RunOptions, run_all
+from cfsim.running.storing.repeating import COMMAND_FILE, save_origin
 from cfsim.scenario.origin import origin_of
 from cfsim.scenario.overrides import parse_values
 from cfsim.scenario.ranges import MAX_POINTS
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import Settings, check_size
+
+# The value of each varied setting at one point of a grid, in the form that tables show.
+PointLabels = dict[str, float | str]
 
 
 def sweep(
@@ -41,7 +44,7 @@ def sweep(
     point's results in `runs`, and `notes` and `plot()`.
 
     Args:
-        scenario: what to start from.
+        scenario: the scenario whose settings are varied.
         vary: a list of values for each key of `Scenario.with_settings`.
         out: a new folder for the result files. None writes nothing.
         jobs: as in `run`. None is all cores.
@@ -60,69 +63,93 @@ def sweep(
         >>> list(sweep(scenario, {"aps": [4, 9]}).table.aps)
         [4, 9]
     """
-    options = Options(jobs, trace, bounds_only, resume, scheduler, progress, plots=False)
-    points = points_of(vary)
+    options = RunOptions(
+        jobs=jobs,
+        trace=trace,
+        bounds_only=bounds_only,
+        resume=resume,
+        scheduler=scheduler,
+        progress=progress,
+        plots=False,
+    )
+    points = grid_points(vary)
     scenarios = [scenario.with_settings(point) for point in points]
-    shown = labels_of(points)
+    labels = point_labels(points)
     folder = None if out is None else Path(out).expanduser()
-    record = json.dumps({"points": shown}, indent=2) + "\n"
+    record = json.dumps({"points": labels}, indent=2) + "\n"
     if folder is not None:
-        _check_free(folder, record, resume)
+        _check_folder_is_usable(folder, record, resume)
     with ExitStack() as stack:
 
-        def claim() -> None:
-            """Only after the checks, so that a refused sweep leaves nothing behind."""
+        def claim_folder() -> None:
+            """Lock the folder and write sweep.json.
+
+            This is called after all the checks, so that a refused sweep leaves nothing behind.
+            """
             if folder is not None:
                 stack.enter_context(writing.locked(folder))
-                _check_free(folder, record, resume)  # another sweep may have come in between
+                # Another sweep may have used the folder before the lock was taken.
+                _check_folder_is_usable(folder, record, resume)
                 writing.save_text(folder / RECORD, record)
 
-        folders = [folder and point_folder(folder, index) for index in range(len(points))]
-        result = gather(shown, run_all(scenarios, folders, options, claim))
+        folders = [
+            None if folder is None else point_folder(folder, index) for index in range(len(points))
+        ]
+        result = gather(labels, run_all(scenarios, folders, options, before_writing=claim_folder))
         if folder is not None:
             writing.save_table(folder / "sweep.csv", result.table)
             if plots:
                 write_page(result, folder)
-            if (origin := origin_of(scenario)) and not (resume and (folder / COMMAND).exists()):
-                keep_origin(origin, folder)
+            origin = origin_of(scenario)
+            if origin and not (resume and (folder / COMMAND_FILE).exists()):
+                save_origin(origin, folder)
     return result
 
 
-def points_of(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    """Every combination of the values."""
-    if not vary or any(
-        isinstance(v, str) or not hasattr(v, "__len__") or not len(v) for v in vary.values()
-    ):
+def grid_points(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """List every combination of the varied settings' values, each as a dict of settings."""
+    if not vary or not all(map(_is_list_of_values, vary.values())):
         raise InputError("a sweep needs settings to vary, each with a list of one or more values")
     check_size("the number of points in the sweep", MAX_POINTS, *map(len, vary.values()))
     grid = {key: parse_values(values, key.rpartition(".")[2]) for key, values in vary.items()}
     return [dict(zip(grid, values)) for values in itertools.product(*grid.values())]
 
 
-def labels_of(points: list[dict[str, Any]]) -> list[dict[str, float | str]]:
-    """As the tables show them."""
-    shown = [{key: _plain(value) for key, value in point.items()} for point in points]
-    return numbered(shown, points)
+def _is_list_of_values(values: Any) -> bool:
+    return not isinstance(values, str) and hasattr(values, "__len__") and len(values) > 0
 
 
-def _plain(value: object) -> float | str:
+def point_labels(points: list[dict[str, Any]]) -> list[PointLabels]:
+    """Convert each point's settings to the numbers or short texts that tables and plots show."""
+    labels = [{key: _label(value) for key, value in point.items()} for point in points]
+    return numbered(labels, points)
+
+
+def _label(value: object) -> float | str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, int) else float(value)
     if isinstance(value, Settings):
-        given = ", ".join(f"{k}={_plain(v)}" for k, v in value if k in value.model_fields_set)
-        return f"{type(value).__name__}({given})"
+        given = [
+            f"{name}={_label(option)}" for name, option in value if name in value.model_fields_set
+        ]
+        return f"{type(value).__name__}({', '.join(given)})"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(str(_plain(item)) for item in value)}]"
+        return f"[{', '.join(str(_label(item)) for item in value)}]"
     return name_of(value) if callable(value) else without_addresses(str(value))
 
 
-def _check_free(folder: Path, text: str, resume: bool) -> None:
-    record = folder / RECORD
-    taken = ["run.json", "sweep.csv", "sweep.png", "sweep.html", "point-*/run.json"]
+def _check_folder_is_usable(folder: Path, record: str, resume: bool) -> None:
+    """Refuse a folder that holds results, unless `resume` is set and they are of this sweep.
+
+    `record` is the text of this sweep's sweep.json.
+    """
+    patterns = ["run.json", "sweep.csv", "sweep.png", "sweep.html", "point-*/run.json"]
     with writing.writing(folder):
-        used = any(any(folder.glob(pattern)) for pattern in taken)
-    if used:
-        if not resume:
-            raise InputError(f"{folder} holds earlier results. Choose another, or add --resume")
-        if not record.is_file() or not same_record(record.read_text(encoding="utf-8"), text):
-            raise InputError(f"{folder} was made from a different sweep")
+        holds_results = any(any(folder.glob(pattern)) for pattern in patterns)
+    if not holds_results:
+        return
+    if not resume:
+        raise InputError(f"{folder} holds earlier results. Choose another, or add --resume")
+    stored = folder / RECORD
+    if not stored.is_file() or not same_record(stored.read_text(encoding="utf-8"), record):
+        raise InputError(f"{folder} was made from a different sweep")

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, small
+from helpers import DATA, codes, facts, small
 from planning.test_choice import catalogue_of, hub, site
 from results.stored_examples import STORED_PLAN
 
@@ -40,7 +40,7 @@ from cfsim import (
     run,
     write_report,
 )
-from cfsim.planning.bench import Bench
+from cfsim.planning.job_runner import JobRunner
 
 FILE = """
 from cfsim import *
@@ -92,16 +92,16 @@ def test_the_same_files_for_any_jobs_and_after_a_kill(command):
     assert contents("two") == contents("one")
 
 
-def test_resuming_repeats_no_job_that_was_kept(tmp_path, monkeypatch):
-    asked, done, keep = Requirements(uplink_bps=1e6, share=0.7), [], Bench._keep
+def test_resuming_repeats_no_job_that_was_cached(tmp_path, monkeypatch):
+    asked, done, save = Requirements(uplink_bps=1e6, share=0.7), [], JobRunner._save
 
-    def keeping(bench, job, answer):
+    def saving(runner, job, answer):
         done.append((type(job), job.drop))
         if len(done) == 4:
             raise KeyboardInterrupt
-        return keep(bench, job, answer)
+        return save(runner, job, answer)
 
-    monkeypatch.setattr(Bench, "_keep", keeping)
+    monkeypatch.setattr(JobRunner, "_save", saving)
     with pytest.raises(KeyboardInterrupt):
         plan(SCENARIO, asked, PORTS, out=tmp_path, plots=False)
     first = plan(SCENARIO, asked, PORTS, out=tmp_path, plots=False, resume=True)
@@ -195,7 +195,7 @@ def moving(rng):
     ],
 )
 def test_bad_input_is_refused_before_anything_runs(make, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr(Bench, "run", None)
+    monkeypatch.setattr(JobRunner, "run", None)
     with pytest.raises(InputError, match=cause):
         plan(*make(), out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
@@ -217,16 +217,15 @@ def test_nothing_that_was_given_is_ignored_in_silence():
     answer = plan(
         scenario, Requirements(share=0.9, latency_s=250), PORTS.replace(switch=Price(cost=1))
     )
-    notes = " ".join(answer.notes)
-    for words in (
-        "On rated, the",
-        "a cable of cut",
-        "share has no",
-        "1 drop(s)",
-    ):
-        assert words in notes
-    assert len(answer.table) == 2 and "give 250e-6" in notes
-    assert "switch" not in notes  # a catalogue may well have prices that one plan does not use
+    notes = answer.notes
+    assert len(answer.table) == 2
+    assert facts(notes, "ports-replace-rate") == {"fronthauls": ["rated"]}
+    assert facts(notes, "outage-fixes-pieces") == {"fronthauls": ["cut"]}
+    assert {"options": ["share"]} in [note.facts for note in notes if note.code == "no-effect"]
+    assert facts(notes, "loads-from-few-drops") == {"drops": 1}
+    assert facts(notes, "latency-limit-huge") == {"latency_s": 250}
+    assert "no-bound" not in codes(notes)  # a plan shows no bounds
+    assert "switch" not in " ".join(notes)  # a catalogue may have prices that one plan does not use
 
 
 def test_resuming_restores_any_file_that_is_missing(command):
@@ -283,7 +282,7 @@ def test_a_plan_of_release_1_2_0_opens_and_says_that_it_may_be_wrong(tmp_path):
         assert "cfsim 1.2.0 made this plan" in shown and "ideal coding" in shown
 
 
-def test_the_nodes_keep_their_heights_and_awkward_names_load_back(tmp_path):
+def test_the_nodes_save_their_heights_and_awkward_names_load_back(tmp_path):
     names, xyz = ["-north", "=2", "south"], [(0, 0, 3), (0, 0, 7), (20, 0, 3)]
     area = Area(ap_xy=xyz, ap_names=names, ues=2)
     plan(SCENARIO.replace(deployment=area), Requirements(), PORTS, out=tmp_path, plots=False)

@@ -1,4 +1,4 @@
-"""How often the test of a share is wrong, when the target lies right on the truth."""
+"""The sequential test of the fraction of UEs that reach a throughput, and how often it errs."""
 
 import numpy as np
 import pytest
@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest, norm
 
-from cfsim.planning import share
+from cfsim.planning import confidence
 
 SEEDS = 1000
 
 
-def verdict(bps, target_bps, wanted, interval=share.of_random_ues):
-    looks = share.looks(len(bps))
+def verdict(bps, target_bps, wanted, interval=confidence.interval_for_random_ues):
+    looks = confidence.drops_at_each_look(len(bps))
     for drops in looks:
-        found = interval(bps[:drops], target_bps, share.WRONG / len(looks))
+        found = interval(bps[:drops], target_bps, confidence.ERROR_PROBABILITY / len(looks))
         if not found.low < wanted <= found.high:
             return "passes" if found.low >= wanted else "fails"
     return "undecided"
@@ -26,7 +26,7 @@ def assert_rarely_wrong(verdicts):
 
 
 def test_the_drops_double_from_five():
-    assert [share.looks(n) for n in (3, 5, 40, 50)] == [
+    assert [confidence.drops_at_each_look(n) for n in (3, 5, 40, 50)] == [
         [3],
         [5],
         [5, 10, 20, 40],
@@ -35,13 +35,13 @@ def test_the_drops_double_from_five():
 
 
 def test_with_one_ue_in_each_drop_it_is_wilsons_interval():
-    found = share.of_random_ues(np.arange(40.0)[:, None], 5.5, 0.025)
+    found = confidence.interval_for_random_ues(np.arange(40.0)[:, None], 5.5, 0.025)
     want = binomtest(34, 40).proportion_ci(0.95, "wilson")
     assert found == pytest.approx((34 / 40, want.low, want.high))
 
 
 def test_ues_that_always_fall_short_together_count_as_one():
-    found = share.of_random_ues(np.arange(40.0)[:, None] * np.ones(8), 5.5, 0.025)
+    found = confidence.interval_for_random_ues(np.arange(40.0)[:, None] * np.ones(8), 5.5, 0.025)
     want = binomtest(34, 40).proportion_ci(0.95, "wilson")
     assert want.low - 0.01 < found.low < want.low and want.high < found.high < want.high + 0.01
 
@@ -55,9 +55,9 @@ def test_at_most_one_verdict_in_twenty_is_wrong_each_way(ues, wanted, correlatio
     assert_rarely_wrong([verdict(one, norm.ppf(1 - wanted), wanted) for one in bps])
 
 
-def test_the_same_for_ues_that_stay_in_place():
+def test_verdicts_on_ues_that_stay_in_place_are_rarely_wrong():
     bps = np.random.default_rng(0).normal([10, 20, 30], 1, (SEEDS, 40, 3))
-    assert_rarely_wrong([verdict(one, 10, 0.95, share.of_fixed_ues) for one in bps])
+    assert_rarely_wrong([verdict(one, 10, 0.95, confidence.interval_for_fixed_ues) for one in bps])
 
 
 @settings(max_examples=50)
@@ -65,6 +65,8 @@ def test_the_same_for_ues_that_stay_in_place():
 def test_a_higher_target_never_looks_better(seed, drops, ues):
     rng = np.random.default_rng(seed)
     bps = (rng.normal(size=(drops, 1)) + rng.normal(size=(drops, ues))).round(1)
-    found = np.array([share.of_random_ues(bps, target, 0.01) for target in np.arange(-5, 5, 0.1)])
+    found = np.array(
+        [confidence.interval_for_random_ues(bps, target, 0.01) for target in np.arange(-5, 5, 0.1)]
+    )
     assert (np.diff(found, axis=0) <= 0).all()
     assert (found[:, 1] <= found[:, 0] + 1e-12).all() and (found[:, 0] <= found[:, 2] + 1e-12).all()

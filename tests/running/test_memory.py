@@ -5,7 +5,8 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from helpers import ROOT, small
+from helpers import ROOT, codes, facts, small
+from running.cautions import cautions
 
 from cfsim import Area, Bfp, InputError, Link, Scenario, Star, Stripe, load_scenario, run, sweep
 from cfsim.running import runner
@@ -15,13 +16,13 @@ from cfsim.running.machines.cost import Cost
 from cfsim.scenario.prepare import prepare
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's own figures")
-CODED = Link(codec=Bfp(9))
+WITH_CODEC = Link(codec=Bfp(9))
 
 
 @pytest.fixture
 def free(monkeypatch, tmp_path):
     """Set the free RAM, on a machine with no swap and no cgroups."""
-    monkeypatch.setattr(free_memory, "OWN_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(free_memory, "CGROUP_MEMBERSHIP", tmp_path / "cgroup")
     monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(total=0))
     return lambda size: monkeypatch.setattr(
         psutil, "virtual_memory", lambda: SimpleNamespace(available=size, total=size)
@@ -87,18 +88,20 @@ def test_fewer_workers_if_that_helps(free):
     drops = [(Job(hall, drop, hall.pairs()), cost) for drop in range(8)]
     for size, workers in [(100e9, 8), (1.3e9, 3), (0.4e9, 1)]:
         free(size)
-        assert sharing.on_this_machine(drops, 8, None)[1] == workers
-    with pytest.warns(UserWarning, match="using 1 of the 8 workers"):
-        assert sharing.on_this_machine(drops, 8, 8)[1] == 1
+        assert sharing.split_for_this_machine(drops, 8, None)[1] == workers
+    with cautions() as notes:
+        assert sharing.split_for_this_machine(drops, 8, 8)[1] == 1
+    fewer = facts(notes, "fewer-workers")
+    assert (fewer["workers"], fewer["requested"]) == (1, 8)
 
 
 def test_the_city_runs_in_2_gb_and_is_not_shared_out(free):
     city = load_scenario(ROOT / "scenarios" / "city.py")
     free(1.2e9)  # its peak is 1.45 GB, of which the imports are taken already
-    options = runner.Options(None, "none", False, False, None, False)
+    options = runner.RunOptions(trace="none")
     cost = runner._preview(city, {}, options, False).cost
     free(100e9)
-    assert sharing.on_this_machine([(Job(city, 0, city.pairs()), cost)], 8, None)[1] == 1
+    assert sharing.split_for_this_machine([(Job(city, 0, city.pairs()), cost)], 8, None)[1] == 1
 
 
 @linux
@@ -107,13 +110,15 @@ def test_only_sums_that_are_encoded_at_once_count_against_a_run(free):
 
     def check(fronthaul):
         scenario = sized(400, 1, 100, "L3-mmse", fronthaul, tau_c=2010)
-        memory.check(Cost.of(scenario, prepare(scenario, 0), False), None, several_drops=False)
+        memory.check_drop_fits(
+            Cost.of(scenario, prepare(scenario, 0), False), None, several_drops=False
+        )
 
     free(0.2e9)
-    for fronthaul in (Star(), Stripe(link=CODED), Star(cpus=2, backhaul=CODED)):
+    for fronthaul in (Star(), Stripe(link=WITH_CODEC), Star(cpus=2, backhaul=WITH_CODEC)):
         check(fronthaul)
     with pytest.raises(InputError, match="is L3-mmse on mine, with a codec, for 400 APs"):
-        check(Star(link=CODED))
+        check(Star(link=WITH_CODEC))
 
 
 @linux
@@ -132,7 +137,7 @@ def test_only_sums_that_are_encoded_at_once_count_against_a_run(free):
 )
 def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimited, prefix):
     free(100e9)
-    monkeypatch.setattr(free_memory, "GROUPS", tmp_path)
+    monkeypatch.setattr(free_memory, "CGROUP_ROOT", tmp_path)
     (tmp_path / "cgroup").write_text(f"5:cpu,cpuacct:/other\n{line}\n")
     for group, limit in [("job", 4000), ("job/step", unlimited)]:
         folder = tmp_path / top / group
@@ -153,9 +158,11 @@ def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimite
 def test_a_busy_machine_gets_a_warning_and_no_refusal(free, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9, total=8e9))
     cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
-    memory.check(cost, None, several_drops=False)
-    with pytest.warns(UserWarning, match=r"1\.0 GB is free on this machine. The run may swap"):
-        assert memory.workers_that_fit(cost.bytes(), 4, asked=False) == 1
+    memory.check_drop_fits(cost, None, several_drops=False)
+    with cautions() as notes:
+        assert memory.workers_that_fit(cost.bytes(), 4, requested=False) == 1
+    assert codes(notes) == ["drop-may-swap"]
+    assert notes[0].facts == {"needed_bytes": cost.bytes(), "free_bytes": 1e9}
 
 
 @linux
@@ -166,9 +173,9 @@ def test_what_this_process_holds_does_not_count_against_workers(free, monkeypatc
     monkeypatch.setattr(resource, "getrlimit", lambda _: (8e9, resource.RLIM_INFINITY))
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(vms=7e9))
     cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
-    memory.check(cost, None, several_drops=True)
+    memory.check_drop_fits(cost, None, several_drops=True)
     with pytest.raises(InputError, match=r"at most 1\.0 GB"):
-        memory.check(cost, 1, several_drops=True)
+        memory.check_drop_fits(cost, 1, several_drops=True)
 
 
 @linux

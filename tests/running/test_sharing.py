@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
 from cfsim.running.jobs.job import Job
 from cfsim.running.machines import sharing, workers
-from cfsim.running.machines.cost import Cost, Part
+from cfsim.running.machines.cost import Cost, CostTerm
 from cfsim.scenario.prepare import prepare
 
 HALL = load_scenario(ROOT / "scenarios" / "stripe.py")
@@ -25,14 +25,14 @@ def plan(scenario, available, asked=None):
     """The sizes of the jobs, in networks, and the number of processes."""
     cost = Cost.of(scenario, prepare(scenario, 0), False)
     drops = [(Job(scenario, drop, scenario.pairs()), cost) for drop in range(scenario.drops)]
-    jobs, count = sharing.on_this_machine(drops, available, asked)
+    jobs, count = sharing.split_for_this_machine(drops, available, asked)
     for drop in range(scenario.drops):
         shared = [pair for job in jobs if job.drop == drop for pair in job.pairs]
         assert sorted(shared) == sorted(scenario.pairs())
     return len(jobs), count
 
 
-def test_only_spare_workers_get_shares_of_a_drop():
+def test_a_drop_is_split_only_if_workers_are_spare():
     assert plan(HALL, 1) == (1, 1)
     assert plan(HALL, 2) == (2, 2)
     assert plan(HALL.replace(drops=2), 2) == (2, 2)
@@ -68,7 +68,7 @@ def test_one_drop_with_a_plug_in_stays_unless_jobs_is_given(plugin):
     assert plan(HALL.replace(**plugin), 2, asked=2) == (2, 2)
 
 
-def test_a_plug_in_that_cannot_travel_stays():
+def test_a_plug_in_that_cannot_be_pickled_stays_in_this_process():
     lock = threading.Lock()
     held = HALL.replace(power_control=lambda uplink: lock and uplink.power_mw)
     assert plan(held, 2, asked=2) == (1, 1)
@@ -85,12 +85,12 @@ def test_a_worker_of_a_users_own_pool_starts_no_others(monkeypatch):
 
 
 @given(st.lists(st.floats(0.1, 10), min_size=1, max_size=12), st.integers(1, 5))
-def test_shares_are_balanced(costs, most):
+def test_the_parts_of_a_drop_are_balanced(costs, most):
     """Graham's bound for list scheduling: the mean load, and one more network."""
-    air = Part("air", 0, 1.0)
-    parts = {("f", str(i)): [air, Part(str(i), 0, own)] for i, own in enumerate(costs)}
-    cost = Cost(parts, twins={pair: pair for pair in parts}, blocks=1)
-    shares = sharing.balance(list(parts), cost, most)
+    air = CostTerm("air", 0, 1.0)
+    parts = {("f", str(i)): [air, CostTerm(str(i), 0, own)] for i, own in enumerate(costs)}
+    cost = Cost(parts, arithmetic_keys={pair: pair for pair in parts}, blocks=1)
+    shares = sharing.balanced_parts(list(parts), cost, most)
     assert sorted(pair for share in shares for pair in share) == sorted(parts)
     assert max(map(cost.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
 
@@ -98,7 +98,7 @@ def test_shares_are_balanced(costs, most):
 @pytest.mark.parametrize("most", [2, 3, 4, 5])
 def test_networks_that_share_their_arithmetic_stay_on_one_worker(most):
     cost = Cost.of(HALL, prepare(HALL, 0), False)
-    jobs = sharing.on_a_cluster([(Job(HALL, 0, HALL.pairs()), cost)], most)
+    jobs = sharing.split_drops([(Job(HALL, 0, HALL.pairs()), cost)], most)
     assert len(jobs) > 1
     for job in jobs:
         assert set(job.pairs) == {(on, name) for on in HALL.fronthauls for _, name in job.pairs}
@@ -106,7 +106,7 @@ def test_networks_that_share_their_arithmetic_stay_on_one_worker(most):
 
 def test_networks_with_a_codec_share_nothing_and_may_part():
     coded = HALL.replace(receivers=["L1-mr", "L4-sequential"]).with_settings({"codec": Bfp(9)})
-    shares = sharing.balance(coded.pairs(), Cost.of(coded, prepare(coded, 0), False), 2)
+    shares = sharing.balanced_parts(coded.pairs(), Cost.of(coded, prepare(coded, 0), False), 2)
     assert [[name for _, name in share].count("L4-sequential") for share in shares] == [1, 1]
 
 
@@ -152,7 +152,7 @@ def test_the_files_are_the_same_on_any_number_of_workers(tmp_path):
     assert len(one) >= 7 and one == three
 
 
-def test_a_fault_in_a_workers_share_is_named(tmp_path):
+def test_a_fault_in_a_workers_part_of_a_drop_is_named(tmp_path):
     parent = os.getpid()
 
     def only_here(uplink):

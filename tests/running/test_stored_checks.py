@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import DATA, small
+from helpers import DATA, facts, small
+from running.cautions import cautions
 
 from cfsim import InputError, Receiver, load_results, run
 from cfsim.running.storing import finishing
@@ -43,7 +44,9 @@ def test_an_earlier_releases_folder_resumes_by_its_plain_settings(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record))
     for handle in (None, (i for i in range(3))):
         again = run(weighted(1.0, handle), tmp_path, **QUICK)
-        assert again.se.equals(first.se) and "plug-ins were not checked" in " ".join(again.notes)
+        assert again.se.equals(first.se)
+        unchecked = facts(again.notes, "plugins-not-checked")
+        assert unchecked["release"] == "1.1.0" and len(unchecked["plugins"]) == 1
     with pytest.raises(InputError, match="seed was 1"):
         run(weighted(1.0, seed=2), tmp_path, **QUICK)
 
@@ -75,7 +78,7 @@ def test_an_earlier_folder_with_bounds_alone_has_empty_tables(tmp_path, version)
 def test_damaged_checkpoints_are_run_again(tmp_path, monkeypatch):
     scenario = small(receivers=["L4-mr"], blocks=2, drops=5)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(finishing, "finish", lambda *_: 1 / 0)
+        patch.setattr(finishing, "finish_run", lambda *_: 1 / 0)
         run(scenario, tmp_path, **QUICK)
     files = sorted((tmp_path / ".drops").iterdir())
     files[0].write_text(files[0].read_text()[:-9])
@@ -84,6 +87,8 @@ def test_damaged_checkpoints_are_run_again(tmp_path, monkeypatch):
     files[3].write_bytes(b"\xff\0")
     with pytest.raises(InputError, match=r"00000\.json is damaged.*--resume"):
         load_results(tmp_path)
-    with pytest.warns(UserWarning, match="is run again") as said:
+    with cautions() as notes:
         resumed = run(scenario, tmp_path, **QUICK)
-    assert len(said) == 4 and resumed.se.equals(run(scenario, bounds_only=True, jobs=1).se)
+    damaged = sorted((note.code, note.facts["drop"]) for note in notes)
+    assert damaged == [("checkpoint-damaged", drop) for drop in range(4)]
+    assert resumed.se.equals(run(scenario, bounds_only=True, jobs=1).se)

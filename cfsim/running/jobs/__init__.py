@@ -1,1 +1,1 @@
-"""The work on one drop, which is the same on any worker."""
+"""Jobs, the units of work. A job simulates one drop, and gives the same result on any worker."""

@@ -1,4 +1,4 @@
-"""--pcap: which networks use a link, whether it can be captured, and the files' names."""
+"""The --pcap option: check that a link's packets can be captured, and set up the captures."""
 
 import re
 from functools import partial
@@ -19,111 +19,151 @@ from cfsim.protocols.receivers import scheme_of
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.modulation import bits_of
 from cfsim.radio.nr import Nr, symbols_down
-from cfsim.scenario.notes.traffic import Traffic
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.traffic import Traffic
 from cfsim.settings import check_size
 
 FOLDER = "pcap"
-SLOTS = 2  # of each direction
-Ends = tuple[str, str]
-Load = dict[tuple[str, Role], list[Codec]]  # the codecs of what each receiver sends over a link
+CAPTURED_SLOTS = 2  # in each direction
+Ends = tuple[str, str]  # the source and destination nodes of a directed link
+# What one link carries. For each receiver's name and each role of a message, such as "pilots", it
+# lists the codecs that those samples may be in.
+LinkContents = dict[tuple[str, Role], list[Codec]]
 
 
 def ends_of(pcap: str, prepared: Prepared) -> Ends:
-    """A name may itself hold a colon, so each place to split is tried."""
+    """Parse the option's "SRC:DST" into the internal names of two nodes.
+
+    A user's name for an AP may itself contain a colon, so every colon is tried as the separator.
+    """
     aliases = {name: f"ap{ap}" for ap, name in enumerate(prepared.radio.drop.ap_names or ())}
-    nodes = {node: None for router in prepared.routers.values() for node in router.role}
+    nodes = dict.fromkeys(node for router in prepared.routers.values() for node in router.role)
     colons = [match.start() for match in re.finditer(":", str(pcap))]
-    tried = [(node_name(pcap[:at], aliases), node_name(pcap[at + 1 :], aliases)) for at in colons]
-    if not tried:
+    splits = [
+        (node_name(pcap[:colon], aliases), node_name(pcap[colon + 1 :], aliases))
+        for colon in colons
+    ]
+    if not splits:
         raise InputError(f"--pcap takes a link as SRC:DST, such as ap0:cpu0, not {pcap!r}")
-    for src, dst in tried:
+    for src, dst in splits:
         if src in nodes and dst in nodes:
             return src, dst
-    raise unknown("node in --pcap", next(end for end in tried[0] if end not in nodes), nodes)
+    raise unknown("node in --pcap", next(end for end in splits[0] if end not in nodes), nodes)
 
 
-def check(pcap: str, scenario: Scenario, prepared: Prepared) -> None:
+def check_can_capture(pcap: str, scenario: Scenario, prepared: Prepared) -> None:
+    """Raise an InputError if the link named by `pcap` is unused, or carries no O-RAN packets."""
     ends = ends_of(pcap, prepared)
     if not any(scheme.kinds for scheme in map(scheme_of, scenario.receivers)):
         raise InputError("--pcap: at Level 1 nothing is sent. Add a receiver such as L4-mmse")
     traffics = {name: Traffic(scenario, prepared, name) for name in prepared.routers}
-    loads = {name: _loads(traffic) for name, traffic in traffics.items()}
-    # Where routes can vary, a cable that turns out to be idle only gets no capture.
-    cabled = [own for own in prepared.routers.values() if own.graph.has_edge(*ends)]
-    may_vary = any(len(own.cpus) > 1 or own.graph.graph["outages"] for own in cabled)
-    if not may_vary and not any(ends in own for own in loads.values()):
-        raise _unused(ends, prepared.routers, loads)
+    contents = {name: _contents_by_link(traffic) for name, traffic in traffics.items()}
+    # If the routes can vary, the link may be used later on. If it stays idle, it gets no file.
+    with_cable = [router for router in prepared.routers.values() if router.graph.has_edge(*ends)]
+    routes_may_vary = any(
+        len(router.cpus) > 1 or router.graph.graph["outages"] for router in with_cable
+    )
+    if not routes_may_vary and not any(ends in links for links in contents.values()):
+        raise _unused_link_error(ends, prepared.routers, contents)
     for name, traffic in traffics.items():
-        if ends in loads[name]:
-            _check_link(name, scenario, traffic, ends, loads[name][ends])
+        if ends in contents[name]:
+            _check_link_format(name, scenario, traffic, ends, contents[name][ends])
     drop = prepared.radio.drop
     check_size("for the stream ids of --pcap, APs x antennas", 2**16, drop.aps, drop.antennas)
 
 
-def _loads(traffic: Traffic) -> dict[Ends, Load]:
-    """Of each link that may be used. If the routes are unknown, anything may go anywhere."""
-    loads: dict[Ends, Load] = {}
+def _contents_by_link(traffic: Traffic) -> dict[Ends, LinkContents]:
+    """Return what each link of one fronthaul may carry, leaving out the links that are never used.
+
+    If the routes are not known in advance, every link is assumed to carry every kind of message.
+    """
+    contents: dict[Ends, LinkContents] = {}
     for receiver, scheme in traffic.senders.items():
         if traffic.joined:
-            used = {(hop.src, hop.dst): own for hop, own in traffic.codecs(scheme).items()}
+            used = {(hop.src, hop.dst): codecs for hop, codecs in traffic.codecs(scheme).items()}
         else:
             links = traffic.router.graph.to_directed(as_view=True).edges
             used = {ends: {role: [] for role in scheme.kinds} for ends in links}
-        for ends, roles in used.items():
-            loads.setdefault(ends, {}).update({(receiver, role): roles[role] for role in roles})
-    return loads
+        for ends, codecs_by_role in used.items():
+            link_contents = contents.setdefault(ends, {})
+            for role, codecs in codecs_by_role.items():
+                link_contents[receiver, role] = codecs
+    return contents
 
 
-def _unused(
-    ends: Ends, routers: dict[str, Router], loads: dict[str, dict[Ends, Load]]
+def _unused_link_error(
+    ends: Ends, routers: dict[str, Router], contents: dict[str, dict[Ends, LinkContents]]
 ) -> InputError:
-    """It names the nearest link that is used, on each fronthaul."""
-    (src, dst), why, instead = ends, "", []
+    """Return the error for a link that carries nothing, which suggests used links close to it."""
+    src, dst = ends
+    why = ""
+    suggestions = []
     for name, router in routers.items():
-        above, used = router.parents(), loads[name]
-        roles = {role for load in used.values() for _, role in load}
-        if above.get(dst) == src and "downlink" not in roles:
+        parent = router.parents()
+        used = contents[name]
+        roles = {role for link_contents in used.values() for _, role in link_contents}
+        if parent.get(dst) == src and "downlink" not in roles:
             why = ", as no receiver is for the downlink, like DL-mmse"
-        elif above.get(src) == dst and roles == {"downlink"}:
+        elif parent.get(src) == dst and roles == {"downlink"}:
             why = ", as local precoding sends nothing up"
-        near = [(node, above[node]) for node in ends if node in above]
-        near += [(parent, node) for node, parent in reversed(near)]
-        tried = [*(one for one in near if one[0] == src or one[1] == dst), (dst, src), *near]
-        instead += [f"{':'.join(one)} on {name}" for one in tried if one in used][:1]
-    hint = f". Try {', '.join(instead)}" if instead else ""
+        nearby = [(node, parent[node]) for node in ends if node in parent]
+        nearby += [(upper, lower) for lower, upper in reversed(nearby)]
+        with_a_same_end = [link for link in nearby if link[0] == src or link[1] == dst]
+        for link in (*with_a_same_end, (dst, src), *nearby):
+            if link in used:
+                suggestions.append(f"{':'.join(link)} on {name}")
+                break
+    hint = f". Try {', '.join(suggestions)}" if suggestions else ""
     return InputError(f"--pcap: no fronthaul sends from {src} to {dst}{why}{hint}")
 
 
-def _check_link(name: str, scenario: Scenario, traffic: Traffic, ends: Ends, load: Load) -> None:
-    router, link = traffic.router, traffic.router.hop(*ends).link
-    qam = scenario.modulation != "gaussian"
-    kinds = {(receiver, role): traffic.senders[receiver].kinds[role] for receiver, role in load}
-    # QAM symbols travel as their bits, which no codec touches.
-    as_bits = [name for name, scheme in traffic.senders.items() if qam and scheme.qam_as_bits]
-    samples = {key: kind for key, kind in kinds.items() if key[0] not in as_bits}
-    codecs = [codec for own in router.links for codec in (own.codec, own.pilot_codec) if codec]
-    in_bfp = all(map(link.codec_for, samples.values())) and {*map(type, codecs)} == {Bfp}
-    tdd = 'tdd="DDDSU"' * any(scheme.downlink for scheme in traffic.senders.values())
-    has = {
-        f"frame=Nr({tdd}) in the Scenario": scenario.frame is not None,
-        "framing=Ecpri() in the Link": link.framing is not None,
-        "codec=Bfp(9) in the Link, and no codec of another kind": in_bfp or not samples,
+def _check_link_format(
+    name: str, scenario: Scenario, traffic: Traffic, ends: Ends, contents: LinkContents
+) -> None:
+    """Require what O-RAN packets need on one link: an NR frame, eCPRI framing and BFP samples."""
+    router = traffic.router
+    link = router.hop(*ends).link
+    schemes = traffic.senders
+    # QAM symbols may travel as their bits, which no codec touches.
+    is_qam = scenario.modulation != "gaussian"
+    sample_kinds = {
+        (receiver, role): schemes[receiver].kinds[role]
+        for receiver, role in contents
+        if not (is_qam and schemes[receiver].qam_as_bits)
     }
-    if lacking := [setting for setting in has if not has[setting]]:
+    codec_classes = {
+        type(codec) for cable in router.links for codec in (cable.codec, cable.pilot_codec) if codec
+    }
+    all_in_bfp = all(map(link.codec_for, sample_kinds.values())) and codec_classes == {Bfp}
+    lacking = []
+    if scenario.frame is None:
+        tdd = 'tdd="DDDSU"' if any(scheme.downlink for scheme in schemes.values()) else ""
+        lacking.append(f"frame=Nr({tdd}) in the Scenario")
+    if link.framing is None:
+        lacking.append("framing=Ecpri() in the Link")
+    if sample_kinds and not all_in_bfp:
+        lacking.append("codec=Bfp(9) in the Link, and no codec of another kind")
+    if lacking:
         raise InputError(f"--pcap needs O-RAN packets on {name}. Set {'; '.join(lacking)}")
-    for receiver, scheme in traffic.senders.items():
-        if not scheme.whole_blocks:  # those go in a vendor's messages
-            own = {role: load[one, role] for one, role in samples if one == receiver}
-            _check_widths(f"on {name}, {receiver}", ends, own)
+    for receiver, scheme in schemes.items():
+        # A user's own protocol is sent in vendor-specific messages, so this does not apply.
+        if not scheme.whole_blocks:
+            codecs = {
+                role: contents[sender, role] for sender, role in sample_kinds if sender == receiver
+            }
+            _check_one_mantissa_width(f"on {name}, {receiver}", ends, codecs)
 
 
-def _check_widths(sender: str, ends: Ends, codecs: dict[Role, list[Codec]]) -> None:
-    """The packets have no compression header, so a reader is told one width for each direction."""
-    up = codecs.get("pilots", []) + codecs.get("uplink", [])
-    for own, options in ((up, "codec and pilot_codec"), (codecs.get("downlink", []), "codec")):
-        widths = sorted({codec.bits for codec in own if isinstance(codec, Bfp)})
+def _check_one_mantissa_width(sender: str, ends: Ends, codecs: dict[Role, list[Codec]]) -> None:
+    """Require that all BFP samples that cross a link in one direction have the same mantissa width.
+
+    The packets have no compression header, so Wireshark must be given one width per direction.
+    """
+    uplink_codecs = codecs.get("pilots", []) + codecs.get("uplink", [])
+    downlink_codecs = codecs.get("downlink", [])
+    for used, options in ((uplink_codecs, "codec and pilot_codec"), (downlink_codecs, "codec")):
+        widths = sorted({codec.bits for codec in used if isinstance(codec, Bfp)})
         if len(widths) > 1:
             raise InputError(
                 f"--pcap: {sender} sends mantissas of {listing(widths)} bits over "
@@ -133,8 +173,13 @@ def _check_widths(sender: str, ends: Ends, codecs: dict[Role, list[Codec]]) -> N
 
 
 def capture_for(ends: Ends, scenario: Scenario, prepared: Prepared, name: str) -> Capture | None:
-    """For one network on the fronthaul of this name."""
-    router, drop, frame = prepared.routers[name], prepared.radio.drop, scenario.frame
+    """Create the packet capture of a link, for one network on the fronthaul called `name`.
+
+    Return None if that fronthaul has no such link, or sends no O-RAN packets over it.
+    """
+    router = prepared.routers[name]
+    drop = prepared.radio.drop
+    frame = scenario.frame
     framing = router.hop(*ends).link.framing if router.graph.has_edge(*ends) else None
     if framing is None or frame is None:
         return None
@@ -142,30 +187,38 @@ def capture_for(ends: Ends, scenario: Scenario, prepared: Prepared, name: str) -
         framing.mtu_bytes,
         drop.aps,
         drop.antennas,
-        slots=_first_slots(frame),
+        slots=_captured_slots(frame),
         slots_in_a_subframe=round(frame.scs_hz / 15e3),
-        bits_of=partial(_bits_of, prepared.radio),
+        bits_of=partial(_qam_bits, prepared.radio),
     )
 
 
-def _first_slots(frame: Nr) -> set[int]:
-    """The first that go up and the first that go down. Those before slot 0 count nowhere."""
-    up, slots = [one == "U" for one in frame.tdd or "U"], set[int]()
-    for goes in filter(any, (up, symbols_down(frame))):
-        slots.update(islice((slot for slot in count() if goes[slot % len(goes)]), SLOTS))
+def _captured_slots(frame: Nr) -> set[int]:
+    """Return the numbers of the first few uplink slots and downlink slots, counting from slot 0."""
+    is_uplink = [letter == "U" for letter in frame.tdd or "U"]
+    slots: set[int] = set()
+    for pattern in (is_uplink, symbols_down(frame)):
+        if any(pattern):
+            matching = (slot for slot in count() if pattern[slot % len(pattern)])
+            slots.update(islice(matching, CAPTURED_SLOTS))
     return slots
 
 
-def _bits_of(radio: RadioConfig, tile: Tile, symbols: np.ndarray) -> np.ndarray:
-    """Each row's bits."""
-    (ues, uses), qam_bits = symbols.shape, radio.qam_bits
-    if tile.uses.start < radio.tau_p:  # pilots are no QAM symbols, though they count as much
-        return np.zeros((ues, uses * qam_bits), bool)
-    return bits_of(symbols, qam_bits).reshape(ues, -1)
+def _qam_bits(radio: RadioConfig, tile: Tile, symbols: np.ndarray) -> np.ndarray:
+    """Convert QAM symbols, of shape (UEs, channel uses), to one row of bits for each UE."""
+    ues, uses = symbols.shape
+    # Pilots are not QAM symbols, but take as many bits on the link, so they are sent as zeros.
+    if tile.uses.start < radio.tau_p:
+        return np.zeros((ues, uses * radio.qam_bits), bool)
+    return bits_of(symbols, radio.qam_bits).reshape(ues, -1)
 
 
 def file_names(pairs: list[Pair]) -> dict[Pair, str]:
-    """Users' names may hold anything, so they are cut down, and numbered if two are then alike."""
+    """Return a safe and distinct file name for the capture of each (fronthaul, receiver) pair.
+
+    Users' names may hold any characters, so they are cleaned and shortened. Names that are then
+    equal, ignoring case, get a number.
+    """
     stems = [re.sub(r"[^\w-]+", "_", "_".join(name[:30] for name in pair)) for pair in pairs]
     folded = [stem.casefold() for stem in stems]
     return {

@@ -1,4 +1,4 @@
-"""How a job says how far it is, from whichever process it runs in."""
+"""Progress reports from a job, in a form that can be sent from any process."""
 
 import math
 import time
@@ -9,29 +9,37 @@ from typing import NamedTuple
 from cfsim.compiled import while_compiling
 from cfsim.network.simulate import Progress
 
-EVERY_S = 0.2
+REPORT_INTERVAL_S = 0.2
 
 
-class Status(NamedTuple):
-    job: int  # its place in the run's list
+class JobStatus(NamedTuple):
+    """One progress report: which job sent it, that job's stage, and how many blocks it has done."""
+
+    job: int  # the job's index in the list of jobs that are being run
     stage: str
-    blocks: int  # that are done
+    blocks: int
 
 
-Tell = Callable[[Status], None]
+StatusCallback = Callable[[JobStatus], None]
 
 
 @contextmanager
-def reporting(job: int, tell: Tell) -> Iterator[Progress]:
-    """What to give the job. It passes on each new stage, and a few counts a second."""
-    last, last_s = Status(job, "preparing", 0), -math.inf
+def reporting(job: int, on_status: StatusCallback) -> Iterator[Progress]:
+    """Provide the progress callback for the job with this index, which forwards to `on_status`.
+
+    A change of stage is forwarded at once, and so is the start of a Numba compilation. Block counts
+    are forwarded only a few times a second.
+    """
+    last_status = JobStatus(job, "preparing", 0)
+    last_sent_s = -math.inf
 
     def progress(stage: str, blocks: int) -> None:
-        nonlocal last, last_s
-        if stage != last.stage or time.monotonic() - last_s > EVERY_S:
-            last, last_s = Status(job, stage, blocks), time.monotonic()
-            tell(last)
+        nonlocal last_status, last_sent_s
+        if stage != last_status.stage or time.monotonic() - last_sent_s > REPORT_INTERVAL_S:
+            last_status = JobStatus(job, stage, blocks)
+            last_sent_s = time.monotonic()
+            on_status(last_status)
 
-    tell(last)
-    with while_compiling(lambda: progress("compiling", last.blocks)):
+    on_status(last_status)
+    with while_compiling(lambda: progress("compiling", last_status.blocks)):
         yield progress

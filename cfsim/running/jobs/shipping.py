@@ -1,4 +1,4 @@
-"""Getting a scenario, with its users' functions, into another process."""
+"""Pickle a job, including the user's own functions, so that another process can run it."""
 
 import io
 import marshal
@@ -12,40 +12,50 @@ import cloudpickle
 from cfsim.errors import InputError
 from cfsim.running.jobs.job import Job
 
-UNPICKLABLE = (pickle.PicklingError, TypeError, ValueError, RuntimeError)
+PICKLING_ERRORS = (pickle.PicklingError, TypeError, ValueError, RuntimeError)
 
 
-class Packer(cloudpickle.Pickler):
-    """Pickles by value. `met` gets the objects that went in, other than plain containers."""
+class ByValuePickler(cloudpickle.Pickler):
+    """A pickler that stores the code of the user's functions and classes, and not just their names.
+
+    It also lists in `visited` every object that it pickled, other than plain containers.
+    """
 
     def __init__(self) -> None:
         self.file = io.BytesIO()
-        self.met: list[Any] = []
+        self.visited: list[Any] = []
         super().__init__(self.file)
 
     def reducer_override(self, value: object) -> Any:
-        if isinstance(value, CodeType):  # cloudpickle would drop the file name, which errors give
+        # cloudpickle would drop a code object's file name, which error messages need.
+        if isinstance(value, CodeType):
             return marshal.loads, (marshal.dumps(value),)
-        self.met.append(value)
+        self.visited.append(value)
         return super().reducer_override(value)
 
     def pack(self, value: object) -> bytes:
+        """Pickle a value, and return the bytes."""
         self.dump(value)
         return self.file.getvalue()
 
 
 def packed(job: Job) -> bytes:
-    """Pickled by value, so that a scenario file's functions work where it was never run."""
+    """Pickle a job for a worker, with the code of any functions from the user's scenario file.
+
+    The worker then need not run that file. If the scenario has a list of drops, only the job's own
+    drop is included.
+    """
     drops = job.scenario.deployment
     if isinstance(drops, tuple):
         job = replace(job, scenario=job.scenario.model_copy(update={"deployment": drops[job.drop]}))
     try:
-        return Packer().pack(job)
-    except UNPICKLABLE as error:
+        return ByValuePickler().pack(job)
+    except PICKLING_ERRORS as error:
         raise InputError(f"a plug-in cannot be sent to workers ({error}). Use --jobs 1") from None
 
 
-def can_travel(job: Job) -> bool:
+def can_be_pickled(job: Job) -> bool:
+    """Return True if the job and all of its plug-ins can be sent to another process."""
     try:
         packed(job)
     except InputError:

@@ -1,4 +1,4 @@
-"""One BLAS thread for each process: the matrices are small, and the sums then keep their order."""
+"""Limit BLAS to one thread, which is fastest for small matrices and always rounds the same way."""
 
 import sys
 from contextlib import AbstractContextManager
@@ -8,10 +8,15 @@ from threadpoolctl import ThreadpoolController
 
 
 def one_thread() -> AbstractContextManager[object]:
-    return _libraries(len(sys.modules)).limit(limits=1)
+    """Return a context in which the BLAS and OpenMP libraries use a single thread."""
+    return _controller(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """The search takes longer than a small drop, so it is repeated only after an import."""
+def _controller(module_count: int) -> ThreadpoolController:
+    """Find the loaded libraries that have thread pools.
+
+    That search takes longer than a small drop. `module_count` serves only as the cache's key, so
+    that the search is repeated only after a new import.
+    """
     return ThreadpoolController()

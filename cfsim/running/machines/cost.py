@@ -1,8 +1,8 @@
-"""A coarse idea of the memory and the time that a drop's networks take, to decide where they run.
+"""Estimate roughly the memory and time that a drop's networks need, to decide where they run.
 
-It goes by the sizes of the largest arrays, and by what the receivers say of themselves. It leaves
-out what plug-ins do, and a growing backlog on slow links, which has its own limit. A wrong estimate
-changes no result. `python benchmarks/run.py --only estimate` holds it against measured runs.
+The estimate uses the sizes of the largest arrays, and the sizes that each receiver states. It
+leaves out what plug-ins do, and a growing backlog on slow links, which has its own limit. A wrong
+estimate changes no result. `python benchmarks/run.py --only estimate` compares it with real runs.
 """
 
 import math
@@ -26,154 +26,246 @@ from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario, Sized, shape_of
 from cfsim.scenario.simulation import frame_of
 
+SAMPLE_BYTES = 8  # a complex64 sample
+ENTRY_BYTES = 16  # a complex128 entry of a matrix
 LOOPS_BYTES = 70e6  # the compiled loops, and the libraries that they load
-NODE_BYTES, METER_BYTES = 8e3, 15e3  # in each network: for each AP, and for each UE
-METERING_BYTES = 80e3  # for each UE, in one network at a time
-COPIES = 3  # of an array, while it is being worked on
-MESSAGE_S = 16e-6  # making, sending and taking in one message
+NODE_BYTES = 8e3  # for each AP of each network
+METER_BYTES = 15e3  # for each UE of each network
+METERING_BYTES = 80e3  # for each UE, but in only one network at a time
+WORKING_COPIES = 3  # the copies of an array that exist while it is being worked on
+MESSAGE_S = 16e-6  # making, sending and receiving one message
 SAMPLE_S = 8e-9  # drawing or quantising one complex sample
 PRODUCT_S = 0.7e-9  # one complex multiplication inside a small matrix product
 
 
-class Part(NamedTuple):
-    """Equal parts, such as the air, are held and worked out once for all the networks of a job."""
+class CostTerm(NamedTuple):
+    """The memory, and the time per block, that one component of a simulation needs.
 
-    cause: str
+    Equal terms, such as the channels, count only once for all the networks of a job.
+    """
+
+    cause: str  # names the component in the error for a drop that is too large
     bytes: float
     block_s: float
 
 
 @dataclass(frozen=True)
 class Cost:
-    """`twins` names each network's group: those that may share their arithmetic."""
+    """An estimate of the memory and CPU time that each network of one drop needs.
 
-    parts: dict[Pair, list[Part]]
-    twins: dict[Pair, object]
+    A network is a pair of a fronthaul's name and a receiver's name. Networks with equal
+    `arithmetic_keys` may reuse each other's symbol estimates if they run in the same job.
+    """
+
+    terms: dict[Pair, list[CostTerm]]
+    arithmetic_keys: dict[Pair, object]
     blocks: int
-    has_plugins: bool = False  # if so, it may be far too low
+    has_plugins: bool = False  # With plug-ins, the estimate may be far too low.
 
     @classmethod
     def of(cls, scenario: Scenario, prepared: Prepared | None, bounds_only: bool) -> "Cost":
-        """Before a drop is prepared, its clusters and cables are taken to be the cheapest."""
+        """Estimate what one drop of the scenario needs.
+
+        If `prepared` is None, only the scenario's sizes are used, and the clusters and cables are
+        assumed to be the cheapest possible. A user's deployment function has no sizes, and so
+        gets an estimate with no terms.
+        """
         drop = scenario.deployment if prepared is None else prepared.radio.drop
-        drop = drop[0] if isinstance(drop, tuple) else drop
-        parts: dict[Pair, list[Part]] = {}
-        twins: dict[Pair, object] = {}
-        for receiver in scenario.receivers if isinstance(drop, Sized) else ():
-            name, scheme = receiver_name(receiver), scheme_of(receiver)
-            sizes = _Sizes(scenario, scheme, drop, prepared)
+        if isinstance(drop, tuple):
+            drop = drop[0]
+        terms: dict[Pair, list[CostTerm]] = {}
+        arithmetic_keys: dict[Pair, object] = {}
+        if not isinstance(drop, Sized):
+            return cls(terms, arithmetic_keys, scenario.blocks)
+        for receiver in scenario.receivers:
+            name = receiver_name(receiver)
+            scheme = scheme_of(receiver)
+            model = _ReceiverCostModel(scenario, scheme, drop, prepared)
             for fronthaul in scenario.fronthauls:
-                router = prepared.routers[fronthaul] if prepared else None
                 pair = fronthaul, name
-                twins[pair] = name if may_share(scheme, router.links if router else []) else pair
-                parts[pair] = [*sizes.of_the_drop(bounds_only)]
+                router = prepared.routers[fronthaul] if prepared else None
+                links = router.links if router else []
+                arithmetic_keys[pair] = name if may_share(scheme, links) else pair
+                terms[pair] = list(model.common_terms(bounds_only))
                 if not bounds_only:
-                    parts[pair] += sizes.of_a_network(pair, twins[pair], router)
-        plugins = prepared is not None and _has_plugins(scenario, prepared)
-        return cls(parts, twins, scenario.blocks, plugins)
+                    terms[pair].append(model.fronthaul_term(pair, router))
+                    terms[pair].append(model.detection_term(arithmetic_keys[pair]))
+        has_plugins = prepared is not None and _has_plugins(scenario, prepared)
+        return cls(terms, arithmetic_keys, scenario.blocks, has_plugins)
 
     def bytes(self, pairs: Iterable[Pair] | None = None) -> float:
-        """The peak of a job that runs these networks, or all of them."""
-        return LOOPS_BYTES + sum(part.bytes for part in self._distinct(pairs))
+        """Return the peak memory of a job that runs these networks, or by default all of them."""
+        return LOOPS_BYTES + sum(term.bytes for term in self._distinct_terms(pairs))
+
+    def largest_network_bytes(self) -> float:
+        """Return the peak memory of a job that runs only the most demanding network."""
+        return max(self.bytes([pair]) for pair in self.terms)
 
     def seconds(self, pairs: Iterable[Pair]) -> float:
-        return self.blocks * sum(part.block_s for part in self._distinct(pairs))
+        """Return the CPU time of a job that runs these networks."""
+        return self.blocks * sum(term.block_s for term in self._distinct_terms(pairs))
 
-    def largest(self) -> Part:
-        return max(self._distinct(None), key=lambda part: part.bytes)
+    def largest_term(self) -> CostTerm:
+        """Return the component of the simulation that needs the most memory."""
+        return max(self._distinct_terms(None), key=lambda term: term.bytes)
 
-    def groups(self, pairs: Iterable[Pair]) -> list[list[Pair]]:
+    def arithmetic_groups(self, pairs: Iterable[Pair]) -> list[list[Pair]]:
+        """Group the networks that may reuse each other's symbol estimates within one job."""
         groups = defaultdict(list)
         for pair in pairs:
-            groups[self.twins[pair]].append(pair)
+            groups[self.arithmetic_keys[pair]].append(pair)
         return list(groups.values())
 
-    def _distinct(self, pairs: Iterable[Pair] | None) -> list[Part]:
-        chosen = self.parts if pairs is None else pairs
-        return list(dict.fromkeys(part for pair in chosen for part in self.parts[pair]))
+    def _distinct_terms(self, pairs: Iterable[Pair] | None) -> list[CostTerm]:
+        chosen = self.terms if pairs is None else pairs
+        return list(dict.fromkeys(term for pair in chosen for term in self.terms[pair]))
 
 
-class _Sizes:
-    """One receiver on one drop. Samples take 8 bytes, and the entries of matrices 16."""
+class _ReceiverCostModel:
+    """Works out the memory and time that one receiver needs in one drop, from the array sizes."""
 
     def __init__(
         self, scenario: Scenario, scheme: Scheme, drop: Sized, prepared: Prepared | None
     ) -> None:
-        self.scheme, self.frame = scheme, frame_of(scenario).for_network(scheme, None)
+        self.scheme = scheme
+        self.frame = frame_of(scenario).for_network(scheme, None)
         L, N, K = shape_of(drop)
         if scheme.cellular and isinstance(drop, Area):
             L, N = drop.cells, drop.cell_antennas
         elif scheme.cellular and (cells := getattr(drop, "cellular", None)):
             L, N = cells.aps, cells.antennas
         self.L, self.N, self.K = L, N, K
-        self.pairs, self.sharers = K if scheme.clustered else L * K, math.ceil(K / scenario.tau_p)
         if prepared is not None and not scheme.cellular:
-            self.pairs = int(scheme.serves(prepared.radio).sum())
-            self.sharers = int(np.bincount(prepared.radio.pilot).max())
+            self.ap_ue_pairs = int(scheme.serves(prepared.radio).sum())
+            self.ues_per_pilot = int(np.bincount(prepared.radio.pilot).max())
+        else:
+            self.ap_ue_pairs = K if scheme.clustered else L * K
+            self.ues_per_pilot = math.ceil(K / scenario.tau_p)
+        self.statistics_entries = scheme.statistics(L, N, K, self.ap_ue_pairs, self.ues_per_pilot)
 
-    def of_the_drop(self, bounds_only: bool) -> Iterator[Part]:
-        L, N, K, scheme, tau_c = self.L, self.N, self.K, self.scheme, self.frame.tau_c
-        blocks = 1 if bounds_only else self.frame.width  # all those of a slot are held at once
-        cause = f"the channels of {L} x {N} antennas and {K} UEs"
-        held = 16 * (L * K * N**2 * (2 + COPIES) + K**2)
-        yield Part(cause, held, L * N * K * (2 * SAMPLE_S + N * PRODUCT_S))
+    def common_terms(self, bounds_only: bool) -> Iterator[CostTerm]:
+        """Yield the costs that are the same on any fronthaul: channels, samples and combiners."""
+        L, N, K = self.L, self.N, self.K
+        tau_c = self.frame.tau_c
+        blocks = 1 if bounds_only else self.frame.width  # A slot's blocks are all held at once.
+        yield CostTerm(
+            f"the channels of {L} x {N} antennas and {K} UEs",
+            bytes=ENTRY_BYTES * (L * K * N**2 * (2 + WORKING_COPIES) + K**2),
+            block_s=L * N * K * (2 * SAMPLE_S + N * PRODUCT_S),
+        )
         if not bounds_only:
-            samples = (L * N + COPIES * K) * tau_c
-            cause = f"{blocks} block(s) of tau_c={tau_c} for {L * N} antennas and {K} UEs"
-            held = 8 * samples * (2 * blocks + 1)
-            yield Part(cause, held + METERING_BYTES * K, samples * SAMPLE_S)
-        where = "central" if scheme.central else "local"
-        entries = L * N * K if scheme.central else self.pairs * N
-        products = (entries + 2 * K**2) * K if scheme.central else entries * 16 * N
-        cause = f"{where} combiners for {L * N} antennas and {K} UEs"
-        copies = COPIES + blocks * (2 if scheme.central else 5)
-        yield Part(cause, 16 * entries * copies, products * PRODUCT_S)
-        if not scheme.central and (count := scheme.statistics(L, N, K, self.pairs, self.sharers)):
-            cause = (
-                f"the statistics of {self.pairs} AP-UE pairs, with {self.sharers} UEs on a pilot"
+            samples = (L * N + WORKING_COPIES * K) * tau_c
+            yield CostTerm(
+                f"{blocks} block(s) of tau_c={tau_c} for {L * N} antennas and {K} UEs",
+                bytes=SAMPLE_BYTES * samples * (2 * blocks + 1) + METERING_BYTES * K,
+                block_s=samples * SAMPLE_S,
             )
-            yield Part(cause, 16 * count * COPIES, 0.0)
+        if self.scheme.central:
+            where = "central"
+            entries = L * N * K
+            products = (entries + 2 * K**2) * K
+            copies = WORKING_COPIES + 2 * blocks
+        else:
+            where = "local"
+            entries = self.ap_ue_pairs * N
+            products = entries * 16 * N
+            copies = WORKING_COPIES + 5 * blocks
+        yield CostTerm(
+            f"{where} combiners for {L * N} antennas and {K} UEs",
+            bytes=ENTRY_BYTES * entries * copies,
+            block_s=products * PRODUCT_S,
+        )
+        if not self.scheme.central and self.statistics_entries:
+            yield CostTerm(
+                f"the statistics of {self.ap_ue_pairs} AP-UE pairs, with {self.ues_per_pilot} UEs "
+                "on a pilot",
+                bytes=ENTRY_BYTES * self.statistics_entries * WORKING_COPIES,
+                block_s=0.0,
+            )
 
-    def of_a_network(self, pair: Pair, twins: object, router: Router | None) -> Iterator[Part]:
-        L, N, K, scheme, frame = self.L, self.N, self.K, self.scheme, self.frame
+    def fronthaul_term(self, pair: Pair, router: Router | None) -> CostTerm:
+        """Return the cost of one network's nodes and messages. `router` may not be known yet."""
+        L, N, K = self.L, self.N, self.K
+        scheme, frame = self.scheme, self.frame
         tiles = [tile for tile in frame.period_tiles() if tile.role in scheme.kinds]
-        shapes = [scheme.shape(tile, N, -(-self.pairs // L), K, 0) for tile in tiles]
-        scalars = [sum(one.rows * one.reals for one in shape.arrays) / 2 for shape in shapes]
+        ues_per_ap = math.ceil(self.ap_ue_pairs / L)
+        shapes = [scheme.shape(tile, N, ues_per_ap, K, 0) for tile in tiles]
+        samples_by_tile = [
+            sum(array.rows * array.reals for array in shape.arrays) / 2 for shape in shapes
+        ]
+
         # Each CPU has its own copy of the statistics of all the APs that it uses.
-        everywhere = scheme.central and not (scheme.clustered or scheme.one_cpu)
-        copies = 2.5 * (len(router.cpus) if router and everywhere else 1)
-        held = 16 * scheme.statistics(L, N, K, self.pairs, self.sharers) * copies
-        held += NODE_BYTES * L * bool(tiles) + METER_BYTES * K
-        # Without a codec, nobody reads a message on its way, and so it takes no room or arithmetic.
-        coded = router is not None and any(link.codec for link in router.links)
+        every_cpu_uses_all_aps = scheme.central and not (scheme.clustered or scheme.one_cpu)
+        cpus = len(router.cpus) if router and every_cpu_uses_all_aps else 1
+        held_bytes = ENTRY_BYTES * self.statistics_entries * 2.5 * cpus + METER_BYTES * K
+        if tiles:
+            held_bytes += NODE_BYTES * L
         if scheme.downlink:
-            held += 16 * L * N * frame.tau_c * frame.width
-        if router and coded and tiles:
-            held += 8 * max(scalars) * (_coded_far_ends(router) if scheme.merges else L)
-            if scheme.merges and scheme.central:  # a link has a scale for each entry of a matrix
-                held += 12 * K**2 * sum(link.codec is not None for link in router.links)
-        period_s = L * (len(tiles) * MESSAGE_S * (1 + coded) + coded * sum(scalars) * SAMPLE_S)
-        cause = f"{pair[1]} on {pair[0]}{', with a codec,' * coded} for {L} APs and {K} UEs"
-        yield Part(cause, held, period_s / (frame.width * frame.period))
-        detecting_s = (self.pairs * N * frame.tau_c / 5 + scheme.central * L * N * K**2) * PRODUCT_S
-        yield Part(f"the estimates of {twins}", 0, detecting_s + min(L, K) * MESSAGE_S)
+            held_bytes += ENTRY_BYTES * L * N * frame.tau_c * frame.width
+
+        # Without a codec, nobody reads a message on its way, so it takes no memory or arithmetic.
+        ap_time_s = len(tiles) * MESSAGE_S
+        with_codec = ""
+        if router is not None and any(link.codec for link in router.links):
+            with_codec = ", with a codec,"
+            ap_time_s = 2 * ap_time_s + sum(samples_by_tile) * SAMPLE_S
+            if tiles:
+                held_bytes += self._codec_bytes(router, max(samples_by_tile))
+        fronthaul, receiver = pair
+        return CostTerm(
+            f"{receiver} on {fronthaul}{with_codec} for {L} APs and {K} UEs",
+            bytes=held_bytes,
+            block_s=L * ap_time_s / (frame.width * frame.period),
+        )
+
+    def _codec_bytes(self, router: Router, message_samples: float) -> float:
+        """Return the memory of the quantised messages that exist at once, and of their scales."""
+        messages = _leaves_with_codec(router) if self.scheme.merges else self.L
+        held_bytes = SAMPLE_BYTES * message_samples * messages
+        if self.scheme.merges and self.scheme.central:
+            # Each link keeps a scale for every entry of a K x K matrix.
+            links_with_codec = [link for link in router.links if link.codec is not None]
+            held_bytes += 12 * self.K**2 * len(links_with_codec)
+        return held_bytes
+
+    def detection_term(self, arithmetic_key: object) -> CostTerm:
+        """Return the time for estimating the symbols. Networks with the same key spend it once."""
+        L, N, K = self.L, self.N, self.K
+        products = self.ap_ue_pairs * N * self.frame.tau_c / 5
+        if self.scheme.central:
+            products += L * N * K**2
+        return CostTerm(
+            f"the estimates of {arithmetic_key}",
+            bytes=0,
+            block_s=products * PRODUCT_S + min(L, K) * MESSAGE_S,
+        )
 
 
-def _coded_far_ends(router: Router) -> int:
-    """Their messages all exist at once. Further on, messages merge as they come."""
+def _leaves_with_codec(router: Router) -> int:
+    """Count the leaves of the routing tree whose link towards the CPU has a codec.
+
+    The leaves' messages all exist at once. Nearer to the CPU, messages are merged as they arrive.
+    """
     parent = router.parents()
-    ends = set(parent) - set(parent.values())
-    return sum(router.hop(end, parent[end]).link.codec is not None for end in ends)
+    leaves = set(parent) - set(parent.values())
+    return len([leaf for leaf in leaves if router.hop(leaf, parent[leaf]).link.codec is not None])
 
 
 def _has_plugins(scenario: Scenario, prepared: Prepared) -> bool:
-    functions = [scenario.deployment, getattr(scenario.deployment, "path_loss", None)]
-    functions += [scenario.pilots, scenario.serves, scenario.estimator]
-    functions += [scenario.power_control, scenario.downlink_power]
+    """Return True if the scenario has a function, receiver or codec that the user wrote."""
+    options = [
+        scenario.deployment,
+        getattr(scenario.deployment, "path_loss", None),
+        scenario.pilots,
+        scenario.serves,
+        scenario.estimator,
+        scenario.power_control,
+        scenario.downlink_power,
+    ]
     links = [link for router in prepared.routers.values() for link in router.links]
     codecs = {type(codec) for link in links for codec in (link.codec, link.pilot_codec)}
     return (
-        any(callable(one) and type(one) not in (MaxMin, Fractional) for one in functions)
+        any(callable(option) and type(option) not in (MaxMin, Fractional) for option in options)
         or any(isinstance(receiver, Receiver) for receiver in scenario.receivers)
         or not codecs <= {Bfp, FixedPoint, type(None)}
     )

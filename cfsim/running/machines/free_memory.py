@@ -1,4 +1,4 @@
-"""How much more memory a run may take, and what sets that limit."""
+"""Find how much more memory a run may take, within the machine, its cgroups and ulimit."""
 
 import math
 import sys
@@ -9,76 +9,104 @@ from typing import NamedTuple
 
 import psutil
 
-OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# By controller, which version 2 leaves empty: the files of limit and use, and the stats' prefix.
-GROUP_FILES = {
-    "": ("memory.max", "memory.current", ""),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+ON_MACHINE = "on this machine"
+IN_CGROUP = "in this job or container (its cgroup)"
+
+
+class CgroupFiles(NamedTuple):
+    """The names under which one version of Linux's cgroups reports a group's memory."""
+
+    limit: str
+    usage: str
+    stat_prefix: str  # the start of the keys in memory.stat
+
+
+# The key is the controller's name in /proc/self/cgroup, which is empty for cgroups version 2.
+CGROUP_FILES = {
+    "": CgroupFiles("memory.max", "memory.current", ""),
+    "memory": CgroupFiles("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
-MACHINE, GROUP = "on this machine", "in this job or container (its cgroup)"
 
 
-class Room(NamedTuple):
+class AvailableMemory(NamedTuple):
+    """An amount of memory that can still be used, with a phrase that names what limits it."""
+
     bytes: float
     where: str
 
 
-def now() -> Room:
-    """The RAM that this process and its workers can have between them, without swapping."""
-    groups = [Room(left, GROUP) for left, _ in _left_in_groups()]
-    return min([Room(psutil.virtual_memory().available, MACHINE), *groups])
+def now() -> AvailableMemory:
+    """Return the RAM that this process and its workers can use between them without swapping."""
+    in_cgroups = [AvailableMemory(ram, IN_CGROUP) for ram, _ in _cgroup_allowances()]
+    return min([AvailableMemory(psutil.virtual_memory().available, ON_MACHINE), *in_cgroups])
 
 
-def at_best() -> Room:
-    """What they could have with swap, and if the other programs on the machine gave way."""
-    if sys.platform != "linux":  # other systems add swap as it is needed
-        return Room(math.inf, MACHINE)
+def at_best() -> AvailableMemory:
+    """Return the most memory that a run could get, with swap and if other programs freed theirs."""
+    if sys.platform != "linux":  # Other systems add swap as it is needed.
+        return AvailableMemory(math.inf, ON_MACHINE)
     swap = psutil.swap_memory().total
-    groups = [Room(left + min(swap, allowed), GROUP) for left, allowed in _left_in_groups()]
-    return min([Room(psutil.virtual_memory().total + swap, MACHINE), *groups])
+    in_cgroups = [
+        AvailableMemory(ram + min(swap, swap_allowed), IN_CGROUP)
+        for ram, swap_allowed in _cgroup_allowances()
+    ]
+    return min([AvailableMemory(psutil.virtual_memory().total + swap, ON_MACHINE), *in_cgroups])
 
 
-def address_space(taken: float | None) -> Room:
-    """For one process that has `taken` so much already. None stands for this process."""
-    left = math.inf
+def address_space(used_bytes: float | None) -> AvailableMemory:
+    """Return the address space that `ulimit -v` leaves to a process that already uses `used_bytes`.
+
+    If `used_bytes` is None, the present size of this process is used.
+    """
+    left_bytes = math.inf
     if sys.platform != "win32":
         import resource
 
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         if limit != resource.RLIM_INFINITY:
-            left = max(limit - (psutil.Process().memory_info().vms if taken is None else taken), 0)
-    return Room(left, "under the limit on address space (ulimit -v)")
+            if used_bytes is None:
+                used_bytes = psutil.Process().memory_info().vms
+            left_bytes = max(limit - used_bytes, 0)
+    return AvailableMemory(left_bytes, "under the limit on address space (ulimit -v)")
 
 
-def _left_in_groups() -> Iterator[tuple[int, float]]:
-    """The RAM left and the swap allowed, also in the groups above, which batch systems limit."""
+def _cgroup_allowances() -> Iterator[tuple[int, float]]:
+    """Yield the RAM left and the swap allowed, in bytes, for each cgroup that limits this process.
+
+    The parents of its own groups are included, because batch systems set their limits there.
+    """
     with suppress(OSError, ValueError):
-        for line in OWN_GROUPS.read_text(encoding="utf-8").splitlines():
+        for line in CGROUP_MEMBERSHIP.read_text(encoding="utf-8").splitlines():
             _, controllers, name = line.split(":", 2)
-            own = PurePosixPath(name.lstrip("/"))
-            for controller in GROUP_FILES.keys() & controllers.split(","):
-                for group in (own, *own.parents):
-                    folder = GROUPS / controller / group
-                    with suppress(OSError, ValueError):  # not mounted, or its limit is "max"
-                        yield _left_in(folder, *GROUP_FILES[controller]), _swap_allowed(folder)
+            innermost = PurePosixPath(name.lstrip("/"))
+            for controller in CGROUP_FILES.keys() & controllers.split(","):
+                for group in (innermost, *innermost.parents):
+                    folder = CGROUP_ROOT / controller / group
+                    # A group is skipped if it is not mounted, or if its limit is "max".
+                    with suppress(OSError, ValueError):
+                        yield _ram_left(folder, CGROUP_FILES[controller]), _swap_allowed(folder)
 
 
-def _left_in(group: Path, limit: str, used: str, prefix: str) -> int:
+def _ram_left(group: Path, files: CgroupFiles) -> int:
     lines = (group / "memory.stat").read_text(encoding="utf-8").splitlines()
     stats = dict(line.split() for line in lines)
-    # Cached files count as used, but give way.
-    cached = sum(int(stats.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
-    return max(_number(group / limit) - _number(group / used) + cached, 0)
+    # Cached files count as used, but the kernel frees them when the memory is needed.
+    cached = sum(
+        int(stats.get(files.stat_prefix + key, 0)) for key in ("active_file", "inactive_file")
+    )
+    return max(_read_int(group / files.limit) - _read_int(group / files.usage) + cached, 0)
 
 
 def _swap_allowed(group: Path) -> float:
     with suppress(OSError, ValueError):
-        return _number(group / "memory.swap.max")
-    with suppress(OSError, ValueError):  # version 1 limits the sum of RAM and swap
-        both = _number(group / "memory.memsw.limit_in_bytes")
-        return both - _number(group / "memory.limit_in_bytes")
+        return _read_int(group / "memory.swap.max")
+    with suppress(OSError, ValueError):  # Version 1 of cgroups limits the sum of RAM and swap.
+        ram_and_swap = _read_int(group / "memory.memsw.limit_in_bytes")
+        return ram_and_swap - _read_int(group / "memory.limit_in_bytes")
     return math.inf
 
 
-def _number(file: Path) -> int:
+def _read_int(file: Path) -> int:
     return int(file.read_text(encoding="utf-8"))

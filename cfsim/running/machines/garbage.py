@@ -1,14 +1,15 @@
-"""The garbage collector in cfsim's own processes: a command's, and a worker's."""
+"""Tune the garbage collector in the processes that cfsim owns: the command line and the workers."""
 
 import atexit
 import gc
 
 
 def scan_rarely() -> None:
-    """Call this before the libraries are imported, and never in a user's own program.
+    """Make Python's garbage collector run less often, and skip its scan when the process exits.
 
-    They make many objects that stay. Scanning those takes a sixth of the time of the imports, and
-    most of a second at the exit. A job frees its own large cycles as it goes.
+    Call this before the large libraries are imported, and never inside a user's own program. The
+    libraries create many long-lived objects. Scanning those takes a sixth of the time of the
+    imports, and most of a second at exit. Jobs free their own large reference cycles as they go.
     """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -1,4 +1,7 @@
-"""Running jobs in this process, or on worker processes on this machine."""
+"""Run jobs in this process, or in worker processes on this machine.
+
+Each way of running yields a job's index and its outcome as soon as that job finishes.
+"""
 
 import itertools
 import multiprocessing
@@ -14,171 +17,203 @@ from multiprocessing.queues import SimpleQueue
 import loky
 
 from cfsim.errors import Caution, InputError, RunStopped
+from cfsim.notes import Note
 from cfsim.running.jobs.job import Job, Outcome, Outcomes
-from cfsim.running.jobs.progress import EVERY_S, Status, Tell, reporting
+from cfsim.running.jobs.progress import REPORT_INTERVAL_S, JobStatus, StatusCallback, reporting
 from cfsim.running.jobs.shipping import packed
 from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
 from cfsim.running.machines import in_worker
 
-RESTARTS = 2
+MAX_RESTARTS = 2
 
 
 def available(jobs: int | None) -> int:
-    """A worker of a user's own pool is a daemon, and those may start no processes."""
-    return 1 if multiprocessing.current_process().daemon else jobs or loky.cpu_count()
+    """Return how many processes a run may use: the user's `jobs`, or by default one per core.
+
+    Inside a worker of the user's own pool the answer is 1, as a daemon may not start processes.
+    """
+    if multiprocessing.current_process().daemon:
+        return 1
+    return jobs or loky.cpu_count()
 
 
-def in_this_process(jobs: Sequence[Job], tell: Tell) -> Outcomes:
-    """On copies of the plug-ins, so that the results are the same as with workers."""
+def run_on_plugin_copies(jobs: Sequence[Job], on_status: StatusCallback) -> Outcomes:
+    """Run the jobs in this process, each with fresh copies of the user's plug-ins.
+
+    Workers get copies too, so the results are the same as with workers.
+    """
     snapshots = _snapshots(jobs)
-    for place, job in enumerate(jobs):
+    for index, job in enumerate(jobs):
         with snapshots[id(job.scenario)].copy() as scenario:
-            outcome = _run(replace(job, scenario=scenario), place, tell)
-        yield place, outcome
+            outcome = _run_job(replace(job, scenario=scenario), index, on_status)
+        yield index, outcome
 
 
-def on_own_plugins(jobs: Sequence[Job], tell: Tell) -> Outcomes:
-    """In this process and on the user's own objects, which can be inspected afterwards."""
-    if len(jobs) <= 1:
-        yield from ((0, _run(job, 0, tell)) for job in jobs)
+def run_on_original_plugins(jobs: Sequence[Job], on_status: StatusCallback) -> Outcomes:
+    """Run the jobs in this process with the user's own plug-in objects, and not with copies.
+
+    The user can then inspect those objects afterwards. Their attributes and random generators are
+    reset between jobs, and a warning says if other state is carried from one job to the next.
+    """
+    if not jobs:
+        return
+    if len(jobs) == 1:
+        yield 0, _run_job(jobs[0], 0, on_status)
         return
     snapshots = _snapshots(jobs)
-    at_first = snapshots[id(jobs[-1].scenario)].digests()
-    for place, job in enumerate(jobs):
+    initial_digests = snapshots[id(jobs[-1].scenario)].current_digests()
+    for index, job in enumerate(jobs):
         snapshot = snapshots[id(job.scenario)]
-        snapshot.rewind_attributes()
+        snapshot.restore_attributes()
         if job is jobs[-1]:
-            _warn_of_state(at_first, snapshot.digests())
+            _warn_if_state_changed(initial_digests, snapshot.current_digests())
         try:
-            outcome = _run(job, place, tell)
+            outcome = _run_job(job, index, on_status)
         finally:
-            snapshot.rewind_generators()
-        yield place, outcome
+            snapshot.restore_generators()
+        yield index, outcome
 
 
 def _snapshots(jobs: Sequence[Job]) -> dict[int, Snapshot]:
+    """Save the plug-ins' state once for each of the jobs' scenarios, keyed by the scenario's id."""
     scenarios = {id(job.scenario): job.scenario for job in jobs}
     return {key: Snapshot(scenario, *PLUGINS) for key, scenario in scenarios.items()}
 
 
-def _warn_of_state(at_first: dict[str, str], now: dict[str, str]) -> None:
-    if changed := [name for name in at_first if now.get(name) != at_first[name]]:
-        warnings.warn(
+def _warn_if_state_changed(initial_digests: dict[str, str], digests: dict[str, str]) -> None:
+    changed = [name for name, initial in initial_digests.items() if digests.get(name) != initial]
+    if changed:
+        note = Note(
+            "plugin-keeps-state",
             f"a plug-in in {' and '.join(changed)} keeps data from one drop to the next, as it "
             "can with jobs=1. If it only records them, all is well. If it reads them, the drops "
             "are not independent: leave out jobs, and each starts afresh",
-            Caution,
-            stacklevel=1,
+            options=changed,
         )
+        warnings.warn(note, Caution, stacklevel=1)
 
 
-def on_local_workers(
-    jobs: Sequence[Job], count: int, tell: Tell, meanwhile: Callable[[], None]
+def run_on_local_workers(
+    jobs: Sequence[Job],
+    processes: int,
+    on_status: StatusCallback,
+    while_waiting: Callable[[], None],
 ) -> Outcomes:
-    """Where all the jobs are shares of one drop, this process does the first.
+    """Run the jobs in a new pool of worker processes, and call `while_waiting` when idle.
 
-    It has nothing to save until all are done, and it needs no time to start.
+    If all the jobs are parts of one drop, this process runs the first in place of one worker. It
+    has no checkpoint to save until all parts are done, and it needs no time to start.
     """
-    left = dict(enumerate(jobs))
-    own = left.pop(0) if len({(id(job.scenario), job.drop) for job in jobs}) == 1 else None
-    with closing(Workers(count - (own is not None))) as workers:
-        yield from workers.run(left, tell, meanwhile, own)
+    pending = dict(enumerate(jobs))
+    local_job = None
+    if len({(id(job.scenario), job.drop) for job in jobs}) == 1:
+        local_job = pending.pop(0)
+        processes -= 1
+    with closing(WorkerPool(processes)) as pool:
+        yield from pool.run(pending, on_status, while_waiting, local_job)
 
 
-class Workers:
-    """So many processes. They start with their first job, and may serve several lists of jobs."""
+class WorkerPool:
+    """A pool of worker processes, which start with the first job and can serve several batches."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
-        self.pool: loky.ProcessPoolExecutor | None = None
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.executor: loky.ProcessPoolExecutor | None = None
 
     def run(
         self,
-        left: dict[int, Job],
-        tell: Tell,
-        meanwhile: Callable[[], None] = lambda: None,
-        own: Job | None = None,
+        pending: dict[int, Job],
+        on_status: StatusCallback,
+        while_waiting: Callable[[], None] = lambda: None,
+        local_job: Job | None = None,
     ) -> Outcomes:
-        """The jobs are by their places. If a worker dies, the unfinished start again on fresh ones.
+        """Run the `pending` jobs, and yield each job's key and outcome as it finishes.
 
-        This process does its `own` job first, and calls `meanwhile` each time before it waits.
+        Finished jobs are removed from `pending`. If a worker dies, the unfinished jobs start again
+        on new workers. Once the workers are busy, this process runs any `local_job` itself, under
+        the key 0. It calls `while_waiting` each time before it waits for the workers.
         """
-        for _ in range(1 + RESTARTS):
-            pool, waiting = self.pool or self._start(), iter(list(left))
+        for _ in range(1 + MAX_RESTARTS):
+            executor = self.executor or self._start()
+            unsubmitted = iter(list(pending))
             running: dict[Future[Outcome], int] = {}
             try:
-                while left:
-                    with _deaf_to_ctrl_c():
-                        for place in itertools.islice(waiting, 2 * self.count - len(running)):
-                            running[pool.submit(in_worker.run, packed(left[place]), place)] = place
-                    if own is not None:
-                        yield 0, _run_beside(own, list(running), self.news, tell)
-                        own = None
-                    meanwhile()
-                    done = wait(running, EVERY_S, FIRST_COMPLETED).done
-                    _pass_on(self.news, tell)
-                    for future in done:
-                        place, outcome = running.pop(future), future.result()
-                        del left[place]
-                        yield place, outcome
+                while pending:
+                    with _ctrl_c_blocked():
+                        for index in itertools.islice(unsubmitted, 2 * self.size - len(running)):
+                            future = executor.submit(in_worker.run, packed(pending[index]), index)
+                            running[future] = index
+                    if local_job is not None:
+                        yield 0, self._run_local_job(local_job, list(running), on_status)
+                        local_job = None
+                    while_waiting()
+                    finished = wait(running, REPORT_INTERVAL_S, FIRST_COMPLETED).done
+                    self._forward_statuses(on_status)
+                    for future in finished:
+                        outcome = future.result()
+                        index = running.pop(future)
+                        del pending[index]
+                        yield index, outcome
                 return
             except loky.BrokenProcessPool:
                 continue
             finally:
-                if left:
+                if pending:
                     self.close(kill=True)
         raise RunStopped(
-            f"workers died {1 + RESTARTS} times, perhaps for lack of memory. Try fewer --jobs"
+            f"workers died {1 + MAX_RESTARTS} times, perhaps for lack of memory. Try fewer --jobs"
         )
-
-    def _start(self) -> loky.ProcessPoolExecutor:
-        threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-        self.news = loky.backend.get_context().SimpleQueue()
-        self.pool = loky.ProcessPoolExecutor(
-            self.count, initializer=in_worker.start, initargs=(os.getpid(), self.news), env=threads
-        )
-        return self.pool
 
     def close(self, kill: bool = False) -> None:
-        if self.pool is not None:
-            self.pool.shutdown(kill_workers=kill)
-            self.pool = None
+        """Stop the workers. With `kill`, do not wait for them to finish their jobs."""
+        if self.executor is not None:
+            self.executor.shutdown(kill_workers=kill)
+            self.executor = None
+
+    def _start(self) -> loky.ProcessPoolExecutor:
+        thread_limits = ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"]
+        self.status_queue: SimpleQueue[JobStatus] = loky.backend.get_context().SimpleQueue()
+        self.executor = loky.ProcessPoolExecutor(
+            self.size,
+            initializer=in_worker.start,
+            initargs=(os.getpid(), self.status_queue),
+            env=dict.fromkeys(thread_limits, "1"),
+        )
+        return self.executor
+
+    def _run_local_job(
+        self, job: Job, worker_futures: list[Future[Outcome]], on_status: StatusCallback
+    ) -> Outcome:
+        """Run job 0 in this process, but stop at once if a worker meanwhile finds bad input."""
+
+        def report_and_check_workers(status: JobStatus) -> None:
+            on_status(status)
+            self._forward_statuses(on_status)
+            for future in worker_futures:
+                if future.done() and isinstance(future.exception(), InputError):
+                    future.result()  # This raises the worker's error.
+
+        with Snapshot(job.scenario, *PLUGINS).copy() as scenario:
+            return _run_job(replace(job, scenario=scenario), 0, report_and_check_workers)
+
+    def _forward_statuses(self, on_status: StatusCallback) -> None:
+        while not self.status_queue.empty():
+            on_status(self.status_queue.get())
 
 
-def _run(job: Job, place: int, tell: Tell) -> Outcome:
-    with reporting(place, tell) as progress:
+def _run_job(job: Job, index: int, on_status: StatusCallback) -> Outcome:
+    with reporting(index, on_status) as progress:
         return job.run(progress)
 
 
-def _run_beside(
-    job: Job, others: list[Future[Outcome]], news: "SimpleQueue[Status]", tell: Tell
-) -> Outcome:
-    """Run job 0 here. Bad input that a worker finds meanwhile is reported at once."""
-
-    def check_on_others(status: Status) -> None:
-        tell(status)
-        _pass_on(news, tell)
-        for future in others:
-            if future.done() and isinstance(future.exception(), InputError):
-                future.result()
-
-    with Snapshot(job.scenario, *PLUGINS).copy() as scenario:
-        return _run(replace(job, scenario=scenario), 0, check_on_others)
-
-
-def _pass_on(news: "SimpleQueue[Status]", tell: Tell) -> None:
-    while not news.empty():
-        tell(news.get())
-
-
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Workers start with the signal blocked, so that only this process answers a Ctrl-C."""
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Block SIGINT while workers start. They inherit that, so only this process gets Ctrl-C."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)

@@ -1,1 +1,1 @@
-"""A result folder while a run fills it, and when it ends."""
+"""Writing a run's result folder: checkpoints, the final tables, and the checks for resuming."""

@@ -1,12 +1,14 @@
-"""A result folder while a run fills it. Each drop is saved as soon as it is finished."""
+"""Save each drop of a run in a checkpoint as soon as it is finished, so that the run can resume."""
 
 import json
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cfsim.errors import Caution, InputError
+from cfsim.network.simulate import Pair
+from cfsim.notes import Note
 from cfsim.results import writing
 from cfsim.results.folder import (
     CHECKPOINTS,
@@ -21,123 +23,165 @@ from cfsim.results.folder import (
 from cfsim.results.records import COLUMNS, DropRecord, Layout, RunRecord
 from cfsim.running.jobs import pcap
 from cfsim.running.jobs.job import Job, Outcome, join
-from cfsim.running.storing.matching import check_same
-from cfsim.running.storing.repeating import keep_origin
+from cfsim.running.storing.matching import check_same_run
+from cfsim.running.storing.repeating import save_origin
 from cfsim.scenario.origin import Origin
 
-FILES: tuple[str, ...] = ("run.json", "layout.json", PAGE, TRACE, CHECKPOINTS)
-FILES += (*(f"{name}.csv" for name in COLUMNS), *(f"{file}.png" for file in PLOT_FILES.values()))
+# A folder that has any of these holds the results of a run.
+RESULT_FILES = (
+    "run.json",
+    "layout.json",
+    PAGE,
+    TRACE,
+    CHECKPOINTS,
+    *(f"{name}.csv" for name in COLUMNS),
+    *(f"{file}.png" for file in PLOT_FILES.values()),
+)
 
 
-def is_finished(folder: Path, run: RunRecord, resume: bool) -> bool:
-    """Whether the folder already holds this run. Any other results in it are an error."""
+def holds_finished_run(folder: Path, run: RunRecord, resume: bool) -> bool:
+    """Return True if the folder holds this run, finished, and False if there is work to do.
+
+    Raise an InputError if the folder holds other results, or any results without `resume`.
+    """
     with writing.writing(folder):
-        present = [name for name in FILES if (folder / name).exists()]
+        present = [name for name in RESULT_FILES if (folder / name).exists()]
     if not present:
         return False
     if not resume or "run.json" not in present:
-        advice = "Choose another folder" + ("" if resume else ", or carry on with --resume")
-        raise InputError(f"{folder} holds earlier results ({present[0]}). {advice}")
+        raise earlier_results_error(folder, present[0], resume)
     stored = read_run(folder)
-    check_same(folder, stored, run)
+    check_same_run(folder, stored, run)
     if not stored["complete"] and stored["versions"]["cfsim"] != run["versions"]["cfsim"]:
         raise InputError(f"{folder} was begun by cfsim {stored['versions']['cfsim']}: use that")
     return stored["complete"]
 
 
-class Store:
-    """Use it only while holding the folder's lock. With no folder, it keeps drops in memory."""
+def earlier_results_error(folder: Path, file_name: str, resume: bool) -> InputError:
+    """Return the error for an output folder that is taken, naming one file that was found in it."""
+    advice = "Choose another folder"
+    if not resume:
+        advice += ", or carry on with --resume"
+    return InputError(f"{folder} holds earlier results ({file_name}). {advice}")
+
+
+class RunStore:
+    """Collects a run's finished drops, as checkpoints in its result folder or else in memory.
+
+    Use a store with a folder only while holding that folder's lock. A new store picks up the
+    checkpoints that an interrupted run left there.
+    """
 
     def __init__(
         self, folder: Path | None, run: RunRecord, layout: Layout, origin: Origin | None
     ) -> None:
-        self.folder, self.run, self.layout, self.origin = folder, run, layout, origin
-        self.kept: dict[int, DropRecord] = {}
-        self.shares: dict[int, list[Outcome]] = {}  # of the drops that are not yet whole
-        self.done: set[int] = set()
+        self.folder = folder
+        self.run = run
+        self.layout = layout
+        self.origin = origin
+        self.in_memory: dict[int, DropRecord] = {}
+        self.partial_drops: dict[int, list[Outcome]] = {}  # drops that wait for more networks
+        self.finished_drops: set[int] = set()
         if folder is not None:
-            self._sweep_up(folder)
-            self._discard_damaged(folder)
-            self.done = set(checkpoints(folder))
-            writing.save_text(folder / "run.json", _json(run))
+            _delete_temporary_files(folder)
+            _delete_damaged_checkpoints(folder)
+            self.finished_drops = set(checkpoints(folder))
+            _save_run_record(folder, run)
             writing.save_text(folder / "layout.json", json.dumps(layout))
 
     def spool_for(self, drop: int) -> Path | None:
-        """A new file for a job's messages, if this drop is traced."""
+        """Return a temporary path for a job's message trace, or None if the drop is not traced."""
         trace = self.run["options"]["trace"]
         traced = trace == "all" or (trace == "first" and drop == 0)
         return writing.unfinished(self.folder.absolute()) if self.folder and traced else None
 
     def add(self, job: Job, outcome: Outcome) -> None:
-        """A drop is saved once all of its networks have come."""
-        drop, pairs = job.drop, job.scenario.pairs()
-        shares = self.shares.setdefault(drop, [])
-        shares.append(outcome)
-        if sum(len(share.pairs) for share in shares) < len(pairs):
+        """Take in a finished job, and save its drop once all of that drop's networks have run."""
+        drop = job.drop
+        pairs = job.scenario.pairs()
+        outcomes = self.partial_drops.setdefault(drop, [])
+        outcomes.append(outcome)
+        if sum(len(part.pairs) for part in outcomes) < len(pairs):
             return
-        record = join(self.shares.pop(drop), pairs)
+        record = join(self.partial_drops.pop(drop), pairs)
         if self.folder is None:
-            self.kept[drop] = record
+            self.in_memory[drop] = record
         else:
-            if spools := [share.spool for share in shares if share.spool is not None]:
-                from cfsim.results.trace.writer import write_trace  # late: see finishing.py
-
-                with writing.atomic(self.folder / TRACE / f"drop-{drop:05d}.parquet") as temporary:
-                    write_trace(temporary, drop, pairs, spools)
-                for spool in spools:
-                    spool.discard()
-            for pair, content in (one for share in shares for one in share.pcaps.items()):
-                path = self.folder / pcap.FOLDER / pcap.file_names(pairs)[pair]
-                with writing.atomic(path) as file:
-                    file.write_bytes(content)
-            # The checkpoint comes last: a drop counts as done only with its trace.
-            writing.save_text(
-                self.folder / CHECKPOINTS / f"{drop:05d}.json", checkpoint_text(record)
-            )
-        self.done.add(drop)
+            _save_trace(self.folder, drop, pairs, outcomes)
+            _save_captures(self.folder, pairs, outcomes)
+            # The checkpoint is written last, because a drop counts as done only with its trace.
+            writing.save_text(_checkpoint_file(self.folder, drop), checkpoint_text(record))
+        self.finished_drops.add(drop)
 
     def records(self) -> Iterator[DropRecord]:
-        for drop in sorted(self.done):
+        """Yield the table rows of each finished drop, in the order of the drops."""
+        for drop in sorted(self.finished_drops):
             if self.folder is None:
-                yield self.kept[drop]
+                yield self.in_memory[drop]
             else:
-                yield read_checkpoint(self.folder / CHECKPOINTS / f"{drop:05d}.json")
+                yield read_checkpoint(_checkpoint_file(self.folder, drop))
 
     def close(self, run: RunRecord) -> None:
-        """Once the tables are written. `run` says that they are complete."""
+        """Write the final run.json and delete the checkpoints. The tables must be written."""
         if self.folder is not None:
             if self.origin is not None:
-                keep_origin(self.origin, self.folder)
-            writing.save_text(self.folder / "run.json", _json(run))
+                save_origin(self.origin, self.folder)
+            _save_run_record(self.folder, run)
             shutil.rmtree(self.folder / CHECKPOINTS)
-            self._sweep_up(self.folder)  # a dead worker may have left a spool
+            _delete_temporary_files(self.folder)  # A worker that died may have left its trace.
 
     def abandon(self) -> None:
-        """After a failure. With no drop finished, the folder is left free for another try."""
+        """Clean up after a failure. With no drop done, leave the folder free for another try."""
         if self.folder is not None:
-            self._sweep_up(self.folder)
+            _delete_temporary_files(self.folder)
             if not checkpoints(self.folder) and not read_run(self.folder)["complete"]:
                 for name in (TRACE, CHECKPOINTS):
                     shutil.rmtree(self.folder / name, ignore_errors=True)
                 for name in ("layout.json", "run.json"):
                     (self.folder / name).unlink(missing_ok=True)
 
-    @staticmethod
-    def _discard_damaged(folder: Path) -> None:
-        for drop, file in checkpoints(folder).items():
-            try:
-                read_checkpoint(file)
-            except InputError:
-                warnings.warn(f"{file} is damaged, so drop {drop} is run again", Caution, 1)
-                with writing.writing(file):
-                    file.unlink()
 
-    @staticmethod
-    def _sweep_up(folder: Path) -> None:
-        for place in (folder, folder / TRACE, folder / CHECKPOINTS):
-            for debris in place.glob(f"{writing.UNFINISHED}*"):
-                debris.unlink(missing_ok=True)
+def _checkpoint_file(folder: Path, drop: int) -> Path:
+    return folder / CHECKPOINTS / f"{drop:05d}.json"
 
 
-def _json(run: RunRecord) -> str:
-    return json.dumps(run, indent=2) + "\n"
+def _save_run_record(folder: Path, run: RunRecord) -> None:
+    writing.save_text(folder / "run.json", json.dumps(run, indent=2) + "\n")
+
+
+def _save_trace(folder: Path, drop: int, pairs: Sequence[Pair], outcomes: list[Outcome]) -> None:
+    """Merge the messages that a drop's jobs recorded, if any, into one Parquet file."""
+    spools = [outcome.spool for outcome in outcomes if outcome.spool is not None]
+    if not spools:
+        return
+    from cfsim.results.trace.writer import write_trace  # Imported late: see finishing.py.
+
+    with writing.atomic(folder / TRACE / f"drop-{drop:05d}.parquet") as temporary:
+        write_trace(temporary, drop, pairs, spools)
+    for spool in spools:
+        spool.discard()
+
+
+def _save_captures(folder: Path, pairs: list[Pair], outcomes: list[Outcome]) -> None:
+    for outcome in outcomes:
+        for pair, content in outcome.pcaps.items():
+            with writing.atomic(folder / pcap.FOLDER / pcap.file_names(pairs)[pair]) as temporary:
+                temporary.write_bytes(content)
+
+
+def _delete_damaged_checkpoints(folder: Path) -> None:
+    for drop, file in checkpoints(folder).items():
+        try:
+            read_checkpoint(file)
+        except InputError:
+            sentence = f"{file} is damaged, so drop {drop} is run again"
+            note = Note("checkpoint-damaged", sentence, file=str(file), drop=drop)
+            warnings.warn(note, Caution, stacklevel=1)
+            with writing.writing(file):
+                file.unlink()
+
+
+def _delete_temporary_files(folder: Path) -> None:
+    for directory in (folder, folder / TRACE, folder / CHECKPOINTS):
+        for temporary in directory.glob(f"{writing.UNFINISHED}*"):
+            temporary.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""What a result folder keeps of a run beside its tables: run.json and layout.json."""
+"""Build the contents of run.json and layout.json, which describe a run beside its tables."""
 
 import platform
 from functools import cache
@@ -27,6 +27,7 @@ PACKAGES = ("numpy", "scipy", "simpy", "networkx", "pandas", "pyarrow", "numba")
 
 
 def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | None) -> RunRecord:
+    """Describe a run for run.json: its scenario, options and versions, marked as incomplete."""
     options: OptionsRecord = {"trace": "none" if bounds_only else trace, "bounds_only": bounds_only}
     if pcap is not None:
         options["pcap"] = pcap
@@ -42,7 +43,8 @@ def run_record(scenario: Scenario, trace: str, bounds_only: bool, pcap: str | No
     }
     if names := downlink_names(scenario):
         record["downlink"] = names
-    if (earlier_blocks := blocks_of_earlier_releases(scenario)) != scenario.blocks:
+    earlier_blocks = blocks_of_earlier_releases(scenario)
+    if earlier_blocks != scenario.blocks:
         record["earlier_blocks"] = earlier_blocks
     return record
 
@@ -53,6 +55,7 @@ def _package_versions() -> dict[str, str]:
 
 
 def first_drop_record(prepared: Prepared) -> FirstDrop:
+    """Return a drop's sizes and its highest mean SNR, which reports and notes quote."""
     drop = prepared.radio.drop
     best_snr = float((drop.gain * prepared.radio.power_mw).max())
     sizes: FirstDrop = {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues}
@@ -60,30 +63,34 @@ def first_drop_record(prepared: Prepared) -> FirstDrop:
 
 
 def layout_record(prepared: Prepared) -> Layout:
+    """Describe a drop for layout.json: the positions, clusters and cables that its map shows."""
     drop = prepared.radio.drop
     return {
-        "ap_xy": _listed(drop.ap_xy),
-        "ue_xy": _listed(drop.ue_xy),
+        "ap_xy": _as_list(drop.ap_xy),
+        "ue_xy": _as_list(drop.ue_xy),
         "ap_names": None if drop.ap_names is None else list(drop.ap_names),
         "outline": prepared.floor.corners.tolist() or None,
         "clusters": [np.flatnonzero(column).tolist() for column in prepared.radio.serves.T],
-        "fronthauls": {name: _fronthaul(router) for name, router in prepared.routers.items()},
+        "fronthauls": {
+            name: _fronthaul_layout(router) for name, router in prepared.routers.items()
+        },
     }
 
 
-def _fronthaul(router: Router) -> FronthaulLayout:
-    parent, ways = router.parents(), router.graph.edges(data="way", default=[])
-    down = dict.fromkeys(where for where, *_ in router.graph.graph["outages"])
+def _fronthaul_layout(router: Router) -> FronthaulLayout:
+    parent = router.parents()
+    cable_paths = router.graph.edges(data="way", default=[])
+    outages = dict.fromkeys(where for where, *_ in router.graph.graph["outages"])
     return {
         "nodes": {
-            node: {"xy": _listed(xy), "home": router.home.get(node), "parent": parent.get(node)}
+            node: {"xy": _as_list(xy), "home": router.home.get(node), "parent": parent.get(node)}
             for node, xy in router.graph.nodes(data="xy")
         },
         "cables": [list(edge) for edge in router.graph.edges],
-        "bends": [[bend.tolist() for bend in way[1:-1]] for *_, way in ways],
-        "outages": [[where] if isinstance(where, str) else sorted(where) for where in down],
+        "bends": [[bend.tolist() for bend in points[1:-1]] for *_, points in cable_paths],
+        "outages": [[where] if isinstance(where, str) else sorted(where) for where in outages],
     }
 
 
-def _listed(array: np.ndarray | None) -> list | None:
+def _as_list(array: np.ndarray | None) -> list | None:
     return None if array is None else array.tolist()
