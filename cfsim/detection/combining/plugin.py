@@ -45,8 +45,7 @@ def follows_clusters(method: str | Plugin) -> bool:
 
 
 class CombinerView:
-    """What a user's combiner is given: the CSI of one AP, or of all APs whose samples reached a
-    CPU.
+    """What a user's combiner is given: the CSI of one AP, or of all APs that reached the CPU.
 
     `h_hat`, (APs x N, K), holds the channel estimates, with the antennas of the `aps` stacked. `C`,
     (APs, K, N, N), holds their error covariances, and `E`, (APs, N, N), the covariance of all

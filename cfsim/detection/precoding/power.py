@@ -48,8 +48,7 @@ class PowerView:
 
 @dataclass(frozen=True)
 class PowerRule:
-    """Allocates the downlink power within each AP's limit, by a user's `plugin` or the default
-    rule.
+    """Allocates the downlink power within each AP's limit, by default or by a user's `plugin`.
 
     Calling it returns mW: (K,) for a central precoder, which has a `share`, and (L, K) for a local
     precoder.

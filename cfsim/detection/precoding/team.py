@@ -130,10 +130,9 @@ class Team:
         return _team_precoder(F, FM, batch.chosen.h_hat)
 
     def W(self, batch: Batch) -> np.ndarray:
-        """Return each AP's overall precoder from the UEs' symbols to its antennas, (blocks, L, N,
-        K).
+        """Return each AP's overall precoder from the UEs' symbols to its antennas.
 
-        It holds only if the fronthaul delivers every residual unchanged.
+        It is (blocks, L, N, K), and holds only if the fronthaul delivers every residual unchanged.
         """
         return batch.once(self._W)
 
