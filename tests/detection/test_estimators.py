@@ -39,6 +39,7 @@ def test_cheaper_estimators_deliver_their_bound_and_less_than_mmse(kind):
         blocks=400,
         training_blocks=400,
     )
-    cheap, best = run(scenario.replace(estimator=kind)).se, run(scenario, bounds_only=True).se
+    cheap = run(scenario.replace(estimator=kind)).se
+    best = run(scenario.replace(receivers=["L4-mmse"]), bounds_only=True).se
     assert_converged(cheap)
-    assert (of(cheap, "L4-mmse").se_bound < of(best, "L4-mmse").se_bound).all()
+    assert (of(cheap, "L4-mmse").se_bound.to_numpy() < best.se_bound).all()

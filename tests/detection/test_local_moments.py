@@ -17,25 +17,25 @@ from cfsim.detection.toolkit import Toolkit
 from cfsim.radio.channel import despread
 
 
-class Listening:
-    """A power rule that keeps what it was told, and gives every served UE 1 mW."""
+class RecordingRule:
+    """A power rule that records what it is given, and gives every served UE 1 mW."""
 
     def __init__(self):
-        self.told = []
+        self.views = []
 
     def __call__(self, known):
-        self.told.append(known)
+        self.views.append(known)
         return 1.0 * known.serves if known.share is None else np.ones(known.gain.shape[1])
 
 
 def trained_moments(ref, kind, z, h):
     """The moments on these blocks, with the channel estimates and the serving matrix."""
-    toolkit, rule = Toolkit(reference_uplink(ref)), Listening()
+    toolkit, rule = Toolkit(reference_uplink(ref)), RecordingRule()
     toolkit.estimator = Estimator(toolkit.radio, ref["R"], dtype=complex)
     batch, serves = Batch(toolkit.estimator, z), toolkit.radio.serves | (kind != "lpmmse")
     training = PrecoderTraining(toolkit, PowerRule(200.0, rule), lambda: [(batch, h)])
     training.local(kind, serves, np.ones(len(serves), bool))
-    return rule.told[0].local_moments, batch.mmse, serves
+    return rule.views[0].local_moments, batch.mmse, serves
 
 
 @pytest.mark.parametrize("kind", ["mmse", "lpmmse"])
@@ -76,18 +76,18 @@ def test_only_local_precoders_have_them_and_reading_them_changes_no_result(scena
 
     def reading(known):
         assert (known.local_moments is None) == (known.share is not None)
-        return Listening()(known)
+        return RecordingRule()(known)
 
     with_them, without = (
-        run(scenario.replace(downlink_power=rule), jobs=1) for rule in (reading, Listening())
+        run(scenario.replace(downlink_power=rule), jobs=1) for rule in (reading, RecordingRule())
     )
     assert_array_equal(with_them.se.se, without.se.se)
 
 
 def test_what_a_rule_knows_can_be_pickled_with_the_moments():
-    rule = Listening()
+    rule = RecordingRule()
     run(small(receivers=["DL-lpmmse"], blocks=2, downlink_power=rule), jobs=1)
-    known = pickle.loads(pickle.dumps(rule.told[0]))
+    known = pickle.loads(pickle.dumps(rule.views[0]))
     assert_array_equal(known.local_moments.power.any(axis=1), known.serves)
 
 

@@ -75,13 +75,15 @@ def test_every_receiver_runs_and_has_a_bound_only_where_one_is_proven(estimator)
     empty = set(table.receiver[table.bound_mean.isna()])
     unproven = ("small", "L1", "cellular", "L4") if estimator == "mmse" else "small"
     assert empty == {name for name in uplinks if name.startswith(unproven)}
-    (note,) = [note for note in results.notes if "Proposition 3" in note]
-    assert "small-cells-best" in note and (table.se_mean > 0.3).all()
+    without_bound = [note.facts["receivers"] for note in results.notes if note.code == "no-bound"]
+    assert {"small-cells-strongest", "small-cells-best"} in map(set, without_bound)
+    assert {name for names in without_bound for name in names} == empty
+    assert (table.se_mean > 0.3).all()
     if estimator == "phase-aware":
         assert_converged(results.se[results.se.receiver.str.match("L[14]|cell")], slack=0.02)
 
 
-def test_a_phase_aware_cpu_does_not_imagine_an_ap_that_is_out():
+def test_a_phase_aware_cpu_ignores_the_line_of_sight_of_an_ap_that_is_out():
     drop = reference("n4")[1]
     rest = Drop(R=drop.R[1:], h_bar=drop.h_bar[1:], pilot=drop.pilot)
     options = {"receivers": ["L4-mmse"], "estimator": "phase-aware", "blocks": 400}

@@ -1,5 +1,7 @@
 """Arrays that differ in size and direction, and floors of any shape."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import assert_converged, of, small
@@ -27,16 +29,19 @@ def facing(area):
     return np.rad2deg(inward(area.ap_xy, walls_of(area))).round(6) % 360
 
 
+@cache
+def se_of_turned_site(degrees, model, facing_inward):
+    azimuths = "inward" if facing_inward else np.arange(6) * 25 + degrees
+    places = {"ap_xy": turned(APS, degrees), "ue_xy": turned(UES, degrees)}
+    area = Area(**places, azimuth_deg=azimuths, path_loss=model)
+    return run(small(deployment=area, power_mw=0.1, blocks=5)).se.se
+
+
 @settings(max_examples=12)
 @given(st.floats(0, 360), st.sampled_from(["umi", "office"]), st.booleans())
-def test_turning_a_site_with_its_arrays_changes_no_se(degrees, model, by_word):
-    def se(degrees):
-        azimuths = "inward" if by_word else np.arange(6) * 25 + degrees
-        places = {"ap_xy": turned(APS, degrees), "ue_xy": turned(UES, degrees)}
-        area = Area(**places, azimuth_deg=azimuths, path_loss=model)
-        return run(small(deployment=area, power_mw=0.1, blocks=5)).se.se
-
-    assert_allclose(se(degrees), se(0), atol=2e-3)
+def test_turning_a_site_with_its_arrays_changes_no_se(degrees, model, facing_inward):
+    unturned = se_of_turned_site(0, model, facing_inward)
+    assert_allclose(se_of_turned_site(degrees, model, facing_inward), unturned, atol=2e-3)
 
 
 def test_a_wave_from_broadside_is_the_same_at_every_antenna():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import small
+from helpers import codes, facts, small
 
 from cfsim import Area, InputError, run
 from cfsim.radio.sites.random_drop import Site
@@ -13,7 +13,7 @@ NOISE_DBM, APS = -174 + 73.0103 + 5, 4000
 
 
 def links(model, distance_m, carrier_hz=3.5e9, **options):
-    """Many APs in one place, each with its own luck: their losses, and their kappas."""
+    """Many APs in one place, each drawn independently. Returns their losses and their kappas."""
     options = {"antennas": 1, "shadowing_db": 0, "ue_xy": [(distance_m, 0)]} | options
     area = Area(ap_xy=np.zeros((APS, 2)), path_loss=model, **options)
     drop = Site(area, 20e6, carrier_hz).draw(Seeds(1, 0), 1)
@@ -125,8 +125,12 @@ def test_high_aps_need_the_clutter_between_them_and_the_ues(model, options, said
     ],
 )
 def test_low_aps_that_are_high_get_a_note(model, height_m, instead):
-    told = " ".join(height_doubts(small(deployment=Area(path_loss=model, height_m=height_m))))
-    assert f'use "{instead}"' in told if instead else not told
+    notes = list(height_doubts(small(deployment=Area(path_loss=model, height_m=height_m))))
+    if instead is None:
+        assert not notes
+    else:
+        assert facts(notes, "aps-above-clutter") == {"path_loss": model, "rise_m": height_m}
+        assert f'"{instead}"' in notes[0]
 
 
 def test_a_factory_runs_on_its_carrier():
@@ -136,22 +140,22 @@ def test_a_factory_runs_on_its_carrier():
     for results in (low, high):
         ues = results.se
         assert (abs(ues.se - ues.se_bound) < 4 * ues.se_stderr).all()
-        assert not [note for note in results.notes if "path loss" in note]
+        assert not [code for code in codes(results.notes) if code.startswith(("path-loss", "aps-"))]
     assert (low.se.se > high.se.se).all()
 
 
 @pytest.mark.parametrize(
-    ("options", "said"),
+    ("options", "code"),
     [
-        ({"side_m": 3000, "path_loss": "factory-sh"}, "much longer"),
+        ({"side_m": 3000, "path_loss": "factory-sh"}, "path-loss-too-far"),
         ({"side_m": 600, "path_loss": "factory-sh"}, None),
-        ({"side_m": 15, "height_m": 3}, "much nearer"),
-        ({"side_m": 1000, "path_loss": "office"}, "much longer"),
+        ({"side_m": 15, "height_m": 3}, "path-loss-too-near"),
+        ({"side_m": 1000, "path_loss": "office"}, "path-loss-too-far"),
         ({"side_m": 60, "path_loss": "office"}, None),
         ({"side_m": 300}, None),
     ],
 )
-def test_a_model_far_outside_its_range_gets_a_note(options, said):
+def test_a_model_far_outside_its_range_gets_a_note(options, code):
     results = run(small(deployment=Area(aps=9, ues=8, **options), blocks=2), bounds_only=True)
-    notes = [note for note in results.notes if "was made for" in note]
-    assert [said in note for note in notes] == [True] * bool(said)
+    range_codes = [name for name in codes(results.notes) if name.startswith("path-loss")]
+    assert range_codes == ([code] if code else [])
