@@ -1,1 +1,1 @@
-"""Sentences, terminal tables, plots and pages, made from results alone."""
+"""Notes, terminal tables, plots and HTML pages, all made from stored results alone."""

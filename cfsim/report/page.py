@@ -1,28 +1,28 @@
-"""A run's plots as files, and the one-file HTML report that holds them."""
+"""Writing a run's report.html, and its plots as separate files."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from cfsim.report.base_page import inline, save_and_inline, save_page, settings_of
+from cfsim.report.base_page import data_url, save_and_inline, save_page, settings_of
 from cfsim.report.plots import maps
 from cfsim.report.plots.drawing import MOST_PANELS
 from cfsim.report.plots.run_plots import PLOTS
-from cfsim.report.text import link_notes, printing, run_table
-from cfsim.report.text.printing import Column, Shown
+from cfsim.report.text import link_notes, run_table
+from cfsim.report.text.printing import Column, Shown, format_table
 from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
 from cfsim.results.pattern import pattern_of
 from cfsim.results.stored import StoredRun
 
-LINKS = {
+LINK_COLUMNS = {
     **{name: Column(name) for name in ("fronthaul", "receiver", "link")},
     "load_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
     "rate_bps": Column("rate", "Gbit/s", "{:.4g}", 1e-9),
     "needed_utilisation": run_table.COLUMNS["needed_utilisation"],
 }
-DECISION = {
+DECISION_COLUMNS = {
     "fronthaul": Column("fronthaul"),
     "receiver": Column("best receiver"),
     "se_mean": run_table.COLUMNS["se_mean"],
@@ -37,60 +37,83 @@ DECISION = {
 def write_report(
     results: StoredRun, notes: list[str], folder: Path, suffix: str = "png", plots: bool = True
 ) -> list[Path]:
-    """The plots go to files with this suffix. In the page they are always PNG."""
-    files, figures, pattern = [], [], pattern_of(results.run)
-    for name, kind in PLOTS.items() if plots else ():
-        if (plot := kind.draw(results)) is not None:
-            files.append(folder / f"{PLOT_FILES[name]}.{suffix}")
-            if name == "map":  # the page has one for each fronthaul instead
-                plot.save(files[-1])
-            else:
-                caption = kind.tdd_caption if pattern and kind.tdd_caption else kind.caption
-                figures.append((caption, save_and_inline(plot, files[-1])))
-    links = link_notes.with_ties_counted(link_notes.busiest_links(results))
+    """Write a run's report.html and its plot files to a folder, and return their paths.
+
+    `suffix` chooses the format of the plot files. The images inside the page are always PNG.
+    """
+    pattern = pattern_of(results.run)
+    tdd = pattern is not None
+    plot_files, figures = _save_plots(results, folder, suffix, tdd) if plots else ([], [])
     page = save_page(
         folder / PAGE,
-        figures,
-        settings_of(results.run),
+        plots=figures,
+        settings=settings_of(results.run),
         run=results.run,
         pattern=pattern,
-        decision=_decision(results, bool(pattern)),
+        decision=_decision_table(results, tdd),
         choice=has_choice(results.summary).any(),
-        maps=list(_maps(results._apart)) if plots else [],
-        shown=run_table.shown(results.summary, tdd=bool(pattern)),
+        maps=list(_fronthaul_maps(results._apart)) if plots else [],
+        shown=run_table.shown(results.summary, tdd=tdd),
         notes=notes,
-        links=printing.format_table(
-            links, run_table.with_mean_and_peak(LINKS) if pattern else LINKS
-        ),
+        links=_busiest_links_table(results, tdd),
     )
-    return [page, *files]
+    return [page, *plot_files]
 
 
 def report_is_whole(results: StoredRun, folder: Path) -> bool:
+    """Check that a folder has report.html, and the PNG file of every plot that the run can have."""
     absent = [name for name, file in PLOT_FILES.items() if not (folder / f"{file}.png").exists()]
     return (folder / PAGE).exists() and all(PLOTS[name].draw(results) is None for name in absent)
 
 
-def _decision(results: StoredRun, tdd: bool) -> Shown:
-    best = run_table.for_display(best_receivers(results.summary))
-    columns = dict(DECISION)
-    if tdd:
-        likely = {"throughput_p05_bps": run_table.THROUGHPUT["throughput_p05_bps"]}
-        columns = run_table.inserted(columns, likely, before="aps")
-        age = {"age_s": replace(run_table.AGE["age_s"], title="pilots' age")}
-        columns = run_table.inserted(columns, age, before="cable_m")
-        columns["needed_bps"] = replace(DECISION["needed_bps"], title="peak needed")
-        del columns["se_mean"]
+def _save_plots(
+    results: StoredRun, folder: Path, suffix: str, tdd: bool
+) -> tuple[list[Path], list[tuple[str, str]]]:
+    """Save each of a run's plots. Return the files, and a (caption, data URL) for the page."""
+    files = []
+    figures = []
+    for name, run_plot in PLOTS.items():
+        plot = run_plot.draw(results)
+        if plot is None:
+            continue
+        file = folder / f"{PLOT_FILES[name]}.{suffix}"
+        files.append(file)
+        if name == "map":  # The page shows a separate map for each fronthaul instead.
+            plot.save(file)
+        else:
+            caption = run_plot.tdd_caption if tdd and run_plot.tdd_caption else run_plot.caption
+            figures.append((caption, save_and_inline(plot, file)))
+    return files, figures
+
+
+def _decision_table(results: StoredRun, tdd: bool) -> Shown:
+    """Make the table at the top of the report, which has the best receiver on each fronthaul."""
+    columns = dict(DECISION_COLUMNS)
     if results.run["options"]["bounds_only"]:
-        columns = {name: DECISION[name] for name in ("fronthaul", "receiver")}
+        columns = {name: columns[name] for name in ("fronthaul", "receiver")}
         columns["bound_mean"] = Column("SE bound", "bit/s/Hz", "{:.2f}")
+    elif tdd:
+        likely = {"throughput_p05_bps": run_table.THROUGHPUT_COLUMNS["throughput_p05_bps"]}
+        columns = run_table.inserted(columns, likely, before="aps")
+        age = {"age_s": replace(run_table.AGE_COLUMN["age_s"], title="pilots' age")}
+        columns = run_table.inserted(columns, age, before="cable_m")
+        columns["needed_bps"] = replace(columns["needed_bps"], title="peak needed")
+        del columns["se_mean"]
     if not has_choice(results.summary).any():
         columns["receiver"] = Column("receiver")
-    return printing.format_table(best, columns)
+    return format_table(run_table.for_display(best_receivers(results.summary)), columns)
 
 
-def _maps(results: StoredRun) -> Iterator[tuple[str, str]]:
-    """Each fronthaul has an image of its own, so that on a phone they stand below each other."""
+def _busiest_links_table(results: StoredRun, tdd: bool) -> Shown:
+    links = link_notes.with_ties_counted(link_notes.busiest_links(results))
+    return format_table(links, run_table.with_mean_and_peak(LINK_COLUMNS) if tdd else LINK_COLUMNS)
+
+
+def _fronthaul_maps(results: StoredRun) -> Iterator[tuple[str, str]]:
+    """Draw a separate map of each fronthaul, and yield its name and the image as a data URL.
+
+    Separate images can be stacked below each other on a narrow screen.
+    """
     for name in results.summary.fronthaul.unique()[:MOST_PANELS]:
-        if (plot := maps.cables(results, name)) is not None:
-            yield name, inline(plot.png())
+        if (plot := maps.load_map(results, name)) is not None:
+            yield name, data_url(plot.png())

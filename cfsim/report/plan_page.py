@@ -1,13 +1,13 @@
-"""plan.html, the one page on which to decide, and the plan's plot as a file."""
+"""Writing plan.html, which shows a plan's answer on one page, and the plan's plot as a file."""
 
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
 
-from cfsim.report.base_page import inline, save_and_inline, save_page, settings_of
+from cfsim.report.base_page import data_url, save_and_inline, save_page, settings_of
 from cfsim.report.plots import maps, plan_plot
-from cfsim.report.text import plan_text
+from cfsim.report.text import plan_designs, plan_text
 from cfsim.results import plans
 from cfsim.results.records import RunRecord
 
@@ -15,24 +15,31 @@ from cfsim.results.records import RunRecord
 def write(
     table: pd.DataFrame, record: plans.PlanRecord, folder: Path, suffix: str, plots: bool
 ) -> list[Path]:
-    shown, files, images = record["shown"], [], {}
+    """Write plan.html to a folder, with the plot of the designs if any, and return the paths.
+
+    `table` is the plan's table of designs, and `suffix` chooses the format of the plot's file.
+    """
+    presented = record["shown"]
+    layout = presented["layout"]
+    plot_files = []
+    images = {}
     if plots and plans.has_plot(table, record):
-        files.append(folder / f"{plans.PLOT}.{suffix}")
-        images["plot"] = save_and_inline(plan_plot.plot(table, record), files[0])
+        plot_files.append(folder / f"{plans.PLOT}.{suffix}")
+        images["plot"] = save_and_inline(plan_plot.plot(table, record), plot_files[0])
     if plots:
-        cabling = maps.cabling(shown["layout"], shown["worst_cut"], shown["lost_aps"])
-        images["map"] = inline(cabling.png())
+        cabling = maps.cabling_map(layout, presented["worst_cut"], presented["lost_aps"])
+        images["map"] = data_url(cabling.png())
     page = save_page(
         folder / plans.PAGE,
-        [],
-        settings_of(cast(RunRecord, record), plans.RECORD),
+        plots=[],
+        settings=settings_of(cast(RunRecord, record), plans.RECORD),
         answer=plan_text.answer_of(table, record),
         images=images,
-        ues_shown=shown["layout"]["ap_xy"] and shown["layout"]["ue_xy"],
-        bill=shown["bill"],
-        amount=plan_text.amount,
+        map_has_ues=bool(layout["ap_xy"] and layout["ue_xy"]),
+        bill=presented["bill"],
+        amount=plan_designs.amount,
         counts=record["counts"],
-        cuts=plans.asked(record, "cuts") and shown["worst_cut"],
+        cuts_were_tried=bool(plans.asked(record, "cuts") and presented["worst_cut"]),
         throughput=plans.throughputs(record),
     )
-    return [page, *files]
+    return [page, *plot_files]

@@ -96,7 +96,7 @@ def test_two_throughputs_are_plotted(tmp_path):
 
 def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
     shown = answer.record["shown"]
-    drawn = marks(maps.cabling(shown["layout"], shown["worst_cut"], shown["lost_aps"]).axes[0])
+    drawn = marks(maps.cabling_map(shown["layout"], shown["worst_cut"], shown["lost_aps"]).axes[0])
     side = -1 if NAMES[1] in answer.best.worst_cut else 1
     assert drawn["worst cut"].tolist() == [[5 * side, 0]]
     assert sorted(side * drawn["AP that it loses"][:, 0]) == [10, 20]

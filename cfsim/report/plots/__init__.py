@@ -1,1 +1,1 @@
-"""The pictures."""
+"""The plots and maps, drawn with matplotlib."""

@@ -1,4 +1,4 @@
-"""The distribution of the UEs' SE: one network's curve, and several runs in one panel."""
+"""Plotting the CDF of the UEs' SE, for one network or for several runs in one panel."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -20,87 +20,108 @@ MOST_CURVES = 16
 
 
 def se_column(results: StoredRun) -> str:
+    """Name the column of the SE table to plot: "se", or "se_bound" in a run with bounds only."""
     return "se_bound" if results.run["options"]["bounds_only"] else "se"
 
 
-def quantity(bounds: bool) -> Quantity:
-    return Quantity("SE", f"{'SE bound' if bounds else 'SE'} of a UE (bit/s/Hz)", "CDF")
+def se_quantity(is_bound: bool) -> Quantity:
+    """Return the axis labels for a CDF of the measured SE, or of its bound."""
+    name = "SE bound" if is_bound else "SE"
+    return Quantity("SE", f"{name} of a UE (bit/s/Hz)", "CDF")
 
 
-def draw_curve(panels: Panels, title: str, name: str, se: np.ndarray, failing: bool) -> None:
-    values = np.sort(se)
-    x, y = np.r_[values[0], values], np.linspace(0, 1, len(values) + 1)
+def draw_cdf(panels: Panels, title: str, name: str, se: np.ndarray, failing: bool) -> None:
+    """Draw the empirical CDF of the UEs' SEs as a curve called `name`, in the panel `title`."""
+    ordered = np.sort(se)
+    x = np.r_[ordered[0], ordered]
+    y = np.linspace(0, 1, len(x))
     panels.curve((title, 0), name, x, y, failing, drawstyle="steps-post")
 
 
-def scale(panels: Panels, most_se: float, runs: Sequence[StoredRun]) -> None:
-    """Under TDD an axis above gives Mbit/s, if one scale holds for all the runs."""
-    top = most_se or 1
+def set_axes(panels: Panels, highest_se: float, runs: Sequence[StoredRun]) -> None:
+    """Set the axis limits of a plot of SE CDFs. Under TDD, add an axis in Mbit/s at the top.
+
+    That axis is added only if the same factor turns SE into throughput in all the runs.
+    """
+    top = highest_se or 1
     panels.row(0)[0].set(xlim=(-0.02 * top, 1.04 * top), ylim=(0, 1))
-    mega, *others = {uses_per_s(results.run) / 1e6 for results in runs}
-    if any_tdd(runs) and not others:
-        there_and_back = partial(np.multiply, mega), partial(np.multiply, 1 / mega)
+    factors = {uses_per_s(results.run) / 1e6 for results in runs}
+    if any_tdd(runs) and len(factors) == 1:
+        (mbps_per_se,) = factors
+        to_mbps = partial(np.multiply, mbps_per_se)
+        to_se = partial(np.multiply, 1 / mbps_per_se)
         for axes in panels.row(0):
-            axes.secondary_xaxis("top", functions=there_and_back).set_xlabel("Mbit/s")
+            axes.secondary_xaxis("top", functions=(to_mbps, to_se)).set_xlabel("Mbit/s")
 
 
 def of_runs(
     runs: Mapping[str, StoredRun], kind: str | None, fronthaul: str | None, receiver: str | None
 ) -> Plot:
-    """A curve for each run and network, or for those chosen. Each direction has a panel."""
+    """Plot the SE CDFs of several runs together, with a panel for each direction.
+
+    There is a curve for each network of each run, unless `fronthaul` or `receiver` picks some.
+    `kind` is the argument that the user gave to `plot`, and must be "se".
+    """
     if kind is None:
         raise InputError('fronthaul= and receiver= choose the curves of plot("se")')
     if kind != "se":
         raise unknown("kind of plot", kind, ["se"])
-    table = _networks(runs)
+    networks = _networks_with_se(runs)
     for column, chosen in zip(PAIR, (fronthaul, receiver)):
         if chosen is not None:
-            if chosen not in set(table[column]):
-                raise unknown(column, chosen, table[column].unique())
-            table = table[table[column] == chosen]
-    known = table[table.se.map(len) > 0]
-    if known.empty:
+            if chosen not in set(networks[column]):
+                raise unknown(column, chosen, networks[column].unique())
+            networks = networks[networks[column] == chosen]
+    drawable = networks[networks.se.map(len) > 0]
+    if drawable.empty:
         raise InputError("the plot 'se' needs an SE or its bound, which these networks lack")
-    notes = []
-    if len(known) < len(table):
-        notes.append(f"{len(table) - len(known)} network(s) have no bound, and so no curve.")
-    if len(known) > MOST_CURVES:
-        notes.append(
-            f"Only the first {MOST_CURVES} of {len(known)} curves are drawn. "
+    footnotes = []
+    if undrawable := len(networks) - len(drawable):
+        footnotes.append(f"{undrawable} network(s) have no bound, and so no curve.")
+    if len(drawable) > MOST_CURVES:
+        footnotes.append(
+            f"Only the first {MOST_CURVES} of {len(drawable)} curves are drawn. "
             "Choose some with fronthaul= and receiver=."
         )
-    table = known[:MOST_CURVES].sort_values("direction", ascending=False, kind="stable")
-    titles, names = _titles_and_names(table)
-    colours = colours_of(names) if names.equals(table.receiver) else colours_in_turn(names)
-    panels = Panels(list(titles.unique()), [quantity(table.bound.all())], colours)
-    for title, name, se, failing in zip(titles, names, table.se, fails(table)):
-        draw_curve(panels, title, name, se, failing)
-    scale(panels, max(map(max, table.se)), [runs[name] for name in table.run.unique()])
-    return panels.finish(notes)
+    drawn = drawable[:MOST_CURVES].sort_values("direction", ascending=False, kind="stable")
+    titles, names = _panel_titles_and_curve_names(drawn)
+    colours = colours_of(names) if names.equals(drawn.receiver) else colours_in_turn(names)
+    panels = Panels(list(titles.unique()), [se_quantity(drawn.is_bound.all())], colours)
+    for title, name, se, failing in zip(titles, names, drawn.se, fails(drawn)):
+        draw_cdf(panels, title, name, se, failing)
+    set_axes(panels, max(map(max, drawn.se)), [runs[name] for name in drawn.run.unique()])
+    return panels.finish(footnotes)
 
 
-def _networks(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
-    """The summaries, in which each row also holds the SEs of its UEs."""
+def _networks_with_se(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
+    """Join the runs' summaries, and give each row its run's name and an array of its UEs' SEs."""
     rows = []
     for name, results in runs.items():
         column = se_column(results)
-        se = results.se.groupby(PAIR)[column]
+        se_by_network = results.se.groupby(PAIR)[column]
         for row in results.summary.to_dict("records"):
-            own = se.get_group((row["fronthaul"], row["receiver"])).dropna().to_numpy()
-            rows.append({**row, "run": name, "se": own, "bound": column == "se_bound"})
+            se = se_by_network.get_group((row["fronthaul"], row["receiver"])).dropna().to_numpy()
+            rows.append({**row, "run": name, "se": se, "is_bound": column == "se_bound"})
     return pd.DataFrame(rows)
 
 
-def _titles_and_names(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """The legend names what differs within a panel, and the title what its curves share."""
-    parts = ["run", *PAIR]
-    most = table.groupby("direction")[parts].nunique().max()
-    differing = [part for part in parts if most[part] > 1] or ["receiver"]
-    shared = [part for part in PAIR if part not in differing]
-    if table.direction.nunique() > 1:
-        shared.append("direction")
-    titles, names = (
-        pd.Series([", ".join(row) for row in table[own].to_numpy()], table.index)
-        for own in (shared, differing)
-    )
-    return titles, names.mask(table.bound & ~table.bound.all(), names + " (bound)")
+def _panel_titles_and_curve_names(networks: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return the title of each network's panel, and the name of its curve in the legend.
+
+    Of run, fronthaul and receiver, the name has those that differ within a panel. A fronthaul or
+    a receiver that all the curves have in common goes into the title.
+    """
+    columns = ["run", *PAIR]
+    value_counts = networks.groupby("direction")[columns].nunique().max()
+    differing = [column for column in columns if value_counts[column] > 1] or ["receiver"]
+    common = [column for column in PAIR if column not in differing]
+    if networks.direction.nunique() > 1:
+        common.append("direction")
+
+    def joined(columns: list[str]) -> pd.Series:
+        return pd.Series([", ".join(row) for row in networks[columns].to_numpy()], networks.index)
+
+    names = joined(differing)
+    if not networks.is_bound.all():
+        names = names.mask(networks.is_bound, names + " (bound)")
+    return joined(common), names

@@ -4,7 +4,7 @@ import itertools
 import zlib
 from collections.abc import Iterable
 
-# A level keeps its hue: strong for MMSE, pale for MR, and dark for the clustered receivers.
+# Each cooperation level has a hue: strong for MMSE, pale for MR, and dark for clustered receivers.
 BUILT_IN = {
     "L1-mmse": "#009988",
     "L1-mr": "#88d8c8",
@@ -26,7 +26,7 @@ BUILT_IN = {
     "small-cells-strongest": "#8cc63f",
     "small-cells-best": "#1c6b2a",
     "cellular-mmse": "#555555",
-    # The downlink never shares a panel with the uplink: warm for central, and cool for local.
+    # The downlink has panels of its own. Centralised precoders are warm, and local ones cool.
     "DL-mmse": "#c2185b",
     "DL-pmmse": "#e57a44",
     "DL-lmmse": "#2e8b57",
@@ -34,26 +34,34 @@ BUILT_IN = {
     "DL-mr": "#90a4ae",
     "DL-team": "#00a5c0",
 }
+# These are for a user's own receivers.
 SPARE = (
     *("#000000", "#ff6600", "#00c040", "#ff00ff", "#3333ff"),
     *("#a08070", "#667700", "#607d9b", "#b05070", "#004d4d"),
 )
-# Okabe and Ito's colours, which colour-blind readers can tell apart, without the faint yellow.
-IN_TURN = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+# Colour-blind readers can tell Okabe and Ito's colours apart. Their faint yellow is left out.
+OKABE_ITO = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def colours_in_turn(names: Iterable[str]) -> dict[str, str]:
-    """For curves that are not receivers, such as fronthauls."""
-    return dict(zip(dict.fromkeys(names), itertools.cycle(IN_TURN)))
+    """Give each name the next colour of a palette, for curves that do not stand for receivers."""
+    return dict(zip(dict.fromkeys(names), itertools.cycle(OKABE_ITO)))
 
 
 def colours_of(receivers: Iterable[str]) -> dict[str, str]:
-    """A user's receiver gets a spare colour by its name, or the next if that one is taken."""
+    """Return the colour of each receiver, by its name.
+
+    A built-in receiver has a fixed colour. A user's receiver gets a spare colour that is picked by
+    a hash of its name, or the next spare colour if another receiver already has that one.
+    """
     names = list(dict.fromkeys(receivers))
-    colours, free = dict(BUILT_IN), list(SPARE)
+    colours = dict(BUILT_IN)
+    unused: list[str] = []
     for name in sorted(set(names) - set(BUILT_IN)):
-        free = free or list(SPARE)
+        if not unused:
+            unused = list(SPARE)
         start = zlib.crc32(name.encode()) % len(SPARE)
-        colours[name] = next(one for one in SPARE[start:] + SPARE[:start] if one in free)
-        free.remove(colours[name])
+        candidates = SPARE[start:] + SPARE[:start]
+        colours[name] = next(colour for colour in candidates if colour in unused)
+        unused.remove(colours[name])
     return {name: colours[name] for name in names}

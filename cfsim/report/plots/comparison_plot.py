@@ -1,44 +1,53 @@
-"""compare.png: what each network gives and what it costs, with the Pareto fronts marked."""
+"""The bar chart of a comparison (compare.png): what each network gives, and what it costs."""
 
 import numpy as np
 import pandas as pd
 
 from cfsim.report.plots import bars
-from cfsim.report.plots.bars import Measure
+from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.text.comparison_text import are_bounds, likely_se
 from cfsim.results.directions import apart
 
-LONGEST_TITLE = 16  # letters that fit under a panel after "95%-likely"
+LONGEST_TITLE = 16  # This many letters fit under a panel, after "95%-likely".
 
 
 def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
+    """Draw each compared network's SE, link rate, latency and cable, and mark the Pareto fronts.
+
+    With `by_throughput`, or under TDD, throughput takes the place of SE.
+    """
     table = apart(table)
-    bounds = are_bounds(table)
-    what = "throughput" if by_throughput else "SE"
-    unit, mean, likely = "bit/s/Hz", table.se_mean, likely_se(table)
+    is_bound = are_bounds(table)
     if by_throughput:
-        unit, mean, likely = "Mbit/s", table.throughput_bps / 1e6, table.throughput_p05_bps / 1e6
-    title = f"{what}{' bound' * bool(bounds.all())} ({unit})"
+        benefit, unit = "throughput", "Mbit/s"
+        mean = table.throughput_bps / 1e6
+        likely = table.throughput_p05_bps / 1e6
+    else:
+        benefit, unit = "SE", "bit/s/Hz"
+        mean = table.se_mean
+        likely = likely_se(table)
+    title = f"{benefit} bound ({unit})" if is_bound.all() else f"{benefit} ({unit})"
     gap = "\n" if len(title) > LONGEST_TITLE else " "
-    worths = [Measure(f"mean{gap}{title}", mean), Measure(f"95%-likely{gap}{title}", likely)]
+    benefits = [BarPanel(f"mean{gap}{title}", mean), BarPanel(f"95%-likely{gap}{title}", likely)]
     names = bars.network_names(table)
     if table.run.nunique() > 1:
         names = table.run + ", " + names
-    if bounds.all():
-        return bars.draw(table, names, worths, [])
+    if is_bound.all():
+        return bars.draw(table, names, benefits, footnotes=[])
+
     costs = [
-        Measure(need_label(tdd), table.needed_bps.fillna(table.busiest_bps) / 1e9),
-        Measure("latency (us)", bars.latency_us(table)),
-        Measure("cable (m)", table.cable_m),
+        BarPanel(need_label(tdd), table.needed_bps.fillna(table.busiest_bps) / 1e9),
+        BarPanel("latency (us)", bars.latency_us(table)),
+        BarPanel("cable (m)", table.cable_m),
     ]
     if tdd:
-        worths = bars.throughputs(table)
-        costs.insert(2, Measure("pilots' age (us)", bars.age_us(table)))
-    names = names + np.where(bounds, " (bound)", "")
+        benefits = bars.throughput_panels(table)
+        costs.insert(2, BarPanel("pilots' age (us)", bars.age_us(table)))
+    names = names + np.where(is_bound, " (bound)", "")
     names = names + np.where(table.pareto, " ●", "") + np.where(table.pareto_all, " ◆", "")
-    notes = [
-        f"● On the Pareto front of {what} and the rate needed on the busiest link. "
-        f"◆ On the front of all four: {what}, rate, latency and cable."
-    ]
-    return bars.draw(table, names, [*worths, *costs], notes)
+    footnote = (
+        f"● On the Pareto front of {benefit} and the rate needed on the busiest link. "
+        f"◆ On the front of all four: {benefit}, rate, latency and cable."
+    )
+    return bars.draw(table, names, [*benefits, *costs], [footnote])

@@ -1,13 +1,19 @@
-"""What all plots share. Figures are made without pyplot, so they touch no global state."""
+"""The figure class and the helpers that all plots use.
+
+Figures are made without pyplot, so they touch none of matplotlib's global state.
+"""
 
 import io
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -17,19 +23,22 @@ from cfsim.results.writing import atomic
 FORMATS = ("png", "pdf", "svg")
 DPI = 110
 MOST_PANELS = 30
-LETTERS_PER_INCH = 15  # in a footnote
+FOOTNOTE_LETTERS_PER_INCH = 15
 
 
 class Plot(Figure):
-    """A Figure that shows itself in a notebook, and whose PDF suits a journal."""
+    """A matplotlib Figure that displays itself in a notebook, and whose PDF suits a journal."""
 
     def savefig(self, *args: Any, **options: Any) -> None:
-        # Publishers refuse Type 3 fonts, which are matplotlib's default.
-        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), _quiet_about_letters():
+        """Save the figure as `Figure.savefig` does, but with TrueType fonts in PDF and PS files.
+
+        Publishers refuse Type 3 fonts, which are matplotlib's default.
+        """
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), _no_glyph_warnings():
             super().savefig(*args, **options)
 
     def save(self, path: Path) -> None:
-        """In the format of the path's suffix."""
+        """Save the figure in the format of the path's suffix, never leaving a half-written file."""
         with atomic(path) as temporary:
             if path.suffix == ".png":
                 temporary.write_bytes(self.png())
@@ -37,25 +46,30 @@ class Plot(Figure):
                 self.savefig(temporary, format=path.suffix[1:], dpi=DPI)
 
     def png(self) -> bytes:
+        """Render the figure, and return the bytes of a PNG file."""
         image = io.BytesIO()
-        with self._laid_out():
+        with self._fixed_layout():
             self.savefig(image, format="png", dpi=DPI)
         return image.getvalue()
 
     _repr_png_ = png
 
     def lay_out(self) -> None:
-        """Put everything in its place, without drawing it."""
+        """Work out the positions of the figure's axes, labels and legends, without drawing them."""
         for axes in self.axes:
             axes.apply_aspect()
         if (engine := self.get_layout_engine()) is not None:
-            with _quiet_about_letters():
+            with _no_glyph_warnings():
                 engine.execute(self)
 
     @contextmanager
-    def _laid_out(self) -> Iterator[None]:
-        """Left to do the layout itself, `savefig` would draw everything twice."""
-        engine, dpi = self.get_layout_engine(), self.get_dpi()
+    def _fixed_layout(self) -> Iterator[None]:
+        """Lay the figure out once, and turn automatic layout off for the `with` block.
+
+        With automatic layout on, `savefig` would draw everything twice.
+        """
+        engine = self.get_layout_engine()
+        dpi = self.get_dpi()
         with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             try:
                 self.set_dpi(DPI)
@@ -68,44 +82,65 @@ class Plot(Figure):
 
 
 @contextmanager
-def _quiet_about_letters() -> Iterator[None]:
-    """`choose_fonts` has said which letters no font has."""
+def _no_glyph_warnings() -> Iterator[None]:
+    """Silence matplotlib's warnings about missing letters, since `choose_fonts` gives its own."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         yield
 
 
 def new_plot(width_in: float, height_in: float) -> Plot:
+    """Make an empty figure of this size in inches, with automatic layout."""
     plot = Plot(figsize=(width_in, height_in), layout="constrained")
-    FigureCanvasAgg(plot)  # it keeps its renderer, which then measures each text only once
+    FigureCanvasAgg(plot)  # This canvas reuses its renderer, so each text is measured only once.
     return plot
 
 
-def grid_shape(panels: int) -> tuple[int, int]:
-    """Rows and columns."""
-    columns = 2 if panels == 4 else min(panels, 3 if panels <= 9 else 5)
-    return -(-panels // columns), columns
+def grid_shape(panel_count: int) -> tuple[int, int]:
+    """Choose the numbers of rows and columns in which to arrange a figure's panels."""
+    if panel_count == 4:
+        columns = 2
+    elif panel_count <= 9:
+        columns = min(panel_count, 3)
+    else:
+        columns = 5
+    return math.ceil(panel_count / columns), columns
 
 
 def need_label(tdd: bool) -> str:
-    return f"{'peak' if tdd else 'rate'} needed (Gbit/s)"
+    """Return the axis label for the bit rate that a link needs, which under TDD is its peak."""
+    return "peak needed (Gbit/s)" if tdd else "rate needed (Gbit/s)"
 
 
-def left_out(panels: int, most: int = MOST_PANELS) -> list[str]:
-    return [f"Only the first {most} of {panels} panels are drawn."] if panels > most else []
+def omitted_panels(panel_count: int, most: int = MOST_PANELS) -> list[str]:
+    """Return a footnote if a figure would have too many panels to draw them all, or else []."""
+    if panel_count <= most:
+        return []
+    return [f"Only the first {most} of {panel_count} panels are drawn."]
+
+
+def legend_entries(panels: Iterable[Axes]) -> dict[str, Artist]:
+    """Collect the legend handles of several panels by their labels, so that none is repeated."""
+    return {
+        name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels())
+    }
 
 
 def finish(plot: Plot, footnotes: Sequence[str] = ()) -> Plot:
-    """Call this last. The plot grows to hold its footnotes."""
-    width_in, height_in = plot.get_size_inches()
+    """Write footnotes below a figure, which grows to hold them, and choose fonts for all its text.
 
-    def write(notes: Sequence[str]) -> None:
-        text = "\n".join(label(note, int(LETTERS_PER_INCH * width_in)) for note in notes)
+    Call this after everything else has been drawn.
+    """
+    width_in, height_in = plot.get_size_inches()
+    line_length = int(FOOTNOTE_LETTERS_PER_INCH * width_in)
+
+    def write(sentences: Sequence[str]) -> None:
+        text = "\n".join(label(sentence, line_length) for sentence in sentences)
         if text:
             plot.supxlabel(text, x=0.01, ha="left", fontsize=8, color="0.25")
             plot.set_size_inches(width_in, height_in + 0.14 * (text.count("\n") + 1))
 
-    write(footnotes)
-    if boxes := choose_fonts(plot):
-        write([*footnotes, *boxes])
+    write(footnotes)  # They come before the fonts, since they may hold a user's names too.
+    if font_footnotes := choose_fonts(plot):
+        write([*footnotes, *font_footnotes])
     return plot

@@ -1,4 +1,4 @@
-"""Maps of the first drop: its cables, coloured by load, and its clusters."""
+"""Maps of the first drop: the cables and their loads, a plan's cabling, and the UEs' clusters."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,261 +10,236 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Polygon
-from matplotlib.patheffects import withStroke
-from numpy.typing import ArrayLike
 
 from cfsim.report.plots.drawing import (
     MOST_PANELS,
     Plot,
     finish,
     grid_shape,
-    left_out,
+    legend_entries,
     need_label,
     new_plot,
+    omitted_panels,
 )
 from cfsim.report.plots.lettering import label
-from cfsim.report.plots.map_marks import Places, Ways, mark_left_out, mark_outages, mark_worst_cut
+from cfsim.report.plots.map_marks import mark_left_out, mark_outages, mark_worst_cut
+from cfsim.report.plots.map_nodes import (
+    MOST_NAMES,
+    ap_nodes,
+    cable_paths,
+    draw_nodes,
+    node_positions,
+)
 from cfsim.results.decision import best_receivers
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, FronthaulLayout, Layout
 from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
 
-CLUSTERED = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse", "DL-lpmmse", "DL-pmmse")
+CLUSTERED_RECEIVERS = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse", "DL-lpmmse", "DL-pmmse")
 
 
-def cables(results: StoredRun, only: str | None = None) -> Plot | None:
-    """Each fronthaul under its best receiver. `only` picks one, and keeps the scale of them all."""
-    best, layout = best_receivers(results.summary), results.layout
+def load_map(results: StoredRun, only: str | None = None) -> Plot | None:
+    """Map each fronthaul's cables, coloured by the bit rate that its best receiver needs on them.
+
+    `only` names a single fronthaul to draw. It keeps the colour scale of all the fronthauls, so
+    that separate maps can be compared. Returns None if the run has no results yet.
+    """
+    layout = results.layout
+    best = best_receivers(results.summary)
     if best.empty:
         return None
-    loads = _first_loads(results).merge(best[PAIR])
-    best = best if only is None else best[best.fronthaul == only]
-    plot, panels = _panels(layout, min(len(best), MOST_PANELS))
-    scale = _scale(plot, panels, loads, any_tdd([results]))
-    latency, lines = _first_latency(results), []
+    loads = _first_drop_loads(results).merge(best[PAIR])
+    if only is not None:
+        best = best[best.fronthaul == only]
+    plot, panels = _new_map(layout, min(len(best), MOST_PANELS))
+    colour_scale = _add_colour_bar(plot, panels, loads, any_tdd([results]))
+    latency = _first_drop_latency(results)
+    legend_lines = []
     for axes, name, receiver in zip(panels, best.fronthaul, best.receiver):
-        plan = layout["fronthauls"][name]
-        draw_nodes(axes, layout, plan)
-        _draw_cables(axes, layout, plan, loads[loads.fronthaul == name], scale)
+        fronthaul = layout["fronthauls"][name]
+        draw_nodes(axes, layout, fronthaul)
+        _draw_loaded_cables(axes, layout, fronthaul, loads[loads.fronthaul == name], colour_scale)
         axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
-        networks = latency[latency.fronthaul == name]
-        lines.append(mark_left_out(axes, networks, receiver, places(layout, plan)))
-    return _finish(plot, panels, left_out(len(best)) + _notes(layout), max(lines))
+        xy = node_positions(layout, fronthaul)
+        legend_lines.append(mark_left_out(axes, latency[latency.fronthaul == name], receiver, xy))
+    footnotes = omitted_panels(len(best)) + _footnotes(layout)
+    return _finish_map(plot, panels, footnotes, max(legend_lines))
 
 
-def cabling(layout: Layout, worst_cut: list[str], lost_aps: list[int]) -> Plot:
-    """The layout's one fronthaul as it would be bought, with no loads."""
-    (plan,) = layout["fronthauls"].values()
-    plot, (axes,) = _panels(layout, 1)
+def cabling_map(layout: Layout, worst_cut: list[str], lost_aps: list[int]) -> Plot:
+    """Map the cables of a planned design, and mark its worst cut and the APs that this cut loses.
+
+    `layout` must hold a single fronthaul. `worst_cut` names the cable's two ends, or is empty.
+    """
+    (fronthaul,) = layout["fronthauls"].values()
+    plot, (axes,) = _new_map(layout, 1)
     plot.set_size_inches(1.15 * plot.get_figwidth(), plot.get_figheight() + 0.9)
-    xy = places(layout, plan)
-    ways = _ways(plan, xy)
-    draw_nodes(axes, layout, plan)
-    axes.add_collection(LineCollection(list(ways.values()), color="#0072b2", label="cable"))
-    mark_outages(axes, plan.get("outages", []), xy, ways)
-    if (cut := ways.get(frozenset(worst_cut))) is not None:
-        mark_worst_cut(axes, cut, [xy[f"ap{ap}"] for ap in lost_aps])
+    xy = node_positions(layout, fronthaul)
+    paths = cable_paths(fronthaul, xy)
+    draw_nodes(axes, layout, fronthaul)
+    axes.add_collection(LineCollection(list(paths.values()), color="#0072b2", label="cable"))
+    mark_outages(axes, fronthaul.get("outages", []), xy, paths)
+    if frozenset(worst_cut) in paths:
+        mark_worst_cut(axes, paths[frozenset(worst_cut)], [xy[f"ap{ap}"] for ap in lost_aps])
     axes.autoscale_view()
-    return _finish(plot, [axes], _notes(layout), 0)
+    return _finish_map(plot, [axes], _footnotes(layout), legend_lines=0)
 
 
-def _notes(layout: Layout) -> list[str]:
-    notes = []
-    if layout["ap_xy"] is None:
-        notes.append("There are no positions, so this is a sketch.")
-    if len(layout["ap_names"] or ()) > MOST_NAMES:
-        notes.append("There are too many APs to name. layout.json has their names and places.")
-    return notes
+def cluster_map(results: StoredRun) -> Plot | None:
+    """Map which APs serve some of the UEs, and the links' loads under each clustered receiver.
 
-
-def clusters(results: StoredRun) -> Plot | None:
+    Only the first fronthaul that has a clustered receiver is drawn. Returns None if there is no
+    such receiver, or if the site has no positions.
+    """
     layout = results.layout
-    receivers = [name for name in CLUSTERED if name in set(results.se.receiver)]
+    receivers = [name for name in CLUSTERED_RECEIVERS if name in set(results.se.receiver)]
     if not receivers or layout["ap_xy"] is None:
         return None
     name = results.summary.fronthaul[results.summary.receiver.isin(receivers)].iloc[0]
-    plan = layout["fronthauls"][name]
-    loads = _first_loads(results)
+    fronthaul = layout["fronthauls"][name]
+    loads = _first_drop_loads(results)
     loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]
-    plot, (first, *others) = _panels(layout, 1 + loads.receiver.nunique())
-    homes = [int(str(plan["nodes"][ap]["home"]).removeprefix("cpu")) for ap in aps_of(plan)]
-    draw_nodes(first, layout, plan, [f"C{home}" for home in homes])
-    first.set_title("Some UEs' clusters, and APs by home CPU", fontsize="medium")
-    if layout["ue_xy"] is not None:
-        # The most compact clusters, since one that wraps round the edge would cross the map.
-        stars = [
-            [(ue, layout["ap_xy"][ap]) for ap in aps]
-            for ue, aps in zip(layout["ue_xy"], layout["clusters"])
-        ]
-        stars.sort(key=lambda star: np.abs(np.diff(star, axis=1)).max())
-        shown = stars[: max(len(stars) // 2, 1) : max(len(stars) // 20, 1)]
-        rays = [ray for star in shown for ray in star]
-        first.add_collection(LineCollection(rays, color="0.2", linewidth=0.5))
-    scale = _scale(plot, others, loads, any_tdd([results]))
-    latency, lines = _first_latency(results), [0]
-    for axes, (receiver, own) in zip(others, loads.groupby("receiver", sort=False)):
-        _draw_cables(axes, layout, plan, own, scale)
+    plot, panels = _new_map(layout, 1 + loads.receiver.nunique())
+    cluster_panel, *load_panels = panels
+
+    home_cpus = [str(fronthaul["nodes"][ap]["home"]) for ap in ap_nodes(fronthaul)]
+    ap_colours = [f"C{cpu.removeprefix('cpu')}" for cpu in home_cpus]
+    draw_nodes(cluster_panel, layout, fronthaul, ap_colours)
+    cluster_panel.set_title("Some UEs' clusters, and APs by home CPU", fontsize="medium")
+    _draw_clusters(cluster_panel, layout)
+
+    colour_scale = _add_colour_bar(plot, load_panels, loads, any_tdd([results]))
+    latency = _first_drop_latency(results)
+    xy = node_positions(layout, fronthaul)
+    legend_lines = [0]
+    for axes, (receiver, receiver_loads) in zip(load_panels, loads.groupby("receiver", sort=False)):
+        _draw_loaded_cables(axes, layout, fronthaul, receiver_loads, colour_scale)
         axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
         network = latency[(latency.fronthaul == name) & (latency.receiver == receiver)]
-        lines.append(mark_left_out(axes, network, receiver, places(layout, plan)))
-    return _finish(plot, [first, *others], [], max(lines))
+        legend_lines.append(mark_left_out(axes, network, receiver, xy))
+    return _finish_map(plot, panels, footnotes=[], legend_lines=max(legend_lines))
 
 
-def _first_latency(results: StoredRun) -> pd.DataFrame:
+def _draw_clusters(axes: Axes, layout: Layout) -> None:
+    """Draw a line from each of about ten UEs to every AP that serves it.
+
+    The UEs are picked from the half with the most compact clusters, since the lines of a cluster
+    that wraps round the area's edge would cross the whole map.
+    """
+    if layout["ue_xy"] is None or layout["ap_xy"] is None:
+        return
+    clusters = [
+        [(ue_xy, layout["ap_xy"][ap]) for ap in aps]
+        for ue_xy, aps in zip(layout["ue_xy"], layout["clusters"])
+    ]
+    clusters.sort(key=lambda lines: np.abs(np.diff(lines, axis=1)).max())
+    compact_half = clusters[: max(len(clusters) // 2, 1)]
+    step = max(len(clusters) // 20, 1)
+    lines = [line for cluster in compact_half[::step] for line in cluster]
+    axes.add_collection(LineCollection(lines, color="0.2", linewidth=0.5))
+
+
+def _footnotes(layout: Layout) -> list[str]:
+    footnotes = []
+    if layout["ap_xy"] is None:
+        footnotes.append("There are no positions, so this is a sketch.")
+    if len(layout["ap_names"] or ()) > MOST_NAMES:
+        footnotes.append("There are too many APs to name. layout.json has their names and places.")
+    return footnotes
+
+
+def _first_drop_latency(results: StoredRun) -> pd.DataFrame:
     return results.latency[results.latency["drop"] == 0]
 
 
-def _first_loads(results: StoredRun) -> pd.DataFrame:
-    """The busiest come last, so that a cable shows the busier of its two directions."""
+def _first_drop_loads(results: StoredRun) -> pd.DataFrame:
+    """Return the links of the first drop, with the rate that each needs in a column `gbps`.
+
+    The busiest links come last and are drawn on top, so a cable shows its busier direction.
+    """
     loads = link_loads(results.links[results.links["drop"] == 0], results.run)
     return loads.assign(gbps=loads.needed_bps.fillna(loads.load_bps) / 1e9).sort_values("gbps")
 
 
-def _panels(layout: Layout, count: int) -> tuple[Plot, list[Axes]]:
-    rows, columns = grid_shape(count)
+def _new_map(layout: Layout, panel_count: int) -> tuple[Plot, list[Axes]]:
+    """Make a figure with panels that are shaped like the site, and draw its outline in each."""
+    rows, columns = grid_shape(panel_count)
     outline = layout.get("outline") or []
-    wide, high = np.ptp((layout["ap_xy"] or [[0, 0]]) + outline, axis=0) + 1e-9
-    height_in = 1.1 + 3.3 * np.clip(high / wide, 0.45, 1.2)
-    plot = new_plot(4.4 * columns + 0.8, height_in * rows + 0.3)
-    panels = [
-        plot.add_subplot(rows, columns, i + 1, xlabel="x (m)", ylabel="y (m)") for i in range(count)
-    ]
-    for axes in panels:
+    points = (layout["ap_xy"] or [[0, 0]]) + outline
+    width_m, depth_m = np.ptp(points, axis=0) + 1e-9
+    panel_height_in = 1.1 + 3.3 * np.clip(depth_m / width_m, 0.45, 1.2)
+    plot = new_plot(4.4 * columns + 0.8, panel_height_in * rows + 0.3)
+    panels = []
+    for index in range(panel_count):
+        axes = plot.add_subplot(rows, columns, index + 1, xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
         if layout["ap_xy"] is None:
             axes.set_axis_off()
         if outline:
             axes.add_patch(Polygon(outline, fc="0.94", ec="0.55", label="outline", zorder=0.9))
+        panels.append(axes)
     return plot, panels
 
 
-def _scale(plot: Plot, panels: list[Axes], loads: pd.DataFrame, tdd: bool) -> ScalarMappable:
-    # The top is a little above the largest load, which would otherwise be almost black.
-    scale = ScalarMappable(Normalize(0, 1.15 * loads.gbps.max() if len(loads) else 1), "viridis_r")
+def _add_colour_bar(
+    plot: Plot, panels: list[Axes], loads: pd.DataFrame, tdd: bool
+) -> ScalarMappable:
+    """Return a colour scale for the links' loads, and draw it as a bar if there are any loads."""
+    # The scale ends a little above the largest load, which would otherwise be almost black.
+    top_gbps = 1.15 * loads.gbps.max() if len(loads) else 1
+    colour_scale = ScalarMappable(Normalize(0, top_gbps), "viridis_r")
     if len(loads):
-        shrink = 0.8 / grid_shape(len(panels))[0]
-        plot.colorbar(scale, ax=panels, label=need_label(tdd), shrink=shrink, aspect=30)
-    return scale
+        rows, _ = grid_shape(len(panels))
+        plot.colorbar(colour_scale, ax=panels, label=need_label(tdd), shrink=0.8 / rows, aspect=30)
+    return colour_scale
 
 
-def _draw_cables(
-    axes: Axes, layout: Layout, plan: FronthaulLayout, loads: pd.DataFrame, scale: ScalarMappable
+def _draw_loaded_cables(
+    axes: Axes,
+    layout: Layout,
+    fronthaul: FronthaulLayout,
+    loads: pd.DataFrame,
+    colour_scale: ScalarMappable,
 ) -> None:
-    xy = places(layout, plan)
-    ways = _ways(plan, xy)
+    """Draw a fronthaul's cables in the colours of their loads, and mark overloads and outages."""
+    xy = node_positions(layout, fronthaul)
+    paths = cable_paths(fronthaul, xy)
 
-    def draw(ends: Sequence[Sequence[str]], **style: Any) -> None:
-        if len(ends):
-            axes.add_collection(LineCollection([ways[frozenset(e)] for e in ends], **style))
+    def draw(cables: Sequence[Sequence[str]], **style: Any) -> None:
+        if len(cables):
+            lines = [paths[frozenset(ends)] for ends in cables]
+            axes.add_collection(LineCollection(lines, **style))
 
-    used = loads[["src", "dst"]].to_numpy()
-    busy = {frozenset(ends) for ends in used}
-    idle = [ends for ends in plan["cables"] if frozenset(ends) not in busy]
+    loaded = loads[["src", "dst"]].to_numpy()
+    loaded_ends = {frozenset(ends) for ends in loaded}
+    idle = [ends for ends in fronthaul["cables"] if frozenset(ends) not in loaded_ends]
     draw(idle, color="0.7", linewidth=0.8, label="idle cable")
-    draw(used[loads.overloaded], color="red", linewidth=5, alpha=0.5, label="overloaded")
-    draw(used, colors=scale.to_rgba(loads.gbps.to_numpy()), linewidth=1.8)
-    mark_outages(axes, plan.get("outages", []), xy, ways)
+    draw(loaded[loads.overloaded], color="red", linewidth=5, alpha=0.5, label="overloaded")
+    draw(loaded, colors=colour_scale.to_rgba(loads.gbps.to_numpy()), linewidth=1.8)
+    mark_outages(axes, fronthaul.get("outages", []), xy, paths)
     axes.autoscale_view()
 
 
-def _ways(plan: FronthaulLayout, xy: Places) -> Ways:
-    bends = plan.get("bends") or [[] for _ in plan["cables"]]
-    return {
-        frozenset((a, b)): np.array([xy[a], *own, xy[b]])
-        for (a, b), own in zip(plan["cables"], bends)
-    }
+def _finish_map(plot: Plot, panels: list[Axes], footnotes: list[str], legend_lines: int) -> Plot:
+    """Add a map's legend and footnotes, and fit its axis limits to the final layout.
 
-
-def _finish(plot: Plot, panels: list[Axes], notes: list[str], legend_lines: int) -> Plot:
-    """The plot grows by the `legend_lines` under each row of panels."""
-    plot.set_figheight(plot.get_figheight() + 0.19 * legend_lines * grid_shape(len(panels))[0])
-    keys = {name: key for axes in panels for key, name in zip(*axes.get_legend_handles_labels())}
-    across = 4 * grid_shape(len(panels))[1]
-    style: dict[str, Any] = {"ncols": across, "frameon": False, "fontsize": "small"}
-    plot.legend(keys.values(), keys, loc="outside upper center", **style)
-    finish(plot, notes)
+    The figure grows to hold `legend_lines` lines of text below each row of panels.
+    """
+    rows, columns = grid_shape(len(panels))
+    plot.set_figheight(plot.get_figheight() + 0.19 * legend_lines * rows)
+    handles = legend_entries(panels)
+    plot.legend(
+        handles.values(),
+        handles.keys(),
+        loc="outside upper center",
+        ncols=4 * columns,
+        frameon=False,
+        fontsize="small",
+    )
+    finish(plot, footnotes)
     plot.lay_out()
-    for axes in panels:  # equal scales only ever widen the limits, so set them in the final room
+    # Keeping x and y to the same scale only ever widens the limits, so reset them after the layout.
+    for axes in panels:
         axes.autoscale_view()
     return plot
-
-
-MOST_NAMES = 60
-
-
-def aps_of(plan: FronthaulLayout) -> list[str]:
-    return [name for name in plan["nodes"] if name[:2] == "ap" and name[2:].isdigit()]
-
-
-def places(layout: Layout, plan: FronthaulLayout) -> Places:
-    """Without positions, APs are drawn in a circle, and other nodes among their neighbours."""
-    nodes = plan["nodes"]
-    xy = {name: np.array(node["xy"]) for name, node in nodes.items() if node["xy"] is not None}
-    if layout["ap_xy"] is None:
-        aps = aps_of(plan)
-        angles = 2 * np.pi * np.arange(len(aps)) / len(aps)
-        xy = {name: np.array([np.cos(a), np.sin(a)]) for name, a in zip(aps, angles)}
-    near: dict[str, list[str]] = {name: [] for name in nodes if name not in xy}
-    for a, b in plan["cables"]:
-        near.get(a, []).append(b)
-        near.get(b, []).append(a)
-    middle = np.mean(list(xy.values()), axis=0)
-    for _ in range(20):
-        xy |= {
-            name: np.mean([middle, *(xy[n] for n in own if n in xy)], axis=0)
-            for name, own in near.items()
-        }
-    return xy
-
-
-def draw_nodes(axes: Axes, layout: Layout, plan: FronthaulLayout, shades: Sequence = "k") -> None:
-    """`shades` has the APs' colours."""
-    nodes, aps, xy = plan["nodes"], aps_of(plan), places(layout, plan)
-    cpus = [name for name, node in nodes.items() if node["home"] == name]
-    switches = sorted(set(nodes) - {*cpus, *aps})
-    size = float(np.clip(3000 / len(aps), 4, 22))
-    axes.scatter(*columns([xy[n] for n in aps]), s=size, c=shades, label="AP", zorder=4)
-    if layout["ue_xy"] is not None and layout["ap_xy"] is not None:
-        ue_xy = columns(layout["ue_xy"])
-        axes.scatter(*ue_xy, s=size, marker="x", color="0.45", linewidth=0.8, label="UE", zorder=2)
-    # These often stand at an AP, so they are frames that it shows through.
-    frame: dict[str, Any] = {"facecolor": "white", "edgecolor": "k", "s": 30 + 4 * size}
-    for names, marker, title in ((switches, "D", "switch"), (cpus, "s", "CPU")):
-        if names:
-            axes.scatter(
-                *columns([xy[n] for n in names]), marker=marker, label=title, zorder=3, **frame
-            )
-    if len(aps) <= MOST_NAMES:
-        _name_aps(
-            axes, layout["ap_names"] or [ap[2:] for ap in aps], np.array([xy[n] for n in aps])
-        )
-
-
-def _name_aps(axes: Axes, names: list[str], xy: np.ndarray) -> None:
-    """Each name points away from the middle. In a crowded row of APs, it stands upright."""
-    span = max(np.ptp(xy, axis=0).max(), 1e-9)
-    outward = (xy - (xy.min(axis=0) + xy.max(axis=0)) / 2) / np.maximum(np.ptp(xy, axis=0), 1e-9)
-    gaps = np.linalg.norm(xy[:, None] - xy, axis=2) + span * np.eye(len(xy))
-    letters = min(max(map(len, names)), 14)
-    crowded = 0.024 * letters > gaps.min() / span and letters > 2
-    for name, at, (dx, dy) in zip(names, xy, outward):
-        place: dict[str, Any]
-        if abs(dx) > abs(dy):
-            place = {"xytext": (7 * np.sign(dx), 0), "ha": "left" if dx > 0 else "right"}
-            place["va"] = "center"
-        else:
-            place = {"xytext": (0, 7 if dy >= 0 else -7), "va": "bottom" if dy >= 0 else "top"}
-            place |= {"ha": "center", "rotation": 90 * crowded}
-        place["path_effects"] = [withStroke(linewidth=2, foreground="white")]  # over a cable
-        axes.annotate(
-            label(name, 14), at, textcoords="offset points", fontsize=7, zorder=5, **place
-        ).set_in_layout(False)
-    room = span * np.array([0.06 + 0.03 * letters, 0.08 + 0.03 * letters * crowded])
-    axes.update_datalim([xy.min(axis=0) - room, xy.max(axis=0) + room])
-    axes.margins(0.02 if axes.patches else 0)  # an outline must not lie on the frame
-
-
-def columns(points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    x, y = np.asarray(points).T
-    return x, y

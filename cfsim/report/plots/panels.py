@@ -1,4 +1,4 @@
-"""Curves in a panel for each fronthaul, drawn so that none hides another."""
+"""A figure of curves in a grid of panels, drawn so that no curve hides another."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,18 +11,27 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from cfsim.report.plots.drawing import MOST_PANELS, Plot, finish, grid_shape, left_out, new_plot
+from cfsim.report.plots.drawing import (
+    MOST_PANELS,
+    Plot,
+    finish,
+    grid_shape,
+    new_plot,
+    omitted_panels,
+)
 from cfsim.report.plots.lettering import label
-from cfsim.report.plots.strokes import marks_along, marks_at_points, stroke
+from cfsim.report.plots.strokes import curve_style, markers_along, markers_at_points
 
-LEGEND_IN = 2.1  # the width that is kept for a legend. A wider one widens the plot
-WIDE_RANGE = 30  # from the smallest value to the largest, for a logarithmic axis
+LEGEND_IN = 2.1  # This width is reserved for the legend. A wider legend widens the figure.
+WIDE_RANGE = 30  # Values that span more than this factor get a logarithmic axis.
 CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 9, "markeredgewidth": 1.2}
-LIMIT: dict[str, Any] = {"color": "0.5", "linewidth": 4, "alpha": 0.4}  # a band, unlike any curve
+RATE_BAND: dict[str, Any] = {"color": "0.5", "linewidth": 4, "alpha": 0.4}  # unlike any curve
+
+PanelKey = tuple[str, int]  # a panel's title, and the index of its quantity
 
 
 class Quantity(NamedTuple):
-    """What one row of panels shows."""
+    """The name and the axis labels of what one row of panels shows, such as SE or latency."""
 
     name: str
     x_label: str
@@ -30,132 +39,167 @@ class Quantity(NamedTuple):
 
 
 class _Curve(NamedTuple):
-    """Its marks and crosses are placed last, once the axes have their scales."""
+    """A drawn line, with its markers and the crosses that flag a failing network.
+
+    The markers and crosses start out empty. They are placed once the axes have their final scales.
+    """
 
     line: Line2D
-    marks: Line2D
+    markers: Line2D
     crosses: Line2D
     failing: ArrayLike
-    at_points: bool
+    marks_each_point: bool
 
 
 class Panels:
-    """Each title gets a column with a panel for each quantity. A quantity has one scale.
+    """A figure with a column of panels for each title, and a row for each quantity.
 
-    The panels of a single title stand side by side. `colours` names the curves.
+    The titles are usually fronthauls. All the panels of a quantity have the same axes. If there is
+    only one title, its panels stand side by side. `colours` maps each curve's name to its colour,
+    in the order of the legend.
     """
 
     def __init__(
         self, titles: Sequence[str], quantities: Sequence[Quantity], colours: Mapping[str, str]
     ) -> None:
-        most = MOST_PANELS if len(quantities) == 1 else MOST_PANELS // 2
-        self.notes, self.titles = left_out(len(titles), most), list(titles[:most])
-        self.quantities, self.colours = quantities, colours
-        alone = len(self.titles) == 1
-        rows, columns = grid_shape(len(quantities) if alone else len(self.titles))
-        rows *= 1 if alone else len(quantities)
-        width_in, height_in = 3.4 * columns + LEGEND_IN, 3.2 if rows == 1 else 2.6 * rows
-        self.plot, self.rows = new_plot(width_in, height_in), rows
-        self.axes: dict[tuple[str, int], Axes] = {}
-        self.curves: dict[tuple[str, int], list[_Curve]] = defaultdict(list)
-        self.strokes: dict[str, Artist] = {}  # for the legend
-        self.keys: dict[str, Artist] = {}  # the rest of the legend
-        places = self.plot.add_gridspec(rows, columns)
-        for index, title in enumerate(self.titles):
-            row, column = divmod(index, columns)
-            for which, quantity in enumerate(quantities):
-                first = self.axes.get((self.titles[0], which))
-                place = places[which] if alone else places[row * len(quantities) + which, column]
-                axes = self.plot.add_subplot(place, sharex=first, sharey=first)
-                self.axes[title, which] = axes
+        most_titles = MOST_PANELS if len(quantities) == 1 else MOST_PANELS // 2
+        self.titles = list(titles[:most_titles])
+        self.colours = colours
+        self._footnotes = omitted_panels(len(titles), most_titles)
+        self._axes: dict[PanelKey, Axes] = {}
+        self._curves: dict[PanelKey, list[_Curve]] = defaultdict(list)
+        self._curve_handles: dict[str, Artist] = {}  # the legend's entries for curves
+        self._other_handles: dict[str, Artist] = {}  # its entries for crosses and the link rate
+
+        has_one_title = len(self.titles) == 1
+        if has_one_title:
+            rows, columns = grid_shape(len(quantities))
+        else:
+            title_rows, columns = grid_shape(len(self.titles))
+            rows = title_rows * len(quantities)
+        self._rows = rows
+        self._plot = new_plot(3.4 * columns + LEGEND_IN, 3.2 if rows == 1 else 2.6 * rows)
+        grid = self._plot.add_gridspec(rows, columns)
+        for title_index, title in enumerate(self.titles):
+            title_row, column = divmod(title_index, columns)
+            top_row = title_row * len(quantities)
+            for index, quantity in enumerate(quantities):
+                cell = grid[index] if has_one_title else grid[top_row + index, column]
+                first = self._axes.get((self.titles[0], index))
+                axes = self._plot.add_subplot(cell, sharex=first, sharey=first)
                 axes.set(xlabel=quantity.x_label, ylabel=quantity.y_label if column == 0 else "")
-                axes.set_title(label(title) if which == 0 else "", fontsize="medium")
+                axes.set_title(label(title) if index == 0 else "", fontsize="medium")
                 axes.grid(alpha=0.25)
+                self._axes[title, index] = axes
 
     def add_height(self, each_row_in: float) -> None:
-        self.plot.set_figheight(self.plot.get_figheight() + self.rows * each_row_in)
+        """Make the figure taller, by this many inches for each row of panels."""
+        self._plot.set_figheight(self._plot.get_figheight() + self._rows * each_row_in)
 
-    def row(self, which: int) -> list[Axes]:
-        return [self.axes[title, which] for title in self.titles]
+    def row(self, quantity_index: int) -> list[Axes]:
+        """Return the panels that show one quantity, in the order of the titles."""
+        return [self._axes[title, quantity_index] for title in self.titles]
 
     def curve(
         self,
-        place: tuple[str, int],
+        panel: PanelKey,
         name: str,
         x: ArrayLike,
         y: ArrayLike,
         failing: ArrayLike = False,
         **style: Any,
     ) -> None:
-        """`place` is a title and a quantity's number. What fails is crossed out.
+        """Draw the named curve in a panel, and cross out its markers where `failing` is true.
 
-        With a `marker`, each point gets the curve's own, and may fail by itself. Without, a few
-        are spread along the curve.
+        If `style` has a `marker`, every data point is marked, with this curve's own symbol, and
+        `failing` may have a flag for each point. Otherwise a few markers are spread along the
+        curve. Nothing is drawn in a panel that was omitted because there are too many.
         """
-        if place not in self.axes:
+        if panel not in self._axes:
             return
-        axes, colour = self.axes[place], self.colours[name]
-        at_points = bool(style.pop("marker", ""))
-        own = stroke(list(self.colours).index(name), colour) | style
-        self.strokes[name] = Line2D([], [], **own)
-        (line,) = axes.plot(x, y, label=label(name), **own, markevery=[])
-        (marks,) = axes.plot([], [], **own, zorder=3)
-        marks.set_linestyle("")
+        axes = self._axes[panel]
+        colour = self.colours[name]
+        marks_each_point = bool(style.pop("marker", ""))
+        style = curve_style(list(self.colours).index(name), colour) | style
+        self._curve_handles[name] = Line2D([], [], **style)
+        (line,) = axes.plot(x, y, label=label(name), **style, markevery=[])
+        (markers,) = axes.plot([], [], **style, zorder=3)
+        markers.set_linestyle("")
         (crosses,) = axes.plot([], [], color=colour, **CROSS, zorder=2.5)
-        self.curves[place].append(_Curve(line, marks, crosses, failing, at_points))
+        self._curves[panel].append(_Curve(line, markers, crosses, failing, marks_each_point))
         if np.any(failing):
-            self.keys["does not work"] = Line2D([], [], color="0.2", **CROSS)
+            self._other_handles["does not work"] = Line2D([], [], color="0.2", **CROSS)
 
-    def limit(self, place: tuple[str, int], x: ArrayLike, y: ArrayLike, **style: Any) -> None:
-        """The links' rate."""
-        if place in self.axes:
-            (self.keys["link rate"],) = self.axes[place].plot(x, y, **LIMIT, **style, zorder=1)
+    def link_rate(self, panel: PanelKey, x: ArrayLike, y: ArrayLike) -> None:
+        """Draw the bit rate that the links can carry in a panel, as a wide grey band."""
+        if panel in self._axes:
+            (band,) = self._axes[panel].plot(x, y, **RATE_BAND, zorder=1)
+            self._other_handles["link rate"] = band
 
-    def scale_y(self, which: int, values: ArrayLike) -> None:
-        """From 0, unless only a logarithmic axis can show both the small and the large values."""
-        known = np.asarray(values, float)
-        known = known[np.isfinite(known)]
-        if len(known) and 0 < WIDE_RANGE * known.min() < known.max():
-            first = self.row(which)[0]
+    def scale_y(self, quantity_index: int, values: ArrayLike) -> None:
+        """Set the y axis of a quantity's panels so that it shows all the values.
+
+        The axis is linear from 0, unless the values are all positive and span a wide range.
+        """
+        finite = np.asarray(values, float)
+        finite = finite[np.isfinite(finite)]
+        panels = self.row(quantity_index)
+        first = panels[0]  # The others have the same axis.
+        if len(finite) and 0 < WIDE_RANGE * finite.min() < finite.max():
             first.set_yscale("log")
-            wide = known.max() > 1000 * known.min()
-            first.yaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 3)))
+            spans_many_decades = finite.max() > 1000 * finite.min()
+            first.yaxis.set_major_locator(LogLocator(subs=(1,) if spans_many_decades else (1, 3)))
             first.yaxis.set_major_formatter("{x:g}")
             first.yaxis.set_minor_formatter(NullFormatter())
-            first.set_ylim(known.min() / 1.5, known.max() * 1.5)
-            for axes in self.row(which):
-                axes.set_ylabel(axes.get_ylabel() and axes.get_ylabel() + "\nlog scale")
+            first.set_ylim(finite.min() / 1.5, finite.max() * 1.5)
+            for axes in panels:
+                if axes.get_ylabel():
+                    axes.set_ylabel(axes.get_ylabel() + "\nlog scale")
         else:
-            top = known.max(initial=0) or 1
-            self.row(which)[0].set_ylim(-0.03 * top, 1.08 * top)
+            top = finite.max(initial=0) or 1
+            first.set_ylim(-0.03 * top, 1.08 * top)
 
     def finish(self, footnotes: Sequence[str] = ()) -> Plot:
-        """Call this once the axes have their scales and limits."""
-        for place, curves in self.curves.items():
-            if any(curve.at_points for curve in curves):
-                self.axes[place].set_xmargin(0.12)  # for marks that stand side by side
-            self.axes[place].autoscale_view()
-            _place_marks(curves)
-        keys = [(name, self.strokes[name]) for name in self.colours if name in self.strokes]
-        if keys := [*keys, *self.keys.items()]:
-            names, handles = [label(name, 22) for name, _ in keys], [key for _, key in keys]
-            legend = self.plot.legend(
-                handles, names, loc="outside right upper", frameon=False, handlelength=3.5
-            )
-            # Long names are folded, so only now is it known how much room they take.
-            box, dpi = legend.get_window_extent(), self.plot.dpi
-            width_in, height_in = box.width / dpi, box.height / dpi
-            self.plot.set_figwidth(self.plot.get_figwidth() + max(width_in - LEGEND_IN, 0))
-            self.plot.set_figheight(max(self.plot.get_figheight(), height_in + 0.5))
-        return finish(self.plot, [*self.notes, *footnotes])
+        """Place the markers, the legend and the footnotes, and return the figure.
+
+        Call this last, since the markers' positions depend on the scales and limits of the axes.
+        """
+        for panel, curves in self._curves.items():
+            if any(curve.marks_each_point for curve in curves):
+                self._axes[panel].set_xmargin(0.12)  # This leaves room for markers side by side.
+            self._axes[panel].autoscale_view()
+            _place_markers(curves)
+        self._add_legend()
+        return finish(self._plot, [*self._footnotes, *footnotes])
+
+    def _add_legend(self) -> None:
+        """Put the legend to the right of the panels, and enlarge the figure if it does not fit."""
+        drawn = [name for name in self.colours if name in self._curve_handles]
+        entries = [(name, self._curve_handles[name]) for name in drawn]
+        entries += self._other_handles.items()
+        if not entries:
+            return
+        plot = self._plot
+        legend = plot.legend(
+            [handle for _, handle in entries],
+            [label(name, 22) for name, _ in entries],
+            loc="outside right upper",
+            frameon=False,
+            handlelength=3.5,
+        )
+        box = legend.get_window_extent()
+        plot.set_figwidth(plot.get_figwidth() + max(box.width / plot.dpi - LEGEND_IN, 0))
+        plot.set_figheight(max(plot.get_figheight(), box.height / plot.dpi + 0.5))
 
 
-def _place_marks(curves: list[_Curve]) -> None:
+def _place_markers(curves: list[_Curve]) -> None:
+    """Position the markers and crosses of one panel's curves, so that they do not overlap."""
+    lines = [curve.line for curve in curves]
     for index, curve in enumerate(curves):
-        if curve.at_points:
-            x, y = marks_at_points(curve.line, [one.line for one in curves])
+        if curve.marks_each_point:
+            x, y = markers_at_points(curve.line, lines)
         else:
-            x, y = marks_along(curve.line, (index + 0.5) / len(curves))
+            x, y = markers_along(curve.line, shift=(index + 0.5) / len(curves))
         failing = np.broadcast_to(np.asarray(curve.failing, bool), x.shape)
-        curve.marks.set_data(x, y)
+        curve.markers.set_data(x, y)
         curve.crosses.set_data(x[failing], y[failing])

@@ -1,4 +1,4 @@
-"""plan.png: what each design costs and what it gives, by its verdict."""
+"""The plot of a plan (plan.png): what each design costs and achieves, marked by its verdict."""
 
 from typing import Any
 
@@ -7,85 +7,113 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from cfsim.report.plots.drawing import Plot, finish, new_plot
+from cfsim.report.plots.drawing import Plot, finish, legend_entries, new_plot
 from cfsim.results.plans import PlanRecord, asked, throughputs
 
-VERDICTS: dict[str, dict[str, Any]] = {
+VERDICT_STYLES: dict[str, dict[str, Any]] = {
     "fails": {"color": "#d55e00", "marker": "x"},
     "dearer": {"color": "#777777", "marker": "."},
     "undecided": {"color": "#0072b2", "marker": "D", "fillstyle": "none"},
     "passes": {"color": "#009e73", "marker": "o"},
 }
-SHOWN: dict[str, Any] = {"color": "k", "marker": "o", "fillstyle": "none", "markersize": 14}
+CIRCLE: dict[str, Any] = {"color": "k", "marker": "o", "fillstyle": "none", "markersize": 14}
 TARGET: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 1}
 
 
 def plot(table: pd.DataFrame, record: PlanRecord) -> Plot:
-    """A panel for each throughput that is asked for, or else one for the load."""
-    targets, shown = throughputs(record), table.iloc[[record["shown"]["row"]]]
-    unmeasured = table[table[list(targets)].isna().all(axis=1)] if targets else table[:0]
-    heights = [2.4] * len(targets) or [3.2]
-    heights += [0.3 * unmeasured.verdict.nunique()] * (not unmeasured.empty)
-    figure = new_plot(7.5, sum(heights) + 1)
-    grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-    panels, notes = list(grid[:, 0]), []
-    for axes, (option, bps) in zip(panels, targets.items()):
-        _scatter(axes, table, table[option] / 1e6, shown)
-        axes.axhline(bps / 1e6, label="target", **TARGET)
-        share = f"{100 * asked(record, 'share'):g}%"
-        axes.set_ylabel(f"{option.removesuffix('_bps')} for {share}\nof UEs (Mbit/s)")
-        axes.set_ylim(0, 1.15 * np.nanmax([bps, table[option].max()]) / 1e6)
-        if table[option].isna().all():
-            axes.text(0.5, 0.4, "not measured", ha="center", transform=axes.transAxes)
-    if not targets:
-        _loads(panels[0], table, shown, asked(record, "load"))
-    if not unmeasured.empty:
-        _ticks(panels[-1], unmeasured, shown)
-        notes.append(
+    """Plot each design's throughput against its cost, and circle the design that the plan presents.
+
+    There is a panel for each direction that has a throughput requirement. If none has, the busiest
+    link's load is plotted instead. Designs whose throughput was not measured get a strip below.
+    """
+    targets_bps = throughputs(record)
+    presented = table.iloc[record["shown"]["row"]]
+    if targets_bps:
+        unmeasured = table[table[list(targets_bps)].isna().all(axis=1)]
+        heights_in = [2.4] * len(targets_bps)
+    else:
+        unmeasured = table[:0]
+        heights_in = [3.2]
+    if len(unmeasured):
+        heights_in.append(0.3 * unmeasured.verdict.nunique())
+    figure = new_plot(7.5, sum(heights_in) + 1)
+    grid = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)
+    panels = list(grid[:, 0])
+
+    for axes, (option, target_bps) in zip(panels, targets_bps.items()):
+        _draw_throughputs(axes, table, presented, option, target_bps)
+        percent = 100 * asked(record, "share")
+        axes.set_ylabel(f"{option.removesuffix('_bps')} for {percent:g}%\nof UEs (Mbit/s)")
+    if not targets_bps:
+        _draw_loads(panels[0], table, presented, asked(record, "load"))
+    footnotes = []
+    if len(unmeasured):
+        _draw_unmeasured(panels[-1], unmeasured, presented)
+        footnotes.append(
             f"Ticks: {len(unmeasured):,} of {len(table):,} designs have no measured throughput, "
             "since they fail on something else, or cost more than one that passes."
         )
+
     panels[-1].set_xlabel("cost")
     panels[-1].xaxis.set_major_locator(MaxNLocator(6))
     panels[-1].xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    keys = {name: key for axes in panels for key, name in zip(*axes.get_legend_handles_labels())}
-    figure.legend(keys.values(), keys, loc="outside upper center", ncols=6, frameon=False)
-    return finish(figure, notes)
+    handles = legend_entries(panels)
+    figure.legend(
+        handles.values(), handles.keys(), loc="outside upper center", ncols=6, frameon=False
+    )
+    return finish(figure, footnotes)
 
 
-def _scatter(axes: Axes, table: pd.DataFrame, values: pd.Series, shown: pd.DataFrame) -> None:
-    for verdict, style in VERDICTS.items():
-        if (own := (table.verdict == verdict) & values.notna()).any():
-            axes.plot(table.cost[own], values[own], ls="", label=verdict, clip_on=False, **style)
-    if values[shown.index].notna().all():
-        _ring(axes, shown, values[shown.index].item())
+def _draw_throughputs(
+    axes: Axes, table: pd.DataFrame, presented: pd.Series, column: str, target_bps: float
+) -> None:
+    """Plot the designs' throughputs in one column against their cost, with a line at the target."""
+    _scatter(axes, table, table[column] / 1e6, presented)
+    axes.axhline(target_bps / 1e6, label="target", **TARGET)
+    axes.set_ylim(0, 1.15 * np.nanmax([target_bps, table[column].max()]) / 1e6)
+    if table[column].isna().all():
+        axes.text(0.5, 0.4, "not measured", ha="center", transform=axes.transAxes)
+
+
+def _draw_loads(axes: Axes, table: pd.DataFrame, presented: pd.Series, limit: float) -> None:
+    """Plot the load on each design's busiest link against its cost, with a line at the limit."""
+    _scatter(axes, table, 100 * table.load, presented)
+    axes.axhline(100 * limit, label="limit", **TARGET)
+    axes.set_ylabel("busiest link's need (% of its rate)")
+    top_percent = 115 * max(table.load.max(), limit)
+    if top_percent > 400:  # On a linear axis, hugely overloaded designs would flatten the rest.
+        axes.set_yscale("symlog", linthresh=100)
+        doublings = np.arange(0, np.log2(top_percent / 100), 1 + top_percent // 1e4)
+        axes.set_yticks([0, 50, *(100 * 2**doublings)])
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.set_ylim(0, top_percent)
+
+
+def _draw_unmeasured(axes: Axes, designs: pd.DataFrame, presented: pd.Series) -> None:
+    """Draw a tick at the cost of each design without a measured throughput, a row per verdict."""
+    verdicts = [verdict for verdict in VERDICT_STYLES if (designs.verdict == verdict).any()]
+    for row, verdict in enumerate(verdicts):
+        costs = designs.cost[designs.verdict == verdict].unique()
+        colour = VERDICT_STYLES[verdict]["color"]
+        axes.plot(costs, np.full(len(costs), row), "|", color=colour, ms=10)
+    if presented.name in designs.index:
+        _circle(axes, presented, verdicts.index(presented.verdict))
+    axes.set_yticks(range(len(verdicts)), verdicts)
+    axes.set_ylim(-0.6, len(verdicts) - 0.4)
+
+
+def _scatter(axes: Axes, table: pd.DataFrame, values: pd.Series, presented: pd.Series) -> None:
+    """Plot a value for each design against its cost, with the marker of the design's verdict."""
+    for verdict, style in VERDICT_STYLES.items():
+        rows = (table.verdict == verdict) & values.notna()
+        if rows.any():
+            axes.plot(table.cost[rows], values[rows], ls="", label=verdict, clip_on=False, **style)
+    if pd.notna(values[presented.name]):
+        _circle(axes, presented, values[presented.name])
     axes.grid(alpha=0.3)
 
 
-def _ring(axes: Axes, shown: pd.DataFrame, y: float) -> None:
-    name = "the choice" if shown.verdict.item() == "passes" else "the closest"
-    axes.plot(shown.cost.item(), y, ls="", label=name, clip_on=False, **SHOWN)
-
-
-def _loads(axes: Axes, table: pd.DataFrame, shown: pd.DataFrame, limit: float) -> None:
-    _scatter(axes, table, 100 * table.load, shown)
-    axes.axhline(100 * limit, label="limit", **TARGET)
-    axes.set_ylabel("busiest link's need (% of its rate)")
-    top = 115 * max(table.load.max(), limit)
-    if top > 400:  # the hopeless designs must not flatten the others
-        axes.set_yscale("symlog", linthresh=100)
-        axes.set_yticks([0, 50, *(100 * 2 ** np.arange(0, np.log2(top / 100), 1 + top // 1e4))])
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.set_ylim(0, top)
-
-
-def _ticks(axes: Axes, table: pd.DataFrame, shown: pd.DataFrame) -> None:
-    """These designs have a cost, but no height."""
-    verdicts = [verdict for verdict in VERDICTS if (table.verdict == verdict).any()]
-    for level, verdict in enumerate(verdicts):
-        costs = table.cost[table.verdict == verdict].unique()
-        axes.plot(costs, np.full(len(costs), level), "|", color=VERDICTS[verdict]["color"], ms=10)
-    if shown.index[0] in table.index:
-        _ring(axes, shown, verdicts.index(shown.verdict.item()))
-    axes.set_yticks(range(len(verdicts)), verdicts)
-    axes.set_ylim(-0.6, len(verdicts) - 0.4)
+def _circle(axes: Axes, design: pd.Series, y: float) -> None:
+    """Circle the design that the plan chose or, if none passes, the design that came closest."""
+    name = "the choice" if design.verdict == "passes" else "the closest"
+    axes.plot(design.cost, y, ls="", label=name, clip_on=False, **CIRCLE)

@@ -1,7 +1,8 @@
-"""sweep.png: SE, load and latency against what a sweep varies."""
+"""The plot of a sweep (sweep.png): SE, link load and latency against the option that varies."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from cfsim.report.plots import bars
@@ -14,115 +15,172 @@ from cfsim.results.decision import fails
 from cfsim.results.directions import MARKS, apart
 
 MOST_TICKS = 7
-TICK_LETTERS = 16  # the length of a tick label for which a panel has room
-LETTER_IN = 0.07
-LOG_RANGE = 12  # from the smallest x to the largest, for a logarithmic axis
+TICK_LETTERS = 16  # A panel has room for a tick label of this many letters.
+LETTER_WIDTH_IN = 0.07
+LOG_RANGE = 12  # Values of x that span more than this factor get a logarithmic axis.
+
+
+class _NumberAxis:
+    """The x axis of a sweep's plot, when the varied option's values are all finite numbers."""
+
+    def __init__(self, key: str, values: pd.Series) -> None:
+        unit, self.unit_size = axis_unit(key, values.abs().max())
+        self.x = values / self.unit_size
+        self.is_logarithmic = 0 < LOG_RANGE * self.x.min() < self.x.max()
+        # A line suggests that there are values in between, which is not true of seeds.
+        self.joins_points = key != "seed"
+        self.extra_height_in = 0.0
+        self.label = label(key)
+        if unit:
+            self.label += f" ({unit})"
+        if self.is_logarithmic:
+            self.label += ", log scale"
+
+    def set_ticks(self, axes: Axes) -> None:
+        """Put a tick at each of the sweep's values, if they are few and far enough apart."""
+        positions = np.unique(np.log(self.x) if self.is_logarithmic else self.x)
+        well_apart = len(positions) == 1 or np.diff(positions).min() > 0.08 * np.ptp(positions)
+        if self.x.nunique() <= MOST_TICKS and well_apart:
+            axes.set_xticks(self.x.unique())
+        axes.xaxis.set_major_formatter("{x:g}")
+
+
+class _CategoryAxis:
+    """The x axis of a sweep's plot, when the varied option's values are not numbers.
+
+    Each value gets a position 0, 1, 2, ... `curves` names the curve that each value belongs to.
+    """
+
+    is_logarithmic = False
+    joins_points = False
+
+    def __init__(self, key: str, values: pd.Series, curves: pd.Series) -> None:
+        self.label = label(key)
+        positions, texts = pd.Index([value_text(key, value) for value in values]).factorize()
+        # Equal points of different curves would hide each other, so shift each curve a little.
+        curve_indices, curve_names = curves.factorize()
+        spacing = min(0.12, 0.6 / len(curve_names))
+        shifts = (curve_indices - (len(curve_names) - 1) / 2) * spacing
+        self.x = pd.Series(positions + shifts, values.index)
+
+        self._tick_labels = [label(text, TICK_LETTERS) for text in texts]
+        if len(texts) > MOST_TICKS:
+            self._tilt_deg = 90
+        elif sum(map(len, self._tick_labels)) > 30:
+            self._tilt_deg = 30
+        else:
+            self._tilt_deg = 0
+        # An expression is not broken to fit, so a tilted label may need a taller panel.
+        longest = max(len(line) for text in self._tick_labels for line in text.split("\n"))
+        overhang_in = max(longest - TICK_LETTERS, 0) * LETTER_WIDTH_IN
+        self.extra_height_in = overhang_in * float(np.sin(np.radians(self._tilt_deg)))
+
+    def set_ticks(self, axes: Axes) -> None:
+        """Label each position on a panel's x axis with the value that it stands for."""
+        positions = range(len(self._tick_labels))
+        axes.set_xticks(positions, self._tick_labels, rotation=self._tilt_deg, fontsize="small")
 
 
 def plot(table: pd.DataFrame, tdd: bool) -> Plot:
-    """The first key runs along x. Each value of the others has its own columns of panels."""
-    key, *others = keys_of(table)
-    table, titles, curves, colours = _arranged(table)
-    for other in others:
+    """Plot a sweep's results against the first option that it varies.
+
+    If it varies other options too, each combination of their values gets its own panels.
+    """
+    key, *other_keys = keys_of(table)
+    table, titles, curves, colours = _assign_panels_and_curves(table)
+    for other in other_keys:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
-    numeric = table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all()
-    # A line says that there are values in between, which categories and seeds do not have.
-    line = {} if numeric and key != "seed" else {"linestyle": ""}
-    unit, size = axis_unit(key, table[key].abs().max()) if numeric else ("", 1)
-    texts = pd.Index([value_text(key, value) for value in table[key]])
-    x = table[key] / size if numeric else pd.Series(texts.factorize()[0], table.index)
-    logarithmic = numeric and 0 < LOG_RANGE * x.min() < x.max()
-    x_label = label(key) + f" ({unit})" * bool(unit) + ", log scale" * bool(logarithmic)
+    x_axis: _NumberAxis | _CategoryAxis
+    if table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all():
+        x_axis = _NumberAxis(key, table[key])
+    else:
+        x_axis = _CategoryAxis(key, table[key], curves)
+    x = x_axis.x
+    style = {"marker": "o"} if x_axis.joins_points else {"marker": "o", "linestyle": ""}
 
-    # Without lines, equal values would hide each other, so each curve stands a little aside.
-    place, _ = curves.factorize()
-    aside = (place - (len(colours) - 1) / 2) * min(0.12, 0.6 / len(colours))
-    x = x if numeric else x + aside
-
-    shown = _quantities(table, x_label, tdd)
-    panels = Panels(list(titles.unique()), list(shown), colours)
-    names = [label(text, TICK_LETTERS) for text in texts.unique()]
-    tilt = 90 if len(names) > MOST_TICKS else 30 * (sum(map(len, names)) > 30)
-    if not numeric:
-        panels.add_height(_room_for_ticks_in(names, tilt))
-    for which, (quantity, values) in enumerate(shown.items()):
+    quantities = _quantities(table, x_axis.label, tdd)
+    mean_and_likely = pd.concat(list(quantities.values())[:2])
+    failing = fails(table)
+    panels = Panels(list(titles.unique()), list(quantities), colours)
+    panels.add_height(x_axis.extra_height_in)
+    for index, (quantity, y) in enumerate(quantities.items()):
         for (title, name), rows in table.groupby([titles, curves], sort=False):
-            at = x[rows.index].sort_values().index
-            y, crossed = values[at], fails(table)[at]
-            panels.curve((title, which), name, x[at], y, crossed, marker="o", **line)
-        if which < 2:  # the mean and the 95%-likely value have one scale
-            values = pd.concat(list(shown.values())[:2])
-        panels.scale_y(which, values if quantity.name in ("latency", "BER") else [0, *values])
-        if quantity.name == "load" and key == "rate_bps" and numeric:
+            order = x[rows.index].sort_values().index
+            panels.curve((title, index), name, x[order], y[order], failing[order], **style)
+        if index < 2:  # The mean and the 95%-likely value get the same scale.
+            panels.scale_y(index, [0, *mean_and_likely])
+        elif quantity.name in ("latency", "BER"):  # Without a 0, these may get a log scale.
+            panels.scale_y(index, y)
+        else:
+            panels.scale_y(index, [0, *y])
+        if quantity.name == "load" and key == "rate_bps" and isinstance(x_axis, _NumberAxis):
             rates = np.linspace(x.min(), x.max(), 1000)
             for title in panels.titles:
-                panels.limit((title, which), rates, rates * size / 1e9)
-        for axes in panels.row(which):
-            axes.set_xscale("log" if logarithmic else "linear")
+                panels.link_rate((title, index), rates, rates * x_axis.unit_size / 1e9)
+        for axes in panels.row(index):
+            axes.set_xscale("log" if x_axis.is_logarithmic else "linear")
             axes.xaxis.set_minor_locator(NullLocator())
-            axes.dataLim.update_from_data_x(x.to_numpy(), ignore=False)  # a row may lack points
+            # Show the whole range of x, even in a panel that lacks some of the points.
+            axes.dataLim.update_from_data_x(x.to_numpy(), ignore=False)
             axes.autoscale_view(scaley=False)
-            if not numeric:
-                axes.set_xticks(range(len(names)), names, rotation=tilt, fontsize="small")
-                continue
-            if x.nunique() <= MOST_TICKS and _well_apart(x, logarithmic):
-                axes.set_xticks(x.unique())
-            axes.xaxis.set_major_formatter("{x:g}")
-    notes = []
+            x_axis.set_ticks(axes)
+
+    footnotes = []
     if table.latency_grows.any():
-        notes.append("Where latency grows for as long as the run lasts, it has no point.")
+        footnotes.append("Where latency grows for as long as the run lasts, it has no point.")
     if (table.ber == 0).any():
-        notes.append("Where no bit was wrong, BER has no point.")
-    return panels.finish(notes)
+        footnotes.append("Where no bit was wrong, BER has no point.")
+    return panels.finish(footnotes)
 
 
-def _arranged(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series, dict[str, str]]:
-    """The rows in order, the panel and the curve that each belongs to, and the curves' colours.
+def _assign_panels_and_curves(
+    table: pd.DataFrame,
+) -> tuple[pd.DataFrame, pd.Series, pd.Series, dict[str, str]]:
+    """Decide in which panel, and on which curve, each row of a sweep's table is drawn.
 
-    A fronthaul's panel has a curve for each receiver. Where that would be just one curve, the
-    fronthauls share a panel instead.
+    Usually each fronthaul has a panel, with a curve for each receiver. If that would leave one
+    curve in each panel, the fronthauls become the curves of one panel instead. Returns the table
+    with its uplink first, each row's panel title, each row's curve name, and the curves' colours.
     """
-    marked = apart(table)
+    separated = apart(table)
     if table.groupby("direction").receiver.nunique().max() > 1 or table.fronthaul.nunique() == 1:
-        return marked, marked.fronthaul, marked.receiver, colours_of(marked.receiver)
-    table = table.loc[marked.index]
-    titles = table.receiver + (table.direction.map(MARKS) if table.direction.nunique() > 1 else "")
+        return separated, separated.fronthaul, separated.receiver, colours_of(separated.receiver)
+    table = table.loc[separated.index]
+    titles = table.receiver
+    if table.direction.nunique() > 1:
+        titles = titles + table.direction.map(MARKS)
     return table, titles, table.fronthaul, colours_in_turn(table.fronthaul)
 
 
 def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, pd.Series]:
-    def worths(unit: str, mean: pd.Series, likely: pd.Series) -> dict[Quantity, pd.Series]:
-        return {
-            Quantity("the mean", x_label, f"mean {unit}"): mean,
-            Quantity("the 95%-likely", x_label, f"95%-likely {unit}"): likely,
-        }
+    """Choose what each row of panels shows, and return its value for each row of a sweep's table.
 
-    if not table.se_mean.count():
-        return worths("SE bound (bit/s/Hz)", table.bound_mean, table.bound_p05)
-    load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
-    latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
-    errors = {Quantity("BER", x_label, "uncoded BER"): table.ber.where(table.ber > 0)}
-    worth, age = worths("SE (bit/s/Hz)", table.se_mean, table.se_p05), {}
-    if tdd:
-        worth = worths("(Mbit/s)", table.throughput_bps / 1e6, table.throughput_p05_bps / 1e6)
-        age_us = pd.to_numeric(bars.age_us(table), errors="coerce")
-        age = {Quantity("age", x_label, "pilots' age (us)"): age_us}
-    return {
-        **worth,
-        **(errors if table.ber.count() else {}),
-        Quantity("load", x_label, need_label(tdd)): load_gbps,
-        # A network that sends nothing has no latency to show, and a log scale has no 0.
-        Quantity("latency", x_label, "latency (us)"): latency_us.where(latency_us > 0),
-        **age,
+    The first two are always the mean and the 95%-likely value: of SE, its bound or throughput.
+    """
+    has_bounds_only = not table.se_mean.count()
+    if has_bounds_only:
+        unit = "SE bound (bit/s/Hz)"
+        mean, likely = table.bound_mean, table.bound_p05
+    elif tdd:
+        unit = "(Mbit/s)"
+        mean, likely = table.throughput_bps / 1e6, table.throughput_p05_bps / 1e6
+    else:
+        unit = "SE (bit/s/Hz)"
+        mean, likely = table.se_mean, table.se_p05
+    quantities = {
+        Quantity("the mean", x_label, f"mean {unit}"): mean,
+        Quantity("the 95%-likely", x_label, f"95%-likely {unit}"): likely,
     }
-
-
-def _room_for_ticks_in(names: list[str], tilt_deg: float) -> float:
-    """The further height that tilted labels need, since an expression is not folded to fit."""
-    longest = max(len(line) for name in names for line in name.split("\n"))
-    return max(longest - TICK_LETTERS, 0) * LETTER_IN * float(np.sin(np.radians(tilt_deg)))
-
-
-def _well_apart(x: pd.Series, logarithmic: bool) -> bool:
-    places = np.unique(np.log(x) if logarithmic else x)
-    return len(places) == 1 or np.diff(places).min() > 0.08 * np.ptp(places)
+    if has_bounds_only:
+        return quantities
+    if table.ber.count():
+        quantities[Quantity("BER", x_label, "uncoded BER")] = table.ber.where(table.ber > 0)
+    load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9
+    quantities[Quantity("load", x_label, need_label(tdd))] = load_gbps
+    # A network that sends nothing has no latency to show, and a log scale has no 0.
+    latency_us = table.latency_mean_s.mask(table.latency_grows) * 1e6
+    quantities[Quantity("latency", x_label, "latency (us)")] = latency_us.where(latency_us > 0)
+    if tdd:
+        age_us = pd.to_numeric(bars.age_us(table), errors="coerce")
+        quantities[Quantity("age", x_label, "pilots' age (us)")] = age_us
+    return quantities

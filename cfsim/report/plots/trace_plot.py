@@ -1,4 +1,4 @@
-"""trace.png: the busiest link's rate over time, and arrivals along the fronthaul."""
+"""The plot of a trace (trace.png): the busiest link's rate over time, and when messages arrive."""
 
 import math
 from typing import NamedTuple
@@ -15,21 +15,22 @@ from cfsim.results.pattern import Pattern
 from cfsim.results.records import PAIR
 from cfsim.results.trace.totals import LINK
 
+RATE_ROW, ARRIVAL_ROW, BURST_ROW = range(3)
 QUANTITIES = [
     Quantity("rate", "time (ms)", "busiest link carries (Gbit/s)"),
     Quantity("arrival", "links, sorted by that time", "arrival after the air (us)"),
 ]
-UNDER_TDD = [
-    QUANTITIES[0],
+TDD_QUANTITIES = [
+    QUANTITIES[RATE_ROW],
     Quantity("arrival", "links, sorted by that time", "arrival after the start (us)"),
     Quantity("bursts", "time around the first period (ms)", "busiest link carries (Gbit/s)"),
 ]
-SHADES = {"D": "#dce9f7", "S": "#ececec", "U": "#fdeedb"}
-MOST_LETTERS = 24
+SLOT_COLOURS = {"D": "#dce9f7", "S": "#ececec", "U": "#fdeedb"}
+MOST_LETTERED_SLOTS = 24  # With more slots in view than this, their letters are not written.
 
 
 class Period(NamedTuple):
-    """Under TDD: the slots, and each link's rate in each of their symbols."""
+    """A TDD slot pattern, with each link's bit rate in each OFDM symbol around the first period."""
 
     pattern: Pattern
     bursts: pd.DataFrame
@@ -42,50 +43,76 @@ def plot(
     receivers: list[str],
     period: Period | None,
 ) -> Plot:
-    """`receivers` are all those of the run, so that each keeps its colour."""
+    """Plot each network's busiest link's rate over time, and each link's mean arrival time.
+
+    The three tables are those of a `TraceReport`. `receivers` lists all the receivers of the run,
+    so that each has the same colour as in the run's other plots. Under TDD, `period` adds a row of
+    panels with the rate in each symbol of the first period.
+    """
     titles = list(links.fronthaul.unique()) or ["no traffic"]
-    panels = Panels(titles, UNDER_TDD if period else QUANTITIES, colours_of(receivers))
-    busiest = rates.merge(bottlenecks[LINK])
-    for (fronthaul, receiver), rate in busiest.groupby(PAIR, sort=False):
-        # Up to the first idle bin after the last message.
-        rate = rate[rate.t_s.shift(2, fill_value=0) <= rate.t_s[rate.carried_bps > 0].max()]
-        x, y = rate.t_s * 1e3, rate.carried_bps / 1e9
-        panels.curve((fronthaul, 0), receiver, x, y, drawstyle="steps-post")
-    for (fronthaul, receiver), own in links.dropna(subset="mean_latency_s").groupby(
-        PAIR, sort=False
-    ):
-        x, y = np.arange(1, len(own) + 1), own.mean_latency_s.sort_values() * 1e6
-        panels.curve((fronthaul, 1), receiver, x, y, marker="o" if len(own) < 4 else "")
-    panels.scale_y(0, [0, *busiest.carried_bps / 1e9])
-    panels.scale_y(1, links.mean_latency_s * 1e6)
-    panels.row(1)[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    panels = Panels(titles, TDD_QUANTITIES if period else QUANTITIES, colours_of(receivers))
+    _draw_rates(panels, rates.merge(bottlenecks[LINK]))
+    _draw_arrivals(panels, links)
     if period is None:
         return panels.finish()
     _draw_bursts(panels, period.pattern, period.bursts.merge(bottlenecks[LINK]))
-    note = (
+    footnote = (
         "Arrivals count from a symbol's end on the air going up, and from when it leaves the CPU "
         "going down. The shading shows the slots on the air: D in blue, S in grey and U in orange."
     )
-    return panels.finish([note])
+    return panels.finish([footnote])
+
+
+def _draw_rates(panels: Panels, rates: pd.DataFrame) -> None:
+    """Draw each network's carried rate over time, up to one idle bin after its last message."""
+    for (fronthaul, receiver), bins in rates.groupby(PAIR, sort=False):
+        last_busy_s = bins.t_s[bins.carried_bps > 0].max()
+        drawn = bins[bins.t_s.shift(2, fill_value=0) <= last_busy_s]
+        _draw_steps(panels, (fronthaul, RATE_ROW), receiver, drawn)
+    panels.scale_y(RATE_ROW, [0, *rates.carried_bps / 1e9])
+
+
+def _draw_arrivals(panels: Panels, links: pd.DataFrame) -> None:
+    """Draw the mean arrival time of each link's messages, with each network's links sorted."""
+    timed_links = links.dropna(subset="mean_latency_s")
+    for (fronthaul, receiver), rows in timed_links.groupby(PAIR, sort=False):
+        ranks = np.arange(1, len(rows) + 1)
+        arrivals_us = rows.mean_latency_s.sort_values() * 1e6
+        marker = "o" if len(rows) < 4 else ""
+        panels.curve((fronthaul, ARRIVAL_ROW), receiver, ranks, arrivals_us, marker=marker)
+    panels.scale_y(ARRIVAL_ROW, links.mean_latency_s * 1e6)
+    whole_numbers = MaxNLocator(6, integer=True, min_n_ticks=1)
+    panels.row(ARRIVAL_ROW)[0].xaxis.set_major_locator(whole_numbers)
 
 
 def _draw_bursts(panels: Panels, pattern: Pattern, bursts: pd.DataFrame) -> None:
-    for (fronthaul, receiver), own in bursts.groupby(PAIR, sort=False):
-        x, y = own.t_s * 1e3, own.carried_bps / 1e9
-        panels.curve((fronthaul, 2), receiver, x, y, drawstyle="steps-post")
-    panels.scale_y(2, [0, *1.1 * bursts.carried_bps / 1e9])  # with room for the slots' letters
+    """Draw each network's carried rate in each OFDM symbol, over shaded TDD slots."""
+    for (fronthaul, receiver), symbols in bursts.groupby(PAIR, sort=False):
+        _draw_steps(panels, (fronthaul, BURST_ROW), receiver, symbols)
+    # The extra 10% leaves room for the slots' letters.
+    panels.scale_y(BURST_ROW, [0, *1.1 * bursts.carried_bps / 1e9])
     if len(bursts):
-        for axes in panels.row(2):
+        for axes in panels.row(BURST_ROW):
             _shade_slots(axes, pattern, bursts.t_s.min(), bursts.t_s.max())
 
 
+def _draw_steps(panels: Panels, panel: tuple[str, int], receiver: str, bins: pd.DataFrame) -> None:
+    panels.curve(panel, receiver, bins.t_s * 1e3, bins.carried_bps / 1e9, drawstyle="steps-post")
+
+
 def _shade_slots(axes: Axes, pattern: Pattern, start_s: float, end_s: float) -> None:
-    slot_ms, top = pattern.slot_s * 1e3, axes.get_xaxis_transform()
+    """Limit a panel's time axis to this interval, and shade and letter each TDD slot in it."""
+    slot_ms = pattern.slot_s * 1e3
+    time_and_height = axes.get_xaxis_transform()
     slots = range(math.floor(start_s / pattern.slot_s), math.ceil(end_s / pattern.slot_s))
     axes.set_xlim(start_s * 1e3, end_s * 1e3)
     axes.grid(False, axis="x")
     for slot in slots:
         letter = pattern.slots[slot % len(pattern.slots)]
-        axes.axvspan(slot * slot_ms, (slot + 1) * slot_ms, fc=SHADES[letter], ec="w", zorder=0)
-        if len(slots) <= MOST_LETTERS and start_s < (slot + 0.5) * pattern.slot_s < end_s:
-            axes.text((slot + 0.5) * slot_ms, 0.93, letter, transform=top, ha="center", size=8)
+        colour = SLOT_COLOURS[letter]
+        axes.axvspan(slot * slot_ms, (slot + 1) * slot_ms, fc=colour, ec="w", zorder=0)
+        middle = slot + 0.5
+        if len(slots) <= MOST_LETTERED_SLOTS and start_s < middle * pattern.slot_s < end_s:
+            axes.text(
+                middle * slot_ms, 0.93, letter, transform=time_and_height, ha="center", size=8
+            )

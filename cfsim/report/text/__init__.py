@@ -1,1 +1,1 @@
-"""The tables and the sentences, for a terminal, a page or LaTeX."""
+"""Tables and sentences about results, for a terminal, an HTML page or LaTeX."""

@@ -1,4 +1,4 @@
-"""A table as it is shown: its columns' titles, and its cells as text. Also its form in HTML."""
+"""Formatting a DataFrame's cells as text, and rendering the formatted table as HTML."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,8 +10,9 @@ import pandas as pd
 from cfsim.results.decision import fails
 from cfsim.wrapping import printable
 
-# The ways in which a network fails to work: the mark on its row, and what that means.
-OVERLOADED, LATE = "overloaded", "APs left out"
+# A network can fail to work in two ways. FAULTS maps the label on its row to the explanation.
+OVERLOADED = "overloaded"
+LATE = "APs left out"
 FAULTS = {
     OVERLOADED: "a link needs more than its rate",
     LATE: "the deadline is too short for some APs",
@@ -20,48 +21,58 @@ FAULTS = {
 
 @dataclass(frozen=True)
 class Column:
-    """With no `form`, it is text. A `minor` one is left out of a terminal, which is narrow."""
+    """The heading of a column in a displayed table, and how its values are formatted."""
 
     title: str
     unit: str = ""
-    form: str | None = None
-    scale: float = 1.0
-    minor: bool = False
-    has_zero: bool = True  # False where 0 stands for no value
+    number_format: str | None = None  # such as "{:.2f}", or None for a column of text
+    scale: float = 1.0  # Values are multiplied by this, to convert them to the unit.
+    minor: bool = False  # A minor column is left out in a terminal, which is narrow.
+    zero_is_missing: bool = False
 
     def cell(self, value: object) -> str:
-        if value is None or value != value or (value == 0 and not self.has_zero):
+        """Format one value of this column as text. A missing value becomes "-"."""
+        is_nan = value != value
+        if value is None or is_nan or (value == 0 and self.zero_is_missing):
             return "-"
-        if self.form is None or isinstance(value, str):
+        if self.number_format is None or isinstance(value, str):
             return f"{value:g}" if isinstance(value, float) else printable(str(value))
-        return self.form.format(value * self.scale)  # type: ignore[operator]
+        return self.number_format.format(value * self.scale)  # type: ignore[operator]
 
 
 @dataclass(frozen=True)
 class Shown:
-    """The first `keys` columns say which row it is, and the last of those is the receiver."""
+    """A table whose cells are formatted as text, ready for a terminal, HTML or LaTeX."""
 
     columns: list[Column]
     rows: list[list[str]]
-    keys: int
-    faults: list[str]  # for each row: one of FAULTS, or ""
+    key_count: int  # This many columns at the left identify a row. The last is the receiver.
+    faults: list[str]  # Each row has a key of FAULTS here, or "" if its network works.
 
 
 def format_table(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
-    rows = table[list(columns)].itertuples(index=False)
-    cells = [[column.cell(value) for column, value in zip(columns.values(), row)] for row in rows]
-    keys = list(columns).index("receiver") + 1
-    # A table of links has no `works`: a link can only be overloaded.
+    """Format the given columns of a table as text, and label the rows whose network fails."""
+    rows = [
+        [column.cell(value) for column, value in zip(columns.values(), values)]
+        for values in table[list(columns)].itertuples(index=False)
+    ]
+    # A table of links has no column `works`, since a link can fail only by being overloaded.
     failing = fails(table) if "works" in table else table.overloaded
-    faults = np.select([table.overloaded, failing], [OVERLOADED, LATE], "").tolist()
-    return Shown(list(columns.values()), cells, keys, faults)
+    return Shown(
+        columns=list(columns.values()),
+        rows=rows,
+        key_count=list(columns).index("receiver") + 1,
+        faults=np.select([table.overloaded, failing], [OVERLOADED, LATE], default="").tolist(),
+    )
 
 
 @cache
 def templates() -> jinja2.Environment:
+    """Return the Jinja environment that loads the HTML templates, and escapes all their values."""
     loader = jinja2.PackageLoader("cfsim.report", "templates")
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
-def as_html(shown: Shown, notes: list[str]) -> str:
-    return templates().get_template("table.html").render(shown=shown, notes=notes)
+def as_html(table: Shown, notes: list[str]) -> str:
+    """Render a table, and its notes as a list below, as a fragment of HTML for a notebook."""
+    return templates().get_template("table.html").render(shown=table, notes=notes)

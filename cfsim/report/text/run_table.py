@@ -1,4 +1,4 @@
-"""A run's summary as it is shown."""
+"""Which columns of a run's summary are displayed, and how they are titled and formatted."""
 
 from dataclasses import replace
 
@@ -20,67 +20,86 @@ COLUMNS = {
     "total_bps": Column("total", "Gbit/s", "{:.1f}", 1e-9, minor=True),
     "busiest_bps": Column("offered", "Gbit/s", "{:.2f}", 1e-9, minor=True),
     "needed_bps": Column("needed", "Gbit/s", "{:.2f}", 1e-9),
-    # A link of unlimited rate has no share to show.
-    "needed_utilisation": Column("needed", "of rate", "{:.0%}", has_zero=False),
+    # A link of unlimited rate has a utilisation of 0, which is not worth showing.
+    "needed_utilisation": Column("needed", "of rate", "{:.0%}", zero_is_missing=True),
     "latency_mean_s": Column("latency", "us", "{:.1f}", 1e6),
     "cable_m": Column("cable", "m", "{:.0f}", minor=True),
     "ap_power_mw": Column("top AP power", "mW", "{:.1f}", minor=True),
 }
-THROUGHPUT = {
+# These columns are added, or retitled, under TDD.
+THROUGHPUT_COLUMNS = {
     "throughput_bps": Column("mean", "Mbit/s", "{:.1f}", 1e-6),
     "throughput_p05_bps": Column("95%-likely", "Mbit/s", "{:.1f}", 1e-6),
 }
-AGE = {"age_s": Column("age", "us", "{:.0f}", 1e6)}
-PEAK = {name: replace(COLUMNS[name], title="peak") for name in ("needed_bps", "needed_utilisation")}
+AGE_COLUMN = {"age_s": Column("age", "us", "{:.0f}", 1e6)}
+PEAK_COLUMNS = {
+    name: replace(COLUMNS[name], title="peak") for name in ("needed_bps", "needed_utilisation")
+}
 
 
-def with_mean_and_peak(columns: dict[str, Column]) -> dict[str, Column]:
-    """For a table of links under TDD, where a link's need is two numbers."""
-    mean = {"needed_mean_bps": replace(COLUMNS["needed_bps"], title="mean need")}
-    return inserted(columns, mean, before="needed_bps") | PEAK
+def shown(summary: pd.DataFrame, key_columns: list[str] = PAIR, tdd: bool = False) -> Shown:
+    """Format a run's summary for display, leaving out the columns that have no values.
 
-
-def inserted(columns: dict[str, Column], more: dict[str, Column], before: str) -> dict[str, Column]:
-    items, place = list(columns.items()), list(columns).index(before)
-    return dict([*items[:place], *more.items(), *items[place:]])
-
-
-def for_display(table: pd.DataFrame) -> pd.DataFrame:
-    """The mean of a latency that grows would only tell how long the run was.
-
-    Format 1 does not always know the need, but an overload must show even so.
+    The `key_columns` identify a row and come first. A run with bounds only has no measured SE, so
+    it shows the 95%-likely bound instead.
     """
-    table = apart(table)
-    offered = table.utilisation.where(table.overloaded & (table.utilisation > 1))
+    table = for_display(summary)
+    candidates = COLUMNS
+    if tdd:
+        candidates = inserted(candidates, THROUGHPUT_COLUMNS, before="bound_mean")
+        candidates = inserted(candidates, AGE_COLUMN, before="cable_m")
+        if table.se_mean.count():  # Make room for the throughputs.
+            candidates["bound_mean"] = replace(COLUMNS["bound_mean"], minor=True)
+            del candidates["se_p05"]
+    candidates = candidates | cost_columns(table, tdd)
+    columns = {name: Column(name) for name in key_columns}
+    columns |= {name: column for name, column in candidates.items() if table[name].count()}
+    if "se_mean" in columns:
+        columns.pop("bound_p05", None)
+    return format_table(table, columns)
+
+
+def for_display(summary: pd.DataFrame) -> pd.DataFrame:
+    """Prepare a summary's values for display, with the uplink's rows before the downlink's.
+
+    The column `aps` is added, with text such as "6 of 24". A latency or pilot age that keeps
+    growing becomes the word "grows", since its mean would only tell how long the run was.
+    """
+    table = apart(summary)
+    # Results in format 1 may lack the rate that a link needs, but an overload must still show.
+    offered_utilisation = table.utilisation.where(table.overloaded & (table.utilisation > 1))
     return table.assign(
         aps=aps_used_text(table),
-        needed_utilisation=table.needed_utilisation.fillna(offered),
+        needed_utilisation=table.needed_utilisation.fillna(offered_utilisation),
         latency_mean_s=table.latency_mean_s.astype(object).mask(table.latency_grows, "grows"),
         age_s=table.age_s.astype(object).mask(age_grows(table), "grows"),
     )
 
 
-def cost_columns(table: pd.DataFrame, tdd: bool) -> dict[str, Column]:
-    """The columns of what a network uses. The offered load stands in for an unknown need."""
-    unknown = (table.needed_bps.isna() & table.busiest_bps.notna()).any()
+def cost_columns(summary: pd.DataFrame, tdd: bool) -> dict[str, Column]:
+    """Return the columns that show what a network uses: APs, link rate, latency and cable.
+
+    A terminal shows the APs only if a network lacked some, and the offered load only if the rate
+    that a network needs was not recorded.
+    """
+    need_is_unknown = (summary.needed_bps.isna() & summary.busiest_bps.notna()).any()
     names = ["aps", "busiest_bps", "needed_bps", "needed_utilisation", "latency_mean_s", "cable_m"]
     columns = {name: COLUMNS[name] for name in names}
-    columns["busiest_bps"] = replace(COLUMNS["busiest_bps"], minor=not unknown)
-    columns["aps"] = replace(COLUMNS["aps"], minor=not lacks_aps(table).any())
-    return inserted(columns, AGE, before="cable_m") | PEAK if tdd else columns
+    columns["busiest_bps"] = replace(COLUMNS["busiest_bps"], minor=not need_is_unknown)
+    columns["aps"] = replace(COLUMNS["aps"], minor=not lacks_aps(summary).any())
+    if tdd:
+        columns = inserted(columns, AGE_COLUMN, before="cable_m") | PEAK_COLUMNS
+    return columns
 
 
-def shown(table: pd.DataFrame, first: list[str] = PAIR, tdd: bool = False) -> Shown:
-    """Under --bounds-only the bound takes the place of the delivered figures."""
-    table, columns = for_display(table), {name: Column(name) for name in first}
-    known = COLUMNS
-    if tdd:  # throughput takes the room of the other figures of SE
-        known = inserted(inserted(known, THROUGHPUT, before="bound_mean"), AGE, before="cable_m")
-        if table.se_mean.count():
-            known["bound_mean"] = replace(COLUMNS["bound_mean"], minor=True)
-            del known["se_p05"]
-    known = known | cost_columns(table, tdd)
-    columns |= {name: own for name, own in known.items() if table[name].count()}
-    if "se_mean" in columns:
-        columns.pop("bound_p05", None)
-    return format_table(table, columns)
+def with_mean_and_peak(columns: dict[str, Column]) -> dict[str, Column]:
+    """Adapt the columns of a table of links to TDD, where a link has a mean and a peak need."""
+    mean = {"needed_mean_bps": replace(COLUMNS["needed_bps"], title="mean need")}
+    return inserted(columns, mean, before="needed_bps") | PEAK_COLUMNS
+
+
+def inserted(columns: dict[str, Column], more: dict[str, Column], before: str) -> dict[str, Column]:
+    """Return a copy of `columns` with `more` inserted in front of the column named `before`."""
+    items = list(columns.items())
+    position = list(columns).index(before)
+    return dict([*items[:position], *more.items(), *items[position:]])

@@ -1,7 +1,7 @@
-"""A table and its notes in 80 columns. No number is ever shortened to make it fit."""
+"""Laying out a table and its notes in 80 columns. No number is ever shortened to make it fit."""
 
 import io
-from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
@@ -12,66 +12,91 @@ from rich.text import Text
 from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Shown
 from cfsim.wrapping import WIDTH, paragraph, wrap
 
-NAME_WIDTH = 26  # longer names go on in the next line
-GAP = 2
-INDENT = 1  # of the rows under a heading
-MARKS = {"": "", OVERLOADED: "*", LATE: "!"}
+NAME_WIDTH = 26  # A longer name continues on the next line.
+GAP = 2  # spaces between two columns
+INDENT = 1  # spaces before each row, in a table that has headings
+FAULT_MARKS = {"": "", OVERLOADED: "*", LATE: "!"}
+
+WrappedRow = list[list[str]]  # the lines of text in each cell of a row
 
 
-def as_text(shown: Shown, notes: list[str]) -> str:
-    cells = [[wrap(cell, NAME_WIDTH) for cell in row] for row in shown.rows]
-    for row, fault in zip(cells, shown.faults):
-        row[shown.keys - 1][-1] += MARKS[fault]
-    headings, parts = _layout(shown, cells)
-    tables = ["\n".join(_lines(shown, cells, headings, columns)) for columns in parts]
+class _Arrangement(NamedTuple):
+    """How a table is rearranged to fit the width of a terminal."""
+
+    heading_count: int  # This many key columns are printed as headings above their rows.
+    parts: list[list[int]]  # Each part is a table of its own, with the columns of these indices.
+
+
+def as_text(table: Shown, notes: list[str]) -> str:
+    """Lay out a table for a terminal, followed by the meaning of its marks and by its notes."""
+    rows = [[wrap(cell, NAME_WIDTH) for cell in row] for row in table.rows]
+    for row, fault in zip(rows, table.faults):
+        receiver_lines = row[table.key_count - 1]
+        receiver_lines[-1] += FAULT_MARKS[fault]
+    heading_count, parts = _arrange(table, rows)
+    sections = ["\n".join(_lines(table, rows, heading_count, indices)) for indices in parts]
     for fault, meaning in FAULTS.items():
-        if fault in shown.faults:
-            tables[-1] += f"\n{MARKS[fault]} does not work ({fault}): {meaning}"
-    listed = "\n".join(paragraph(note, "- ", "  ") for note in notes)
-    return "\n\n".join([*tables, listed] if notes else tables)
+        if fault in table.faults:
+            sections[-1] += f"\n{FAULT_MARKS[fault]} does not work ({fault}): {meaning}"
+    if notes:
+        sections.append("\n".join(paragraph(note, "- ", "  ") for note in notes))
+    return "\n\n".join(sections)
 
 
-def _layout(shown: Shown, cells: list[list[list[str]]]) -> tuple[int, list[list[int]]]:
-    """How many key columns become headings, and the columns of each table.
+def _arrange(table: Shown, rows: list[WrappedRow]) -> _Arrangement:
+    """Find the simplest arrangement of a table's columns that fits the terminal's width.
 
-    One table is best, even if that takes headings. Failing that, several stand below each other.
+    One table is preferred, even if key columns must become headings. If that is too wide, the
+    columns of values are split among several tables, which are printed below each other.
     """
-    widths = [
-        max(map(cell_len, [own.title, own.unit, *(line for row in cells for line in row[i])]))
-        for i, own in enumerate(shown.columns)
+    widths = []
+    for index, column in enumerate(table.columns):
+        lines = [line for row in rows for line in row[index]]
+        widths.append(max(map(cell_len, [column.title, column.unit, *lines])))
+    values = [
+        index
+        for index, column in enumerate(table.columns)
+        if index >= table.key_count and not column.minor
     ]
-    values = [i for i, own in enumerate(shown.columns) if i >= shown.keys and not own.minor]
-    for tables in count(1):
-        shares = [part[::-1].tolist() for part in np.array_split(values[::-1], tables)][::-1]
-        for headings in range(shown.keys):
-            parts = [[*range(headings, shown.keys), *share] for share in shares]
-            widest = max(sum(widths[i] + GAP for i in part) - GAP for part in parts)
-            if widest + INDENT * bool(headings) <= WIDTH:
-                return headings, parts
-        if tables >= len(values):  # a single number is too wide
-            break
-    return headings, parts
+    for part_count in range(1, max(len(values), 1) + 1):
+        # Splitting from the right gives the later parts any extra columns.
+        groups = [group[::-1].tolist() for group in np.array_split(values[::-1], part_count)][::-1]
+        for heading_count in range(table.key_count):
+            parts = [[*range(heading_count, table.key_count), *group] for group in groups]
+            widest = max(sum(widths[index] + GAP for index in part) - GAP for part in parts)
+            indent = INDENT if heading_count else 0
+            if indent + widest <= WIDTH:
+                return _Arrangement(heading_count, parts)
+    return _Arrangement(heading_count, parts)  # Even one value is too wide, so nothing fits.
 
 
 def _lines(
-    shown: Shown, cells: list[list[list[str]]], headings: int, columns: list[int]
+    table: Shown, rows: list[WrappedRow], heading_count: int, indices: list[int]
 ) -> list[str]:
-    table = Table(box=None, pad_edge=False)
-    for column in (shown.columns[i] for i in columns):
-        header = Text(f"{column.title}\n{column.unit or ' '}")
-        table.add_column(header, justify="left" if column.form is None else "right")
-    for row in cells:  # as Text, a name is never taken for markup
-        table.add_row(*(Text("\n".join(row[i])) for i in columns))
-    page = io.StringIO()
-    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
-    indent = " " * INDENT * bool(headings)
-    drawn = iter([(indent + line).rstrip() for line in page.getvalue().splitlines()])
+    """Print the table's columns with the given indices, and return the lines of text.
 
-    lines, before = [next(drawn), next(drawn)], ""
-    for names, row in zip(shown.rows, cells):
-        heading = ", ".join(f"{shown.columns[i].title} {names[i]}" for i in range(headings))
-        if heading != before:
+    The first `heading_count` columns of the table become a heading wherever their values change.
+    """
+    grid = Table(box=None, pad_edge=False)
+    for index in indices:
+        column = table.columns[index]
+        header = Text(f"{column.title}\n{column.unit or ' '}")
+        grid.add_column(header, justify="left" if column.number_format is None else "right")
+    for row in rows:  # Wrapping a name in Text keeps rich from reading it as markup.
+        grid.add_row(*(Text("\n".join(row[index])) for index in indices))
+    buffer = io.StringIO()
+    Console(file=buffer, width=10_000, color_system=None, force_jupyter=False).print(grid)
+    indent = " " * INDENT if heading_count else ""
+    grid_lines = iter([(indent + line).rstrip() for line in buffer.getvalue().splitlines()])
+
+    lines = [next(grid_lines), next(grid_lines)]  # the titles and the units
+    previous_heading = ""
+    for cells, row in zip(table.rows, rows):
+        keys = zip(table.columns[:heading_count], cells)
+        heading = ", ".join(f"{column.title} {cell}" for column, cell in keys)
+        if heading != previous_heading:
             lines += wrap(heading + ":")
-        before = heading
-        lines += [next(drawn) for _ in range(max(len(row[i]) for i in columns))]
+        previous_heading = heading
+        height = max(len(row[index]) for index in indices)
+        lines += [next(grid_lines) for _ in range(height)]
     return lines
