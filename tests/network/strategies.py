@@ -72,8 +72,8 @@ def lossless(rate_bps):
 
 
 @st.composite
-def worse_and_better(draw):
-    """Two fronthauls of one shape, which differ in one setting."""
+def worse_to_better(draw):
+    """Three fronthauls of one shape, which differ in one setting. The worst is first."""
     ladders = {
         "rate_bps": [1e9, 2.5e9, 4e9, 6e9, 11e9, 4e10],
         "deadline_s": [1e-6, 2e-6, 3e-6, 5e-6, 8e-6, 3e-5, 1e-3],
@@ -83,7 +83,7 @@ def worse_and_better(draw):
     }
     values = {name: draw(st.sampled_from(ladder[::-1])) for name, ladder in ladders.items()}
     changed = draw(st.sampled_from(list(ladders)))
-    step = draw(st.integers(0, len(ladders[changed]) - 2))
+    step = draw(st.integers(0, len(ladders[changed]) - 3))
     nodes = ["cpu0", *draw(st.permutations([f"ap{ap}" for ap in range(6)]))]
     stripe, pipelined = draw(st.booleans()), draw(st.booleans())
     graph = nx.Graph(
@@ -91,12 +91,13 @@ def worse_and_better(draw):
         for i, node in enumerate(nodes)
         if i
     )
-    pair = []
-    for value in ladders[changed][step : step + 2]:
+    fronthauls = []
+    for value in ladders[changed][step : step + 3]:
         options = values | {changed: value}
         deadline_s = options.pop("deadline_s")
-        pair.append(Graph(graph, link=Link(**options), deadline_s=deadline_s, pipelined=pipelined))
-    return pair
+        link = Link(**options)
+        fronthauls.append(Graph(graph, link=link, deadline_s=deadline_s, pipelined=pipelined))
+    return fronthauls
 
 
 def means(results):
@@ -126,14 +127,12 @@ def assert_books_are_straight(results, fronthaul, each=("src",)):
         assert not trace[trace.block >= 0].duplicated(["receiver", "block", "kind", *each]).any()
 
     on_wire = trace.dropna(subset="t_sent_s").sort_values(["t_sent_s", "t_queued_s", "t_arrived_s"])
-    for (_, src, dst), rows in on_wire.groupby(["receiver", "src", "dst"]):
-        link, sent, arrived = (
-            fronthaul.graph.edges[src, dst]["link"],
-            rows.t_sent_s.to_numpy(),
-            rows.t_arrived_s.to_numpy(),
-        )
-        ends = sent + rows.bits.to_numpy() / (link.rate_bps or np.inf)
+    columns = on_wire[["t_queued_s", "t_sent_s", "t_arrived_s", "bits"]].to_numpy(float)
+    for (_, src, dst), rows in on_wire.groupby(["receiver", "src", "dst"]).indices.items():
+        link = fronthaul.graph.edges[src, dst]["link"]
+        queued, sent, arrived, bits = columns[rows].T
+        ends = sent + bits / (link.rate_bps or np.inf)
         assert (sent[1:] >= ends[:-1] - 1e-15).all()
         assert not (arrived < ends + (link.delay_s or 0) - 1e-15).any()
-        assert (np.diff(rows.t_queued_s) >= -1e-15).all()
+        assert (np.diff(queued) >= -1e-15).all()
         assert link.jitter_s or (np.diff(arrived[~np.isnan(arrived)]) >= -1e-15).all()

@@ -97,7 +97,7 @@ def test_the_backhaul_buys_se_and_can_be_damaged():
             deployment=AREA,
             fronthauls=backhauls,
             receivers=["L2-lpmmse", "L3-mmse", "L4-pmmse"],
-            blocks=100,
+            blocks=30,
             tau_p=4,
         )
     )

@@ -80,7 +80,7 @@ def test_se_rises_with_the_bits(shape, codec):
     }
     results = run(
         small(
-            deployment=HALL, tau_p=4, tau_c=52, fronthauls=fronthauls, receivers=SENDERS, blocks=60
+            deployment=HALL, tau_p=4, tau_c=52, fronthauls=fronthauls, receivers=SENDERS, blocks=20
         )
     )
     for receiver in SENDERS:

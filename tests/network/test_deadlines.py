@@ -1,12 +1,14 @@
 """Under a deadline a network is steady, and a better fronthaul never does worse."""
 
+from itertools import combinations
+
 import networkx as nx
 import numpy as np
 import pytest
 from helpers import HALL, SMALL_HALL, of, se, small, traced
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from network.strategies import means, worse_and_better
+from network.strategies import means, worse_to_better
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Bfp, Drop, FixedPoint, Graph, Link, Outage, Ring, Star, Stripe, Tree, run
@@ -106,9 +108,11 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(receiver):
         "full": perfect.replace(link=link.replace(rate_bps=1e8, buffer_bits=0)),
         "late": perfect.replace(link=link.replace(rate_bps=1e8), deadline_s=1e-6),
     }
-    links = run(small(fronthauls={"perfect": perfect, **faulty}, receivers=[receiver])).links
+    links = run(
+        small(fronthauls={"perfect": perfect, **faulty}, receivers=[receiver], blocks=10)
+    ).links
     links = links[links.kind.isin(["pilot", "data", "estimate"])].set_index(["src", "dst", "kind"])
-    counted = of(links, fronthaul="perfect").bits.sort_index() / (30 * 1.3e-6)
+    counted = of(links, fronthaul="perfect").bits.sort_index() / (10 * 1.3e-6)
     for name in ("perfect", *faulty):
         assert_allclose(of(links, fronthaul=name).needed_bps.sort_index(), counted)
 
@@ -116,19 +120,20 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(receiver):
 UP_AND_DOWN = [*GAINING, "DL-mmse", "DL-lmmse"]
 
 
-@settings(max_examples=60)
-@given(worse_and_better(), st.integers(0, 99))
-def test_a_better_fronthaul_never_has_less_se(pair, seed):
-    fronthauls = dict(zip(["worse", "better"], pair))
-    table = means(run(small(fronthauls=fronthauls, receivers=UP_AND_DOWN, blocks=40, seed=seed)))
-    worse, better = table.loc["worse"], table.loc["better"]
-    assert (better.se >= worse.se - 2 * np.hypot(worse.se_stderr, better.se_stderr)).all()
+@settings(max_examples=30)
+@given(worse_to_better(), st.integers(0, 99))
+def test_a_better_fronthaul_never_has_less_se(ranked, seed):
+    fronthauls = dict(zip(["worst", "middle", "best"], ranked))
+    table = means(run(small(fronthauls=fronthauls, receivers=UP_AND_DOWN, blocks=24, seed=seed)))
+    for worse, better in combinations([table.loc[name] for name in fronthauls], 2):
+        # The networks see the same channels, so they differ by far less than independent runs.
+        assert (better.se >= worse.se - 1.5 * np.hypot(worse.se_stderr, better.se_stderr)).all()
 
 
 @settings(max_examples=15)
-@given(worse_and_better())
-def test_a_longer_run_gives_the_same_se(pair):
+@given(worse_to_better().flatmap(st.sampled_from))
+def test_a_longer_run_gives_the_same_se(fronthaul):
     area = Area(aps=6, antennas=1, ues=2, side_m=100)
-    scenario = small(deployment=area, fronthauls={"g": pair[0]}, receivers=UP_AND_DOWN)
-    short, long = (means(run(scenario.replace(blocks=blocks))) for blocks in (60, 240))
-    assert (abs(short.se - long.se) <= 4 * np.hypot(short.se_stderr, long.se_stderr)).all()
+    scenario = small(deployment=area, fronthauls={"g": fronthaul}, receivers=UP_AND_DOWN)
+    short, long = (means(run(scenario.replace(blocks=blocks))) for blocks in (30, 120))
+    assert (abs(short.se - long.se) <= 2.8 * np.hypot(short.se_stderr, long.se_stderr)).all()

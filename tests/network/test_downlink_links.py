@@ -1,5 +1,7 @@
 """The downlink's traffic and times, and what must hold of them on any graph."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import DOWNLINKS, facts, of, se, small, traced
@@ -90,10 +92,12 @@ def test_the_need_is_the_load_that_a_perfect_fronthaul_counts(modulation):
         "lossy": perfect.replace(link=link.replace(loss=0.5)),
         "late": perfect.replace(link=link.replace(rate_bps=1e8), deadline_s=1e-6),
     }
-    links = run(small(fronthauls=shapes, receivers=DOWNLINKS, modulation=modulation)).links
+    links = run(
+        small(fronthauls=shapes, receivers=DOWNLINKS, modulation=modulation, blocks=10)
+    ).links
     links = links[~links.kind.isin(["statistics", "weights"])]
     links = links.set_index(["receiver", "src", "dst", "kind"]).sort_index()
-    counted = of(links, fronthaul="perfect").bits / (30 * 1.3e-6)
+    counted = of(links, fronthaul="perfect").bits / (10 * 1.3e-6)
     for name in shapes:
         assert_allclose(of(links, fronthaul=name).needed_bps, counted)
 
@@ -108,14 +112,21 @@ def test_invariants_under_faults(fronthaul, modulation):
     assert results.power.power_mw.between(0, 200).all()
 
 
+STAR = small(deployment=AREA, receivers=DOWNLINKS, blocks=4, training_blocks=8)
+
+
+@cache
+def se_on_the_star():
+    return se(run(STAR))
+
+
 @settings(max_examples=25)
 @given(st.tuples(lossless(1e9), st.none()) | st.tuples(lossless(1e11), st.just(1.0)), st.booleans())
 def test_any_lossless_graph_gives_the_stars_se(timed_graph, pipelined):
     graph = Graph(timed_graph[0], deadline_s=timed_graph[1], pipelined=pipelined)
     # Jitter reorders the blocks, and the UEs must still learn from them in order.
-    scenario = small(deployment=AREA, receivers=DOWNLINKS, blocks=4, training_blocks=8)
-    results = run(scenario.replace(fronthauls={**scenario.fronthauls, "graph": graph}))
-    assert se(results, fronthaul="graph") == pytest.approx(se(results, fronthaul="star"), abs=1e-3)
+    results = run(STAR.replace(fronthauls={"graph": graph}))
+    assert se(results) == pytest.approx(se_on_the_star(), abs=1e-3)
     assert (results.latency.complete == 1).all()
 
 

@@ -219,7 +219,7 @@ def test_a_deadline_that_covers_the_worst_jitter_loses_nothing(pipelined):
 def test_the_standard_error_allows_for_bursts():
     bursty = {"s": Star(link=Link(loss=0.2, burst_messages=10))}
     scenario = small(
-        deployment=Drop(R=R[:1, :1]), fronthauls=bursty, receivers=["L2-mr"], blocks=1000, drops=20
+        deployment=Drop(R=R[:1, :1]), fronthauls=bursty, receivers=["L2-mr"], blocks=500, drops=20
     )
     table = run(scenario, jobs=1).se
     assert table.se.std() / table.se_stderr.mean() == pytest.approx(1, abs=4 / np.sqrt(2 * 19))

@@ -1,5 +1,7 @@
 """The NR clock: the same SE as the paper's, and the loads and times of real equipment."""
 
+from functools import cache
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -63,7 +65,7 @@ def end_to_end(scenario):
 )
 def test_on_perfect_links_the_se_is_that_of_the_papers_clock(options):
     """Both see the very same channels, symbols and noise, so they agree to rounding."""
-    scenario = nr(fronthauls={"star": Star(), "stripes": Stripe(cpus=2)}, **options)
+    scenario = nr(slots=2, fronthauls={"star": Star(), "stripes": Stripe(cpus=2)}, **options)
     framed, plain = run(scenario, jobs=1), run(end_to_end(scenario), jobs=1)
     for column in ("se", "se_stderr", "se_bound", "ber"):
         assert_allclose(framed.se[column], plain.se[column], atol=2e-3, err_msg=column)
@@ -227,6 +229,11 @@ def test_an_overloaded_link_skips_symbols_in_proportion():
         assert results.links.max_wait_s.max() < 2.5 * SYMBOL_S
 
 
+@cache
+def perfect_sum_se():
+    return se(run(nr(slots=3, receivers=["L4-mmse"]))).sum()
+
+
 @settings(max_examples=10)
 @given(
     st.sampled_from([None, 1e-5, 1e-4, 1e-3]),
@@ -242,16 +249,15 @@ def test_faults_in_combination_leave_the_books_straight(deadline_s, codec, rate_
     fronthauls = {
         "graph": Graph(switched(good, rough), **shared),
         "ring": Ring(link=rough, order=range(6), outages=cut, reroute_s=1e-4, **shared),
-        "perfect": Star(),
     }
     results = traced(nr(slots=3, fronthauls=fronthauls, receivers=[*LEVELS, PROTOCOLS[0]]))
-    sent = results.trace.query("block >= 0 and fronthaul != 'perfect'").dropna(subset="t_sent_s")
-    for _, own in sent.sort_values("t_sent_s").groupby(["fronthaul", "receiver", "src", "dst"]):
-        assert (np.diff(own.t_sent_s) >= own.bits[:-1] / rate_bps - 1e-12).all()
+    sent = results.trace.query("block >= 0").dropna(subset="t_sent_s")
+    for _, rows in sent.sort_values("t_sent_s").groupby(["fronthaul", "receiver", "src", "dst"]):
+        assert (np.diff(rows.t_sent_s) >= rows.bits[:-1] / rate_bps - 1e-12).all()
     assert results.links.bits.sum() == results.trace.bits.sum()
     assert (results.latency.max_s <= (deadline_s or np.inf)).all()
     for name in ("graph", "ring"):
-        assert se(results, "L4-mmse", name).sum() <= se(results, "L4-mmse", "perfect").sum()
+        assert se(results, "L4-mmse", name).sum() <= perfect_sum_se()
 
 
 def test_the_trace_report_counts_from_each_symbols_end(tmp_path):

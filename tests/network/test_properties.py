@@ -1,8 +1,10 @@
 """What must hold on any graph, under any faults."""
 
+from functools import cache
+
 import numpy as np
 import pytest
-from helpers import of, se, small, traced
+from helpers import se, small, traced
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from network.strategies import APS, AREA, assert_books_are_straight, faulty, graphs, lossless, maybe
@@ -43,20 +45,24 @@ def test_invariants_under_faults(fronthaul):
     assert_books_are_straight(results, fronthaul)
 
 
+RECEIVERS = ["L2-mr", "L3-mmse", "L4-mmse", "L4-sic", "L4-sequential", "L3-lpmmse", "L4-pmmse"]
+STAR = small(deployment=AREA, receivers=RECEIVERS, blocks=4, training_blocks=8)
+
+
+@cache
+def se_on_the_star():
+    return se(run(STAR))
+
+
 # Under a deadline, links must keep up: an overloaded one leaves APs out, however long it may take.
 @settings(max_examples=40)
 @given(st.tuples(lossless(1e9), st.none()) | st.tuples(lossless(1e11), st.just(1.0)), st.booleans())
 def test_any_lossless_graph_gives_the_stars_se(timed_graph, pipelined):
     graph, deadline_s = timed_graph
-    receivers = ["L2-mr", "L3-mmse", "L4-mmse", "L4-sic", "L4-sequential", "L3-lpmmse", "L4-pmmse"]
-    scenario = small(deployment=AREA, receivers=receivers, blocks=4, training_blocks=8)
-    fronthauls = {
-        **scenario.fronthauls,
-        "graph": Graph(graph, deadline_s=deadline_s, pipelined=pipelined),
-    }
-    results = run(scenario.replace(fronthauls=fronthauls))
-    assert se(results, fronthaul="graph") == pytest.approx(se(results, fronthaul="star"), abs=1e-3)
-    assert (of(results.latency, fronthaul="graph").complete == 1).all()
+    fronthaul = Graph(graph, deadline_s=deadline_s, pipelined=pipelined)
+    results = run(STAR.replace(fronthauls={"graph": fronthaul}))
+    assert se(results) == pytest.approx(se_on_the_star(), abs=1e-3)
+    assert (results.latency.complete == 1).all()
 
 
 @settings(max_examples=40)

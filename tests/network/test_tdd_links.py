@@ -1,5 +1,7 @@
 """The fronthaul under TDD: its loads, its times, and what must hold of them on any graph."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import DOWNLINKS, of, se, tdd, traced
@@ -131,15 +133,24 @@ def test_invariants_under_faults(fronthaul, pattern, modulation, pilot_symbols):
     assert (results.trace.t_queued_s >= 0).all()
 
 
+@cache
+def on_the_star(pattern):
+    """A scenario of one period with moving UEs, and its SE."""
+    receivers = [*DOWNLINKS[:4], "L3-mmse", "L4-sequential"]
+    star = tdd(pattern, 1, 1, deployment=AREA, receivers=receivers, training_blocks=8, speed_m_s=3)
+    results = run(star)
+    assert (results.latency.complete == 1).all()
+    return star, se(results)
+
+
 @settings(max_examples=15)
 @given(lossless(1e9), maybe(2e-4), st.booleans(), PATTERNS)
 def test_any_lossless_graph_gives_the_stars_se(graph, deadline_s, pipelined, pattern):
     """The UEs move, so it also shows that the same pilots were used."""
-    receivers = [*DOWNLINKS[:4], "L3-mmse", "L4-sequential"]
-    scenario = tdd(pattern, 1, 1, deployment=AREA, receivers=receivers, training_blocks=8)
+    scenario, se_on_the_star = on_the_star(pattern)
     graph = Graph(graph, deadline_s=deadline_s, pipelined=pipelined)
-    results = run(scenario.replace(fronthauls={"star": Star(), "graph": graph}, speed_m_s=3))
-    assert se(results, fronthaul="graph") == pytest.approx(se(results, fronthaul="star"), abs=1e-3)
+    results = run(scenario.replace(fronthauls={"graph": graph}))
+    assert se(results) == pytest.approx(se_on_the_star, abs=1e-3)
     assert (results.latency.complete == 1).all()
 
 

@@ -123,7 +123,7 @@ def test_users_precoders_and_several_cpus(modulation):
     own = [Receiver(f"own{n}", level=n, precoder=lambda known: known.h_hat) for n in (2, 4)]
     fronthauls = {"one": Star(), "two": Stripe(cpus=2, link=Link(rate_bps=1e10))}
     options = {"modulation": modulation, "hardware": REAL, "speed_m_s": 3, "training_blocks": 400}
-    results = run(tdd(fronthauls=fronthauls, receivers=[*DOWNLINKS, *own], **options))
+    results = run(tdd(periods=1, fronthauls=fronthauls, receivers=[*DOWNLINKS, *own], **options))
     assert_allclose(se(results, fronthaul="two"), se(results, fronthaul="one"), atol=1e-3)
     assert (results.se.se > 0).all() and results.se.se_bound.isna().all()
     # DL-mr has its powers in closed form, and training finds them to 1 / sqrt(400).

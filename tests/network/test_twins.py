@@ -1,6 +1,7 @@
 """Networks that are delivered the same share their arithmetic, and no number shows it."""
 
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ ORDERS = [{"star": STAR, "stripe": STRIPE}, {"stripe": STRIPE, "star": STAR}]
 CLOCKS = {"paper": small(tau_p=4, blocks=12), "nr": nr(slots=2, power_mw=100)}
 SHARERS = ["L1-mmse", "L2-mr", "L3-mmse", "L3-lpmmse", "L4-mmse", "L4-sic", "L4-sequential"]
 
-on_each_clock = pytest.mark.parametrize("scenario", CLOCKS.values(), ids=CLOCKS)
+on_each_clock = pytest.mark.parametrize("clock", CLOCKS)
 
 
 def only_on_the_stripe(hop):
@@ -37,9 +38,17 @@ def swap(parts, key, harm):
     other.matrices, parts[key] = parts[key].matrices, other
 
 
-def assert_only_the_stripe_falls(scenario, damage):
-    """`damage` sets the fault to work."""
-    star, stripe = (se(run(scenario.replace(fronthauls={"s": one}))) for one in (STAR, STRIPE))
+@cache
+def undamaged_se(clock, receiver):
+    """The SE on the star and on the stripe, each in a run of its own."""
+    scenario = CLOCKS[clock].replace(receivers=[receiver])
+    return [se(run(scenario.replace(fronthauls={"s": shape}))) for shape in (STAR, STRIPE)]
+
+
+def assert_only_the_stripe_falls(clock, receiver, damage):
+    """Calling `damage` turns the fault on."""
+    star, stripe = undamaged_se(clock, receiver)
+    scenario = CLOCKS[clock].replace(receivers=[receiver])
     damage()
     alone = se(run(scenario.replace(fronthauls={"s": STRIPE})))
     assert alone.mean() < 0.9 * stripe.mean()
@@ -56,7 +65,7 @@ def assert_only_the_stripe_falls(scenario, damage):
     [("L4-mmse", "data"), ("L4-mmse", "pilot"), ("L4-sic", "data")]
     + [(name, "estimate") for name in ("L2-mr", "L3-mmse", "L3-lpmmse", "L4-sequential")],
 )
-def test_damage_in_flight_stays_on_its_own_network(monkeypatch, scenario, tamper, receiver, kind):
+def test_damage_in_flight_stays_on_its_own_network(monkeypatch, clock, tamper, receiver, kind):
     send = Wire.send
 
     def tampering(wire, message, *rest):
@@ -66,13 +75,13 @@ def test_damage_in_flight_stays_on_its_own_network(monkeypatch, scenario, tamper
         send(wire, message, *rest)
 
     assert_only_the_stripe_falls(
-        scenario.replace(receivers=[receiver]), lambda: monkeypatch.setattr(Wire, "send", tampering)
+        clock, receiver, lambda: monkeypatch.setattr(Wire, "send", tampering)
     )
 
 
 @on_each_clock
 @pytest.mark.parametrize(("receiver", "kind"), [("L3-mmse", "weights"), ("L4-mmse", "statistics")])
-def test_damage_to_the_set_up_stays_on_its_own_network(monkeypatch, scenario, receiver, kind):
+def test_damage_to_the_set_up_stays_on_its_own_network(monkeypatch, clock, receiver, kind):
     carry = ReliableWire.carry
 
     def tampering(wire, carried, content):
@@ -82,7 +91,8 @@ def test_damage_to_the_set_up_stays_on_its_own_network(monkeypatch, scenario, re
         return carry(wire, carried, content)
 
     assert_only_the_stripe_falls(
-        scenario.replace(receivers=[receiver]),
+        clock,
+        receiver,
         lambda: monkeypatch.setattr(ReliableWire, "carry", tampering),
     )
 
@@ -118,7 +128,7 @@ def test_a_network_has_the_same_se_alone_and_beside_others(clock, modulation):
 
 @on_each_clock
 @pytest.mark.parametrize("receiver", SHARERS)
-def test_twins_decode_and_meter_only_once(monkeypatch, scenario, receiver):
+def test_twins_decode_and_meter_only_once(monkeypatch, clock, receiver):
     calls = Counter()
 
     def count(owner, name):
@@ -132,7 +142,7 @@ def test_twins_decode_and_meter_only_once(monkeypatch, scenario, receiver):
 
     def calls_on(**fronthauls):
         calls.clear()
-        run(scenario.replace(fronthauls=fronthauls, receivers=[receiver]))
+        run(CLOCKS[clock].replace(fronthauls=fronthauls, receivers=[receiver]))
         return calls.copy()
 
     count(NodeView, "decode")
