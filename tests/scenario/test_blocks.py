@@ -5,7 +5,7 @@ import pickle
 import shutil
 
 import pytest
-from helpers import DATA
+from helpers import DATA, facts
 from hypothesis import given
 from hypothesis import strategies as st
 from results.stored_examples import NARROWED, WIDE
@@ -49,7 +49,8 @@ def earlier(tmp_path):
 def test_resume_accepts_an_earlier_releases_rounding_and_says_so(earlier):
     results = run(NARROWED, earlier, resume=True, trace="none", plots=False)
     assert results.run["scenario"]["blocks"] == 8
-    assert any("up to 8. A new run would have 4." in note for note in results.notes)
+    differ = facts(results.notes, "stored-blocks-differ")
+    assert (differ["stored_blocks"], differ["blocks"]) == (8, 4)
 
 
 def test_resume_refuses_blocks_that_the_folders_release_would_not_have_run(earlier):
