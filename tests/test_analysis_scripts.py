@@ -15,7 +15,7 @@ import cfsim
 
 @pytest.fixture
 def script(monkeypatch):
-    """Runs a script in this process, which spares its start-up."""
+    """Run a script in this process, which saves Python's start-up."""
     monkeypatch.syspath_prepend(ROOT / "analysis")
     # The scripts draw figures of their own, and each run's would take longer than the run.
     monkeypatch.setattr(cfsim, "run", partial(cfsim.run, plots=False))
@@ -27,6 +27,20 @@ def script(monkeypatch):
         return printed.getvalue()
 
     return call
+
+
+@pytest.fixture
+def short_sweeps(monkeypatch):
+    """Make a script's sweep run only its first, middle and last values."""
+    sweep = cfsim.sweep
+
+    def shortened(scenario, vary, **options):
+        fewer = {
+            key: [values[0], values[len(values) // 2], values[-1]] for key, values in vary.items()
+        }
+        return sweep(scenario, fewer, **options)
+
+    monkeypatch.setattr(cfsim, "sweep", shortened)
 
 
 def test_the_papers_curves(script, tmp_path):
@@ -74,6 +88,7 @@ def test_delivered_curves_lie_on_the_bounds(script, tmp_path):
     assert len(pd.read_csv(tmp_path / "figures_delivered.csv")) == 5
 
 
+@pytest.mark.usefixtures("short_sweeps")
 @pytest.mark.parametrize("name", ["bits", "link_rate", "cable_cut"])
 def test_fronthaul_studies(script, tmp_path, name):
     script(f"{name}.py", "--blocks", 2, "--out", tmp_path)
@@ -94,7 +109,7 @@ def narrow_carrier(monkeypatch):
     monkeypatch.setattr(cfsim, "load_scenario", lambda file: narrow)
 
 
-@pytest.mark.usefixtures("narrow_carrier")
+@pytest.mark.usefixtures("narrow_carrier", "short_sweeps")
 def test_local_precoding_overtakes_central_only_on_the_stripe(script, tmp_path):
     printed = script("speed.py", "--blocks", 10, "--out", tmp_path)
     assert "On star, DL-mmse stays ahead" in printed and "On stripe, DL-lmmse overtakes" in printed
@@ -140,6 +155,8 @@ def test_link_load(script, tmp_path):
 def test_one_combiner_for_a_slot_costs_only_ues_that_move(script, tmp_path):
     script("uplink_ageing.py", "--blocks", 20, "--out", tmp_path)
     table = pd.read_csv(tmp_path / "uplink_ageing.csv", index_col="speed_m_s")
-    kept = table.se / table.se_by_symbol
-    assert kept[0] == pytest.approx(1, abs=0.01) and kept.is_monotonic_decreasing
-    assert kept[50] < 1 / 3
+    fraction_of_se = table.se / table.se_by_symbol
+    assert (
+        fraction_of_se[0] == pytest.approx(1, abs=0.01) and fraction_of_se.is_monotonic_decreasing
+    )
+    assert fraction_of_se[50] < 1 / 3

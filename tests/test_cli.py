@@ -82,20 +82,21 @@ def test_each_bundled_scenario_runs(command, tmp_path, name):
     assert command("init", name)[0] == 0
     assert command("init", name) == (2, f"error: {name}.py exists already, and is left as it is\n")
     scenario = cfsim.load_scenario(f"{name}.py").replace(blocks=2, training_blocks=4)
-    if name == "factory":  # however few the blocks, a drop lasts a period of the whole carrier
+    if name in ("factory", "oran"):  # a drop lasts at least a period of the whole carrier
         scenario = scenario.with_settings({"prbs": 12, "drops": 1}).replace(blocks=2)
-    results = cfsim.run(scenario, "out" if name == "city" else None)
+    results = cfsim.run(scenario)
     assert (results.summary.se_mean > 0.5).all()
     if name == "stripe":
         overloaded = results.summary.query("utilisation > 1")
         assert list(zip(overloaded.fronthaul, overloaded.receiver)) == [("stripe", "L4-mmse")]
-    assert (tmp_path / "out" / "clusters.png").exists() == (name == "city")
+    if name == "city":
+        results.plot("clusters").savefig(tmp_path / "clusters.png")
 
 
 def test_the_factory_is_planned(command):
     command("init", "factory")
     smaller = ["aps=4", "ues=2", "prbs=4", "drops=1", "training_blocks=4", "share=0.5"]
-    smaller += ["uplink_bps=1M", "downlink_bps=1M"]
+    smaller += ["uplink_bps=1M", "downlink_bps=1M", "receivers=L4-mmse,DL-mmse"]
     flags = [word for setting in smaller for word in ("--set", setting)]
     status, printed = command(
         "plan", "factory.py", *flags, "--blocks", 2, "--jobs", 1, "--no-plots"

@@ -23,8 +23,8 @@ def fewer_resamples(monkeypatch):
 
 def assert_covers(statistic, draw, truth, trials):
     rng = np.random.default_rng(1)
-    found = [intervals.interval(statistic, draw(rng)) for _ in range(trials)]
-    covered = np.mean([one.low <= truth <= one.high for one in found])
+    estimates = [intervals.interval(statistic, draw(rng)) for _ in range(trials)]
+    covered = np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
     assert abs(covered - 0.95) < 3 * (0.95 * 0.05 / trials) ** 0.5
 
 
@@ -34,8 +34,8 @@ def test_the_interval_covers_a_ratio_of_means():
 
     def draw(rng):
         shared = rng.normal(5, 1, (drops, 1))
-        own = rng.normal(0, 0.2, (drops, 1)) + rng.normal(0, 0.1, (drops, 5))
-        return 2 * shared + own, shared + rng.normal(0, 0.1, (drops, 5))
+        noise = rng.normal(0, 0.2, (drops, 1)) + rng.normal(0, 0.1, (drops, 5))
+        return 2 * shared + noise, shared + rng.normal(0, 0.1, (drops, 5))
 
     assert_covers(claims.MEAN_RATIO.of, draw, 2, trials=400)
 
@@ -46,8 +46,8 @@ def test_the_interval_covers_a_gain_in_the_tail():
 
     def draw(rng):
         shared = rng.normal(size=(drops, 1))
-        own = rng.normal(0, 0.8, (drops, 2))
-        return np.exp(1 + 0.6 * shared + own), np.exp(shared).repeat(2, axis=1)
+        noise = rng.normal(0, 0.8, (drops, 2))
+        return np.exp(1 + 0.6 * shared + noise), np.exp(shared).repeat(2, axis=1)
 
     truth = np.exp(1 + z) / np.exp(z) - 1
     assert_covers(claims.LIKELY_GAIN.of, draw, truth, trials=180)
@@ -60,8 +60,8 @@ def test_the_interval_does_not_mistake_noise_for_a_crossing():
     def gaps(samples):
         return np.ones(drops) @ samples.reshape(-1, drops, 10) / drops
 
-    found = [intervals.interval(gaps, [rng.normal(size=(drops, 10))]) for _ in range(trials)]
-    missed = np.mean([not one.low <= 0 <= one.high for one in found])
+    estimates = [intervals.interval(gaps, [rng.normal(size=(drops, 10))]) for _ in range(trials)]
+    missed = np.mean([not estimate.low <= 0 <= estimate.high for estimate in estimates])
     assert missed < 0.05 + 3 * (0.95 * 0.05 / trials) ** 0.5
 
 
@@ -71,7 +71,7 @@ def test_the_interval_is_seeded():
 
 
 @pytest.mark.parametrize(
-    ("found", "verdict", "needed"),
+    ("result", "verdict", "needed"),
     [
         (Interval(40, 35, 45), "holds", None),
         (Interval(20, 15, 25), "false", None),
@@ -81,13 +81,13 @@ def test_the_interval_is_seeded():
         (Interval(30, 25, 35), "undecided", None),
     ],
 )
-def test_verdicts(found, verdict, needed):
-    assert intervals.verdict(found, Range(30, 50)) == verdict
-    assert intervals.drops_to_decide(found, Range(30, 50), 100) == needed
+def test_verdicts(result, verdict, needed):
+    assert intervals.verdict(result, Range(30, 50)) == verdict
+    assert intervals.drops_to_decide(result, Range(30, 50), 100) == needed
 
 
 def judged(figure, words, first, second, blocks=200):
-    (claim,) = (one for one in claims.claims_about([figure]) if words in one.text)
+    (claim,) = (claim for claim in claims.claims_about([figure]) if words in claim.text)
     curves = {
         name: pd.DataFrame(values).rename_axis(index="drop", columns="ue").stack()
         for (_, name), values in zip(claim.curves, (first, second))
@@ -95,43 +95,43 @@ def judged(figure, words, first, second, blocks=200):
     return claims.judge(claim, {figure: curves}, blocks)
 
 
-def some_se(drops):
+def random_se(drops):
     return np.random.default_rng(1).uniform(1, 2, (drops, 4))
 
 
 @pytest.mark.parametrize(("gain", "verdict"), [(0.4, "holds"), (0.19, "false"), (3.32, "false")])
 def test_a_gain_is_judged(gain, verdict):
-    found = judged("4b", "40% more", (1 + gain) * some_se(200), some_se(200))
-    assert found.verdict == verdict and "95% interval" in found.reason
-    assert [found.measured, found.low, found.high] == pytest.approx([gain] * 3)
+    result = judged("4b", "40% more", (1 + gain) * random_se(200), random_se(200))
+    assert result.verdict == verdict and "95% interval" in result.reason
+    assert [result.measured, result.low, result.high] == pytest.approx([gain] * 3)
 
 
 @pytest.mark.parametrize(("ratio", "verdict"), [(0.98, "holds"), (1.4, "false")])
 def test_comparable_levels_may_come_in_either_order(ratio, verdict):
-    assert judged("2b", "comparable", ratio * some_se(200), some_se(200)).verdict == verdict
+    assert judged("2b", "comparable", ratio * random_se(200), random_se(200)).verdict == verdict
 
 
 @pytest.mark.parametrize(
     ("drops", "blocks", "advice"), [(199, 200, "--drops 200"), (200, 199, "--blocks 200")]
 )
 def test_a_small_run_gives_advice_and_no_figure(drops, blocks, advice):
-    found = judged("4b", "40% more", 4.32 * some_se(drops), some_se(drops), blocks)
-    assert found.verdict == "undecided" and advice in found.reason and "%" not in found.reason
-    assert np.isnan([found.measured, found.low, found.high]).all()
+    result = judged("4b", "40% more", 4.32 * random_se(drops), random_se(drops), blocks)
+    assert result.verdict == "undecided" and advice in result.reason and "%" not in result.reason
+    assert np.isnan([result.measured, result.low, result.high]).all()
 
 
 @pytest.mark.parametrize(("losers", "verdict"), [(0, "undecided"), (1, "undecided"), (20, "false")])
 def test_drops_can_refute_every_ue_but_never_prove_it(losers, verdict):
-    better = some_se(50) + 1
+    better = random_se(50) + 1
     better[:losers, 0] = 0
-    found = judged("3", "every UE", better, some_se(50))
-    assert found.verdict == verdict and found.low < 1
+    result = judged("3", "every UE", better, random_se(50))
+    assert result.verdict == verdict and result.low < 1
 
 
 @pytest.mark.parametrize(("scale", "verdict"), [(1, "holds"), (2, "false")])
 def test_crossing_cdfs_are_found(scale, verdict):
-    first = scale * (some_se(200) - 1.5) + 1.6
-    assert judged("3", "every percentile", first, some_se(200)).verdict == verdict
+    first = scale * (random_se(200) - 1.5) + 1.6
+    assert judged("3", "every percentile", first, random_se(200)).verdict == verdict
 
 
 @pytest.mark.parametrize(("level3", "verdict"), [([1, 3, 3], "holds"), ([1, 1, 3], "false")])

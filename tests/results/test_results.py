@@ -80,6 +80,12 @@ def test_the_files_and_their_columns(stored):
     }
 
 
+def test_a_run_with_clusters_also_stores_their_map(tmp_path):
+    clustered = small(receivers=["L4-pmmse"], pilots="user-centric", blocks=2)
+    run(clustered, tmp_path, bounds_only=True)
+    assert (tmp_path / "clusters.png").exists()
+
+
 def test_loading_gives_back_what_was_run(stored, odd_names):
     for results in (stored, odd_names):
         loaded = load_results(results.folder)
