@@ -1,7 +1,7 @@
 """The note on UEs whose measured rate is above what NR's highest MCS carries."""
 
 import pytest
-from helpers import small
+from helpers import facts, small
 
 from cfsim import Area, Nr, Scenario, compare, load_results, run, sweep
 from cfsim.radio.nr import highest_mcs_bps
@@ -16,7 +16,7 @@ STRONG = Scenario(
 
 
 def mcs_notes(answer):
-    return [note for note in answer.notes if "highest MCS" in note]
+    return [note for note in answer.notes if note.code == "above-highest-mcs"]
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,11 @@ def test_the_limit_is_counted_by_hand(frame, downlink, data_symbols, period_s):
 def test_each_direction_that_exceeds_it_gets_a_note_also_when_opened_again(tmp_path):
     results = run(STRONG, tmp_path / "run", jobs=1, plots=False)
     up, down = mcs_notes(results)
-    assert "924 kbit/s in this frame's uplink" in up
-    assert "2 of 2 UEs" in up and "for L4-mmse on star." in up  # MR stays far below
-    assert "3.41 Mbit/s in this frame's downlink" in down and "for DL-mmse on star." in down
+    assert (up.facts["direction"], down.facts["direction"]) == ("uplink", "downlink")
+    assert (round(up.facts["limit_bps"], -3), round(down.facts["limit_bps"], -4)) == (924e3, 3.41e6)
+    assert up.facts["ues"] == up.facts["all_ues"] == 2
+    assert up.facts["networks"] == [("star", "L4-mmse")]  # MR stays far below.
+    assert down.facts["networks"] == [("star", "DL-mmse")]
     assert mcs_notes(load_results(tmp_path / "run")) == [up, down]
 
 
@@ -54,5 +56,4 @@ def test_there_is_no_note_below_the_limit_without_nr_or_without_a_measured_rate(
 def test_a_sweep_and_a_comparison_count_the_runs_that_exceed_it():
     swept = sweep(STRONG, {"modulation": ["gaussian", "qpsk"]}, jobs=1)
     for answer in swept, compare(*swept.runs):
-        [note] = mcs_notes(answer)
-        assert "In 1 of 2 runs" in note
+        assert facts(answer.notes, "runs-above-highest-mcs") == {"runs": 1, "all_runs": 2}

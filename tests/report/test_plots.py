@@ -167,8 +167,9 @@ def test_the_map_names_the_aps_and_the_cpu_hides_none():
 
 def test_letters_that_no_font_has_get_a_warning():
     results = run(small(fronthauls={"\U0003134a": Star()}, receivers=["L4-mr"], blocks=2))
-    with pytest.warns(UserWarning, match="show as boxes"):
+    with pytest.warns(UserWarning, match="\U0003134a") as caught:
         assert "show as boxes" in words(results.plot())
+    assert caught[0].message.args[0].code == "letters-without-font"
 
 
 def test_kinds_that_cannot_be_drawn(both):

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import small
+from helpers import codes, facts, small
 from numpy.testing import assert_allclose
 
 from cfsim import (
@@ -40,11 +40,6 @@ def tdd(fronthauls, receivers=("L4-mmse", "DL-mmse"), pattern="DDDSU", **options
 
 def star(rate_bps=1e9, delay_s=1e-6):
     return Star(link=Link(rate_bps=rate_bps, delay_s=delay_s))
-
-
-def note_with(answer, words):
-    [note] = [note for note in answer.notes if words in note]
-    return note
 
 
 @pytest.fixture(scope="module")
@@ -86,26 +81,33 @@ def test_the_least_age_is_that_of_a_perfect_star(frame, symbols):
     results = run(tdd({"star": Star()}, ["DL-mmse"], frame=frame), jobs=1)
     ages_s = [pattern_of(results.run).least_age_s, results.summary.age_s.item()]
     assert_allclose(ages_s, symbols * SYMBOL_S)
-    assert not any("miss" in note for note in results.notes)
+    assert "pilots-miss-a-slot" not in codes(results.notes)
 
 
 def test_a_sweep_tells_where_the_round_trip_misses_a_slot():
     """There are 13 symbols, or 464.3 us, for two delays and two messages of 1.5 us."""
     found = sweep(tdd({"s": star()}, ["DL-mmse"]), {"delay_s": [230e-6, 231e-6]}, jobs=1)
     fits, misses = found.runs
-    assert not any("miss" in note for note in fits.notes)
-    assert re.search("is 2.1 ms, .* allows 1.42 ms.* 464 us", note_with(misses, "miss a slot"))
-    assert note_with(found, "miss a slot").startswith("At 1 of 2 points")
+    assert "pilots-miss-a-slot" not in codes(fits.notes)
+    missed = facts(misses.notes, "pilots-miss-a-slot")
+    least_age_s = (13 * (21 + 35 + 49) + 9 * 61) / 48 * SYMBOL_S
+    assert_allclose([missed["least_age_s"], missed["turnaround_s"]], [least_age_s, 13 * SYMBOL_S])
+    # The first slot has 13 of the 48 data symbols, and its pilots are a period older.
+    assert_allclose(missed["age_s"], least_age_s + 13 / 48 * 2.5e-3)
+    counts = facts(found.notes, "sweep-pilots-miss-a-slot")
+    assert (counts["points"], counts["all_points"]) == (1, 2)
     assert "pilots' age (us)" in {axes.get_ylabel() for axes in found.plot().axes}
 
 
-def test_a_peak_is_told_from_an_overload(both):
-    peak = note_with(both, "but the mean fits")
-    assert "at L4-mmse on thin." in peak and "43 Mbit/s at the peak and 8.6 Mbit/s on" in peak
+def test_a_peak_is_not_taken_for_an_overload(both):
+    peak = facts(both.notes, "peak-above-rate")
+    assert peak["networks"] == [("thin", "L4-mmse")]
+    assert_allclose([peak["peak_bps"], peak["mean_bps"]], [PEAK_BPS, PEAK_BPS / 5])
     # 52 of a period's 70 symbols go down.
-    for answer, words in ((both, "is overloaded by"), (analyse_trace(both), "overloads")):
-        assert "31.9 Mbit/s on average" in note_with(answer, words)
-    assert not any("headers" in note for note in both.notes)
+    for answer, code in ((both, "link-overloaded"), (analyse_trace(both), "trace-overload")):
+        assert_allclose(facts(answer.notes, code)["needed_bps"], PEAK_BPS * 52 / 70)
+        assert "31.9 Mbit/s" in " ".join(answer.notes)
+    assert "link-nearly-full" not in codes(both.notes)
 
 
 def test_a_deadline_that_nobody_set_is_explained():
@@ -113,29 +115,34 @@ def test_a_deadline_that_nobody_set_is_explained():
     unset, given = (
         run(tdd({"s": own}, ["DL-mr"]), jobs=1) for own in (long, long.replace(deadline_s=2.5e-3))
     )
-    assert "4 of 6 APs" in note_with(unset, "leaving APs out") == note_with(given, "leaving APs")
-    assert "one period, 2.5 ms" in note_with(unset, "unless one is set")
-    assert not any("one period" in note for note in given.notes)
+    left_out = {"networks": [("s", "DL-mr")], "aps_used": 4, "aps_serving": 6}
+    for results in (unset, given):
+        assert facts(results.notes, "deadline-leaves-aps-out") == left_out
+    assert_allclose(facts(unset.notes, "default-downlink-deadline")["period_s"], 2.5e-3)
+    assert "default-downlink-deadline" not in codes(given.notes)
 
 
 def test_only_u_slots_count_as_blocks_with_channels():
     results = run(tdd({"a": Star(), "b": star()}, ["L2-mr"], blocks=50), jobs=1)
-    assert note_with(results, "lean high").startswith("With only 10 blocks in U slots")
-    assert "the pilots' age costs no SE" in note_with(results, "stand still")
-    assert "at least 100 blocks" in note_with(compare(results), "no interval")
+    assert facts(results.notes, "bounds-biased-high") == {"blocks": 10}
+    assert facts(results.notes, "ues-stand-still")["delay"] == "the pilots' age"
+    assert "100 blocks" in facts(compare(results).notes, "no-interval")["remedy"]
 
 
 def test_bounds_alone_say_nothing_of_a_deadline():
     results = run(tdd({"s": Star()}), jobs=1, bounds_only=True)
-    assert results.notes and not any("deadline" in note for note in results.notes)
+    assert results.notes and not any("deadline" in code for code in codes(results.notes))
 
 
 def test_compare_names_the_pattern_the_speed_and_the_hardware(both):
     options = {"speed_m_s": 3, "hardware": Hardware(phase_deg=5)}
     other = run(tdd({"near": star()}, pattern="DDDDDDDSUU", **options), jobs=1)
-    note = note_with(compare(both, other), "Besides the fronthaul")
-    for words in ("DDDSU in", "DDDDDDDSUU in", "3 m/s in", "ideal radios in", "phase_deg=5 in"):
-        assert words in note
+    settings = facts(compare(both, other).notes, "other-settings-differ")["settings"]
+    assert {option: list(texts.values()) for option, texts in settings.items()} == {
+        "frame.tdd": ["DDDSU", "DDDDDDDSUU"],
+        "speed_m_s": ["0", "3 m/s"],
+        "hardware": ["ideal radios", "phase_deg=5"],
+    }
 
 
 def test_the_trace_report_against_a_timeline_worked_by_hand(both):

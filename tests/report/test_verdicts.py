@@ -4,7 +4,7 @@ import re
 
 import networkx as nx
 import pytest
-from helpers import small
+from helpers import codes, facts, small
 
 from cfsim import (
     Area,
@@ -33,9 +33,14 @@ def quick(fronthauls, *receivers, **options):
     return run(small(fronthauls=fronthauls, receivers=receivers, **options), jobs=1)
 
 
-def note_with(answer, words):
-    [note] = [note for note in answer.notes if words in note]
-    return note
+def best_on(results, fronthaul):
+    """The facts of the note that names the best receiver on this fronthaul."""
+    notes = [note for note in results.notes if fronthaul in note.facts.get("fronthauls", ())]
+    return facts(notes, "best-receiver")
+
+
+def flaws(best):
+    return best["overloaded"], best["aps_serving"] - best["aps_used"], best["aps_left_out"]
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +55,8 @@ def test_a_network_that_leaves_aps_out_is_marked_everywhere(late, tmp_path):
         assert re.search(r"L4-sequential  .* 6 of 6", repr(answer))
         assert answer._repr_html_().count("<strong>APs left out") == 2
         assert "fits" not in repr(answer)
-    assert note_with(late, "On late, the best").endswith("But it does without 4 of its 6 APs.")
-    assert "But" not in note_with(late, "On whole, the best")
+    assert flaws(best_on(late, "late")) == (False, 4, 4) and "4 of its 6" in " ".join(late.notes)
+    assert flaws(best_on(late, "whole")) == (False, 0, 0)
     latex = export_latex(late, tmp_path / "table.tex").read_text()
     assert re.search(r"L4-sequential\$\^\\ddagger\$ .* 2 of 6", latex)
     [page] = write_report(late, out=tmp_path, plots=False)
@@ -64,10 +69,10 @@ def test_the_best_may_be_overloaded_if_its_latency_does_not_grow():
     stripe = Stripe(link=Link(rate_bps=13e9))
     shapes = {"timed": stripe.replace(deadline_s=1e-3), "waiting": stripe}
     results = quick(shapes, "L3-mmse", "L4-mmse")
-    best = note_with(results, "On timed, the best receiver is L4-mmse")
-    assert best.endswith("overloads a link and does without 1 of its 6 APs.")
-    assert note_with(results, "On waiting, the best receiver is L3-mmse")
-    assert note_with(results, "that work").endswith("L3-mmse on timed.")
+    best = best_on(results, "timed")
+    assert best["receiver"] == "L4-mmse" and flaws(best) == (True, 1, 1)
+    assert best_on(results, "waiting")["receiver"] == "L3-mmse"
+    assert facts(results.notes, "best-working-receiver")["networks"] == [("timed", "L3-mmse")]
     assert compare(results).table.pareto.tolist() == [True, True, True, False]
 
 
@@ -76,24 +81,25 @@ def test_growing_latency_is_blamed_on_the_link_whose_queue_grows():
     graph.edges["ap0", "cpu0"]["link"] = Link(rate_bps=0.5e9, buffer_bits=4000)
     graph.edges["ap1", "cpu0"]["link"] = Link(rate_bps=2e9)
     results = quick({"g": Graph(graph)}, "L4-mmse", blocks=20)
-    note = note_with(results, "overloaded")
-    assert "the link ap1 -> cpu0" in note and "latency grew" in note and "SE is kept" not in note
-    assert not any("best" in note for note in results.notes)  # of one
+    overload = facts(results.notes, "link-overloaded")
+    assert (overload["link"], overload["effect"]) == ("ap1 -> cpu0", "queues-while-others-discard")
+    assert not any("best" in code for code in codes(results.notes))  # There is only one receiver.
 
 
 def test_routes_that_the_run_never_reached_are_not_said_to_have_queued():
     cut = Ring(link=Link(rate_bps=10e9), order=range(6), outages=[Outage(("ap0", "cpu0"))])
-    note = note_with(quick({"cut": cut.replace(reroute_s=1)}, "L4-mmse"), "overloaded")
-    assert "needs 15.4 Gbit/s" in note and "grew" not in note
+    overload = facts(quick({"cut": cut.replace(reroute_s=1)}, "L4-mmse").notes, "link-overloaded")
+    assert overload["needed_bps"] == pytest.approx(6 * 2.56e9)
+    assert overload["effect"] == "grows-on-some-routes"
 
 
 def test_pipelining_is_advised_only_where_it_brings_aps_in(late):
     stripe = Stripe(link=FAST, deadline_s=9e-6)
     results = quick({"a": stripe, "b": stripe.replace(pipelined=True)}, "L4-sequential", tau_c=200)
     assert results.summary.aps_used[0] < results.summary.aps_used[1] == 6
-    note = note_with(results, "pipelined=True")
-    assert note == "pipelined=True would bring in all the APs left out of L4-sequential on a."
-    assert "pipelined" not in " ".join(late.notes)  # whose time goes in delays
+    advice = facts(results.notes, "pipelining-would-help")
+    assert advice["networks"] == [("a", "L4-sequential")] and advice["gains_all"]
+    assert "pipelining-would-help" not in codes(late.notes)  # Its time goes in the links' delays.
 
 
 def test_more_fronthauls_with_the_same_troubles_bring_no_more_notes():
@@ -102,7 +108,7 @@ def test_more_fronthauls_with_the_same_troubles_bring_no_more_notes():
         return quick({f"ring{i}": ring for i in range(count)}, "L3-mmse", "L4-mmse").notes
 
     one, many = notes(1), notes(4)
-    assert len(many) == len(one) and "the best receiver" in many[0]
+    assert codes(many) == codes(one) and many[0].code == "best-receiver"
     assert sum("ring0, ring1, ring2 and ring3" in note for note in many) == 3
 
 
@@ -111,23 +117,28 @@ def test_an_unlimited_link_has_no_share_of_its_rate(late):
 
 
 def test_too_few_ues_for_the_percentile(late):
-    assert "only 4 UEs" in note_with(late, "95%-likely")
+    assert facts(late.notes, "too-few-ues") == {"ues": (4, 4), "needed": 20}
     enough = run(small(drops=5, receivers=["L4-mr"], blocks=2), bounds_only=True, jobs=1)
-    assert "95%-likely" not in " ".join(enough.notes)
+    assert "too-few-ues" not in codes(enough.notes)
     assert enough.summary.bound_p05.item() > enough.se.se_bound.min()
 
 
 def test_a_comparison_says_what_else_differs(late):
     plain = quick({"star": Star()}, "L4-mr")
-    assert not any("differ in" in note for note in compare(late, plain).notes)
+    assert not {"other-settings-differ", "compared-by-throughput"} & {
+        *codes(compare(late, plain).notes)
+    }
     area = small().deployment.replace(side_m=100)
     other = run(small(blocks=6, modulation="256qam", deployment=area), bounds_only=True)
-    assert note_with(compare(plain, other), "Besides").endswith(
-        "differ in deployment.side_m (200 in run 0; 100 in run 1), "
-        "modulation (gaussian in run 0; 256qam in run 1)."
-    )
+    notes = compare(plain, other).notes
+    assert facts(notes, "other-settings-differ")["settings"] == {
+        "deployment.side_m": {"run 0": "200", "run 1": "100"},
+        "modulation": {"run 0": "gaussian", "run 1": "256qam"},
+    }
+    assert "deployment.side_m (200 in run 0; 100 in run 1)" in " ".join(notes)
     nr = run(Scenario(deployment=area, frame=Nr(prbs=1), blocks=2), bounds_only=True)
-    assert "frame (the paper's clock in run 0; Nr in run 1)" in " ".join(compare(plain, nr).notes)
+    settings = facts(compare(plain, nr).notes, "other-settings-differ")["settings"]
+    assert settings["frame"] == {"run 0": "the paper's clock", "run 1": "Nr"}
 
 
 def test_a_comparison_of_bounds_shows_only_bounds():
@@ -170,4 +181,5 @@ def test_advice_that_would_be_refused_is_not_given():
     options = {"deployment": small().deployment, "receivers": ["L4-mr"], "ap_power_mw": 50}
     for frame, advised in ((None, True), (Nr(prbs=1), False)):
         results = run(Scenario(frame=frame, blocks=2, **options), bounds_only=True)
-        assert ("DL-mmse" in note_with(results, "ap_power_mw")) == advised
+        [note] = [note for note in results.notes if "ap_power_mw" in note]
+        assert ("DL-mmse" in note) == advised
