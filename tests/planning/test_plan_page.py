@@ -11,6 +11,7 @@ import pytest
 from helpers import small
 from planning.test_choice import hub, site
 from planning.test_plan_files import contents
+from report.sketches import skip_rendering
 from scipy.stats import norm
 
 from cfsim import (
@@ -56,7 +57,9 @@ def marks(axes):
 
 @pytest.fixture(scope="module")
 def answer(tmp_path_factory):
-    return plan(SCENARIO, ASKED, PRICES, out=tmp_path_factory.mktemp("plan"))
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        skip_rendering(monkeypatch)
+        return plan(SCENARIO, ASKED, PRICES, out=tmp_path_factory.mktemp("plan"))
 
 
 def test_the_printed_answer_has_the_figures_worked_by_hand():
@@ -194,6 +197,7 @@ def test_the_nearest_miss_of_a_deadline_leaves_out_the_fewest_aps():
     assert len(reasons) > 1 and min(reasons) in words(found)
 
 
+@pytest.mark.filterwarnings("ignore::cfsim.errors.Caution")
 def test_a_cheaper_undecided_design_is_named_with_what_to_do():
     # Too few UEs leave a share in doubt, however well they are served.
     found = plan(SCENARIO, ASKED.replace(share=0.9, cuts=0), PRICES, {"ues": [2, 16]}, max_drops=5)
@@ -227,7 +231,8 @@ def test_other_sites_have_a_page(tmp_path, options, name):
     assert name.lstrip(": ") in text_of((tmp_path / "plan.html").read_text("utf-8"))
 
 
-def test_report_redraws_a_plan_and_other_commands_point_to_its_winner(answer, command):
+def test_report_redraws_a_plan_and_other_commands_point_to_its_winner(answer, command, monkeypatch):
+    skip_rendering(monkeypatch)
     plan(SCENARIO, ASKED, PRICES, out="bare", plots=False, jobs=2)
     assert not list(Path("bare").rglob("*.html"))
     assert command("report", "bare")[0] == 0

@@ -1,6 +1,7 @@
 """--no-plots leaves out the pictures and nothing else, and `cfsim report` draws them later."""
 
 import pytest
+from report.sketches import skip_rendering
 
 SOURCE = """from cfsim import *
 scenario = Scenario(deployment=Area(aps=2, ues=2, side_m=50), receivers=["L4-mr"], blocks=3)
@@ -9,7 +10,8 @@ REPORT = {"report.html", "deployment.png", "se_cdf.png", "load.png", "latency.pn
 
 
 @pytest.fixture
-def cfsim(command, tmp_path):
+def cfsim(command, tmp_path, monkeypatch):
+    skip_rendering(monkeypatch)
     (tmp_path / "s.py").write_text(SOURCE)
 
     def succeed(line):

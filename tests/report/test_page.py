@@ -8,16 +8,18 @@ import subprocess
 
 import pytest
 from helpers import small
+from report.sketches import skip_rendering
 
 from cfsim import InputError, Link, Star, Stripe, export_latex, run, write_report
 
-ODD = "<script>document.title='run'</script>" + "x" * 60
+ODD = "<script>document.title='run'</script>$x^$&" + "x" * 55
 LINK = Link(rate_bps=10e9)
 SCENARIO = small(
     fronthauls={ODD: Star(link=LINK), "stripe": Stripe(link=LINK)},
     receivers=["L3-mmse", "L4-mmse"],
     blocks=10,
 )
+TINY = small(receivers=["L4-mr"], blocks=2)
 PROBE = """<iframe src="report.html" style="width: 360px; border: 0" onload="
 const d = this.contentDocument;
 const texts = q => [...d.querySelectorAll(q)].map(e => e.textContent.trim());
@@ -66,20 +68,30 @@ def test_the_report_on_a_phone(stored, tmp_path):
     assert "://" not in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_resume_restores_a_missing_report(stored):
+def test_resume_restores_a_missing_report(tmp_path, monkeypatch):
+    skip_rendering(monkeypatch)
+    run(TINY, tmp_path)
     for name in ("report.html", "load.png"):
-        before = (stored.folder / name).read_bytes()
-        (stored.folder / name).unlink()
-        run(SCENARIO, stored.folder, resume=True)
-        assert (stored.folder / name).read_bytes() == before
+        before = (tmp_path / name).read_bytes()
+        (tmp_path / name).unlink()
+        run(TINY, tmp_path, resume=True)
+        assert (tmp_path / name).read_bytes() == before
 
 
-@pytest.mark.parametrize(("suffix", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
-def test_other_formats(stored, tmp_path, suffix, start):
-    page, *plots = write_report(stored.folder, format=suffix.upper(), out=tmp_path)
+def test_plots_as_svg_leave_the_page_as_it_was(tmp_path, monkeypatch):
+    skip_rendering(monkeypatch)
+    folder = run(TINY, tmp_path / "run").folder
+    page, *plots = write_report(folder, format="SVG", out=tmp_path / "svg")
+    assert page.read_bytes() == (folder / "report.html").read_bytes() and len(plots) == 4
+    assert all(plot.read_bytes().startswith(b"<?xml") for plot in plots)
+
+
+def test_plots_as_pdf_leave_the_page_as_it_was(stored, tmp_path):
+    """The page holds the PNGs, so this also shows that rendering again gives the same bytes."""
+    page, *plots = write_report(stored.folder, format="PDF", out=tmp_path)
     assert page.read_bytes() == (stored.folder / "report.html").read_bytes() and len(plots) == 4
     for plot in plots:
-        assert plot.read_bytes().startswith(start) and b"/Type3" not in plot.read_bytes()
+        assert plot.read_bytes().startswith(b"%PDF") and b"/Type3" not in plot.read_bytes()
     with pytest.raises(InputError, match="unknown format 'eps'"):
         write_report(stored, format="eps")
 

@@ -21,7 +21,7 @@ def read(folder, name):
     return page
 
 
-def test_the_pages_hold_the_table_and_notes_and_keep_names_as_text(tmp_path):
+def test_the_pages_hold_the_table_and_notes_and_keep_names_as_text(tmp_path, monkeypatch):
     scenario = small(fronthauls={ODD: Star()}, receivers=["L4-mr"], blocks=2)
     swept = sweep(scenario, {"rate_bps": [10e9, 25e9]}, tmp_path, jobs=1)
     compared = compare(swept, out=tmp_path)
@@ -33,6 +33,8 @@ def test_the_pages_hold_the_table_and_notes_and_keep_names_as_text(tmp_path):
         assert about in page and "<script" not in page and html.escape(ODD) in page
         assert answer.notes and all(note in html.unescape(page) for note in answer.notes)
         assert f">{answer.table.se_mean[1]:.{digits}f}</td>" in page and "tau_c: 26" in page
+    # The points' own reports are slow to draw, and test_no_plots.py checks them.
+    monkeypatch.setattr("cfsim.report.page.write_report", lambda *_, **__: [])
     files = write_report(tmp_path, format="svg", out=tmp_path / "again")
     assert [file.name for file in files[:2]] == ["sweep.svg", "sweep.html"]
     assert files[1].read_text("utf-8") == read(tmp_path, "sweep")
