@@ -102,7 +102,7 @@ def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
     drawn = marks(maps.cabling_map(shown["layout"], shown["worst_cut"], shown["lost_aps"]).axes[0])
     side = -1 if NAMES[1] in answer.best.worst_cut else 1
     assert drawn["worst cut"].tolist() == [[5 * side, 0]]
-    assert sorted(side * drawn["AP that it loses"][:, 0]) == [10, 20]
+    assert sorted(side * drawn["AP that the cut loses"][:, 0]) == [10, 20]
 
 
 def test_the_plot_gives_a_height_only_to_what_was_measured(answer):

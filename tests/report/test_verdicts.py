@@ -138,7 +138,7 @@ def test_a_comparison_says_what_else_differs(late):
     assert "deployment.side_m (200 in run 0; 100 in run 1)" in " ".join(notes)
     nr = run(Scenario(deployment=area, frame=Nr(prbs=1), blocks=2), bounds_only=True)
     settings = facts(compare(plain, nr).notes, "other-settings-differ")["settings"]
-    assert settings["frame"] == {"run 0": "the paper's clock", "run 1": "Nr"}
+    assert settings["frame"] == {"run 0": "no NR frame", "run 1": "Nr"}
 
 
 def test_a_comparison_of_bounds_shows_only_bounds():

@@ -37,6 +37,7 @@ def plot(results: StoredRun) -> Plot | None:
         axes.set_title(title, fontsize="medium")
         axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     footnote = (
-        "Each shows the UE with the median SE in the first drop. Crosses mark what can be sent."
+        "Each panel shows the UE with the median SE in the first drop. "
+        "Crosses mark the ideal constellation."
     )
     return finish(figure, [footnote, *omitted_panels(len(networks))])

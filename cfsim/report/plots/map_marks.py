@@ -31,7 +31,7 @@ def mark_worst_cut(axes: Axes, path: np.ndarray, lost_ap_xy: list[np.ndarray]) -
     axes.plot(*_midpoint(path), "X", label="worst cut", **OUTAGE)
     if lost_ap_xy:
         ring: dict[str, Any] = dict(RING, color="red", markeredgewidth=1.4, markersize=10)
-        axes.plot(*np.transpose(lost_ap_xy), label="AP that it loses", **ring)
+        axes.plot(*np.transpose(lost_ap_xy), label="AP that the cut loses", **ring)
 
 
 def _midpoint(path: np.ndarray) -> list[float]:
@@ -73,7 +73,7 @@ def mark_left_out(axes: Axes, latency: pd.DataFrame, main_receiver: str, xy: Pos
     axes.legend(
         handles,
         texts,
-        title="APs under the deadline",
+        title="APs left out by the deadline",
         title_fontsize=8,
         fontsize=8,
         frameon=False,

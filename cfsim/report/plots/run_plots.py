@@ -84,9 +84,9 @@ def plot_latency(results: StoredRun) -> Plot | None:
             BarPanel("pilots' age (us)", bars.age_us(summary)),
             *bars.throughput_panels(summary),
         ]
-        footnotes = ["A line reaches to any larger maximum latency. The Mbit/s are a UE's."]
+        footnotes = ["A line from a bar ends at the maximum latency. Throughputs are per UE."]
     else:
-        panels = [BarPanel("mean latency (us), with a line to any larger maximum", mean_us, max_us)]
+        panels = [BarPanel("mean latency (us), with a line to the maximum", mean_us, max_us)]
         footnotes = []
     return bars.draw(summary, bars.network_names(summary), panels, footnotes)
 
@@ -157,7 +157,7 @@ PLOTS = {
     ),
     "constellation": RunPlot(
         constellation_plot.plot,
-        caption="The delivered symbol estimates, over their gains.",
+        caption="The delivered symbol estimates, each divided by its gain.",
         needs='a modulation, such as "16qam"',
     ),
     "clusters": RunPlot(

@@ -18,11 +18,11 @@ from cfsim.results.trace.totals import LINK
 RATE_ROW, ARRIVAL_ROW, BURST_ROW = range(3)
 QUANTITIES = [
     Quantity("rate", "time (ms)", "busiest link carries (Gbit/s)"),
-    Quantity("arrival", "links, sorted by that time", "arrival after the air (us)"),
+    Quantity("arrival", "links, sorted by arrival", "arrival after block's end (us)"),
 ]
 TDD_QUANTITIES = [
     QUANTITIES[RATE_ROW],
-    Quantity("arrival", "links, sorted by that time", "arrival after the start (us)"),
+    Quantity("arrival", "links, sorted by arrival", "mean arrival time (us)"),
     Quantity("bursts", "time around the first period (ms)", "busiest link carries (Gbit/s)"),
 ]
 SLOT_COLOURS = {"D": "#dce9f7", "S": "#ececec", "U": "#fdeedb"}
@@ -57,8 +57,9 @@ def plot(
         return panels.finish()
     _draw_bursts(panels, period.pattern, period.bursts.merge(bottlenecks[LINK]))
     footnote = (
-        "Arrivals count from a symbol's end on the air going up, and from when it leaves the CPU "
-        "going down. The shading shows the slots on the air: D in blue, S in grey and U in orange."
+        "Arrival times count from a symbol's end on the air in the uplink, and from when it leaves "
+        "the CPU in the downlink. The shading shows the slots on the air: D in blue, S in grey and "
+        "U in orange."
     )
     return panels.finish([footnote])
 

@@ -38,7 +38,7 @@ REPORTED_ELSEWHERE = ("fronthauls", "receivers", "drops")
 # What it means when a stored scenario has no value for an option.
 DEFAULT_TEXTS = {
     "modulation": "gaussian",
-    "frame": "the paper's clock",
+    "frame": "no NR frame",
     "frame.tdd": "all uplink",
     "speed_m_s": "0",
     "hardware": "ideal radios",
@@ -85,7 +85,7 @@ def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
 
 
 def notes(runs_by_name: dict[str, StoredRun], compared: Compared) -> list[str]:
-    """Return the notes under a comparison's table, which say how to read it and what to doubt."""
+    """Return the notes under a comparison's table, which say how to read it, and its caveats."""
     runs = list(runs_by_name.values())
     return [
         *_baselines(compared),
@@ -207,7 +207,7 @@ def _caveats(results: StoredRun, baseline_name: str, baseline: StoredRun) -> Ite
         yield Note(
             "compared-different-drops",
             f"{RUNS} did not see the same drops as {baseline_name}, so the differences include the "
-            "luck of the draw.",
+            "random variation between drops.",
             baseline=baseline_name,
         )
     if drops != baseline_drops:

@@ -32,23 +32,23 @@ MOST_BITS = 16
 
 # What an overload does to a network. The braces are filled in with the worst network's figures.
 OVERLOAD_EFFECTS = {
-    "pilots-queue": "Pilots have no deadline, so they queue, and precoders get ever older ones.",
+    "pilots-queue": "Pilots have no deadline, so they queue, and the precoders' CSI gets older.",
     "grows-on-some-routes": (
         "That is on one set of routes, where latency grows for as long as they are in use."
     ),
     "queues-while-others-discard": (
-        "Other links shed messages, but this one queues them, so latency grew to {latency}."
+        "Other links discard messages, but this one queues them, so latency grew to {latency}."
     ),
     "aps-wait": "The APs wait for every message, so latency grew to {latency}.",
     "cpu-waits": "The CPU waits for every message, so SE is kept, but latency grew to {latency}.",
     "buffer-overflows": "Its queue fills, and {dropped:,} messages were dropped.",
-    "symbols-miss-their-slot": "The air does not wait, so APs or whole symbols were left out.",
+    "symbols-miss-their-slot": "A slot cannot be delayed, so APs or whole symbols were left out.",
     "blocks-miss-the-deadline": "To meet the deadline, APs or whole blocks were left out.",
     "run-too-short": "The run ended before its queue was long enough to cost any messages.",
     "relieved-by-outage": (
-        "It kept up only because messages were lost, or took other routes for the time."
+        "It kept up only because messages were lost, or took other routes in an outage."
     ),
-    "relieved-by-loss": "It kept up only because messages were lost before it.",
+    "relieved-by-loss": "It kept up only because messages were lost on earlier links.",
 }
 
 

@@ -10,7 +10,7 @@ from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd, measured_blocks
 from cfsim.results.stored import StoredRun
 
-ENOUGH_BLOCKS = 100  # With fewer blocks, a bound whose weights are fitted to them is too high.
+ENOUGH_BLOCKS = 100  # With fewer blocks, a bound that is fitted to them is too high.
 
 
 def notes(results: StoredRun) -> list[str]:
@@ -115,8 +115,8 @@ def _biased_bounds(results: StoredRun) -> Iterator[Note]:
         in_u_slots = " in U slots" if any_tdd([results]) else ""
         yield Note(
             "bounds-biased-high",
-            f"With only {blocks} blocks{in_u_slots}, the bounds of Levels 1 to 3 lean high, since "
-            "they are fitted to those blocks.",
+            f"With only {blocks} blocks{in_u_slots}, the bounds of Levels 1 to 3 are biased "
+            "upwards, since they are fitted to those blocks.",
             blocks=blocks,
         )
 

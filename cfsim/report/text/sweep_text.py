@@ -146,7 +146,7 @@ def _incomplete_blocks(table: pd.DataFrame) -> Iterator[Note]:
     elif (table.complete < 1).any():
         yield Note(
             "sweep-incomplete-blocks",
-            "At some points, blocks lacked a contribution: see the column complete.",
+            "At some points, blocks lacked an AP's message: see the column complete.",
         )
 
 

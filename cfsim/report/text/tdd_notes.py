@@ -54,10 +54,10 @@ def missed_slots(results: StoredRun) -> Iterator[Note]:
         return
     yield Note(
         "pilots-miss-a-slot",
-        f"The precoder's pilots miss a slot at {networks_text(rows)}. Their mean age is "
-        f"{range_text(rows.age_s, seconds)}, where {pattern.slots} allows "
-        f"{seconds(pattern.least_age_s)}. To miss none, their round trip and all processing "
-        f"must take at most {seconds(pattern.turnaround_s)}.",
+        f"The precoder's pilots miss a slot at {networks_text(rows)}, so older pilots are used. "
+        f"Their mean age is {range_text(rows.age_s, seconds)}, where {pattern.slots} allows as "
+        f"little as {seconds(pattern.least_age_s)}. To miss no slot, the fronthaul's round trip "
+        f"and all processing must take at most {seconds(pattern.turnaround_s)}.",
         networks=network_pairs(rows),
         age_s=extremes(rows.age_s),
         pattern=pattern.slots,
