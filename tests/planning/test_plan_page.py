@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import small
+from helpers import facts, small
 from planning.test_choice import hub, site
 from planning.test_plan_files import contents
 from report.sketches import skip_rendering
@@ -157,7 +157,7 @@ def test_a_share_that_the_drops_can_never_show_is_noted_before_simulating(monkey
     asked = ASKED.replace(share=0.999999, cuts=0)
     with pytest.warns(Caution, match="99.9999%"):
         found = plan(SCENARIO, asked, PRICES, max_drops=5)
-    needed = int(re.search(r"at least ([\d,]+) drops", found.notes[0])[1].replace(",", ""))
+    needed = facts(found.notes, "max-drops-too-few")["needed_drops"]
     z = norm.isf(0.05 / (1 + math.ceil(math.log2(needed / 5))))
     assert needed == math.ceil(999_999 * z**2 / 4) and found.best is None
     monkeypatch.setattr("cfsim.planning.search.screen", None)
