@@ -18,11 +18,11 @@ from cfsim.results.trace.totals import LINK
 RATE_ROW, ARRIVAL_ROW, BURST_ROW = range(3)
 QUANTITIES = [
     Quantity("rate", "time (ms)", "busiest link carries (Gbit/s)"),
-    Quantity("arrival", "links, sorted by arrival", "arrival after block's end (us)"),
+    Quantity("arrival", "links, sorted by arrival", "mean arrival latency (us)"),
 ]
 TDD_QUANTITIES = [
     QUANTITIES[RATE_ROW],
-    Quantity("arrival", "links, sorted by arrival", "mean arrival time (us)"),
+    Quantity("arrival", "links, sorted by arrival", "mean arrival latency (us)"),
     Quantity("bursts", "time around the first period (ms)", "busiest link carries (Gbit/s)"),
 ]
 SLOT_COLOURS = {"D": "#dce9f7", "S": "#ececec", "U": "#fdeedb"}
@@ -57,7 +57,7 @@ def plot(
         return panels.finish()
     _draw_bursts(panels, period.pattern, period.bursts.merge(bottlenecks[LINK]))
     footnote = (
-        "Arrival times count from a symbol's end on the air in the uplink, and from when it leaves "
+        "The latency counts from a symbol's end on the air in the uplink, and from when it leaves "
         "the CPU in the downlink. The shading shows the slots on the air: D in blue, S in grey and "
         "U in orange."
     )

@@ -40,7 +40,7 @@ OVERLOAD_EFFECTS = {
         "Other links discard messages, but this one queues them, so latency grew to {latency}."
     ),
     "aps-wait": "The APs wait for every message, so latency grew to {latency}.",
-    "cpu-waits": "The CPU waits for every message, so SE is kept, but latency grew to {latency}.",
+    "cpu-waits": "The CPU waits for every message, so SE is intact, but latency grew to {latency}.",
     "buffer-overflows": "Its queue fills, and {dropped:,} messages were dropped.",
     "symbols-miss-their-slot": "A slot cannot be delayed, so APs or whole symbols were left out.",
     "blocks-miss-the-deadline": "To meet the deadline, APs or whole blocks were left out.",
