@@ -1,12 +1,11 @@
 """The planner's choice, against running every design in full."""
 
-import itertools
-from functools import cache
+from functools import cache, partial
 
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import nr, small, tdd
+from helpers import facts, nr, small, tdd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pinned.cases import PROTOCOLS
@@ -28,6 +27,7 @@ from cfsim import (
     plan,
     run,
 )
+from cfsim.errors import Caution
 from cfsim.scenario.prepare import prepare
 
 # For each frame: how to make it, and port rates round what one to four APs need.
@@ -49,53 +49,74 @@ def catalogue_of(rates, cable_per_m=1.0, port=100):
     return Catalogue(ports=ports, cable_per_m=cable_per_m, ap=Price(50, 7), cpu=Price(cost=900))
 
 
-@cache
-def in_full(frame, seed):
-    """A scenario, and for each design and cut its cost, its summary and its UEs' throughputs."""
-    make, rates = FRAMES[frame]
-    receivers = ["L3-mmse", "L4-mmse"] if frame == "nr" else ["L4-mmse", "DL-mmse"]
-    shapes = {"stripe": Stripe(), "ring": Ring()}
-    scenario = make(deployment=site(seed), fronthauls=shapes, receivers=receivers, drops=DROPS)
-    scenario = scenario.replace(training_blocks=10, seed=seed)
-    tried = [("stripe", n, Stripe(stripes=n)) for n in (1, 2, 3, 4)]
-    tried += [("ring", n, Ring(rings=n)) for n in (1, 2)]
-    found = {}
-    for (name, pieces, shape), rate in itertools.product(tried, rates):
-        shape = shape.replace(link=Link(rate_bps=rate))
-        graph = prepare(scenario.replace(fronthauls={"f": shape}), 0).routers["f"].graph
-        cuts = {f"{a}{b}": shape.replace(outages=[Outage((a, b))]) for a, b in graph.edges}
-        # Traffic is the same in every drop. SE is the same at every rate.
-        drops = DROPS if rate == rates[0] else 1
-        results = run(scenario.replace(fronthauls={"whole": shape, **cuts}, drops=drops))
-        se = results.se if drops > 1 else found[name, pieces, rates[0]][2]
-        cost = 200 * (1 + rates.index(rate)) * len(graph.edges) + graph.size("length_m") + 1100
-        found[name, pieces, rate] = cost, results.summary, se
-    return scenario, found
+class PlainRuns:
+    """Every design of a small site, whole and with each cable cut, run without the planner."""
 
+    def __init__(self, frame, seed):
+        make, self.rates = FRAMES[frame]
+        self.scenario = make(
+            deployment=site(seed),
+            fronthauls={"stripe": Stripe(), "ring": Ring()},
+            receivers=["L3-mmse", "L4-mmse"] if frame == "nr" else ["L4-mmse", "DL-mmse"],
+            drops=DROPS,
+            training_blocks=10,
+            seed=seed,
+        )
+        shapes = {("stripe", n): Stripe(stripes=n) for n in (1, 2, 3, 4)}
+        shapes |= {("ring", n): Ring(rings=n) for n in (1, 2)}
+        self.cuts, self.costs, self.summaries, self.se_tables = {}, {}, {}, {}
+        for key, shape in shapes.items():
+            graph = prepare(self.scenario.replace(fronthauls={"f": shape}), 0).routers["f"].graph
+            self.cuts[key] = {"whole": shape} | {
+                " - ".join(sorted(ends)): shape.replace(outages=[Outage(ends)])
+                for ends in graph.edges
+            }
+            for index, rate in enumerate(self.rates):
+                ports = 200 * (1 + index) * len(graph.edges)
+                self.costs[(*key, rate)] = ports + graph.size("length_m") + 1100
+                # Traffic is the same in every drop, so one drop gives the loads and latencies.
+                self.summaries[(*key, rate)] = self._run(self.cuts[key], rate, drops=1).summary
 
-def really_passes(row, found, asked):
-    _, summary, se = found[row.fronthaul, row.pieces, row.rate_bps]
-    names = {"uplink_bps": row.uplink, "downlink_bps": row.downlink}
-    own = summary[summary.receiver.isin(names.values())]
-    own = own if asked.cuts else own[own.fronthaul == "whole"]
-    fits = own.works.all() and own.needed_utilisation.max() <= asked.load
-    fits = fits and own.latency_max_s.max() <= (asked.latency_s or np.inf)
-    for option, name in names.items():
-        if target := getattr(asked, option):
-            rows = se[(se.receiver == name) & se.fronthaul.isin(own.fronthaul)]
-            fits = (
-                fits
-                and (rows.throughput_bps >= target).groupby(rows.fronthaul).mean().min() >= SHARE
-            )
-    return fits, own
+    def _run(self, fronthauls, rate, drops):
+        link = Link(rate_bps=rate)
+        rated = {name: fronthaul.replace(link=link) for name, fronthaul in fronthauls.items()}
+        return run(self.scenario.replace(fronthauls=rated, drops=drops))
+
+    def se(self, name, pieces, cut):
+        """The SE table of all the drops. It is the same at every rate, and is run on demand."""
+        if (name, pieces, cut) not in self.se_tables:
+            fronthauls = {cut: self.cuts[name, pieces][cut]}
+            self.se_tables[name, pieces, cut] = self._run(fronthauls, self.rates[0], DROPS).se
+        return self.se_tables[name, pieces, cut]
+
+    def summary(self, row, asked):
+        """The summary of each network that the requirements cover, for one row of a plan."""
+        summary = self.summaries[row.fronthaul, row.pieces, row.rate_bps]
+        summary = summary[summary.receiver.isin([row.uplink, row.downlink])]
+        return summary if asked.cuts else summary[summary.fronthaul == "whole"]
+
+    def passes(self, row, asked):
+        summary = self.summary(row, asked)
+        if not summary.works.all() or summary.needed_utilisation.max() > asked.load:
+            return False
+        if summary.latency_max_s.max() > (asked.latency_s or np.inf):
+            return False
+        # One failing cut settles it, so the likeliest goes first. To pass, all must be run.
+        likeliest = " - ".join(sorted(row.worst_cut.split(" - ")))
+        for cut in sorted(summary.fronthaul.unique(), key=lambda cut: cut != likeliest):
+            se = self.se(row.fronthaul, row.pieces, cut)
+            for receiver, bps in (row.uplink, asked.uplink_bps), (row.downlink, asked.downlink_bps):
+                if bps and (se.throughput_bps[se.receiver == receiver] >= bps).mean() < SHARE:
+                    return False
+        return True
 
 
 @pytest.mark.parametrize(("frame", "seed"), [("paper", 1), ("nr", 2), ("tdd", 3)])
 def test_the_choice_is_the_cheapest_that_passes_in_full(frame, seed):
-    scenario, found = in_full(frame, seed)
-    whole = next(iter(found.values()))[2].query("fronthaul == 'whole'")
+    runs = PlainRuns(frame, seed)
+    whole = runs.se("stripe", 1, "whole")
     median = whole.groupby("receiver", sort=False).throughput_bps.median().tolist()
-    quickest = [one[1].query("fronthaul == 'whole'").latency_max_s for one in found.values()]
+    quickest = [rows.latency_max_s[rows.fronthaul == "whole"] for rows in runs.summaries.values()]
     latency_s = 1.01 * min(map(min if frame == "nr" else max, quickest))  # one receiver, or both
     costs = set()
     for cuts, part, latency in [
@@ -112,20 +133,32 @@ def test_the_choice_is_the_cheapest_that_passes_in_full(frame, seed):
             cuts=cuts,
             latency_s=latency,
         )
-        answer = plan(scenario, asked, catalogue_of(FRAMES[frame][1]), max_drops=DROPS)
+        answer = plan(runs.scenario, asked, catalogue_of(runs.rates), max_drops=DROPS)
         passing = []
         for row in answer.table.itertuples():
-            fits, counted = really_passes(row, found, asked)
-            assert row.cost == pytest.approx(found[row.fronthaul, row.pieces, row.rate_bps][0])
-            assert row.verdict in ("undecided", "dearer", "passes" if fits else "fails"), row
-            passing += [row.cost] * bool(fits and row.verdict != "undecided")
+            assert row.cost == pytest.approx(runs.costs[row.fronthaul, row.pieces, row.rate_bps])
+            if row.verdict == "dearer":
+                assert row.cost > answer.best.cost, row
+            elif row.verdict != "undecided":
+                assert row.verdict == ("passes" if runs.passes(row, asked) else "fails"), row
+            if row.verdict == "passes":
+                passing.append(row.cost)
             if row.cause != "load" and row.cause != "latency_s":  # then every cut was scheduled
+                counted = runs.summary(row, asked)
                 assert row.load == pytest.approx(counted.needed_utilisation.max()), row
                 assert row.latency_s == pytest.approx(counted.latency_max_s.max(), abs=1e-12), row
         assert (answer.best is None) == (not passing)
         assert answer.best is None or answer.best.cost == min(passing)
         costs.add(min(passing, default=None))
     assert len(costs) > 1
+
+
+@cache
+def least_cost(seed, asked, **prices):
+    shapes = {"stripe": Stripe(), "ring": Ring()}
+    scenario = small(deployment=site(seed), fronthauls=shapes, receivers=["L4-mmse"], blocks=3)
+    best = plan(scenario, asked, catalogue_of([3e9, 9e9], **prices), max_drops=10).best
+    return np.inf if best is None else best.cost
 
 
 @settings(max_examples=6)
@@ -140,14 +173,7 @@ def test_stricter_is_never_cheaper_and_a_lower_price_never_dearer(data):
     }
     steps = {name: data.draw(st.integers(0, len(own) - 2)) for name, own in ladders.items()}
     lax = Requirements(**{name: ladders[name][step] for name, step in steps.items()})
-    shapes = {"stripe": Stripe(), "ring": Ring()}
-    scenario = small(deployment=site(data.draw(st.integers(0, 9))), fronthauls=shapes, blocks=6)
-    scenario = scenario.replace(receivers=["L4-mmse"])
-
-    def cost(asked, **prices):
-        best = plan(scenario, asked, catalogue_of([3e9, 9e9], **prices), max_drops=10).best
-        return np.inf if best is None else best.cost
-
+    cost = partial(least_cost, data.draw(st.integers(0, 9)))
     usual = cost(lax)
     for name in data.draw(st.permutations(list(ladders)))[:2]:
         assert cost(lax.replace(**{name: ladders[name][steps[name] + 1]})) >= usual
@@ -188,7 +214,10 @@ def test_of_equal_costs_the_one_with_most_to_spare():
 def test_a_cheaper_design_that_is_undecided_is_never_chosen():
     scenario = small(deployment=site(1), receivers=["L4-mmse"], blocks=6, tau_p=5)
     asked = Requirements(uplink_bps=1.0)  # all reach it, but 25 UEs cannot show that 95% do
-    answer = plan(scenario, asked, catalogue_of([1e10]), max_drops=5)
+    with pytest.warns(Caution):
+        answer = plan(scenario, asked, catalogue_of([1e10]), max_drops=5)
+    too_few = facts(answer.notes, "max-drops-too-few")
+    assert too_few == {"ues": 5, "needed_drops": 18, "share": 0.95, "max_drops": 5}
     assert answer.best is None and answer.table.verdict.item() == "undecided"
     assert "5 drops cannot tell whether 95% of the UEs get" in answer.table.reason.item()
     assert plan(scenario, asked, catalogue_of([1e10])).best.drops_run > 5
@@ -234,19 +263,27 @@ def test_the_schedules_figures_are_the_counted_ones(frame, fronthaul):
     receivers = ["L1-mr", "L3-lpmmse", "L4-sequential", *PROTOCOLS[:2]]
     options = {"deployment": site(4), "fronthauls": {"f": fronthaul}, "drops": 2}
     scenario = make(receivers=receivers, training_blocks=8, **options)
-    for receiver in [*receivers, *["DL-pmmse", "DL-mr"] * (frame != "nr")]:
-        answer = plan(
-            scenario.replace(receivers=[receiver]), Requirements(), catalogue_of([9 * rates[1]])
-        )
-        (counted,) = answer.results.summary.itertuples()
+    downlinks = [] if frame == "nr" else ["DL-pmmse", "DL-mr"]
+    # A plan with receivers for only one direction has a design for each, and all cost the same.
+    designs = {}
+    for direction, choices in ("uplink", receivers), ("downlink", downlinks):
+        if choices:
+            catalogue = catalogue_of([9 * rates[1]])
+            answer = plan(scenario.replace(receivers=choices), Requirements(), catalogue)
+            designs |= {getattr(row, direction): row for row in answer.table.itertuples()}
+    summary = run(answer.scenario.replace(receivers=[*receivers, *downlinks])).summary
+    assert len(summary) == len(designs) == len(receivers) + len(downlinks)
+    for counted in summary.itertuples():
+        receiver, design = counted.receiver, designs[counted.receiver]
+        assert design.verdict == "passes", receiver
         # After a loss, L4-sequential sends a slot's matrices again, which no schedule foresees.
         resends = receiver == "L4-sequential" and fronthaul.link.loss and frame != "paper"
-        assert resends or answer.best.load == pytest.approx(counted.needed_utilisation), receiver
-        assert answer.best.cable_m == pytest.approx(counted.cable_m)
+        assert resends or design.load == pytest.approx(counted.needed_utilisation), receiver
+        assert design.cable_m == pytest.approx(counted.cable_m)
         # It allows for a loss, or a queue between CPUs, which may not come about.
-        assert answer.best.latency_s >= counted.latency_max_s - 1e-12, receiver
+        assert design.latency_s >= counted.latency_max_s - 1e-12, receiver
         if isinstance(fronthaul, Tree):
-            assert answer.best.latency_s == pytest.approx(counted.latency_max_s, abs=1e-12)
+            assert design.latency_s == pytest.approx(counted.latency_max_s, abs=1e-12)
 
 
 def test_points_of_vary_are_designs_too():

@@ -1,7 +1,7 @@
 """The right answers to the plans in hard_plans.py. Each figure is that of a run with that cut."""
 
 import pytest
-from helpers import small, tdd
+from helpers import facts, small, tdd
 from planning import hard_plans
 from planning.test_plan_page import words
 
@@ -65,7 +65,7 @@ def test_of_equal_costs_the_most_throughput_wins_and_free_settings_are_named():
     answer = hard_plans.free_antennas()
     assert (answer.best.antennas, answer.best.tdd) == (16, "DSUUU")
     assert answer.best.uplink_bps == answer.table.uplink_bps.max()
-    assert "Changing antennas and tdd costs nothing" in words(answer)
+    assert facts(answer.notes, "varied-setting-is-free") == {"settings": ["antennas", "tdd"]}
 
 
 def test_the_answer_says_what_nr_can_carry_and_how_long_data_waits():

@@ -45,10 +45,10 @@ from cfsim.planning.job_runner import JobRunner
 FILE = """
 from cfsim import *
 scenario = Scenario(
-    deployment=Area(aps=6, antennas=2, ues=6, side_m=100, layout="perimeter"),
+    deployment=Area(aps=4, antennas=3, ues=6, side_m=100, layout="perimeter"),
     fronthauls={"stripe": Stripe(), "ring": Ring()},
     receivers=["L3-mmse", "L4-mmse", "DL-lmmse"],
-    tau_c=30, tau_p=6, blocks=8, training_blocks=8,
+    tau_c=30, tau_p=6, blocks=4, training_blocks=8,
 )
 requirements = Requirements(uplink_bps=6e7, downlink_bps=1e7, share=0.7, cuts=1)
 catalogue = Catalogue(ports={1e10: Price(cost=20), 2.5e10: Price(cost=60)}, cable_per_m=1)

@@ -17,8 +17,9 @@ from cfsim import InputError, Receiver, load_results, load_scenario, run
 from cfsim.results import writing
 
 # Its combiner comes from a module beside it. While a file "hold" exists, drops from 2 on wait.
+# With KILL_A_WORKER_OF set to a run's process id, one of that run's workers kills itself.
 SCENARIO = """
-import os, pathlib, time, uuid
+import os, pathlib, signal, time, uuid
 from beside import matched
 from cfsim import Area, Link, Receiver, Scenario, Stripe
 
@@ -29,6 +30,11 @@ def count(pattern):
 
 def gate(uplink):
     here = pathlib.Path(HERE)
+    if os.environ.get("KILL_A_WORKER_OF") == str(os.getppid()) and not count("killed"):
+        (here / f"started-{uuid.uuid4().hex}").touch()
+        if count("started-*") > 3:  # so the workers have finished some drops
+            (here / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
     if "LET_THROUGH" in os.environ or not (here / "out/run.json").exists():
         return uplink.power_mw
     (here / f"begun-{uuid.uuid4().hex}").touch()
@@ -44,7 +50,7 @@ scenario = Scenario(
     deployment=Area(aps=4, antennas=2, ues=3, side_m=200), power_control=gate,
     fronthauls={"stripe": Stripe(link=Link(rate_bps=25e9, loss=0.1), deadline_s=1e-4)},
     receivers=["L3-mmse", Receiver("mine", level=4, combiner=matched)],
-    tau_c=26, tau_p=2, drops=10, blocks=20, training_blocks=20,
+    tau_c=26, tau_p=2, drops=10, blocks=8, training_blocks=8,
 )
 """
 
@@ -114,33 +120,40 @@ def assert_same(folder, unbroken):
     assert not list(folder.glob(f"**/{writing.UNFINISHED}*"))
 
 
-@pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
-def test_a_stopped_run_resumes(start, tmp_path, unbroken, monkeypatch, name, jobs):
-    stop = getattr(signal, name)
-    process = start(*RUN, "--jobs", jobs)
-    held_pid(tmp_path, process)
-    scenario = load_scenario(tmp_path / "s.py")
+def stop_a_run(process, stop, folder, monkeypatch):
+    """Send a signal to a run that has saved some drops. Return its scenario, to resume it with."""
+    held_pid(folder, process)
+    scenario = load_scenario(folder / "s.py")
     monkeypatch.setenv("LET_THROUGH", "1")
     with pytest.raises(InputError, match="another run is writing"):
-        run(scenario, tmp_path / "out", trace="all", resume=True)
+        run(scenario, folder / "out", trace="all", resume=True)
 
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     assert process.wait(60) == (130 if stop == signal.SIGINT else -9)
     assert "Traceback" not in process.output()
     assert ("--resume" in process.output()) == (stop == signal.SIGINT)
-    partial = load_results(tmp_path / "out")
+    partial = load_results(folder / "out")
     assert partial.partial and "partial" in repr(partial) and 2 <= partial.se["drop"].nunique() < 10
+    return scenario
 
+
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_stopped_run_on_workers_resumes_without_them(
+    start, tmp_path, unbroken, monkeypatch, name
+):
+    scenario = stop_a_run(start(*RUN, "--jobs", 2), getattr(signal, name), tmp_path, monkeypatch)
     (tmp_path / "hold").unlink()
-    run(scenario, tmp_path / "out", trace="all", resume=True, jobs=3 - jobs, plots=False)
+    run(scenario, tmp_path / "out", trace="all", resume=True, jobs=1, plots=False)
     assert_same(tmp_path / "out", unbroken)
 
 
-def test_a_dead_worker_is_replaced(start, tmp_path, unbroken):
-    process = start(*RUN, "--jobs", 2)
-    os.kill(held_pid(tmp_path, process), signal.SIGKILL)
-    (tmp_path / "hold").unlink()
-    assert process.wait(180) == 0, process.output()
+def test_a_killed_run_resumes_on_workers_and_a_dead_worker_is_replaced(
+    start, tmp_path, unbroken, monkeypatch
+):
+    scenario = stop_a_run(start(*RUN, "--jobs", 1), signal.SIGKILL, tmp_path, monkeypatch)
+    monkeypatch.setenv("KILL_A_WORKER_OF", str(os.getpid()))
+    run(scenario, tmp_path / "out", trace="all", resume=True, jobs=2, plots=False)
+    assert (tmp_path / "killed").exists()
     assert_same(tmp_path / "out", unbroken)
 
 
