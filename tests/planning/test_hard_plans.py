@@ -7,6 +7,7 @@ from planning.test_plan_page import words
 
 from cfsim import Catalogue, Graph, Outage, Price, Requirements, Ring, plan, run
 from cfsim.planning.designs import with_cut
+from cfsim.report.text import plan_limits
 from cfsim.scenario.prepare import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfsim.errors.Caution")
@@ -70,10 +71,15 @@ def test_of_equal_costs_the_most_throughput_wins_and_free_settings_are_named():
 
 def test_the_answer_says_what_nr_can_carry_and_how_long_data_waits():
     """One slot in 2.5 ms has 13 x 12 x 51 resource elements of 7.41 bits: 23.6 Mbit/s."""
-    printed = words(hard_plans.above_the_carrier())
-    assert "assume ideal coding" in printed and "MCS carries 23.6 Mbit/s going up" in printed
-    assert "no NR device with one layer gets the 30 Mbit/s" in printed
-    assert "slot of DDDSU: up to 2.5 ms going up." in printed
+    answer = hard_plans.above_the_carrier()
+    notes = plan_limits.limits(answer.table.iloc[0].to_dict(), answer.record)
+    assert facts(notes, "plan-assumes-ideal-coding") == {
+        "limits_bps": {"uplink": pytest.approx(23.6e6, abs=0.05e6)},
+        "unreachable_bps": [30e6],
+    }
+    wait = facts(notes, "plan-omits-slot-wait")
+    assert wait == {"pattern": "DDDSU", "waits_s": {"uplink": pytest.approx(2.5e-3)}}
+    assert all(note in words(answer) for note in notes)
 
 
 def test_symbols_for_local_precoding_are_sent_ahead_for_the_routes_after_a_cut():

@@ -1,5 +1,6 @@
 """What a plan writes, resuming it, and what it refuses."""
 
+import html
 import json
 import re
 import shutil
@@ -41,6 +42,7 @@ from cfsim import (
     write_report,
 )
 from cfsim.planning.job_runner import JobRunner
+from cfsim.report.text import plan_limits
 
 FILE = """
 from cfsim import *
@@ -278,8 +280,12 @@ def test_a_plan_of_release_1_2_0_opens_and_says_that_it_may_be_wrong(tmp_path):
     assert found.results.se.se.tolist() == pytest.approx(run(found.scenario).se.se, abs=1e-3)
     assert (folder / "cables.csv").read_bytes() == cables
     write_report(folder, plots=False)
-    for shown in (repr(found), (folder / "plan.html").read_text("utf-8")):
-        assert "cfsim 1.2.0 made this plan" in shown and "ideal coding" in shown
+    notes = plan_limits.release_faults(found.record)
+    notes += plan_limits.limits(found.best.to_dict(), found.record)
+    assert facts(notes, "plan-from-faulty-release") == {"version": "1.2.0"}
+    assert "plan-assumes-ideal-coding" in codes(notes)
+    for shown in (repr(found), html.unescape((folder / "plan.html").read_text("utf-8"))):
+        assert all(note in " ".join(shown.split()) for note in notes)
 
 
 def test_the_nodes_save_their_heights_and_awkward_names_load_back(tmp_path):
