@@ -1,3 +1,6 @@
+import pickle
+import struct
+
 import numpy as np
 import pytest
 from helpers import DATA
@@ -6,6 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Bfp, Ecpri, FixedPoint, Payload
+from cfsim.fronthaul.codecs.bfp import FULL_SCALE, round_trip
+from cfsim.fronthaul.codecs.clipping import overshoot
 from cfsim.fronthaul.codecs.encoding import Encoder, Scale
 from cfsim.radio.channel import complex_normal
 
@@ -88,12 +93,37 @@ def test_gain_control_sends_its_scales_whatever_was_agreed():
 
 
 @pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16, clip=8 * np.sqrt(2))])
-def test_clipped_samples_are_counted_and_doubted(codec):
+def test_clipped_samples_are_counted_and_raise_the_noise_variance(codec):
     samples = np.zeros((2, 10), np.complex64)
     samples[1, :3] = 18 + 20j, -17, 15.9j  # full scale is 16
     sent = Encoder(codec)(Payload(samples), [Scale(np.full((2, 1), 2.0), 0)])
     assert sent.clipping[:2] == (2, pytest.approx(1 + 4 + 0.25))
     assert_allclose(sent.clipping_noise[:, 0], [0, 2 * 0.5 * 4 / 10])
+
+
+@given(st.integers(1, 4), st.integers(1, 60), st.integers(0, 999))
+def test_the_bfp_loop_reports_clipping_exactly_when_there_is_some(streams, length, seed):
+    rng = np.random.default_rng(seed)
+    rms = rng.uniform(0.1, 10, (streams, 1)).astype(np.float32)
+    parts = (rms * rng.laplace(0, 2, (streams, 2 * length))).astype(np.float32)
+    beyond = (np.abs(parts) / rms.astype(float) - FULL_SCALE).clip(0)
+    _, any_clipped = round_trip(parts, rms, 9, False)
+    assert any_clipped == beyond.any()
+    counts, total, error = overshoot(parts, rms, FULL_SCALE)
+    assert_array_equal(counts[:, 0], beyond.reshape(streams, length, 2).any(axis=2).sum(axis=1))
+    assert total == counts.sum() and error == pytest.approx((beyond**2).sum(), rel=1e-4, abs=1e-5)
+
+
+def test_a_payload_pickled_with_the_earlier_names_of_its_slots_still_loads():
+    sent = Encoder(Bfp(16))(Payload(np.full((1, 4), 20 + 0j)), [Scale(np.ones((1, 1)), 0)])
+    earlier = pickle.dumps(sent, protocol=2)
+    for new, old in {b"encoding": b"coding", b"clipping_noise": b"doubt"}.items():
+        new, old = (b"X" + struct.pack("<I", len(name)) + name for name in (new, old))
+        assert earlier.count(new) == 1
+        earlier = earlier.replace(new, old)
+    loaded = pickle.loads(earlier.replace(b"\nEncoding\n", b"\nCoding\n"))
+    assert loaded.encoding is loaded.coding and loaded.encoding.codec == Bfp(16)
+    assert loaded.clipping_noise == loaded.doubt == sent.clipping_noise > 0
 
 
 def test_a_fine_quantiser_adds_a_twelfth_of_its_step_squared():

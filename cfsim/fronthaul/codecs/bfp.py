@@ -49,16 +49,21 @@ class Bfp(Settings):
     def quantise(self, samples: np.ndarray) -> np.ndarray:
         rms = np.ones((len(samples), 1), np.float32)
         truncate = self.rounding == "truncate"
-        return round_trip(samples.view(np.float32), rms, self.bits, truncate).view(np.complex64)
+        decoded, _ = round_trip(samples.view(np.float32), rms, self.bits, truncate)
+        return decoded.view(np.complex64)
 
 
 @compiled
-def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) -> np.ndarray:
+def round_trip(
+    parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool
+) -> tuple[np.ndarray, bool]:
     """Encode streams in block floating point, and return them as the far end would decode them.
 
     Each row of `parts` holds a stream's real and imaginary parts in turn, and `rms` is a column.
     The parts are scaled to 16-bit integers. Each group of 12 samples is then shifted right until
     it fits in `bits` bits, and is decoded as mantissa << exponent.
+
+    The second result says whether any part was beyond the full scale, and so was clipped.
     """
     out = np.empty(parts.shape, np.float32)
     length = parts.shape[1]
@@ -67,10 +72,13 @@ def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) ->
     steps = np.empty((groups, 24), np.float32)  # Each part's 2^exponent.
     count_of, step_of = counts.reshape(-1), steps.reshape(-1)
     largest = np.float32(2 ** (bits - 1) - 1)
+    clipped_parts = 0
     for stream in range(len(parts)):
         unit = np.float32(rms[stream, 0] / COUNTS_PER_RMS)
         scale = np.float32(1 / unit if unit > 0 else 0)
+        level = np.float32(FULL_SCALE * rms[stream, 0])
         for i in range(length):
+            clipped_parts += 1 if abs(parts[stream, i]) > level else 0
             count_of[i] = min(max(parts[stream, i] * scale, np.float32(-32768)), np.float32(32767))
         for group in range(groups):
             used = np.int32(0)  # This collects the magnitude bits of all the group's parts.
@@ -89,7 +97,7 @@ def round_trip(parts: np.ndarray, rms: np.ndarray, bits: int, truncate: bool) ->
             else:
                 mantissa = min(np.rint(count_of[i] / step_of[i]), largest)
             out[stream, i] = mantissa * step_of[i] * unit
-    return out
+    return out, clipped_parts > 0
 
 
 def bfp_groups(array: np.ndarray, rms: np.ndarray, bits: int) -> np.ndarray:

@@ -12,6 +12,9 @@ from cfsim.fronthaul.codecs.fixed_point import FixedPoint, clip_level
 # in units of the stream's mean power, at whatever level it is clipped.
 OVERSHOOT_POWER = 0.5
 
+Overshoot = tuple[np.ndarray, int, float]  # The result of `overshoot`.
+NO_OVERSHOOT: Overshoot = np.zeros((1, 1)), 0, 0.0
+
 
 def full_scale(codec: object) -> float:
     """Return the level at which a codec clips a real or imaginary part, in a stream of power 1.
@@ -24,7 +27,7 @@ def full_scale(codec: object) -> float:
 
 
 @compiled
-def overshoot(parts: np.ndarray, rms: np.ndarray, limit: float) -> tuple[np.ndarray, int, float]:
+def overshoot(parts: np.ndarray, rms: np.ndarray, limit: float) -> Overshoot:
     """Count the complex samples that are clipped at `limit` times their stream's RMS.
 
     Each row of `parts` holds a stream's real and imaginary parts in turn, and `rms` is a column.

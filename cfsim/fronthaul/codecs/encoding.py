@@ -7,8 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
-from cfsim.fronthaul.codecs.bfp import Bfp, round_trip
-from cfsim.fronthaul.codecs.clipping import OVERSHOOT_POWER, full_scale, overshoot
+from cfsim.fronthaul.codecs.bfp import FULL_SCALE, Bfp, round_trip
+from cfsim.fronthaul.codecs.clipping import (
+    NO_OVERSHOOT,
+    OVERSHOOT_POWER,
+    Overshoot,
+    full_scale,
+    overshoot,
+)
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Codec, Link
 from cfsim.fronthaul.payload import Clipping, Encoding, Payload, SlotMatrices
@@ -38,18 +44,6 @@ class Scale:
         rms = np.where(rms > 1e-30, rms, 0)
         self.rms = rms.astype(np.float32)
         self.noise = relative_noise * rms**2
-
-
-class EncodedArray(NamedTuple):
-    """One array of a payload as the far end decodes it, with its size and quantisation noise."""
-
-    array: np.ndarray
-    bits: int
-    noise: np.ndarray  # Each stream's noise variance.
-    clipping_noise: np.ndarray | None  # The part of `noise` that allows for clipped samples.
-    clipping: Clipping
-    rms: np.ndarray
-    carried: bool  # The scales are sent along with the array.
 
 
 class Calibration(NamedTuple):
@@ -145,63 +139,47 @@ class Encoder:
         `scales` has a `Scale` for each array, which both ends know. Without them, or with automatic
         gain control, each stream's own RMS is measured and sent along.
         """
-        ues = payload.ues
-        matrices = None
         agreed = [None] * len(payload) if scales is None or self.agc else scales
-        if refit is None:
-            encoded = [
-                self._encode(array, ues, agreed[i]) for i, array in enumerate(payload.arrays)
-            ]
+        if refit is not None:
+            sent = self._encode_with_refit(payload, agreed[0], refit)
         else:
-            encoded, matrices = self._encode_with_refit(payload, agreed[0], refit)
-        noise = [part.noise for part in encoded]
+            arrays = payload.arrays
+            sent = self._encode(arrays[0], payload.ues, agreed[0])
+            for index in range(1, len(arrays)):
+                sent = _followed_by(sent, self._encode(arrays[index], payload.ues, agreed[index]))
         if payload.noise is not None:
-            noise = [new + old for new, old in zip(noise, payload.noise)]
-        sent = Payload(*[part.array for part in encoded], ues=ues, noise=noise)
-        sent.encoding = Encoding(
-            self.codec, [part.rms for part in encoded], [part.carried for part in encoded]
-        )
-        sent.matrices = matrices
-        sent.clipping_noise = encoded[-1].clipping_noise
-        sent.clipping = Clipping()
-        for part in encoded:
-            sent.scalars += part.array.nbytes / 8
-            sent.bits += part.bits
-            sent.clipping = sent.clipping.plus(part.clipping)
+            assert sent.noise is not None
+            sent.noise = [new + old for new, old in zip(sent.noise, payload.noise)]
         return sent
 
-    def _encode_with_refit(
-        self, payload: Payload, scale: Scale | None, refit: Refit
-    ) -> tuple[list[EncodedArray], SlotMatrices | None]:
+    def _encode_with_refit(self, payload: Payload, scale: Scale | None, refit: Refit) -> Payload:
         """Encode a payload's first array, and then its second array after fitting it to the first.
 
-        If the first array is the same throughout a slot, it is encoded only once, and its encoded
-        size is returned as well.
+        If the first array is the same throughout a slot, it is encoded only once in that slot.
         """
         exact_first, samples = payload.arrays
         derived = {} if payload.matrices is None else payload.matrices.derived
         if (self, scale) in derived:
-            first, fit, second_scale, matrices = derived[self, scale]
+            first, fit, second_scale = derived[self, scale]
+            first.clipping = Clipping()  # It was counted with the slot's first symbol.
         else:
             first = self._encode(exact_first, None, scale)
-            fit, rms = refit(exact_first, first.array)
-            second_scale = Scale(rms, self.unfaded.error_power)
-            matrices = None
             if payload.matrices is not None:
-                matrices = SlotMatrices(payload.matrices.scalars, first.bits)
-                # The slot's later symbols must not count the first array's clipping again.
-                already_counted = first._replace(clipping=Clipping())
-                derived[self, scale] = already_counted, fit, second_scale, matrices
-        streams = fit(samples).reshape(len(second_scale.rms), -1)
-        second = self.unfaded._encode(streams, None, second_scale)
-        return [first, second._replace(array=second.array.reshape(samples.shape))], matrices
+                first.matrices = SlotMatrices(payload.matrices.scalars, first.bits)
+            fit, rms = refit(exact_first, first.arrays[0])
+            second_scale = Scale(rms, self.unfaded.error_power)
+            derived[self, scale] = first, fit, second_scale
+        # Each block of each stream has a scale of its own, and so is encoded as a row of its own.
+        rows = fit(samples).reshape(len(second_scale.rms), -1)
+        second = self.unfaded._encode(rows, None, second_scale)
+        second.arrays = (second.arrays[0].reshape(samples.shape),)
+        return _followed_by(first, second)
 
-    def _encode(
-        self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None
-    ) -> EncodedArray:
-        """Quantise one array, with the agreed `scale` or else with each stream's measured RMS.
+    def _encode(self, array: np.ndarray, ues: np.ndarray | None, scale: Scale | None) -> Payload:
+        """Quantise one array, and return it as a payload with its size, noise and clipping.
 
-        A scale may have a row for every UE, and `ues` then picks the array's rows from it.
+        Without an agreed `scale`, each stream's RMS is measured and sent along. A scale may have a
+        row for every UE, and `ues` then picks the array's rows from it.
         """
         dtype = np.complex64 if array.dtype.kind == "c" else np.float32
         rows = len(array) if array.ndim > 1 or ues is not None else 1
@@ -217,29 +195,29 @@ class Encoder:
                 raise InputError(f"a protocol's rms has {len(rms)} rows for {rows} streams")
             rms, noise = rms[ues], noise[ues]
         decoded, (counts, clipped, error) = self._round_trip(parts, rms)
-        clipping_noise = None
+
+        sent = Payload(decoded.view(dtype).reshape(array.shape), ues=ues, noise=[noise])
+        sent.scalars = parts.size / 2
+        sent.bits = bits
+        sent.encoding = Encoding(self.codec, [rms], [carried])
+        sent.clipping = Clipping(clipped, error, self._calibration.rounding_power * sent.scalars)
         if clipped and self.error_power < FINE_ERROR_POWER:
             # The receiver sees which samples stand at full scale, though not how far they went.
             samples = (parts.shape[1] + 1) // 2
-            clipping_noise = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
-            noise = noise + clipping_noise
-        clipping = Clipping(clipped, error, self._calibration.rounding_power * parts.size / 2)
-        decoded = decoded.view(dtype).reshape(array.shape)
-        return EncodedArray(decoded, bits, noise, clipping_noise, clipping, rms, carried)
+            sent.clipping_noise = counts * (OVERSHOOT_POWER / samples) * rms.astype(float) ** 2
+            sent.noise = [noise + sent.clipping_noise]
+        return sent
 
-    def _round_trip(
-        self, parts: np.ndarray, rms: np.ndarray
-    ) -> tuple[np.ndarray, tuple[np.ndarray, int, float]]:
+    def _round_trip(self, parts: np.ndarray, rms: np.ndarray) -> tuple[np.ndarray, Overshoot]:
         """Scale, encode and decode streams of real and imaginary parts, and count what was clipped.
 
         Returns the decoded parts, and the result of `overshoot`.
         """
         codec = self.codec
-        if type(codec) is Bfp and rms.shape[1] == 1:  # Its compiled loop scales as it goes.
-            decoded = round_trip(parts, rms, codec.bits, codec.rounding == "truncate")
-            return decoded, overshoot(parts, rms, self.full_scale)
+        if type(codec) is Bfp:
+            return _bfp_round_trip(codec, parts, rms)
         length = parts.shape[1]
-        scaled = parts / np.where(rms > 0, rms, np.inf)
+        scaled = _divided(parts, rms)
         if length % 2:
             scaled = np.pad(scaled, ((0, 0), (0, 1)))
         clipped = overshoot(scaled, _ones(len(scaled)), self.full_scale)
@@ -266,6 +244,40 @@ class Encoders:
 def has_agc(codec: object) -> bool:
     """Return whether a codec has automatic gain control, so that messages carry their scales."""
     return isinstance(codec, FixedPoint) and codec.agc
+
+
+def _bfp_round_trip(codec: Bfp, parts: np.ndarray, rms: np.ndarray) -> tuple[np.ndarray, Overshoot]:
+    """Put streams through block floating point, and return the decoded parts and their overshoot.
+
+    The codec's compiled loop scales each stream, and says whether there is any clipping to count.
+    """
+    if rms.shape[1] > 1:  # Each part has a scale of its own, which the loop cannot apply.
+        decoded, clipped = _bfp_round_trip(codec, _divided(parts, rms), _ones(len(parts)))
+        return decoded * rms, clipped
+    decoded, any_clipped = round_trip(parts, rms, codec.bits, codec.rounding == "truncate")
+    return decoded, overshoot(parts, rms, FULL_SCALE) if any_clipped else NO_OVERSHOOT
+
+
+def _divided(parts: np.ndarray, rms: np.ndarray) -> np.ndarray:
+    """Divide real and imaginary parts by their RMS, giving 0 where the RMS is 0."""
+    return parts / np.where(rms > 0, rms, np.inf)
+
+
+def _followed_by(first: Payload, second: Payload) -> Payload:
+    """Join two encoded payloads into one that has the arrays of the first and then the second."""
+    assert first.noise and second.noise and first.encoding and second.encoding
+    both = Payload(*first.arrays, *second.arrays, ues=first.ues, noise=first.noise + second.noise)
+    both.scalars = first.scalars + second.scalars
+    both.bits = first.bits + second.bits
+    both.encoding = Encoding(
+        codec=first.encoding.codec,
+        rms=first.encoding.rms + second.encoding.rms,
+        carried=first.encoding.carried + second.encoding.carried,
+    )
+    both.matrices = first.matrices
+    both.clipping = first.clipping.plus(second.clipping)
+    both.clipping_noise = second.clipping_noise
+    return both
 
 
 def _gain(probe: np.ndarray, decoded: np.ndarray) -> complex:
@@ -304,5 +316,6 @@ def _test_order(streams: int) -> np.ndarray:
     return Seeds(seed=0, drop=0).rng("codec test signal").permutation(streams)
 
 
+@cache
 def _ones(rows: int) -> np.ndarray:
     return np.ones((rows, 1), np.float32)
