@@ -184,9 +184,14 @@ class SequentialDetection(Protocol):
     ) -> Payload:
         """Turn one AP's channel estimates and samples into a summary b = U s + white noise."""
         T = self.whiteners[ap]
+        power_mw = self.ordered_power_mw
+        if matrices is None:
+            packed, b = sequential.summarise(T, h_hat.take(self.order, 2), power_mw, y)
+            return Payload(packed, b)
 
+        # The tile is one OFDM symbol, and all the symbols of its slot have the same factorisation.
         def factorise() -> tuple[np.ndarray, Reflections]:
-            W = sequential.whitened_channel(T, h_hat.take(self.order, 2), self.ordered_power_mw)
+            W = sequential.whitened_channel(T, h_hat.take(self.order, 2), power_mw)
             U, reflections = triangulate(W)
             return sequential.pack(U), reflections
 
@@ -198,15 +203,22 @@ class SequentialDetection(Protocol):
     def join(self, a: Payload, b: Payload) -> Payload:
         """Combine two summaries into one of the same size, losing nothing about the symbols."""
         # Reading a deferred summary's arrays also sets its `matrices`, so this must come first.
-        streams_a, streams_b = a.arrays[1], b.arrays[1]
+        packed_a, streams_a = a.arrays
+        packed_b, streams_b = b.arrays
+        if a.matrices is None:
+            packed, streams = sequential.join(
+                packed_a, streams_a, self._added_noise(a), packed_b, streams_b, self._added_noise(b)
+            )
+            return Payload(packed, streams)
 
-        def factorise() -> tuple[
-            np.ndarray, Reflections, Whitening, Whitening, SlotMatrices | None
-        ]:
+        # The tile is one OFDM symbol, and all the symbols of its slot have the same factorisation.
+        scalars_in_U = a.matrices.scalars
+
+        def factorise() -> tuple[np.ndarray, Reflections, Whitening, Whitening, SlotMatrices]:
             U_a, whitening_a = self._unpack_and_whiten(a)
             U_b, whitening_b = self._unpack_and_whiten(b)
             U, reflections = triangulate(np.concatenate([U_a, U_b], axis=1))
-            matrices = None if a.matrices is None else SlotMatrices(a.matrices.scalars)
+            matrices = SlotMatrices(scalars_in_U)
             return sequential.pack(U), reflections, whitening_a, whitening_b, matrices
 
         factors = _once_per_slot(a.matrices, b.matrices, factorise)
@@ -215,6 +227,12 @@ class SequentialDetection(Protocol):
         joined = Payload(packed, reflect(reflections, stacked, self.K))
         joined.matrices = matrices
         return joined
+
+    def _added_noise(self, summary: Payload) -> np.ndarray:
+        """Return the noise variance that codecs have added to a summary's streams b: (K P, 1)."""
+        if summary.noise is None:
+            return np.zeros((summary[0].size // self.K, 1))
+        return summary.noise[1]
 
     def _finish_at_once(self, cpu: CpuView, received: DeferredSummary) -> None:
         """Decode a summary that was never computed, with Level 4's combiner on the APs' samples.

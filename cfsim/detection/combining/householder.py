@@ -45,6 +45,16 @@ def reflect(reflections: Reflections, streams: np.ndarray, K: int) -> np.ndarray
 
 
 @compiled
+def triangulate_and_reflect(W: np.ndarray, streams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Compute the QR factorisation W = Q U in each block, and return U and K rows of Q^H streams.
+
+    This is `triangulate` followed by `reflect`, in a form that other compiled loops can call.
+    """
+    U, starts, rows, v, tau_v = _triangulate(W)
+    return U, _reflect(starts, rows, v, tau_v, streams, W.shape[2])
+
+
+@compiled
 def _triangulate(W: np.ndarray) -> tuple[np.ndarray, ...]:
     """Factor W = Q U in each block, and return U followed by the arrays of `Reflections`."""
     P, R, K = W.shape

@@ -15,6 +15,7 @@ import numpy as np
 from cfsim.compiled import compiled
 from cfsim.detection.algebra import abs2, apply, herm
 from cfsim.detection.combining.central import gram, mmse_terms
+from cfsim.detection.combining.householder import triangulate_and_reflect
 
 
 @compiled
@@ -43,6 +44,66 @@ def whitened_samples(whitener: np.ndarray, y: np.ndarray) -> np.ndarray:
             for t in range(y.shape[1]):
                 white[a, t] += weight * y[c, t]
     return white
+
+
+@compiled
+def summarise(
+    whitener: np.ndarray, h_hat: np.ndarray, power_mw: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn one AP's channel estimates and samples into a summary: the packed U, and the streams b.
+
+    `whitener` is the lower triangular matrix that makes the AP's noise and estimation errors white.
+    """
+    W = whitened_channel(whitener, h_hat, power_mw)
+    U, b = triangulate_and_reflect(W, whitened_samples(whitener, y))
+    return pack(U), b
+
+
+@compiled
+def join(
+    first_packed: np.ndarray,
+    first_b: np.ndarray,
+    first_noise: np.ndarray,
+    second_packed: np.ndarray,
+    second_b: np.ndarray,
+    second_noise: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Combine two summaries into one, and return its packed U and its streams b.
+
+    Each summary comes as its packed U, its b, and the noise variance that codecs have added to each
+    stream of b in each block, as a column of K P.
+    """
+    K = len(first_b)
+    P = len(first_noise) // K
+    W = np.empty((P, 2 * K, K), np.complex128)
+    streams = np.empty((2 * K, first_b.shape[1]), np.complex64)
+    _whiten_into(W, streams, 0, unpack(first_packed, K), first_b, first_noise)
+    _whiten_into(W, streams, K, unpack(second_packed, K), second_b, second_noise)
+    U, b = triangulate_and_reflect(W, streams)
+    return pack(U), b
+
+
+@compiled
+def _whiten_into(
+    W: np.ndarray,
+    streams: np.ndarray,
+    first_row: int,
+    U: np.ndarray,
+    b: np.ndarray,
+    added_noise: np.ndarray,
+) -> None:
+    """Copy a summary's U and b into K rows of `W` and `streams`, scaled to unit noise."""
+    P, K, _ = U.shape
+    uses = b.shape[1] // P
+    for row in range(K):
+        for p in range(P):
+            scale = (1 + added_noise[row * P + p, 0]) ** -0.5
+            for column in range(K):
+                W[p, first_row + row, column] = U[p, row, column] * scale
+            source = b[row, p * uses : (p + 1) * uses]
+            target = streams[first_row + row, p * uses : (p + 1) * uses]
+            for t in range(uses):
+                target[t] = source[t] * np.float32(scale)
 
 
 def detector(U: np.ndarray, power_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,7 +153,8 @@ def refit(packed: np.ndarray, quantised: np.ndarray, K: int) -> tuple[Callable, 
     The second result is the RMS of each adjusted stream in each block, as a column.
     """
     U, decoded = unpack(packed, K), unpack(quantised, K)
-    estimator = np.linalg.solve(herm(U) @ U + np.eye(K), herm(U))
+    U_h = herm(U)
+    estimator = np.linalg.solve(U_h @ U + np.eye(K), U_h)
     correction = ((decoded - U) @ estimator).astype(np.complex64)
     rms = np.sqrt(1 + abs2(decoded).sum(axis=2))
     return lambda b: b + apply(correction, b), rms.T.reshape(-1, 1)
