@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from cfsim.detection.algebra import by_block
+from cfsim.detection.algebra import by_block, herm
 from cfsim.detection.combining import sequential
 from cfsim.detection.combining.householder import reflect, triangulate
 from cfsim.radio.channel import complex_normal
@@ -64,3 +64,17 @@ def test_a_join_is_the_qr_factorisation_of_two_whitened_summaries(blocks, K, see
         streams.append(scales * by_block(b, blocks))
     packed, b = sequential.join(*first, *second)
     assert_summarises(packed, b, np.concatenate(matrices, 1), np.concatenate(streams, 1))
+
+
+@given(st.integers(1, 3), st.integers(1, 8), st.integers(0, 99))
+def test_refitting_adds_the_quantisation_error_times_the_mmse_estimate(blocks, K, seed):
+    rng = np.random.default_rng(seed)
+    packed, b, _ = random_summary(rng, blocks, K, uses=7)
+    packed *= np.float32(10 ** rng.uniform(-2, 3))
+    quantised = packed * rng.uniform(0.9, 1.1, packed.shape).astype(np.float32)
+    U, decoded = sequential.unpack(packed, K), sequential.unpack(quantised, K)
+    estimates = np.linalg.solve(herm(U) @ U + np.eye(K), herm(U) @ by_block(b, blocks))
+    fit, rms = sequential.refit(packed, quantised, K)
+    want = by_block(b, blocks) + (decoded - U) @ estimates
+    assert_allclose(by_block(fit(b), blocks), want, atol=1e-5 * np.abs(want).max())
+    assert_allclose(rms.reshape(K, blocks).T, np.sqrt(1 + (np.abs(decoded) ** 2).sum(axis=2)))

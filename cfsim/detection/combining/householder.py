@@ -55,6 +55,12 @@ def triangulate_and_reflect(W: np.ndarray, streams: np.ndarray) -> tuple[np.ndar
 
 
 @compiled
+def triangular_factor(W: np.ndarray) -> np.ndarray:
+    """Return only the U of the QR factorisation W = Q U in each block. W is overwritten."""
+    return _triangulate(W)[0]
+
+
+@compiled
 def _triangulate(W: np.ndarray) -> tuple[np.ndarray, ...]:
     """Factor W = Q U in each block, and return U followed by the arrays of `Reflections`."""
     P, R, K = W.shape

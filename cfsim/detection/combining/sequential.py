@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.detection.algebra import abs2, apply, herm
+from cfsim.detection.algebra import apply, herm
 from cfsim.detection.combining.central import gram, mmse_terms
-from cfsim.detection.combining.householder import triangulate_and_reflect
+from cfsim.detection.combining.householder import triangular_factor, triangulate_and_reflect
 
 
 @compiled
@@ -152,9 +152,66 @@ def refit(packed: np.ndarray, quantised: np.ndarray, K: int) -> tuple[Callable, 
 
     The second result is the RMS of each adjusted stream in each block, as a column.
     """
-    U, decoded = unpack(packed, K), unpack(quantised, K)
-    U_h = herm(U)
-    estimator = np.linalg.solve(U_h @ U + np.eye(K), U_h)
-    correction = ((decoded - U) @ estimator).astype(np.complex64)
-    rms = np.sqrt(1 + abs2(decoded).sum(axis=2))
-    return lambda b: b + apply(correction, b), rms.T.reshape(-1, 1)
+    correction, rms = _correction_and_rms(packed, quantised, K)
+    return lambda b: b + apply(correction, b), rms
+
+
+@compiled
+def _correction_and_rms(
+    packed: np.ndarray, quantised: np.ndarray, K: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Compute the two results of `refit` from a summary's packed U, before and after quantisation.
+
+    The correction is D (U^H U + I)^-1 U^H, as (P, K, K), where D is the quantisation error in U.
+    The RMS is that of each stream of (U + D) s + n in each block, as (K P, 1).
+    """
+    U = unpack(packed, K)
+    decoded = unpack(quantised, K)
+    P = len(U)
+    R = _root_of_gram_plus_identity(U)
+    correction = np.empty((P, K, K), np.complex64)
+    rms = np.empty((K * P, 1))
+    for p in range(P):
+        # Since U^H U + I = R^H R, the correction is (D R^-1) (U R^-1)^H.
+        left = _divide_triangular(decoded[p] - U[p], R[p])
+        right = _divide_triangular(U[p], R[p])
+        for row in range(K):
+            power = 1.0
+            for column in range(K):
+                total = 0j
+                for k in range(max(row, column), K):
+                    total += left[row, k] * right[column, k].conjugate()
+                correction[p, row, column] = total
+                power += decoded[p, row, column].real ** 2 + decoded[p, row, column].imag ** 2
+            rms[row * P + p, 0] = np.sqrt(power)
+    return correction, rms
+
+
+@compiled
+def _root_of_gram_plus_identity(U: np.ndarray) -> np.ndarray:
+    """Return the upper triangular R with R^H R = U^H U + I, for each block of U, (P, K, K).
+
+    It comes from the QR factorisation of U stacked on I, which stays accurate at any SNR.
+    """
+    P, K, _ = U.shape
+    stacked = np.zeros((P, 2 * K, K), np.complex128)
+    for p in range(P):
+        for row in range(K):
+            for column in range(row, K):
+                stacked[p, row, column] = U[p, row, column]
+            stacked[p, K + row, row] = 1
+    return triangular_factor(stacked)
+
+
+@compiled
+def _divide_triangular(A: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """Return A R^-1, for upper triangular K x K matrices of which R has a real diagonal."""
+    K = len(R)
+    X = A.copy()
+    for row in range(K):
+        for k in range(row, K):
+            entry = X[row, k] * (1 / R[k, k].real)
+            X[row, k] = entry
+            for column in range(k + 1, K):
+                X[row, column] -= entry * R[k, column]
+    return X
