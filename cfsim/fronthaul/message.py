@@ -29,6 +29,8 @@ class Message(simpy.Event):
     row: bytes  # The message's row in the ledger.
 
     def __init__(self, tile: Tile, kind: int, content: Bundle) -> None:
+        # Event.__init__ needs an environment, which a message meets only when a wire schedules it.
+        # A separate Timeout for each arrival would make scenarios/stripe.py about 4% slower.
         self.tile = tile
         self.kind = kind
         self.content = content

@@ -20,7 +20,7 @@ class Outbound(Bundle):
     encoded: bool
 
     def __init__(self, parts: dict[int, Payload] | None = None, aps: int = 0) -> None:
-        self.merge = self.shrunk = self.matrices = None
+        super().__init__(merge=None)
         self.missing = 0
         self._set_parts(parts or {}, aps)
 

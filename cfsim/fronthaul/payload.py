@@ -205,6 +205,7 @@ class RawSamples(Payload):
     __slots__ = ("_original",)
 
     def __init__(self, samples: np.ndarray) -> None:
+        # Calling Payload.__init__ instead would make scenarios/stripe.py 3 to 4% slower.
         self._original: Arrays = (samples,)
         self.arrays = self._original
         self.scalars = samples.size
@@ -236,6 +237,7 @@ class Deferred(Payload):
     __slots__ = ("_arrays", "terms")
 
     def __init__(self, terms: list[Term], scalars: float, ues: np.ndarray | None = None) -> None:
+        # Calling Payload.__init__ instead would make scenarios/stripe.py 4 to 5% slower.
         self.terms = terms
         self.ues = ues
         self.scalars = scalars
