@@ -10,11 +10,11 @@ from cfsim.detection.estimation import Estimator
 from cfsim.fronthaul.tile import Tile
 from cfsim.protocols.received import BatchSlice, ReceivedBlocks, side_by_side
 from cfsim.radio.channel import Channel, Draw, despread
-from cfsim.radio.impairments.impairment import Impairment, Passage, Path, carry
+from cfsim.radio.impairments.impairment import Impairment, Propagation, ChannelTerm, carry
 from cfsim.seeds import Seeds
 
 
-class Drawn(NamedTuple):
+class RandomDraws(NamedTuple):
     """All that is random in some blocks' channels: their `draw`, and each impairment's own."""
 
     blocks: range
@@ -22,7 +22,7 @@ class Drawn(NamedTuple):
     impairments: list[np.ndarray]
 
 
-class Aired(NamedTuple):
+class AirBatch(NamedTuple):
     """A batch of n blocks whose pilots have been sent. No receiver sees `h` or the `symbols`."""
 
     blocks: range
@@ -34,7 +34,7 @@ class Aired(NamedTuple):
     y: np.ndarray  # what the APs heard of those
 
 
-class WayDown(NamedTuple):
+class DownlinkChannels(NamedTuple):
     """The channels of a batch of pilots. They are kept until all that those precode is sent."""
 
     h: np.ndarray
@@ -62,10 +62,12 @@ class Air:
         self.channel, self.estimator, self.radio = channel, estimator, estimator.radio
         self.seeds, self.downlink, self.impairments = seeds, downlink, impairments
         self.noise, self.uplink_age_s = seeds.rng("data noise"), uplink_age_s
-        self.batches: list[Aired] = []
+        self.batches: list[AirBatch] = []
         self._heard: dict[range, ReceivedBlocks] = {}
 
-    def draws(self, stretches: Iterable[range], seeds: Seeds, first: int = 0) -> Iterator[Drawn]:
+    def draws(
+        self, stretches: Iterable[range], seeds: Seeds, first: int = 0
+    ) -> Iterator[RandomDraws]:
         """Batches that cover these stretches of blocks, and end where each of them does.
 
         `first` is as in `Channel.draws`.
@@ -78,7 +80,7 @@ class Air:
                     (draw, *drawn), used = next(batches), 0
                 count = min(len(stretch), len(draw.h) - used)
                 some, used = slice(used, used + count), used + count
-                yield Drawn(stretch[:count], draw.of(some), [own[some] for own in drawn])
+                yield RandomDraws(stretch[:count], draw.of(some), [own[some] for own in drawn])
                 stretch = stretch[count:]
 
     # Going up.
@@ -94,7 +96,7 @@ class Air:
         """A UE's samples for each block of the batch."""
         self._sent[tile.role][:, ue] = samples
 
-    def carry_up(self, blocks: range, draw: Draw, drawn: list[np.ndarray]) -> Aired:
+    def carry_up(self, blocks: range, draw: Draw, drawn: list[np.ndarray]) -> AirBatch:
         pilots = carry_pilots(
             self._sent["pilots"], draw, self.impairments, self.seeds, blocks.start
         )
@@ -102,10 +104,12 @@ class Air:
         if not self.downlink:
             tau_d, seeds = self.radio.tau_d, self.seeds.under(f"data {blocks.start}")
             noise = np.concatenate([self.channel.noise(self.noise, 1, tau_d) for _ in blocks])
-            passage = Passage([Path(draw.h)], symbols, seeds, age_s=self.uplink_age_s)
-            y = carry(passage, noise, self.impairments, drawn)
+            propagation = Propagation(
+                [ChannelTerm(draw.h)], symbols, seeds, age_s=self.uplink_age_s
+            )
+            y = carry(propagation, noise, self.impairments, drawn)
         estimates = Batch(self.estimator, despread(pilots), self.estimator.side_information(draw))
-        self.batches.append(Aired(blocks, draw.h, drawn, pilots, estimates, symbols, y))
+        self.batches.append(AirBatch(blocks, draw.h, drawn, pilots, estimates, symbols, y))
         return self.batches[-1]
 
     def hear(self, blocks: range) -> ReceivedBlocks:
@@ -126,24 +130,31 @@ class Air:
 
     # Going down.
 
-    def ways_down(self, blocks: range) -> list[WayDown]:
+    def ways_down(self, blocks: range) -> list[DownlinkChannels]:
         return [
-            WayDown(one.h[own], [drawn[own] for drawn in one.drawn])
+            DownlinkChannels(one.h[own], [drawn[own] for drawn in one.drawn])
             for one, own in self._of(blocks)
         ]
 
     def carry_down(
-        self, way: WayDown, x: np.ndarray, noise: np.ndarray, age_s: float | np.ndarray, block: int
+        self,
+        way: DownlinkChannels,
+        x: np.ndarray,
+        noise: np.ndarray,
+        age_s: float | np.ndarray,
+        block: int,
     ) -> np.ndarray:
         """What the UEs hear, (P, K, uses), of x, (P, L, N, uses), from a block on."""
-        passage = Passage([Path(way.h)], x, self.seeds.under(f"downlink {block}"), True, age_s)
-        return carry(passage, noise, self.impairments, way.drawn)
+        propagation = Propagation(
+            [ChannelTerm(way.h)], x, self.seeds.under(f"downlink {block}"), True, age_s
+        )
+        return carry(propagation, noise, self.impairments, way.drawn)
 
     def forget(self, before_block: int) -> None:
         self.batches = [one for one in self.batches if one.blocks.stop > before_block]
         self._heard = {key: own for key, own in self._heard.items() if key.start >= before_block}
 
-    def _of(self, blocks: range) -> Iterator[tuple[Aired, slice]]:
+    def _of(self, blocks: range) -> Iterator[tuple[AirBatch, slice]]:
         """The batches that hold some blocks, and which of their blocks those are."""
         for batch in self.batches:
             first, stop = batch.blocks.start, batch.blocks.stop
@@ -156,5 +167,5 @@ def carry_pilots(
 ) -> np.ndarray:
     """What the APs hear of the UEs' pilots, from a block on. Training needs no more of the air."""
     sent = np.broadcast_to(sent, (len(draw.h), *sent.shape[-2:]))
-    passage = Passage([Path(draw.h)], sent, seeds.under(f"pilots {block}"))
-    return carry(passage, draw.pilot_noise, impairments)
+    propagation = Propagation([ChannelTerm(draw.h)], sent, seeds.under(f"pilots {block}"))
+    return carry(propagation, draw.pilot_noise, impairments)

@@ -26,7 +26,7 @@ from cfsim.fronthaul.wire import Tap, Wire
 from cfsim.network.air import Air
 from cfsim.network.ap import Ap
 from cfsim.network.clock import Clock
-from cfsim.network.coding import Coder, codec_noise
+from cfsim.network.encoding import MessageEncoder, codec_noise
 from cfsim.network.cpu import Cpu, CpuPorts
 from cfsim.network.flows import flows_of
 from cfsim.network.frames.frame import Frame
@@ -35,14 +35,14 @@ from cfsim.network.own_sizes import OwnSizes
 from cfsim.network.port import Port
 from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.schedule.schedule import Schedule, Scheduler
-from cfsim.network.schedule.sizes import Parts
+from cfsim.network.schedule.sizes import PayloadShapes
 from cfsim.network.schedule.transfers import Transfer
-from cfsim.network.scoring import Scorer, WaryScorer, meter_for
-from cfsim.network.setup import Exchange
+from cfsim.network.scoring import Scorer, CheckedScorer, meter_for
+from cfsim.network.setup import SetupExchange
 from cfsim.network.switch import Switch
 from cfsim.network.transmission.block import BlockTransmission
 from cfsim.network.transmission.slot import SlotTransmission
-from cfsim.network.transmission.transmission import Period, Sending, Transmission
+from cfsim.network.transmission.transmission import PowerPlan, Sending, Transmission
 from cfsim.network.ue import Ue
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.level1 import SmallCells
@@ -54,7 +54,7 @@ from cfsim.seeds import Seeds
 
 
 @dataclass(frozen=True)
-class World:
+class DropContext:
     """What all the networks of one drop share."""
 
     training: Training
@@ -85,20 +85,20 @@ class RoutingPeriod(NamedTuple):
 
     schedule: Schedule
     ports: dict[Transfer, Port]
-    downlink: Period | None
+    downlink: PowerPlan | None
 
 
 class Network:
-    def __init__(self, world: World, blueprint: Blueprint) -> None:
-        self.world, self.radio = world, world.training.toolkit.radio
+    def __init__(self, context: DropContext, blueprint: Blueprint) -> None:
+        self.context, self.radio = context, context.training.toolkit.radio
         self.scheme, self.fronthaul, self.router, self.ledger, self.taps = blueprint
         self.scheduler = Scheduler(
-            self.radio, self.scheme, self.fronthaul, self.router, world.frame
+            self.radio, self.scheme, self.fronthaul, self.router, context.frame
         )
         self.association, self.encoders = self.scheduler.association, self.scheduler.encoders
-        self.scheduler.send_ahead(self.router.periods(world.blocks * world.frame.block_s))
+        self.scheduler.send_ahead(self.router.periods(context.blocks * context.frame.block_s))
         self.frame, self.clock = self.scheduler.frame, Clock(self.scheduler.frame.start_s)
-        self.protocol = self.scheme.protocol(world.training, self.association.serves)
+        self.protocol = self.scheme.protocol(context.training, self.association.serves)
         self.flows, self.scorer = flows_of(self.scheme, self.protocol), self._scorer()
         self.transmission = self._transmission()
         self.aps: dict[str, Ap] = {}
@@ -125,21 +125,21 @@ class Network:
         power_mw, kinds, ue_evm = radio.power_mw, 1, radio.ue_evm
         if self.scheme.downlink:  # its symbols have a power of 1, and the UEs' beliefs are whole
             power_mw, kinds, ue_evm = np.ones(radio.drop.ues), beliefs.KINDS, 0.0
-        metering = frame.metering(self.world.blocks)
+        metering = frame.metering(self.context.blocks)
         meter = meter_for(power_mw, radio.qam_bits, metering, together, kinds)
         if isinstance(self.protocol, Checked):
-            return WaryScorer(meter, frame, ue_evm, self.protocol.name)
+            return CheckedScorer(meter, frame, ue_evm, self.protocol.name)
         return Scorer(meter, frame, ue_evm)
 
     def _transmission(self) -> Transmission | None:
         if not isinstance(self.protocol, Precoding):
             return None
-        world, frame, own = self.world, self.frame, self.association.own
-        slots, limit_mw = world.blocks // frame.width, world.training.precoders.rule.ap_power_mw
+        context, frame, own = self.context, self.frame, self.association.own
+        slots, limit_mw = context.blocks // frame.width, context.training.precoders.rule.ap_power_mw
         sending = slots * frame.share("downlink")
         shared = (
             self.clock,
-            world.air,
+            context.air,
             self.protocol,
             KINDS.index(self.scheme.kinds["downlink"]),
             Amplifiers(self.radio.drop.aps, limit_mw, sending, self.protocol.jointly),
@@ -186,10 +186,10 @@ class Network:
         self.aps_serving = len(self.aps)
 
     def _ap(self, index: int, ues: np.ndarray) -> Ap:
-        name, world = f"ap{index}", self.world
-        view = ApView(index, ues, world.training.toolkit, self.scorer.decode)
+        name, context = f"ap{index}", self.context
+        view = ApView(index, ues, context.training.toolkit, self.scorer.decode)
         outages, busy_s = self.router.outages(name), self.fronthaul.ap_processing_s
-        self.aps[name] = Ap(self.clock, world.air, view, self.flows, self.scorer, outages, busy_s)
+        self.aps[name] = Ap(self.clock, context.air, view, self.flows, self.scorer, outages, busy_s)
         return self.aps[name]
 
     def _cpu(self, name: str) -> Cpu:
@@ -197,13 +197,13 @@ class Network:
         view = CpuView(
             int(name.removeprefix("cpu")),
             np.flatnonzero(need.ues),
-            self.world.training.toolkit,
+            self.context.training.toolkit,
             self.scorer.decode,
             self.association.serves & need.ues,
             partial(self._codec_noise, name),
             agc=any(has_agc(link.codec) or has_agc(link.pilot_codec) for link in links),
         )
-        nodes = self.clock, self.world.air, view, self.flows, self.protocol, self.scorer
+        nodes = self.clock, self.context.air, view, self.flows, self.protocol, self.scorer
         times_s = self.fronthaul.cpu_processing_s, self.frame.deadline_s
         self.cpus[name] = Cpu(*nodes, need.aps, *times_s)
         return self.cpus[name]
@@ -213,11 +213,11 @@ class Network:
             return np.zeros(self.radio.drop.aps)
         return codec_noise(self.association, self.encoders, cpu, kind, failed)
 
-    def set_up(self) -> Exchange:
+    def set_up(self) -> SetupExchange:
         """Before the first block: statistics go up to the CPUs, and weights come back."""
         if self.transmission and self.scheme.relays:  # its statistics are those of the first routes
             self._downlink(self.transmission, self.scheduler.schedule(self.router.known_failed(0)))
-        exchange = Exchange(self.association, self.ledger, self.world.seeds.under("set-up"))
+        exchange = SetupExchange(self.association, self.ledger, self.context.seeds.under("set-up"))
         deciding = {name: cpu.view for name, cpu in self.cpus.items() if len(cpu.view.ues)}
         views = {name: ap.view for name, ap in self.aps.items()}
         self.setup_s = exchange.run(self.protocol, views, deciding) if deciding else 0.0
@@ -256,7 +256,7 @@ class Network:
             if failed != self.failed:
                 self.failed = failed
                 self._reroute(failed, tiles)
-            expect = self.transmission.expect if self.transmission else self.world.air.symbols
+            expect = self.transmission.expect if self.transmission else self.context.air.symbols
             for tile in tiles:
                 symbols = None if tile.role == "pilots" else expect(tile)
                 if symbols is not None and tile.uses.start >= self.frame.tau_p:
@@ -294,7 +294,7 @@ class Network:
         schedule_of = self._schedule_of
         if pipelined != self.router.pipelined:
             router = Router(self.router.graph, self.router.reroute_s, pipelined)
-            other = Scheduler(self.radio, self.scheme, self.fronthaul, router, self.world.frame)
+            other = Scheduler(self.radio, self.scheme, self.fronthaul, router, self.context.frame)
             schedule_of = partial(other.schedule, parts=self._last_parts())
         masks = (schedule_of(failed).left_out for failed in self.router.periods(math.inf))
         return max(masks, key=int.bit_count)
@@ -304,7 +304,7 @@ class Network:
             return self.periods[failed].schedule
         return self.scheduler.schedule(failed, self._last_parts())
 
-    def _last_parts(self) -> dict[Role, Parts] | None:
+    def _last_parts(self) -> dict[Role, PayloadShapes] | None:
         return None if self.own_sizes is None else self.own_sizes.last()
 
     def held_bytes(self) -> float:
@@ -361,19 +361,21 @@ class Network:
     def _period(self, schedule: Schedule) -> RoutingPeriod:
         """Make a port for each transfer that is granted, and join them up."""
         transfers, transmission, downlink = schedule.timetable.transfers, self.transmission, None
-        up = down = Coder(self.encoders, self.protocol.rms, self.protocol.refit)
+        up = down = MessageEncoder(self.encoders, self.protocol.rms, self.protocol.refit)
         if transmission is not None:
             downlink = self._downlink(transmission, schedule)
             protocol, powers = transmission.protocol, downlink.powers
-            down = Coder(self.encoders, lambda _, aps: protocol.rms_down(powers, aps), None)
+            down = MessageEncoder(
+                self.encoders, lambda _, aps: protocol.rms_down(powers, aps), None
+            )
         for hop in transfers.hops:
             self._wire(hop)
         ports: dict[Transfer, Port] = {}
-        for transfer, grant in schedule.grants.items():
+        for transfer, plan in schedule.plans.items():
             wire = self._wire(transfer.hop) if transfer.hop else None
-            coder = down if transfer.downlink else up
-            ports[transfer] = Port(self.clock, transfer, grant, wire, coder)
-            for before in grant.inputs:
+            encoder = down if transfer.downlink else up
+            ports[transfer] = Port(self.clock, transfer, plan, wire, encoder)
+            for before in plan.inputs:
                 ports[before].feed(ports[transfer])
         for name, transfer in transfers.all_aps.items():
             ports[transfer].use = self.cpus[name].gathered
@@ -391,7 +393,7 @@ class Network:
                 ports[transfer].on_loss = partial(transmission.never_ready, beyond)
         return RoutingPeriod(schedule, ports, downlink)
 
-    def _downlink(self, transmission: Transmission, schedule: Schedule) -> Period:
+    def _downlink(self, transmission: Transmission, schedule: Schedule) -> PowerPlan:
         routes = routes_of(self.association, schedule.timetable.transfers.failed, schedule.aps)
         return transmission.period_of(schedule.aps, routes)
 
@@ -403,7 +405,7 @@ class Network:
                 hop,
                 self.frame.framing(self.radio.drop.aps),
                 self.ledger,
-                self.world.seeds,
+                self.context.seeds,
                 outages=router.outages(src, dst, frozenset((src, dst))),
                 silent=router.outages(src),
                 tap=self.taps.get((src, dst)),

@@ -18,7 +18,7 @@ from cfsim.network.clock import Clock, TileProcess
 from cfsim.network.flows import Flow
 from cfsim.network.port import Port
 from cfsim.network.scoring import Scorer
-from cfsim.network.transmission.transmission import Pending, Sounding, Transmission
+from cfsim.network.transmission.transmission import PendingTile, Sounding, Transmission
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import CpuView
 
@@ -134,11 +134,11 @@ class Cpu:
                 self.clock.env.process(self.precode(pending, sounding, self.ports, transmission))
 
     def precode(
-        self, pending: Pending, sounding: Sounding, ports: CpuPorts, transmission: Transmission
+        self, pending: PendingTile, sounding: Sounding, ports: CpuPorts, transmission: Transmission
     ) -> Arrivals:
         """Once all its pilots have come, or their time is up: send what the APs need of my UEs."""
         assert ports.share is not None
-        tile, protocol, wanted = pending.tile, transmission.protocol, ports.share.grant.aps
+        tile, protocol, wanted = pending.tile, transmission.protocol, ports.share.plan.aps
         pilots, aps = yield from self._pilots(sounding.arrivals.get(self.view.index, []), wanted)
         yield self.clock.env.timeout(self.processing_s)
         share = protocol.content()

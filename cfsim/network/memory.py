@@ -47,7 +47,7 @@ def _freed_pages_kept() -> Iterator[None]:
 
 
 @contextmanager
-def swept_up() -> Iterator[None]:
+def collected_afterwards() -> Iterator[None]:
     """Free a drop's networks after it: they are full of cycles, and hold large arrays.
 
     What was there before is set aside meanwhile, as the libraries' objects take long to scan.
@@ -68,7 +68,7 @@ def free_recent_cycles() -> None:
     gc.collect(1)
 
 
-def tidy(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
+def check_backlog(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
     """Now and then, after some blocks: collect garbage, and stop a backlog that is too large."""
     if blocks.stop % TIDY_EVERY_BLOCKS >= len(blocks):
         return

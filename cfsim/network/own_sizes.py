@@ -12,7 +12,7 @@ from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.network.ap import Ap
 from cfsim.network.flows import flows_of
 from cfsim.network.schedule.association import Association
-from cfsim.network.schedule.sizes import Parts
+from cfsim.network.schedule.sizes import PayloadShapes
 from cfsim.protocols.checked import Checked
 from cfsim.protocols.scheme import Scheme
 
@@ -24,7 +24,7 @@ class OwnSizes:
     association: Association
     aps: Mapping[str, Ap]
 
-    def ahead(self, tiles: list[Tile], failed: Failed) -> dict[Role, Parts]:
+    def ahead(self, tiles: list[Tile], failed: Failed) -> dict[Role, PayloadShapes]:
         """What a copy of it would send of the first block of these tiles, on these routes."""
         copy, first = Checked(self.protocol.inner), {tile.role: tile for tile in reversed(tiles)}
         come: dict[str, dict[int, Payload]] = defaultdict(dict)  # to each node, if APs relay
@@ -39,11 +39,11 @@ class OwnSizes:
             come[above] |= come.pop(node, {})
         return self._seen(copy.last_sent)
 
-    def last(self) -> dict[Role, Parts]:
+    def last(self) -> dict[Role, PayloadShapes]:
         """What each AP has really sent last, if anything."""
         return self._seen(self.protocol.last_sent)
 
-    def _seen(self, sent: Mapping[Role, Mapping[int, Payload]]) -> dict[Role, Parts]:
+    def _seen(self, sent: Mapping[Role, Mapping[int, Payload]]) -> dict[Role, PayloadShapes]:
         parts, links = {}, self.association.router.links
         for role, kind in self.scheme.kinds.items():
             payloads = sent.get(role, {})
@@ -51,5 +51,5 @@ class OwnSizes:
             agreed = (
                 bool(has_codec) and self.protocol.rms(kind, np.array([min(payloads)])) is not None
             )
-            parts[role] = Parts.seen(payloads, self.association.serves, agreed)
+            parts[role] = PayloadShapes.seen(payloads, self.association.serves, agreed)
         return parts

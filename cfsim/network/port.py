@@ -8,8 +8,8 @@ from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after
 from cfsim.fronthaul.wire import Gate, Wire
 from cfsim.network.clock import Clock
-from cfsim.network.coding import Coder
-from cfsim.network.schedule.grants import Grant
+from cfsim.network.encoding import MessageEncoder
+from cfsim.network.schedule.port_plans import PortPlan
 from cfsim.network.schedule.transfers import Transfer
 
 
@@ -33,15 +33,20 @@ class Port:
     """
 
     def __init__(
-        self, clock: Clock, transfer: Transfer, grant: Grant, wire: Wire | None, coder: Coder
+        self,
+        clock: Clock,
+        transfer: Transfer,
+        plan: PortPlan,
+        wire: Wire | None,
+        encoder: MessageEncoder,
     ) -> None:
-        self.clock, self.transfer, self.grant, self.wire = clock, transfer, grant, wire
-        self.inputs, self.need, self.coder = len(grant.inputs), grant.need, coder
+        self.clock, self.transfer, self.plan, self.wire = clock, transfer, plan, wire
+        self.inputs, self.need, self.encoder = len(plan.inputs), plan.need, encoder
         # Every message needs these, and with hundreds of ports it pays to have them at hand.
         self.after_pilots, self.processing_s = transfer.after_pilots, transfer.processing_s
-        self.hold_s, self.trims = grant.hold_s, grant.trims
-        self.expected = grant.aps if grant.need is None else grant.aps & grant.need.aps
-        self.gate = None if grant.due_s is None else Gate(grant.due_s, grant.longest_wait_s)
+        self.hold_s, self.trims = plan.hold_s, plan.trims
+        self.expected = plan.aps if plan.need is None else plan.aps & plan.need.aps
+        self.gate = None if plan.due_s is None else Gate(plan.due_s, plan.longest_wait_s)
         self.waiting: dict[Tile, Wait] = {}  # oldest first
         self.then: list[Port] = []
         self.far_end: Receive = self._arrive
@@ -63,12 +68,12 @@ class Port:
         if not self.inputs:
             self._send(own)
             return
-        grant, tile = self.grant, own.tile
+        plan, tile = self.plan, own.tile
         self.waiting[tile] = Wait(own, self.inputs)
-        if grant.backhaul_s is not None:
-            self.clock.set_timer(tile, grant.backhaul_s[tile.place], self._send_early)
-        if grant.wait_s is not None:
-            self.clock.set_timer(tile, grant.wait_s[tile.place], self._close)
+        if plan.backhaul_s is not None:
+            self.clock.set_timer(tile, plan.backhaul_s[tile.place], self._send_early)
+        if plan.wait_s is not None:
+            self.clock.set_timer(tile, plan.wait_s[tile.place], self._close)
 
     def take(self, message: Message) -> bool:
         """One of its inputs has come. Returns False if that is too late."""
@@ -82,11 +87,11 @@ class Port:
         wait.missing -= 1
         if wait.missing:
             return True
-        if self.grant.in_order and next(iter(self.waiting)) is not tile:
+        if self.plan.in_order and next(iter(self.waiting)) is not tile:
             # Its inputs send in order too. So what an earlier tile still lacks was lost, unless
             # jitter has delayed it.
             waited_s = self.clock.env.now - tile.origin_s
-            self.clock.set_timer(tile, waited_s + self.grant.jitter_s, self._close)
+            self.clock.set_timer(tile, waited_s + self.plan.jitter_s, self._close)
         else:
             self._close(tile)
         return True
@@ -96,11 +101,11 @@ class Port:
         waiting = self.waiting
         if tile not in waiting:
             return
-        if self.grant.in_order:  # or a later tile could hold the link when an earlier one is due
+        if self.plan.in_order:  # or a later tile could hold the link when an earlier one is due
             while tile in waiting or (waiting and not next(iter(waiting.values())).missing):
                 self._leave(next(iter(waiting)))
             return
-        if self.grant.fifo:  # any pilots still to come are of APs whose data was lost
+        if self.plan.fifo:  # any pilots still to come are of APs whose data was lost
             for pilots in tile.pilots:
                 self._close(pilots)
         self._leave(tile)
@@ -137,7 +142,7 @@ class Port:
 
     def _put_on(self, wire: Wire, message: Message) -> None:
         if wire.has_codec:
-            self.coder.encode(message, wire, self.grant.aps)
+            self.encoder.encode(message, wire, self.plan.aps)
         else:
             message.content.plain()
         message.expected, message.receive = self.expected, self.far_end

@@ -30,7 +30,7 @@ class Decision(NamedTuple):
     variance: np.ndarray
 
 
-class Twins:
+class SharedDecisions:
     """Networks of one receiver whose set-ups delivered the same. They share their arithmetic.
 
     A node that is delivered the very samples that its twin was, from the same APs, would come to
@@ -72,7 +72,7 @@ class Scorer:
     def __init__(self, meter: Meter | QamMeter, frame: Frame, ue_evm: float) -> None:
         self.meter, self.frame, self.deciders = meter, frame, 0
         self.distortion_mw = ue_evm**2 * meter.power[:, None] if ue_evm else None
-        self.twins: Twins | None = None
+        self.twins: SharedDecisions | None = None
         self.open: dict[Tile, OpenTile] = {}
         self.latencies_s, self.incomplete = array("d"), 0
         self.aps_used = 0.0  # summed over the tiles
@@ -169,7 +169,7 @@ class Scorer:
         }
 
 
-class WaryScorer(Scorer):
+class CheckedScorer(Scorer):
     """For a user's protocol, whose decisions are checked first."""
 
     def __init__(self, meter: Meter | QamMeter, frame: Frame, ue_evm: float, name: str) -> None:

@@ -25,7 +25,7 @@ Beyond = TypeVar("Beyond", list[str], int)
 FanOut = dict[str, dict[str, Beyond]]
 
 
-class Exchange:
+class SetupExchange:
     """Nodes append on the way up, and pass on only what is needed further on the way out."""
 
     def __init__(self, association: Association, ledger: Ledger, seeds: Seeds) -> None:

@@ -19,12 +19,12 @@ from cfsim.detection.toolkit import Toolkit
 from cfsim.detection.training import Training
 from cfsim.errors import InputError
 from cfsim.fronthaul.tile import Role, Tile
-from cfsim.network.air import Air, Aired, carry_pilots
-from cfsim.network.build import Blueprint, Network, World, may_share
+from cfsim.network.air import Air, AirBatch, carry_pilots
+from cfsim.network.build import Blueprint, Network, DropContext, may_share
 from cfsim.network.clock import Clock
 from cfsim.network.frames.frame import Frame
-from cfsim.network.memory import free_recent_cycles, steady_memory, tidy
-from cfsim.network.scoring import Twins
+from cfsim.network.memory import free_recent_cycles, steady_memory, check_backlog
+from cfsim.network.scoring import SharedDecisions
 from cfsim.network.transmission.block import symbols_down
 from cfsim.network.ue import Ue
 from cfsim.protocols.scheme import Scheme
@@ -100,7 +100,7 @@ class Simulation:
             self.channel, estimator, self.seeds, downlink, self.impairments, frame.uplink_age_s
         )
         networks, twins = self._build(
-            blueprints, World(training, air, frame, self.seeds, self.blocks)
+            blueprints, DropContext(training, air, frame, self.seeds, self.blocks)
         )
         first = min(network.frame.first_slot for network in networks.values())
         done = range(0, first * frame.width)
@@ -118,7 +118,7 @@ class Simulation:
             air.forget(min(network.needs_air_from(next_block) for network in networks.values()))
             for group in twins:
                 group.forget(next_block)
-            tidy(networks, done)
+            check_backlog(networks, done)
             self.progress("simulating", max(until_block, 0))
 
         with steady_memory():
@@ -132,17 +132,17 @@ class Simulation:
         return networks
 
     def _build(
-        self, blueprints: Mapping[Pair, Blueprint], world: World
-    ) -> tuple[dict[Pair, Network], list[Twins]]:
+        self, blueprints: Mapping[Pair, Blueprint], context: DropContext
+    ) -> tuple[dict[Pair, Network], list[SharedDecisions]]:
         """With their set-ups done, and those that may share their arithmetic introduced."""
         able = [pair for pair, one in blueprints.items() if may_share(one.scheme, one.router.links)]
         able = [] if callable(self.toolkit.estimator_kind) else able
         alike = Counter(receiver for _, receiver in able)
         networks: dict[Pair, Network] = {}
-        twins: dict[tuple[str, bytes], Twins] = defaultdict(Twins)
+        twins: dict[tuple[str, bytes], SharedDecisions] = defaultdict(SharedDecisions)
         for pair, blueprint in blueprints.items():
             with _named(pair):
-                network = networks[pair] = Network(world, blueprint)
+                network = networks[pair] = Network(context, blueprint)
                 exchange = network.set_up()
             if pair in able and alike[pair[1]] > 1:
                 network.scorer.twins = twins[pair[1], exchange.digest()]
@@ -188,7 +188,7 @@ class Simulation:
             free_recent_cycles()
 
 
-def broadcast(air: Air, frame: Frame, blocks: range) -> Iterator[Aired]:
+def broadcast(air: Air, frame: Frame, blocks: range) -> Iterator[AirBatch]:
     """The UEs send, a batch of blocks at a time. On their own clock, only the order matters."""
     radio, seeds, clock = air.radio, air.seeds, Clock()
     for index, (pilot, power_mw) in enumerate(zip(air.channel.pilots, radio.power_mw)):

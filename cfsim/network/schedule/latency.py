@@ -5,7 +5,7 @@ late one, so wherever a message may never come, the node waits until the deadlin
 """
 
 from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.schedule.grants import MARGIN_S
+from cfsim.network.schedule.port_plans import MARGIN_S
 from cfsim.network.schedule.timetable import Times, Timetable
 from cfsim.network.schedule.transfers import Transfer
 

@@ -20,7 +20,7 @@ from cfsim.network.schedule.admission import (
     overloads_between_cpus,
     sustained,
 )
-from cfsim.network.schedule.grants import Grants, going_down_in_time, going_up
+from cfsim.network.schedule.port_plans import PortPlans, going_down_in_time, going_up
 from cfsim.network.schedule.timetable import Queues, Timetable
 from cfsim.network.schedule.transfers import Transfer, on_hops
 from cfsim.units import format_quantity
@@ -90,15 +90,15 @@ def lead_s(timetable: Timetable, aps: int) -> float:
     return _longest_s(timetable, timetable.transfers.going_down, aps, _queues(timetable, aps))
 
 
-def grants(timetable: Timetable, frame: TddFrame, aps: int) -> Grants:
+def plans(timetable: Timetable, frame: TddFrame, aps: int) -> PortPlans:
     """Only the APs that take part send their pilots up."""
-    up: Grants = {}
-    for transfer, grant in going_up(timetable).items():
+    up: PortPlans = {}
+    for transfer, plan in going_up(timetable).items():
         if transfer.aps & aps or not transfer.gathers or transfer.hop is None:
             # A CPU with no APs of its own left has nothing to wait for from them.
-            inputs = (one for one in grant.inputs if one in up)
+            inputs = (one for one in plan.inputs if one in up)
             inputs = (one for one in inputs if one.hop or up[one].inputs or not transfer.gathers)
-            up[transfer] = replace(grant, aps=grant.aps & aps, inputs=tuple(inputs))
+            up[transfer] = replace(plan, aps=plan.aps & aps, inputs=tuple(inputs))
     queues = _queues(timetable, aps)
     return up | going_down_in_time(timetable, aps, timetable.down.ends, queues, frame.due_s)
 

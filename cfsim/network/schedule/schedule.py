@@ -15,14 +15,14 @@ from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.schedule import latency, lead
 from cfsim.network.schedule.admission import ROUNDING, round_trip, sustained
 from cfsim.network.schedule.association import Association
-from cfsim.network.schedule.grants import (
+from cfsim.network.schedule.port_plans import (
     GoingUpInTime,
-    Grant,
+    PortPlan,
     going_down,
     going_down_in_time,
     going_up,
 )
-from cfsim.network.schedule.sizes import Parts
+from cfsim.network.schedule.sizes import PayloadShapes
 from cfsim.network.schedule.timetable import Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
 from cfsim.protocols.scheme import Scheme
@@ -38,7 +38,7 @@ class Schedule:
 
     timetable: Timetable
     aps: int
-    grants: Mapping[Transfer, Grant]
+    plans: Mapping[Transfer, PortPlan]
     unsure: int = 0
 
     @property
@@ -102,16 +102,21 @@ class Scheduler:
         elif list(self.scheme.kinds) == ["downlink"]:
             self.frame = replace(self.frame, ahead_s=max(map(_idle_route_s, timetables)))
 
-    def schedule(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Schedule:
+    def schedule(
+        self, failed: Failed, parts: Mapping[Role, PayloadShapes] | None = None
+    ) -> Schedule:
         """`parts` is for a user's protocol, which does not state the shapes of its messages."""
         return _schedule(self._timetable(failed, parts))
 
-    def _timetable(self, failed: Failed, parts: Mapping[Role, Parts] | None = None) -> Timetable:
+    def _timetable(
+        self, failed: Failed, parts: Mapping[Role, PayloadShapes] | None = None
+    ) -> Timetable:
         scheme, serves = self.scheme, self.association.serves
         if parts is None:
             tiles = {tile.role: tile for tile in self.frame.period_tiles()}
             parts = {
-                role: Parts.stated(scheme, tiles[role], self.radio, serves) for role in scheme.kinds
+                role: PayloadShapes.stated(scheme, tiles[role], self.radio, serves)
+                for role in scheme.kinds
             }
         transfers = Transfers(self.association, scheme, self.fronthaul, failed)
         return Timetable(transfers, self.frame, scheme, parts, self.encoders)
@@ -120,14 +125,14 @@ class Scheduler:
 def _schedule(timetable: Timetable) -> Schedule:
     transfers, deadline_s = timetable.transfers, timetable.frame.deadline_s
     if deadline_s is None:
-        grants = going_up(timetable) | going_down(timetable, transfers.reached)
-        return Schedule(timetable, transfers.reached, grants)
+        plans = going_up(timetable) | going_down(timetable, transfers.reached)
+        return Schedule(timetable, transfers.reached, plans)
     if not transfers.going_down:
         up = GoingUpInTime(timetable, -1, deadline_s)  # -1 has every AP's bit
-        return Schedule(timetable, up.aps, up.grants, up.unsure)
+        return Schedule(timetable, up.aps, up.plans, up.unsure)
     if isinstance(timetable.frame, TddFrame):
         aps = lead.admitted(timetable)
-        return Schedule(timetable, aps, lead.grants(timetable, timetable.frame, aps))
+        return Schedule(timetable, aps, lead.plans(timetable, timetable.frame, aps))
 
     aps = _sustained_going_down(timetable)
     if not transfers.going_up:
@@ -145,7 +150,7 @@ def _schedule(timetable: Timetable) -> Schedule:
     due_s = timetable.last_arrival_s(transfers.going_up, aps, queues=queues)
     up, start = GoingUpInTime(timetable, aps, due_s), [(due_s, due_s)] * len(timetable.down.tiles)
     down = going_down_in_time(timetable, up.aps, start, queues, deadline_s)
-    return Schedule(timetable, up.aps, up.grants | down, up.unsure)
+    return Schedule(timetable, up.aps, up.plans | down, up.unsure)
 
 
 def _idle_route_s(timetable: Timetable) -> float:

@@ -16,14 +16,16 @@ from cfsim.protocols.scheme import Scheme, Shape, Streams
 from cfsim.radio.config import RadioConfig
 
 
-class Parts(NamedTuple):
+class PayloadShapes(NamedTuple):
     """What is sent for each AP in a tile: its shape, and in (L, K) the UEs of its rows."""
 
     shapes: dict[int, Shape]
     rows: np.ndarray
 
     @classmethod
-    def stated(cls, scheme: Scheme, tile: Tile, radio: RadioConfig, serves: np.ndarray) -> "Parts":
+    def stated(
+        cls, scheme: Scheme, tile: Tile, radio: RadioConfig, serves: np.ndarray
+    ) -> "PayloadShapes":
         """As a built-in receiver says."""
         K, qam_bits = radio.drop.ues, radio.qam_bits
         shape = cache(lambda antennas, ues: scheme.shape(tile, antennas, ues, K, qam_bits))
@@ -31,7 +33,9 @@ class Parts(NamedTuple):
         return cls({ap: shape(*own) for ap, own in enumerate(sizes) if own[1]}, serves)
 
     @classmethod
-    def seen(cls, payloads: Mapping[int, Payload], serves: np.ndarray, agreed: bool) -> "Parts":
+    def seen(
+        cls, payloads: Mapping[int, Payload], serves: np.ndarray, agreed: bool
+    ) -> "PayloadShapes":
         """As a user's protocol has sent. `agreed` is whether both ends know their scales."""
         shapes, rows = {}, np.zeros_like(serves)
         for ap, payload in payloads.items():
@@ -45,7 +49,7 @@ class Parts(NamedTuple):
         return cls(shapes, rows)
 
 
-class Sizes:
+class MessageSizes:
     """For one kind of message. What is only passed on keeps its first codec's size.
 
     If each AP `relays`, its part takes the place of all those that have come to it.
@@ -56,7 +60,7 @@ class Sizes:
         transfers: list[Transfer],
         kind: str,
         merges: bool,
-        parts: Parts,
+        parts: PayloadShapes,
         encoders: Encoders,
         relays: bool = False,
     ) -> None:

@@ -11,14 +11,14 @@ from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.tile import Role
 from cfsim.network.frames.frame import Frame
-from cfsim.network.schedule.sizes import Parts, Sizes
+from cfsim.network.schedule.sizes import PayloadShapes, MessageSizes
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
 from cfsim.protocols.scheme import Scheme
 
 # For each tile of a period, from its own origin: when a node can start on it, and when it has all.
 Times = list[tuple[float, float]]
 Bits = tuple[int, int]  # of a message on the wire, and those that a pipelined node needs first
-Load = dict[Hop, float]  # the seconds of each period for which a hop is busy
+BusyTimes = dict[Hop, float]  # the seconds of each period for which a hop is busy
 
 
 def later(first: Times, second: Times) -> Times:
@@ -31,7 +31,7 @@ def latest_s(times: Times) -> float:
     return max([tail_s for _, tail_s in times])
 
 
-class Timed(NamedTuple):
+class TransferTimes(NamedTuple):
     """When a transfer's node has all that it waits for, and when the transfer has arrived."""
 
     ready: Times
@@ -49,7 +49,7 @@ Queues = Mapping[Transfer, Queue]
 NO_QUEUE = Queue()
 
 
-class Tiles:
+class PeriodTiles:
     """The tiles of a period that go one way, up or down."""
 
     def __init__(self, frame: Frame, downlink: bool) -> None:
@@ -70,14 +70,14 @@ class Timetable:
         transfers: Transfers,
         frame: Frame,
         scheme: Scheme,
-        parts: Mapping[Role, Parts],
+        parts: Mapping[Role, PayloadShapes],
         encoders: Encoders,
     ) -> None:
         self.transfers, self.frame = transfers, frame
-        self.up, self.down = Tiles(frame, downlink=False), Tiles(frame, downlink=True)
+        self.up, self.down = PeriodTiles(frame, downlink=False), PeriodTiles(frame, downlink=True)
         self.framing = frame.framing(len(transfers.association.aps))
         self.sizes = {
-            role: Sizes(
+            role: MessageSizes(
                 transfers.going_down if role == "downlink" else transfers.going_up,
                 kind,
                 scheme.merges and role != "pilots",
@@ -89,7 +89,7 @@ class Timetable:
         }
         self._bits: dict[tuple[Transfer, int], list[Bits]] = {}
 
-    def tiles_of(self, transfer: Transfer) -> Tiles:
+    def tiles_of(self, transfer: Transfer) -> PeriodTiles:
         return self.down if transfer.downlink else self.up
 
     def bits(self, transfer: Transfer, aps: int) -> list[Bits]:
@@ -118,8 +118,8 @@ class Timetable:
         bit_s = transfer.hop.bit_s if transfer.hop else 0.0
         return bit_s and bit_s * sum([bits for bits, _ in self.bits(transfer, aps)])
 
-    def load(self, transfers: list[Transfer], aps: int) -> Load:
-        total: Load = defaultdict(float)
+    def load(self, transfers: list[Transfer], aps: int) -> BusyTimes:
+        total: BusyTimes = defaultdict(float)
         for transfer, hop in on_hops(transfers):
             total[hop] += self.sending_s(transfer, aps)
         return total
@@ -134,12 +134,12 @@ class Timetable:
         worst: bool = True,
         start: Times | None = None,
         queues: Queues | None = None,
-    ) -> dict[Transfer, Timed]:
+    ) -> dict[Transfer, TransferTimes]:
         """Of those that hold any of these APs, in one pass. None is ready before `start`.
 
         At `worst`, each has all the jitter. `queues` allow for other transfers' messages.
         """
-        times: dict[Transfer, Timed] = {}
+        times: dict[Transfer, TransferTimes] = {}
         for transfer in transfers:
             # With no deadline, a node also waits for the notice that a message will not come.
             notices = self.frame.deadline_s is None and not transfer.downlink
@@ -159,7 +159,7 @@ class Timetable:
             if notices and self.transfers.may_be_lost(transfer):
                 # The notice comes when the whole message would have, even to a pipelined node.
                 arrival = [(tail_s, tail_s) for _, tail_s in arrival]
-            times[transfer] = Timed(ready, arrival)
+            times[transfer] = TransferTimes(ready, arrival)
         return times
 
     def last_arrival_s(

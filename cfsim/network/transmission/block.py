@@ -8,12 +8,12 @@ import numpy as np
 from cfsim.detection.precoding.beliefs import CLIPPED, DAMAGED, WHOLE, Sums
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.tile import Tile
-from cfsim.network.transmission.transmission import Pending, Sending, Sounding, Transmission
+from cfsim.network.transmission.transmission import PendingTile, Sending, Sounding, Transmission
 from cfsim.radio import modulation
 from cfsim.radio.amplifiers import Forecast
 from cfsim.radio.channel import complex_normal
 from cfsim.radio.config import RadioConfig
-from cfsim.radio.impairments.impairment import Foreseen, Impairment
+from cfsim.radio.impairments.impairment import ExpectedSignal, Impairment
 from cfsim.seeds import Seeds
 from cfsim.settings import read_only
 
@@ -38,7 +38,7 @@ class BlockTransmission(Transmission):
     def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
         return self.protocol.forecast(present, powers)
 
-    def _transmit(self, pending: Pending) -> Sending:
+    def _transmit(self, pending: PendingTile) -> Sending:
         tile, latency_s, drop, kinds = pending.tile, pending.latency_s, self.drop, None
         (way,) = self.soundings.pop(tile.blocks.start).ways_down
         x = np.zeros((drop.aps, drop.antennas, len(tile.uses)), np.complex64)
@@ -64,7 +64,7 @@ class Reception:
     `ap_gains` are the amplifiers' turn-down, and `channel_gain` is the drop's.
     """
 
-    sent: Pending
+    sent: PendingTile
     y: np.ndarray
     ap_gains: np.ndarray
     impairments: Sequence[Impairment]
@@ -88,10 +88,12 @@ class Reception:
         powers = self.period.powers
         gain, variance = (own[ue] for own in powers.gains)
         stray = powers.antenna_mw.sum(axis=1) @ self.channel_gain[:, ue]
-        foreseen = Foreseen(gain, variance - 1, stray)
+        expected_signal = ExpectedSignal(gain, variance - 1, stray)
         for impairment in self.impairments:
-            foreseen = impairment.foreseen(foreseen, self.sent.latency_s)
-        return complex(foreseen.gain), float(abs(self.turn_down[ue]) ** 2 * foreseen.unwanted + 1)
+            expected_signal = impairment.expected_signal(expected_signal, self.sent.latency_s)
+        return complex(expected_signal.gain), float(
+            abs(self.turn_down[ue]) ** 2 * expected_signal.unwanted + 1
+        )
 
     def decode(self, ue: int, gain: complex, variance: float) -> Sums:
         """A UE hands in its beliefs. It then knows its symbols, and can learn from the block."""

@@ -12,7 +12,7 @@ from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after
 from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.transmission.transmission import Pending, Sending, Sounding, Transmission
+from cfsim.network.transmission.transmission import PendingTile, Sending, Sounding, Transmission
 from cfsim.radio import modulation
 from cfsim.radio.amplifiers import Forecast
 from cfsim.radio.channel import complex_normal, despread, pilot_book
@@ -24,7 +24,7 @@ ROW = np.dtype((np.void, 8 * SUBCARRIERS))  # a PRB's samples of one symbol, to 
 
 
 @dataclass(eq=False)
-class Slot:
+class DownlinkSlot:
     """One that goes down. Its samples `x` are (L, N, symbols, P uses), from its first tile on."""
 
     number: int
@@ -33,7 +33,7 @@ class Slot:
     symbols: Iterator[np.ndarray]
     sounding: Sounding | None = None
     x: np.ndarray | None = None
-    sent: list[Pending] = field(default_factory=list)
+    sent: list[PendingTile] = field(default_factory=list)
 
 
 class PilotReception:
@@ -56,7 +56,7 @@ class SlotTransmission(Transmission):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.open: dict[int, Slot] = {}  # by their first block
+        self.open: dict[int, DownlinkSlot] = {}  # by their first block
         self.total_age_s, self.data_symbols = 0.0, 0
 
     # Which pilots.
@@ -67,7 +67,9 @@ class SlotTransmission(Transmission):
             self._newest(slot)
         elif tiles:
             seeds = self.air.seeds.under(f"downlink slot {slot}")
-            own = self.open[blocks.start] = Slot(slot, tiles, seeds, self._each_symbol(seeds))
+            own = self.open[blocks.start] = DownlinkSlot(
+                slot, tiles, seeds, self._each_symbol(seeds)
+            )
             if "pilots" not in self.frame.roles:  # it is known already what each AP will have
                 own.sounding = self._newest(slot)
 
@@ -112,7 +114,7 @@ class SlotTransmission(Transmission):
         each_mw = (shares[slot % len(shares)] * usual_mw for slot in range(count))
         return Forecast(len(present), count, each_mw)
 
-    def _transmit(self, pending: Pending) -> Sending:
+    def _transmit(self, pending: PendingTile) -> Sending:
         """The air carries a whole slot at once, so its symbols are collected until the last."""
         tile, frame, drop = pending.tile, self.frame, self.drop
         slot, sounding = self.open[tile.blocks.start], self.sounding_for(tile)
@@ -129,7 +131,7 @@ class SlotTransmission(Transmission):
             yield self._let_decode(heard)
             self._score(slot, y, heard)
 
-    def _carry(self, slot: Slot, x: np.ndarray, sounding: Sounding) -> np.ndarray:
+    def _carry(self, slot: DownlinkSlot, x: np.ndarray, sounding: Sounding) -> np.ndarray:
         """What the UEs hear: (P, K, uses)."""
         frame, (L, N, symbols, _) = self.frame, x.shape
         self.amplifiers.send(x.reshape(L, N, -1), slot.sent[0].period.forecast, symbols / SYMBOLS)
@@ -147,7 +149,7 @@ class SlotTransmission(Transmission):
 
     # What the UEs make of it.
 
-    def _score(self, slot: Slot, y: np.ndarray, heard: PilotReception) -> None:
+    def _score(self, slot: DownlinkSlot, y: np.ndarray, heard: PilotReception) -> None:
         pilots, K = slot.sent[: self.frame.pilot_symbols], self.drop.ues
         with_pilots = np.logical_and.reduce([self._reached(one) for one in pilots])
         for pending in slot.sent[len(pilots) :]:
@@ -158,7 +160,7 @@ class SlotTransmission(Transmission):
             self.scorer.decode(tile, np.arange(K), x, gain, heard.variance, None)
             self._done(pending, self.frame.lead_s, np.full(K, _kind(pending, pilots)))
 
-    def _reached(self, pending: Pending) -> np.ndarray:
+    def _reached(self, pending: PendingTile) -> np.ndarray:
         """Flags for the UEs to which some AP sent this symbol."""
         served = self.protocol.serves[flags_of(pending.used, self.drop.aps)].any(axis=0)
         return served & (pending.period.powers.ue_mw > 0)
@@ -172,7 +174,7 @@ class SlotTransmission(Transmission):
         )
 
 
-def _kind(data: Pending, pilots: list[Pending]) -> int:
+def _kind(data: PendingTile, pilots: list[PendingTile]) -> int:
     """The UEs' beliefs hold for a symbol that was sent just as the pilots were."""
     if any(one.lacks_share or one.used != data.used for one in (data, *pilots)):
         return DAMAGED

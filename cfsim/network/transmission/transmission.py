@@ -14,7 +14,7 @@ from cfsim.fronthaul.faults import Intervals, overlaps
 from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after, just_before
-from cfsim.network.air import Air, WayDown
+from cfsim.network.air import Air, DownlinkChannels
 from cfsim.network.clock import Clock
 from cfsim.network.scoring import Scorer
 from cfsim.protocols.precoding import Precoding
@@ -25,7 +25,7 @@ Sending = Generator[simpy.Event, Any, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class PowerPlan:
     """The APs that take part in a routing period, as a bit mask, and what they will send."""
 
     aps: int
@@ -43,7 +43,7 @@ class Sounding:
     slot: int
     tiles: list[Tile]
     heard: ReceivedBlocks
-    ways_down: list[WayDown]
+    ways_down: list[DownlinkChannels]
     arrivals: dict[int, list[simpy.Event]] = field(default_factory=lambda: defaultdict(list))
 
     @property
@@ -60,11 +60,11 @@ class Sounding:
 
 
 @dataclass(slots=True)
-class Pending:
+class PendingTile:
     """A tile that has not been transmitted yet. `precoded` has the APs that are ready."""
 
     tile: Tile
-    period: Period
+    period: PowerPlan
     symbols: np.ndarray  # (K, P uses)
     missing: int
     latency_s: float = 0.0
@@ -95,15 +95,15 @@ class Transmission:
     serving: int
     outages: dict[int, Intervals]
     due_s: float | None
-    period: Period = field(init=False)
+    period: PowerPlan = field(init=False)
 
     def __post_init__(self) -> None:
         self.env, self.drop = self.clock.env, self.air.radio.drop
         self.soundings: dict[int, Sounding] = {}  # by their first block, oldest first
-        self.waiting: dict[Tile, Pending] = {}
-        self.in_order: deque[Pending] = deque()  # those, and the settled ones behind them
+        self.waiting: dict[Tile, PendingTile] = {}
+        self.in_order: deque[PendingTile] = deque()  # those, and the settled ones behind them
         self.settled, self.next_reception = simpy.Store(self.env), self.env.event()
-        self.tiles_in: Counter[Period] = Counter()
+        self.tiles_in: Counter[PowerPlan] = Counter()
 
     # What each frame does in its own way.
 
@@ -122,7 +122,7 @@ class Transmission:
     def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
         raise NotImplementedError
 
-    def _transmit(self, pending: Pending) -> Sending:
+    def _transmit(self, pending: PendingTile) -> Sending:
         raise NotImplementedError
 
     def mean_age_s(self) -> float:
@@ -136,15 +136,15 @@ class Transmission:
         while True:
             yield from self._transmit((yield self.settled.get()))
 
-    def period_of(self, aps: int, routes: Routes) -> Period:
+    def period_of(self, aps: int, routes: Routes) -> PowerPlan:
         present = flags_of(aps, self.drop.aps)
         powers = self.protocol.powers(present, routes)
-        return Period(aps, powers, self._forecast(present, powers))
+        return PowerPlan(aps, powers, self._forecast(present, powers))
 
     def expect(self, tile: Tile) -> np.ndarray:
         """Returns its symbols, for the meter."""
         period = self.period
-        self.waiting[tile] = Pending(tile, period, self._symbols(tile), period.aps.bit_count())
+        self.waiting[tile] = PendingTile(tile, period, self._symbols(tile), period.aps.bit_count())
         self.in_order.append(self.waiting[tile])
         self.tiles_in[period] += 1
         if self.due_s is not None or not period.aps:
@@ -166,7 +166,7 @@ class Transmission:
         if tile in self.waiting and self.due_s is not None:
             self._account_for(self.waiting[tile], aps.bit_count(), self.due_s)
 
-    def _account_for(self, pending: Pending, aps: int, latency_s: float) -> None:
+    def _account_for(self, pending: PendingTile, aps: int, latency_s: float) -> None:
         if latency_s > pending.latency_s:
             pending.latency_s = latency_s
         pending.missing -= aps
@@ -178,7 +178,7 @@ class Transmission:
             pending.latency_s = self.due_s or 0.0
             self._settle(pending)
 
-    def _settle(self, pending: Pending) -> None:
+    def _settle(self, pending: PendingTile) -> None:
         """Its samples and its latency are now certain.
 
         Tiles may overtake each other. The amplifiers and the UEs take them in order all the same.
@@ -196,7 +196,7 @@ class Transmission:
         known = self.air.hear(blocks), self.air.ways_down(blocks)
         self.soundings[blocks.start] = Sounding(slot, pilots, *known)
 
-    def _write(self, pending: Pending, x: np.ndarray, sounded_s: float, sent_s: float) -> None:
+    def _write(self, pending: PendingTile, x: np.ndarray, sounded_s: float, sent_s: float) -> None:
         """Into x, (L, N, P uses). An AP that has been out since its pilots began is silent."""
         precoded = pending.precoded
         for ap, outages in self.outages.items():
@@ -212,7 +212,7 @@ class Transmission:
         event, self.next_reception = self.next_reception, self.env.event()
         return event.succeed(heard)
 
-    def _done(self, pending: Pending, latency_s: float, kinds: np.ndarray | None) -> None:
+    def _done(self, pending: PendingTile, latency_s: float, kinds: np.ndarray | None) -> None:
         complete = pending.whole and pending.used == self.serving
         self.scorer.done(pending.tile, latency_s, pending.used, self.serving, complete, kinds)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import j0
 
 from cfsim.radio.channel import Channel
-from cfsim.radio.impairments.impairment import Foreseen, Impairment, Passage, Path
+from cfsim.radio.impairments.impairment import ExpectedSignal, Impairment, Propagation, ChannelTerm
 from cfsim.radio.sites.path_loss import LIGHT_M_S
 from cfsim.seeds import Seeds
 
@@ -31,14 +31,14 @@ class Ageing(Impairment):
         # Both directions have this stream, as a seed's downlink must keep its numbers.
         return (h for h, _ in channel.fading(seeds.under("downlink")))
 
-    def before(self, passage: Passage, drawn: np.ndarray | None) -> Passage:
-        if drawn is None or not np.any(passage.age_s):
-            return passage
-        (path,), rho = passage.paths, self.rho(passage.age_s)
+    def before(self, propagation: Propagation, drawn: np.ndarray | None) -> Propagation:
+        if drawn is None or not np.any(propagation.age_s):
+            return propagation
+        (path,), rho = propagation.paths, self.rho(propagation.age_s)
         rho, fresh = rho.astype(np.float32), np.sqrt((1 - rho**2).clip(0)).astype(np.float32)
         if rho.ndim:  # two products cost less than a channel for each symbol
-            return passage._replace(paths=[Path(path.h, rho), Path(drawn, fresh)])
-        return passage._replace(paths=[Path(rho * path.h + fresh * drawn)])
+            return propagation._replace(paths=[ChannelTerm(path.h, rho), ChannelTerm(drawn, fresh)])
+        return propagation._replace(paths=[ChannelTerm(rho * path.h + fresh * drawn)])
 
-    def foreseen(self, ideal: Foreseen, age_s: float) -> Foreseen:
+    def expected_signal(self, ideal: ExpectedSignal, age_s: float) -> ExpectedSignal:
         return ideal.blurred(float(self.rho(age_s)))

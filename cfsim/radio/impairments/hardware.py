@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from cfsim.compiled import compiled
 from cfsim.errors import InputError
 from cfsim.radio.channel import Channel, complex_normal
-from cfsim.radio.impairments.impairment import Foreseen, Impairment, Passage, Path
+from cfsim.radio.impairments.impairment import ExpectedSignal, Impairment, Propagation, ChannelTerm
 from cfsim.seeds import Seeds
 from cfsim.settings import NonNegative, Settings, read_only
 
@@ -58,20 +58,20 @@ class Radios(Impairment):
             phase = spread * rng.standard_normal((channel.batch, channel.drop.aps))
             yield np.exp(1j * phase).astype(np.complex64)
 
-    def before(self, passage: Passage, drawn: np.ndarray | None) -> Passage:
-        hardware, paths, sent = self.hardware, passage.paths, passage.sent
+    def before(self, propagation: Propagation, drawn: np.ndarray | None) -> Propagation:
+        hardware, paths, sent = self.hardware, propagation.paths, propagation.sent
         # Going up, the pilots see the same phase as the data, so it is just part of the channel.
-        if passage.downlink and hardware.phase_deg and drawn is not None:
-            paths = [Path(h * drawn[:, :, None, None], weights) for h, weights in paths]
-        if evm := hardware.ap_evm if passage.downlink else hardware.ue_evm:
+        if propagation.downlink and hardware.phase_deg and drawn is not None:
+            paths = [ChannelTerm(h * drawn[:, :, None, None], weights) for h, weights in paths]
+        if evm := hardware.ap_evm if propagation.downlink else hardware.ue_evm:
             rows = read_only(np.ascontiguousarray(sent).reshape(-1, sent.shape[-1]))
-            distortion = complex_normal(passage.seeds.rng("distortion"), *rows.shape)
+            distortion = complex_normal(propagation.seeds.rng("distortion"), *rows.shape)
             sent = _distorted(rows, distortion, evm).reshape(sent.shape)
-        return passage._replace(paths=paths, sent=sent)
+        return propagation._replace(paths=paths, sent=sent)
 
-    def after(self, passage: Passage, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def after(self, propagation: Propagation, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Distortion and noise are independent Gaussians, so their sum is the noise, scaled."""
-        evm = self.hardware.ue_evm if passage.downlink else self.hardware.ap_evm
+        evm = self.hardware.ue_evm if propagation.downlink else self.hardware.ap_evm
         if not evm:
             return noise
         parts = signal.view(np.float32)
@@ -79,13 +79,15 @@ class Radios(Impairment):
         scale = np.sqrt(1 + evm**2 * power, dtype=np.float32)
         return (noise.view(np.float32) * scale[..., None]).view(np.complex64)
 
-    def foreseen(self, ideal: Foreseen, age_s: float) -> Foreseen:
+    def expected_signal(self, ideal: ExpectedSignal, age_s: float) -> ExpectedSignal:
         hardware = self.hardware
         gain, unwanted, stray = ideal.blurred(
             math.exp(-(math.radians(hardware.phase_deg) ** 2) / 2)
         )
         unwanted += hardware.ap_evm**2 * stray
-        return Foreseen(gain, unwanted + hardware.ue_evm**2 * (abs(gain) ** 2 + unwanted), stray)
+        return ExpectedSignal(
+            gain, unwanted + hardware.ue_evm**2 * (abs(gain) ** 2 + unwanted), stray
+        )
 
 
 @compiled

@@ -13,7 +13,7 @@ import numpy as np
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.packets.capture import Capture
 from cfsim.network.build import Blueprint, Network
-from cfsim.network.memory import swept_up
+from cfsim.network.memory import collected_afterwards
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.simulate import Pair, Progress
@@ -60,7 +60,7 @@ class Job:
 
     def run(self, progress: Progress = _unwatched) -> Outcome:
         # One BLAS thread is fastest for these sizes, and rounds the same way on any worker count.
-        with one_thread(), swept_up():
+        with one_thread(), collected_afterwards():
             return self._run(progress)
 
     def run_remotely(self, progress: Progress) -> Outcome:

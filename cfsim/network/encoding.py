@@ -17,7 +17,7 @@ from cfsim.network.schedule.association import Association
 Rms = Callable[[str, np.ndarray], list[np.ndarray] | None]  # as `Protocol.rms`
 
 
-class Coder:
+class MessageEncoder:
     def __init__(self, encoders: Encoders, rms: Rms, refit: Refit | None) -> None:
         self.encoders, self.rms, self.refit = encoders, rms, refit
         self._scales: dict[tuple[Wire, int, int], list[Scale] | None] = {}

@@ -21,7 +21,7 @@ from typing import Any
 
 from cfsim.fronthaul.bundle import Need
 from cfsim.network.schedule.admission import ROUNDING, Branch, branches
-from cfsim.network.schedule.timetable import Load, Queues, Times, Timetable, later, latest_s
+from cfsim.network.schedule.timetable import BusyTimes, Queues, Times, Timetable, later, latest_s
 from cfsim.network.schedule.transfers import Transfer, on_hops
 
 PerTile = tuple[float, ...]  # a time for each tile of a period, from that tile's origin
@@ -29,7 +29,7 @@ MARGIN_S = 1e-11  # by which a timer follows the one that it depends on, whateve
 
 
 @dataclass(frozen=True, slots=True)
-class Grant:
+class PortPlan:
     aps: int  # those of the transfer's APs that take part
     inputs: tuple[Transfer, ...]  # the transfers that it waits for
     need: Need | None = None  # the part that it takes of what comes, if not all
@@ -46,73 +46,73 @@ class Grant:
     trims: bool = False  # whether it leaves out APs that have a route through it
 
 
-Grants = dict[Transfer, Grant]
+PortPlans = dict[Transfer, PortPlan]
 
 
-def going_up(timetable: Timetable) -> Grants:
+def going_up(timetable: Timetable) -> PortPlans:
     """With no deadline."""
     transfers = timetable.transfers
     fifo = not any(link.jitter_s for link in transfers.router.links)
     return {
-        one: Grant(
+        one: PortPlan(
             one.aps, tuple(one.after), one.need, fifo and one.gathers and one.hop is not None
         )
         for one in transfers.going_up
     }
 
 
-def going_down(timetable: Timetable, aps: int) -> Grants:
+def going_down(timetable: Timetable, aps: int) -> PortPlans:
     """With no deadline, or once these APs have been admitted. Nothing is sent for the others."""
-    grants: Grants = {}
+    plans: PortPlans = {}
     for transfer in timetable.transfers.going_down:
         if own := transfer.aps & aps:
             # A CPU's own process waits for the pilots, so its share has no inputs.
-            inputs = tuple(one for one in transfer.after if one in grants)
+            inputs = tuple(one for one in transfer.after if one in plans)
             need = transfer.need
             if need is not None:
                 ues = need.ues & timetable.transfers.association.ues_of(own)
                 need = Need(ues, own, all_ues=bool(ues.all()))
-                if transfer.hop is None and inputs[0].hop and grants[inputs[0]].aps == own:
+                if transfer.hop is None and inputs[0].hop and plans[inputs[0]].aps == own:
                     need = None  # all that has come is for this node
-            grants[transfer] = Grant(own, inputs, need, trims=own != transfer.aps)
-    return grants
+            plans[transfer] = PortPlan(own, inputs, need, trims=own != transfer.aps)
+    return plans
 
 
 def going_down_in_time(
     timetable: Timetable, aps: int, start: Times, queues: Queues, deadline_s: float
-) -> Grants:
+) -> PortPlans:
     """The CPUs have any pilots at `start`."""
-    transfers, grants = timetable.transfers, going_down(timetable, aps)
+    transfers, plans = timetable.transfers, going_down(timetable, aps)
     times = timetable.times(transfers.going_down, aps, True, start, queues)
     load = timetable.load(transfers.in_order, aps)
     jitter = any(link.jitter_s for link in transfers.router.links)
-    for transfer, grant in grants.items():
+    for transfer, plan in plans.items():
         ready_s = tuple(head_s for head_s, _ in times[transfer].ready)
         if transfer.hop is not None:
             overloaded = timetable.overloaded(load[transfer.hop])
             # A gate allows for the time by which a tile set out ahead of its origin.
             longest_s = timetable.down.patience_s - timetable.frame.ahead_s
-            grants[transfer] = replace(
-                grant,
+            plans[transfer] = replace(
+                plan,
                 # An early message could overtake a late one, and hold the link when that is due.
                 hold_s=ready_s if jitter else None,
                 due_s=(deadline_s,) * len(ready_s),
                 longest_wait_s=longest_s if overloaded else math.inf,
             )
-        elif transfer.gathers and any(stop.after[0].hop for stop in grant.inputs):
-            grants[transfer] = replace(grant, wait_s=tuple(own + MARGIN_S for own in ready_s))
-    return grants
+        elif transfer.gathers and any(stop.after[0].hop for stop in plan.inputs):
+            plans[transfer] = replace(plan, wait_s=tuple(own + MARGIN_S for own in ready_s))
+    return plans
 
 
 class GoingUpInTime:
-    """Admits those of the APs `among` that can be at the CPUs by a deadline, and makes `grants`.
+    """Admits those of the APs `among` that can be at the CPUs by a deadline, and makes `plans`.
 
     Some of its `aps` may be `unsure`: in time only by luck, or only at their own CPU.
     """
 
     def __init__(self, timetable: Timetable, among: int, deadline_s: float) -> None:
         self.timetable, self.transfers, self.deadline_s = timetable, timetable.transfers, deadline_s
-        self.grants, self.last_moment = going_up(timetable), (deadline_s,) * len(timetable.up.tiles)
+        self.plans, self.last_moment = going_up(timetable), (deadline_s,) * len(timetable.up.tiles)
         self.unsure = 0
         into_cpu: dict[str, list[Branch]] = defaultdict(list)
         for branch in branches(timetable, among):
@@ -187,17 +187,17 @@ class GoingUpInTime:
         return tuple(waits_s)
 
     def _set_gates(self) -> None:
-        timetable, grants = self.timetable, self.grants
-        load: Load = defaultdict(float)
+        timetable, plans = self.timetable, self.plans
+        load: BusyTimes = defaultdict(float)
         for transfer, hop in on_hops(self.transfers.going_up):
-            load[hop] += timetable.sending_s(transfer, grants[transfer].aps)
-        above = {one: transfer for transfer in grants for one in transfer.after}
+            load[hop] += timetable.sending_s(transfer, plans[transfer].aps)
+        above = {one: transfer for transfer in plans for one in transfer.after}
         for transfer, hop in on_hops(self.transfers.going_up):
-            aps, due_s = grants[transfer].aps, self.last_moment
+            aps, due_s = plans[transfer].aps, self.last_moment
             # Where the backhaul shares a link with APs' traffic, it is the one to give way.
             busy_s = timetable.sending_s(transfer, aps) if transfer.gathers else load[hop]
             if transfer.gathers and not transfer.broken:  # if nobody waits for it, it is shut
-                due_s = (aps and grants[above[transfer]].wait_s) or (-math.inf,) * len(due_s)
+                due_s = (aps and plans[above[transfer]].wait_s) or (-math.inf,) * len(due_s)
             longest_s = timetable.up.patience_s if timetable.overloaded(busy_s) else math.inf
             self._change(transfer, due_s=self._due_s(transfer, due_s), longest_wait_s=longest_s)
 
@@ -205,7 +205,7 @@ class GoingUpInTime:
         """Pilots are of use only if the next tile can follow them in time."""
         assert transfer.hop is not None
         period, times_s = self.timetable.up, list(due_s)
-        sizes = self.timetable.bits(transfer, self.grants[transfer].aps)
+        sizes = self.timetable.bits(transfer, self.plans[transfer].aps)
         for tile in reversed(period.tiles[:-1]):
             if tile.role == "pilots":
                 next_s, _ = transfer.hop.transit(0, *sizes[tile.place + 1])
@@ -214,7 +214,7 @@ class GoingUpInTime:
         return tuple(times_s)
 
     def _change(self, transfer: Transfer, **changes: Any) -> None:
-        self.grants[transfer] = replace(self.grants[transfer], **changes)
+        self.plans[transfer] = replace(self.plans[transfer], **changes)
 
 
 def _jitter_s(inputs: list[Transfer]) -> float:
