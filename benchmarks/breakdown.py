@@ -8,7 +8,7 @@ from floor import floor_s
 
 import cfsim
 from cfsim.detection.bounds.averages import Averages
-from cfsim.network.build import Network
+from cfsim.network.network import Network
 from cfsim.network.simulate import Simulation
 from cfsim.protocols.level4 import CentralDetection
 
@@ -30,7 +30,9 @@ def clock(owner, method, label):
 
 def main(L, N):
     clock(Averages, "add", lambda _: "local combiners and bounds")
-    clock(Network, "advance", lambda network: f"the {type(network.scheme).__name__} network")
+    clock(
+        Network, "advance", lambda network: f"the {type(network.blueprint.scheme).__name__} network"
+    )
     clock(CentralDetection, "finish", lambda _: "  of Level4, the CPU's arithmetic")
     clock(Simulation, "_simulate", lambda _: "all, with the draws and the air")
 

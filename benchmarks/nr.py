@@ -9,7 +9,7 @@ from measure import ROOT, Row, cli_run, ratio, seconds
 
 import cfsim
 from cfsim import Area, Bfp, Ecpri, Link, Nr, Scenario, Stripe
-from cfsim.network.schedule.schedule import Scheduler
+from cfsim.network.schedule.scheduler import Scheduler
 from cfsim.protocols.receivers import scheme_of
 from cfsim.scenario.prepare import prepare
 
@@ -41,7 +41,7 @@ def schedule(hall: Area) -> Row:
         def plan() -> object:
             network = scheme_of(receiver), stripe, drop.routers["stripe"], drop.frame
             made = Scheduler(drop.radio, *network).schedule(frozenset())
-            return made.latency_s, made.needed_bits
+            return made.port_plans, made.latency_s, made.needed_bits
 
         return seconds(plan)
 

@@ -21,6 +21,7 @@ from cfsim.radio.allocation.pilots import clusters
 from cfsim.radio.channel import Channel, Draw
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
+from cfsim.radio.fading.independent import IndependentFading
 from cfsim.results.records import COLUMNS
 from cfsim.results.tables import frame
 from cfsim.results.trace.writer import write_trace
@@ -51,7 +52,7 @@ def reference_uplink(ref, data_power_mw=None):
 
 def pilot_draws(uplink, seed, blocks):
     """The channels, and the pilots that the APs hear through them."""
-    channel = Channel(uplink)
+    channel = Channel(uplink, IndependentFading(uplink.drop))
     h, noise, _ = zip(*islice(channel.draws(Seeds(seed, 0)), -(-blocks // channel.batch)))
     draw = Draw(np.concatenate(h), np.concatenate(noise), None).of(slice(blocks))
     return draw.h, carry_pilots(channel.pilots, draw, (), Seeds(seed, 0), 0)

@@ -1,8 +1,10 @@
 """What counts as on time. The schedule, the run and the planner all use this one tolerance."""
 
-# This is not a tolerance, but a real delay. A timer that must fire after another timer's message
-# has arrived is set this much later, so that the order of the two never depends on rounding.
+# These two are not tolerances, but real delays, which fix the order of events that would otherwise
+# fall at the same time. A timer that must wait for the message of another timer fires one timer gap
+# later. Under TDD, the air takes a symbol one air gap later, after all such timers.
 TIMER_GAP_S = 1e-11
+AIR_GAP_S = 1e-9
 
 
 def just_after(time_s: float) -> float:

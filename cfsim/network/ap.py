@@ -1,4 +1,4 @@
-"""The AP: it sends what it hears towards the CPU, or precodes what comes from there."""
+"""The AP: it sends what it receives towards its CPU, or precodes what comes from there."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,7 +21,11 @@ from cfsim.protocols.views import ApView
 
 @dataclass(slots=True)
 class Ap:
-    """Its protocol sees the samples through `view`. `flows` says what to send of each tile."""
+    """One access point in one network.
+
+    The receiver's protocol sees the AP's samples through `view`. `flows` says what the AP sends for
+    each role of tile.
+    """
 
     clock: Clock
     air: Air
@@ -30,11 +34,11 @@ class Ap:
     scorer: Scorer
     outages: Intervals
     processing_s: float
-    port: Port | None = None  # towards its CPU, in this routing period, if it sends any
-    to_relay: dict[Tile, ReceivedBlocks] = field(default_factory=dict)
+    port: Port | None = None  # towards its CPU in this routing period, if the AP sends anything
+    _to_relay: dict[Tile, ReceivedBlocks] = field(default_factory=dict)
 
     def run(self) -> TileProcess:
-        """For each tile from the UEs: work on my own samples, and hand the result to my port."""
+        """For each tile from the UEs, work on the AP's samples and hand the result to its port."""
         while True:
             tile = yield self.clock.next_tile
             flow = self.flows.get(tile.role)
@@ -42,60 +46,63 @@ class Ap:
                 continue
             if self.port is None:
                 if tile.role == "uplink":
-                    self.decode(tile, flow)
+                    self._decode(tile, flow)
                 continue
-            if flow.relay:  # my port will call `relay`, once those behind me have come
-                if self.hear(tile):
-                    self.to_relay[tile] = self.air.hear(tile.blocks)
+            if flow.relay:  # the port will call `relay` once the messages from upstream have come
+                if self._receive(tile):
+                    self._to_relay[tile] = self.air.received(tile.blocks)
                 self.port.open(flow.empty(tile))
                 continue
-            payload = flow.send(self.view) if self.hear(tile) else None
-            # The port sends it now, or once the nodes behind me have come or their time is up.
+            payload = flow.send(self.view) if self._receive(tile) else None
+            # The port sends it now, or once the messages from upstream have come or are overdue.
             self.port.open(Message(tile, flow.kind, Bundle(flow.merge, self.view.index, payload)))
-            del payload  # or every AP would hold on to its last one while it waits
+            del payload  # or every AP would hold on to its last payload while it waits
 
     def relay(self, message: Message) -> bool:
-        """Replace all that has come from upstream with one payload of my own."""
-        tile, came = message.tile, message.content
-        relay, heard = self.flows[tile.role].relay, self.to_relay.pop(tile, None)
-        if relay and heard:
-            self.view.hear(tile, heard)
-            payload = relay(self.view, dict(sorted(came.parts.items())))
-            message.content = Relayed(self.view.index, payload, came.aps)
+        """Replace everything that has come from upstream with one payload of this AP's own."""
+        tile, incoming = message.tile, message.content
+        relay, received = self.flows[tile.role].relay, self._to_relay.pop(tile, None)
+        if relay and received:
+            self.view.hear(tile, received)
+            payload = relay(self.view, dict(sorted(incoming.parts.items())))
+            message.content = Relayed(self.view.index, payload, incoming.aps)
         return True
 
-    def decode(self, tile: Tile, flow: Flow) -> None:
-        """At Level 1 I decode my own UEs."""
-        view = self.view
-        if len(view.ues):
-            up, me = self.hear(tile), 1 << view.index
-            if up:
-                self.scorer.decide(tile, (me, view.ues.tobytes()), partial(flow.send, view))
-            self.scorer.done(tile, self.processing_s, up * me, me, complete=up)
-
     def precode(self, transmission: Transmission, message: Message) -> bool:
-        """My port calls this with my part of a downlink tile. Returns whether it is in time."""
-        tile, mine, precoded = message.tile, message.content, None
-        assert isinstance(mine, Outbound)
+        """Turn this AP's part of a downlink tile into samples. Return whether that is on time."""
+        tile, part = message.tile, message.content
+        assert isinstance(part, Outbound)
         if tile not in transmission.waiting:
             return False
-        # I start once I have both the pilots and the whole message.
+        # The AP starts once it has both the pilots and the whole message.
         ready_s = max(tile.origin_s, self.clock.env.now, message.tail_s)
-        if mine.aps:
-            transmission.waiting[tile].clipped |= mine.clipped(self.view.index)
+        precoded = None
+        if part.aps:
+            transmission.waiting[tile].clipped |= part.clipped(self.view.index)
             ready_s += self.processing_s
-            self.view.hear(tile, transmission.sounding_for(tile).heard)
-            precoded = transmission.protocol.precode(self.view, mine)
+            self.view.hear(tile, transmission.sounding_for(tile).received)
+            precoded = transmission.protocol.precode(self.view, part)
         if ready_s > tile.expires_s:
             return False
         transmission.ready(tile, self.view.index, precoded, ready_s)
         return True
 
-    def hear(self, tile: Tile) -> bool:
-        """Take in a tile, unless I have been out at any time since its block began."""
+    def _decode(self, tile: Tile, flow: Flow) -> None:
+        """Decode this AP's own UEs, as it does at Level 1, where nothing is sent."""
+        view = self.view
+        if not len(view.ues):
+            return
+        is_up, bit = self._receive(tile), 1 << view.index
+        if is_up:
+            self.scorer.decide(tile, (bit, view.ues.tobytes()), partial(flow.send, view))
+        used = bit if is_up else 0
+        self.scorer.done(tile, self.processing_s, used=used, needed=bit, complete=is_up)
+
+    def _receive(self, tile: Tile) -> bool:
+        """Show the protocol a tile's samples. Return False if the AP was down during its block."""
         if self.outages and overlaps(
             self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
         ):
             return False
-        self.view.hear(tile, self.air.hear(tile.blocks))
+        self.view.hear(tile, self.air.received(tile.blocks))
         return True

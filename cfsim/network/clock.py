@@ -1,4 +1,4 @@
-"""The clock wakes the nodes as each tile ends, and sets their timers."""
+"""The clock of one network, which wakes its nodes as each tile ends, and sets their timers."""
 
 from collections.abc import Callable, Generator
 
@@ -12,9 +12,10 @@ TileProcess = Generator[simpy.Event, Tile, None]
 
 
 class Clock:
-    """It owns the SimPy environment, and runs it a slot at a time.
+    """Owns a SimPy environment, and runs it a few tiles at a time.
 
-    That is because the samples are made just before they are needed.
+    The environment cannot simply run to its end, since the samples are made just before they are
+    needed.
     """
 
     def __init__(self, start_s: float = 0.0) -> None:
@@ -22,14 +23,17 @@ class Clock:
         self.next_tile = self.env.event()
 
     def play(self, tiles: list[Tile]) -> None:
-        """The air never waits, so these tiles' messages may still be under way afterwards."""
+        """Run to the end of each tile in turn, and wake the nodes with it.
+
+        The air never waits, so the tiles' messages may still be under way afterwards.
+        """
         for tile in tiles:
             self.run_until(tile.end_s)
             ended, self.next_tile = self.next_tile, self.env.event()
             self.env.run(ended.succeed(tile))
 
     def set_timer(self, tile: Tile, after_s: float, action: Callable[[Tile], object]) -> None:
-        """Call `action` at a time after the tile's origin, once all that is due then has come."""
+        """Call `action` at a time after a tile's origin, once all that is due has arrived."""
         timer = self.env.timeout(max(just_after(tile.origin_s + after_s) - self.env.now, 0))
         timer.callbacks.append(lambda _: action(tile))  # type: ignore[arg-type]
 

@@ -1,4 +1,4 @@
-"""The CPU: it gathers what the APs sent, and detects its UEs or precodes for them."""
+"""The CPU: it gathers what the APs sent, and detects its UEs' symbols or precodes for them."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -22,23 +22,28 @@ from cfsim.network.transmission.transmission import PendingTile, Sounding, Trans
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.views import CpuView
 
-Arrivals = Generator[simpy.Event, Bundle, None]  # a process that waits for bundles
-Known = tuple[Failed, np.ndarray | None]  # without any message: see `CpuView.receive`
+BundleProcess = Generator[simpy.Event, Bundle, None]  # a process that waits for bundles
 
 
 class CpuPorts(NamedTuple):
-    """For one routing period: see schedule/transfers.py. It has only those that it uses."""
+    """A CPU's ports in one routing period. schedule/transfers.py shows how they are joined.
 
-    failed: Failed = frozenset()
+    A port that this receiver does not use is None.
+    """
+
+    failed: Failed = frozenset()  # what the routes of this routing period avoid
     own_aps: Port | None = None
     all_aps: Port | None = None
-    share: Port | None = None
+    contribution: Port | None = None
     total: Port | None = None
 
 
 @dataclass
 class Cpu:
-    """Its protocol sees a tile through `view`. `needed` masks the APs that serve its UEs."""
+    """One central processing unit in one network.
+
+    The receiver's protocol sees it through `view`.
+    """
 
     clock: Clock
     air: Air
@@ -46,33 +51,40 @@ class Cpu:
     flows: dict[Role, Flow]
     protocol: Protocol
     scorer: Scorer
-    needed: int
+    needed: int  # a bit mask of the APs that serve its UEs
     processing_s: float
     deadline_s: float | None
     ports: CpuPorts = field(default_factory=CpuPorts)
     _arrivals: dict[Tile, simpy.Event] = field(default_factory=dict)
 
-    def run(self, transmission: Transmission | None) -> TileProcess:
-        return self.run_up() if transmission is None else self.run_down(transmission)
+    # The uplink.
 
-    # Going up.
+    def run_uplink(self) -> TileProcess:
+        """Start to gather each tile as it ends.
 
-    def run_up(self) -> TileProcess:
-        """For each tile: start to gather it. Each tile of data then has a process of its own."""
-        pilots: dict[Tile, simpy.Event] = {}
+        Each tile of data then gets a process of its own.
+        """
+        pilot_arrivals: dict[Tile, simpy.Event] = {}
         while True:
             tile = yield self.clock.next_tile
-            arrival = self.gather(tile)
+            arrival = self._gather(tile)
             if tile.role == "pilots":
-                pilots[tile] = arrival
+                pilot_arrivals[tile] = arrival
                 continue
-            pilots = {own: pilots[own] for own in tile.pilots}  # older ones are done with
-            if len(self.view.ues):  # with no UEs, it only serves the other CPUs
-                known = self.ports.failed, self.air.hear(tile.blocks).side_information
-                self.clock.env.process(self.detect(tile, [*pilots.values()], arrival, known))
+            # The pilots of earlier blocks are no longer needed.
+            pilot_arrivals = {pilots: pilot_arrivals[pilots] for pilots in tile.pilots}
+            if len(self.view.ues):  # a CPU with no UEs only serves the other CPUs
+                detection = self._detect(
+                    tile,
+                    list(pilot_arrivals.values()),
+                    arrival,
+                    self.ports.failed,
+                    self.air.received(tile.blocks).side_information,
+                )
+                self.clock.env.process(detection)
 
-    def gather(self, tile: Tile) -> simpy.Event:
-        """The event that all of a tile has come, or its deadline has. Its value is the bundle."""
+    def _gather(self, tile: Tile) -> simpy.Event:
+        """Return the event that a tile has come in full or is overdue. Its value is the bundle."""
         arrival = self._arrivals[tile] = self.clock.env.event()
         for port in (self.ports.own_aps, self.ports.all_aps):
             assert port is not None
@@ -80,85 +92,108 @@ class Cpu:
         return arrival
 
     def gathered(self, message: Message) -> bool:
-        """The port `all_aps` calls this."""
+        """Take a tile's message from the port `all_aps`, and wake the process that waits for it."""
         self._arrivals.pop(message.tile).succeed(message.content)
         return True
 
-    def detect(
-        self, tile: Tile, pilot_arrivals: list[simpy.Event], arrival: simpy.Event, known: Known
-    ) -> Arrivals:
-        """Once all has come, or at the deadline: detect with the APs that there are.
+    def _detect(
+        self,
+        tile: Tile,
+        pilot_arrivals: list[simpy.Event],
+        arrival: simpy.Event,
+        failed: Failed,
+        side_information: np.ndarray | None,
+    ) -> BundleProcess:
+        """Wait for a tile's data and pilots, and detect the UEs with the APs whose parts came.
 
-        My processing time comes on top of the deadline. In the downlink, all of it lies inside.
+        The CPU's processing time comes on top of the deadline. In the downlink it lies inside.
         """
         data = yield arrival
-        pilots, with_pilots = yield from self._pilots(pilot_arrivals, self.needed)
-        contributors = data.usable_aps(with_pilots) & self.needed
+        pilots, aps_with_pilots = yield from self._wait_for_pilots(pilot_arrivals, self.needed)
+        contributors = data.usable_aps(aps_with_pilots) & self.needed
         if contributors:
-            self.view.receive(tile, contributors, [one.parts for one in pilots], *known)
-            # It gets the sum, or each AP's payload, and reports through `view.decode`.
+            pilot_parts = [bundle.parts for bundle in pilots]
+            self.view.receive(tile, contributors, pilot_parts, failed, side_information)
+            # The protocol gets the sum or each AP's payload, and answers through `view.decode`.
             finish = partial(self.protocol.finish, self.view, data.received)
-            # Only what nothing has changed on its way is sure to be what a twin got.
-            sealed = self.scorer.twins and all(one.is_sealed() for one in (data, *pilots))
-            delivered = self.view.index, data.aps, contributors
-            self.scorer.decide(tile, delivered if sealed else None, finish)
-        # A timer just after the deadline counts as on it.
+            # Another network is sure to have the same samples only if nothing has changed these.
+            unchanged = self.scorer.shared and all(bundle.is_sealed() for bundle in (data, *pilots))
+            delivered = (self.view.index, data.aps, contributors) if unchanged else None
+            self.scorer.decide(tile, delivered, finish)
         waited_s = max(self.clock.env.now - tile.origin_s, 0.0)
-        waited_s = waited_s if self.deadline_s is None else min(waited_s, self.deadline_s)
-        complete = data.aps & with_pilots == self.needed
-        self.scorer.done(tile, waited_s + self.processing_s, contributors, self.needed, complete)
+        if self.deadline_s is not None:  # the timer fires just after the deadline
+            waited_s = min(waited_s, self.deadline_s)
+        self.scorer.done(
+            tile,
+            waited_s + self.processing_s,
+            used=contributors,
+            needed=self.needed,
+            complete=data.aps & aps_with_pilots == self.needed,
+        )
 
-    def _pilots(
+    def _wait_for_pilots(
         self, arrivals: list[simpy.Event], aps: int
     ) -> Generator[simpy.Event, Bundle, tuple[list[Bundle], int]]:
-        """Wait for each tile of pilots. Returns them, and those of these APs that are in all."""
+        """Wait for each tile of pilots.
+
+        Return their bundles, and those of `aps` that are in all.
+        """
         bundles = []
         for arrival in arrivals:
             bundles.append((yield arrival))
             aps &= bundles[-1].aps
         return bundles, aps
 
-    # Going down.
+    # The downlink.
 
-    def run_down(self, transmission: Transmission) -> TileProcess:
-        """For each tile: gather the UEs' pilots, or start to precode from those that I am told."""
+    def run_downlink(self, transmission: Transmission) -> TileProcess:
+        """Gather each tile of the UEs' pilots, and start a process to precode each tile of data."""
         while True:
             tile = yield self.clock.next_tile
             if tile.role == "pilots":
                 arrivals = transmission.soundings[tile.blocks.start].arrivals
-                arrivals[self.view.index].append(self.gather(tile))
+                arrivals[self.view.index].append(self._gather(tile))
                 continue
             pending, sounding = transmission.waiting[tile], transmission.sounding_for(tile)
-            self.await_shares(tile, transmission)
-            if self.ports.share is not None:
-                self.clock.env.process(self.precode(pending, sounding, self.ports, transmission))
+            self._await_contributions(tile, transmission)
+            if self.ports.contribution is not None:
+                self.clock.env.process(self._precode(pending, sounding, self.ports, transmission))
 
-    def precode(
+    def _precode(
         self, pending: PendingTile, sounding: Sounding, ports: CpuPorts, transmission: Transmission
-    ) -> Arrivals:
-        """Once all its pilots have come, or their time is up: send what the APs need of my UEs."""
-        assert ports.share is not None
-        tile, protocol, wanted = pending.tile, transmission.protocol, ports.share.plan.aps
-        pilots, aps = yield from self._pilots(sounding.arrivals.get(self.view.index, []), wanted)
+    ) -> BundleProcess:
+        """Wait for the pilots, and send what the APs need to serve this CPU's UEs in a tile."""
+        assert ports.contribution is not None
+        tile, protocol = pending.tile, transmission.protocol
+        wanted_aps = ports.contribution.plan.aps
+        arrivals = sounding.arrivals.get(self.view.index, [])
+        pilots, aps = yield from self._wait_for_pilots(arrivals, wanted_aps)
         yield self.clock.env.timeout(self.processing_s)
-        share = protocol.content()
-        pending.lacks_pilots |= aps != wanted and tile in transmission.waiting
+        if aps != wanted_aps and tile in transmission.waiting:
+            pending.lacks_pilots = True
+        contribution = protocol.content()
         if aps:
-            known = [one.parts for one in pilots], ports.failed, sounding.heard.side_information
-            self.view.receive(next(iter(sounding.tiles), tile), aps, *known)
-            share = protocol.send_down(self.view, pending.symbols, wanted, pending.period.powers)
-        ports.share.open(Message(tile, transmission.kind, share))
+            self.view.receive(
+                sounding.tiles[0] if sounding.tiles else tile,
+                aps,
+                [bundle.parts for bundle in pilots],
+                ports.failed,
+                sounding.received.side_information,
+            )
+            powers = pending.power_plan.powers
+            contribution = protocol.send_down(self.view, pending.symbols, wanted_aps, powers)
+        ports.contribution.open(Message(tile, transmission.kind, contribution))
 
-    def await_shares(self, tile: Tile, transmission: Transmission) -> None:
-        """The port `total` adds up the CPUs' shares for my own APs, and sends that down."""
+    def _await_contributions(self, tile: Tile, transmission: Transmission) -> None:
+        """Open the port `total`, which adds up all the CPUs' contributions for this CPU's APs."""
         if self.ports.total is not None:
-            nothing = transmission.protocol.content()
-            nothing.missing = self.ports.total.inputs
-            self.ports.total.open(Message(tile, transmission.kind, nothing))
+            empty = transmission.protocol.content()
+            empty.missing = len(self.ports.total.plan.inputs)
+            self.ports.total.open(Message(tile, transmission.kind, empty))
 
     def added_up(self, transmission: Transmission, message: Message) -> bool:
-        """The port `total` calls this."""
+        """Take the sum from the port `total`, and record whether a contribution was missing."""
         assert isinstance(message.content, Outbound)
         if message.content.missing and message.tile in transmission.waiting:
-            transmission.waiting[message.tile].lacks_share = True
+            transmission.waiting[message.tile].lacks_contribution = True
         return True

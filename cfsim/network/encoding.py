@@ -1,4 +1,4 @@
-"""Encoding messages for the wires, with scales that are fixed for the routing period."""
+"""Applying the links' codecs to messages, with scales that are fixed for a routing period."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,18 +14,23 @@ from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.fronthaul.wire import Wire
 from cfsim.network.schedule.association import Association
 
-Rms = Callable[[str, np.ndarray], list[np.ndarray] | None]  # as `Protocol.rms`
+# Like `Protocol.rms`: from a kind of message and some APs to the RMS of each stream that they send.
+Rms = Callable[[str, np.ndarray], list[np.ndarray] | None]
 
 
 class MessageEncoder:
+    """Quantises one direction's messages with each wire's codec, and remembers the scales."""
+
     def __init__(self, encoders: Encoders, rms: Rms, refit: Refit | None) -> None:
-        self.encoders, self.rms, self.refit = encoders, rms, refit
+        self.encoders = encoders
+        self.rms = rms
+        self.refit = refit
         self._scales: dict[tuple[Wire, int, int], list[Scale] | None] = {}
 
     def encode(self, message: Message, wire: Wire, aps: int) -> None:
-        """Get a message ready for a wire. `aps` masks the APs that both ends expect in it."""
+        """Make a message ready for a wire. `aps` masks the APs that both ends expect in it."""
         encoder = self.encoders.of(wire.hop.link, KINDS[message.kind])
-        if encoder is None:  # the wire has a codec only for other kinds
+        if encoder is None:  # the wire has a codec only for other kinds of message
             message.content.plain()
         else:
             # Routing may not know yet that an AP is back, but the message lists who is in it.
@@ -33,31 +38,36 @@ class MessageEncoder:
             message.content.quantise(partial(self._encoded, encoder, message.kind, wire), aps)
 
     def _encoded(self, encoder: Encoder, kind: int, wire: Wire, part: Payload, aps: int) -> Payload:
-        if (wire, kind, aps) not in self._scales:
+        key = wire, kind, aps
+        if key not in self._scales:
             rms = self.rms(KINDS[kind], members_of(aps))
-            scales = None if rms is None else [Scale(own, encoder.error_power) for own in rms]
-            self._scales[wire, kind, aps] = scales
-        sent = encoder(part, self._scales[wire, kind, aps], self.refit)
-        wire.ledger.add_clipping(wire.index, kind, sent.clipping)
-        return sent
+            scales = None if rms is None else [Scale(column, encoder.error_power) for column in rms]
+            self._scales[key] = scales
+        encoded = encoder(part, self._scales[key], self.refit)
+        wire.ledger.add_clipping(wire.index, kind, encoded.clipping)
+        return encoded
 
 
 def codec_noise(
     association: Association, encoders: Encoders, cpu: str, kind: str, failed: Failed
 ) -> np.ndarray:
-    """(L,): the noise of the first codec on each AP's way to a CPU, over its power."""
+    """Return the quantisation noise on each AP's samples at a CPU, (L,), relative to their power.
+
+    Samples are quantised only once, so it is the noise of the first codec on the AP's route.
+    """
     router = association.router
     if all(link.codec_for(kind) is None for link in router.links):
-        return np.zeros(len(association.aps))
+        return np.zeros(len(association.ap_names))
 
-    def first(src: str, dst: str, later: float) -> float:
+    def first_codec(src: str, dst: str, noise_further_on: float) -> float:
         encoder = encoders.of(router.hop(src, dst).link, kind)
-        return later if encoder is None else encoder.error_power
+        return noise_further_on if encoder is None else encoder.error_power
 
     noise = dict.fromkeys(router.cpus, 0.0)
     for source in association.sources(cpu):
-        for src, hops in router.fan_out(source, [cpu], failed).items():  # from the last hop back
-            noise[source] = first(src, next(iter(hops)), noise[source])
+        backhaul = router.fan_out(source, [cpu], failed)  # it lists the last hop first
+        for src, next_nodes in backhaul.items():
+            noise[source] = first_codec(src, next(iter(next_nodes)), noise[source])
     for node, parent in router.parents(failed).items():
-        noise[node] = first(node, parent, noise[parent])
-    return np.array([noise[ap] for ap in association.aps])
+        noise[node] = first_codec(node, parent, noise[parent])
+    return np.array([noise[ap] for ap in association.ap_names])

@@ -7,20 +7,24 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from cfsim.errors import InputError
-from cfsim.network.build import Network
+from cfsim.network.network import Network
 
-MAX_HELD_BYTES, TIDY_EVERY_BLOCKS = 1e9, 16
+MAX_HELD_BYTES = 1e9
+CHECK_EVERY_BLOCKS = 16
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX = -1, -3, -4  # from malloc.h
 
 
 @contextmanager
 def steady_memory() -> Iterator[None]:
-    """Blocks allocate and free the same things over and over, which the defaults handle badly."""
+    """Tune the garbage collector and the allocator for a loop over blocks, and restore them after.
+
+    Each block allocates and frees the same objects, which the defaults handle badly.
+    """
     # Messages form no cycles, so the collector need not scan them every few hundred.
     enabled = gc.isenabled()
     gc.disable()
     try:
-        with _freed_pages_kept():
+        with _freed_pages_retained():
             yield
     finally:
         if enabled:
@@ -28,9 +32,10 @@ def steady_memory() -> Iterator[None]:
 
 
 @contextmanager
-def _freed_pages_kept() -> Iterator[None]:
-    """glibc gives large arrays back to the system, and a quarter of a slot's time then goes on
-    faulting the same pages in again.
+def _freed_pages_retained() -> Iterator[None]:
+    """Stop glibc from returning freed arrays to the system.
+
+    Otherwise a quarter of a slot's time goes on faulting the same pages in again.
     """
     if platform.libc_ver()[0] != "glibc":
         yield
@@ -48,35 +53,38 @@ def _freed_pages_kept() -> Iterator[None]:
 
 @contextmanager
 def collected_afterwards() -> Iterator[None]:
-    """Free a drop's networks after it: they are full of cycles, and hold large arrays.
+    """Collect garbage after a drop, whose networks are full of cycles and hold large arrays.
 
-    What was there before is set aside meanwhile, as the libraries' objects take long to scan.
+    The objects that existed before are frozen meanwhile, as the libraries' take long to scan.
     """
-    ours = not gc.get_freeze_count()  # a program that froze objects itself keeps them so
-    if ours:
+    may_freeze = not gc.get_freeze_count()  # a program that has frozen objects itself keeps them so
+    if may_freeze:
         gc.freeze()
     try:
         yield
         gc.collect()
     finally:
-        if ours:
+        if may_freeze:
             gc.unfreeze()
 
 
 def free_recent_cycles() -> None:
-    """A user's plug-in may leave some in every block, with large arrays in them."""
+    """Free recent reference cycles. A user's plug-in may leave large ones in every block."""
     gc.collect(1)
 
 
 def check_backlog(networks: Mapping[tuple[str, str], Network], blocks: range) -> None:
-    """Now and then, after some blocks: collect garbage, and stop a backlog that is too large."""
-    if blocks.stop % TIDY_EVERY_BLOCKS >= len(blocks):
+    """Every few blocks, collect garbage, and stop the run if too many samples wait in queues.
+
+    `blocks` are those that have just been simulated.
+    """
+    if blocks.stop % CHECK_EVERY_BLOCKS >= len(blocks):
         return
     free_recent_cycles()
     held = {pair: network.held_bytes() for pair, network in networks.items()}
     if sum(held.values()) > MAX_HELD_BYTES:
         fronthaul, receiver = pair = max(held, key=held.__getitem__)
-        hop = networks[pair].slowest_hop()
+        hop = networks[pair].routing.slowest_hop()
         raise InputError(
             f"{receiver} on {fronthaul}: the link {hop.src} -> {hop.dst} is overloaded or slow, "
             f"and after {blocks.stop} blocks the waiting samples passed the memory limit of "

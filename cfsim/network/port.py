@@ -1,11 +1,11 @@
-"""The one way to send: gather what is due, encode it, and send it on or fan it out."""
+"""The port, through which every node sends: it gathers its inputs, encodes, and sends on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from cfsim.fronthaul.message import Message, Receive
 from cfsim.fronthaul.tile import Tile
-from cfsim.fronthaul.timing import just_after
+from cfsim.fronthaul.timing import on_time
 from cfsim.fronthaul.wire import Gate, Wire
 from cfsim.network.clock import Clock
 from cfsim.network.encoding import MessageEncoder
@@ -14,22 +14,23 @@ from cfsim.network.schedule.transfers import Transfer
 
 
 @dataclass(slots=True)
-class Wait:
-    """A tile's message so far, and how many inputs are still to come."""
+class Gathering:
+    """A tile's message so far, while its port waits for more inputs."""
 
     message: Message
-    missing: int
-    sent_early: bool = False  # whether it has gone to the other CPUs already
+    missing: int  # how many inputs are still to come
+    sent_to_other_cpus: bool = False
 
 
 class Port:
-    """It carries out one transfer, for one routing period.
+    """Carries out one transfer in one routing period, as its `plan` says.
 
-    Its message goes over a `wire`, or else stays at the node. The node may `use` it first. Either
-    way it `then` goes to the ports that wait for it.
+    The port's message crosses a `wire`, or stays at the node if there is none. It then goes to the
+    `next_ports`, which wait for it. Before that, the node may act on it through `use`.
 
-    Many tiles may be `waiting` at once, since the air does not wait for the fronthaul. A process
-    for each would say the same, at several times the cost. So arrivals and timers call the port.
+    Many tiles may be `waiting` at once, since the air does not wait for the fronthaul. A SimPy
+    process for each would do the same at several times the cost, so arrivals and timers call the
+    port's methods instead.
     """
 
     def __init__(
@@ -40,56 +41,59 @@ class Port:
         wire: Wire | None,
         encoder: MessageEncoder,
     ) -> None:
-        self.clock, self.transfer, self.plan, self.wire = clock, transfer, plan, wire
-        self.inputs, self.need, self.encoder = len(plan.inputs), plan.need, encoder
-        # Every message needs these, and with hundreds of ports it pays to have them at hand.
-        self.after_pilots, self.processing_s = transfer.after_pilots, transfer.processing_s
-        self.hold_s, self.trims = plan.hold_s, plan.trims
+        self.clock = clock
+        self.transfer = transfer
+        self.plan = plan
+        self.wire = wire
+        self.encoder = encoder
+        # A bit mask of the APs whose parts the far end expects in each message.
         self.expected = plan.aps if plan.need is None else plan.aps & plan.need.aps
         self.gate = None if plan.due_s is None else Gate(plan.due_s, plan.longest_wait_s)
-        self.waiting: dict[Tile, Wait] = {}  # oldest first
-        self.then: list[Port] = []
+        self.waiting: dict[Tile, Gathering] = {}  # oldest first
+        self.next_ports: list[Port] = []
         self.far_end: Receive = self._arrive
         self.use: Receive | None = None
         self.on_loss: Callable[[Tile], None] | None = None
 
     def feed(self, port: "Port") -> None:
-        """That port waits for this one. If it alone does, and takes all, the wire calls it."""
-        self.then.append(port)
-        self.far_end = port.take if len(self.then) == 1 and port.need is None else self._arrive
+        """Make another port wait for this port's messages."""
+        self.next_ports.append(port)
+        # If a single port takes the whole message, the wire can deliver straight to that port.
+        takes_all = len(self.next_ports) == 1 and port.plan.need is None
+        self.far_end = port.take if takes_all else self._arrive
 
     # Gathering.
 
-    def open(self, own: Message) -> None:
-        """The node calls this for each tile, with its own part or with an empty message.
+    def open(self, message: Message) -> None:
+        """Start on a tile, with a message that holds the node's own part or is empty.
 
-        All nodes do so when the tile ends, before any wire can deliver.
+        Every node does this when the tile ends, before any wire can deliver.
         """
-        if not self.inputs:
-            self._send(own)
+        plan, tile = self.plan, message.tile
+        if not plan.inputs:
+            self._send(message)
             return
-        plan, tile = self.plan, own.tile
-        self.waiting[tile] = Wait(own, self.inputs)
+        self.waiting[tile] = Gathering(message, missing=len(plan.inputs))
         if plan.backhaul_s is not None:
-            self.clock.set_timer(tile, plan.backhaul_s[tile.place], self._send_early)
+            self.clock.set_timer(tile, plan.backhaul_s[tile.place], self._send_to_other_cpus)
         if plan.wait_s is not None:
             self.clock.set_timer(tile, plan.wait_s[tile.place], self._close)
 
     def take(self, message: Message) -> bool:
-        """One of its inputs has come. Returns False if that is too late."""
+        """Take a message from one of the port's inputs. Return False if it has come too late."""
         if not self.transfer.gathers:
             return self._send(message)
         tile = message.tile
-        wait = self.waiting.get(tile)
-        if wait is None:
+        gathering = self.waiting.get(tile)
+        if gathering is None:
             return False
-        wait.message.add(message)
-        wait.missing -= 1
-        if wait.missing:
+        gathering.message.add(message)
+        gathering.missing -= 1
+        if gathering.missing:
             return True
-        if self.plan.in_order and next(iter(self.waiting)) is not tile:
-            # Its inputs send in order too. So what an earlier tile still lacks was lost, unless
-            # jitter has delayed it.
+        if self.plan.sends_in_order and next(iter(self.waiting)) is not tile:
+            # The inputs send in order too. So whatever an earlier tile still lacks has been lost,
+            # unless jitter has delayed it.
             waited_s = self.clock.env.now - tile.origin_s
             self.clock.set_timer(tile, waited_s + self.plan.jitter_s, self._close)
         else:
@@ -97,47 +101,53 @@ class Port:
         return True
 
     def _close(self, tile: Tile) -> None:
-        """Go on with what there is, unless that has been done already."""
+        """Stop waiting for a tile and send what has come, unless that has been done already."""
         waiting = self.waiting
         if tile not in waiting:
             return
-        if self.plan.in_order:  # or a later tile could hold the link when an earlier one is due
+        if self.plan.sends_in_order:  # or a later tile could hold the link when an earlier is due
             while tile in waiting or (waiting and not next(iter(waiting.values())).missing):
                 self._leave(next(iter(waiting)))
             return
-        if self.plan.fifo:  # any pilots still to come are of APs whose data was lost
+        if self.plan.inputs_keep_order:  # any pilots still to come are of APs whose data was lost
             for pilots in tile.pilots:
                 self._close(pilots)
         self._leave(tile)
 
     def _leave(self, tile: Tile) -> None:
-        wait = self.waiting.pop(tile)
-        if wait.sent_early:
-            _fan_out(wait.message, [port for port in self.then if port.wire is None])
+        gathering = self.waiting.pop(tile)
+        if gathering.sent_to_other_cpus:
+            _fan_out(gathering.message, [port for port in self.next_ports if port.wire is None])
         else:
-            self._send(wait.message)
+            self._send(gathering.message)
 
-    def _send_early(self, tile: Tile) -> None:
-        """The other CPUs cannot wait as long as this one, so they get what has come so far."""
+    def _send_to_other_cpus(self, tile: Tile) -> None:
+        """Send the other CPUs what has come so far, since they cannot wait as long as this CPU."""
         if tile in self.waiting:
-            self.waiting[tile].sent_early = True
-            _fan_out(self.waiting[tile].message, [port for port in self.then if port.wire])
+            self.waiting[tile].sent_to_other_cpus = True
+            _fan_out(self.waiting[tile].message, [port for port in self.next_ports if port.wire])
 
     # Sending.
 
     def _send(self, message: Message) -> bool:
-        if self.after_pilots and just_after(self.clock.env.now) < message.tile.origin_s:
-            pilots = self.clock.env.timeout(message.tile.origin_s - self.clock.env.now)
-            pilots.callbacks.append(lambda _: self._send(message))  # type: ignore[arg-type]
+        """Let the node use a message, and pass it on.
+
+        Return False if the node finds it too late.
+        """
+        tile, env = message.tile, self.clock.env
+        if self.transfer.waits_for_pilots and not on_time(tile.origin_s, env.now):
+            pilots_end = env.timeout(tile.origin_s - env.now)
+            pilots_end.callbacks.append(lambda _: self._send(message))  # type: ignore[arg-type]
             return True
-        in_time = self.use is None or self.use(message)
-        if self.wire is None:
-            return _fan_out(message, self.then) and in_time
-        if self.hold_s is None:
-            self._put_on(self.wire, message)
+        was_of_use = self.use is None or self.use(message)
+        wire = self.wire
+        if wire is None:
+            return _fan_out(message, self.next_ports) and was_of_use
+        if self.plan.hold_s is None:
+            self._put_on(wire, message)
         else:
-            wire, hold_s = self.wire, self.hold_s[message.tile.place]
-            self.clock.set_timer(message.tile, hold_s, lambda _: self._put_on(wire, message))
+            hold_s = self.plan.hold_s[tile.place]
+            self.clock.set_timer(tile, hold_s, lambda _: self._put_on(wire, message))
         return True
 
     def _put_on(self, wire: Wire, message: Message) -> None:
@@ -145,28 +155,33 @@ class Port:
             self.encoder.encode(message, wire, self.plan.aps)
         else:
             message.content.plain()
-        message.expected, message.receive = self.expected, self.far_end
-        if self.trims and message.content.aps:
+        message.expected = self.expected
+        message.receive = self.far_end
+        if self.plan.leaves_out_aps and message.content.aps:
             wire.ledger.trimmed[wire.index, message.kind] += 1
-        if not wire.send(message, self.processing_s, self.gate) and self.on_loss:
+        will_arrive = wire.send(message, self.transfer.processing_s, self.gate)
+        if not will_arrive and self.on_loss:
             self.on_loss(message.tile)
 
     def _arrive(self, message: Message) -> bool:
-        """At the far end. When pipelined, only its first packet has come so far."""
-        return bool(self.then) and _fan_out(message, self.then)
+        """Deliver a message at the far end. A pipelined node has only its first packet so far."""
+        return bool(self.next_ports) and _fan_out(message, self.next_ports)
 
     def held_scalars(self) -> float:
-        """Make what waits here as small as it can be, and return its size."""
-        bundles = [wait.message.content for wait in self.waiting.values()]
+        """Shrink the messages that wait here as far as possible, and return their total size."""
+        bundles = [gathering.message.content for gathering in self.waiting.values()]
         return sum([bundle.shrunk or bundle.shrink() for bundle in bundles])
 
 
 def _fan_out(message: Message, ports: list[Port]) -> bool:
-    """Give each port the part that it needs. Returns whether it was in time for all of them.
+    """Give each port the part of a message that it needs. Return whether all were on time.
 
-    The node's own port is the last. Its part is cut first, so that what goes on is the rest, which
-    costs nothing to cut.
+    The node's own port is the last. Its part is cut off first, so that what goes on to the next
+    node is simply the rest, which costs nothing to cut.
     """
-    parts = [message if port.need is None else message.cut(port.need) for port in reversed(ports)]
-    in_time = [port.take(parts.pop()) for port in ports]
-    return all(in_time)
+    parts = [
+        message if port.plan.need is None else message.cut(port.plan.need)
+        for port in reversed(ports)
+    ]
+    taken = [port.take(parts.pop()) for port in ports]
+    return all(taken)

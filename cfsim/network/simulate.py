@@ -1,4 +1,4 @@
-"""One drop from start to finish: training, set-up, then every block through every network."""
+"""One drop from start to finish: training, the set-up, and every block through every network."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,6 +12,7 @@ import numpy as np
 from cfsim.detection.bounds.averages import Averages
 from cfsim.detection.bounds.sinr_terms import sinr_terms
 from cfsim.detection.combining.local import Batch
+from cfsim.detection.modems.modem import Modem
 from cfsim.detection.precoding.look_ahead import LookAhead
 from cfsim.detection.precoding.power import PowerRule
 from cfsim.detection.precoding.training import PrecoderTraining
@@ -20,113 +21,155 @@ from cfsim.detection.training import Training
 from cfsim.errors import InputError
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.network.air import Air, AirBatch, carry_pilots
-from cfsim.network.build import Blueprint, Network, DropContext, may_share
+from cfsim.network.blueprint import Blueprint, DropContext
+from cfsim.network.build import NetworkBuilder, may_share
 from cfsim.network.clock import Clock
 from cfsim.network.frames.frame import Frame
-from cfsim.network.memory import free_recent_cycles, steady_memory, check_backlog
+from cfsim.network.memory import check_backlog, free_recent_cycles, steady_memory
+from cfsim.network.network import Network
 from cfsim.network.scoring import SharedDecisions
-from cfsim.network.transmission.block import symbols_down
+from cfsim.network.transmission.block import downlink_symbols
 from cfsim.network.ue import Ue
 from cfsim.protocols.scheme import Scheme
-from cfsim.radio import modulation
 from cfsim.radio.channel import Channel, despread
 from cfsim.radio.config import SinrTerms
+from cfsim.radio.fading.model import FadingModel
 from cfsim.radio.impairments.impairment import Impairment
 from cfsim.seeds import Seeds
 
 Pair = tuple[str, str]  # the names of a fronthaul and a receiver
-Progress = Callable[[str, int], None]  # is told the stage, and how many blocks are done
+Progress = Callable[[str, int], None]  # is given the stage, and the number of blocks that are done
+EstimatesAndChannels = Iterator[tuple[Batch, np.ndarray]]  # for one batch of blocks at a time
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Its networks share one air, so all go one way. `blocks` makes whole periods."""
+    """Runs the networks of one drop that go in one direction, and so can share the same air.
+
+    `blocks` must make whole periods of the frame.
+    """
 
     toolkit: Toolkit
     seeds: Seeds
     blocks: int
     training_blocks: int
     frame: Frame
-    power_rule: PowerRule
+    downlink: bool
+    modem: Modem
+    fading: FadingModel
     impairments: Sequence[Impairment]
+    power_rule: PowerRule
     progress: Progress
 
     def run(
         self, blueprints: Mapping[Pair, Blueprint], bounded: Mapping[Pair, Scheme]
     ) -> tuple[dict[Pair, Network], dict[Pair, np.ndarray]]:
-        """Each blueprint's finished network, and on the same draws these schemes' bounds."""
-        training, bounds, networks = self._training(), Averages(), dict[Pair, Network]()
-        share = self.frame.share("pilots")  # under TDD, only an uplink has a bound
+        """Simulate a network for each blueprint. Return those, and the SE bounds of `bounded`.
+
+        The bounds are averaged over the same channels that the networks see.
+        """
+        training, bound_means = self._training(), Averages()
         for scheme in bounded.values():
-            scheme.mean(bounds, training)
+            scheme.mean(bound_means, training)
+        networks: dict[Pair, Network] = {}
         if blueprints:
             self._train(training, [blueprint.scheme for blueprint in blueprints.values()])
-            networks = self._simulate(blueprints, training, bounds)
-        elif bounds.means:
-            with steady_memory():
-                done = 0
-                for batch, h in self._estimates(self.seeds, self.sounded_blocks):
-                    bounds.add(batch, h)
-                    done += batch.blocks
-                    self.progress("simulating", round(done / share))
-        return networks, {
-            name: share * one.bound(bounds, training) for name, one in bounded.items()
+            networks = self._simulate(blueprints, training, bound_means)
+        elif bound_means.means:
+            self._average_bounds(bound_means)
+        uplink_fraction = self.frame.share("pilots")  # under TDD, only an uplink has a bound
+        bounds = {
+            pair: uplink_fraction * scheme.bound(bound_means, training)
+            for pair, scheme in bounded.items()
         }
-
-    @property
-    def sounded_blocks(self) -> int:
-        """Those that have channels of their own."""
-        return round(self.blocks * self.frame.share("pilots"))
+        return networks, bounds
 
     def moments(self, scheme: Scheme) -> SinrTerms | None:
-        """Over the training blocks. None unless the receiver is a linear uplink."""
+        """Return a linear uplink receiver's SINR terms over the training blocks, or else None."""
         training = self._training()
         self._train(training, [scheme])
         if (rows := scheme.linear_rows(training)) is None:
             return None
-        blocks = (one for batch, h in self._training_blocks() for one in zip(rows(batch), h))
+        blocks = chain.from_iterable(zip(rows(batch), h) for batch, h in self._training_blocks())
         return sinr_terms(self.toolkit.radio, blocks)
 
     @cached_property
     def channel(self) -> Channel:
-        return Channel(self.toolkit.radio)
+        return Channel(self.toolkit.radio, self.fading)
+
+    def new_air(self) -> Air:
+        """Return the air of this drop before its first block."""
+        return Air(
+            self.channel,
+            self.toolkit.estimator,
+            self.seeds,
+            downlink=self.downlink,
+            impairments=self.impairments,
+            uplink_age_s=self.frame.uplink_age_s,
+        )
+
+    def broadcast(self, air: Air, blocks: range) -> Iterator[AirBatch]:
+        """Let the UEs transmit in these blocks, and yield each batch once the APs have received it.
+
+        The UEs have a clock of their own, on which only the order of the tiles matters.
+        """
+        radio, seeds, clock = air.radio, self.seeds, Clock()
+        for ue, (pilot, power_mw) in enumerate(zip(air.channel.pilots, radio.power_mw)):
+            data = self.modem.uplink_symbols(seeds.rng(f"symbols {ue}"), ue, power_mw, radio.tau_d)
+            clock.env.process(Ue(ue).send(clock, air, pilot, data))
+        uses_of: dict[Role, range] = {"pilots": range(radio.tau_p)}
+        if not self.downlink:
+            uses_of["uplink"] = range(radio.tau_p, radio.tau_c)
+        # Each slot before the run has its own draws, so that their number shifts no other draws.
+        before_the_run = [
+            air.draws([slot], seeds.under(f"from {slot.start}"), slot.start)
+            for slot in self.frame.uplink_stretches(range(blocks.start, 0))
+            if slot
+        ]
+        in_the_run = air.draws(self.frame.uplink_stretches(range(blocks.stop)), seeds)
+        for draws in chain(*before_the_run, in_the_run):
+            now = clock.env.now
+            air.open(draws.blocks)
+            tiles = [
+                Tile(
+                    role, draws.blocks, uses, block_start_s=now, end_s=now + uses.stop, origin_s=now
+                )
+                for role, uses in uses_of.items()
+            ]
+            clock.play(tiles)
+            yield air.carry_up(draws)
+
+    # The measured blocks.
 
     def _simulate(
-        self, blueprints: Mapping[Pair, Blueprint], training: Training, bounds: Averages
+        self, blueprints: Mapping[Pair, Blueprint], training: Training, bound_means: Averages
     ) -> dict[Pair, Network]:
-        downlink = any(blueprint.scheme.downlink for blueprint in blueprints.values())
-        frame, estimator = self.frame, self.toolkit.estimator
-        air = Air(
-            self.channel, estimator, self.seeds, downlink, self.impairments, frame.uplink_age_s
-        )
-        networks, twins = self._build(
-            blueprints, DropContext(training, air, frame, self.seeds, self.blocks)
-        )
-        first = min(network.frame.first_slot for network in networks.values())
-        done = range(0, first * frame.width)
+        air, width = self.new_air(), self.frame.width
+        context = DropContext(training, air, self.frame, self.modem, self.seeds, self.blocks)
+        networks, caches = self._build(blueprints, context)
+        next_block = width * min(network.frame.first_slot for network in networks.values())
 
-        def advance(until_block: int) -> None:
-            """The air has all the blocks before this one."""
-            nonlocal done
-            done = range(done.stop, until_block)
-            slots = range(done.start // frame.width, done.stop // frame.width)
-            # Each network takes all of these in turn, which keeps its nodes in the cache.
+        def advance(blocks: range) -> None:
+            """Take every network through the slots that these new blocks complete."""
+            stop_slot = blocks.stop // width
+            # Each network takes all those slots in turn, which keeps its nodes in the cache.
             for network in networks.values():
-                for slot in slots[max(network.frame.first_slot - slots.start, 0) :]:
+                for slot in range(max(blocks.start // width, network.frame.first_slot), stop_slot):
                     network.advance(slot)
-            next_block = slots.stop * frame.width
-            air.forget(min(network.needs_air_from(next_block) for network in networks.values()))
-            for group in twins:
-                group.forget(next_block)
-            check_backlog(networks, done)
-            self.progress("simulating", max(until_block, 0))
+            first_open = stop_slot * width
+            air.forget(min(network.first_needed_block(first_open) for network in networks.values()))
+            for cache in caches:
+                cache.forget(first_open)
+            check_backlog(networks, blocks)
+            self.progress("simulating", max(blocks.stop, 0))
 
         with steady_memory():
-            for aired in broadcast(air, frame, range(done.stop, self.blocks)):
-                bounds.add(aired.estimates, aired.h)
-                advance(aired.blocks.stop)
-            if done.stop < self.blocks:  # the last slots go down
-                advance(self.blocks)
+            for batch in self.broadcast(air, range(next_block, self.blocks)):
+                bound_means.add(batch.estimates, batch.h)
+                advance(range(next_block, batch.blocks.stop))
+                next_block = batch.blocks.stop
+            if next_block < self.blocks:  # the run ends with downlink slots
+                advance(range(next_block, self.blocks))
             for network in networks.values():
                 network.drain()
         return networks
@@ -134,52 +177,73 @@ class Simulation:
     def _build(
         self, blueprints: Mapping[Pair, Blueprint], context: DropContext
     ) -> tuple[dict[Pair, Network], list[SharedDecisions]]:
-        """With their set-ups done, and those that may share their arithmetic introduced."""
-        able = [pair for pair, one in blueprints.items() if may_share(one.scheme, one.router.links)]
-        able = [] if callable(self.toolkit.estimator_kind) else able
-        alike = Counter(receiver for _, receiver in able)
+        """Build and set up each network, and group those that may receive identical samples."""
+        sharing: list[Pair] = []
+        if not callable(self.toolkit.estimator_kind):  # a user's estimator may keep state
+            sharing = [
+                pair
+                for pair, blueprint in blueprints.items()
+                if may_share(blueprint.scheme, blueprint.router.links)
+            ]
+        networks_of_receiver = Counter(receiver for _, receiver in sharing)
         networks: dict[Pair, Network] = {}
-        twins: dict[tuple[str, bytes], SharedDecisions] = defaultdict(SharedDecisions)
+        caches: dict[tuple[str, bytes], SharedDecisions] = defaultdict(SharedDecisions)
         for pair, blueprint in blueprints.items():
-            with _named(pair):
-                network = networks[pair] = Network(context, blueprint)
-                exchange = network.set_up()
-            if pair in able and alike[pair[1]] > 1:
-                network.scorer.twins = twins[pair[1], exchange.digest()]
-        return networks, list(twins.values())
+            _, receiver = pair
+            with _errors_name(pair):
+                builder = NetworkBuilder(context, blueprint)
+                networks[pair] = builder.build()
+            if pair in sharing and networks_of_receiver[receiver] > 1:
+                networks[pair].scorer.shared = caches[receiver, builder.exchange.digest()]
+        return networks, list(caches.values())
+
+    def _average_bounds(self, bound_means: Averages) -> None:
+        """Average the bounds over the measured blocks, when there are no networks to simulate."""
+        done = 0
+        with steady_memory():
+            for batch, h in self._estimates(self.seeds, self._uplink_blocks):
+                bound_means.add(batch, h)
+                done += batch.blocks
+                self.progress("simulating", round(done / self.frame.share("pilots")))
+
+    @property
+    def _uplink_blocks(self) -> int:
+        """The number of measured blocks in which the UEs send pilots, on fresh channels."""
+        return round(self.blocks * self.frame.share("pilots"))
+
+    # Training.
 
     def _training(self) -> Training:
         precoders = PrecoderTraining(self.toolkit, self.power_rule, self._training_blocks)
-        symbols = partial(symbols_down, self.toolkit.radio, self.seeds)
-        measured = partial(self._before_the_run, self.seeds, self.blocks)
-        return Training(
-            self.toolkit, precoders, LookAhead(precoders, measured, symbols, self.blocks)
-        )
+        symbols = partial(downlink_symbols, self.modem, self.toolkit.radio, self.seeds)
+        measured_blocks = partial(self._before_the_run, self.seeds, self.blocks)
+        look_ahead = LookAhead(precoders, measured_blocks, symbols, self.blocks)
+        return Training(self.toolkit, precoders, look_ahead)
 
     def _train(self, training: Training, schemes: list[Scheme]) -> None:
-        """The uplinks' statistics, in one pass. A precoder is trained when first asked for."""
+        """Learn all the uplinks' statistics in one pass.
+
+        A precoder is trained when first needed.
+        """
         for scheme in schemes:
             if scheme.trained and not scheme.downlink:
                 scheme.mean(training.averages, training)
-        for batch, h in self._training_blocks() if training.averages.means else ():
-            training.averages.add(batch, h)
+        if training.averages.means:
+            for batch, h in self._training_blocks():
+                training.averages.add(batch, h)
 
-    def _training_blocks(self) -> Iterator[tuple[Batch, np.ndarray]]:
-        """Other blocks than those measured, or the SE would be flattered."""
+    def _training_blocks(self) -> EstimatesAndChannels:
+        """Yield the training blocks. They are not the measured ones, which would flatter the SE."""
         seeds = self.seeds.under("training")
-        return self._before_the_run(seeds, self.training_blocks, self.sounded_blocks)
+        return self._before_the_run(seeds, self.training_blocks, first=self._uplink_blocks)
 
-    def _before_the_run(
-        self, seeds: Seeds, blocks: int, first: int = 0
-    ) -> Iterator[tuple[Batch, np.ndarray]]:
-        for known in self._estimates(seeds, blocks, first):
-            yield known
+    def _before_the_run(self, seeds: Seeds, blocks: int, first: int = 0) -> EstimatesAndChannels:
+        for estimates_and_channels in self._estimates(seeds, blocks, first):
+            yield estimates_and_channels
             self.progress("training", 0)
 
-    def _estimates(
-        self, seeds: Seeds, blocks: int, first: int = 0
-    ) -> Iterator[tuple[Batch, np.ndarray]]:
-        """With the true channels. Training and the bounds need only pilots, and no events."""
+    def _estimates(self, seeds: Seeds, blocks: int, first: int = 0) -> EstimatesAndChannels:
+        """Yield the channel estimates and true channels of some blocks, without any data."""
         channel, estimator = self.channel, self.toolkit.estimator
         for done, draw in zip(range(0, blocks, channel.batch), channel.draws(seeds, first)):
             draw = draw.of(slice(blocks - done))
@@ -188,30 +252,11 @@ class Simulation:
             free_recent_cycles()
 
 
-def broadcast(air: Air, frame: Frame, blocks: range) -> Iterator[AirBatch]:
-    """The UEs send, a batch of blocks at a time. On their own clock, only the order matters."""
-    radio, seeds, clock = air.radio, air.seeds, Clock()
-    for index, (pilot, power_mw) in enumerate(zip(air.channel.pilots, radio.power_mw)):
-        rng = seeds.rng(f"symbols {index}")
-        data = modulation.symbols(rng, radio.qam_bits, power_mw, radio.tau_d)
-        clock.env.process(Ue(index).send(clock, air, pilot, data))
-    uses: dict[Role, range] = {"pilots": range(radio.tau_p)}
-    if not air.downlink:
-        uses["uplink"] = range(radio.tau_p, radio.tau_c)
-    # Each slot before the run has its own draws, so that their number shifts no others.
-    before = filter(None, frame.sounded(range(blocks.start, 0)))
-    draws = [air.draws([slot], seeds.under(f"from {slot.start}"), slot.start) for slot in before]
-    for drawn in chain(*draws, air.draws(frame.sounded(range(blocks.stop)), seeds)):
-        batch, now = drawn.blocks, clock.env.now
-        air.open(batch)
-        clock.play([Tile(role, batch, own, now, now + own.stop, now) for role, own in uses.items()])
-        yield air.carry_up(*drawn)
-
-
 @contextmanager
-def _named(pair: Pair) -> Iterator[None]:
-    """So that an error says which network it is of."""
+def _errors_name(pair: Pair) -> Iterator[None]:
+    """Put the names of a network's receiver and fronthaul in front of any error in its input."""
+    fronthaul, receiver = pair
     try:
         yield
     except InputError as error:
-        raise InputError(f"{pair[1]} on {pair[0]}: {error}") from None
+        raise InputError(f"{receiver} on {fronthaul}: {error}") from None

@@ -1,4 +1,4 @@
-"""The switch: an AP without antennas. An AP that serves no UE acts as one too."""
+"""The switch: a node without antennas. An AP that serves no UE acts as a switch too."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,17 @@ from cfsim.network.port import Port
 
 @dataclass(slots=True)
 class Switch:
-    """Going down, and between CPUs, its ports pass messages on by themselves."""
+    """A node that merges the uplink messages of the nodes beyond it, and adds nothing of its own.
+
+    In the downlink and between CPUs, its ports pass messages on without any process.
+    """
 
     clock: Clock
     flows: dict[Role, Flow]
-    port: Port | None = None  # towards its CPU, while a route leads through it
+    port: Port | None = None  # towards its CPU, while a route leads through the switch
 
     def run(self) -> TileProcess:
-        """For each tile from the UEs: start with nothing, and let my port add those behind me."""
+        """For each tile from the UEs, give the port an empty message to add the arrivals to."""
         while True:
             tile = yield self.clock.next_tile
             if self.port is not None and tile.role in self.flows:

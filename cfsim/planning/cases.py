@@ -9,26 +9,27 @@ from cfsim.planning.requirements import Requirements
 
 
 class Case(NamedTuple):
-    """A network with the cable between two nodes `cut`, or with none, at its worst.
+    """The worst load and latency of one network, either whole or with one cable cut.
 
-    `link` is the link that needs most at its peak, and `mean_link` the one that does on average.
+    A cut's load and latency may leave out the parts of the network that it does not change, so
+    always judge a cut together with the whole network's case.
     """
 
-    cut: list[str]
-    link: str = ""
+    cut: list[str]  # the nodes at the two ends of the cut cable, or none
+    link: str = ""  # the link that needs the most at its peak
     needed_bps: float = 0.0
-    mean_link: str = ""
+    mean_link: str = ""  # the link that needs the most on average
     mean_bps: float = 0.0
     latency_s: float = 0.0
     certain_latency_s: float = 0.0  # below `latency_s` if that is only an upper bound
-    added_age_s: float = 0.0  # by which the fronthaul makes a precoder's pilots older
+    added_age_s: float = 0.0  # the time by which the fronthaul makes a precoder's pilots older
     left_out: int = 0  # how many APs the deadline leaves out
     lost: int = 0  # a bit mask of the APs that the cut leaves with no route
     no_ap_left: bool = False  # whether the cut leaves no UE with an AP
     keeps_routes: bool = True  # whether the remaining APs and CPUs keep their routes
 
     def fits(self, rate_bps: float, requirements: Requirements) -> bool:
-        """Whether it meets every requirement other than the throughputs."""
+        """Return whether this case meets every requirement but throughput, at one port rate."""
         return (
             self.mean_bps <= FULL * rate_bps
             and self.needed_bps <= FULL * requirements.load * rate_bps

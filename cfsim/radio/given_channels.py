@@ -1,4 +1,7 @@
-"""Channels that a user gives, from a ray tracer or a measurement. They are read in pieces."""
+"""Channels that a user gives, from a ray tracer or a measurement.
+
+They may be larger than the memory, so they are read a few blocks at a time.
+"""
 
 import copy
 import math
@@ -15,7 +18,7 @@ PIECE_ENTRIES = 2_000_000
 
 
 class Source(Protocol):
-    """An array, or a file that can be sliced like one."""
+    """An array of channels, or a file that can be sliced like an array."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -24,9 +27,13 @@ class Source(Protocol):
 
 
 class GivenChannels:
-    """`axes` names those of the source. Several of one name are flattened, the last fastest."""
+    """A user's channels, read from an array or a file as (blocks, L, N, K).
 
-    # From the survey, a checksum for each block. The source is not copied, so it may change.
+    `axes` names each axis of the source. Several axes with the same name are flattened into one, in
+    which the last of them varies fastest.
+    """
+
+    # A checksum for each block, from `survey`. The source is not copied, so it could change.
     surveyed: np.ndarray | None = None
 
     def __init__(self, source: Source, axes: Sequence[str] = AXES) -> None:
@@ -41,7 +48,10 @@ class GivenChannels:
         return self.shape[0]
 
     def survey(self) -> "GivenChannels":
-        """Go through them once: to check them, for their mean outer products, and for a digest."""
+        """Read all the channels once, to check them and to work out their checksums.
+
+        It also finds `outer`, (L, K, N, N), the mean of h h^H, which takes the place of R.
+        """
         blocks, L, N, K = self.shape
         self.outer, self.checksum, self.has_phases = np.zeros((L, K, N, N), complex), 0, False
         checksums = []
@@ -63,21 +73,22 @@ class GivenChannels:
         return self
 
     def check_source(self) -> None:
-        """A quick look for a source that was replaced. `read` checks each block that is used."""
+        """Raise an error if the first block has changed. `read` checks every block that is used."""
         self.read(0, 1)
 
     def scaled(self, factor: float) -> "GivenChannels":
+        """Return the same channels times a factor, without reading them again."""
         other = copy.copy(self)
         other.scale, other.outer = self.scale * factor, self.outer * factor**2
         return other
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """(blocks, L, N, K), in single precision."""
+        """Return the channels of the blocks from `start` to before `stop`, as complex64."""
         shape = self.source.shape
         places = [i for i, name in enumerate(self.axes) if name == "block" and shape[i] > 1]
         h = np.empty((stop - start, *self.shape[1:]), np.complex64)
         block = start
-        while block < stop:  # a run along the last axis of blocks at a time
+        while block < stop:  # each step reads consecutive blocks along their last axis
             index = [slice(None)] * len(shape)
             count = 1
             for place, at in zip(places, np.unravel_index(block, [shape[i] for i in places])):
@@ -97,7 +108,7 @@ class GivenChannels:
         return h
 
     def batches(self, first: int, size: int) -> Iterator[np.ndarray]:
-        """From the block `first` on, and again from the start, without end."""
+        """Yield `size` blocks at a time from the block `first`, starting again after the last."""
         held, start = np.empty((0, *self.shape[1:]), np.complex64), first % len(self)
         whole = self.read(0, len(self)) if len(self) <= self.piece else None
         while True:
@@ -110,5 +121,6 @@ class GivenChannels:
 
 
 def _checksums(h: np.ndarray) -> np.ndarray:
-    """Adding 0 makes every zero positive, since scaling a channel may change a zero's sign."""
+    """Return a checksum for each block of channels."""
+    # Adding 0 makes every zero positive, since scaling a channel may change a zero's sign.
     return np.fromiter(map(zlib.crc32, h + 0), np.uint32, len(h))

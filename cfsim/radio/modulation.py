@@ -1,45 +1,33 @@
-"""The symbols that UEs send: Gaussian, or square QAM."""
-
-from collections.abc import Iterator
+"""The constellations of square QAM, and the bits that their points stand for."""
 
 import numpy as np
 
-from cfsim.radio.channel import complex_normal
-
-BITS = {"gaussian": 0, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}  # in a symbol
-BLOCKS_A_DRAW = 16  # one large draw is cheaper than many small ones
+BITS = {"gaussian": 0, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}  # in one symbol
 
 
 def half_step(bits: int) -> float:
-    """A QAM's real and imaginary parts are odd multiples of this, for a mean power of 1."""
+    """Return half the distance between neighbouring levels of a QAM whose mean power is 1.
+
+    The real and imaginary parts of its points are odd multiples of this value.
+    """
     return (2 * (2**bits - 1) / 3) ** -0.5
 
 
 def constellation(bits: int) -> np.ndarray:
+    """Return the points of the square QAM with this many bits in a symbol, at a mean power of 1."""
     side = 2 ** (bits // 2)
     levels = half_step(bits) * np.arange(1 - side, side, 2)
     return (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
 
 
 def bits_of(points: np.ndarray, bits: int) -> np.ndarray:
-    """On a last axis, by the Gray map of TS 38.211: I's and Q's in turn, the signs first."""
-    levels, found = np.stack([points.real, points.imag], -1) / half_step(bits), []
+    """Return the bits of some QAM points on a new last axis, by the Gray mapping of TS 38.211.
+
+    The bits of the real and the imaginary part alternate, and the two signs come first.
+    """
+    levels = np.stack([points.real, points.imag], -1) / half_step(bits)
+    bit_pairs = []
     for place in reversed(range(bits // 2)):
-        found.append(levels < 0)
+        bit_pairs.append(levels < 0)
         levels = 2**place - abs(levels)
-    return np.concatenate(found, axis=-1)
-
-
-def symbols(
-    rng: np.random.Generator, bits: int, power_mw: float, count: int
-) -> Iterator[np.ndarray]:
-    """`count` symbols for each block, without end."""
-    amplitude = np.float32(np.sqrt(power_mw))
-    points = amplitude * constellation(bits) if bits else None
-    while True:
-        if points is None:
-            yield from amplitude * complex_normal(rng, BLOCKS_A_DRAW, count)
-        else:
-            yield from points[
-                rng.integers(len(points), size=(BLOCKS_A_DRAW, count), dtype=np.uint8)
-            ]
+    return np.concatenate(bit_pairs, axis=-1)

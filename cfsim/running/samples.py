@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfsim.detection.toolkit import Toolkit
 from cfsim.errors import InputError
-from cfsim.network.air import Air
-from cfsim.network.simulate import broadcast
-from cfsim.radio.channel import Channel
 from cfsim.radio.drop import Drop
 from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
-from cfsim.scenario.simulation import impairments_of
+from cfsim.scenario.simulation import simulation_of
 from cfsim.settings import check_size
 
 MAX_SAMPLES = 250_000_000  # 2 GB
@@ -22,9 +18,10 @@ MAX_SAMPLES = 250_000_000  # 2 GB
 
 @dataclass(frozen=True, repr=False)
 class Samples:
-    """In each block y = h @ s plus noise of power 1, but for any ageing and distortion.
+    """The channels, channel estimates, received samples and sent symbols of some uplink blocks.
 
-    The symbols have the powers `power_mw`.
+    In each block y = h @ s plus noise of power 1, apart from any ageing and distortion. The
+    symbols s have the powers `power_mw`.
     """
 
     drop: Drop
@@ -64,21 +61,24 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     if not isinstance(drop, int | np.integer) or not 0 <= drop < scenario.drops:
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
     scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
-    # On a copy, so that a plug-in's state is left as a run would find it.
+    # It works on a copy, so that a plug-in's state is left as a run would find it.
     with one_thread(), Snapshot(scenario, *PLUGINS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
-        radio, frame = prepared.radio, prepared.frame
-        n, done = round(scenario.blocks * frame.share("uplink")), 0
+        radio = prepared.radio
+        simulation = simulation_of(scenario, radio, prepared.seeds)
+        n = round(scenario.blocks * prepared.frame.share("uplink"))
         L, N, K, tau_d = radio.drop.aps, radio.drop.antennas, radio.drop.ues, radio.tau_d
         what = "the number of samples, which fewer blocks would lower,"
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
-        known = Channel(radio), Toolkit(radio, scenario.estimator).estimator, prepared.seeds
-        air = Air(*known, False, impairments_of(scenario, radio.drop, False), frame.uplink_age_s)
-        for aired in broadcast(air, frame, range(scenario.blocks)):
-            own, done = slice(done, done + len(aired.blocks)), done + len(aired.blocks)
-            h[own], h_hat[own], s[own] = aired.h, aired.estimates.chosen.h_hat, aired.symbols
-            y[own] = aired.y
-            air.forget(aired.blocks.stop)
+        air, done = simulation.new_air(), 0
+        for batch in simulation.broadcast(air, range(scenario.blocks)):
+            rows = slice(done, done + len(batch.blocks))
+            h[rows] = batch.h
+            h_hat[rows] = batch.estimates.chosen.h_hat
+            y[rows] = batch.y
+            s[rows] = batch.symbols
+            done = rows.stop
+            air.forget(batch.blocks.stop)
     return Samples(radio.drop, radio.pilot.copy(), radio.power_mw.copy(), h, h_hat, y, s)

@@ -1,4 +1,4 @@
-"""From a scenario to one drop's uplink and fronthaul graphs."""
+"""Preparing one drop of a scenario: its channel statistics, pilots, powers and fronthaul routes."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,6 +30,11 @@ MAX_SNR_DB = 120
 
 @dataclass(frozen=True)
 class Prepared:
+    """One drop with everything that is decided before its first block.
+
+    `routers` is by fronthaul.
+    """
+
     radio: RadioConfig
     routers: dict[str, Router]
     frame: Frame
@@ -38,13 +43,14 @@ class Prepared:
 
     @property
     def identity(self) -> str:
-        """Equal for two runs that saw the same gains and drew the same fading."""
+        """A digest that is equal for two runs with the same gains and the same fading."""
         drop = self.radio.drop
         gain_db = np.round(10 * np.log10(drop.gain + 1e-300), 3) + 0.0
         return digest([self.seeds.seed, drop.antennas, gain_db.shape, digest(gain_db.tobytes())])
 
 
 def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepared:
+    """Draw the drop with this index, assign its pilots and powers, and route its fronthauls."""
     seeds = Seeds(scenario.seed, index)
     drop = _draw(scenario, seeds)
     scenario.check_fits(drop)
@@ -60,7 +66,7 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
                 scheme_of(receiver).check_cpus(receiver_name(receiver), cooperating)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
-    radio = allowing_for_impairments(scenario, _uplink(scenario, drop, seeds))
+    radio = allowing_for_impairments(scenario, _radio_config(scenario, drop, seeds))
     for receiver in scenario.receivers:
         scheme_of(receiver).check_sizes(radio, bounds_only)
     return Prepared(radio, routers, frame_of(scenario), seeds, floor)
@@ -85,7 +91,7 @@ def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
 
 
 def _ap_heights(scenario: Scenario, drop: Drop) -> np.ndarray | None:
-    """Each AP's z, if the deployment gives one. A Drop has only x and y."""
+    """Return each AP's height, or None if the deployment gives none. A `Drop` has only x and y."""
     site = scenario.deployment
     if isinstance(site, TracedSite):
         return None if site.ap_z is None else np.array(site.ap_z)
@@ -96,21 +102,30 @@ def _ap_heights(scenario: Scenario, drop: Drop) -> np.ndarray | None:
     return np.full(drop.aps, site.height_m) if site.gain_db is None else None
 
 
-def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> RadioConfig:
-    K, tau_p, rng = drop.ues, scenario.tau_p, seeds.rng("pilots")
-    pilot_power = read_only(np.full(K, scenario.power_mw, float))
-    power = (
-        pilot_power if scenario.data_power_mw is None else np.full(K, scenario.data_power_mw, float)
-    )
+def _radio_config(scenario: Scenario, drop: Drop, seeds: Seeds) -> RadioConfig:
+    """Assign a drop's pilots, clusters and powers, in that order.
+
+    Each rule sees those before it.
+    """
+    K, tau_p = drop.ues, scenario.tau_p
+    pilot_power = power = read_only(np.full(K, scenario.power_mw, float))
+    if scenario.data_power_mw is not None:
+        power = np.full(K, scenario.data_power_mw, float)
     _check_snr(drop, np.maximum(power, pilot_power))
     if downlink_names(scenario):
         _check_snr(drop, np.full(K, scenario.ap_power_mw))
-    everyone = np.ones((drop.aps, K), bool)
-    shuffled = pilots.balanced(K, tau_p, rng)
+    shuffled = pilots.balanced(K, tau_p, seeds.rng("pilots"))
     radio = RadioConfig(
-        drop, scenario.tau_c, tau_p, shuffled, pilot_power, read_only(power), everyone, shuffled
+        drop=drop,
+        tau_c=scenario.tau_c,
+        tau_p=tau_p,
+        pilot=shuffled,
+        pilot_power_mw=pilot_power,
+        power_mw=read_only(power),
+        serves=np.ones((drop.aps, K), bool),
+        random_pilot=shuffled,
+        _train=partial(moments_of, scenario, seeds),
     )
-    radio = replace(radio, _train=partial(moments_of, scenario, seeds))
 
     rule = scenario.pilots
     if rule is None:
@@ -141,14 +156,14 @@ def _uplink(scenario: Scenario, drop: Drop, seeds: Seeds) -> RadioConfig:
 
 
 def _serves(given: Any, radio: RadioConfig) -> np.ndarray:
-    """A user's function is shown the usual clusters."""
+    """Return which APs serve which UEs, (L, K). A user's function is shown the default clusters."""
     if isinstance(given, np.ndarray):
         return given
     usual = pilots.clusters(radio.drop.gain, radio.pilot)
     if given is None:
         return usual
-    known = replace(radio, serves=read_only(usual))
-    serves = plugin_array("AP selection", given, (known,), usual.shape)
+    with_clusters = replace(radio, serves=read_only(usual))
+    serves = plugin_array("AP selection", given, (with_clusters,), usual.shape)
     try:
         return check_serves(serves)
     except InputError as error:

@@ -1,8 +1,14 @@
-"""What the engine needs of a scenario: its frame, its impairments, and its `Simulation`."""
+"""From a scenario's options to the engine's parts: its frame, fading, impairments and modem.
+
+A new kind of any of these is chosen here.
+"""
 
 from dataclasses import replace
 from typing import Any
 
+from cfsim.detection.modems.gaussian import GaussianModem
+from cfsim.detection.modems.modem import Modem
+from cfsim.detection.modems.qam import QamModem
 from cfsim.detection.precoding.power import PowerRule
 from cfsim.detection.toolkit import Toolkit
 from cfsim.errors import InputError, unknown
@@ -13,9 +19,13 @@ from cfsim.network.simulate import Progress, Simulation
 from cfsim.protocols.receivers import SCHEMES, Receiver, receiver_name, scheme_of
 from cfsim.radio.config import RadioConfig, SinrTerms
 from cfsim.radio.drop import Drop
+from cfsim.radio.fading.given import GivenFading
+from cfsim.radio.fading.independent import IndependentFading
+from cfsim.radio.fading.model import FadingModel
 from cfsim.radio.impairments.ageing import Ageing
-from cfsim.radio.impairments.hardware import Radios
+from cfsim.radio.impairments.hardware import ImperfectRadios
 from cfsim.radio.impairments.impairment import Impairment
+from cfsim.radio.modulation import BITS
 from cfsim.radio.nr import slot_s, symbols_down
 from cfsim.scenario.scenario import Scenario
 from cfsim.seeds import Seeds
@@ -27,63 +37,103 @@ def frame_of(scenario: Scenario) -> Frame:
         return Frame(tau_c, tau_p, slot_s=tau_c / scenario.bandwidth_hz)
     if nr.tdd is None:
         return NrFrame(tau_c, tau_p, slot_s(nr.scs_hz), width=nr.prbs)
-    return TddFrame(tau_c, tau_p, slot_s(nr.scs_hz), nr.prbs, pattern=nr.tdd, down=symbols_down(nr))
+    return TddFrame(
+        tau_c,
+        tau_p,
+        slot_s(nr.scs_hz),
+        width=nr.prbs,
+        pattern=nr.tdd,
+        downlink_symbols=symbols_down(nr),
+    )
+
+
+def fading_of(scenario: Scenario, drop: Drop) -> FadingModel:
+    if drop.channels is not None:
+        return GivenFading(drop.channels)
+    return IndependentFading(drop)
+
+
+def modem_of(scenario: Scenario) -> Modem:
+    bits = BITS[scenario.modulation]
+    return QamModem(bits) if bits else GaussianModem()
 
 
 def ageing_of(scenario: Scenario, drop: Drop, downlink: bool) -> Ageing | None:
-    """The paper's uplink has its pilots and its data in one channel. Given channels cannot age."""
-    ages = scenario.speed_m_s and (downlink or scenario.frame) and drop.channels is None
-    return Ageing(scenario.speed_m_s, scenario.carrier_hz) if ages else None
+    """Return the ageing of the channels in one direction, or None if they do not age.
+
+    The uplink without `Nr` has its pilots and data in one channel, and given channels cannot age.
+    """
+    can_age = (downlink or scenario.frame is not None) and drop.channels is None
+    return (
+        Ageing(scenario.speed_m_s, scenario.carrier_hz) if can_age and scenario.speed_m_s else None
+    )
 
 
 def impairments_of(scenario: Scenario, drop: Drop, downlink: bool) -> list[Impairment]:
-    """Those that act in one direction, in the order in which they do."""
-    hardware, ageing = scenario.hardware, ageing_of(scenario, drop, downlink)
-    imperfect = hardware.ue_evm or hardware.ap_evm or (downlink and hardware.phase_deg)
-    return [*([ageing] if ageing else []), *([Radios(hardware)] if imperfect else [])]
+    """Return the impairments of one direction, in the order in which they act on the samples.
+
+    Ageing must come first, since it expects the channel as a single term.
+    """
+    impairments: list[Impairment] = []
+    if ageing := ageing_of(scenario, drop, downlink):
+        impairments.append(ageing)
+    hardware = scenario.hardware
+    if hardware.ue_evm or hardware.ap_evm or (downlink and hardware.phase_deg):
+        impairments.append(ImperfectRadios(hardware))
+    return impairments
 
 
 def allowing_for_impairments(scenario: Scenario, radio: RadioConfig) -> RadioConfig:
-    """Pilots and powers have been chosen by now, as for ideal radios and UEs that stand still."""
+    """Return a radio configuration whose receivers know the strength of ageing and distortion.
+
+    The pilots and powers have been chosen by now, as if the radios were ideal and the UEs still.
+    """
     ageing = ageing_of(scenario, radio.drop, downlink=False)
-    ageing_rho = (
-        1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
-    )
-    return replace(
-        radio,
-        ue_evm=scenario.hardware.ue_evm,
-        ap_evm=scenario.hardware.ap_evm,
-        ageing_rho=ageing_rho,
-    )
+    rho = 1.0 if ageing is None else float(ageing.rho(frame_of(scenario).uplink_age_s).mean())
+    hardware = scenario.hardware
+    return replace(radio, ue_evm=hardware.ue_evm, ap_evm=hardware.ap_evm, ageing_rho=rho)
 
 
 def simulation_of(
-    scenario: Scenario, radio: RadioConfig, seeds: Seeds, progress: Progress = lambda *_: None
+    scenario: Scenario,
+    radio: RadioConfig,
+    seeds: Seeds,
+    *,
+    downlink: bool = False,
+    progress: Progress = lambda *_: None,
 ) -> Simulation:
-    """Of the uplink, with no impairments yet."""
+    """Return the simulation of one drop in one direction."""
     return Simulation(
-        Toolkit(radio, scenario.estimator, scenario.sic_order),
-        seeds,
-        scenario.blocks,
-        scenario.training_blocks,
-        frame_of(scenario),
-        PowerRule(scenario.ap_power_mw, scenario.downlink_power),
-        (),
-        progress,
+        toolkit=Toolkit(radio, scenario.estimator, scenario.sic_order),
+        seeds=seeds,
+        blocks=scenario.blocks,
+        training_blocks=scenario.training_blocks,
+        frame=frame_of(scenario),
+        downlink=downlink,
+        modem=modem_of(scenario),
+        fading=fading_of(scenario, radio.drop),
+        impairments=impairments_of(scenario, radio.drop, downlink),
+        power_rule=PowerRule(scenario.ap_power_mw, scenario.downlink_power),
+        progress=progress,
     )
 
 
 def moments_of(scenario: Scenario, seeds: Seeds, radio: RadioConfig, receiver: Any) -> SinrTerms:
-    """`RadioConfig.moments`, for a receiver or the name of one."""
-    known = {**dict.fromkeys(SCHEMES), **{receiver_name(one): one for one in scenario.receivers}}
+    """Train a receiver, given as a `Receiver` or by its name, and return the terms of its SINRs.
+
+    This is what a power control plug-in gets from `uplink.moments(receiver)`.
+    """
     if not isinstance(receiver, Receiver):
-        if not isinstance(receiver, str) or receiver not in known:
-            raise unknown("receiver in moments", receiver, known)
-        receiver = known[receiver] or receiver
+        by_name = {name: name for name in SCHEMES}
+        by_name |= {receiver_name(listed): listed for listed in scenario.receivers}
+        if not isinstance(receiver, str) or receiver not in by_name:
+            raise unknown("receiver in moments", receiver, by_name)
+        receiver = by_name[receiver]
     scheme, name = scheme_of(receiver), receiver_name(receiver)
     scheme.check_estimator(name, scenario.estimator)
-    simulation = simulation_of(scenario, allowing_for_impairments(scenario, radio), seeds)
-    impairments = impairments_of(scenario, radio.drop, downlink=False)
-    if (terms := replace(simulation, impairments=impairments).moments(scheme)) is None:
+    terms = simulation_of(scenario, allowing_for_impairments(scenario, radio), seeds).moments(
+        scheme
+    )
+    if terms is None:
         raise InputError(f"{name} has no moments: it is no linear uplink receiver of Levels 2 to 4")
     return terms

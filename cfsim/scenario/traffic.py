@@ -12,7 +12,7 @@ from cfsim.fronthaul.link import Codec
 from cfsim.fronthaul.tile import Role
 from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.network.schedule.association import Association
-from cfsim.network.schedule.sizes import Parts, Sizes
+from cfsim.network.schedule.sizes import MessageSizes, PayloadShapes
 from cfsim.network.schedule.transfers import Transfers, on_hops
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme, Shape
@@ -57,9 +57,11 @@ class Traffic:
         return Transfers(association, scheme, self.fronthaul, failed)
 
 
-def _sizes(transfers: Transfers, role: Role, kind: str, merges: bool) -> Sizes:
+def _sizes(transfers: Transfers, role: Role, kind: str, merges: bool) -> MessageSizes:
     serves = transfers.association.serves
     # Only the codecs are read, so the parts may have any size.
-    parts = Parts(dict.fromkeys(range(len(serves)), Shape(())), serves)
+    shapes = PayloadShapes(dict.fromkeys(range(len(serves)), Shape(())), serves)
     ordered = transfers.going_down if role == "downlink" else transfers.going_up
-    return Sizes(ordered, kind, merges, parts, Encoders(wideband=False))
+    return MessageSizes(
+        ordered, kind, shapes, Encoders(wideband=False), merges=merges, relays=False
+    )

@@ -5,17 +5,18 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from cfsim.detection.meters.gaussian import LOG_T, Meter, _spline_around
+from cfsim.detection.meters.gaussian import LOG_T, GaussianMeter, _spline_around
+from cfsim.detection.meters.meter import MeterLayout
 from cfsim.radio.channel import complex_normal
 
 
 def metered(x, gain, variance, sent):
-    meter = Meter(np.ones(1), 1.0, len(x), x.shape[-1])
+    meter = GaussianMeter(MeterLayout(np.ones(1), 1.0, len(x), x.shape[-1]))
     for block in range(len(x)):
         beliefs = gain[block, None, None], variance[block, None, None]
         meter.add(block, meter.terms(x[block, None], *beliefs, sent[block, None]))
-    se, stderr, parts = meter.result()
-    return se[0], stderr[0], parts
+    columns, parts = meter.result()
+    return columns["se"][0], columns["se_stderr"][0], parts
 
 
 def channel(snr, blocks=200, seed=0):

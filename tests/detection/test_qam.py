@@ -8,8 +8,9 @@ from helpers import small, uplink_of
 from scipy.special import logsumexp
 
 from cfsim import Drop, InputError, Link, Scenario, Star, load_results, run, samples, sweep
+from cfsim.detection.meters.meter import MeterLayout
 from cfsim.detection.meters.qam import QamMeter
-from cfsim.radio import modulation
+from cfsim.detection.modems.qam import QamModem
 from cfsim.radio.channel import complex_normal
 
 BLOCKS, USES = 200, 190
@@ -19,16 +20,16 @@ def metered(bits, snr, believed=1.0, every=1):
     """A Gaussian channel with a complex gain. Only each `every`th block arrives."""
     uplink = uplink_of(Drop(R=np.ones((1, 1, 1, 1))), np.zeros(1, int), 10)
     meter, rng = (
-        QamMeter(bits, uplink.power_mw, uplink.prelog, BLOCKS, uplink.tau_d),
+        QamMeter(MeterLayout(uplink.power_mw, uplink.prelog, BLOCKS, uplink.tau_d), bits),
         np.random.default_rng(bits),
     )
     gain, variance = np.full((1, 1), 0.3 - 0.4j), np.full((1, 1), 0.25 * 100 / snr)
-    for block, sent in zip(range(BLOCKS), modulation.symbols(rng, bits, 100, USES)):
+    for block, sent in zip(range(BLOCKS), QamModem(bits).uplink_symbols(rng, 0, 100, USES)):
         x = gain * sent + np.sqrt(variance) * complex_normal(rng, 1, USES)
         beliefs = gain * (block % every == 0), believed * variance
         meter.add(block, meter.terms(x, *beliefs, sent[None]))
-    (se,), (stderr,), _ = meter.result()
-    return se / 0.95, stderr / 0.95, *(one.item() for one in meter.errors())
+    se, stderr, ber, evm = (values.item() for values in meter.result().columns.values())
+    return se / 0.95, stderr / 0.95, ber, evm
 
 
 def integrated(bits, snr):

@@ -5,9 +5,9 @@ import pytest
 from helpers import HALL, facts, nr, of, se, small
 
 from cfsim import Bfp, Drop, FixedPoint, Link, Star, Stripe, run
+from cfsim.detection.modems.gaussian import GaussianModem
 from cfsim.fronthaul.codecs import encoding
 from cfsim.fronthaul.codecs.clipping import full_scale
-from cfsim.radio import modulation
 
 
 def means(shape, receiver, blocks, *codecs):
@@ -42,12 +42,12 @@ def test_gain_control_against_the_additive_noise_model():
 
 @pytest.mark.parametrize("codec", [Bfp(16), FixedPoint(16)])
 def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
-    symbols = modulation.symbols
+    symbols = GaussianModem.uplink_symbols
     # In this block's channel, it takes one sample a little past full scale, as real peaks do.
     peak = 0.8 * full_scale(codec)
 
-    def with_a_peak(rng, bits, power_mw, count):
-        for block, sent in enumerate(symbols(rng, bits, power_mw, count)):
+    def with_a_peak(modem, rng, ue, power_mw, count):
+        for block, sent in enumerate(symbols(modem, rng, ue, power_mw, count)):
             sent[0] = peak * np.sqrt(power_mw) if block == 50 else sent[0]
             yield sent
 
@@ -59,7 +59,7 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
         assert results.links.clipped.sum() == 1
         return 1 - se(results, fronthaul="coded") / se(results, fronthaul="exact")
 
-    monkeypatch.setattr(modulation, "symbols", with_a_peak)
+    monkeypatch.setattr(GaussianModem, "uplink_symbols", with_a_peak)
     assert cost() < 1 / 200
     monkeypatch.setattr(encoding, "FINE_ERROR_POWER", 0)  # a receiver that ignores clipping
     assert cost() > 5 / 200
@@ -69,16 +69,16 @@ def test_one_clipped_peak_costs_no_more_than_its_block(codec, monkeypatch):
 @pytest.mark.parametrize("aps", [1, 3])
 def test_sequential_survives_a_sample_that_is_clipped_late_in_a_slot(aps, codec, monkeypatch):
     """That symbol has more noise than the first, but b must stay on the scale of the slot's U."""
-    symbols, slots = modulation.symbols, 10
+    symbols, slots = GaussianModem.uplink_symbols, 10
     # The summary's streams have a known power, so their full scale is that of gain control.
     level = full_scale(codec.replace(agc=True) if isinstance(codec, FixedPoint) else codec)
 
-    def with_peaks(rng, bits, power_mw, count):
-        for sent in symbols(rng, bits, power_mw, count):
+    def with_peaks(modem, rng, ue, power_mw, count):
+        for sent in symbols(modem, rng, ue, power_mw, count):
             sent[6 * 12] = 1.02 * level * np.sqrt(power_mw)  # in the seventh symbol of data
             yield sent
 
-    monkeypatch.setattr(modulation, "symbols", with_peaks)
+    monkeypatch.setattr(GaussianModem, "uplink_symbols", with_peaks)
     fronthauls = {"exact": Stripe(), "coded": Stripe(link=Link(codec=codec))}
     drop = Drop(R=400 * np.ones((aps, 1, 1, 1)) * np.eye(2))
     results = run(nr(2, slots, deployment=drop, fronthauls=fronthauls, receivers=["L4-sequential"]))

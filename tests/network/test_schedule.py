@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from network.strategies import maybe
 
 from cfsim import Area, Bfp, Ecpri, FixedPoint, Graph, Link, run
-from cfsim.network.schedule.schedule import Scheduler
+from cfsim.network.schedule.scheduler import Scheduler
 from cfsim.protocols.receivers import SCHEMES
 from cfsim.radio.channel import Channel
 from cfsim.scenario.prepare import prepare
@@ -72,7 +72,7 @@ def schedules(scenario):
         for name, receiver in scenario.pairs():
             fronthaul, router = scenario.fronthauls[name], drop.routers[name]
             scheduler = Scheduler(drop.radio, SCHEMES[receiver], fronthaul, router, drop.frame)
-            scheduler.send_ahead([frozenset()])
+            scheduler.plan_run([frozenset()])
             found[name, receiver] = scheduler.schedule(frozenset())
     return found
 

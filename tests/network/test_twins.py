@@ -10,7 +10,7 @@ from helpers import nr, of, se, small
 from numpy.testing import assert_array_equal
 
 from cfsim import Bfp, Link, Outage, Payload, Ring, Star, Stripe, run
-from cfsim.detection.meters.gaussian import Meter
+from cfsim.detection.meters.gaussian import GaussianMeter
 from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.reliable import ReliableWire
 from cfsim.fronthaul.wire import Wire
@@ -146,7 +146,7 @@ def test_twins_decode_and_meter_only_once(monkeypatch, clock, receiver):
         return calls.copy()
 
     count(NodeView, "decode")
-    count(Meter, "terms")
+    count(GaussianMeter, "terms")
     once = calls_on(star=STAR)
     assert once["decode"] and once["terms"]
     overloaded = STRIPE.replace(link=Link(rate_bps=1e8))

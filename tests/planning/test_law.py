@@ -18,6 +18,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cfsim import Area, Bfp, Catalogue, Graph, Link, Outage, Price, Requirements, plan, run
+from cfsim.network.schedule.figures import planned_figures
 from cfsim.planning.designs import at_rate, designs_of, site_of
 from cfsim.planning.screening import NetworkScreen
 from cfsim.planning.shortcuts import signals_key
@@ -107,7 +108,7 @@ def check_screening(scenario, runs):
         rated = scenario.replace(fronthauls={"graph": cabling.fronthaul})
         screen = NetworkScreen(rated, prepare(rated, 0), ("graph", receiver), SCHEMES[receiver])
         for cut, (counted, throughputs_bps) in runs[cabling.rate_bps].items():
-            case = screen.case(list(cut))
+            case = screen.case(planned_figures(screen.scheduler, cut or None), cut or None)
             if receiver == "L4-sequential" and counted.needed_utilisation > 1:
                 # An overloaded link may skip a slot's matrices, which are then sent again.
                 assert cabling.rate_bps < case.needed_bps <= counted.needed_bps * (1 + 1e-9), cut
@@ -158,6 +159,7 @@ def check_law(seed):
 
 @settings(max_examples=int(os.environ.get("LAW_CASES", 8)))
 @example(210)  # a cut backhaul leaves one CPU's APs with nothing to send
+@example(314)  # a slot's matrices hold up another CPU's message
 @example(247)  # a CPU waits for a share that does not come
 @given(st.integers(0, 10**6))
 def test_a_verdict_is_what_running_every_cut_gives(seed):

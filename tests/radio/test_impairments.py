@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import j0
 
 from cfsim import Area, Drop, Hardware, run, samples
-from cfsim.detection.meters.gaussian import Meter
+from cfsim.detection.meters.gaussian import GaussianMeter
 from cfsim.protocols.receivers import SCHEMES
 
 REAL = Hardware(ue_evm=0.2, ap_evm=0.15)
@@ -70,7 +70,7 @@ UPLINKS = [name for name, scheme in SCHEMES.items() if not (scheme.downlink or s
 @pytest.mark.parametrize("impaired", [{"hardware": REAL}, {"speed_m_s": 40}])
 @pytest.mark.parametrize("receiver", UPLINKS)
 def test_each_receiver_believes_the_error_that_it_has(receiver, impaired):
-    ratios, terms = [], Meter.terms
+    ratios, terms = [], GaussianMeter.terms
 
     def noting(meter, *decision):
         found = terms(meter, *decision)
@@ -79,7 +79,7 @@ def test_each_receiver_believes_the_error_that_it_has(receiver, impaired):
 
     area = Area(aps=6, antennas=1, ues=3, side_m=60)
     scenario = nr(prbs=250, slots=2, deployment=area, receivers=[receiver], training_blocks=500)
-    with patch.object(Meter, "terms", noting):
+    with patch.object(GaussianMeter, "terms", noting):
         run(scenario.replace(**impaired))
     by_block = np.reshape(ratios, (2, 13, 250, 3)).mean(axis=(1, 3)).ravel()
     # Training has as many blocks as the run, and so as large an error.

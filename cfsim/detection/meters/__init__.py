@@ -1,1 +1,1 @@
-"""The SE that delivered estimates are worth. Only a meter sees the symbols that were sent."""
+"""The meters, which turn delivered symbol estimates into an SE. Only they see the sent symbols."""

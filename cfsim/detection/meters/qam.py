@@ -1,108 +1,115 @@
-"""The meter for QAM: it demaps each estimate with the receiver's beliefs, and counts bit errors.
+"""The meter for QAM: it demaps each estimate to LLRs, and measures their information and errors.
 
-With lambda a bit's log-likelihood ratio, signed so that it is positive when right, the
-bit-interleaved rate of m bits is the maximum over t of
+The log-likelihood ratios (LLRs) use the gain and the noise variance that the receiver assumes. With
+lambda an LLR, signed so that it is positive when it is right, the rate of bit-interleaved coding
+with m bits in a symbol is the maximum over t of
 
     m - sum over the bits of E{ log2(1 + exp(-t lambda)) }
 
-A bit that never arrived has lambda = 0, and adds nothing. The ratios are kept as a histogram, so
-memory does not grow with the number of blocks.
+A bit that never arrived has lambda = 0, and adds nothing. The LLRs are stored as a histogram, so
+that memory does not grow with the number of blocks.
 """
 
 import numpy as np
 
 from cfsim.detection.meters import demapping
-from cfsim.detection.meters.gaussian import Reading, columns_of, parts_of
+from cfsim.detection.meters.meter import Meter, MeterLayout, Reading
 from cfsim.radio.config import ratio
 from cfsim.radio.modulation import half_step
 
-KEPT_POINTS = 2048  # of each UE's estimates, for a picture
+PLOTTED_POINTS = 2048  # of each UE's estimates, for a plot of its constellation
 
 
-class QamMeter:
-    """A symbol has so many `bits`. The other arguments and the columns are as in `Meter`."""
+class QamMeter(Meter):
+    """Measures the SE, the uncoded BER and the EVM of a QAM with this many `bits` in a symbol."""
 
-    def __init__(
-        self,
-        bits: int,
-        power_mw: np.ndarray,
-        prelog: float,
-        blocks: int,
-        tau_d: int,
-        together: int = 1,
-        kinds: int = 1,
-    ) -> None:
-        self.power, self.prelog, self.bits = power_mw, prelog, bits
-        self.blocks, self.tau_d, self.parts = blocks, tau_d, parts_of(blocks, together)
-        K = len(self.power)
-        self.half_steps = np.sqrt(self.power) * half_step(self.bits)
-        self.labels, self.flips = demapping.gray_tables(self.bits // 2)
-        # For each bin: how many ratios fell in it, and their sum.
-        self.histogram = np.zeros((self.parts, kinds * K, demapping.BINS, 2))
-        self.tally = np.zeros((K, 4))  # symbols that arrived, wrong bits, |error|^2 and |symbol|^2
-        self.points = np.zeros((K, KEPT_POINTS), np.complex64)
-        self.kept = np.zeros(K, int)
-
-    def terms(
-        self, x: np.ndarray, gain: np.ndarray, variance: np.ndarray, sent: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
-        """As Meter.terms. Demapping writes straight into the histogram, so it is left to `add`."""
-        return x, gain, variance, sent
+    def __init__(self, layout: MeterLayout, bits: int) -> None:
+        super().__init__(layout)
+        K = len(layout.power_mw)
+        self.bits = bits
+        self._half_steps = np.sqrt(layout.power_mw) * half_step(bits)
+        self._labels, self._flips = demapping.gray_tables(bits // 2)
+        # Each bin has the number of LLRs that fell in it, and their sum.
+        self._histogram = np.zeros((layout.parts, layout.conditions * K, demapping.BINS, 2))
+        # Each UE has its symbols that arrived, their wrong bits, and their sums of |e|^2 and |s|^2.
+        self._tally = np.zeros((K, 4))
+        self._points = np.zeros((K, PLOTTED_POINTS), np.complex64)
+        self._point_counts = np.zeros(K, int)
 
     def add(
-        self, block: int, piece: tuple[np.ndarray, ...], kinds: np.ndarray | None = None
+        self, block: int, terms: tuple[np.ndarray, ...], conditions: np.ndarray | None = None
     ) -> None:
-        x, gain, variance, sent = piece
+        x, gain, variance, sent = terms
         K, P = gain.shape
-        x, sent = (np.array(a, np.complex64).reshape(K, P, -1) for a in (x, sent))
-        part = np.arange(block, block + P) * self.parts // self.blocks
-        scale = gain * self.half_steps[:, None]
-        tables, places = (self.half_steps, self.labels, self.flips), (part, columns_of(kinds, K))
-        demapping.demap(x, scale, variance, sent, *tables, *places, self.histogram, self.tally)
-        # Spread over the run, so that the picture does not show a few blocks' fading.
-        each = -(-KEPT_POINTS * x.shape[2] // (self.blocks * self.tau_d))
-        for ue in np.flatnonzero(self.kept < KEPT_POINTS):
+        x, sent = (np.array(symbols, np.complex64).reshape(K, P, -1) for symbols in (x, sent))
+        scale = gain * self._half_steps[:, None]
+        demapping.demap(
+            x,
+            scale,
+            variance,
+            sent,
+            self._half_steps,
+            self._labels,
+            self._flips,
+            np.arange(block, block + P) * self.layout.parts // self.layout.blocks,
+            self.layout.columns(conditions),
+            self._histogram,
+            self._tally,
+        )
+        self._keep_points(x, scale, variance)
+
+    def _keep_points(self, x: np.ndarray, scale: np.ndarray, variance: np.ndarray) -> None:
+        """Keep a few equalised symbols of every block, so a plot shows the whole run's fading."""
+        per_block = -(-PLOTTED_POINTS * x.shape[2] // (self.layout.blocks * self.layout.uses))
+        for ue in np.flatnonzero(self._point_counts < PLOTTED_POINTS):
             arrived = (scale[ue] != 0) & (variance[ue] > 0)
-            new = x[ue, arrived, :each] * half_step(self.bits) / scale[ue, arrived, None]
-            new = new.ravel()[: KEPT_POINTS - self.kept[ue]]
-            self.points[ue, self.kept[ue] :][: len(new)] = new
-            self.kept[ue] += len(new)
+            points = x[ue, arrived, :per_block] * half_step(self.bits) / scale[ue, arrived, None]
+            count = self._point_counts[ue]
+            points = points.ravel()[: PLOTTED_POINTS - count]
+            self._points[ue, count : count + len(points)] = points
+            self._point_counts[ue] += len(points)
+
+    def constellation(self, ue: int) -> np.ndarray:
+        return self._points[ue, : self._point_counts[ue]]
 
     def result(self, bursts: bool = False) -> Reading:
-        """The standard error always comes from the spread between the parts."""
-        blocks = np.bincount(np.arange(self.blocks) * self.parts // self.blocks)
-        bits = np.array([_carried(own) for own in self.histogram.swapaxes(0, 1)])
-        bits = bits.reshape(-1, len(self.power), self.parts).sum(axis=0)  # (K, parts)
-        by_part = self.prelog * bits / (blocks * self.tau_d)
-        spread = by_part.std(axis=1, ddof=1) if self.parts > 1 else np.full(len(bits), np.nan)
-        return Reading(
-            by_part @ blocks / self.blocks, spread / self.parts**0.5, by_part.mean(axis=0)
-        )
+        """Return the reading. Its standard error comes from the spread between the run's parts."""
+        layout, K = self.layout, len(self.layout.power_mw)
+        part_blocks = np.bincount(np.arange(layout.blocks) * layout.parts // layout.blocks)
+        by_column = np.array([_information(bins) for bins in self._histogram.swapaxes(0, 1)])
+        bits = by_column.reshape(-1, K, layout.parts).sum(axis=0)
+        by_part = layout.prelog * bits / (part_blocks * layout.uses)
+        spread = by_part.std(axis=1, ddof=1) if layout.parts > 1 else np.full(K, np.nan)
+        arrived, wrong_bits, error_energy, symbol_energy = self._tally.T
+        sent = layout.blocks * layout.uses
+        columns = {
+            "se": by_part @ part_blocks / layout.blocks,
+            "se_stderr": spread / layout.parts**0.5,
+            "ber": (wrong_bits / self.bits + (sent - arrived) / 2) / sent,  # half of a lost block
+            "evm": np.where(arrived > 0, np.sqrt(ratio(error_energy, symbol_energy)), np.nan),
+        }
+        return Reading(columns, by_part.mean(axis=0))
 
-    def errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each UE's uncoded BER, where half of a lost block is wrong, and the EVM of what came."""
-        arrived, wrong, error, power = self.tally.T
-        sent = self.blocks * self.tau_d
-        ber = (wrong / self.bits + (sent - arrived) / 2) / sent
-        return ber, np.where(arrived > 0, np.sqrt(ratio(error, power)), np.nan)
 
+def _information(histogram: np.ndarray) -> np.ndarray:
+    """Return the bits of information in each part of a run, from one UE's histogram of LLRs.
 
-def _carried(histogram: np.ndarray) -> np.ndarray:
-    """The bits of information in each part of a column's histogram, at the best t for them all."""
+    All the parts use the one scale t on the LLRs that is best for the whole run.
+    """
     from scipy.optimize import minimize_scalar  # slow to import, and only QAM needs it
 
     counts, sums = histogram[..., 0], histogram[..., 1]
     if not counts.any():
         return np.zeros(len(counts))
-    ratios = ratio(sums, counts)  # a bin stands for its mean
+    llrs = ratio(sums, counts)  # a bin stands for its mean
 
     def bits(log_t: float) -> np.ndarray:
-        return (counts * (1 - np.logaddexp(0, -np.exp(log_t) * ratios) / np.log(2))).sum(axis=1)
+        return (counts * (1 - np.logaddexp(0, -np.exp(log_t) * llrs) / np.log(2))).sum(axis=1)
 
-    grid = np.arange(-24.0, 15, 3)  # it is concave in t, but flat at both ends of this
+    grid = np.arange(-24.0, 15, 3)  # the rate is concave in t, but flat at both ends of this grid
     near = grid[np.argmax([bits(log_t).sum() for log_t in grid])]
     best = minimize_scalar(
-        lambda x: -bits(x).sum(), bounds=(near - 3, near + 3), options={"xatol": 0.01}
+        lambda log_t: -bits(log_t).sum(), bounds=(near - 3, near + 3), options={"xatol": 0.01}
     )
-    found = bits(best.x)
-    return found if found.sum() > 0 else np.zeros(len(found))
+    best_bits = bits(best.x)
+    return best_bits if best_bits.sum() > 0 else np.zeros(len(best_bits))

@@ -1,10 +1,10 @@
-"""A frame is a list of tiles for each slot. This one is the paper's: a slot is one block."""
+"""The paper's frame, in which a slot is one coherence block. Other frames are its subclasses."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,47 +15,59 @@ from cfsim.protocols.scheme import Scheme
 
 
 class Metering(NamedTuple):
-    """A meter sees so many independent blocks, each of so many `uses` for data."""
+    """How a run's data symbols are grouped into blocks for the meter."""
 
     blocks: int
-    uses: int
-    prelog: float
+    uses: int  # the channel uses for data in one block
+    prelog: float  # the fraction of all channel uses that carry data in this direction
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Blocks lie end to end, each with a tile of pilots and one of data.
+    """A frame of consecutive blocks, each with a tile of pilots and one of data.
 
-    A slot is the `width` blocks that are on the air together, and a `period` is the slots after
-    which all repeats. A network's own frame, from `for_network`, has only the tiles that its nodes
-    act on.
+    A *slot* is the `width` blocks that are on the air together, and a *period* is the number of
+    slots after which everything repeats. Both are 1 here. Each network has its own copy of the
+    frame, from `for_network`, with only the tiles that its nodes act on.
     """
 
     tau_c: int
     tau_p: int
     slot_s: float
     width: int = 1
-    roles: Collection[Role] = ("pilots", "uplink")
+    roles: tuple[Role, ...] = ("pilots", "uplink")  # of the tiles that the nodes act on
     deadline_s: float | None = None
-    ahead_s: float = 0.0  # by which a CPU starts on a downlink tile before its pilots have ended
-    first_slot: int = 0  # below 0, if the run needs pilots from before its start
+    ahead_s: float = 0.0  # how long before the end of its pilots a CPU starts on a downlink tile
+    first_slot: int = 0  # below 0 if the run needs pilots from before its start
+
+    # How the APs transmit a downlink: a key of the table in ../transmission/choice.py.
+    transmission: ClassVar[str] = "block"
 
     def for_network(self, scheme: Scheme, deadline_s: float | None) -> "Frame":
+        """Return the frame as one receiver uses it, on a fronthaul with this deadline."""
         return replace(self, roles=tuple(scheme.kinds) or ("uplink",), deadline_s=deadline_s)
 
     @property
-    def block_s(self) -> float:
-        """A run's time on the air, over its blocks."""
-        return self.slot_s / self.width
+    def timing_policy(self) -> str:
+        """The rule that times this network: a key of the table in ../schedule/scheduler.py."""
+        if self.downlink:
+            return "block downlink"
+        return "no deadline" if self.deadline_s is None else "uplink deadline"
 
     @property
     def downlink(self) -> bool:
         return "downlink" in self.roles
 
+    @property
+    def block_s(self) -> float:
+        """The air time that one block accounts for: a slot's length over its number of blocks."""
+        return self.slot_s / self.width
+
     # Which blocks are used, and for what.
 
     @property
     def period(self) -> int:
+        """The number of slots after which the frame repeats."""
         return 1
 
     @property
@@ -66,61 +78,70 @@ class Frame:
         return range(slot * self.width, (slot + 1) * self.width)
 
     def airtime(self, slot: int, role: Role) -> float:
-        """The part of a slot that goes the way of this role."""
+        """Return the fraction of one slot that goes in the same direction as tiles of this role."""
         return 1.0
 
     def share(self, role: Role) -> float:
-        """The same of a period."""
+        """Return the fraction of all air time that goes in the direction of this role of tile."""
         return sum(self.airtime(slot, role) for slot in range(self.period)) / self.period
 
-    def sounded(self, blocks: range) -> Iterator[range]:
-        """The stretches of these blocks in which the UEs send."""
+    def uplink_stretches(self, blocks: range) -> Iterator[range]:
+        """Yield the stretches of these blocks in which the UEs transmit."""
         yield blocks
 
     @property
     def uplink_age_s(self) -> np.ndarray:
-        """The time from a block's pilots to each use for the UEs' data. NaN if it has no model."""
+        """The time from a block's pilots to each of its uses for uplink data.
+
+        It is NaN here, because the paper's uplink has its pilots and its data in the same channel.
+        """
         return np.full(1, np.nan)
 
-    def metering(self, blocks: int) -> Metering:
-        """Of a run of so many blocks."""
-        return Metering(blocks, self.tau_c - self.tau_p, (self.tau_c - self.tau_p) / self.tau_c)
+    def oldest_s(self) -> float:
+        """Return the greatest age of a downlink symbol's pilots, with an ideal fronthaul."""
+        return 0.0
 
-    def on_the_meter(self, tile: Tile) -> int:
-        """The number that a tile's first block has there."""
+    def metering(self, blocks: int) -> Metering:
+        """Return how the meter sees a run of this many blocks."""
+        tau_d = self.tau_c - self.tau_p
+        return Metering(blocks, tau_d, tau_d / self.tau_c)
+
+    def meter_block(self, tile: Tile) -> int:
+        """Return the number under which the meter counts a tile's first block."""
         return tile.blocks.start
 
     # The tiles, and their times.
 
     def period_tiles(self, index: int = 0) -> list[Tile]:
+        """Return the tiles of all the slots in one period, by default the first."""
         slots = range(index * self.period, (index + 1) * self.period)
         return [tile for slot in slots for tile in self.tiles(slot)]
 
     def tiles(self, slot: int) -> list[Tile]:
-        """In the order in which they end."""
-        start_s, end_s = slot * self.slot_s, (slot + 1) * self.slot_s
+        """Return the tiles of one slot, in the order in which they end."""
+        start_s, pilots_end_s = slot * self.slot_s, self.first_end_s(slot)
         if self.downlink:
-            return self._downlink(slot, start_s, self.first_end_s(slot))
-        return self._uplink(slot, start_s, self.first_end_s(slot), end_s)
+            return self._downlink_tiles(slot, start_s, pilots_end_s)
+        return self._uplink_tiles(slot, start_s, pilots_end_s, end_s=(slot + 1) * self.slot_s)
 
     def first_end_s(self, slot: int) -> float:
-        """The earliest that a tile of this slot, or of a later one, can end."""
+        """Return the earliest time at which a tile of this slot, or of a later one, can end."""
         return (slot + 1) * self.slot_s - self.slot_s * ((self.tau_c - self.tau_p) / self.tau_c)
 
     @property
     def start_s(self) -> float:
-        """Of the nodes' clock. Block 0 starts on the air at 0."""
+        """The time at which the nodes' clock starts. Block 0 goes on the air at time 0."""
         return min(self.first_slot * self.slot_s, self.first_end_s(0))
 
     def routed_at_s(self, slot: int) -> float:
-        """All the tiles of a slot take the routes that are known at this time."""
+        """Return the time whose known routes all the tiles of a slot take."""
         return slot * self.slot_s
 
     def framing(self, aps: int) -> Framing:
-        """How its messages are put into packets, in a network of so many APs."""
+        """Return the rules for putting messages into packets, in a network with this many APs."""
         return Framing(aps)
 
-    def _uplink(
+    def _uplink_tiles(
         self,
         block: int,
         start_s: float,
@@ -129,29 +150,38 @@ class Frame:
         place: int = 0,
         symbol: float = math.nan,
     ) -> list[Tile]:
-        """Latency counts from the block's end. A link that skips its pilots skips its data too."""
-        tile = partial(self._tile(block, start_s, origin_s=end_s), symbol=symbol)
+        """Return a block's tiles of pilots and of uplink data.
+
+        Latency counts from the block's end.
+        """
+        tile = partial(self._tile_of(block, start_s, origin_s=end_s), symbol=symbol)
         data = partial(tile, "uplink", uses=range(self.tau_p, self.tau_c), end_s=end_s)
         if "pilots" not in self.roles:
             return [data(place=place)]
         pilots = tile("pilots", uses=range(self.tau_p), end_s=pilots_end_s, place=place)
+        # An overloaded link decides at the pilots. If it sends those, it sends the data too.
         return [pilots, data(pilots=(pilots,), place=place + 1, skippable=False)]
 
-    def _downlink(self, block: int, start_s: float, end_s: float) -> list[Tile]:
-        """Latency counts from the end of the pilots, and the APs transmit once they can.
+    def _downlink_tiles(self, block: int, start_s: float, end_s: float) -> list[Tile]:
+        """Return a block's tiles in the downlink. Latency counts from the pilots' end.
 
-        The CPU starts at the tile's `end_s`. The air runs `ahead_s` behind the nodes' clock, so the
-        pilots end that much later, at its `origin_s`, just as symbols reach the last AP.
+        The CPU starts at `end_s`. The air runs `ahead_s` behind the nodes' clock, so the pilots end
+        that much later, just as the symbols that were sent ahead reach the last AP.
         """
-        tile = partial(self._tile(block, start_s, origin_s=end_s + self.ahead_s), end_s=end_s)
+        tile = partial(self._tile_of(block, start_s, origin_s=end_s + self.ahead_s), end_s=end_s)
         pilots = (tile("pilots", uses=range(self.tau_p)),) if "pilots" in self.roles else ()
         return [*pilots, tile("downlink", uses=range(self.tau_p, self.tau_c), pilots=pilots)]
 
-    def _tile(self, block: int, start_s: float, origin_s: float) -> partial[Tile]:
-        blocks, expires_s = range(block, block + 1), self._expiry_s(origin_s)
+    def _tile_of(self, block: int, start_s: float, origin_s: float) -> partial[Tile]:
+        """Return a maker of tiles, with the fields that all of one block's tiles have."""
         return partial(
-            Tile, blocks=blocks, block_start_s=start_s, origin_s=origin_s, expires_s=expires_s
+            Tile,
+            blocks=range(block, block + 1),
+            block_start_s=start_s,
+            origin_s=origin_s,
+            expires_s=self._expiry_s(origin_s),
         )
 
     def _expiry_s(self, origin_s: float) -> float:
+        """Return the time after which a tile with this origin has missed its deadline."""
         return math.inf if self.deadline_s is None else just_after(origin_s + self.deadline_s)

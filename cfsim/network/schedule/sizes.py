@@ -1,9 +1,9 @@
-"""The size of a transfer's message, from its APs' parts and the codecs on their way."""
+"""The size of each transfer's message, from its APs' payloads and the codecs on their route."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,150 +15,198 @@ from cfsim.network.schedule.transfers import Transfer
 from cfsim.protocols.scheme import Scheme, Shape, Streams
 from cfsim.radio.config import RadioConfig
 
+# A bit mask of the APs whose parts each encoder has encoded. None stands for no encoder yet.
+ApsByEncoder = dict[Encoder | None, int]
 
-class PayloadShapes(NamedTuple):
-    """What is sent for each AP in a tile: its shape, and in (L, K) the UEs of its rows."""
 
-    shapes: dict[int, Shape]
+@dataclass(frozen=True)
+class PayloadShapes:
+    """The shape of the payload that is sent for each AP in one tile.
+
+    `rows` is (L, K), and flags the UEs that have a row in each AP's payload.
+    """
+
+    of_ap: dict[int, Shape]
     rows: np.ndarray
 
     @classmethod
     def stated(
         cls, scheme: Scheme, tile: Tile, radio: RadioConfig, serves: np.ndarray
     ) -> "PayloadShapes":
-        """As a built-in receiver says."""
-        K, qam_bits = radio.drop.ues, radio.qam_bits
-        shape = cache(lambda antennas, ues: scheme.shape(tile, antennas, ues, K, qam_bits))
-        sizes = zip(radio.drop.ap_antennas.tolist(), serves.sum(axis=1).tolist())
-        return cls({ap: shape(*own) for ap, own in enumerate(sizes) if own[1]}, serves)
+        """Ask a built-in receiver for the shapes of its payloads."""
+
+        @cache
+        def shape(antennas: int, ues: int) -> Shape:
+            return scheme.shape(tile, antennas, ues, radio.drop.ues, radio.qam_bits)
+
+        ap_sizes = zip(radio.drop.ap_antennas.tolist(), serves.sum(axis=1).tolist())
+        shapes = {ap: shape(antennas, ues) for ap, (antennas, ues) in enumerate(ap_sizes) if ues}
+        return cls(shapes, serves)
 
     @classmethod
-    def seen(
-        cls, payloads: Mapping[int, Payload], serves: np.ndarray, agreed: bool
+    def observed(
+        cls, payloads: Mapping[int, Payload], serves: np.ndarray, scales_are_agreed: bool
     ) -> "PayloadShapes":
-        """As a user's protocol has sent. `agreed` is whether both ends know their scales."""
+        """Read the shapes off the payloads that a user's protocol has sent, which are by AP.
+
+        Unless both ends have agreed on a codec's scales, those travel with each message.
+        """
         shapes, rows = {}, np.zeros_like(serves)
         for ap, payload in payloads.items():
-            rows[ap, slice(None) if payload.ues is None else payload.ues] = True
+            by_ue = payload.ues is not None
+            rows[ap, payload.ues if by_ue else slice(None)] = True
             arrays = []
             for array in payload.arrays:
-                count = len(array) if array.ndim > 1 or payload.ues is not None else 1
-                reals = array.size * (1 + np.iscomplexobj(array)) // count
-                arrays.append(Streams(count, reals, "agreed" if agreed else "sent"))
-            shapes[ap] = Shape(tuple(arrays), by_ue=payload.ues is not None)
+                streams = len(array) if array.ndim > 1 or by_ue else 1
+                reals = 2 * array.size if np.iscomplexobj(array) else array.size
+                scales = "agreed" if scales_are_agreed else "sent"
+                arrays.append(Streams(streams, reals // streams, scales))  # type: ignore[arg-type]
+            shapes[ap] = Shape(tuple(arrays), by_ue=by_ue)
         return cls(shapes, rows)
+
+    @cached_property
+    def aps_by_shape(self) -> dict[Shape, int]:
+        """A bit mask of the APs that have each shape."""
+        aps: dict[Shape, int] = defaultdict(int)
+        for ap, shape in self.of_ap.items():
+            aps[shape] |= 1 << ap
+        return aps
 
 
 class MessageSizes:
-    """For one kind of message. What is only passed on keeps its first codec's size.
+    """The sizes of one kind of message, on every transfer that carries it.
 
-    If each AP `relays`, its part takes the place of all those that have come to it.
+    A part that is only passed on keeps the size that its first codec gave it. If the receiver
+    `merges`, parts are added up where they meet. If it `relays`, each AP's part takes the place of
+    all those that have come to that AP.
     """
 
     def __init__(
         self,
         transfers: list[Transfer],
         kind: str,
-        merges: bool,
-        parts: PayloadShapes,
+        shapes: PayloadShapes,
         encoders: Encoders,
-        relays: bool = False,
+        *,
+        merges: bool,
+        relays: bool,
     ) -> None:
+        self.kind = kind
+        self.shapes = shapes
+        self.merges = merges
         self.relays = relays
-        self.kind, self.merges, self.parts = kind, merges, parts
-        self.alike: dict[Shape, int] = defaultdict(int)  # the APs of each shape
-        for ap, shape in parts.shapes.items():
-            self.alike[shape] |= 1 << ap
-        self.senders = sum(self.alike.values())
-        self.encoded: dict[Transfer, dict[Encoder | None, int]] = {}  # the APs of each encoder
-        self.own_encoder: dict[Transfer, Encoder | None] = {}
+        self.senders = sum(shapes.aps_by_shape.values())
+        self.encoded: dict[Transfer, ApsByEncoder] = {}
+        self.link_encoder: dict[Transfer, Encoder | None] = {}
         for transfer in transfers:
-            self.encoded[transfer] = by = self._as_it_comes(transfer)
+            encoded = self.encoded[transfer] = self._encoded_on_arrival(transfer)
             encoder = encoders.of(transfer.hop.link, kind) if transfer.hop else None
-            self.own_encoder[transfer] = encoder
-            if encoder is not None and None in by:
-                by[encoder] = by.get(encoder, 0) | by.pop(None)
-        self._size_of = cache(size_of)
+            self.link_encoder[transfer] = encoder
+            if encoder is not None and None in encoded:
+                encoded[encoder] = encoded.get(encoder, 0) | encoded.pop(None)
+        self._part_size = cache(part_size)
 
-    def _as_it_comes(self, transfer: Transfer) -> dict[Encoder | None, int]:
-        live = (one for one in transfer.after if one.aps and not one.broken)
-        sources = [self.encoded[one] for one in live if self.encoded.get(one)]
-        made = transfer.makes & self.senders
-        by: dict[Encoder | None, int] = {None: made} if made else {}
-        for source in () if self.relays and transfer.makes else sources:
-            for encoder, aps in source.items():
-                by[encoder] = by.get(encoder, 0) | aps & ~made
-        if self.merges and len(sources) + bool(made) > 1:  # a new sum has met no codec
-            return {None: sum(by.values())}
-        return by
+    def of(self, transfer: Transfer, aps: int) -> tuple[list[Size], int]:
+        """Return the size of each piece of a transfer's message, if these APs take part.
 
-    def __call__(self, transfer: Transfer, aps: int) -> tuple[list[Size], int]:
-        """With these APs in it: its pieces, and the bits that a pipelined node needs first."""
-        need, taking_part = transfer.need, aps
-        aps &= transfer.aps & self.senders & (-1 if need is None else need.aps)
-        if not aps:
+        The second value is the number of bits that a pipelined node needs before it can start.
+        """
+        in_message = aps & transfer.aps & self.senders
+        if transfer.need is not None:
+            in_message &= transfer.need.aps
+        if not in_message:
             return [], 0
-        if not self.merges:
-            sizes, last = (
-                list(self._appended(transfer, aps)),
-                aps & sum(self.encoded[transfer].values()),
-            )
-            if self.relays and last.bit_count() == 1 and sizes:
-                return sizes, _lead_bits(sizes[0], self.parts.shapes[last.bit_length() - 1])
-            return sizes, 0
-        shape = self.parts.shapes[(aps & -aps).bit_length() - 1]
-        size = self._size_of(shape, self._encoder_of_sum(transfer, taking_part & self.senders))
-        lead = _lead_bits(size, shape)
+        if self.merges:
+            return self._merged(transfer, in_message, taking_part=aps & self.senders)
+        sizes = list(self._appended(transfer, in_message))
+        if self.relays and sizes:
+            last_senders = in_message & sum(self.encoded[transfer].values())
+            if last_senders.bit_count() == 1:
+                shape = self.shapes.of_ap[last_senders.bit_length() - 1]
+                return sizes, _lead_bits(sizes[0], shape)
+        return sizes, 0
+
+    def _encoded_on_arrival(self, transfer: Transfer) -> ApsByEncoder:
+        """Return how a transfer's parts are encoded before its own link's codec acts."""
+        made_here = transfer.made_here & self.senders
+        encoded: ApsByEncoder = {None: made_here} if made_here else {}
+        if self.relays and transfer.made_here:
+            return encoded
+        parts_that_meet = len(encoded)
+        for source in transfer.sources:
+            if source.aps and not source.broken and self.encoded.get(source):
+                parts_that_meet += 1
+                for encoder, aps in self.encoded[source].items():
+                    encoded[encoder] = encoded.get(encoder, 0) | aps & ~made_here
+        if self.merges and parts_that_meet > 1:  # no codec has touched a new sum
+            return {None: sum(encoded.values())}
+        return encoded
+
+    def _merged(self, transfer: Transfer, aps: int, taking_part: int) -> tuple[list[Size], int]:
+        first_ap = (aps & -aps).bit_length() - 1
+        shape = self.shapes.of_ap[first_ap]
+        size = self._part_size(shape, self._encoder_of_sum(transfer, taking_part))
+        lead_bits = _lead_bits(size, shape)
         if shape.by_ue:
-            rows = self.parts.rows[flags_of(aps, len(self.parts.rows))].any(axis=0)
-            size = _scaled(size, rows if need is None else rows & need.ues, shape)
-        return [size] if size.bits else [], lead
+            rows = self.shapes.rows[flags_of(aps, len(self.shapes.rows))].any(axis=0)
+            if transfer.need is not None:
+                rows &= transfer.need.ues
+            size = _with_rows(size, rows, shape)
+        return [size] if size.bits else [], lead_bits
 
     def _encoder_of_sum(self, transfer: Transfer, aps: int) -> Encoder | None:
-        """Where the deadline leaves a node nothing to add, the sum keeps the codec that it has."""
+        """Return the encoder that a transfer's sum has, if only these APs take part.
+
+        Where the deadline leaves a node nothing to add, the sum keeps the codec that it came with.
+        """
         if transfer.downlink:
-            return next(by for by, own in self.encoded[transfer].items() if own)
-        encoder = self.own_encoder[transfer]
-        while not transfer.makes & aps:
-            inputs = [one for one in transfer.after if one.aps & aps and not one.broken]
-            if len(inputs) != 1:
+            return next(encoder for encoder, mask in self.encoded[transfer].items() if mask)
+        encoder = self.link_encoder[transfer]
+        while not transfer.made_here & aps:
+            sources = [
+                source for source in transfer.sources if source.aps & aps and not source.broken
+            ]
+            if len(sources) != 1:
                 break
-            transfer = inputs[0]
-            encoder = self.own_encoder[transfer] or encoder
+            transfer = sources[0]
+            encoder = self.link_encoder[transfer] or encoder
         return encoder
 
     def _appended(self, transfer: Transfer, aps: int) -> Iterator[Size]:
-        for encoder, encoded in self.encoded[transfer].items():
-            for shape, alike in self.alike.items():
-                size, some = self._size_of(shape, encoder), aps & encoded & alike
+        for encoder, encoded_aps in self.encoded[transfer].items():
+            for shape, aps_of_shape in self.shapes.aps_by_shape.items():
+                size = self._part_size(shape, encoder)
+                group = aps & encoded_aps & aps_of_shape
                 if shape.by_ue and transfer.need is not None:  # a CPU is sent only its UEs' rows
-                    rows = self.parts.rows[members_of(some)] & transfer.need.ues
-                    yield from (_scaled(size, own, shape) for own in rows if own.any())
-                elif some:
-                    yield Size(size.bits * some.bit_count(), size.scalars * some.bit_count())
+                    for rows in self.shapes.rows[members_of(group)] & transfer.need.ues:
+                        if rows.any():
+                            yield _with_rows(size, rows, shape)
+                elif group:
+                    yield Size(size.bits * group.bit_count(), size.scalars * group.bit_count())
 
 
-def size_of(shape: Shape, encoder: Encoder | None) -> Size:
-    """Of one AP's part."""
+def part_size(shape: Shape, encoder: Encoder | None) -> Size:
+    """Return the size of one AP's part of a message, after an encoder or with none."""
     scalars = [array.rows * array.reals / 2 for array in shape.arrays]
     if shape.symbol_bits or encoder is None:
-        bits = [int((shape.symbol_bits or SCALAR_BITS) * own) for own in scalars]
+        bits = [int((shape.symbol_bits or SCALAR_BITS) * count) for count in scalars]
     else:
-        bits = [
-            encoder.bits(rows, reals, scales == "sent" or (scales == "agreed" and encoder.agc))
-            for rows, reals, scales in shape.arrays
-        ]
+        bits = []
+        for rows, reals, scales in shape.arrays:
+            scales_are_sent = scales == "sent" or (scales == "agreed" and encoder.agc)
+            bits.append(encoder.bits(rows, reals, scales_are_sent))
     matrices = SlotMatrices(scalars[0], bits[0]) if shape.slot_matrices else None
     return Size(sum(bits), sum(scalars), matrices)
 
 
 def _lead_bits(size: Size, shape: Shape) -> int:
+    """Return the bits of a part that a pipelined node must have before it can start on the rest."""
     if size.matrices is not None:
         return size.matrices.bits
     return bits_before_last(size.bits, [array.rows * array.reals for array in shape.arrays])
 
 
-def _scaled(size: Size, rows: np.ndarray, shape: Shape) -> Size:
-    """With these UEs' rows, in place of those of its shape."""
-    kept, had = int(rows.sum()), shape.arrays[0].rows
-    return Size(size.bits * kept // had, size.scalars * kept / had)
+def _with_rows(size: Size, rows: np.ndarray, shape: Shape) -> Size:
+    """Scale the size of a part that has one row for each UE to the UEs that `rows` flags."""
+    new_rows, old_rows = int(rows.sum()), shape.arrays[0].rows
+    return Size(size.bits * new_rows // old_rows, size.scalars * new_rows / old_rows)

@@ -1,6 +1,7 @@
-"""How what has come down to the APs goes on the air, and reaches the UEs.
+"""The downlink's last step: the APs transmit what has come down to them, and the UEs receive it.
 
-transmission.py   which APs are ready for each tile. Start here
-block.py          on the paper's clock: a block is sent once the last AP is ready
-slot.py           under TDD: a slot is sent at its own time, with pilots
+transmission.py   the common part, which tracks the APs that are ready for each tile. Start here
+block.py          without `Nr`: a block is sent once the last AP is ready
+slot.py           under TDD: a slot is sent at its own time, and starts with precoded pilots
+choice.py         the class for each name that a frame can give
 """

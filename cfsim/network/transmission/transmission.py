@@ -1,5 +1,6 @@
-"""The APs transmit a downlink tile together. This keeps track of those that are ready for it."""
+"""The APs transmit each downlink tile together, so someone must track which of them are ready."""
 
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict, deque
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import simpy
 
+from cfsim.detection.modems.modem import Modem
 from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.faults import Intervals, overlaps
@@ -16,152 +18,178 @@ from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after, just_before
 from cfsim.network.air import Air, DownlinkChannels
 from cfsim.network.clock import Clock
+from cfsim.network.frames.frame import Frame
 from cfsim.network.scoring import Scorer
+from cfsim.network.ue import Ue
 from cfsim.protocols.precoding import Precoding
 from cfsim.protocols.received import ReceivedBlocks
 from cfsim.radio.amplifiers import Amplifiers, Forecast
 
-Sending = Generator[simpy.Event, Any, None]
+Process = Generator[simpy.Event, Any, None]
 
 
 @dataclass(frozen=True, eq=False)
 class PowerPlan:
-    """The APs that take part in a routing period, as a bit mask, and what they will send."""
+    """The downlink powers of one routing period, for the APs that take part in it."""
 
-    aps: int
+    aps: int  # a bit mask
     powers: Powers
-    forecast: Forecast
+    forecast: Forecast  # of the power that each AP will be asked to send
 
 
 @dataclass(eq=False)
 class Sounding:
-    """The UEs' pilots of one slot, which a precoder is made from, and the channels that they saw.
+    """The UEs' pilots in one slot, from which a precoder is made, and the channels of that slot.
 
-    If they go up as `tiles`, each CPU has its `arrivals` of those.
+    For central precoding the pilots go up as `tiles`. `arrivals` then has, for each CPU, the event
+    of each tile's arrival there.
     """
 
     slot: int
     tiles: list[Tile]
-    heard: ReceivedBlocks
-    ways_down: list[DownlinkChannels]
+    received: ReceivedBlocks
+    channels: list[DownlinkChannels]
     arrivals: dict[int, list[simpy.Event]] = field(default_factory=lambda: defaultdict(list))
 
     @property
     def gathered(self) -> bool:
-        """Whether every CPU has all that will come of them."""
+        """Whether every CPU has all that it will ever get of these pilots."""
         return bool(self.arrivals) and all(
-            len(own) == len(self.tiles) and all(event.triggered for event in own)
-            for own in self.arrivals.values()
+            len(events) == len(self.tiles) and all(event.triggered for event in events)
+            for events in self.arrivals.values()
         )
 
     def held_bytes(self) -> int:
-        """Of the channels and their estimates."""
-        return sum(2 * way.h.nbytes for way in self.ways_down)
+        """Return the memory that the slot's channels and their estimates take."""
+        return sum(2 * batch.h.nbytes for batch in self.channels)
 
 
 @dataclass(slots=True)
 class PendingTile:
-    """A tile that has not been transmitted yet. `precoded` has the APs that are ready."""
+    """A downlink tile that has not been transmitted yet."""
 
     tile: Tile
-    period: PowerPlan
+    power_plan: PowerPlan
     symbols: np.ndarray  # (K, P uses)
-    missing: int
+    missing: int  # how many APs are still awaited
     latency_s: float = 0.0
-    lacks_pilots: bool = False  # whether some CPU had to do without an AP's pilots
-    lacks_share: bool = False  # or without another CPU's share
-    clipped: bool = False  # whether a fine codec has clipped some AP's samples
-    precoded: dict[int, Any] = field(default_factory=dict)
-    used: int = 0  # a bit mask of the APs that sent it
+    lacks_pilots: bool = False  # some CPU had to precode without an AP's pilots
+    lacks_contribution: bool = False  # some CPU had to go on without another CPU's contribution
+    clipped: bool = False  # a codec with many bits has clipped some AP's samples
+    precoded: dict[int, Any] = field(default_factory=dict)  # by AP, for the APs that are ready
+    used: int = 0  # a bit mask of the APs that transmitted it
 
     @property
     def whole(self) -> bool:
-        return not (self.lacks_pilots or self.lacks_share)
+        """Whether the CPUs had all the pilots and all the contributions for this tile."""
+        return not (self.lacks_pilots or self.lacks_contribution)
 
 
 @dataclass
-class Transmission:
-    """`serving` is a bit mask of the APs that serve any UE, and `outages` are by AP.
+class Transmission(ABC):
+    """Waits for the APs to be ready for each downlink tile, and then puts the tile on the air.
 
-    An AP that is not ready by `due_s` after a tile's origin is silent.
+    A subclass says how the tiles of its frame go on the air, and how the UEs receive them.
     """
 
     clock: Clock
     air: Air
+    frame: Frame
+    modem: Modem
     protocol: Precoding
-    kind: int  # of the messages that go down
+    kind: int  # of the messages that go down, as an index into ledger.KINDS
     amplifiers: Amplifiers
     scorer: Scorer
-    serving: int
-    outages: dict[int, Intervals]
-    due_s: float | None
-    period: PowerPlan = field(init=False)
+    serving: int  # a bit mask of the APs that serve any UE
+    outages: dict[int, Intervals]  # by AP
+    slots: int  # in the whole run
+    power_plan: PowerPlan = field(init=False)  # of the routing period in hand
 
     def __post_init__(self) -> None:
-        self.env, self.drop = self.clock.env, self.air.radio.drop
+        self.env = self.clock.env
+        self.drop = self.air.radio.drop
         self.soundings: dict[int, Sounding] = {}  # by their first block, oldest first
-        self.waiting: dict[Tile, PendingTile] = {}
-        self.in_order: deque[PendingTile] = deque()  # those, and the settled ones behind them
-        self.settled, self.next_reception = simpy.Store(self.env), self.env.event()
-        self.tiles_in: Counter[PowerPlan] = Counter()
+        self.waiting: dict[Tile, PendingTile] = {}  # the tiles for which APs are still awaited
+        self.next_reception = self.env.event()
+        self._in_order: deque[PendingTile] = deque()  # those, and the settled tiles behind them
+        self._settled = simpy.Store(self.env)
+        self._tiles_by_plan: Counter[PowerPlan] = Counter()
 
     # What each frame does in its own way.
 
+    @property
+    @abstractmethod
+    def due_s(self) -> float | None:
+        """The time after a tile's origin by which an AP must be ready, or stay silent."""
+
+    @abstractmethod
     def open_slot(self, slot: int, blocks: range, tiles: list[Tile]) -> None:
-        """Before any node acts on its tiles."""
-        raise NotImplementedError
+        """Prepare for a slot, before any node acts on its tiles."""
 
+    @abstractmethod
     def sounding_for(self, tile: Tile) -> Sounding:
-        """The pilots from which a downlink tile is precoded."""
-        raise NotImplementedError
+        """Return the pilots from which a downlink tile is precoded."""
 
-    def _symbols(self, tile: Tile) -> np.ndarray:
-        """What the UEs are to be sent, with a power of 1. It is asked for each tile in turn."""
-        raise NotImplementedError
-
-    def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
-        raise NotImplementedError
-
-    def _transmit(self, pending: PendingTile) -> Sending:
-        raise NotImplementedError
-
+    @abstractmethod
     def mean_age_s(self) -> float:
-        """Of the pilots behind the data that was sent."""
-        raise NotImplementedError
+        """Return the mean age of the pilots behind the data that has been transmitted."""
+
+    @abstractmethod
+    def _listening(self, ue: Ue) -> Process:
+        """Return the process in which one UE receives this kind of transmission."""
+
+    @abstractmethod
+    def _symbols(self, tile: Tile) -> np.ndarray:
+        """Return the UEs' symbols for the next tile, (K, P uses), with a power of 1."""
+
+    @abstractmethod
+    def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
+        """Predict the power that each AP will be asked to send, for the amplifiers' limit."""
+
+    @abstractmethod
+    def _transmit(self, pending: PendingTile) -> Process:
+        """Put a tile on the air, let the UEs receive it, and hand the result to the scorer."""
 
     # Waiting for the APs.
 
-    def run(self) -> Sending:
-        """For each tile that is settled: transmit what there is, and let the UEs decode."""
-        while True:
-            yield from self._transmit((yield self.settled.get()))
+    def start(self) -> None:
+        """Start the process that transmits, and the process of each UE that listens."""
+        self.env.process(self._run())
+        for index in range(self.drop.ues):
+            self.env.process(self._listening(Ue(index)))
 
-    def period_of(self, aps: int, routes: Routes) -> PowerPlan:
+    def _run(self) -> Process:
+        while True:
+            yield from self._transmit((yield self._settled.get()))
+
+    def plan_powers(self, aps: int, routes: Routes) -> PowerPlan:
+        """Work out the powers for a routing period in which the APs in a bit mask take part."""
         present = flags_of(aps, self.drop.aps)
         powers = self.protocol.powers(present, routes)
         return PowerPlan(aps, powers, self._forecast(present, powers))
 
     def expect(self, tile: Tile) -> np.ndarray:
-        """Returns its symbols, for the meter."""
-        period = self.period
-        self.waiting[tile] = PendingTile(tile, period, self._symbols(tile), period.aps.bit_count())
-        self.in_order.append(self.waiting[tile])
-        self.tiles_in[period] += 1
-        if self.due_s is not None or not period.aps:
+        """Start to wait for the APs for a tile. Return its symbols, for the meter."""
+        plan = self.power_plan
+        pending = PendingTile(tile, plan, self._symbols(tile), missing=plan.aps.bit_count())
+        self.waiting[tile] = pending
+        self._in_order.append(pending)
+        self._tiles_by_plan[plan] += 1
+        if self.due_s is not None or not plan.aps:
             self.clock.set_timer(tile, self.due_s or 0.0, self._time_is_up)
-        return self.waiting[tile].symbols
+        return pending.symbols
 
     def ready(self, tile: Tile, ap: int, precoded: Any, at_s: float) -> None:
-        """An AP will be ready at this time, with its samples or knowing that it has none."""
+        """Record that an AP will be ready at a given time. `precoded` is None if it has nothing."""
         pending = self.waiting[tile]
         if precoded is not None:
             pending.precoded[ap] = precoded
-        self._account_for(pending, 1, at_s - tile.origin_s)
+        self._account_for(pending, aps=1, latency_s=at_s - tile.origin_s)
 
     def never_ready(self, aps: int, tile: Tile) -> None:
-        """These APs' message is lost, so the others will wait for them until it is due.
+        """Record that these APs' message is lost, so the others will wait until the tile is due.
 
-        No node knows that yet. It only spares the simulator from holding all later tiles so long.
+        No node knows this yet. It only spares the simulator from holding all later tiles so long.
         """
         if tile in self.waiting and self.due_s is not None:
             self._account_for(self.waiting[tile], aps.bit_count(), self.due_s)
@@ -179,53 +207,76 @@ class Transmission:
             self._settle(pending)
 
     def _settle(self, pending: PendingTile) -> None:
-        """Its samples and its latency are now certain.
+        """Stop waiting for a tile, whose samples and latency are now certain.
 
-        Tiles may overtake each other. The amplifiers and the UEs take them in order all the same.
+        Tiles may overtake each other, but the amplifiers and the UEs still take them in order.
         """
         del self.waiting[pending.tile]
-        if self.due_s is not None:  # rounding may have taken it just past
+        if self.due_s is not None:  # rounding may have taken the latency just past that
             pending.latency_s = min(pending.latency_s, self.due_s)
-        while self.in_order and self.in_order[0].tile not in self.waiting:
-            self.settled.put(self.in_order.popleft())
+        while self._in_order and self._in_order[0].tile not in self.waiting:
+            self._settled.put(self._in_order.popleft())
 
-    # For the subclasses.
+    # Steps that the subclasses share.
 
-    def _sound(self, slot: int, blocks: range, tiles: list[Tile]) -> None:
-        pilots = [tile for tile in tiles if tile.role == "pilots"]
-        known = self.air.hear(blocks), self.air.ways_down(blocks)
-        self.soundings[blocks.start] = Sounding(slot, pilots, *known)
+    def _store_sounding(self, slot: int, blocks: range, tiles: list[Tile]) -> None:
+        self.soundings[blocks.start] = Sounding(
+            slot=slot,
+            tiles=[tile for tile in tiles if tile.role == "pilots"],
+            received=self.air.received(blocks),
+            channels=self.air.downlink_channels(blocks),
+        )
 
-    def _write(self, pending: PendingTile, x: np.ndarray, sounded_s: float, sent_s: float) -> None:
-        """Into x, (L, N, P uses). An AP that has been out since its pilots began is silent."""
+    def _write_samples(
+        self, pending: PendingTile, x: np.ndarray, pilots_s: float, sent_s: float
+    ) -> None:
+        """Write the samples of the APs that are ready into x, (L, N, P uses).
+
+        An AP is silent if it has been down at any time between its pilots and this transmission.
+        """
         precoded = pending.precoded
         for ap, outages in self.outages.items():
-            if overlaps(outages, just_after(sounded_s), just_before(sent_s)):
+            if overlaps(outages, just_after(pilots_s), just_before(sent_s)):
                 precoded.pop(ap, None)
         if precoded:
             self.protocol.transmit(precoded, x)
         pending.used = sum([1 << ap for ap in precoded])
-        precoded.clear()  # it is large, and the tile is referred to until the next one comes
+        precoded.clear()  # it is large, and the tile stays in memory until the next one comes
 
-    def _let_decode(self, heard: object) -> simpy.Event:
-        """The event that wakes the UEs. Once it is over, they have handed in their beliefs."""
+    def _wake_ues(self, reception: object) -> simpy.Event:
+        """Hand a reception to the UEs.
+
+        Once the event is over, each has set its gain and variance.
+        """
         event, self.next_reception = self.next_reception, self.env.event()
-        return event.succeed(heard)
+        return event.succeed(reception)
 
-    def _done(self, pending: PendingTile, latency_s: float, kinds: np.ndarray | None) -> None:
-        complete = pending.whole and pending.used == self.serving
-        self.scorer.done(pending.tile, latency_s, pending.used, self.serving, complete, kinds)
+    def _finish(
+        self, pending: PendingTile, latency_s: float, conditions: np.ndarray | None
+    ) -> None:
+        self.scorer.done(
+            pending.tile,
+            latency_s,
+            used=pending.used,
+            needed=self.serving,
+            complete=pending.whole and pending.used == self.serving,
+            conditions=conditions,
+        )
 
-    # Afterwards.
+    # Questions for during and after the run.
 
     def ue_power_mw(self) -> np.ndarray:
-        """What the power rule gave each UE, as a mean over the tiles."""
-        periods = self.tiles_in
-        return np.average([one.powers.ue_mw for one in periods], 0, list(periods.values()))
+        """Return the power that the power rule gave each UE, as a mean over the run's tiles."""
+        tiles = self._tiles_by_plan
+        return np.average(
+            [plan.powers.ue_mw for plan in tiles], axis=0, weights=list(tiles.values())
+        )
 
     def held_bytes(self) -> float:
-        """Of the APs' samples so far, and of a backlog of channels."""
+        """Return the memory in the APs' waiting samples, and in any backlog of channels."""
         backlog = list(self.soundings.values())[:-2]  # all the networks share the newest ones
-        return sum(map(Sounding.held_bytes, backlog)) + sum(
-            len(own.precoded) * self.drop.antennas * own.symbols[0].nbytes for own in self.in_order
+        samples = sum(
+            len(pending.precoded) * self.drop.antennas * pending.symbols[0].nbytes
+            for pending in self._in_order
         )
+        return sum(sounding.held_bytes() for sounding in backlog) + samples

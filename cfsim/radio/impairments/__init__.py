@@ -1,1 +1,1 @@
-"""What spoils a signal in the air. A new kind is a subclass of `Impairment`, in its own file."""
+"""Effects that spoil a signal in the air. Each is an `Impairment`, in a file of its own."""

@@ -9,8 +9,9 @@ from pydantic import Field, field_validator
 
 from cfsim.compiled import compiled
 from cfsim.errors import InputError
-from cfsim.radio.channel import Channel, complex_normal
-from cfsim.radio.impairments.impairment import ExpectedSignal, Impairment, Propagation, ChannelTerm
+from cfsim.radio.channel import Channel
+from cfsim.radio.gaussian import complex_normal
+from cfsim.radio.impairments.impairment import ChannelTerm, ExpectedSignal, Impairment, Propagation
 from cfsim.seeds import Seeds
 from cfsim.settings import NonNegative, Settings, read_only
 
@@ -46,64 +47,71 @@ class Hardware(Settings):
 
 
 @dataclass(frozen=True)
-class Radios(Impairment):
-    """What that hardware does to the samples."""
+class ImperfectRadios(Impairment):
+    """Applies the distortion and the phase errors that a `Hardware` describes."""
 
     hardware: Hardware
 
+    def why_no_bound(self, downlink: bool) -> str | None:
+        return "they are for ideal radios"
+
     def draws(self, channel: Channel, seeds: Seeds) -> Iterator[np.ndarray]:
-        """exp(j phase) of each AP."""
+        """Yield each AP's phase error in each block, as exp(j phase)."""
         rng, spread = seeds.rng("phase errors"), math.radians(self.hardware.phase_deg)
         while True:
             phase = spread * rng.standard_normal((channel.batch, channel.drop.aps))
             yield np.exp(1j * phase).astype(np.complex64)
 
     def before(self, propagation: Propagation, drawn: np.ndarray | None) -> Propagation:
-        hardware, paths, sent = self.hardware, propagation.paths, propagation.sent
-        # Going up, the pilots see the same phase as the data, so it is just part of the channel.
+        hardware, terms, sent = self.hardware, propagation.terms, propagation.sent
+        # In the uplink the pilots see the same phase as the data, so it is part of the channel.
         if propagation.downlink and hardware.phase_deg and drawn is not None:
-            paths = [ChannelTerm(h * drawn[:, :, None, None], weights) for h, weights in paths]
-        if evm := hardware.ap_evm if propagation.downlink else hardware.ue_evm:
+            terms = [ChannelTerm(h * drawn[:, :, None, None], weights) for h, weights in terms]
+        evm = hardware.ap_evm if propagation.downlink else hardware.ue_evm
+        if evm:
             rows = read_only(np.ascontiguousarray(sent).reshape(-1, sent.shape[-1]))
             distortion = complex_normal(propagation.seeds.rng("distortion"), *rows.shape)
             sent = _distorted(rows, distortion, evm).reshape(sent.shape)
-        return propagation._replace(paths=paths, sent=sent)
+        return propagation._replace(terms=terms, sent=sent)
 
     def after(self, propagation: Propagation, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """Distortion and noise are independent Gaussians, so their sum is the noise, scaled."""
+        """Add the receiver's distortion to its noise, by scaling the noise.
+
+        The two are independent Gaussians, so their sum is one Gaussian with both their powers.
+        """
         evm = self.hardware.ue_evm if propagation.downlink else self.hardware.ap_evm
         if not evm:
             return noise
-        parts = signal.view(np.float32)
-        power = np.einsum("...t,...t->...", parts, parts) / signal.shape[-1]
+        reals = signal.view(np.float32)
+        power = np.einsum("...t,...t->...", reals, reals) / signal.shape[-1]
         scale = np.sqrt(1 + evm**2 * power, dtype=np.float32)
         return (noise.view(np.float32) * scale[..., None]).view(np.complex64)
 
     def expected_signal(self, ideal: ExpectedSignal, age_s: float) -> ExpectedSignal:
         hardware = self.hardware
-        gain, unwanted, stray = ideal.blurred(
-            math.exp(-(math.radians(hardware.phase_deg) ** 2) / 2)
-        )
+        mean_phasor = math.exp(-(math.radians(hardware.phase_deg) ** 2) / 2)
+        gain, unwanted, stray = ideal.decorrelated(mean_phasor)
         unwanted += hardware.ap_evm**2 * stray
-        return ExpectedSignal(
-            gain, unwanted + hardware.ue_evm**2 * (abs(gain) ** 2 + unwanted), stray
-        )
+        unwanted += hardware.ue_evm**2 * (abs(gain) ** 2 + unwanted)
+        return ExpectedSignal(gain, unwanted, stray)
 
 
 @compiled
 def _distorted(samples: np.ndarray, distortion: np.ndarray, evm: float) -> np.ndarray:
-    """Each row is one antenna in one block. While it is silent it adds nothing, and has no power.
+    """Add a transmitter's distortion to its samples. Each row is one antenna in one block.
 
-    It overwrites the distortion, which comes with a power of 1.
+    `distortion` comes with a power of 1, and is overwritten with the result. A sample of 0 means
+    that the antenna is silent: it gets no distortion, and does not count in the antenna's power.
     """
     for row in range(len(samples)):
-        own, out, energy, count = samples[row], distortion[row], 0.0, 0
-        for t in range(len(own)):
-            power = own[t].real * own[t].real + own[t].imag * own[t].imag
+        signal, out = samples[row], distortion[row]
+        energy, count = 0.0, 0
+        for t in range(len(signal)):
+            power = signal[t].real * signal[t].real + signal[t].imag * signal[t].imag
             energy += power
-            count += power > 0
+            count += 1 if power > 0 else 0
         scale = np.float32(evm * np.sqrt(energy / max(count, 1)))
-        for t in range(len(own)):
-            added = scale * (own[t] != 0)
-            out[t] = own[t] + complex(added * out[t].real, added * out[t].imag)
+        for t in range(len(signal)):
+            amplitude = scale if signal[t] != 0 else np.float32(0)
+            out[t] = signal[t] + complex(amplitude * out[t].real, amplitude * out[t].imag)
     return distortion

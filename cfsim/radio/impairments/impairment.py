@@ -1,7 +1,7 @@
-"""What spoils a signal in the air. Each kind has a file of its own, such as ageing.py."""
+"""The interface of an impairment, and the propagation of samples through a list of them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -11,89 +11,107 @@ from cfsim.seeds import Seeds
 
 
 class ChannelTerm(NamedTuple):
-    """P blocks' channels, (P, L, N, K), with a weight for each use if that changes in a block."""
+    """One term of a sum that makes up the channels of P blocks."""
 
-    h: np.ndarray
-    weights: np.ndarray | None = None
+    h: np.ndarray  # (P, L, N, K)
+    weights: np.ndarray | None = None  # a factor for each channel use, if that changes in a block
 
 
 class Propagation(NamedTuple):
-    """Samples on their way through P blocks, whose channel is the sum of some `paths`.
+    """Samples on their way through the channels of P blocks."""
 
-    The UEs' samples are (P, K, uses), and the APs' (P, L, N, uses). `seeds` are for this passage
-    alone. `age_s` is the time since the pilots of those blocks: one for all, or one for each use.
-    """
-
-    paths: list[ChannelTerm]
-    sent: np.ndarray
-    seeds: Seeds
+    terms: list[ChannelTerm]  # the channel is their sum
+    sent: np.ndarray  # (P, K, uses) from the UEs, or (P, L, N, uses) from the APs
+    seeds: Seeds  # for random numbers that belong to these samples alone
     downlink: bool = False
-    age_s: float | np.ndarray = 0.0
+    age_s: float | np.ndarray = 0.0  # the time since the pilots: one value, or one for each use
 
 
 class ExpectedSignal(NamedTuple):
-    """What a downlink UE can expect: its gain, and the power of all else but the noise.
+    """What a downlink UE expects to receive, from the channel statistics alone."""
 
-    `stray` is the power that it would get if nothing were steered.
-    """
+    gain: complex  # on its own symbols
+    unwanted: float  # the power of everything else, apart from the noise
+    stray: float  # the power that it would receive if no AP steered its signal
 
-    gain: complex
-    unwanted: float
-    stray: float
-
-    def blurred(self, kept: float) -> "ExpectedSignal":
-        """When only a share of the amplitude still arrives where it was steered."""
-        unwanted = kept**2 * self.unwanted + (1 - kept**2) * self.stray
-        return ExpectedSignal(kept * self.gain, unwanted, self.stray)
+    def decorrelated(self, rho: float) -> "ExpectedSignal":
+        """Return the expectation if only a fraction rho of each amplitude arrives as steered."""
+        unwanted = rho**2 * self.unwanted + (1 - rho**2) * self.stray
+        return ExpectedSignal(rho * self.gain, unwanted, self.stray)
 
 
 class Impairment:
-    """The air applies it to pilots and to data, in both directions."""
+    """An effect that spoils the samples in the air, such as channel ageing or distortion.
+
+    The air applies it to pilots and to data, in both directions. A subclass overrides the methods
+    that it needs. By default each of them changes nothing, but the SE bound is withheld.
+    """
+
+    def why_no_bound(self, downlink: bool) -> str | None:
+        """Return why the SE bounds do not hold in this direction, or None if they still do.
+
+        The reason completes the sentence "se_bound is empty for these receivers, as ...".
+        """
+        return f"they do not allow for the impairment {type(self).__name__}"
 
     def draws(self, channel: Channel, seeds: Seeds) -> Iterator[np.ndarray]:
-        """What is random in it for each block of pilots, in the channel's batches, without end."""
-        raise NotImplementedError
+        """Yield random values that belong to a block of pilots and to all data that relies on it.
+
+        Each array has one row for each of `channel.batch` blocks, and there is no end. `before`
+        gets the rows of its own blocks. Use `propagation.seeds` for values that are fresh each
+        time.
+        """
+        return repeat(np.zeros((channel.batch, 0)))
 
     def before(self, propagation: Propagation, drawn: np.ndarray | None) -> Propagation:
-        """Change the samples or their paths. The UEs' own pilots have nothing `drawn`."""
-        raise NotImplementedError
+        """Return the propagation with its sent samples or its channel changed.
+
+        `drawn` is from `draws`, and is None for the UEs' pilots. Do not change arrays in place,
+        since all the networks of a drop use them.
+        """
+        return propagation
 
     def after(self, propagation: Propagation, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """The noise at the antennas that get this signal."""
+        """Return the noise that the receiving antennas add to this signal, as complex64.
+
+        `noise` has a power of 1, unless an earlier impairment has added to it.
+        """
         return noise
 
     def expected_signal(self, ideal: ExpectedSignal, age_s: float) -> ExpectedSignal:
-        """For a UE with no downlink pilots, which starts from this and then learns."""
+        """Return what a downlink UE with no pilots expects under this impairment, at first."""
         return ideal
 
 
-def carry(
+def propagate(
     propagation: Propagation,
     noise: np.ndarray,
     impairments: Sequence[Impairment],
     drawn: Sequence[np.ndarray] = (),
 ) -> np.ndarray:
-    """Eqs. (2) and (7): what the antennas hear, in the shape of the noise."""
-    for impairment, own in zip_longest(impairments, drawn):
-        propagation = impairment.before(propagation, own)
+    """Return what the antennas receive, in the shape of the noise: Eqs. (2) and (7).
+
+    `drawn` has each impairment's random values for these blocks.
+    """
+    for impairment, values in zip_longest(impairments, drawn):
+        propagation = impairment.before(propagation, values)
     through = _down if propagation.downlink else _up
-    signal, *others = (
-        through(path, propagation.sent).reshape(noise.shape) for path in propagation.paths
-    )
-    for other in others:
-        signal += other
+    first_term, *other_terms = propagation.terms
+    signal = through(first_term, propagation.sent).reshape(noise.shape)
+    for term in other_terms:
+        signal += through(term, propagation.sent).reshape(noise.shape)
     for impairment in impairments:
         noise = impairment.after(propagation, signal, noise)
     signal += noise
     return signal
 
 
-def _up(path: ChannelTerm, sent: np.ndarray) -> np.ndarray:
-    P, L, N, K = path.h.shape
-    return path.h.reshape(P, L * N, K) @ (sent if path.weights is None else sent * path.weights)
+def _up(term: ChannelTerm, sent: np.ndarray) -> np.ndarray:
+    P, L, N, K = term.h.shape
+    return term.h.reshape(P, L * N, K) @ (sent if term.weights is None else sent * term.weights)
 
 
-def _down(path: ChannelTerm, sent: np.ndarray) -> np.ndarray:
-    P, L, N, K = path.h.shape
-    signal = path.h.reshape(P, L * N, K).conj().swapaxes(1, 2) @ sent.reshape(P, L * N, -1)
-    return signal if path.weights is None else signal * path.weights
+def _down(term: ChannelTerm, sent: np.ndarray) -> np.ndarray:
+    P, L, N, K = term.h.shape
+    signal = term.h.reshape(P, L * N, K).conj().swapaxes(1, 2) @ sent.reshape(P, L * N, -1)
+    return signal if term.weights is None else signal * term.weights

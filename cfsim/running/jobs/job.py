@@ -1,4 +1,4 @@
-"""The work on one drop, or on some of its networks. It is the same on any worker."""
+"""A job: the work on one drop, or on some of its networks. It gives the same rows on any worker."""
 
 import tempfile
 from collections import defaultdict
@@ -12,8 +12,9 @@ import numpy as np
 
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.packets.capture import Capture
-from cfsim.network.build import Blueprint, Network
+from cfsim.network.blueprint import Blueprint
 from cfsim.network.memory import collected_afterwards
+from cfsim.network.network import Network
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.simulate import Pair, Progress
@@ -21,41 +22,40 @@ from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
 from cfsim.results.records import COLUMNS, DropRecord, Row
 from cfsim.results.trace.spool import Spool
-from cfsim.running.jobs.passes import Blueprints, Pass, Simulated, pass_of
+from cfsim.running.jobs.passes import Blueprints, Pass, PassInput, Simulated, pass_of
 from cfsim.running.jobs.pcap import Ends, capture_for, ends_of
 from cfsim.running.jobs.rows import rows_of
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario, downlink_names
-from cfsim.scenario.simulation import simulation_of
 
 Captures = dict[Pair, dict[Ends, Capture]]
 
 
 @dataclass
 class Outcome:
-    """For each network that a job ran: its rows of each table. `spool` has their messages."""
+    """What a job found."""
 
-    identity: str
-    pairs: dict[Pair, dict[str, list[Row]]]
-    spool: Spool | None
+    identity: str  # equal for two runs of the same drop
+    pairs: dict[Pair, dict[str, list[Row]]]  # each network's rows of each table
+    spool: Spool | None  # the messages, if the job was traced
     pcaps: dict[Pair, bytes]
 
 
 def _unwatched(stage: str, blocks: int) -> None:
-    """Progress that nobody is shown."""
+    """Ignore a report of progress."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """`pairs` names the networks to run. `run_index` tells a sweep's scenarios apart."""
+    """A request to simulate some networks of one drop, which can be sent to any worker."""
 
     scenario: Scenario
     drop: int
-    pairs: Sequence[Pair]
+    pairs: Sequence[Pair]  # the fronthaul and the receiver of each network
     bounds_only: bool = False
-    run_index: int = 0
-    spool: Path | None = None  # where to keep its messages, if it is traced
+    run_index: int = 0  # tells the scenarios of a sweep apart
+    spool: Path | None = None  # where to store its messages, if it is traced
     pcap: str | None = None  # the link to capture
 
     def run(self, progress: Progress = _unwatched) -> Outcome:
@@ -64,7 +64,7 @@ class Job:
             return self._run(progress)
 
     def run_remotely(self, progress: Progress) -> Outcome:
-        """With no shared file system, the messages come back as bytes."""
+        """Run the job on a machine with its own file system. Any trace comes back as bytes."""
         with tempfile.TemporaryDirectory() as folder:
             outcome = replace(self, spool=self.spool and Path(folder, "spool")).run(progress)
             if outcome.spool is not None:
@@ -83,10 +83,10 @@ class Job:
             pair: rows_of(
                 [self.drop, *pair],
                 radio,
-                pair[1] in downlink_names(scenario),
-                uses_per_s,
-                networks.get(pair),
-                bounds.get(pair),
+                downlink=pair[1] in downlink_names(scenario),
+                uses_per_s=uses_per_s,
+                network=networks.get(pair),
+                bound=bounds.get(pair),
             )
             for pair in self.pairs
         }
@@ -106,7 +106,7 @@ class Job:
         captures: Captures,
     ) -> Simulated:
         scenario = self.scenario
-        schemes = {receiver_name(one): scheme_of(one) for one in scenario.receivers}
+        schemes = {receiver_name(receiver): scheme_of(receiver) for receiver in scenario.receivers}
         blueprints = (
             {} if self.bounds_only else self._blueprints(schemes, prepared, spool, captures)
         )
@@ -115,17 +115,26 @@ class Job:
             passes[pass_of(schemes[pair[1]])].append(pair)
         networks: dict[Pair, Network] = {}
         bounds: dict[Pair, np.ndarray] = {}
-        for place, (simulate, pairs) in enumerate(passes.items()):
-            watch = partial(_one_of_several, progress, place * scenario.blocks, len(passes))
-            own = {pair: blueprints[pair] for pair in pairs if pair in blueprints}
-            asked = {pair: self._on(pair[0], schemes[pair[1]], prepared) for pair in pairs}
-            simulation = simulation_of(scenario, prepared.radio, prepared.seeds, watch)
-            found, bound = simulate(scenario, simulation, own, asked)
-            networks, bounds = networks | found, bounds | bound
+        for passes_done, (run_pass, pairs) in enumerate(passes.items()):
+            work = PassInput(
+                scenario=scenario,
+                radio=prepared.radio,
+                seeds=prepared.seeds,
+                schemes={
+                    pair: self._on_fronthaul(pair[0], schemes[pair[1]], prepared) for pair in pairs
+                },
+                blueprints={pair: blueprints[pair] for pair in pairs if pair in blueprints},
+                progress=partial(
+                    _report_pass, progress, passes_done * scenario.blocks, len(passes)
+                ),
+            )
+            pass_networks, pass_bounds = run_pass(work)
+            networks |= pass_networks
+            bounds |= pass_bounds
         return networks, bounds
 
-    def _on(self, name: str, scheme: Scheme, prepared: Prepared) -> Scheme:
-        """With its bound for the fronthaul of this name."""
+    def _on_fronthaul(self, name: str, scheme: Scheme, prepared: Prepared) -> Scheme:
+        """Return a receiver's scheme for one fronthaul's routes, if its bound depends on them."""
         if not (scheme.relays and scheme.has_bound):
             return scheme
         cooperate = self.scenario.fronthauls[name].cooperate
@@ -136,8 +145,10 @@ class Job:
         if self.pcap is None:
             return {}
         ends = ends_of(self.pcap, prepared)
-        made = {pair: capture_for(ends, self.scenario, prepared, pair[0]) for pair in self.pairs}
-        return {pair: {ends: capture} for pair, capture in made.items() if capture is not None}
+        captures = {
+            pair: capture_for(ends, self.scenario, prepared, pair[0]) for pair in self.pairs
+        }
+        return {pair: {ends: capture} for pair, capture in captures.items() if capture is not None}
 
     def _blueprints(
         self,
@@ -158,17 +169,22 @@ class Job:
         }
 
 
-def _one_of_several(progress: Progress, before: int, passes: int, stage: str, blocks: int) -> None:
-    """Each pass goes through all the blocks, and counts for its share of them."""
-    progress(stage, (before + blocks) // passes)
+def _report_pass(
+    progress: Progress, blocks_before: int, passes: int, stage: str, blocks: int
+) -> None:
+    """Report the progress of one pass.
+
+    Each pass goes through all the blocks, and counts equally.
+    """
+    progress(stage, (blocks_before + blocks) // passes)
 
 
-# Each job's place in the list, with its outcome, in the order in which they finish.
+# Each job's place in the list, with its outcome, in the order in which the jobs finish.
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 
-def join(shares: Sequence[Outcome], pairs: Sequence[Pair]) -> DropRecord:
-    """A whole drop, with its networks in the order of `pairs`, whichever jobs ran them."""
-    found = {pair: rows for share in shares for pair, rows in share.pairs.items()}
-    tables = {name: [row for pair in pairs for row in found[pair][name]] for name in COLUMNS}
-    return cast(DropRecord, {"identity": shares[0].identity, **tables})
+def join(outcomes: Sequence[Outcome], pairs: Sequence[Pair]) -> DropRecord:
+    """Join the outcomes of one drop's jobs into its record, in the order of `pairs`."""
+    by_pair = {pair: rows for outcome in outcomes for pair, rows in outcome.pairs.items()}
+    tables = {name: [row for pair in pairs for row in by_pair[pair][name]] for name in COLUMNS}
+    return cast(DropRecord, {"identity": outcomes[0].identity, **tables})

@@ -1,77 +1,82 @@
-"""A drop's passes through its blocks: the uplink, the downlink and the cellular network.
+"""A drop's passes through its blocks: for the uplink, the downlink and the cellular network.
 
-Each has estimates and signals of its own. They start from the uplink's `Simulation`.
+Each pass has channel estimates and signals of its own, which all of its networks share.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfsim.detection.toolkit import Toolkit
 from cfsim.fronthaul.ledger import Ledger
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.fronthaul.topologies.shapes import Star
-from cfsim.network.build import Blueprint, Network
-from cfsim.network.simulate import Pair, Simulation
+from cfsim.network.blueprint import Blueprint
+from cfsim.network.network import Network
+from cfsim.network.simulate import Pair, Progress
 from cfsim.protocols.scheme import Scheme
+from cfsim.radio.config import RadioConfig
 from cfsim.scenario.bounds import why_no_bound
 from cfsim.scenario.scenario import Scenario
-from cfsim.scenario.simulation import impairments_of
+from cfsim.scenario.simulation import simulation_of
+from cfsim.seeds import Seeds
 
 Blueprints = dict[Pair, Blueprint]
-Schemes = dict[Pair, Scheme]
-Simulated = tuple[dict[Pair, Network], dict[Pair, np.ndarray]]  # and their bounds
-Pass = Callable[[Scenario, Simulation, Blueprints, Schemes], Simulated]
+Simulated = tuple[dict[Pair, Network], dict[Pair, np.ndarray]]  # the networks, and their bounds
+
+
+@dataclass(frozen=True)
+class PassInput:
+    """What one pass works on."""
+
+    scenario: Scenario
+    radio: RadioConfig
+    seeds: Seeds
+    schemes: dict[Pair, Scheme]  # of all its networks
+    blueprints: Blueprints  # of those to simulate, which are none if only bounds are wanted
+    progress: Progress
+
+
+Pass = Callable[[PassInput], Simulated]
 
 
 def pass_of(scheme: Scheme) -> Pass:
-    return _cellular if scheme.cellular else _downlink if scheme.downlink else _uplink
+    """Return the function that runs the pass to which a receiver belongs."""
+    if scheme.cellular:
+        return _cellular
+    return _downlink if scheme.downlink else _run
 
 
-def _uplink(
-    scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
-) -> Simulated:
-    return _run(scenario, simulation, blueprints, schemes)
+def _downlink(work: PassInput) -> Simulated:
+    """Run the downlinks. Their precoders are the combiners for still UEs at full power."""
+    radio = replace(work.radio, power_mw=work.radio.pilot_power_mw, ageing_rho=1.0)
+    return _run(replace(work, radio=radio), downlink=True)
 
 
-def _downlink(
-    scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
-) -> Simulated:
-    """Its precoders are the combiners of UEs at full power that stand still."""
-    radio = like.toolkit.radio
-    toolkit = Toolkit(
-        replace(radio, power_mw=radio.pilot_power_mw, ageing_rho=1.0), scenario.estimator
+def _cellular(work: PassInput) -> Simulated:
+    """Run Level 1 on the base stations. They decode alone, so one run serves every fronthaul."""
+    stations = work.radio.drop.cellular
+    assert stations is not None
+    serves = np.arange(stations.aps)[:, None] == work.radio.drop.cell
+    scheme = next(iter(work.schemes.values()))
+    blueprint = Blueprint(scheme, Star(), Router(Star().build(stations.aps, None)), Ledger(None))
+    on_stations = replace(
+        work,
+        radio=replace(work.radio, drop=stations, serves=serves),
+        seeds=work.seeds.under("cellular"),
+        blueprints=dict.fromkeys(list(work.blueprints)[:1], blueprint),
     )
-    return _run(scenario, replace(like, toolkit=toolkit), blueprints, schemes)
+    networks, bounds = _run(on_stations)
+    return {pair: network for network in networks.values() for pair in work.blueprints}, bounds
 
 
-def _cellular(
-    scenario: Scenario, like: Simulation, blueprints: Blueprints, schemes: Schemes
-) -> Simulated:
-    """Level 1 on the base stations. They decode alone, so one run serves every fronthaul."""
-    radio = like.toolkit.radio
-    cells = radio.drop.cellular
-    assert cells is not None
-    serves = np.arange(cells.aps)[:, None] == radio.drop.cell
-    toolkit = Toolkit(replace(radio, drop=cells, serves=serves), scenario.estimator)
-    simulation = replace(like, toolkit=toolkit, seeds=like.seeds.under("cellular"))
-    scheme = next(iter(schemes.values()))
-    alone = Blueprint(scheme, Star(), Router(Star().build(cells.aps, None)), Ledger(None))
-    networks, bounds = _run(
-        scenario, simulation, dict.fromkeys(list(blueprints)[:1], alone), schemes
-    )
-    return {pair: network for network in networks.values() for pair in blueprints}, bounds
-
-
-def _run(
-    scenario: Scenario, simulation: Simulation, blueprints: Blueprints, schemes: Schemes
-) -> Simulated:
-    drop, downlink = simulation.toolkit.radio.drop, next(iter(schemes.values())).downlink
+def _run(work: PassInput, downlink: bool = False) -> Simulated:
     bounded = {
         pair: scheme
-        for pair, scheme in schemes.items()
-        if scheme.has_bound and not why_no_bound(scenario, scheme, drop)
+        for pair, scheme in work.schemes.items()
+        if scheme.has_bound and not why_no_bound(work.scenario, scheme, work.radio.drop)
     }
-    impaired = replace(simulation, impairments=impairments_of(scenario, drop, downlink))
-    return impaired.run(blueprints, bounded)
+    simulation = simulation_of(
+        work.scenario, work.radio, work.seeds, downlink=downlink, progress=work.progress
+    )
+    return simulation.run(work.blueprints, bounded)

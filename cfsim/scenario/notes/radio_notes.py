@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, cast
 
 import numpy as np
 
@@ -182,7 +181,7 @@ def _downlink_ageing_notes(scenario: Scenario, drop: Drop) -> Iterator[Note]:
     has_tdd = scenario.frame is not None and scenario.frame.tdd is not None
     if not ageing or not has_tdd or not downlink_names(scenario):
         return
-    oldest_s = cast(Any, frame_of(scenario)).oldest_s()
+    oldest_s = frame_of(scenario).oldest_s()
     phase_rad = ageing.turn(oldest_s)
     if phase_rad > JAKES_RAD:
         max_speed_m_s = scenario.speed_m_s * JAKES_RAD / phase_rad
