@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import assert_converged, nr, of, se, small
+from helpers import assert_converged, codes, nr, of, se, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Area, InputError, Link, Receiver, Star, Stripe, run
@@ -79,7 +79,7 @@ def test_one_serves_matrix_for_nodes_that_move_is_noted():
     def noted(**options):
         serves = np.eye(6, 4)
         scenario = small(blocks=2, receivers=["L4-pmmse"], serves=serves, **options)
-        return "one serves matrix" in " ".join(run(scenario, bounds_only=True, jobs=1).notes)
+        return "same-clusters-in-each-drop" in codes(run(scenario, bounds_only=True, jobs=1).notes)
 
     fixed = Area(aps=6, antennas=2, side_m=200, ue_xy=[(10, 10), (50, 90), (150, 20), (99, 180)])
     assert noted(drops=2) and not noted(drops=1) and not noted(drops=2, deployment=fixed)

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import of, se, small, tdd, traced
+from helpers import codes, of, se, small, tdd, traced
 from hypothesis import given, settings
 from network.strategies import APS, AREA, assert_books_are_straight, faulty
 from numpy.testing import assert_allclose
@@ -110,6 +110,6 @@ def test_a_protocol_with_its_own_use_for_that_name_works_as_before():
             cpu.decode(*received[0].arrays)
 
     results = run(small(receivers=[Receiver("older", protocol=Older())]))
-    assert results.se.se.max() > 0 and "relay is never called" in " ".join(results.notes)
+    assert results.se.se.max() > 0 and "relay-never-called" in codes(results.notes)
     with pytest.raises(InputError, match="relay takes the place of merge"):
         Receiver("x", protocol=type("Both", (Grams,), {"merge": lambda self, a, b: a})())

@@ -4,7 +4,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from helpers import assert_converged, nr, of, se, small, tdd
+from helpers import assert_converged, codes, nr, of, se, small, tdd
 from numpy.testing import assert_allclose
 
 from cfsim import Area, Hardware, InputError, MaxMin, Receiver, Star, Stripe, run, samples
@@ -174,10 +174,10 @@ def test_perfect_estimates_give_the_textbook_sinr(path_loss):
     assert_allclose(of(results.se, "L4-mmse").se_bound, want, atol=1e-5)
     assert_allclose(se(results, "L4-sequential"), se(results, "L4-mmse"), atol=1e-3)
     assert_converged(results.se[results.se.receiver != "L3-mr"], sigmas=4.5 * np.sqrt(2))
-    assert "told the true channels" in " ".join(results.notes)
+    assert "perfect-csi" in codes(results.notes)
 
 
-def test_a_refused_estimator_is_told_all_those_that_the_receiver_accepts():
+def test_a_refusal_lists_all_the_estimators_that_the_receiver_accepts():
     with pytest.raises(InputError, match='"mmse", "phase-aware" or "perfect" only'):
         small(receivers=["L4-sequential"], estimator="ls")
 
