@@ -10,8 +10,8 @@ from measure import ROOT, Row, child
 
 import cfsim
 from cfsim import Area, Bfp, Link, Nr, Scenario, Star, Stripe
-from cfsim.running.machines.cost import Cost
-from cfsim.running.machines.memory import DOUBT
+from cfsim.running.machines.cost import ResourceEstimate
+from cfsim.running.machines.memory import ESTIMATE_ERROR_FACTOR
 from cfsim.scenario.prepare import prepare
 
 
@@ -47,10 +47,12 @@ def estimate() -> Iterator[Row]:
     for case, scenario in CASES.items():
         child(__file__, case)  # compiling takes memory too
         grown_mb = child(__file__, case).megabytes - idle_mb
-        guess_mb = Cost.of(scenario, prepare(scenario, 0), False).bytes() / 1e6
+        guess_mb = ResourceEstimate.of(scenario, prepare(scenario, 0), False).bytes() / 1e6
         out_by = max(guess_mb / grown_mb, grown_mb / guess_mb)
         detail = f"{guess_mb:.0f} against {grown_mb:.0f} MB measured"
-        yield Row(f"the estimate of memory for {case}", out_by, DOUBT, "x out", detail)
+        yield Row(
+            f"the estimate of memory for {case}", out_by, ESTIMATE_ERROR_FACTOR, "x out", detail
+        )
 
 
 if __name__ == "__main__":

@@ -35,12 +35,12 @@ class Caution(UserWarning):
     """A warning about something that the user should know, but that does not stop the run."""
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+def unknown(what: str, name: object, valid_names: Iterable[str]) -> InputError:
     """Return an error for a name that is not among the valid ones, suggesting the closest.
 
     `what` is the sort of thing that was named, such as "receiver".
     """
-    names = {option.lower(): option for option in known}
+    names = {option.lower(): option for option in valid_names}
     near = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f"Did you mean {names[near[0]]!r}? " if near else ""
     choices = list(names.values())

@@ -17,7 +17,7 @@ ARGS_SECTION = re.compile(r"^Args:\n((?:    .*\n?)+)", re.MULTILINE)
 WIDTH = 76  # help() puts four columns in front of a class's text
 
 
-def explained(thing: object) -> dict[str, str]:
+def argument_meanings(thing: object) -> dict[str, str]:
     """Return the explanation of each argument in an object's `Args:` section, by its name."""
     section = ARGS_SECTION.search(inspect.cleandoc(thing.__doc__ or ""))
     entries = re.split(r"\n(?=\S)", textwrap.dedent(section[1])) if section else []

@@ -74,12 +74,12 @@ def inward_normals(corners: np.ndarray) -> np.ndarray:
     return (1j if _anticlockwise(corners) else -1j) * (end - start) / np.abs(end - start)
 
 
-def juts_in(corners: np.ndarray) -> np.ndarray:
+def reflex_corners(corners: np.ndarray) -> np.ndarray:
     """Flag the reflex corners, which point into the floor like the inner corner of an L."""
     return _turn_angles(corners) < -STRAIGHT
 
 
-def off_the_walls(corners: np.ndarray, point: np.ndarray) -> np.ndarray:
+def strictly_inside(corners: np.ndarray, point: np.ndarray) -> np.ndarray:
     """Return the nearest point that is strictly inside the polygon.
 
     A point exactly on a wall will not do, since rounding could put it on either side.

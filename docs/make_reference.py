@@ -15,7 +15,7 @@ from pathlib import Path
 import cfsim
 from cfsim.fronthaul.topologies.shapes import Planned
 from cfsim.fronthaul.topologies.topology import Fronthaul
-from cfsim.help_text import as_typed, explained
+from cfsim.help_text import argument_meanings, as_typed
 
 PAGE = Path(__file__).with_name("reference.md")
 TABLE = re.compile(r"(<!-- options of ([\w, ]+) -->\n).*?(<!-- end of options -->)", re.DOTALL)
@@ -33,7 +33,7 @@ def gist(meaning: str) -> str:
 def rows(name: str) -> Iterator[tuple[str, str, str]]:
     """A class's own options. Those that it inherits are in its base's table."""
     kind = BASES.get(name) or getattr(cfsim, name)
-    meanings, inherited = explained(kind), explained(kind.__base__)
+    meanings, inherited = argument_meanings(kind), argument_meanings(kind.__base__)
     for option in inspect.signature(kind).parameters.values():
         if option.name not in meanings:
             raise SystemExit(f"The docstring of {name} needs an Args: entry for {option.name}")

@@ -16,7 +16,7 @@ import pydantic
 from helpers import ROOT
 
 import cfsim
-from cfsim.help_text import explained
+from cfsim.help_text import argument_meanings
 from cfsim.settings import Settings
 
 NAMES = [*cfsim.__all__, "Scenario.replace", "Scenario.with_settings"]
@@ -47,7 +47,7 @@ def help_of(thing):
 
 def faults_in_docstring(thing):
     """Yield each way in which a docstring breaks the format that help() and the reference need."""
-    meanings, options = explained(thing), options_of(thing)
+    meanings, options = argument_meanings(thing), options_of(thing)
     for name, option in options.items():
         if not meanings.get(name):
             yield f"Args does not explain {name}"

@@ -51,8 +51,8 @@ class Comparison(Printed):
             return cdf_plot.of_runs(self._runs, kind, fronthaul, receiver)
         return comparison_plot.plot(self.table, self._by_throughput, self._tdd)
 
-    def _shown(self) -> printing.Shown:
-        return comparison_text.shown(self.table, self._by_throughput, self._tdd)
+    def _shown(self) -> printing.DisplayTable:
+        return comparison_text.display_table(self.table, self._by_throughput, self._tdd)
 
 
 def compare(

@@ -66,7 +66,7 @@ def export_latex(run: Results | Sweep | FilePath, out: FilePath | None = None) -
     opened = run_or_sweep(run)
     path = _export_path(opened.folder, "results.tex", out)
     if isinstance(opened, Sweep):
-        keys = sweep_text.keys_of(opened.table)
+        keys = sweep_text.varied_options(opened.table)
         text = latex.as_latex(sweep_text.with_units(opened.table), keys, [*opened.runs])
     elif opened.partial:
         raise InputError(f"{opened.folder} is not finished. Carry on with --resume first")

@@ -8,7 +8,7 @@ class Printed:
 
     notes: list[str]
 
-    def _shown(self) -> printing.Shown:
+    def _shown(self) -> printing.DisplayTable:
         """Return the table to print, already formatted."""
         raise NotImplementedError
 

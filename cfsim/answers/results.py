@@ -62,8 +62,8 @@ class Results(StoredRun, Printed):
             raise InputError(f"the plot {kind!r} needs {PLOTS[kind].needs}, which this run lacks")
         return figure
 
-    def _shown(self) -> printing.Shown:
-        return run_table.shown(self.summary, tdd=any_tdd([self]))
+    def _shown(self) -> printing.DisplayTable:
+        return run_table.display_table(self.summary, tdd=any_tdd([self]))
 
 
 def load_results(folder: FilePath) -> Results:

@@ -58,8 +58,8 @@ class Sweep(Printed):
             return cdf_plot.of_runs(by_name(named_points(self)), kind, fronthaul, receiver)
         return sweep_plot.plot(self.table, any_tdd(self.runs))
 
-    def _shown(self) -> printing.Shown:
-        return sweep_text.shown(self.table, any_tdd(self.runs))
+    def _shown(self) -> printing.DisplayTable:
+        return sweep_text.display_table(self.table, any_tdd(self.runs))
 
 
 def gather(points: Sequence[Point], runs: list[Results]) -> Sweep:
@@ -95,7 +95,7 @@ def point_folder(folder: Path, index: int) -> Path:
 
 def named_points(sweep: Sweep) -> list[tuple[str, Results]]:
     """Return each point's results with a name made from its settings, such as "aps=8"."""
-    keys = sweep_text.keys_of(sweep.table)
+    keys = sweep_text.varied_options(sweep.table)
     row_per_point = sweep.table.drop_duplicates("point")
     names = [
         ", ".join(f"{key}={sweep_text.value_text(key, point[key])}" for key in keys)

@@ -13,7 +13,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.files.text import FilePath
 from cfsim.report.text import link_notes, printing, trace_text
 from cfsim.results import writing
-from cfsim.results.directions import apart
+from cfsim.results.directions import split_by_direction
 from cfsim.results.pattern import Pattern
 from cfsim.results.records import PAIR
 from cfsim.results.trace.perfetto import Timeline
@@ -49,14 +49,21 @@ class TraceReport(Printed):
         from cfsim.report.plots import trace_plot
 
         directions = self.bottlenecks[[*PAIR, "direction"]]
-        links, rates = apart(self.links, directions), apart(self.rates, directions)
+        links, rates = (
+            split_by_direction(self.links, directions),
+            split_by_direction(self.rates, directions),
+        )
         period = None
         if self._pattern and self.bursts is not None:
-            period = trace_plot.Period(self._pattern, apart(self.bursts, directions))
-        return trace_plot.plot(links, rates, apart(self.bottlenecks), self._receivers, period)
+            period = trace_plot.TddBursts(
+                self._pattern, split_by_direction(self.bursts, directions)
+            )
+        return trace_plot.plot(
+            links, rates, split_by_direction(self.bottlenecks), self._receivers, period
+        )
 
-    def _shown(self) -> printing.Shown:
-        return trace_text.shown(apart(self.bottlenecks), bool(self._pattern))
+    def _shown(self) -> printing.DisplayTable:
+        return trace_text.display_table(split_by_direction(self.bottlenecks), bool(self._pattern))
 
 
 def analyse_trace(
@@ -118,7 +125,7 @@ def analyse_trace(
                 timeline.add(batch)
     links, rates = totals.tables()
     latency = results.latency[results.latency["drop"] == drop]
-    worst = link_notes.named(results.layout, bottlenecks(links, latency))
+    worst = link_notes.with_link_names(results.layout, bottlenecks(links, latency))
     grows = results.links[results.links["drop"] == drop].groupby(PAIR).grows.any()
     worst = worst.join(grows.rename("latency_grows"), on=PAIR)
     worst = worst.merge(results.summary[[*PAIR, "direction"]])

@@ -6,9 +6,10 @@ import numpy as np
 
 from cfsim.detection.algebra import herm, times
 from cfsim.errors import Plugin
-from cfsim.radio.channel import Draw, PairMatrices
+from cfsim.radio.channel import Draw
 from cfsim.radio.config import RadioConfig, ratio
 from cfsim.radio.drop import Drop, outer_products
+from cfsim.radio.pair_matrices import PairMatrices
 from cfsim.settings import plugin_array, read_only
 
 PHASE_AWARE, PERFECT = "phase-aware", "perfect"
@@ -115,8 +116,10 @@ class Estimator:
             psi = radio.pilot_covariance(R, pilot_noise)[:, radio.pilot]
             A = simple_matrices(method, radio, R, psi)
             self.chosen = PairMatrices(A, radio.pilot, dtype)
-            explained = amplitude * (A @ R)
-            self.chosen_C = self._aged_errors(R - explained - herm(explained) + A @ psi @ herm(A))
+            argument_meanings = amplitude * (A @ R)
+            self.chosen_C = self._aged_errors(
+                R - argument_meanings - herm(argument_meanings) + A @ psi @ herm(A)
+            )
             self.chosen_E = self._unexplained(self.chosen_C)
 
     def _aged_errors(self, C: np.ndarray) -> np.ndarray:

@@ -26,14 +26,14 @@ class Toolkit:
         estimator: str | Plugin = "mmse",
         sic_order: np.ndarray | None = None,
     ) -> None:
-        self.radio, self.estimator_kind = radio, estimator
+        self.radio, self.estimator_method = radio, estimator
         self.sic_order = np.arange(radio.drop.ues) if sic_order is None else sic_order
         self._local: dict[Combiner, LocalCombiner] = {}
 
     @cached_property
     def estimator(self) -> Estimator:
         drop = self.radio.drop
-        return Estimator(self.radio, drop.covariance, self.estimator_kind, h_bar=drop.h_bar)
+        return Estimator(self.radio, drop.covariance, self.estimator_method, h_bar=drop.h_bar)
 
     @cached_property
     def neighbours(self) -> np.ndarray:

@@ -13,7 +13,7 @@ Encode = Callable[[Payload, int], Payload]
 MERGED = -1  # The key of a part that belongs to no single AP, such as a sum.
 
 
-class Need(NamedTuple):
+class Selection(NamedTuple):
     """The part of a bundle that some nodes need: flags for the UEs, and a bit mask of the APs."""
 
     ues: np.ndarray
@@ -112,7 +112,7 @@ class Bundle:
             self.matrices = after.matrices
         self.unquantised = []
 
-    def cut(self, need: Need) -> "Bundle":
+    def cut(self, need: Selection) -> "Bundle":
         """Return a new bundle with only the APs' parts and the UEs' rows that some nodes need."""
         selected = Bundle(self.merge)
         aps = self.aps & need.aps
@@ -198,7 +198,7 @@ class Relayed(Bundle):
 
         super().quantise(encode_for_all_sources, expected)
 
-    def cut(self, need: Need) -> "Relayed":
+    def cut(self, need: Selection) -> "Relayed":
         selected = Relayed()
         for ap, whole in self.parts.items():
             part = whole if whole.ues is None else whole.cut(need.ues)

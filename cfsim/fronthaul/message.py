@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import simpy
 
-from cfsim.fronthaul.bundle import Bundle, Need
+from cfsim.fronthaul.bundle import Bundle, Selection
 from cfsim.fronthaul.tile import Tile
 
 # The function that takes a message at the far end of a wire. It returns False if that is too late.
@@ -43,7 +43,7 @@ class Message(simpy.Event):
         if other.tail_s > self.tail_s:
             self.tail_s = other.tail_s
 
-    def cut(self, need: Need) -> "Message":
+    def cut(self, need: Selection) -> "Message":
         """Return a new message with only the part of this one that some nodes need."""
         part = Message(self.tile, self.kind, self.content.cut(need))
         part.tail_s = self.tail_s

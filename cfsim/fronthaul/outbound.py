@@ -5,7 +5,7 @@ An uplink bundle grows on its way. A downlink bundle shrinks, as each node cuts 
 
 import numpy as np
 
-from cfsim.fronthaul.bundle import MERGED, Bundle, Encode, Need
+from cfsim.fronthaul.bundle import MERGED, Bundle, Encode, Selection
 from cfsim.fronthaul.payload import Payload
 
 
@@ -24,7 +24,7 @@ class Outbound(Bundle):
         self.missing = 0
         self._set_parts(parts or {}, aps)
 
-    def cut(self, need: Need) -> "Outbound":
+    def cut(self, need: Selection) -> "Outbound":
         """Return a bundle with the part that some APs need.
 
         That part may be removed from this bundle, so each AP may be asked for only once.
@@ -71,7 +71,7 @@ class PrecodedSamples(Outbound):
 
     __slots__ = ()
 
-    def cut(self, need: Need) -> "PrecodedSamples":
+    def cut(self, need: Selection) -> "PrecodedSamples":
         aps = self.aps & need.aps
         if aps == self.aps:  # Copying nothing here keeps a stripe's work linear in its length.
             return self
@@ -109,7 +109,7 @@ class DownlinkSymbols(Outbound):
 
     __slots__ = ()
 
-    def cut(self, need: Need) -> "DownlinkSymbols":
+    def cut(self, need: Selection) -> "DownlinkSymbols":
         aps = self.aps & need.aps
         if not aps:
             return type(self)()

@@ -43,7 +43,7 @@ MatrixStatus = Literal["offered", "arrived", "lost"]
 
 
 @dataclass(slots=True)
-class Gate:
+class SkipRule:
     """A sender's rule for skipping the messages that would miss their deadline, to save link time.
 
     `due_s` gives, for each `place` of a tile, how long after its origin the far end stops waiting.
@@ -144,7 +144,9 @@ class Wire:
         self.held_scalars = 0.0
         self.on_arrival = cast(EventCallbacks, [self._arrive])
 
-    def send(self, message: Message, processing_s: float, gate: Gate | None = None) -> bool:
+    def send(
+        self, message: Message, processing_s: float, skip_rule: SkipRule | None = None
+    ) -> bool:
         """Queue a message on the link after the sender's processing time, and schedule its arrival.
 
         Returns whether the message will arrive before its tile's deadline.
@@ -157,13 +159,13 @@ class Wire:
             return False
         ready_s = now_s + processing_s
         start_s = self.free_at_s if self.free_at_s > ready_s else ready_s
-        if self.is_simple and message.tail_s == WHOLE and not (gate or content.matrices):
+        if self.is_simple and message.tail_s == WHOLE and not (skip_rule or content.matrices):
             # Most messages take this short cut, where only the rate and the delay matter.
             scalars, bits = content.scalars, content.bits
             _, self.free_at_s = self.hop.transit(start_s, bits)
             usable_s = arrived_s = self.free_at_s + self.hop.delay_s
         else:
-            arrival = self._transmit(message, gate, ready_s, start_s)
+            arrival = self._transmit(message, skip_rule, ready_s, start_s)
             if arrival is None:
                 return False
             framed, usable_s, arrived_s = arrival
@@ -188,7 +190,7 @@ class Wire:
         return True
 
     def _transmit(
-        self, message: Message, gate: Gate | None, ready_s: float, start_s: float
+        self, message: Message, skip_rule: SkipRule | None, ready_s: float, start_s: float
     ) -> Arrival | None:
         """Work out when a message arrives, allowing for framing, pipelining, deadlines and faults.
 
@@ -205,7 +207,7 @@ class Wire:
         tail_s = message.tail_s + ready_s - now_s
         head_s, end_s = hop.transit(start_s, framed.bits, framed.lead, tail_s)
         wait_s = start_s - ready_s
-        if gate and not gate.lets_through(message.tile, wait_s, head_s + hop.delay_s):
+        if skip_rule and not skip_rule.lets_through(message.tile, wait_s, head_s + hop.delay_s):
             self._record_unsent(message, framed, ready_s, EXPIRED)
             return None
         if self._overflows(framed.bits, wait_s):

@@ -38,7 +38,7 @@ class Ap:
     _to_relay: dict[Tile, ReceivedBlocks] = field(default_factory=dict)
 
     def run(self) -> TileProcess:
-        """For each tile from the UEs, work on the AP's samples and hand the result to its port."""
+        """Work on the AP's samples of each tile from the UEs, and hand the result to its port."""
         while True:
             tile = yield self.clock.next_tile
             flow = self.flows.get(tile.role)
@@ -63,7 +63,7 @@ class Ap:
         tile, incoming = message.tile, message.content
         relay, received = self.flows[tile.role].relay, self._to_relay.pop(tile, None)
         if relay and received:
-            self.view.hear(tile, received)
+            self.view.show(tile, received)
             payload = relay(self.view, dict(sorted(incoming.parts.items())))
             message.content = Relayed(self.view.index, payload, incoming.aps)
         return True
@@ -80,7 +80,7 @@ class Ap:
         if part.aps:
             transmission.waiting[tile].clipped |= part.clipped(self.view.index)
             ready_s += self.processing_s
-            self.view.hear(tile, transmission.sounding_for(tile).received)
+            self.view.show(tile, transmission.sounding_for(tile).received)
             precoded = transmission.protocol.precode(self.view, part)
         if ready_s > tile.expires_s:
             return False
@@ -104,5 +104,5 @@ class Ap:
             self.outages, just_after(tile.block_start_s), just_before(tile.end_s)
         ):
             return False
-        self.view.hear(tile, self.air.received(tile.blocks))
+        self.view.show(tile, self.air.received(tile.blocks))
         return True

@@ -6,7 +6,7 @@ This is the only place that asks which kind of protocol a receiver has.
 import numpy as np
 
 from cfsim.detection.meters.meter import Meter, MeterLayout
-from cfsim.detection.precoding import beliefs
+from cfsim.detection.precoding import ue_csi
 from cfsim.fronthaul.ledger import KINDS
 from cfsim.fronthaul.link import Link
 from cfsim.network.blueprint import Blueprint, DropContext
@@ -26,7 +26,7 @@ from cfsim.network.scoring import CheckedScorer, Scorer
 from cfsim.network.setup import SetupExchange
 from cfsim.network.transmission.choice import TRANSMISSIONS
 from cfsim.network.transmission.transmission import Transmission
-from cfsim.protocols.checked import Checked
+from cfsim.protocols.checked import CheckedProtocol
 from cfsim.protocols.level1 import SmallCells
 from cfsim.protocols.precoding import Precoding
 from cfsim.protocols.protocol import Protocol
@@ -60,7 +60,8 @@ class NetworkBuilder:
             self.scheduler.association, ledger, context.seeds.under("set-up")
         )
         ledger.needs.shares = {
-            KINDS.index(kind): self.frame.share(role) for role, kind in scheme.kinds.items()
+            KINDS.index(kind): self.frame.airtime_fraction(role)
+            for role, kind in scheme.kinds.items()
         }
 
     def build(self) -> Network:
@@ -71,7 +72,7 @@ class NetworkBuilder:
                 return self._small_cells(protocol)
             case Precoding():
                 return self._downlink(protocol)
-            case Checked():
+            case CheckedProtocol():
                 return self._user_protocol(protocol)
         return self._uplink(protocol)
 
@@ -82,7 +83,7 @@ class NetworkBuilder:
         routing = FronthaulRouting(self.scheduler, nodes, protocol, self.wiring)
         return self._set_up(protocol, scorer, routing)
 
-    def _user_protocol(self, protocol: Checked) -> Network:
+    def _user_protocol(self, protocol: CheckedProtocol) -> Network:
         meter = self._meter(self.radio.power_mw)
         scorer = CheckedScorer(meter, self.frame, self.radio.ue_evm, protocol.name)
         nodes = Nodes(self.context, self.scheduler, protocol, self.clock, scorer)
@@ -104,7 +105,7 @@ class NetworkBuilder:
 
     def _downlink(self, protocol: Precoding) -> Network:
         # Downlink symbols have a power of 1, and a UE's noise estimate includes its own distortion.
-        meter = self._meter(np.ones(self.radio.drop.ues), conditions=beliefs.KINDS)
+        meter = self._meter(np.ones(self.radio.drop.ues), conditions=ue_csi.CONDITIONS)
         scorer = Scorer(meter, self.frame, ue_evm=0.0)
         transmission = self._transmission(protocol, scorer)
         transmission.start()
@@ -129,7 +130,7 @@ class NetworkBuilder:
         association = self.scheduler.association
         slots = context.blocks // self.frame.width
         limit_mw = context.training.precoders.rule.ap_power_mw
-        downlink_slots = slots * self.frame.share("downlink")
+        downlink_slots = slots * self.frame.airtime_fraction("downlink")
         outages = {int(ap.removeprefix("ap")): router.outages(ap) for ap in association.ap_bit}
         return TRANSMISSIONS[self.frame.transmission](
             clock=self.clock,

@@ -13,7 +13,7 @@ from cfsim.network.ap import Ap
 from cfsim.network.flows import flows_of
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.sizes import PayloadShapes
-from cfsim.protocols.checked import Checked
+from cfsim.protocols.checked import CheckedProtocol
 from cfsim.protocols.scheme import Scheme
 
 
@@ -22,7 +22,7 @@ class ObservedShapes:
     """Tells the schedule the shapes of the payloads that a user's protocol sends."""
 
     scheme: Scheme
-    protocol: Checked
+    protocol: CheckedProtocol
     association: Association
     aps: Mapping[str, Ap]
 
@@ -35,14 +35,14 @@ class ObservedShapes:
 
         A deadline needs them before anything is sent. The copy leaves the protocol's state alone.
         """
-        copy = Checked(self.protocol.inner)
+        copy = CheckedProtocol(self.protocol.inner)
         flows = flows_of(self.scheme, copy)
         first_tile = {tile.role: tile for tile in reversed(tiles)}
         incoming: dict[str, dict[int, Payload]] = defaultdict(dict)  # by node, if the APs relay
         for node, parent in reversed(self.association.router.parents(failed).items()):
             if ap := self.aps.get(node):
                 for role, flow in flows.items():
-                    ap.view.hear(first_tile[role], ap.air.received(first_tile[role].blocks))
+                    ap.view.show(first_tile[role], ap.air.received(first_tile[role].blocks))
                     if not flow.relay:
                         flow.send(ap.view)
                     elif (payload := flow.relay(ap.view, incoming.pop(node, {}))) is not None:

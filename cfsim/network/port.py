@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cfsim.fronthaul.message import Message, Receive
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import on_time
-from cfsim.fronthaul.wire import Gate, Wire
+from cfsim.fronthaul.wire import SkipRule, Wire
 from cfsim.network.clock import Clock
 from cfsim.network.encoding import MessageEncoder
 from cfsim.network.schedule.port_plans import PortPlan
@@ -48,7 +48,7 @@ class Port:
         self.encoder = encoder
         # A bit mask of the APs whose parts the far end expects in each message.
         self.expected = plan.aps if plan.need is None else plan.aps & plan.need.aps
-        self.gate = None if plan.due_s is None else Gate(plan.due_s, plan.longest_wait_s)
+        self.skip_rule = None if plan.due_s is None else SkipRule(plan.due_s, plan.longest_wait_s)
         self.waiting: dict[Tile, Gathering] = {}  # oldest first
         self.next_ports: list[Port] = []
         self.far_end: Receive = self._arrive
@@ -159,7 +159,7 @@ class Port:
         message.receive = self.far_end
         if self.plan.leaves_out_aps and message.content.aps:
             wire.ledger.trimmed[wire.index, message.kind] += 1
-        will_arrive = wire.send(message, self.transfer.processing_s, self.gate)
+        will_arrive = wire.send(message, self.transfer.processing_s, self.skip_rule)
         if not will_arrive and self.on_loss:
             self.on_loss(message.tile)
 

@@ -25,7 +25,7 @@ from cfsim.network.schedule.scheduler import Scheduler, ShapesByRole
 from cfsim.network.schedule.transfers import Transfer
 from cfsim.network.scoring import Scorer
 from cfsim.network.transmission.transmission import PowerPlan, Transmission
-from cfsim.protocols.checked import Checked
+from cfsim.protocols.checked import CheckedProtocol
 from cfsim.protocols.level1 import SmallCells
 from cfsim.protocols.protocol import Protocol
 from cfsim.seeds import Seeds
@@ -52,7 +52,7 @@ class Routing(ABC):
 
     @abstractmethod
     def reroute(self, failed: Failed, tiles: list[Tile]) -> None:
-        """From these tiles on, do without the nodes and links that have failed."""
+        """Switch the network to routes that avoid what has failed, starting with these tiles."""
 
     def shapes(self) -> ShapesByRole | None:
         """Return the shapes of the payloads, or None if the receiver states them itself."""
@@ -186,7 +186,7 @@ class UserProtocolRouting(FronthaulRouting):
     """Routing for a user's own protocol, whose messages must be seen to be scheduled."""
 
     def __init__(
-        self, scheduler: Scheduler, nodes: Nodes, protocol: Checked, wiring: Wiring
+        self, scheduler: Scheduler, nodes: Nodes, protocol: CheckedProtocol, wiring: Wiring
     ) -> None:
         super().__init__(scheduler, nodes, protocol, wiring)
         self._observed = ObservedShapes(

@@ -77,7 +77,9 @@ class Simulation:
             networks = self._simulate(blueprints, training, bound_means)
         elif bound_means.means:
             self._average_bounds(bound_means)
-        uplink_fraction = self.frame.share("pilots")  # under TDD, only an uplink has a bound
+        uplink_fraction = self.frame.airtime_fraction(
+            "pilots"
+        )  # under TDD, only an uplink has a bound
         bounds = {
             pair: uplink_fraction * scheme.bound(bound_means, training)
             for pair, scheme in bounded.items()
@@ -179,7 +181,7 @@ class Simulation:
     ) -> tuple[dict[Pair, Network], list[SharedDecisions]]:
         """Build and set up each network, and group those that may receive identical samples."""
         sharing: list[Pair] = []
-        if not callable(self.toolkit.estimator_kind):  # a user's estimator may keep state
+        if not callable(self.toolkit.estimator_method):  # a user's estimator may keep state
             sharing = [
                 pair
                 for pair, blueprint in blueprints.items()
@@ -204,12 +206,12 @@ class Simulation:
             for batch, h in self._estimates(self.seeds, self._uplink_blocks):
                 bound_means.add(batch, h)
                 done += batch.blocks
-                self.progress("simulating", round(done / self.frame.share("pilots")))
+                self.progress("simulating", round(done / self.frame.airtime_fraction("pilots")))
 
     @property
     def _uplink_blocks(self) -> int:
         """The number of measured blocks in which the UEs send pilots, on fresh channels."""
-        return round(self.blocks * self.frame.share("pilots"))
+        return round(self.blocks * self.frame.airtime_fraction("pilots"))
 
     # Training.
 

@@ -20,7 +20,7 @@ class Switch:
     port: Port | None = None  # towards its CPU, while a route leads through the switch
 
     def run(self) -> TileProcess:
-        """For each tile from the UEs, give the port an empty message to add the arrivals to."""
+        """Give the port an empty message for each tile from the UEs, to add the arrivals to."""
         while True:
             tile = yield self.clock.next_tile
             if self.port is not None and tile.role in self.flows:

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import simpy
 
-from cfsim.detection.precoding.beliefs import SURPRISING, Beliefs, Sums, from_pilots
+from cfsim.detection.precoding.ue_csi import SURPRISING, BlockMoments, GainTracker, from_pilots
 from cfsim.network.air import Air
 from cfsim.network.clock import Clock, TileProcess
 
@@ -39,7 +39,9 @@ class BlockReception:
     condition: int  # whole, damaged or clipped
     expected: Callable[[int], tuple[complex, float]]  # a UE's gain and variance, from training
     turn_down: list[complex]  # the factor that the APs' amplifiers put on its gain
-    block_means: list[Sums]  # to be read only after the UE has filled in its gain and variance
+    block_means: list[
+        BlockMoments
+    ]  # to be read only after the UE has filled in its gain and variance
 
     def __post_init__(self) -> None:
         K = len(self.turn_down)
@@ -87,13 +89,13 @@ class Ue:
         gain and variance, it knows the block's true symbols.
         """
         ue = self.index
-        learnt: dict[Hashable, Beliefs] = {}
+        learnt: dict[Hashable, GainTracker] = {}
         while True:
             reception = yield next_reception()
             # New routes bring new powers, and a damaged block says nothing about the whole ones.
             key = reception.routing_period, reception.condition
             if key not in learnt:
-                learnt[key] = Beliefs(*reception.expected(ue))
+                learnt[key] = GainTracker(*reception.expected(ue))
             estimate, turn_down = learnt[key], reception.turn_down[ue]
             reception.gain[ue, 0], reception.variance[ue, 0] = estimate.now(turn_down)
             was_surprised = estimate.learn(reception.block_means[ue], turn_down)

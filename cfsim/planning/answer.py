@@ -57,7 +57,7 @@ def designs_table(
         for key, column_type in varied.items():
             cells[key] = str(point[key]) if column_type == "str" else point[key]
         rows.append([cells[column] for column in columns])
-    return plans.with_gaps(frame(columns, rows)), columns
+    return plans.with_missing_receivers_as_nan(frame(columns, rows)), columns
 
 
 def _column_type(values: list[float | str]) -> str:
@@ -107,7 +107,9 @@ def search_counts(candidates: Sequence[Candidate], trials: TrialRunner) -> dict[
     }
 
 
-def shown_design_record(candidate: Candidate, row: int, designs: Sequence[Design]) -> plans.Shown:
+def shown_design_record(
+    candidate: Candidate, row: int, designs: Sequence[Design]
+) -> plans.FeaturedDesign:
     """Return the details of the one design that a plan presents: the winner, or else the closest.
 
     `row` is that design's row in the table, and `designs` is the list before sorting by cost.

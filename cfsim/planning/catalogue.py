@@ -85,7 +85,7 @@ class Catalogue(Settings):
         return dict(sorted(value.items()))
 
 
-class Parts(NamedTuple):
+class HardwareCounts(NamedTuple):
     """The hardware that a fronthaul needs: its cables, their total length, and its nodes.
 
     The counts are floats, because the planner averages them over the drops.
@@ -98,7 +98,7 @@ class Parts(NamedTuple):
     switches: float
 
     @classmethod
-    def of(cls, graph: nx.Graph) -> "Parts":
+    def of(cls, graph: nx.Graph) -> "HardwareCounts":
         """Count the hardware in a fronthaul's graph."""
         roles = [role for _, role in graph.nodes(data="role")]
         return cls(
@@ -110,7 +110,7 @@ class Parts(NamedTuple):
         )
 
 
-def bill_of_materials(parts: Parts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
+def bill_of_materials(parts: HardwareCounts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
     """Price a fronthaul's hardware, with a port of the given rate at each end of every cable."""
     port = f"{format_quantity(rate_bps, 'bit/s', 4)} port"
     lines = [

@@ -20,7 +20,7 @@ from cfsim.fronthaul.topologies.topology import Fronthaul, Outage
 from cfsim.planning.requirements import DIRECTIONS, Requirements, throughput_targets
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.sites.area import Area, wrap_of
-from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
+from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario
@@ -67,7 +67,7 @@ class Design(NamedTuple):
     receivers: dict[str, str]  # the receiver's name, by direction
 
 
-def site_of(index: int, scenario: Scenario, requirements: Requirements) -> Variant:
+def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Variant:
     """Prepare the scenario of point number `index` of `vary` for planning.
 
     This checks that each required throughput has a receiver, and draws the first drop. Randomly
@@ -103,7 +103,7 @@ def has_random_aps(scenario: Scenario) -> bool:
 
 def prepare_drop(scenario: Scenario, index: int) -> Prepared:
     """Prepare one drop with copies of the plug-ins, so that the user's objects keep their state."""
-    with one_thread(), Snapshot(scenario, *PLUGINS).copy() as copy:
+    with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as copy:
         return prepare(copy, index)
 
 
@@ -149,7 +149,9 @@ def enough_blocks(scenario: Scenario, prepared: Prepared, name: str) -> int:
     """
     if scenario.fronthauls[name].outages or any(link.loss for link in prepared.routers[name].links):
         return scenario.blocks
-    return min(scenario.blocks, math.ceil(ENOUGH_BLOCKS / prepared.frame.share("pilots")))
+    return min(
+        scenario.blocks, math.ceil(ENOUGH_BLOCKS / prepared.frame.airtime_fraction("pilots"))
+    )
 
 
 def designs_of(variants: Sequence[Variant], rates_bps: Sequence[float]) -> list[Design]:

@@ -72,8 +72,11 @@ def _clean_up(folder: Path) -> None:
     """Delete temporary files. If no work was saved, leave the folder free for another try."""
     for temporary in list(folder.glob(f"{writing.UNFINISHED}*")):
         temporary.unlink(missing_ok=True)
-    if not any(folder.glob(f"{plans.KEPT}/*.json")) and not (folder / plans.DESIGNS).exists():
-        shutil.rmtree(folder / plans.KEPT, ignore_errors=True)
+    if (
+        not any(folder.glob(f"{plans.JOB_CHECKPOINTS}/*.json"))
+        and not (folder / plans.DESIGNS).exists()
+    ):
+        shutil.rmtree(folder / plans.JOB_CHECKPOINTS, ignore_errors=True)
         (folder / plans.RECORD).unlink(missing_ok=True)
 
 
@@ -91,7 +94,7 @@ def save_plan(plan: Plan, design: Design, folder: Path, plots: bool, origin: Ori
         save_origin(origin, folder)
     # plan.json is written last, because it marks the plan as complete.
     _save_record(folder, plan.record)
-    shutil.rmtree(folder / plans.KEPT, ignore_errors=True)
+    shutil.rmtree(folder / plans.JOB_CHECKPOINTS, ignore_errors=True)
 
 
 def _write_missing_files(plan: Plan, design: Design, folder: Path, plots: bool) -> None:

@@ -13,7 +13,7 @@ from cfsim.files.text import FilePath
 from cfsim.notes import Note
 from cfsim.planning import answer, notes, search
 from cfsim.planning.catalogue import Catalogue
-from cfsim.planning.designs import Design, Variant, designs_of, scenario_of, site_of
+from cfsim.planning.designs import Design, Variant, designs_of, scenario_of, variant_of
 from cfsim.planning.folder import claimed, holds_finished_plan, reopen_plan, save_plan
 from cfsim.planning.job_runner import JobRunner
 from cfsim.planning.requirements import Requirements
@@ -22,7 +22,7 @@ from cfsim.planning.verdicts import Candidate
 from cfsim.results import plans
 from cfsim.running.display import progress_display
 from cfsim.running.machines import memory
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 from cfsim.running.runner import RunOptions, run_all
 from cfsim.running.storing.records import run_record
 from cfsim.running.sweeps import PointLabels, grid_points, point_labels
@@ -136,7 +136,7 @@ def plan(
             runner = JobRunner(options, _peak_job_bytes(problem.variants), workers_stack)
             if folder is not None:
                 folder_stack.enter_context(claimed(folder, record, resume))
-                runner.cache_folder = folder / plans.KEPT
+                runner.cache_folder = folder / plans.JOB_CHECKPOINTS
             outcome = _search(problem, runner, progress)
         result = _plan_from(problem, outcome, record, early_notes, folder)
         if outcome.winner is not None:
@@ -179,9 +179,9 @@ def _define_problem(
     if options.scheduler is None:
         # Memory is checked from the sizes alone, because even drawing a drop may take too much.
         for varied in scenarios:
-            cost = Cost.of(varied, prepared=None, bounds_only=False)
+            cost = ResourceEstimate.of(varied, prepared=None, bounds_only=False)
             memory.check_drop_fits(cost, options.jobs, several_drops=True)
-    variants = [site_of(index, varied, requirements) for index, varied in enumerate(scenarios)]
+    variants = [variant_of(index, varied, requirements) for index, varied in enumerate(scenarios)]
     designs = designs_of(variants, list(catalogue.ports))
     for variant in variants:
         notes.check_aps_stay_in_place(variant, requirements, max_drops)
@@ -223,7 +223,8 @@ def _unfinished_record(problem: _Problem) -> plans.PlanRecord:
 def _peak_job_bytes(variants: Sequence[Variant]) -> float:
     """Estimate the memory of the largest job: a full group of trials, or one larger network."""
     costs = [
-        Cost.of(variant.scenario, variant.first_drop, bounds_only=False) for variant in variants
+        ResourceEstimate.of(variant.scenario, variant.first_drop, bounds_only=False)
+        for variant in variants
     ]
     return max(MAX_JOB_BYTES, *(cost.largest_network_bytes() for cost in costs))
 

@@ -14,7 +14,7 @@ from cfsim.network.schedule.figures import CutFigures, PlannedFigures, busiest, 
 from cfsim.network.schedule.scheduler import Scheduler
 from cfsim.network.simulate import Pair, Progress
 from cfsim.planning.cases import Case
-from cfsim.planning.catalogue import Parts
+from cfsim.planning.catalogue import HardwareCounts
 from cfsim.planning.designs import enough_blocks, with_cut
 from cfsim.planning.requirements import Requirements
 from cfsim.protocols.receivers import receiver_name, scheme_of
@@ -45,7 +45,7 @@ class Screening(Job):
             name, receiver = pair
             screen = NetworkScreen(self.scenario, prepared, pair, schemes[receiver])
             cases = screen.cases(self.requirements)
-            parts = Parts.of(prepared.routers[name].graph)
+            parts = HardwareCounts.of(prepared.routers[name].graph)
             tables[pair] = {"cases": [list(case) for case in cases], "parts": [list(parts)]}
         return Outcome(prepared.identity, tables, None, {})
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.planning.cases import Case
-from cfsim.planning.catalogue import Catalogue, Parts, bill_of_materials
+from cfsim.planning.catalogue import Catalogue, HardwareCounts, bill_of_materials
 from cfsim.planning.designs import Design, Installation, Variant
 from cfsim.planning.job_runner import JobRunner, ShowProgress
 from cfsim.planning.requirements import Requirements, throughput_targets
@@ -51,7 +51,9 @@ def screen(
     candidates = []
     for design in designs:
         installation = design.installation
-        mean_parts = Parts(*np.mean(list(parts_by_drop[installation].values()), axis=0).tolist())
+        mean_parts = HardwareCounts(
+            *np.mean(list(parts_by_drop[installation].values()), axis=0).tolist()
+        )
         cases_by_direction = {
             direction: cases[DesignNetwork(installation, receiver)]
             for direction, receiver in design.receivers.items()

@@ -16,7 +16,7 @@ from cfsim.planning.shortcuts import signals_key
 from cfsim.protocols.receivers import receiver_name
 from cfsim.results.records import COLUMNS
 from cfsim.running.jobs.job import Job
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 from cfsim.scenario.scenario import Scenario
 
 # Trials in one job use the same channels and received samples, which saves time but takes memory.
@@ -204,7 +204,7 @@ class TrialRunner:
 def _job_groups(trials: list[Trial]) -> list[list[Trial]]:
     """Split trials into groups that fit one job's memory, and need the same number of blocks."""
     variant = trials[0].installation.variant
-    cost = Cost.of(variant.scenario, variant.first_drop, bounds_only=False)
+    cost = ResourceEstimate.of(variant.scenario, variant.first_drop, bounds_only=False)
     size = max(int(MAX_JOB_BYTES // cost.largest_network_bytes()), 1)
     by_blocks = defaultdict(list)
     for trial in trials:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cfsim.fronthaul.link import FULL
 from cfsim.planning.cases import Case
-from cfsim.planning.catalogue import Parts
+from cfsim.planning.catalogue import HardwareCounts
 from cfsim.planning.designs import Design, user_name
 from cfsim.planning.requirements import Requirements, throughput_targets
 from cfsim.planning.trials import ThroughputEstimate
@@ -41,7 +41,7 @@ class Candidate:
 
     design: Design
     requirements: Requirements
-    parts: Parts
+    parts: HardwareCounts
     bill: list[Item]
     cases: dict[str, list[Case]]
     measured: dict[str, list[MeasuredCase]] = field(default_factory=dict)

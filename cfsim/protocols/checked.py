@@ -52,8 +52,8 @@ class PluginScheme(Scheme):
     def one_cpu(self) -> bool:
         return self.given.one_cpu
 
-    def protocol(self, training: Training, serves: np.ndarray) -> "Checked":
-        return Checked(self.given)
+    def protocol(self, training: Training, serves: np.ndarray) -> "CheckedProtocol":
+        return CheckedProtocol(self.given)
 
 
 def relays(protocol: Protocol) -> bool:
@@ -65,7 +65,7 @@ def relays(protocol: Protocol) -> bool:
     return protocol.relay is not None and type(protocol).send is Protocol.send
 
 
-class Checked(Protocol):
+class CheckedProtocol(Protocol):
     """A wrapper that runs a copy of a user's protocol, and validates all that its methods return.
 
     `last_sent` holds each AP's latest payload, from which the network learns the message sizes.

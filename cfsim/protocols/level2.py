@@ -55,15 +55,15 @@ class Level2(Scheme):
     def mean(self, averages: Averages, training: Training) -> MeanMoments | None:
         return None if self.exact else averages.of(MeanMoments, training.toolkit, self.combiner)
 
-    def moments(self, averages: Averages, training: Training) -> lsfd.Moments:
+    def moments(self, averages: Averages, training: Training) -> lsfd.LsfdMoments:
         """Return the moments of the APs' effective channels, from training or in closed form."""
         toolkit = training.toolkit
         mean = self.mean(averages, training)
         if mean is None:
-            return exact_mr_moments(toolkit.radio, str(toolkit.estimator_kind))
+            return exact_mr_moments(toolkit.radio, str(toolkit.estimator_method))
         return mean.result()
 
-    def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
+    def weights(self, moments: lsfd.LsfdMoments, training: Training) -> np.ndarray:
         """Return the weight of each AP's estimate of each UE that it serves. Here all are 1."""
         return np.ones(len(moments.ue))
 
@@ -111,7 +111,7 @@ class LocalEstimates(Protocol):
         self.moments = scheme.moments(training.averages, training)
         self.first_row = np.searchsorted(self.moments.ap, np.arange(self.L + 1))  # of each AP
         # For each CPU, the moments of the AP-UE pairs that it decodes from, and their weights.
-        self.decoders: dict[int, tuple[lsfd.Moments, np.ndarray]] = {}
+        self.decoders: dict[int, tuple[lsfd.LsfdMoments, np.ndarray]] = {}
         # For each AP, the result of `_rows_and_weights`.
         self._selections: dict[int, tuple[np.ndarray | slice, np.ndarray | None]] = {}
         self._stacked_rows: dict[int, SlotCache[np.ndarray]] = defaultdict(SlotCache)  # by CPU
@@ -166,7 +166,7 @@ class LocalEstimates(Protocol):
         """
         moments, weights = self.decoders[cpu]
         present = flags_of(contributors, self.L)[moments.ap]
-        return lsfd.beliefs(moments.rows(present), weights[present], self.power_mw)
+        return lsfd.gain_and_variance(moments.rows(present), weights[present], self.power_mw)
 
     def rms(self, kind: str, aps: np.ndarray) -> list[np.ndarray]:
         contributors = sum(1 << int(ap) for ap in aps)

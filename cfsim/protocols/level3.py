@@ -12,7 +12,7 @@ from cfsim.protocols.views import ApView, CpuView
 class Level3(Level2):
     """The scheme in which the APs' local symbol estimates are added with optimal LSFD weights."""
 
-    def weights(self, moments: lsfd.Moments, training: Training) -> np.ndarray:
+    def weights(self, moments: lsfd.LsfdMoments, training: Training) -> np.ndarray:
         toolkit = training.toolkit
         return lsfd.best_weights(moments, toolkit.radio.sent_mw, toolkit.neighbours)
 
@@ -47,7 +47,7 @@ class WeightedEstimates(LocalEstimates):
         }
 
 
-def _report(moments: lsfd.Moments) -> Payload:
+def _report(moments: lsfd.LsfdMoments) -> Payload:
     """Pack one AP's moments into the payload that it sends to the CPU in the set-up.
 
     The rows of UEs with fewer others on their pilot are padded. The padding is masked, and so is
@@ -58,7 +58,7 @@ def _report(moments: lsfd.Moments) -> Payload:
     return Payload(mean, *outputs, ues=moments.ue)
 
 
-def _read_reports(reports: dict[int, Payload], sharers: np.ndarray) -> lsfd.Moments:
+def _read_reports(reports: dict[int, Payload], sharers: np.ndarray) -> lsfd.LsfdMoments:
     """Join the moments that the APs have reported into one table, in order of AP."""
     aps = sorted(reports)
     ues_by_ap = [np.asarray(reports[ap].ues) for ap in aps]
@@ -68,4 +68,6 @@ def _read_reports(reports: dict[int, Payload], sharers: np.ndarray) -> lsfd.Mome
     )
     near_output = optional[0] if optional else None
     ap_of_row = np.repeat(aps, [len(ues) for ues in ues_by_ap])
-    return lsfd.Moments(ap_of_row, np.concatenate(ues_by_ap), mean, output, near_output, sharers)
+    return lsfd.LsfdMoments(
+        ap_of_row, np.concatenate(ues_by_ap), mean, output, near_output, sharers
+    )

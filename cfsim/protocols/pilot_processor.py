@@ -26,7 +26,7 @@ def statistics_report(ap: ApView, toolkit: Toolkit) -> Payload:
     antennas = ap.antennas
     arrays = [pack_hermitian(ap.R[:, :antennas, :antennas])]
     h_bar = toolkit.radio.drop.h_bar
-    if h_bar is not None and toolkit.estimator_kind == PHASE_AWARE:
+    if h_bar is not None and toolkit.estimator_method == PHASE_AWARE:
         arrays.append(h_bar[ap.index, :antennas])
     return Payload(*arrays)
 
@@ -163,7 +163,7 @@ class PilotProcessor:
         """Build an estimator and a combiner for these quantisation noise variances, each (L, N)."""
         toolkit = self.toolkit
         estimator = Estimator(
-            self.radio, self.R, toolkit.estimator_kind, pilot_noise, data_noise, h_bar=self.h_bar
+            self.radio, self.R, toolkit.estimator_method, pilot_noise, data_noise, h_bar=self.h_bar
         )
         aps = np.array(self.aps)
         serves = self.cpu.serves[aps]

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, model_validator
 
-from cfsim.detection.combining.plugin import OwnCombiner
+from cfsim.detection.combining.plugin import UserCombiner
 from cfsim.errors import InputError, Plugin, name_of, unknown
 from cfsim.protocols.central_precoding import CentralDownlink
 from cfsim.protocols.checked import PluginScheme, relays
@@ -134,7 +134,7 @@ def scheme_of(receiver: str | Receiver) -> Scheme:
     assert level is not None
     if receiver.precoder is not None:
         cls = TeamDownlink if receiver.sequential else WITH_PRECODER[level]
-        return cls(OwnCombiner(receiver.precoder, "precoder", clustered), clustered)
+        return cls(UserCombiner(receiver.precoder, "precoder", clustered), clustered)
     assert receiver.combiner is not None
-    combiner = OwnCombiner(receiver.combiner, "combiner", clustered, row_for_every_ue=level == 1)
+    combiner = UserCombiner(receiver.combiner, "combiner", clustered, row_for_every_ue=level == 1)
     return WITH_COMBINER[level](combiner, clustered)

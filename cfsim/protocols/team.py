@@ -18,7 +18,7 @@ from cfsim.detection.precoding.team import Routes, Team, take_part
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.errors import InputError
-from cfsim.fronthaul.bundle import MERGED, Bundle, Need
+from cfsim.fronthaul.bundle import MERGED, Bundle, Selection
 from cfsim.fronthaul.outbound import Outbound
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
 from cfsim.fronthaul.tile import Role, Tile
@@ -129,7 +129,7 @@ class Residual(Outbound):
         part = self.parts[MERGED]
         return part if isinstance(part, DeferredResidual) and part.is_sealed() else None
 
-    def cut(self, need: Need) -> "Residual":
+    def cut(self, need: Selection) -> "Residual":
         """Return the residual for the APs beyond one link.
 
         Where the routes branch, each branch gets its own linear mixture of the K streams.

@@ -66,7 +66,7 @@ class ApView(NodeView):
         super().__init__(index, ues, toolkit, decode)
         self.weights: Payload | None = None
 
-    def hear(self, tile: Tile, heard: ReceivedBlocks) -> None:
+    def show(self, tile: Tile, heard: ReceivedBlocks) -> None:
         """Make `tile` the AP's current tile, with the samples that were received in its blocks."""
         self.tile = tile
         self.block = tile.blocks.start

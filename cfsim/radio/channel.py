@@ -10,7 +10,6 @@ from cfsim.radio.arrays import present
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.fading.model import FadingModel
 from cfsim.radio.gaussian import complex_normal
-from cfsim.radio.pair_matrices import PairMatrices  # noqa: F401
 from cfsim.seeds import Seeds
 from cfsim.settings import read_only
 

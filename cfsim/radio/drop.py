@@ -20,7 +20,7 @@ MAX_APS, MAX_UES, MAX_ANTENNAS = 10_000, 2_000, 256
 MAX_CORRELATION_ENTRIES = 20_000_000
 # An R in single precision is Hermitian and semidefinite only to about this fraction of its gain.
 TOLERANCE = 1e-5
-REAL = (
+REAL_CHANNELS_MESSAGE = (
     "the channels are real, but must be complex. Are they magnitudes or gains in dB, or are the "
     "real and imaginary parts along an axis? Join those first"
 )
@@ -155,7 +155,7 @@ def _given_channels(h: ArrayLike) -> GivenChannels:
     check_drop_size(array.shape[1], array.shape[3], array.shape[2])
     # A real channel that never changes is a deliberate test case.
     if array.dtype.kind != "c" and (array != array[0]).any():
-        raise InputError(REAL)
+        raise InputError(REAL_CHANNELS_MESSAGE)
     return GivenChannels(array).survey()
 
 

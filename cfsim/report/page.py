@@ -9,7 +9,7 @@ from cfsim.report.plots import maps
 from cfsim.report.plots.drawing import MOST_PANELS
 from cfsim.report.plots.run_plots import PLOTS
 from cfsim.report.text import link_notes, run_table
-from cfsim.report.text.printing import Column, Shown, format_table
+from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
 from cfsim.results.pattern import pattern_of
@@ -52,15 +52,15 @@ def write_report(
         pattern=pattern,
         decision=_decision_table(results, tdd),
         choice=has_choice(results.summary).any(),
-        maps=list(_fronthaul_maps(results._apart)) if plots else [],
-        shown=run_table.shown(results.summary, tdd=tdd),
+        maps=list(_fronthaul_maps(results._split_by_direction)) if plots else [],
+        shown=run_table.display_table(results.summary, tdd=tdd),
         notes=notes,
         links=_busiest_links_table(results, tdd),
     )
     return [page, *plot_files]
 
 
-def report_is_whole(results: StoredRun, folder: Path) -> bool:
+def report_is_complete(results: StoredRun, folder: Path) -> bool:
     """Check that a folder has report.html, and the PNG file of every plot that the run can have."""
     absent = [name for name, file in PLOT_FILES.items() if not (folder / f"{file}.png").exists()]
     return (folder / PAGE).exists() and all(PLOTS[name].draw(results) is None for name in absent)
@@ -86,7 +86,7 @@ def _save_plots(
     return files, figures
 
 
-def _decision_table(results: StoredRun, tdd: bool) -> Shown:
+def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
     """Make the table at the top of the report, which has the best receiver on each fronthaul."""
     columns = dict(DECISION_COLUMNS)
     if results.run["options"]["bounds_only"]:
@@ -104,7 +104,7 @@ def _decision_table(results: StoredRun, tdd: bool) -> Shown:
     return format_table(run_table.for_display(best_receivers(results.summary)), columns)
 
 
-def _busiest_links_table(results: StoredRun, tdd: bool) -> Shown:
+def _busiest_links_table(results: StoredRun, tdd: bool) -> DisplayTable:
     links = link_notes.with_ties_counted(link_notes.busiest_links(results))
     return format_table(links, run_table.with_mean_and_peak(LINK_COLUMNS) if tdd else LINK_COLUMNS)
 

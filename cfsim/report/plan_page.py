@@ -39,7 +39,7 @@ def write(
         bill=presented["bill"],
         amount=plan_designs.amount,
         counts=record["counts"],
-        cuts_were_tried=bool(plans.asked(record, "cuts") and presented["worst_cut"]),
+        cuts_were_tried=bool(plans.requirement_of(record, "cuts") and presented["worst_cut"]),
         throughput=plans.throughputs(record),
     )
     return [page, *plot_files]

@@ -19,7 +19,7 @@ Key = tuple[str, str, str]  # the names of a run, a fronthaul and a receiver
 SAME_SE = 1e-3
 
 
-class Compared(NamedTuple):
+class ComparisonNumbers(NamedTuple):
     """The numbers of a comparison, before they are worded or plotted.
 
     Attributes:
@@ -35,7 +35,7 @@ class Compared(NamedTuple):
     by_throughput: bool
 
 
-def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
+def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> ComparisonNumbers:
     """Compare every network of some runs with a baseline, and mark the Pareto fronts."""
     for name, results in named.items():
         if results.se.empty:
@@ -73,7 +73,9 @@ def compare_runs(named: dict[str, StoredRun], baseline: str | None) -> Compared:
     all_costs = [rate_bps, table.latency_mean_s, table.cable_m]
     table["pareto_all"] = _pareto(table, comparable_se, all_costs)
     remedies = {key: gap.remedy for key, gap in zip(keys, in_se) if gap.remedy}
-    return Compared(table, baselines, remedies, by_throughput=len(set(bandwidth_hz.values())) > 1)
+    return ComparisonNumbers(
+        table, baselines, remedies, by_throughput=len(set(bandwidth_hz.values())) > 1
+    )
 
 
 def by_name(runs: Sequence[tuple[str, StoredRun]]) -> dict[str, StoredRun]:

@@ -7,7 +7,7 @@ from cfsim.results.records import PAIR
 MARKS = {"uplink": " (UL)", "downlink": " (DL)"}
 
 
-def apart(table: pd.DataFrame, summary: pd.DataFrame | None = None) -> pd.DataFrame:
+def split_by_direction(table: pd.DataFrame, summary: pd.DataFrame | None = None) -> pd.DataFrame:
     """Add " (UL)" or " (DL)" to each row's fronthaul name, and put the uplink's rows first.
 
     Grouping by fronthaul then never mixes the two directions. With only one direction, the table

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import stdtrit
 
-from cfsim.detection.meters.gaussian import PARTS
+from cfsim.detection.meters.meter import PARTS
 from cfsim.notes import Note
 from cfsim.results.options import option_values
 from cfsim.results.pattern import measured_blocks
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import SETUP_KINDS, slot_width
+from cfsim.results.summary import SETUP_KINDS, blocks_per_slot
 
 ENOUGH_LOSSES = 50  # for their mean cost to be known. A burst counts as one loss
 # A part of a drop must last this many mean bursts for the next part to be independent of it.
@@ -84,7 +84,7 @@ class Losses:
             bursts_expected=expected / burst_length,
             burst_length=burst_length,
             blocks=scenario["blocks"] * len(drops),
-            blocks_per_loss=math.ceil(slot_width(run) * scenario["blocks"] / network.blocks),
+            blocks_per_loss=math.ceil(blocks_per_slot(run) * scenario["blocks"] / network.blocks),
         )
 
     def allowance(self) -> float:

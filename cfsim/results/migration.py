@@ -5,7 +5,7 @@ import pandas as pd
 
 from cfsim.fronthaul.link import FULL
 from cfsim.results.records import COLUMNS, NETWORK, RunRecord
-from cfsim.results.summary import SETUP_KINDS, block_s, link_loads, slot_width
+from cfsim.results.summary import SETUP_KINDS, block_s, blocks_per_slot, link_loads
 
 # The columns that each format version added to each table.
 ADDED_IN = {
@@ -114,7 +114,7 @@ def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
     # from its pilots on average.
     age_s = latency.mean_s.where(latency.receiver.isin(run.get("downlink", [])))
     if "frame" in run["scenario"]:
-        age_s = age_s.fillna(block_s(run) * slot_width(run) / 2)
+        age_s = age_s.fillna(block_s(run) * blocks_per_slot(run) / 2)
     return tables | {
         "links": links.assign(grows=grows.astype("int64")),
         "latency": latency.assign(

@@ -110,7 +110,7 @@ def missing_a_slot(results: StoredRun) -> pd.DataFrame:
     return down[down.age_s > pattern.least_age_s * (1 + 1e-9)]
 
 
-def due_in_a_period(results: StoredRun) -> pd.Series:
+def has_default_tdd_deadline(results: StoredRun) -> pd.Series:
     """Flag the summary's TDD downlink rows with no `deadline_s`, whose deadline is one period."""
     table = results.summary
     fronthauls = results.run["scenario"]["fronthauls"]

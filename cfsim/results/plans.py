@@ -27,8 +27,8 @@ PAGE = "plan.html"
 PLOT = "plan"  # without its suffix
 WINNER = "winner"  # the result folder of the chosen design's run
 SOURCE = "winner.py"
-KEPT = ".jobs"  # the checkpoints of finished jobs, for --resume
-FILES = RECORD, DESIGNS, BILL, CABLES, NODES, PAGE, f"{PLOT}.png", WINNER, SOURCE, KEPT
+JOB_CHECKPOINTS = ".jobs"  # the checkpoints of finished jobs, for --resume
+FILES = RECORD, DESIGNS, BILL, CABLES, NODES, PAGE, f"{PLOT}.png", WINNER, SOURCE, JOB_CHECKPOINTS
 
 
 class Item(NamedTuple):
@@ -54,7 +54,7 @@ class Margin(NamedTuple):
     cut: str  # the cable that is cut in that case, or ""
 
 
-class Shown(TypedDict):
+class FeaturedDesign(TypedDict):
     """The design that a plan reports in detail: the best one, or the closest if none passes."""
 
     row: int  # its row in designs.csv
@@ -87,7 +87,7 @@ class PlanRecord(TypedDict, total=False):
     earlier_blocks: int  # as in run.json
     columns: dict[str, str]  # of designs.csv, with their types
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
-    shown: Shown
+    shown: FeaturedDesign
     notes: list[str]  # on the inputs, and on the winner's run
     # Release 1.2.0 did not record the fields below. The last two describe the design in `shown`.
     note_codes: list[str]
@@ -103,13 +103,13 @@ ALWAYS_THERE = [
 ]
 THERE_WHEN_COMPLETE = [
     *("columns", "counts/designs", "counts/tried", "notes"),
-    *(f"shown/{name}" for name in Shown.__annotations__),
+    *(f"shown/{name}" for name in FeaturedDesign.__annotations__),
     *(f"shown/layout/{name}" for name in ("ap_xy", "ue_xy", "ap_names", "fronthauls/*/cables")),
     *(f"shown/layout/fronthauls/*/nodes/*/{name}" for name in NodeLayout.__annotations__),
 ]
 
 
-def asked(record: PlanRecord, option: str) -> float:
+def requirement_of(record: PlanRecord, option: str) -> float:
     """Return the value of one of a plan's requirements, or 0 if it was not set."""
     return cast(float, record["options"]["requirements"].get(option) or 0)
 
@@ -119,7 +119,7 @@ def throughputs(record: PlanRecord) -> dict[str, float]:
 
     A direction with no requirement is left out. The keys are also columns of designs.csv.
     """
-    required = {option: asked(record, option) for option in ("uplink_bps", "downlink_bps")}
+    required = {option: requirement_of(record, option) for option in ("uplink_bps", "downlink_bps")}
     return {option: bps for option, bps in required.items() if bps}
 
 
@@ -181,10 +181,10 @@ def read_designs(folder: Path, record: PlanRecord) -> pd.DataFrame:
             raise ValueError(f"{DESIGNS} lacks some of its rows")
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"the plan in {folder} is damaged: {error}") from None
-    return with_gaps(table)
+    return with_missing_receivers_as_nan(table)
 
 
-def with_gaps(table: pd.DataFrame) -> pd.DataFrame:
+def with_missing_receivers_as_nan(table: pd.DataFrame) -> pd.DataFrame:
     """Replace "" with NaN in the `uplink` and `downlink` columns, where it means no receiver."""
     return table.assign(
         **{column: table[column].mask(table[column] == "") for column in ("uplink", "downlink")}

@@ -9,7 +9,7 @@ from typing import TypeVar
 import pandas as pd
 
 from cfsim.errors import InputError
-from cfsim.results.directions import MARKS, apart
+from cfsim.results.directions import MARKS, split_by_direction
 from cfsim.results.folder import checkpoints, read_checkpoint, read_run
 from cfsim.results.migration import migrated, stored_columns, stored_tables
 from cfsim.results.records import DropRecord, Layout, RunRecord
@@ -69,14 +69,16 @@ class StoredRun:
         return type(self)(self.run, self.layout, tables, self.folder)
 
     @cached_property
-    def _apart(self) -> "StoredRun":
+    def _split_by_direction(self) -> "StoredRun":
         """This run with each fronthaul split in two, "name (UL)" and "name (DL)".
 
         A run with only one direction is returned as it is.
         """
         if self.summary.direction.nunique() < 2:
             return self
-        tables = {name: apart(table, self.summary) for name, table in self.tables.items()}
+        tables = {
+            name: split_by_direction(table, self.summary) for name, table in self.tables.items()
+        }
         layouts = self.layout["fronthauls"]
         marked = {
             name + mark: layout for name, layout in layouts.items() for mark in MARKS.values()

@@ -16,11 +16,11 @@ def block_s(run: RunRecord) -> float:
     """Return the air time for each coherence block. Under NR it is a slot divided by its PRBs."""
     scenario = run["scenario"]
     if "frame" in scenario:
-        return slot_s(scenario["frame"]["scs_hz"]) / slot_width(run)
+        return slot_s(scenario["frame"]["scs_hz"]) / blocks_per_slot(run)
     return scenario["tau_c"] / scenario["bandwidth_hz"]
 
 
-def slot_width(run: RunRecord) -> int:
+def blocks_per_slot(run: RunRecord) -> int:
     """Return how many coherence blocks are on the air at once: the PRBs under NR, or else 1."""
     return run["scenario"]["frame"]["prbs"] if "frame" in run["scenario"] else 1
 
@@ -31,7 +31,7 @@ def uses_per_s(run: RunRecord) -> float:
     return scenario["tau_c"] / block_s(run) if "frame" in scenario else scenario["bandwidth_hz"]
 
 
-def likely(values: ArrayLike) -> float:
+def likely_95(values: ArrayLike) -> float:
     """Return the 95%-likely value: the largest that at least 95% of the values reach.
 
     NaNs are ignored.
@@ -97,9 +97,9 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "se_mean": se.se.mean(),
-            "se_p05": se.se.agg(likely),
+            "se_p05": se.se.agg(likely_95),
             "bound_mean": se.se_bound.mean(),
-            "bound_p05": se.se_bound.agg(likely),
+            "bound_p05": se.se_bound.agg(likely_95),
         }
     )
     # A mean over only the drops that have a bound would not be the mean of the run.
@@ -144,7 +144,7 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     last_columns = _verdict(table.overloaded, tables["latency"])
     if run["options"]["bounds_only"]:  # no fronthaul was simulated
         last_columns = pd.DataFrame(np.nan, last_columns.index, last_columns.columns)
-    last_columns["throughput_p05_bps"] = se.throughput_bps.agg(likely)
+    last_columns["throughput_p05_bps"] = se.throughput_bps.agg(likely_95)
     last_columns["age_s"] = timing.age_s.mean()
     table = table.reset_index()
     is_downlink = table.receiver.isin(run.get("downlink", []))

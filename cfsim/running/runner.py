@@ -17,10 +17,10 @@ from cfsim.results.records import Layout, RunRecord
 from cfsim.running.display import ProgressDisplay, progress_display
 from cfsim.running.jobs import pcap
 from cfsim.running.jobs.job import Job, Outcomes
-from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
+from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.running.machines import cluster, memory, sharing, workers
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 from cfsim.running.storing import records
 from cfsim.running.storing.checkpoints import RunStore, holds_finished_run
 from cfsim.scenario.notes.scenario_notes import scenario_notes
@@ -186,7 +186,7 @@ class _Preview(NamedTuple):
     """What a scenario's first drop shows before the run: its map, and the resources it needs."""
 
     layout: Layout
-    cost: Cost
+    cost: ResourceEstimate
 
 
 def _preview(
@@ -198,16 +198,16 @@ def _preview(
     """
     if options.scheduler is None:
         # Memory is first checked from the sizes alone, because the drop itself may not fit.
-        rough_cost = Cost.of(scenario, prepared=None, bounds_only=options.bounds_only)
+        rough_cost = ResourceEstimate.of(scenario, prepared=None, bounds_only=options.bounds_only)
         memory.check_drop_fits(rough_cost, options.jobs, several_drops)
-    with one_thread(), Snapshot(scenario, *PLUGINS).copy() as copy:
+    with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as copy:
         prepared = prepare(copy, 0, options.bounds_only)
     if options.pcap is not None:
         pcap.check_can_capture(options.pcap, scenario, prepared)
     run["first_drop"] = records.first_drop_record(prepared)
     run["scenario_notes"] = scenario_notes(scenario, prepared)
     run["note_codes"] = codes_of(run["scenario_notes"])
-    cost = Cost.of(scenario, prepared, options.bounds_only)
+    cost = ResourceEstimate.of(scenario, prepared, options.bounds_only)
     layout = records.layout_record(prepared)
     del prepared  # Otherwise the check below would not count the drop's memory as free.
     if options.scheduler is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cfsim.errors import InputError
 from cfsim.radio.drop import Drop
-from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
+from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import prepare
 from cfsim.scenario.scenario import Scenario
@@ -62,11 +62,11 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
     scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
     # It works on a copy, so that a plug-in's state is left as a run would find it.
-    with one_thread(), Snapshot(scenario, *PLUGINS).copy() as scenario:
+    with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
         radio = prepared.radio
         simulation = simulation_of(scenario, radio, prepared.seeds)
-        n = round(scenario.blocks * prepared.frame.share("uplink"))
+        n = round(scenario.blocks * prepared.frame.airtime_fraction("uplink"))
         L, N, K, tau_d = radio.drop.aps, radio.drop.antennas, radio.drop.ues, radio.tau_d
         what = "the number of samples, which fewer blocks would lower,"
         check_size(what, MAX_SAMPLES, n, L * N * (2 * K + tau_d) + K * tau_d)

@@ -13,7 +13,7 @@ import numpy as np
 
 from cfsim.radio.drop import Drop
 from cfsim.radio.given_channels import GivenChannels
-from cfsim.scenario.fingerprint import CannotTell, fingerprint
+from cfsim.scenario.fingerprint import NoFingerprint, fingerprint
 from cfsim.scenario.libraries import package_of
 from cfsim.settings import Settings, recorded_options
 
@@ -86,5 +86,5 @@ def _digest_entry(plugin: object) -> dict[str, str]:
     """Return a dict with a plug-in's "digest", or with the reason for "no_digest"."""
     try:
         return {"digest": fingerprint(plugin)}
-    except CannotTell as why:
+    except NoFingerprint as why:
         return {"no_digest": str(why)}

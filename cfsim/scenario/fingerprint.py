@@ -47,23 +47,23 @@ PLAIN_TYPES = {type(None), bool, int, float, complex, str, range, type(...), Not
 LOCK_TYPES = type(threading.Lock()), type(threading.RLock())
 
 
-class CannotTell(Exception):
+class NoFingerprint(Exception):
     """Raised when no digest would be sure to show a change to a plug-in. The message says why."""
 
 
 def fingerprint(plugin: object) -> str:
     """Return a hash of a plug-in's code and data, as 16 hex digits.
 
-    Raise `CannotTell` if the plug-in is too large, or holds something that cannot be read.
+    Raise `NoFingerprint` if the plug-in is too large, or holds something that cannot be read.
     """
     try:
         return _ObjectHasher().digest(plugin).hex()[:16]
     except RecursionError:
-        raise CannotTell("its objects are nested too deeply") from None
-    except CannotTell:
+        raise NoFingerprint("its objects are nested too deeply") from None
+    except NoFingerprint:
         raise
     except Exception as error:  # Inspecting an object may run its code, which must not end a run.
-        raise CannotTell(f"looking into it raised {error!r:.100}") from None
+        raise NoFingerprint(f"looking into it raised {error!r:.100}") from None
 
 
 class _ObjectHasher:
@@ -112,9 +112,9 @@ class _ObjectHasher:
         self.objects_hashed += objects
         self.bytes_hashed += nbytes
         if self.objects_hashed > MOST_OBJECTS:
-            raise CannotTell(f"it reaches more than {MOST_OBJECTS:,} objects")
+            raise NoFingerprint(f"it reaches more than {MOST_OBJECTS:,} objects")
         if self.bytes_hashed > MOST_BYTES:
-            raise CannotTell(f"it reaches more than {MOST_BYTES / 1e9:g} GB of arrays")
+            raise NoFingerprint(f"it reaches more than {MOST_BYTES / 1e9:g} GB of arrays")
 
 
 def _parts(value: Any) -> list[object]:
@@ -296,4 +296,6 @@ def _pickle_recipe(value: Any) -> list[object]:
     except RecursionError:
         raise
     except Exception:
-        raise CannotTell(f"it holds a {cls.__qualname__}, whose contents cannot be read") from None
+        raise NoFingerprint(
+            f"it holds a {cls.__qualname__}, whose contents cannot be read"
+        ) from None

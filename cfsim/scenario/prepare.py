@@ -16,7 +16,7 @@ from cfsim.radio.allocation import pilots
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
 from cfsim.radio.sites.area import Area
-from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.describe import digest
 from cfsim.scenario.scenario import Scenario, check_pilots, check_serves, downlink_names
@@ -76,7 +76,7 @@ def _draw(scenario: Scenario, seeds: Seeds) -> Drop:
     deployment = scenario.deployment
     if isinstance(deployment, Area):
         base_stations = CELLULAR in scenario.receivers
-        site = Site(deployment, scenario.bandwidth_hz, scenario.carrier_hz)
+        site = DropGenerator(deployment, scenario.bandwidth_hz, scenario.carrier_hz)
         return site.draw(seeds, scenario.tau_p, base_stations)
     if isinstance(deployment, TracedSite):
         return deployment.drop(scenario.bandwidth_hz)

@@ -41,7 +41,9 @@ from cfsim.settings import (
 )
 
 MAX_PAIRS = 200
-Sized = Area | Drop | TracedSite  # the deployments whose sizes are known before a drop is drawn
+SizedDeployment = (
+    Area | Drop | TracedSite
+)  # the deployments whose sizes are known before a drop is drawn
 
 
 class Scenario(Settings):
@@ -200,7 +202,7 @@ class Scenario(Settings):
     def _deployment(cls, value: Any) -> Any:
         if isinstance(value, Sequence) and value and all(isinstance(item, Drop) for item in value):
             return tuple(value) if len(value) > 1 else value[0]
-        if isinstance(value, type) or not (isinstance(value, Sized) or callable(value)):
+        if isinstance(value, type) or not (isinstance(value, SizedDeployment) or callable(value)):
             raise InputError(
                 "it must be an Area(...), what load_drop or load_site returns, or a function "
                 f"from a random generator to a Drop, but is {value!r:.60}"
@@ -316,7 +318,7 @@ class Scenario(Settings):
             scheme_of(receiver).check_estimator(receiver_name(receiver), self.estimator)
         deployments = self.deployment if isinstance(self.deployment, tuple) else [self.deployment]
         for deployment in deployments:
-            if isinstance(deployment, Sized):
+            if isinstance(deployment, SizedDeployment):
                 self.check_fits(deployment)
         return self
 
@@ -337,7 +339,7 @@ class Scenario(Settings):
                 )
             self.__dict__[option] = value
 
-    def check_fits(self, drop: Sized) -> None:
+    def check_fits(self, drop: SizedDeployment) -> None:
         """Raise `InputError` if an option does not suit this deployment, or is too large for it."""
         L, N, K = shape_of(drop)
         check_size("APs x antennas x tau_c", 20_000_000, L, N, self.tau_c)
@@ -376,7 +378,7 @@ def blocks_of_earlier_releases(scenario: Scenario) -> int:
     return scenario._blocks_history.compounded
 
 
-def shape_of(deployment: Sized) -> tuple[int, int, int]:
+def shape_of(deployment: SizedDeployment) -> tuple[int, int, int]:
     """Return the number of APs, the most antennas that an AP has, and the number of UEs."""
     if isinstance(deployment, TracedSite):
         _, L, N, K = deployment.channels.shape

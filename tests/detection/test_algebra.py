@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfsim.detection.algebra import apply
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 
 
 @pytest.mark.parametrize("blocks", [1, 5])

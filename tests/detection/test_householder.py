@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from cfsim.detection.algebra import by_block, herm
 from cfsim.detection.combining import sequential
 from cfsim.detection.combining.householder import reflect, triangulate
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 from cfsim.settings import read_only
 
 

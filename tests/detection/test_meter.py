@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from cfsim.detection.meters.gaussian import LOG_T, GaussianMeter, _spline_around
 from cfsim.detection.meters.meter import MeterLayout
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 
 
 def metered(x, gain, variance, sent):

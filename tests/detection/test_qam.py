@@ -11,7 +11,7 @@ from cfsim import Drop, InputError, Link, Scenario, Star, load_results, run, sam
 from cfsim.detection.meters.meter import MeterLayout
 from cfsim.detection.meters.qam import QamMeter
 from cfsim.detection.modems.qam import QamModem
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 
 BLOCKS, USES = 200, 190
 

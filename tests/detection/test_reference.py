@@ -98,7 +98,7 @@ def test_levels_2_and_3_on_the_textbooks_moments(name, combiner):
     near = (each * toolkit.neighbours[ue]).sum(axis=1) + noise if combiner == "lpmmse" else None
     everyone = (np.arange(K)[:, None] + np.arange(K)) % K
     mean = np.take_along_axis(cross.mean(axis=0), everyone[ue], axis=1)
-    moments = lsfd.Moments(ap, ue, mean, each.sum(axis=1) + noise, near, everyone)
+    moments = lsfd.LsfdMoments(ap, ue, mean, each.sum(axis=1) + noise, near, everyone)
     best = lsfd.best_weights(moments, power, toolkit.neighbours)
     close(toolkit.radio.se(lsfd.sinr(moments, np.ones(len(ap)), power)), ref[f"L2_{combiner}"])
     close(toolkit.radio.se(lsfd.sinr(moments, best, power)), ref[f"L3_{combiner}"])

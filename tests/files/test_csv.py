@@ -6,7 +6,7 @@ from helpers import codes, small
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cfsim import Bfp, InputError, Link, load_fronthaul, load_site, run
-from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.seeds import Seeds
 from cfsim.settings import notes_on
 
@@ -75,7 +75,7 @@ def test_gains_as_a_matrix(save, text):
 
 def test_gains_are_divided_by_the_noise(save):
     area = load_site(gains=save("g.csv", "-96\n"), antennas=1, noise_figure_db=8)
-    assert Site(area, 10e6).draw(Seeds(1, 0), 1).gain.item() == pytest.approx(1)
+    assert DropGenerator(area, 10e6).draw(Seeds(1, 0), 1).gain.item() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from helpers import DATA, facts, small
 
 from cfsim import Area, load_site, run
-from cfsim.scenario.notes.heights import height_doubts
+from cfsim.scenario.notes.heights import unlikely_height_notes
 
 
 def test_a_survey_from_sea_level():
@@ -30,5 +30,5 @@ def test_a_survey_from_sea_level():
     ],
 )
 def test_heights_given_in_python(options, expected):
-    notes = height_doubts(small(deployment=Area(**options)))
+    notes = unlikely_height_notes(small(deployment=Area(**options)))
     assert {note.code: note.facts for note in notes} == expected

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cfsim import Payload
-from cfsim.fronthaul.bundle import Bundle, Need
+from cfsim.fronthaul.bundle import Bundle, Selection
 from cfsim.protocols.local_sum import LocalSum, add
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 
 RNG = np.random.default_rng(0)
 Y = complex_normal(RNG, 6, 2, 30)
@@ -25,7 +25,7 @@ def test_appending_keeps_each_part_and_counts_them():
     for ap in (4, 1, 2):
         bundle.add(Bundle(None, ap, Payload(Y[ap])))
     assert (bundle.aps, bundle.scalars, bundle.bits) == (0b10110, 180, 180 * 64)
-    cut = bundle.cut(Need(np.ones(5, bool), 0b00111))
+    cut = bundle.cut(Selection(np.ones(5, bool), 0b00111))
     assert (sorted(cut.received), cut.bits) == ([1, 2], 120 * 64)
     with pytest.raises(RuntimeError, match="twice"):
         bundle.add(cut)

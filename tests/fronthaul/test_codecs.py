@@ -12,7 +12,7 @@ from cfsim import Bfp, Ecpri, FixedPoint, Payload
 from cfsim.fronthaul.codecs.bfp import FULL_SCALE, round_trip
 from cfsim.fronthaul.codecs.clipping import overshoot
 from cfsim.fronthaul.codecs.encoding import Encoder, Scale
-from cfsim.radio.channel import complex_normal
+from cfsim.radio.gaussian import complex_normal
 
 
 def through_bfp(counts, bits, rounding="nearest"):

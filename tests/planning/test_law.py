@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 from cfsim import Area, Bfp, Catalogue, Graph, Link, Outage, Price, Requirements, plan, run
 from cfsim.network.schedule.figures import planned_figures
-from cfsim.planning.designs import at_rate, designs_of, site_of
+from cfsim.planning.designs import at_rate, designs_of, variant_of
 from cfsim.planning.screening import NetworkScreen
 from cfsim.planning.shortcuts import signals_key
 from cfsim.protocols.receivers import SCHEMES
@@ -104,7 +104,7 @@ def reached_bps(throughputs_bps):
 def check_screening(scenario, runs):
     """Each cut's figures are those of its run, and cases with one key have the same throughputs."""
     (receiver,), by_key = scenario.receivers, defaultdict(list)
-    for cabling, _ in designs_of([site_of(0, scenario, Requirements())], list(runs)):
+    for cabling, _ in designs_of([variant_of(0, scenario, Requirements())], list(runs)):
         rated = scenario.replace(fronthauls={"graph": cabling.fronthaul})
         screen = NetworkScreen(rated, prepare(rated, 0), ("graph", receiver), SCHEMES[receiver])
         for cut, (counted, throughputs_bps) in runs[cabling.rate_bps].items():

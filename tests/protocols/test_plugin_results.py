@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cfsim import Area, InputError, Link, Receiver, Star, Stripe, run
 from cfsim.fronthaul.codecs.encoding import Encoder
 from cfsim.running.jobs.job import Job
-from cfsim.running.jobs.shipping import packed
+from cfsim.running.jobs.shipping import pickled_for_worker
 
 
 class Scaling:
@@ -116,6 +116,6 @@ def test_an_error_names_the_plug_ins_file_in_a_copy_too():
     with pytest.raises(InputError, match=place):
         run(scenario, jobs=1)
     with pytest.raises(InputError, match=place):
-        pickle.loads(packed(Job(scenario, 0, scenario.pairs()))).run()
+        pickle.loads(pickled_for_worker(Job(scenario, 0, scenario.pairs()))).run()
     with pytest.raises(InputError, match=place):
         run(small(power_control=lambda _: 1 / 0))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cfsim import Area, InputError, run
 from cfsim.radio.allocation import pilots
 from cfsim.radio.sites import geometry, path_loss, shadowing
-from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.radio.sites.scattering import local_scattering
 from cfsim.seeds import Seeds
 
@@ -14,7 +14,7 @@ NOISE_DBM = -174 + 10 * np.log10(20e6) + 5
 
 
 def draw(area, drop=0, tau_p=10):
-    return Site(area).draw(Seeds(1, drop), tau_p, base_stations=True)
+    return DropGenerator(area).draw(Seeds(1, drop), tau_p, base_stations=True)
 
 
 def gain_db(drop):

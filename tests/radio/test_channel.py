@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from cfsim import Drop, InputError
-from cfsim.radio.channel import PairMatrices, complex_normal, despread
+from cfsim.radio.channel import despread
+from cfsim.radio.gaussian import complex_normal
+from cfsim.radio.pair_matrices import PairMatrices
 from cfsim.seeds import Seeds
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from cfsim import Area, InputError, Ring, Star, run, sweep
 from cfsim.radio.sites.area import wrap_of
-from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.scenario.prepare import prepare
 from cfsim.seeds import Seeds
 
@@ -28,7 +28,7 @@ on_each_floor = pytest.mark.parametrize("floor", FLOORS.values(), ids=FLOORS)
 
 def drawn(floor, layout, aps, drop=0, **options):
     area = Area(outline=floor, layout=layout, aps=aps, **{"antennas": 1, "ues": 3} | options)
-    return Site(area).draw(Seeds(1, drop), tau_p=2)
+    return DropGenerator(area).draw(Seeds(1, drop), tau_p=2)
 
 
 def inside(floor, xy):

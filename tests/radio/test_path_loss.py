@@ -5,8 +5,8 @@ import pytest
 from helpers import codes, facts, small
 
 from cfsim import Area, InputError, run
-from cfsim.radio.sites.random_drop import Site
-from cfsim.scenario.notes.heights import height_doubts
+from cfsim.radio.sites.random_drop import DropGenerator
+from cfsim.scenario.notes.heights import unlikely_height_notes
 from cfsim.seeds import Seeds
 
 NOISE_DBM, APS = -174 + 73.0103 + 5, 4000
@@ -16,7 +16,7 @@ def links(model, distance_m, carrier_hz=3.5e9, **options):
     """Many APs in one place, each drawn independently. Returns their losses and their kappas."""
     options = {"antennas": 1, "shadowing_db": 0, "ue_xy": [(distance_m, 0)]} | options
     area = Area(ap_xy=np.zeros((APS, 2)), path_loss=model, **options)
-    drop = Site(area, 20e6, carrier_hz).draw(Seeds(1, 0), 1)
+    drop = DropGenerator(area, 20e6, carrier_hz).draw(Seeds(1, 0), 1)
     kappa = drop.gain[:, 0] / drop.R[:, 0, 0, 0].real - 1
     return -10 * np.log10(drop.gain[:, 0]) - NOISE_DBM, np.where(kappa > 1e-9, kappa, 0)
 
@@ -92,7 +92,7 @@ def test_a_street_refuses_ues_on_the_ground():
 def test_each_ap_and_ue_of_a_factory_has_its_own_height():
     ap_xy = np.repeat([(0, 0, 7), (0, 0, 13)], APS, axis=0)
     area = Area(ap_xy=ap_xy, ue_xy=[(6, 0, 1), (0, 6, 5)], antennas=1, path_loss="factory-dh")
-    seen = Site(area).draw(Seeds(1, 0), 1).h_bar.reshape(2, APS, 2) != 0
+    seen = DropGenerator(area).draw(Seeds(1, 0), 1).h_bar.reshape(2, APS, 2) != 0
     # exp(-6 / k), with k = 3.915 m times 6 / 5 and 2 / 1, and then 12 / 5 and 8 / 1.
     chance = np.array([(0.2789, 0.4648), (0.5281, 0.8257)])
     assert (abs(seen.mean(axis=1) - chance) < 4 * np.sqrt(chance * (1 - chance) / APS)).all()
@@ -125,7 +125,7 @@ def test_high_aps_need_the_clutter_between_them_and_the_ues(model, options, said
     ],
 )
 def test_low_aps_that_are_high_get_a_note(model, height_m, instead):
-    notes = list(height_doubts(small(deployment=Area(path_loss=model, height_m=height_m))))
+    notes = list(unlikely_height_notes(small(deployment=Area(path_loss=model, height_m=height_m))))
     if instead is None:
         assert not notes
     else:

@@ -76,7 +76,7 @@ def test_markers_lie_on_their_curve_and_cross_out_only_what_fails(both):
 
 def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded():
     swept = sweep(BOTH.replace(receivers=["L4-mmse"]), {"rate_bps": [10e9, 20e9]})
-    mean, likely, load, latency = swept.plot().axes
+    mean, likely_95, load, latency = swept.plot().axes
     stripe = swept.table.query("fronthaul == 'stripe'")
 
     def crossed(axes):
@@ -85,10 +85,10 @@ def test_a_sweep_shows_load_and_latency_and_crosses_out_only_what_is_overloaded(
     assert crossed(load) == [[], [pytest.approx(10)]]  # on the star, and on the stripe
     left, right = (line.get_xdata() for line in mean.lines[1::3])  # the markers of equal SEs
     assert (left + right) / 2 == pytest.approx([10, 20]) and (right - left > 0.3).all()
-    assert mean.get_ylim() == likely.get_ylim()
+    assert mean.get_ylim() == likely_95.get_ylim()
     assert curves(mean)["stripe"].get_ydata() == pytest.approx(stripe.se_mean.tolist())
     worst = [one.se.query("fronthaul == 'stripe'").se.min() for one in swept.runs]  # of four UEs
-    assert curves(likely)["stripe"].get_ydata() == pytest.approx(worst)
+    assert curves(likely_95)["stripe"].get_ydata() == pytest.approx(worst)
     assert curves(load)["star"].get_ydata() == pytest.approx([2 * 64 * 0.02] * 2)
     assert curves(load)["stripe"].get_ydata() == pytest.approx([6 * 2 * 64 * 0.02] * 2)
     want = [np.nan, 1e6 * stripe.latency_mean_s.iloc[-1]]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from cfsim import Link, Stripe, run
-from cfsim.report.text.printing import OVERLOADED, Column, Shown
+from cfsim.report.text.printing import OVERLOADED, Column, DisplayTable
 from cfsim.report.text.terminal import as_text
 
 NAMES = st.text("ab -_.東é", min_size=1, max_size=120).filter(str.strip)
@@ -22,7 +22,7 @@ def test_any_table_fits(data, keys, values):
     row = st.tuples(*[NAMES] * keys, *[NUMBERS] * values).map(list)
     rows = data.draw(st.lists(row, min_size=1, max_size=3))
     note = " ".join(f"{name}={number} Gbit/s" for name, number in zip(rows[0], rows[0][::-1]))
-    text = as_text(Shown(columns, rows, keys, [OVERLOADED] * len(rows)), [note])
+    text = as_text(DisplayTable(columns, rows, keys, [OVERLOADED] * len(rows)), [note])
     assert max(map(cell_len, text.splitlines())) <= 80
     table, _, notes = text.rpartition("\n\n")
     assert sorted(re.findall(r"-?\d[\d,.]*", table)) == sorted(n for r in rows for n in r[keys:])

@@ -24,7 +24,7 @@ from cfsim import (
     run,
 )
 from cfsim.results.migration import ADDED_IN
-from cfsim.results.summary import likely
+from cfsim.results.summary import likely_95
 
 # At Level 4 an AP sends 20 samples of 64 bits in each block of 1 us: 1.28 Gbit/s.
 AP_BPS = 1.28e9
@@ -52,7 +52,7 @@ def chain(*links, **options):
 @given(st.lists(st.integers(0, 30), min_size=1, max_size=90))
 def test_the_likely_value_is_the_largest_that_95_percent_reach(values):
     reached = [v for v in values if 100 * sum(one >= v for one in values) >= 95 * len(values)]
-    assert likely(values) == max(reached)
+    assert likely_95(values) == max(reached)
 
 
 def test_the_likely_se_of_16_ues_is_the_worst():

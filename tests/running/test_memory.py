@@ -12,7 +12,7 @@ from cfsim import Area, Bfp, InputError, Link, Scenario, Star, Stripe, load_scen
 from cfsim.running import runner
 from cfsim.running.jobs.job import Job
 from cfsim.running.machines import free_memory, memory, sharing
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 from cfsim.scenario.prepare import prepare
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's own figures")
@@ -84,7 +84,7 @@ def test_this_machine_does_not_limit_a_cluster(free, monkeypatch):
 
 def test_fewer_workers_if_that_helps(free):
     hall = load_scenario(ROOT / "scenarios" / "stripe.py")
-    cost = Cost.of(hall, prepare(hall, 0), False)
+    cost = ResourceEstimate.of(hall, prepare(hall, 0), False)
     drops = [(Job(hall, drop, hall.pairs()), cost) for drop in range(8)]
     for size, workers in [(100e9, 8), (1.3e9, 3), (0.4e9, 1)]:
         free(size)
@@ -111,7 +111,7 @@ def test_only_sums_that_are_encoded_at_once_count_against_a_run(free):
     def check(fronthaul):
         scenario = sized(400, 1, 100, "L3-mmse", fronthaul, tau_c=2010)
         memory.check_drop_fits(
-            Cost.of(scenario, prepare(scenario, 0), False), None, several_drops=False
+            ResourceEstimate.of(scenario, prepare(scenario, 0), False), None, several_drops=False
         )
 
     free(0.2e9)
@@ -157,7 +157,7 @@ def test_a_cgroups_limit(free, monkeypatch, tmp_path, line, top, files, unlimite
 
 def test_a_busy_machine_gets_a_warning_and_no_refusal(free, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9, total=8e9))
-    cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    cost = ResourceEstimate.of(sized(100, 4, 2000, "L3-mmse"), None, False)
     memory.check_drop_fits(cost, None, several_drops=False)
     with cautions() as notes:
         assert memory.workers_that_fit(cost.bytes(), 4, requested=False) == 1
@@ -172,7 +172,7 @@ def test_what_this_process_holds_does_not_count_against_workers(free, monkeypatc
     free(100e9)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (8e9, resource.RLIM_INFINITY))
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(vms=7e9))
-    cost = Cost.of(sized(100, 4, 2000, "L3-mmse"), None, False)
+    cost = ResourceEstimate.of(sized(100, 4, 2000, "L3-mmse"), None, False)
     memory.check_drop_fits(cost, None, several_drops=True)
     with pytest.raises(InputError, match=r"at most 1\.0 GB"):
         memory.check_drop_fits(cost, 1, several_drops=True)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from cfsim import Area, Bfp, InputError, Link, Receiver, Star, Stripe, load_scenario, run
 from cfsim.running.jobs.job import Job
 from cfsim.running.machines import sharing, workers
-from cfsim.running.machines.cost import Cost, CostTerm
+from cfsim.running.machines.cost import CostTerm, ResourceEstimate
 from cfsim.scenario.prepare import prepare
 
 HALL = load_scenario(ROOT / "scenarios" / "stripe.py")
@@ -23,7 +23,7 @@ MINE = Receiver("mine", level=4, combiner=lambda known: known.h_hat)
 
 def plan(scenario, available, asked=None):
     """The sizes of the jobs, in networks, and the number of processes."""
-    cost = Cost.of(scenario, prepare(scenario, 0), False)
+    cost = ResourceEstimate.of(scenario, prepare(scenario, 0), False)
     drops = [(Job(scenario, drop, scenario.pairs()), cost) for drop in range(scenario.drops)]
     jobs, count = sharing.split_for_this_machine(drops, available, asked)
     for drop in range(scenario.drops):
@@ -89,7 +89,7 @@ def test_the_parts_of_a_drop_are_balanced(costs, most):
     """Graham's bound for list scheduling: the mean load, and one more network."""
     air = CostTerm("air", 0, 1.0)
     parts = {("f", str(i)): [air, CostTerm(str(i), 0, own)] for i, own in enumerate(costs)}
-    cost = Cost(parts, arithmetic_keys={pair: pair for pair in parts}, blocks=1)
+    cost = ResourceEstimate(parts, arithmetic_keys={pair: pair for pair in parts}, blocks=1)
     shares = sharing.balanced_parts(list(parts), cost, most)
     assert sorted(pair for share in shares for pair in share) == sorted(parts)
     assert max(map(cost.seconds, shares)) <= 1 + sum(costs) / most + max(costs)
@@ -97,7 +97,7 @@ def test_the_parts_of_a_drop_are_balanced(costs, most):
 
 @pytest.mark.parametrize("most", [2, 3, 4, 5])
 def test_networks_that_share_their_arithmetic_stay_on_one_worker(most):
-    cost = Cost.of(HALL, prepare(HALL, 0), False)
+    cost = ResourceEstimate.of(HALL, prepare(HALL, 0), False)
     jobs = sharing.split_drops([(Job(HALL, 0, HALL.pairs()), cost)], most)
     assert len(jobs) > 1
     for job in jobs:
@@ -106,7 +106,9 @@ def test_networks_that_share_their_arithmetic_stay_on_one_worker(most):
 
 def test_networks_with_a_codec_share_nothing_and_may_part():
     coded = HALL.replace(receivers=["L1-mr", "L4-sequential"]).with_settings({"codec": Bfp(9)})
-    shares = sharing.balanced_parts(coded.pairs(), Cost.of(coded, prepare(coded, 0), False), 2)
+    shares = sharing.balanced_parts(
+        coded.pairs(), ResourceEstimate.of(coded, prepare(coded, 0), False), 2
+    )
     assert [[name for _, name in share].count("L4-sequential") for share in shares] == [1, 1]
 
 

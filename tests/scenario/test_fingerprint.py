@@ -21,7 +21,7 @@ from cfsim import FixedPoint
 from cfsim.notes import Note
 from cfsim.scenario import fingerprint as digests
 from cfsim.scenario.describe import describe
-from cfsim.scenario.fingerprint import CannotTell, fingerprint
+from cfsim.scenario.fingerprint import NoFingerprint, fingerprint
 from cfsim.scenario.libraries import is_library
 
 # It holds its state in the ways that torch, scikit-learn and their kind do.
@@ -203,14 +203,14 @@ def test_looking_at_a_graph_does_not_change_it():
 
 
 def test_it_says_why_it_cannot_tell(monkeypatch):
-    with open(__file__) as file, pytest.raises(CannotTell, match="holds a TextIOWrapper"):
+    with open(__file__) as file, pytest.raises(NoFingerprint, match="holds a TextIOWrapper"):
         fingerprint(lambda: file.read())
-    with pytest.raises(CannotTell, match="nested too deeply"):
+    with pytest.raises(NoFingerprint, match="nested too deeply"):
         fingerprint(functools.reduce(lambda below, _: [below], range(5000), []))
-    with pytest.raises(CannotTell, match="4 GB"):
+    with pytest.raises(NoFingerprint, match="4 GB"):
         fingerprint(np.broadcast_to(0.0, 10**9))
     monkeypatch.setattr(digests, "MOST_OBJECTS", 100)
-    with pytest.raises(CannotTell, match="more than 100 objects"):
+    with pytest.raises(NoFingerprint, match="more than 100 objects"):
         fingerprint([[i] for i in range(200)])
 
 

@@ -7,7 +7,7 @@ if its phase is known.
 import numpy as np
 
 from cfsim.detection.algebra import abs2, herm
-from cfsim.detection.combining.lsfd import Moments
+from cfsim.detection.combining.lsfd import LsfdMoments
 from cfsim.detection.estimation import PERFECT, PHASE_AWARE, simple_matrices
 from cfsim.radio.allocation import closed_form
 from cfsim.radio.arrays import present
@@ -15,7 +15,7 @@ from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import outer_products
 
 
-def exact_mr_moments(radio: RadioConfig, estimator: str) -> Moments:
+def exact_mr_moments(radio: RadioConfig, estimator: str) -> LsfdMoments:
     """Return the moments of every AP's MR combiner output in closed form, without any draws.
 
     They are what `MeanMoments` converges to over many blocks.
@@ -50,6 +50,6 @@ def exact_mr_moments(radio: RadioConfig, estimator: str) -> Moments:
     output = np.einsum("lkab,lba->lk", covariance, received).real
     output += ((abs2(mean) - deficit) * power[sharers]).sum(axis=2)
     ap, ue = np.indices(output.shape).reshape(2, -1)
-    return Moments(
+    return LsfdMoments(
         ap=ap, ue=ue, mean=mean[ap, ue], output=output[ap, ue], near_output=None, sharers=sharers
     )

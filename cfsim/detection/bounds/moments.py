@@ -6,7 +6,7 @@ from cfsim.compiled import compiled
 from cfsim.detection.algebra import inner, times
 from cfsim.detection.combining.clusters import Clusters, weighted_errors
 from cfsim.detection.combining.local import Batch, Combiner, covariance
-from cfsim.detection.combining.lsfd import Moments
+from cfsim.detection.combining.lsfd import LsfdMoments
 from cfsim.detection.estimation import estimates_are_means
 from cfsim.detection.toolkit import Toolkit
 from cfsim.settings import read_only
@@ -59,10 +59,10 @@ class MeanMoments:
             _add_cross_powers(v, h, ue, self.near, self.combiner.power, self.near_output)
             self.near_output += inner(v, np.einsum("lsab,nlbs->nlas", self.near_E, v)).real.sum(0)
 
-    def result(self) -> Moments:
+    def result(self) -> LsfdMoments:
         clusters = self.combiner.clusters
         used = clusters.used
-        return Moments(
+        return LsfdMoments(
             ap=np.nonzero(used)[0],
             ue=clusters.ue[used],
             mean=self.mean[used] / self.blocks,

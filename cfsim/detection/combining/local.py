@@ -15,7 +15,7 @@ import numpy as np
 from cfsim.compiled import compiled
 from cfsim.detection.algebra import abs2, herm, inner, times, whitener
 from cfsim.detection.combining.clusters import Clusters, weighted_errors
-from cfsim.detection.combining.plugin import OwnCombiner, ask_combiner, follows_clusters
+from cfsim.detection.combining.plugin import UserCombiner, ask_combiner, follows_clusters
 from cfsim.detection.estimation import Estimates, Estimator
 from cfsim.errors import Plugin
 from cfsim.radio.config import ratio
@@ -66,7 +66,7 @@ class LocalCombiner:
         self.power = estimator.radio.sent_mw
         self.clustered = follows_clusters(method)
         self.serves = serves if self.clustered else np.ones_like(serves)
-        every_ue = isinstance(method, OwnCombiner) and method.row_for_every_ue
+        every_ue = isinstance(method, UserCombiner) and method.row_for_every_ue
         self.clusters = Clusters(np.ones_like(serves) if every_ue else self.serves)
         self.served_power = self.power[self.clusters.ue] * self.clusters.used
         self.E = estimator.chosen_E

@@ -9,7 +9,7 @@ from cfsim.radio.config import ratio
 
 
 @dataclass(frozen=True)
-class Moments:
+class LsfdMoments:
     """Long-run statistics of the APs' local symbol estimates, from which LSFD weights follow.
 
     Each array has a row for each pair of an AP l and a UE k that it serves, as listed in `ap` and
@@ -26,9 +26,9 @@ class Moments:
     near_output: np.ndarray | None
     sharers: np.ndarray
 
-    def rows(self, keep: np.ndarray) -> "Moments":
+    def rows(self, keep: np.ndarray) -> "LsfdMoments":
         """Return the moments of only the AP-UE pairs that `keep` selects."""
-        return Moments(
+        return LsfdMoments(
             ap=self.ap[keep],
             ue=self.ue[keep],
             mean=self.mean[keep],
@@ -38,8 +38,8 @@ class Moments:
         )
 
 
-def beliefs(
-    moments: Moments, weights: np.ndarray, power_mw: np.ndarray
+def gain_and_variance(
+    moments: LsfdMoments, weights: np.ndarray, power_mw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each UE's mean gain and interference-plus-noise variance after the CPU's weighted sum.
 
@@ -55,14 +55,14 @@ def beliefs(
     return coherent[:, 0], variance + (power * abs2(coherent))[:, 1:].sum(axis=1)
 
 
-def sinr(moments: Moments, weights: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+def sinr(moments: LsfdMoments, weights: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
     """Return each UE's use-and-then-forget SINR when the CPU sums with these weights: Eq. (20)."""
-    gain, variance = beliefs(moments, weights, power_mw)
+    gain, variance = gain_and_variance(moments, weights, power_mw)
     return ratio(power_mw * abs2(gain), variance)
 
 
 def best_weights(
-    moments: Moments, power_mw: np.ndarray, neighbours: np.ndarray | None = None
+    moments: LsfdMoments, power_mw: np.ndarray, neighbours: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the optimal LSFD weight of each AP-UE pair, by Eq. (21).
 

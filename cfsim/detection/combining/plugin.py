@@ -10,7 +10,7 @@ from cfsim.settings import plugin_array, read_only
 
 
 @dataclass(eq=False)
-class OwnCombiner:
+class UserCombiner:
     """Wraps a user's combining or precoding function, so that it can be the key of a cache.
 
     The function itself need not be hashable. `role` is "combiner" or "precoder", for error
@@ -34,12 +34,12 @@ class OwnCombiner:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, OwnCombiner) and other._key == self._key
+        return isinstance(other, UserCombiner) and other._key == self._key
 
 
 def follows_clusters(method: str | Plugin) -> bool:
     """Return whether a combining method uses, for each UE, only the APs that serve that UE."""
-    if isinstance(method, OwnCombiner):
+    if isinstance(method, UserCombiner):
         return method.clustered
     return method in ("lpmmse", "pmmse")
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.detection.meters.meter import PARTS, Meter, MeterLayout, Reading  # noqa: F401
+from cfsim.detection.meters.meter import Meter, MeterLayout, Reading
 from cfsim.radio.config import ratio
 
 # The bracket is summed on this grid of ln t, so that memory does not grow with the number of

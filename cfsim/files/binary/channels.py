@@ -20,7 +20,7 @@ from cfsim.files.sites.positions import read_positions
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import format_shape, in_file
 from cfsim.notes import Note
-from cfsim.radio.drop import REAL, check_drop_size
+from cfsim.radio.drop import REAL_CHANNELS_MESSAGE, check_drop_size
 from cfsim.radio.given_channels import AXES, GivenChannels
 from cfsim.radio.sites.path_loss import STRONGEST_RAW_DB
 from cfsim.radio.sites.traced_site import TracedSite
@@ -203,7 +203,7 @@ def _open_channels(
     if not source.shape or not math.prod(source.shape) or source.dtype.kind not in "iufc":
         raise InputError(f"it must hold complex numbers, but is {source.dtype} {source.shape}")
     if source.dtype.kind != "c":
-        raise InputError(REAL)
+        raise InputError(REAL_CHANNELS_MESSAGE)
     if math.prod(source.shape) <= SMALL_ENTRIES:
         everything = (slice(None),) * len(source.shape)
         return np.array(source[everything]), notes
@@ -216,7 +216,7 @@ def _check_raw_channels(channels: GivenChannels) -> None:
     if not strongest:
         raise InputError("all of its channels are 0. Did the ray tracer find any paths?")
     if not channels.has_phases:
-        raise InputError(REAL)
+        raise InputError(REAL_CHANNELS_MESSAGE)
     strongest_db = 10 * np.log10(strongest)
     if strongest_db > STRONGEST_RAW_DB:
         raise InputError(

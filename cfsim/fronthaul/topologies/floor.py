@@ -29,10 +29,10 @@ class Floor:
 
     def __init__(self, corners: ArrayLike | None = None) -> None:
         self.corners = np.empty((0, 2)) if corners is None else np.array(corners, float)
-        self.convex = corners is None or not outline.juts_in(self.corners).any()
+        self.convex = corners is None or not outline.reflex_corners(self.corners).any()
         self._view_cache: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray]] = {}
         if not self.convex:
-            juts = outline.juts_in(self.corners)
+            juts = outline.reflex_corners(self.corners)
             self._bends = self.corners[juts]
             self._inner_bends = outline.inner_corners(self.corners)[juts]
 
@@ -106,7 +106,7 @@ class Floor:
         """
         key = tuple(point.tolist())
         if key not in self._view_cache:
-            inside = outline.off_the_walls(self.corners, point)
+            inside = outline.strictly_inside(self.corners, point)
             self._view_cache[key] = inside, self._distances_to_bends(point, inside)
         return self._view_cache[key]
 

@@ -81,7 +81,7 @@ class Frame:
         """Return the fraction of one slot that goes in the same direction as tiles of this role."""
         return 1.0
 
-    def share(self, role: Role) -> float:
+    def airtime_fraction(self, role: Role) -> float:
         """Return the fraction of all air time that goes in the direction of this role of tile."""
         return sum(self.airtime(slot, role) for slot in range(self.period)) / self.period
 
@@ -97,7 +97,7 @@ class Frame:
         """
         return np.full(1, np.nan)
 
-    def oldest_s(self) -> float:
+    def oldest_pilots_s(self) -> float:
         """Return the greatest age of a downlink symbol's pilots, with an ideal fronthaul."""
         return 0.0
 

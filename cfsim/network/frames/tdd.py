@@ -86,7 +86,7 @@ class TddFrame(NrFrame):
             if self.goes_up(first // self.width):
                 yield range(first, first + self.width)
 
-    def oldest_s(self) -> float:
+    def oldest_pilots_s(self) -> float:
         two_periods, ages_s = self.pattern * 2, []
         for slot, symbols in enumerate(self.downlink_symbols, self.period):
             if symbols:
@@ -153,7 +153,7 @@ class TddFrame(NrFrame):
         blocks_per_slot_of_pattern = blocks // self.period
         if not self.downlink:
             tau_d = self.tau_c - self.tau_p
-            prelog = self.share("uplink") * tau_d / self.tau_c
+            prelog = self.airtime_fraction("uplink") * tau_d / self.tau_c
             return Metering(blocks_per_slot_of_pattern * self.pattern.count("U"), tau_d, prelog)
         uses = sum(
             SUBCARRIERS * symbols - self.tau_p for symbols in self.downlink_symbols if symbols

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.bundle import Selection
 from cfsim.fronthaul.masks import flags_of, mask_of
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.protocols.scheme import Scheme
@@ -52,10 +52,10 @@ class Association:
             for cpu in cpus
         }
 
-    def need(self, cpus: list[str]) -> Need:
+    def need(self, cpus: list[str]) -> Selection:
         """Return the UEs of these CPUs, and the APs that serve any of them."""
         ues = np.isin(self.master, cpus)
-        return Need(ues, mask_of(np.asarray(self.serves[:, ues].any(axis=1))))
+        return Selection(ues, mask_of(np.asarray(self.serves[:, ues].any(axis=1))))
 
     def ues_of(self, aps: int) -> np.ndarray:
         """Return a flag for each UE that any of the APs in a bit mask serves."""

@@ -131,7 +131,7 @@ def _worst_of(schedules: list[Schedule], scheduler: Scheduler) -> PlannedFigures
 def _busiest_links(schedule: Schedule, scheduler: Scheduler) -> tuple[LinkNeed, LinkNeed]:
     """Return the link that needs most at its peak, and the link that needs most on average."""
     frame = schedule.frame
-    airtime = {kind: frame.share(role) for role, kind in scheduler.scheme.kinds.items()}
+    airtime = {kind: frame.airtime_fraction(role) for role, kind in scheduler.scheme.kinds.items()}
     peak_bps: dict[tuple[str, str], float] = defaultdict(float)
     mean_bps: dict[tuple[str, str], float] = defaultdict(float)
     for (hop, kind), bits in schedule.needed_bits.items():

@@ -7,7 +7,7 @@ Under a deadline there are no such notices, so the plan has timers.
 import math
 from dataclasses import dataclass, replace
 
-from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.bundle import Selection
 from cfsim.fronthaul.timing import TIMER_GAP_S
 from cfsim.network.schedule.timetable import Queues, Times, Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers
@@ -21,7 +21,7 @@ class PortPlan:
 
     aps: int  # a bit mask of the transfer's APs that take part
     inputs: tuple[Transfer, ...]  # the transfers that the port waits for
-    need: Need | None = None  # the part that it takes of an arriving message. None takes all
+    need: Selection | None = None  # the part that it takes of an arriving message. None takes all
     inputs_keep_order: bool = False  # messages arrive in the order in which they were sent
 
     # The other fields are for a deadline.
@@ -64,7 +64,7 @@ def plans_going_down(transfers: Transfers, aps: int) -> PortPlans:
         need = transfer.need
         if need is not None:
             ues = need.ues & transfers.association.ues_of(served_aps)
-            need = Need(ues, served_aps, all_ues=bool(ues.all()))
+            need = Selection(ues, served_aps, all_ues=bool(ues.all()))
             if transfer.hop is None and inputs[0].hop and plans[inputs[0]].aps == served_aps:
                 need = None  # all that has come is for this node
         plans[transfer] = PortPlan(
@@ -82,7 +82,7 @@ def timed_plans_going_down(
     times = timetable.times(transfers.going_down, aps, start=start, queues=queues)
     busy_s = timetable.busy_times(transfers.in_order, aps)
     has_jitter = any(link.jitter_s for link in transfers.router.links)
-    # A link's gate allows for the time by which a tile set out ahead of its origin.
+    # A link's skip rule allows for the time by which a tile set out ahead of its origin.
     patience_s = timetable.down.patience_s - timetable.frame.ahead_s
     for transfer, plan in plans.items():
         ready_s = tuple(head_s for head_s, _ in times[transfer].ready)

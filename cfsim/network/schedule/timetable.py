@@ -298,7 +298,7 @@ class Timetable:
             arrival = []
             for tile, (head_s, tail_s), (bits, lead_bits), step_s in tiles:
                 head_s += processing_s
-                if overloaded and tile.skippable:  # the link's gate lets no tile wait longer
+                if overloaded and tile.skippable:  # the link's skip rule lets no tile wait longer
                     free_s = min(free_s, head_s + tile.head_start_s + period.patience_s)
                 start_s = head_s + queue_s if head_s + queue_s > free_s else free_s
                 usable_s, free_s = hop.transit(

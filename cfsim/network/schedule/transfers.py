@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfsim.fronthaul.bundle import Need
+from cfsim.fronthaul.bundle import Selection
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.fronthaul.topologies.topology import Fronthaul
@@ -27,7 +27,7 @@ from cfsim.network.schedule.association import Association
 from cfsim.protocols.scheme import Scheme
 
 # For each node: its next nodes, each with the part of a message that is needed beyond it.
-NeedTree = Mapping[str, Mapping[str, Need]]
+NeedTree = Mapping[str, Mapping[str, Selection]]
 
 
 @dataclass(eq=False, slots=True)
@@ -44,7 +44,7 @@ class Transfer:
     aps: int  # the APs whose parts it holds, if none is lost or left out
     sources: list["Transfer"] = field(default_factory=list)
     gathers: bool = False
-    need: Need | None = None
+    need: Selection | None = None
     made_here: int = 0  # the APs whose parts this node computes, so that no codec has touched them
     downlink: bool = False
     processing_s: float = 0.0
@@ -215,12 +215,12 @@ class Transfers:
 
         all_ues = np.ones(association.serves.shape[1], bool)
         beyond = self.router.aps_beyond(self.failed)
-        tree: dict[str, dict[str, Need]] = defaultdict(dict)
-        stops: dict[str, Need] = {}
+        tree: dict[str, dict[str, Selection]] = defaultdict(dict)
+        stops: dict[str, Selection] = {}
         for node, parent in reversed(self.parent.items()):
-            tree[parent][node] = Need(all_ues, beyond[node] & association.senders)
+            tree[parent][node] = Selection(all_ues, beyond[node] & association.senders)
             if node in association.ap_bit:
-                stops[node] = Need(all_ues, association.ap_bit[node])
+                stops[node] = Selection(all_ues, association.ap_bit[node])
         at_ap: dict[str, list[Transfer]] = defaultdict(list)
         pass_on = self._relay_down if self.relays else self._fan_out
         for cpu in self.router.cpus:
@@ -233,8 +233,8 @@ class Transfers:
         association = self.association
         ues, aps, _ = association.needs[cpu]
 
-        def needed_by(homes: list[str]) -> Need:
-            return Need(ues, aps & sum(association.senders_at[home] for home in homes))
+        def needed_by(homes: list[str]) -> Selection:
+            return Selection(ues, aps & sum(association.senders_at[home] for home in homes))
 
         contribution = _gathering(cpu, [], made_here=aps & self.reached, downlink=True)
         # The APs transmit together, so it is timed as if it waited for every CPU's pilots.
@@ -246,7 +246,7 @@ class Transfers:
         self.between_cpus += self._fan_out(contribution, tree, stops, at_cpu)
 
     def _tree_between_cpus(
-        self, cpu: str, targets: list[str], needed_by: Callable[[list[str]], Need]
+        self, cpu: str, targets: list[str], needed_by: Callable[[list[str]], Selection]
     ) -> NeedTree:
         """Return the routes from one CPU to some others, with what is needed beyond each hop."""
         return {
@@ -258,7 +258,7 @@ class Transfers:
         self,
         origin: Transfer,
         tree: NeedTree,
-        stops: Mapping[str, Need],
+        stops: Mapping[str, Selection],
         arriving: Mapping[str, list[Transfer]],
     ) -> list[Transfer]:
         """Make the transfers that spread a message along a tree, and cut off a part at each stop.
@@ -268,7 +268,7 @@ class Transfers:
         transfers: list[Transfer] = []
         to_visit = [(origin.node, origin)]
         for node, source in to_visit:
-            onward: list[tuple[str | None, Need]] = list(tree.get(node, {}).items())
+            onward: list[tuple[str | None, Selection]] = list(tree.get(node, {}).items())
             if node in stops:
                 onward.append((None, stops[node]))
             for next_node, need in onward:
@@ -290,7 +290,7 @@ class Transfers:
         self,
         origin: Transfer,
         tree: NeedTree,
-        stops: Mapping[str, Need],
+        stops: Mapping[str, Selection],
         arriving: Mapping[str, list[Transfer]],
     ) -> list[Transfer]:
         """Make the transfers that pass a residual along a tree, for sequential precoding.

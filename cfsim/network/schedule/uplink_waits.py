@@ -26,7 +26,7 @@ from cfsim.network.schedule.transfers import Transfer, on_hops
 class UplinkWaits:
     """Builds the `plans` of an uplink's ports under a deadline.
 
-    Set the waits of every branch and every CPU first, and then call `set_gates`.
+    Set the waits of every branch and every CPU first, and then call `set_skip_rules`.
     """
 
     def __init__(self, timetable: Timetable, deadline_s: float) -> None:
@@ -85,7 +85,7 @@ class UplinkWaits:
         for transfer in backhaul:
             self._change(transfer, aps=aps)
 
-    def set_gates(self) -> None:
+    def set_skip_rules(self) -> None:
         """Tell each sender when its message would come too late, or would queue for too long."""
         timetable, plans = self.timetable, self.plans
         senders = on_hops(self.transfers.going_up)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cfsim.detection.modems.modem import Modem
-from cfsim.detection.precoding.beliefs import CLIPPED, DAMAGED, WHOLE, Sums
 from cfsim.detection.precoding.training import Powers
+from cfsim.detection.precoding.ue_csi import CLIPPED, DAMAGED, WHOLE, BlockMoments
 from cfsim.fronthaul.tile import Tile
 from cfsim.network.transmission.transmission import PendingTile, Process, Sounding, Transmission
 from cfsim.network.ue import BlockReception, Ue
@@ -112,7 +112,7 @@ def _expected_signal(
     return signal
 
 
-def _block_means(symbols: np.ndarray, y: np.ndarray) -> list[Sums]:
+def _block_means(symbols: np.ndarray, y: np.ndarray) -> list[BlockMoments]:
     """Return each UE's means of |s|^2, conj(s) y and |y|^2 over one block."""
     symbols, y = symbols.astype(complex), y.astype(complex)
 
@@ -121,7 +121,7 @@ def _block_means(symbols: np.ndarray, y: np.ndarray) -> list[Sums]:
 
     sent_power = mean_product(symbols, symbols).real.tolist()
     received_power = mean_product(y, y).real.tolist()
-    return list(map(Sums, sent_power, mean_product(symbols, y).tolist(), received_power))
+    return list(map(BlockMoments, sent_power, mean_product(symbols, y).tolist(), received_power))
 
 
 def downlink_symbols(modem: Modem, radio: RadioConfig, seeds: Seeds) -> Iterator[np.ndarray]:

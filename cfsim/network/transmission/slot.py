@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from cfsim.detection.precoding.beliefs import CLIPPED, DAMAGED, WHOLE
 from cfsim.detection.precoding.training import Powers
+from cfsim.detection.precoding.ue_csi import CLIPPED, DAMAGED, WHOLE
 from cfsim.fronthaul.masks import flags_of
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import on_time

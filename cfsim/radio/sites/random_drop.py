@@ -27,7 +27,7 @@ from cfsim.seeds import Seeds
 
 
 @dataclass(frozen=True)
-class Site:
+class DropGenerator:
     """Draws random drops of an `Area`, for a given bandwidth and carrier frequency."""
 
     area: Area

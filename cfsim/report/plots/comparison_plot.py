@@ -7,7 +7,7 @@ from cfsim.report.plots import bars
 from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.text.comparison_text import are_bounds, likely_se
-from cfsim.results.directions import apart
+from cfsim.results.directions import split_by_direction
 
 LONGEST_TITLE = 16  # This many letters fit under a panel, after "95%-likely".
 
@@ -17,7 +17,7 @@ def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
 
     With `by_throughput`, or under TDD, throughput takes the place of SE.
     """
-    table = apart(table)
+    table = split_by_direction(table)
     is_bound = are_bounds(table)
     if by_throughput:
         benefit, unit = "throughput", "Mbit/s"

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from cfsim.report.plots.drawing import Plot, finish, legend_entries, new_plot
-from cfsim.results.plans import PlanRecord, asked, throughputs
+from cfsim.results.plans import PlanRecord, requirement_of, throughputs
 
 VERDICT_STYLES: dict[str, dict[str, Any]] = {
     "fails": {"color": "#d55e00", "marker": "x"},
@@ -42,10 +42,10 @@ def plot(table: pd.DataFrame, record: PlanRecord) -> Plot:
 
     for axes, (option, target_bps) in zip(panels, targets_bps.items()):
         _draw_throughputs(axes, table, presented, option, target_bps)
-        percent = 100 * asked(record, "share")
+        percent = 100 * requirement_of(record, "share")
         axes.set_ylabel(f"{option.removesuffix('_bps')} for {percent:g}%\nof UEs (Mbit/s)")
     if not targets_bps:
-        _draw_loads(panels[0], table, presented, asked(record, "load"))
+        _draw_loads(panels[0], table, presented, requirement_of(record, "load"))
     footnotes = []
     if len(unmeasured):
         _draw_unmeasured(panels[-1], unmeasured, presented)

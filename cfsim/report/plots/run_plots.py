@@ -130,7 +130,7 @@ class RunPlot(NamedTuple):
 
     def draw(self, results: StoredRun) -> Plot | None:
         """Draw this plot of a run, with uplink and downlink apart. Return None if it lacks data."""
-        return self.plotter(results._apart)
+        return self.plotter(results._split_by_direction)
 
 
 PLOTS = {

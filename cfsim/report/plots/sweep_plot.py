@@ -10,9 +10,9 @@ from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
-from cfsim.report.text.sweep_text import axis_unit, keys_of, value_text
+from cfsim.report.text.sweep_text import axis_unit, value_text, varied_options
 from cfsim.results.decision import fails
-from cfsim.results.directions import MARKS, apart
+from cfsim.results.directions import MARKS, split_by_direction
 
 MOST_TICKS = 7
 TICK_LETTERS = 16  # A panel has room for a tick label of this many letters.
@@ -86,7 +86,7 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
 
     If it varies other options too, each combination of their values gets its own panels.
     """
-    key, *other_keys = keys_of(table)
+    key, *other_keys = varied_options(table)
     table, titles, curves, colours = _assign_panels_and_curves(table)
     for other in other_keys:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
@@ -142,7 +142,7 @@ def _assign_panels_and_curves(
     curve in each panel, the fronthauls become the curves of one panel instead. Returns the table
     with its uplink first, each row's panel title, each row's curve name, and the curves' colours.
     """
-    separated = apart(table)
+    separated = split_by_direction(table)
     if table.groupby("direction").receiver.nunique().max() > 1 or table.fronthaul.nunique() == 1:
         return separated, separated.fronthaul, separated.receiver, colours_of(separated.receiver)
     table = table.loc[separated.index]

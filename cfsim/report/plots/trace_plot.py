@@ -29,7 +29,7 @@ SLOT_COLOURS = {"D": "#dce9f7", "S": "#ececec", "U": "#fdeedb"}
 MOST_LETTERED_SLOTS = 24  # With more slots in view than this, their letters are not written.
 
 
-class Period(NamedTuple):
+class TddBursts(NamedTuple):
     """A TDD slot pattern, with each link's bit rate in each OFDM symbol around the first period."""
 
     pattern: Pattern
@@ -41,7 +41,7 @@ def plot(
     rates: pd.DataFrame,
     bottlenecks: pd.DataFrame,
     receivers: list[str],
-    period: Period | None,
+    period: TddBursts | None,
 ) -> Plot:
     """Plot each network's busiest link's rate over time, and each link's mean arrival time.
 

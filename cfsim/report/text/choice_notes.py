@@ -20,7 +20,7 @@ from cfsim.report.text.phrases import (
     seconds,
 )
 from cfsim.results.decision import best_receivers, contenders, has_choice
-from cfsim.results.directions import apart
+from cfsim.results.directions import split_by_direction
 
 
 def best_bounds(summary: pd.DataFrame) -> Iterator[Note]:
@@ -46,7 +46,7 @@ def best_networks(summary: pd.DataFrame, tdd: bool = False) -> Iterator[Note]:
 
     Fronthauls get one note together if they have the same best receiver, with the same flaws.
     """
-    summary = apart(summary)
+    summary = split_by_direction(summary)
     summary = summary[has_choice(summary)]
     best = best_receivers(summary)
     unusable = best[~contenders(best)]

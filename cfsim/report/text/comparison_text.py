@@ -11,10 +11,10 @@ from cfsim.files.wording import listing
 from cfsim.notes import Note
 from cfsim.report.text import mcs_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import names_by_remark, too_few_ues
-from cfsim.report.text.printing import Column, Shown, format_table
+from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.report.text.run_notes import release_faults
 from cfsim.report.text.sweep_text import value_text
-from cfsim.results.comparison import Compared
+from cfsim.results.comparison import ComparisonNumbers
 from cfsim.results.intervals import same_drops
 from cfsim.results.options import differences
 from cfsim.results.pattern import any_tdd
@@ -57,7 +57,7 @@ def likely_se(table: pd.DataFrame) -> pd.Series:
     return table.se_p05.mask(are_bounds(table), table.bound_p05)
 
 
-def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
+def display_table(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> DisplayTable:
     """Format a comparison's table for display, in Mbit/s if `by_throughput`, and else as SE."""
     key_columns = ["run", *PAIR] if table.run.nunique() > 1 else PAIR
     columns = {name: Column(name) for name in key_columns}
@@ -84,7 +84,7 @@ def shown(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Shown:
     return format_table(table, columns)
 
 
-def notes(runs_by_name: dict[str, StoredRun], compared: Compared) -> list[str]:
+def notes(runs_by_name: dict[str, StoredRun], compared: ComparisonNumbers) -> list[str]:
     """Return the notes under a comparison's table, which say how to read it, and its caveats."""
     runs = list(runs_by_name.values())
     return [
@@ -101,7 +101,7 @@ def notes(runs_by_name: dict[str, StoredRun], compared: Compared) -> list[str]:
     ]
 
 
-def _baselines(compared: Compared) -> Iterator[Note]:
+def _baselines(compared: ComparisonNumbers) -> Iterator[Note]:
     """Name the network from which the differences are taken, for each direction."""
     names = {direction: "/".join(key) for direction, key in compared.bases.items()}
     if len(names) == 1:
@@ -157,7 +157,7 @@ def _setting_text(option: str, value: object) -> str:
     return value_text(option, value)
 
 
-def _different_bandwidths(compared: Compared) -> Iterator[Note]:
+def _different_bandwidths(compared: ComparisonNumbers) -> Iterator[Note]:
     if compared.by_throughput:
         yield Note(
             "compared-by-throughput",
@@ -165,7 +165,9 @@ def _different_bandwidths(compared: Compared) -> Iterator[Note]:
         )
 
 
-def _notes_on_each_run(runs_by_name: dict[str, StoredRun], compared: Compared) -> Iterator[Note]:
+def _notes_on_each_run(
+    runs_by_name: dict[str, StoredRun], compared: ComparisonNumbers
+) -> Iterator[Note]:
     """Give each run's caveats, and say what its confidence intervals are computed over.
 
     Runs that would get the same sentence get it once, with all their names in it.
@@ -234,7 +236,7 @@ def _caveats(results: StoredRun, baseline_name: str, baseline: StoredRun) -> Ite
         yield Note("compared-bounds-only", f"{RUNS} had bounds only, which stand in for the SE.")
 
 
-def _missing_intervals(compared: Compared, name_the_runs: bool) -> Iterator[Note]:
+def _missing_intervals(compared: ComparisonNumbers, name_the_runs: bool) -> Iterator[Note]:
     """Name the networks that have no confidence interval, and say how to get one."""
     groups = names_by_remark(
         ("/".join(key if name_the_runs else key[1:]), remedy)
@@ -250,7 +252,7 @@ def _missing_intervals(compared: Compared, name_the_runs: bool) -> Iterator[Note
         )
 
 
-def _pareto_fronts(compared: Compared, tdd: bool) -> Iterator[Note]:
+def _pareto_fronts(compared: ComparisonNumbers, tdd: bool) -> Iterator[Note]:
     """Explain the two Pareto fronts that a comparison's table marks."""
     if are_bounds(compared.table).all():
         return

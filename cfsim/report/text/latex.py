@@ -6,7 +6,7 @@ import pandas as pd
 
 from cfsim.report.text import run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, range_text, too_few_ues
-from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, Shown, format_table
+from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, DisplayTable, format_table
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
@@ -81,7 +81,7 @@ def as_latex(summary: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> s
     return "\n".join(lines) + "\n"
 
 
-def _body(table: Shown, keys: list[str]) -> list[str]:
+def _body(table: DisplayTable, keys: list[str]) -> list[str]:
     """Write a table's rows in LaTeX, under a heading for each fronthaul and point of a sweep.
 
     Headings take the place of those columns, so that the table fits one column of a paper.

@@ -52,7 +52,7 @@ OVERLOAD_EFFECTS = {
 }
 
 
-def named(layout: Layout, links: pd.DataFrame) -> pd.DataFrame:
+def with_link_names(layout: Layout, links: pd.DataFrame) -> pd.DataFrame:
     """Add a column `link` to a table of links, with names such as "ap3 (door) -> cpu0"."""
     given_names = {f"ap{ap}": name for ap, name in enumerate(layout["ap_names"] or ())}
 
@@ -74,7 +74,7 @@ def with_ties_counted(links: pd.DataFrame) -> pd.DataFrame:
 def busiest_links(results: StoredRun) -> pd.DataFrame:
     """Return a row for each (fronthaul, receiver) pair, with its most loaded link in any drop."""
     loads = link_loads(results.links, results.run)
-    return named(results.layout, results.summary[PAIR].merge(busiest(loads)))
+    return with_link_names(results.layout, results.summary[PAIR].merge(busiest(loads)))
 
 
 def notes(results: StoredRun) -> list[Note]:
@@ -106,7 +106,7 @@ def _overloads(results: StoredRun) -> Iterator[Note]:
     causes = busiest(loads[loads.grows == loads.groupby(PAIR).grows.transform("any")])
     discarded = results.links.groupby(PAIR)[["dropped", "late", "trimmed", "expired"]].sum()
     networks = results.summary[[*PAIR, "direction", "latency_max_s"]].merge(causes)
-    networks = named(results.layout, networks).join(discarded.add_prefix("all_"), on=PAIR)
+    networks = with_link_names(results.layout, networks).join(discarded.add_prefix("all_"), on=PAIR)
     networks["effect"] = [_overload_effect(results, row) for row in networks.itertuples()]
     networks["excess"] = (networks.needed_mean_bps / networks.rate_bps).fillna(networks.utilisation)
     networks = networks.sort_values("grows", ascending=False, kind="stable")

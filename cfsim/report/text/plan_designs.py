@@ -7,7 +7,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.report.text.sweep_text import value_text
-from cfsim.results.plans import Margin, PlanRecord, asked, throughputs
+from cfsim.results.plans import Margin, PlanRecord, requirement_of, throughputs
 from cfsim.units import format_quantity, prefix_for
 
 DesignRow = Mapping[Hashable, Any]  # a row of a plan's table of designs
@@ -64,7 +64,7 @@ def requirements(design: DesignRow, record: PlanRecord) -> Iterator[RequirementT
     """Compare the design that a plan presents with each requirement: throughput, latency, load."""
     margins = {margin.requirement: margin for margin in record["shown"]["margins"]}
     for option, target_bps in throughputs(record).items():
-        name = f"{option.removesuffix('_bps')} for {100 * asked(record, 'share'):.10g}% of UEs"
+        name = f"{option.removesuffix('_bps')} for {100 * requirement_of(record, 'share'):.10g}% of UEs"
         wanted = f"at least {format_quantity(target_bps, 'bit/s', 4)}"
         if option not in margins:
             yield RequirementText(name, wanted)
@@ -120,7 +120,7 @@ def _to_three_digits(value: float) -> float:
 def worst_cut_text(design: DesignRow, record: PlanRecord) -> str:
     """Say which cut cable harms a design most, or return "" if the plan need not survive cuts."""
     presented = record["shown"]
-    if not asked(record, "cuts"):
+    if not requirement_of(record, "cuts"):
         return ""
     if not presented["worst_cut"]:
         if design["needed_bps"]:

@@ -41,7 +41,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Shown:
+class DisplayTable:
     """A table whose cells are formatted as text, ready for a terminal, HTML or LaTeX."""
 
     columns: list[Column]
@@ -50,7 +50,7 @@ class Shown:
     faults: list[str]  # Each row has a key of FAULTS here, or "" if its network works.
 
 
-def format_table(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
+def format_table(table: pd.DataFrame, columns: dict[str, Column]) -> DisplayTable:
     """Format the given columns of a table as text, and label the rows whose network fails."""
     rows = [
         [column.cell(value) for column, value in zip(columns.values(), values)]
@@ -58,7 +58,7 @@ def format_table(table: pd.DataFrame, columns: dict[str, Column]) -> Shown:
     ]
     # A table of links has no column `works`, since a link can fail only by being overloaded.
     failing = fails(table) if "works" in table else table.overloaded
-    return Shown(
+    return DisplayTable(
         columns=list(columns.values()),
         rows=rows,
         key_count=list(columns).index("receiver") + 1,
@@ -73,6 +73,6 @@ def templates() -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
-def as_html(table: Shown, notes: list[str]) -> str:
+def as_html(table: DisplayTable, notes: list[str]) -> str:
     """Render a table, and its notes as a list below, as a fragment of HTML for a notebook."""
     return templates().get_template("table.html").render(shown=table, notes=notes)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from cfsim.report.text.phrases import age_grows, aps_used_text, lacks_aps
-from cfsim.report.text.printing import Column, Shown, format_table
-from cfsim.results.directions import apart
+from cfsim.report.text.printing import Column, DisplayTable, format_table
+from cfsim.results.directions import split_by_direction
 from cfsim.results.records import PAIR
 
 COLUMNS = {
@@ -37,7 +37,9 @@ PEAK_COLUMNS = {
 }
 
 
-def shown(summary: pd.DataFrame, key_columns: list[str] = PAIR, tdd: bool = False) -> Shown:
+def display_table(
+    summary: pd.DataFrame, key_columns: list[str] = PAIR, tdd: bool = False
+) -> DisplayTable:
     """Format a run's summary for display, leaving out the columns that have no values.
 
     The `key_columns` identify a row and come first. A run with bounds only has no measured SE, so
@@ -65,7 +67,7 @@ def for_display(summary: pd.DataFrame) -> pd.DataFrame:
     The column `aps` is added, with text such as "6 of 24". A latency or pilot age that keeps
     growing becomes the word "grows", since its mean would only tell how long the run was.
     """
-    table = apart(summary)
+    table = split_by_direction(summary)
     # Results in format 1 may lack the rate that a link needs, but an overload must still show.
     offered_utilisation = table.utilisation.where(table.overloaded & (table.utilisation > 1))
     return table.assign(

@@ -12,7 +12,7 @@ import pandas as pd
 from cfsim.notes import Note
 from cfsim.report.text import mcs_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, network_pairs, networks_text, too_few_ues
-from cfsim.report.text.printing import Column, Shown
+from cfsim.report.text.printing import Column, DisplayTable
 from cfsim.results.decision import fails
 from cfsim.results.intervals import same_drops
 from cfsim.results.records import PAIR
@@ -23,7 +23,7 @@ from cfsim.units import SYMBOLS, ending_of, format_quantity, prefix_for
 OUTAGE = re.compile(r"Outage\(where=(.+?)(?:, start_s=([^,)]+))?(?:, end_s=([^,)]+))?\)(?=, O|]?$)")
 
 
-def keys_of(table: pd.DataFrame) -> list[str]:
+def varied_options(table: pd.DataFrame) -> list[str]:
     """Return the names of the options that a sweep varies, given the sweep's table."""
     names = list(table.columns)
     return names[1 : names.index("fronthaul")]  # The first column is the point's number.
@@ -70,19 +70,19 @@ def _outage_text(where: str, start_s: str, end_s: str) -> str:
 
 def with_units(table: pd.DataFrame) -> pd.DataFrame:
     """Return a copy of a sweep's table in which the varied options' values are text with units."""
-    texts = {key: [value_text(key, value) for value in table[key]] for key in keys_of(table)}
+    texts = {key: [value_text(key, value) for value in table[key]] for key in varied_options(table)}
     return table.assign(**texts)
 
 
 def varied(table: pd.DataFrame) -> dict[str, list[str]]:
     """Return each option that a sweep varies, with the values that it takes as text."""
     texts = with_units(table)
-    return {key: list(texts[key].unique()) for key in keys_of(table)}
+    return {key: list(texts[key].unique()) for key in varied_options(table)}
 
 
-def shown(table: pd.DataFrame, tdd: bool) -> Shown:
+def display_table(table: pd.DataFrame, tdd: bool) -> DisplayTable:
     """Format a sweep's table for display, with the varied options in its first columns."""
-    return run_table.shown(with_units(table), [*keys_of(table), *PAIR], tdd)
+    return run_table.display_table(with_units(table), [*varied_options(table), *PAIR], tdd)
 
 
 def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:

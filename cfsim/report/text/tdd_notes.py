@@ -7,7 +7,7 @@ import pandas as pd
 from cfsim.files.wording import listing
 from cfsim.notes import Note
 from cfsim.report.text.phrases import extremes, network_pairs, networks_text, range_text, seconds
-from cfsim.results.pattern import due_in_a_period, missing_a_slot, pattern_of
+from cfsim.results.pattern import has_default_tdd_deadline, missing_a_slot, pattern_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
@@ -35,7 +35,7 @@ def default_deadline(runs: Sequence[StoredRun]) -> Iterator[Note]:
     periods_s = []
     for results in runs:
         pattern = pattern_of(results.run)
-        if pattern and (results.summary.aps_left_out[due_in_a_period(results)] > 0).any():
+        if pattern and (results.summary.aps_left_out[has_default_tdd_deadline(results)] > 0).any():
             periods_s.append(pattern.period_s)
     if periods_s:
         yield Note(

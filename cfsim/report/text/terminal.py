@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Shown
+from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, DisplayTable
 from cfsim.wrapping import WIDTH, paragraph, wrap
 
 NAME_WIDTH = 26  # A longer name continues on the next line.
@@ -27,7 +27,7 @@ class _Arrangement(NamedTuple):
     parts: list[list[int]]  # Each part is a table of its own, with the columns of these indices.
 
 
-def as_text(table: Shown, notes: list[str]) -> str:
+def as_text(table: DisplayTable, notes: list[str]) -> str:
     """Lay out a table for a terminal, followed by the meaning of its marks and by its notes."""
     rows = [[wrap(cell, NAME_WIDTH) for cell in row] for row in table.rows]
     for row, fault in zip(rows, table.faults):
@@ -43,7 +43,7 @@ def as_text(table: Shown, notes: list[str]) -> str:
     return "\n\n".join(sections)
 
 
-def _arrange(table: Shown, rows: list[WrappedRow]) -> _Arrangement:
+def _arrange(table: DisplayTable, rows: list[WrappedRow]) -> _Arrangement:
     """Find the simplest arrangement of a table's columns that fits the terminal's width.
 
     One table is preferred, even if key columns must become headings. If that is too wide, the
@@ -71,7 +71,7 @@ def _arrange(table: Shown, rows: list[WrappedRow]) -> _Arrangement:
 
 
 def _lines(
-    table: Shown, rows: list[WrappedRow], heading_count: int, indices: list[int]
+    table: DisplayTable, rows: list[WrappedRow], heading_count: int, indices: list[int]
 ) -> list[str]:
     """Print the table's columns with the given indices, and return the lines of text.
 

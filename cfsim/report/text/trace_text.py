@@ -7,7 +7,7 @@ from cfsim.notes import Note
 from cfsim.report.text import run_table
 from cfsim.report.text.link_notes import with_ties_counted
 from cfsim.report.text.phrases import bits_per_s, network_pairs, networks_text
-from cfsim.report.text.printing import Column, Shown, format_table
+from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.results.records import PAIR
 
 COLUMNS = {
@@ -24,7 +24,7 @@ COLUMNS = {
 }
 
 
-def shown(bottlenecks: pd.DataFrame, tdd: bool) -> Shown:
+def display_table(bottlenecks: pd.DataFrame, tdd: bool) -> DisplayTable:
     """Format the table of each network's busiest link for display."""
     latency = bottlenecks.latency_mean_s.astype(object).mask(bottlenecks.latency_grows, "grows")
     columns = run_table.with_mean_and_peak(COLUMNS) if tdd else COLUMNS

@@ -9,7 +9,7 @@ import pandas as pd
 from cfsim.results.pattern import pattern_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import slot_width
+from cfsim.results.summary import blocks_per_slot
 from cfsim.results.trace.totals import LINK
 
 
@@ -24,7 +24,7 @@ class Timeline:
         self.file = file
         self.blocks = blocks
         self.pattern = pattern_of(results.run)
-        self.blocks_per_slot = slot_width(results.run)
+        self.blocks_per_slot = blocks_per_slot(results.run)
         if self.pattern:
             blocks_per_period = self.blocks_per_slot * len(self.pattern.slots)
             periods = -(-blocks // blocks_per_period)  # rounded up

@@ -16,7 +16,7 @@ from cfsim.results.folder import TRACE
 from cfsim.results.pattern import Pattern, pattern_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import block_s, busiest, link_loads, slot_width
+from cfsim.results.summary import block_s, blocks_per_slot, busiest, link_loads
 from cfsim.results.trace.bins import Bins
 
 LINK = [*PAIR, "src", "dst"]
@@ -63,7 +63,7 @@ class LinkTotals:
         self.block_s = block_s(results.run)
         self.air_s = scenario["blocks"] * self.block_s
         self.pattern = pattern_of(results.run)
-        slot_s = self.block_s * slot_width(results.run)
+        slot_s = self.block_s * blocks_per_slot(results.run)
         self.symbol_s = slot_s / SYMBOLS if "frame" in scenario else None
 
         timing = results.latency[results.latency["drop"] == drop][[*PAIR, "setup_s", "max_s"]]

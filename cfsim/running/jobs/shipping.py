@@ -39,7 +39,7 @@ class ByValuePickler(cloudpickle.Pickler):
         return self.file.getvalue()
 
 
-def packed(job: Job) -> bytes:
+def pickled_for_worker(job: Job) -> bytes:
     """Pickle a job for a worker, with the code of any functions from the user's scenario file.
 
     The worker then need not run that file. If the scenario has a list of drops, only the job's own
@@ -57,7 +57,7 @@ def packed(job: Job) -> bytes:
 def can_be_pickled(job: Job) -> bool:
     """Return True if the job and all of its plug-ins can be sent to another process."""
     try:
-        packed(job)
+        pickled_for_worker(job)
     except InputError:
         return False
     return True

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from cfsim.running.jobs.shipping import PICKLING_ERRORS, ByValuePickler
-from cfsim.scenario.fingerprint import CannotTell, fingerprint
+from cfsim.scenario.fingerprint import NoFingerprint, fingerprint
 from cfsim.scenario.libraries import is_library
 from cfsim.scenario.scenario import Scenario
 
 # The options of a `Scenario` that may hold a user's own functions or objects.
-PLUGINS = (
+PLUGIN_OPTIONS = (
     "pilots", "serves", "power_control", "downlink_power", "estimator", "receivers", "fronthauls",
 )  # fmt: skip
 RANDOM_GENERATORS = np.random.BitGenerator, np.random.RandomState, random.Random
 
 
-class Snapshot:
+class PluginSnapshot:
     """The saved state of the plug-ins in the named options of a scenario.
 
     The deployment is saved too if it has a user's function. A drop can then run on fresh copies of
@@ -80,7 +80,7 @@ class Snapshot:
         """Hash each option's code and data as they are now, skipping any that cannot be hashed."""
         digests = {}
         for name, option in self.options.items():
-            with suppress(CannotTell):
+            with suppress(NoFingerprint):
                 digests[name] = fingerprint(option)
         return digests
 

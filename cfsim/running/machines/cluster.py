@@ -11,7 +11,7 @@ import cfsim
 from cfsim.errors import InputError, RunStopped
 from cfsim.running.jobs.job import Job, Outcome, Outcomes
 from cfsim.running.jobs.progress import JobStatus, StatusCallback, reporting
-from cfsim.running.jobs.shipping import packed
+from cfsim.running.jobs.shipping import pickled_for_worker
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,7 +58,12 @@ def run_on_cluster(jobs: Sequence[Job], client: "Client", on_status: StatusCallb
             free_places = max(4 * size(client), 64) - len(index_by_key)
             for index, job in itertools.islice(unsubmitted, max(free_places, 0)):
                 future = client.submit(
-                    _run_in_dask_worker, packed(job), cfsim.__version__, index, topic, pure=False
+                    _run_in_dask_worker,
+                    pickled_for_worker(job),
+                    cfsim.__version__,
+                    index,
+                    topic,
+                    pure=False,
                 )
                 index_by_key[future.key] = index
                 futures.add(future)

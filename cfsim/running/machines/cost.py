@@ -23,7 +23,7 @@ from cfsim.protocols.scheme import Scheme
 from cfsim.radio.allocation.power import Fractional, MaxMin
 from cfsim.radio.sites.area import Area
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario, Sized, shape_of
+from cfsim.scenario.scenario import Scenario, SizedDeployment, shape_of
 from cfsim.scenario.simulation import frame_of
 
 SAMPLE_BYTES = 8  # a complex64 sample
@@ -50,7 +50,7 @@ class CostTerm(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cost:
+class ResourceEstimate:
     """An estimate of the memory and CPU time that each network of one drop needs.
 
     A network is a pair of a fronthaul's name and a receiver's name. Networks with equal
@@ -63,7 +63,9 @@ class Cost:
     has_plugins: bool = False  # With plug-ins, the estimate may be far too low.
 
     @classmethod
-    def of(cls, scenario: Scenario, prepared: Prepared | None, bounds_only: bool) -> "Cost":
+    def of(
+        cls, scenario: Scenario, prepared: Prepared | None, bounds_only: bool
+    ) -> "ResourceEstimate":
         """Estimate what one drop of the scenario needs.
 
         If `prepared` is None, only the scenario's sizes are used, and the clusters and cables are
@@ -75,7 +77,7 @@ class Cost:
             drop = drop[0]
         terms: dict[Pair, list[CostTerm]] = {}
         arithmetic_keys: dict[Pair, object] = {}
-        if not isinstance(drop, Sized):
+        if not isinstance(drop, SizedDeployment):
             return cls(terms, arithmetic_keys, scenario.blocks)
         for receiver in scenario.receivers:
             name = receiver_name(receiver)
@@ -125,7 +127,7 @@ class _ReceiverCostModel:
     """Works out the memory and time that one receiver needs in one drop, from the array sizes."""
 
     def __init__(
-        self, scenario: Scenario, scheme: Scheme, drop: Sized, prepared: Prepared | None
+        self, scenario: Scenario, scheme: Scheme, drop: SizedDeployment, prepared: Prepared | None
     ) -> None:
         self.scheme = scheme
         self.frame = frame_of(scenario).for_network(scheme, None)

@@ -5,15 +5,15 @@ import warnings
 from cfsim.errors import Caution, InputError
 from cfsim.notes import Note
 from cfsim.running.machines import free_memory
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 
 WORKER_BYTES = 290e6  # Python and the libraries
 # A memory estimate may be too high or too low by this factor: see `benchmarks/run.py --only
 # estimate`. A run that may or may not fit goes ahead, but with fewer workers.
-DOUBT = 1.5
+ESTIMATE_ERROR_FACTOR = 1.5
 
 
-def check_drop_fits(cost: Cost, jobs: int | None, several_drops: bool) -> None:
+def check_drop_fits(cost: ResourceEstimate, jobs: int | None, several_drops: bool) -> None:
     """Raise an InputError if one drop clearly needs more memory than this machine can give.
 
     `jobs` is the number of processes that the user asked for. The drop's networks may be split
@@ -29,7 +29,7 @@ def check_drop_fits(cost: Cost, jobs: int | None, several_drops: bool) -> None:
         (total_bytes, free_memory.at_best()),
         (per_process_bytes, free_memory.address_space(WORKER_BYTES if on_workers else None)),
     ):
-        if needed_bytes / DOUBT > available.bytes:
+        if needed_bytes / ESTIMATE_ERROR_FACTOR > available.bytes:
             largest = cost.largest_term()
             raise InputError(
                 f"one drop needs about {_gb(needed_bytes)} of memory, but there is room for at "
@@ -45,7 +45,7 @@ def workers_that_fit(job_bytes: float, workers: int, requested: bool) -> int:
     Warn if that is fewer than the user `requested`, and if even a single job may not fit.
     """
     available = free_memory.now()
-    bytes_per_worker = WORKER_BYTES + job_bytes * DOUBT
+    bytes_per_worker = WORKER_BYTES + job_bytes * ESTIMATE_ERROR_FACTOR
     fitting = max(int(available.bytes // bytes_per_worker), 1)
     free = f"{_gb(available.bytes)} is free {available.where}"
     if requested and fitting < workers:

@@ -7,10 +7,10 @@ from cfsim.network.simulate import Pair
 from cfsim.running.jobs.job import Job
 from cfsim.running.jobs.shipping import can_be_pickled
 from cfsim.running.machines import memory
-from cfsim.running.machines.cost import Cost
+from cfsim.running.machines.cost import ResourceEstimate
 
 # For each drop: a job that runs all of its networks, and the estimate of what that job needs.
-DropJobs = Sequence[tuple[Job, Cost]]
+DropJobs = Sequence[tuple[Job, ResourceEstimate]]
 START_S = 1.0  # the time that a new worker spends on imports
 # Every job of a split drop holds all of the drop's matrices. So a drop that needs more memory than
 # this is split only if the user gives `jobs`.
@@ -55,7 +55,9 @@ def split_drops(drops: DropJobs, workers: int) -> list[Job]:
     return jobs
 
 
-def balanced_parts(pairs: Sequence[Pair], cost: Cost, max_parts: int) -> list[list[Pair]]:
+def balanced_parts(
+    pairs: Sequence[Pair], cost: ResourceEstimate, max_parts: int
+) -> list[list[Pair]]:
     """Split a drop's networks into at most `max_parts` lists that take about equally long to run.
 
     Networks that can reuse each other's arithmetic stay together, unless that leaves workers idle.

@@ -20,8 +20,8 @@ from cfsim.errors import Caution, InputError, RunStopped
 from cfsim.notes import Note
 from cfsim.running.jobs.job import Job, Outcome, Outcomes
 from cfsim.running.jobs.progress import REPORT_INTERVAL_S, JobStatus, StatusCallback, reporting
-from cfsim.running.jobs.shipping import packed
-from cfsim.running.jobs.snapshot import PLUGINS, Snapshot
+from cfsim.running.jobs.shipping import pickled_for_worker
+from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.machines import in_worker
 
 MAX_RESTARTS = 2
@@ -74,10 +74,10 @@ def run_on_original_plugins(jobs: Sequence[Job], on_status: StatusCallback) -> O
         yield index, outcome
 
 
-def _snapshots(jobs: Sequence[Job]) -> dict[int, Snapshot]:
+def _snapshots(jobs: Sequence[Job]) -> dict[int, PluginSnapshot]:
     """Save the plug-ins' state once for each of the jobs' scenarios, keyed by the scenario's id."""
     scenarios = {id(job.scenario): job.scenario for job in jobs}
-    return {key: Snapshot(scenario, *PLUGINS) for key, scenario in scenarios.items()}
+    return {key: PluginSnapshot(scenario, *PLUGIN_OPTIONS) for key, scenario in scenarios.items()}
 
 
 def _warn_if_state_changed(initial_digests: dict[str, str], digests: dict[str, str]) -> None:
@@ -141,7 +141,9 @@ class WorkerPool:
                 while pending:
                     with _ctrl_c_blocked():
                         for index in itertools.islice(unsubmitted, 2 * self.size - len(running)):
-                            future = executor.submit(in_worker.run, packed(pending[index]), index)
+                            future = executor.submit(
+                                in_worker.run, pickled_for_worker(pending[index]), index
+                            )
                             running[future] = index
                     if local_job is not None:
                         yield 0, self._run_local_job(local_job, list(running), on_status)
@@ -193,7 +195,7 @@ class WorkerPool:
                 if future.done() and isinstance(future.exception(), InputError):
                     future.result()  # This raises the worker's error.
 
-        with Snapshot(job.scenario, *PLUGINS).copy() as scenario:
+        with PluginSnapshot(job.scenario, *PLUGIN_OPTIONS).copy() as scenario:
             return _run_job(replace(job, scenario=scenario), 0, report_and_check_workers)
 
     def _forward_statuses(self, on_status: StatusCallback) -> None:

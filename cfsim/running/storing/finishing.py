@@ -41,10 +41,10 @@ def reopen_run(folder: Path, run: RunRecord, plots: bool) -> Results:
     if notes := unchecked_plugin_notes(results.run, run) + rounding_notes(results.run, run):
         results.run["scenario_notes"] = [*notes, *results.run.get("scenario_notes", [])]
     if plots:
-        from cfsim.report.page import report_is_whole
+        from cfsim.report.page import report_is_complete
 
         try:
-            if not report_is_whole(results, folder):
+            if not report_is_complete(results, folder):
                 _write_report(results, folder)
         except InputError as error:  # An archive may be read-only, and its numbers are still good.
             sentence = f"the report was not restored: {error}"

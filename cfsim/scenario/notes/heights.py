@@ -13,7 +13,7 @@ from cfsim.scenario.scenario import Scenario
 HIGHEST_MAST_M = 50.0
 
 
-def height_doubts(scenario: Scenario) -> Iterator[Note]:
+def unlikely_height_notes(scenario: Scenario) -> Iterator[Note]:
     """Yield notes on heights that seem to count from sea level, or do not suit the path loss."""
     area = scenario.deployment
     # Measured gains and the three-slope model take no account of heights.

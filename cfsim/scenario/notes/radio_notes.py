@@ -12,7 +12,7 @@ from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.drop import Drop
 from cfsim.radio.sites.area import Area, walls_of
 from cfsim.radio.sites.path_loss import BY_CARRIER, CARRIERS_HZ
-from cfsim.radio.sites.random_drop import Site
+from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.scenario.bounds import why_no_bound
 from cfsim.scenario.scenario import Scenario, downlink_names
 from cfsim.scenario.simulation import ageing_of, frame_of
@@ -51,7 +51,7 @@ def _path_loss_range_notes(area: Area, drop: Drop, carrier_hz: float) -> Iterato
     """Yield notes if the distances or the carrier lie outside a built-in path loss's range."""
     if area.gain_db is not None or callable(area.path_loss):
         return
-    site = Site(area)
+    site = DropGenerator(area)
     # The positions that the user gave may have a z, which a drop does not keep.
     ap_xy = drop.ap_xy if area.ap_xy is None else area.ap_xy
     ue_xy = drop.ue_xy if area.ue_xy is None else area.ue_xy
@@ -113,7 +113,7 @@ def _given_channel_notes(scenario: Scenario, drop: Drop) -> Iterator[Note]:
     count = len(drop.channels)
     needed = max(BLOCKS_FOR_EACH_ANTENNA * drop.antennas, FEWEST_BLOCKS)
     # Only a block with uplink pilots takes a new channel.
-    blocks = round(scenario.blocks * frame_of(scenario).share("pilots"))
+    blocks = round(scenario.blocks * frame_of(scenario).airtime_fraction("pilots"))
     if count < needed:
         yield Note(
             "too-few-channels",
@@ -181,7 +181,7 @@ def _downlink_ageing_notes(scenario: Scenario, drop: Drop) -> Iterator[Note]:
     has_tdd = scenario.frame is not None and scenario.frame.tdd is not None
     if not ageing or not has_tdd or not downlink_names(scenario):
         return
-    oldest_s = frame_of(scenario).oldest_s()
+    oldest_s = frame_of(scenario).oldest_pilots_s()
     phase_rad = ageing.turn(oldest_s)
     if phase_rad > JAKES_RAD:
         max_speed_m_s = scenario.speed_m_s * JAKES_RAD / phase_rad

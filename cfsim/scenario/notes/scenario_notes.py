@@ -1,6 +1,6 @@
 """The list of all the notes on a scenario, made from its options and its first drop."""
 
-from cfsim.scenario.notes.heights import height_doubts, heights_in_use
+from cfsim.scenario.notes.heights import heights_in_use, unlikely_height_notes
 from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
 from cfsim.scenario.notes.unlikely_input import unlikely_input_notes
@@ -20,7 +20,7 @@ def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     notes += radio_notes(scenario, first.radio.drop)
     notes += outside_notes(first)
     notes += heights_in_use(scenario)
-    notes += height_doubts(scenario)
+    notes += unlikely_height_notes(scenario)
     notes += unlikely_input_notes(scenario, first)
     notes += unused_settings(scenario, first)
     return list(dict.fromkeys(notes))

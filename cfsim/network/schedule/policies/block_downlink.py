@@ -154,7 +154,7 @@ class BlockDownlink(Schedule):
         queues = {}
         for transfer, hop in on_hops(self.transfers.going_down):
             if has_deadline and timetable.overloaded(busy_s[hop]):
-                queues[transfer] = Queue(timetable.down.patience_s)  # its gate allows no more
+                queues[transfer] = Queue(timetable.down.patience_s)  # its skip rule allows no more
             else:
                 queues[transfer] = Queue(busy_s[hop] - timetable.sending_s(transfer, aps))
         for backhaul in self.transfers.backhaul.values():

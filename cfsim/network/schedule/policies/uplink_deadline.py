@@ -66,7 +66,7 @@ class UplinkDeadline(NoDeadline):
             for branch in branches:
                 waits.set_branch(branch)
             waits.set_cpu(cpu, branches, backhaul_s)
-        waits.set_gates()
+        waits.set_skip_rules()
         return waits.plans
 
     def stands_alone(self, whole: Schedule) -> bool:

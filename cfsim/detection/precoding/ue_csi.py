@@ -18,8 +18,8 @@ SURPRISE_FACTOR = 20
 # The meter sorts blocks into these categories, and optimises the parameter t of its rate separately
 # for each. That is fair because a codeword spans many blocks, so the UE can learn their categories
 # before it decodes. At a high SINR, one bad block among the good ones would spoil the rate of all.
-KINDS = 4
-WHOLE, DAMAGED, CLIPPED, SURPRISING = range(KINDS)
+CONDITIONS = 4
+WHOLE, DAMAGED, CLIPPED, SURPRISING = range(CONDITIONS)
 
 
 def from_pilots(z: np.ndarray, pilot: int) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +33,7 @@ def from_pilots(z: np.ndarray, pilot: int) -> tuple[np.ndarray, np.ndarray]:
     return gain, variance
 
 
-class Sums(NamedTuple):
+class BlockMoments(NamedTuple):
     """The second moments of a UE's sent symbols s and received samples y over one block."""
 
     sent_power: float  # the mean of |s|^2
@@ -45,16 +45,16 @@ class Sums(NamedTuple):
         cross_term = 2 * (gain.conjugate() * self.correlation).real
         return self.received_power - cross_term + abs(gain) ** 2 * self.sent_power
 
-    def with_symbols_times(self, factor: complex) -> "Sums":
+    def with_symbols_times(self, factor: complex) -> "BlockMoments":
         """Return the moments with the sent symbols s replaced by `factor` times s."""
-        return Sums(
+        return BlockMoments(
             abs(factor) ** 2 * self.sent_power,
             factor.conjugate() * self.correlation,
             self.received_power,
         )
 
 
-class Beliefs:
+class GainTracker:
     """A UE's running estimate of its downlink gain and noise variance, made without pilots.
 
     It starts from the `gain` and `variance` that training predicts, and is updated after each
@@ -78,7 +78,7 @@ class Beliefs:
         unexplained = self.received_power - abs(self.correlation) ** 2 / self.sent_power
         return turn_down * self.correlation / self.sent_power, unexplained / self.blocks
 
-    def learn(self, block: Sums, turn_down: complex) -> bool:
+    def learn(self, block: BlockMoments, turn_down: complex) -> bool:
         """Update the gain and variance with a decoded block, and return whether it was an outlier.
 
         An outlier has a far larger error than was assumed. Once any block has agreed with the
