@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.payload import Payload, Size, SlotMatrices
 
 Merge = Callable[[Payload, Payload], Payload]
@@ -17,7 +18,7 @@ class Selection(NamedTuple):
     """The part of a bundle that some nodes need: flags for the UEs, and a bit mask of the APs."""
 
     ues: np.ndarray
-    aps: int
+    aps: ApBitMask
     all_ues: bool = False  # True says that every flag is set, which saves looking at them.
 
 
@@ -98,7 +99,7 @@ class Bundle:
             self.bits = merged.bits
             self.matrices = merged.matrices
 
-    def quantise(self, encode: Encode, expected: int) -> None:
+    def quantise(self, encode: Encode, expected: ApBitMask) -> None:
         """Prepare the bundle for a link with a codec, by encoding each part not yet encoded.
 
         So a part that is only forwarded is quantised at most once. `encode` also gets a bit mask
@@ -133,7 +134,7 @@ class Bundle:
         """Return an empty bundle that joins with others in the same way as this one."""
         return Bundle(self.merge)
 
-    def usable_aps(self, with_pilots: int) -> int:
+    def usable_aps(self, with_pilots: ApBitMask) -> ApBitMask:
         """Return a bit mask of the APs whose data a CPU uses, given those whose pilots it has.
 
         An appended part is left out if its AP's pilots are missing. A merged part cannot be taken
@@ -179,7 +180,9 @@ class Relayed(Bundle):
 
     __slots__ = ("sources",)
 
-    def __init__(self, ap: int = 0, payload: Payload | None = None, upstream: int = 0) -> None:
+    def __init__(
+        self, ap: int = 0, payload: Payload | None = None, upstream: ApBitMask = 0
+    ) -> None:
         super().__init__(None, ap, payload)
         self.sources: dict[int, int] = {}
         if payload is not None:
@@ -191,7 +194,7 @@ class Relayed(Bundle):
         if isinstance(other, Relayed):
             self.sources |= other.sources
 
-    def quantise(self, encode: Encode, expected: int) -> None:
+    def quantise(self, encode: Encode, expected: ApBitMask) -> None:
         def encode_for_all_sources(part: Payload, sender_mask: int) -> Payload:
             sender = sender_mask.bit_length() - 1
             return encode(part, self.sources[sender])

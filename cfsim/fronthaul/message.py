@@ -6,6 +6,7 @@ from collections.abc import Callable
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle, Selection
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.tile import Tile
 
 # The function that takes a message at the far end of a wire. It returns False if that is too late.
@@ -25,7 +26,7 @@ class Message(simpy.Event):
     )  # fmt: skip
     # These are set when the message is sent.
     receive: Receive
-    expected: int  # A bit mask of the APs that the far end expects in the message.
+    expected: ApBitMask  # A bit mask of the APs that the far end expects in the message.
     row: bytes  # The message's row in the ledger.
 
     def __init__(self, tile: Tile, kind: int, content: Bundle) -> None:

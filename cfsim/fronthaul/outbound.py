@@ -6,6 +6,7 @@ An uplink bundle grows on its way. A downlink bundle shrinks, as each node cuts 
 import numpy as np
 
 from cfsim.fronthaul.bundle import MERGED, Bundle, Encode, Selection
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.payload import Payload
 
 
@@ -19,7 +20,7 @@ class Outbound(Bundle):
     __slots__ = ("encoded", "missing")
     encoded: bool
 
-    def __init__(self, parts: dict[int, Payload] | None = None, aps: int = 0) -> None:
+    def __init__(self, parts: dict[int, Payload] | None = None, aps: ApBitMask = 0) -> None:
         super().__init__(merge=None)
         self.missing = 0
         self._set_parts(parts or {}, aps)
@@ -47,13 +48,13 @@ class Outbound(Bundle):
     def emptied(self) -> "Outbound":
         return type(self)()
 
-    def quantise(self, encode: Encode, expected: int) -> None:
+    def quantise(self, encode: Encode, expected: ApBitMask) -> None:
         if not self.encoded:
             self.unquantised = list(self.parts)
             self.encoded = True
             super().quantise(encode, expected)
 
-    def _set_parts(self, parts: dict[int, Payload], aps: int) -> None:
+    def _set_parts(self, parts: dict[int, Payload], aps: ApBitMask) -> None:
         """Replace the bundle's parts, count their size, and mark the bundle as unencoded."""
         self.parts = parts
         self.aps = aps
@@ -135,7 +136,7 @@ class DownlinkBits(DownlinkSymbols):
 
     __slots__ = ()
 
-    def quantise(self, encode: Encode, expected: int) -> None:
+    def quantise(self, encode: Encode, expected: ApBitMask) -> None:
         return
 
     def _joined(self, other: Bundle) -> dict[int, Payload]:

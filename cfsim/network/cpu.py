@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 
 from cfsim.fronthaul.bundle import Bundle
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.outbound import Outbound
 from cfsim.fronthaul.tile import Role, Tile
@@ -51,7 +52,7 @@ class Cpu:
     flows: dict[Role, Flow]
     protocol: Protocol
     scorer: Scorer
-    needed: int  # a bit mask of the APs that serve its UEs
+    needed: ApBitMask  # a bit mask of the APs that serve its UEs
     processing_s: float
     deadline_s: float | None
     ports: CpuPorts = field(default_factory=CpuPorts)
@@ -132,7 +133,7 @@ class Cpu:
         )
 
     def _wait_for_pilots(
-        self, arrivals: list[simpy.Event], aps: int
+        self, arrivals: list[simpy.Event], aps: ApBitMask
     ) -> Generator[simpy.Event, Bundle, tuple[list[Bundle], int]]:
         """Wait for each tile of pilots.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfsim.fronthaul.codecs.encoding import Encoder, Encoders, Refit, Scale
 from cfsim.fronthaul.ledger import KINDS
-from cfsim.fronthaul.masks import members_of
+from cfsim.fronthaul.masks import ApBitMask, members_of
 from cfsim.fronthaul.message import Message
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.topologies.routes import Failed
@@ -27,7 +27,7 @@ class MessageEncoder:
         self.refit = refit
         self._scales: dict[tuple[Wire, int, int], list[Scale] | None] = {}
 
-    def encode(self, message: Message, wire: Wire, aps: int) -> None:
+    def encode(self, message: Message, wire: Wire, aps: ApBitMask) -> None:
         """Make a message ready for a wire. `aps` masks the APs that both ends expect in it."""
         encoder = self.encoders.of(wire.hop.link, KINDS[message.kind])
         if encoder is None:  # the wire has a codec only for other kinds of message
@@ -37,7 +37,9 @@ class MessageEncoder:
             aps |= message.content.aps
             message.content.quantise(partial(self._encoded, encoder, message.kind, wire), aps)
 
-    def _encoded(self, encoder: Encoder, kind: int, wire: Wire, part: Payload, aps: int) -> Payload:
+    def _encoded(
+        self, encoder: Encoder, kind: int, wire: Wire, part: Payload, aps: ApBitMask
+    ) -> Payload:
         key = wire, kind, aps
         if key not in self._scales:
             rms = self.rms(KINDS[kind], members_of(aps))

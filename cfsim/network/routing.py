@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topologies.routes import Failed, Router
 from cfsim.fronthaul.wire import Wire
@@ -62,7 +63,7 @@ class Routing(ABC):
         """Return the schedule of a routing period, for the messages as they were really sent."""
         return self.scheduler.schedule(failed, self.shapes())
 
-    def left_out(self, pipelined: bool) -> int:
+    def left_out(self, pipelined: bool) -> ApBitMask:
         """Return a bit mask of the APs that the deadline leaves out in the worst routing period.
 
         `pipelined` need not be the network's own setting, so this can tell what it would gain.

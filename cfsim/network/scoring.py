@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cfsim.detection.algebra import abs2
 from cfsim.detection.meters.meter import Meter
 from cfsim.errors import InputError
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import on_time
 from cfsim.network.frames.frame import Frame
@@ -62,7 +63,7 @@ class OpenTile:
     delivered: list[Hashable] = field(default_factory=list)  # this network's keys in that cache
     decisions: list[Decision] = field(default_factory=list)
     latency_s: float = 0.0
-    aps: int = 0  # a bit mask of the APs whose work was needed
+    aps: ApBitMask = 0  # a bit mask of the APs whose work was needed
     needed: int = 0  # this and `used` count an AP once for each deciding node
     used: int = 0
     complete: bool = True
@@ -133,8 +134,8 @@ class Scorer:
         tile: Tile,
         latency_s: float,
         *,
-        used: int,
-        needed: int,
+        used: ApBitMask,
+        needed: ApBitMask,
         complete: bool,
         conditions: np.ndarray | None = None,
     ) -> None:

@@ -13,6 +13,7 @@ import simpy
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.ledger import STATISTICS, WEIGHTS, Ledger
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.payload import Payload, cast
 from cfsim.fronthaul.reliable import ReliableWire
@@ -158,7 +159,7 @@ class SetupExchange:
         return {ap: payload for ap, payload in payloads.items() if home[ap] in cpus}
 
 
-def _among(payloads: ByAp, aps: int) -> ByAp:
+def _among(payloads: ByAp, aps: ApBitMask) -> ByAp:
     """Return the payloads of the APs in a bit mask."""
     if aps.bit_count() == 1:  # a leaf of the tree need not look through every AP's weights
         ap = aps.bit_length() - 1

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from cfsim.fronthaul.link import FULL
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import on_time
 from cfsim.planning.requirements import Requirements
 
@@ -24,7 +25,7 @@ class Case(NamedTuple):
     certain_latency_s: float = 0.0  # below `latency_s` if that is only an upper bound
     added_age_s: float = 0.0  # the time by which the fronthaul makes a precoder's pilots older
     left_out: int = 0  # how many APs the deadline leaves out
-    lost: int = 0  # a bit mask of the APs that the cut leaves with no route
+    lost: ApBitMask = 0  # a bit mask of the APs that the cut leaves with no route
     no_ap_left: bool = False  # whether the cut leaves no UE with an AP
     keeps_routes: bool = True  # whether the remaining APs and CPUs keep their routes
 

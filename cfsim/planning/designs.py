@@ -43,7 +43,7 @@ class Variant:
 
 @dataclass(frozen=True, eq=False)
 class Installation:
-    """The hardware of a design: one fronthaul, with its number of pieces and port rate fixed.
+    """The hardware of a design: one fronthaul, with a fixed port rate and stripe or ring count.
 
     Designs that differ only in their receivers have the same installation, and so the same cost.
     """
@@ -155,7 +155,7 @@ def enough_blocks(scenario: Scenario, prepared: Prepared, name: str) -> int:
 
 
 def designs_of(variants: Sequence[Variant], rates_bps: Sequence[float]) -> list[Design]:
-    """List every combination of variant, fronthaul, number of pieces, port rate and receivers."""
+    """List every combination of settings, fronthaul, stripe or ring count, rate and receivers."""
     topologies = [
         (variant, name, pieces)
         for variant in variants

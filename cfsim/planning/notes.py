@@ -91,7 +91,7 @@ def _unit_notes(requirements: Requirements) -> Iterator[Note]:
 
 
 def _fronthaul_notes(variant: Variant) -> Iterator[Note]:
-    """Name the fronthauls whose rate is overridden, and those whose pieces cannot be varied."""
+    """Name the fronthauls whose rate is overridden, or whose number of stripes is fixed."""
     fronthauls = variant.scenario.fronthauls
     routers = variant.first_drop.routers
     with_rates = [name for name in fronthauls if any(link.rate_bps for link in routers[name].links)]

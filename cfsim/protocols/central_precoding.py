@@ -19,6 +19,7 @@ from cfsim.detection.precoding.moments import dense
 from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.outbound import Outbound, PrecodedSamples
 from cfsim.fronthaul.payload import Payload, RawSamples
 from cfsim.fronthaul.tile import Role, Tile
@@ -72,7 +73,9 @@ class CentralPrecoding(PilotsToTheCpu, Precoding):
     def forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
         return self.training.look_ahead.central(powers)
 
-    def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
+    def send_down(
+        self, cpu: CpuView, symbols: np.ndarray, aps: ApBitMask, powers: Powers
+    ) -> Outbound:
         processor = self.processors[cpu.index]
         cache = self._precoders[cpu.index, id(powers)]
         W = cache.get(cpu.block, cpu.contributors, partial(self._precoder, cpu, aps, powers))

@@ -13,7 +13,7 @@ from cfsim.detection.bounds.moments import MeanMoments
 from cfsim.detection.combining import lsfd
 from cfsim.detection.combining.local import Batch
 from cfsim.detection.training import Training
-from cfsim.fronthaul.masks import flags_of
+from cfsim.fronthaul.masks import ApBitMask, flags_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.protocols import local_sum
@@ -159,7 +159,9 @@ class LocalEstimates(Protocol):
         quantisation_noise = 0 if received.noise is None else received.noise[0][rows]
         cpu.decode(x[rows], gain[ues, None], variance[ues, None] + quantisation_noise, ues)
 
-    def _gain_and_variance(self, cpu: int, contributors: int) -> tuple[np.ndarray, np.ndarray]:
+    def _gain_and_variance(
+        self, cpu: int, contributors: ApBitMask
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return each UE's gain and noise variance in the sum of some APs' local estimates.
 
         `contributors` is a bit mask of those APs, and `cpu` is the index of the CPU that decodes.

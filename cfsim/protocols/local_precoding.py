@@ -12,6 +12,7 @@ from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.fronthaul.bundle import MERGED
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.outbound import DownlinkBits, DownlinkSymbols, Outbound
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Role, Tile
@@ -96,7 +97,9 @@ class LocalPrecoding(Precoding):
             for ap, norms in statistics.items()
         }
 
-    def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
+    def send_down(
+        self, cpu: CpuView, symbols: np.ndarray, aps: ApBitMask, powers: Powers
+    ) -> Outbound:
         payload = Payload(symbols[cpu.ues], ues=cpu.ues).plain()
         if self.radio.qam_bits:
             payload.bits = self.radio.qam_bits * payload[0].size

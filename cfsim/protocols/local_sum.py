@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from cfsim.detection.algebra import add_products, add_rows, apply
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
 from cfsim.protocols.slot_cache import SlotCache
 
@@ -35,7 +36,7 @@ class LocalSum(Deferred):
             add_products(total, np.asarray(self.ues.searchsorted(ues)), rows, y)
         return (total,)
 
-    def total_at_cpu(self, cache: SlotCache[np.ndarray], block: int, aps: int) -> np.ndarray:
+    def total_at_cpu(self, cache: SlotCache[np.ndarray], block: int, aps: ApBitMask) -> np.ndarray:
         """Compute the sum in order of AP, so that its rounding does not depend on the routes.
 
         `cache` holds the stacked combiner for the slot that starts with `block`, and for the APs

@@ -9,6 +9,7 @@ from cfsim.detection.bounds.hardening import CentralHardening, LocalHardening
 from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.outbound import Outbound
 from cfsim.protocols.protocol import Protocol
 from cfsim.protocols.scheme import Scheme
@@ -47,7 +48,9 @@ class Precoding(Protocol):
         """
         raise NotImplementedError
 
-    def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
+    def send_down(
+        self, cpu: CpuView, symbols: np.ndarray, aps: ApBitMask, powers: Powers
+    ) -> Outbound:
         """Build what one CPU sends towards the APs, so that they can transmit to its UEs.
 
         `symbols` has a row for each of the K UEs, and `aps` is a bit mask of the APs.

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from cfsim.fronthaul.masks import ApBitMask
+
 Value = TypeVar("Value")
 CAPACITY = 2  # A slot's last symbols may arrive after the next slot's first.
 
@@ -13,7 +15,7 @@ class SlotCache(Generic[Value]):
     def __init__(self) -> None:
         self._values: dict[tuple[int, int], Value] = {}
 
-    def get(self, first_block: int, aps: int, compute: Callable[[], Value]) -> Value:
+    def get(self, first_block: int, aps: ApBitMask, compute: Callable[[], Value]) -> Value:
         """Return the value for a slot and a bit mask of APs, calling `compute` if it is not cached.
 
         The slot is identified by its first coherence block.

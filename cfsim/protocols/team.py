@@ -19,6 +19,7 @@ from cfsim.detection.precoding.training import Powers
 from cfsim.detection.training import Training
 from cfsim.errors import InputError
 from cfsim.fronthaul.bundle import MERGED, Bundle, Selection
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.outbound import Outbound
 from cfsim.fronthaul.payload import Arrays, Deferred, Payload
 from cfsim.fronthaul.tile import Role, Tile
@@ -83,7 +84,7 @@ class DeferredResidual(Deferred):
     __slots__ = ("aps", "received", "symbols", "team")
 
     def __init__(
-        self, team: Team, symbols: np.ndarray, aps: int, received: ReceivedBlocks | None
+        self, team: Team, symbols: np.ndarray, aps: ApBitMask, received: ReceivedBlocks | None
     ) -> None:
         self.team = team
         self.symbols = symbols
@@ -117,7 +118,7 @@ class Residual(Outbound):
     team: Team
 
     @classmethod
-    def of(cls, team: Team, part: Payload, aps: int) -> "Residual":
+    def of(cls, team: Team, part: Payload, aps: ApBitMask) -> "Residual":
         """Wrap a payload of K streams as the residual for the APs in the bit mask `aps`."""
         residual = cls({MERGED: part}, aps)
         residual.team = team
@@ -210,7 +211,9 @@ class TeamPrecoding(Precoding):
         assert self.first_team is not None
         return {ap: Payload(self.first_team.M[ap]) for ap in statistics}
 
-    def send_down(self, cpu: CpuView, symbols: np.ndarray, aps: int, powers: Powers) -> Outbound:
+    def send_down(
+        self, cpu: CpuView, symbols: np.ndarray, aps: ApBitMask, powers: Powers
+    ) -> Outbound:
         team = _team(powers)
         scaled = symbols * np.sqrt(powers.scale).astype(np.float32)[:, None]
         return Residual.of(team, DeferredResidual(team, scaled, aps, received=None), aps)

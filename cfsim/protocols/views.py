@@ -6,7 +6,7 @@ import numpy as np
 
 from cfsim.detection.combining.local import Combiner
 from cfsim.detection.toolkit import Toolkit
-from cfsim.fronthaul.masks import members_of
+from cfsim.fronthaul.masks import ApBitMask, members_of
 from cfsim.fronthaul.payload import Payload
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.topologies.routes import Failed
@@ -172,7 +172,7 @@ class CpuView(NodeView):
     def receive(
         self,
         tile: Tile,
-        contributors: int,
+        contributors: ApBitMask,
         pilot_tiles: list[dict[int, Payload]],
         failed: Failed,
         side_information: np.ndarray | None,

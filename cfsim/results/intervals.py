@@ -53,7 +53,7 @@ class RunNetwork:
 
 @dataclass(frozen=True)
 class Losses:
-    """The statistics of a network's randomly lost messages, which limit a confidence interval."""
+    """Counts of a network's random losses. Too few of them make an interval of its SE invalid."""
 
     network: RunNetwork
     bursts_seen: float

@@ -199,10 +199,10 @@ def test_a_bare_height_beside_feet_is_asked_about(save):
     assert not notes_on(advised)
 
 
-@pytest.mark.parametrize("name", ["RU", "O-RU ", "RRH", "BS_", "gNB", "TRP", "DropGenerator"])
+@pytest.mark.parametrize("name", ["RU", "O-RU ", "RRH", "BS_", "gNB", "TRP", "Site"])
 def test_columns_of_gains_with_other_names_for_an_ap(save, name):
     site = gains(save("g.csv", f"{name}1,{name}2\n-71,-95\n-88,-74\n-80,-83\n"))
-    if name == "DropGenerator":
+    if name == "Site":
         assert np.shape(site.gain_db) == (3, 2) and "gain-columns-may-be-aps" in notes_by_code(site)
     else:
         assert_allclose(site.gain_db, [[-71, -88, -80], [-95, -74, -83]])

@@ -160,7 +160,11 @@ def refit(packed: np.ndarray, quantised: np.ndarray, K: int) -> tuple[Callable, 
 def _correction_and_rms(
     packed: np.ndarray, quantised: np.ndarray, K: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Compute the two results of `refit` from a summary's packed U, before and after quantisation.
+    """Return the matrix that corrects an AP's data streams for a quantised U, and their new RMS.
+
+    An AP sends the streams b = U s + n, with the triangular matrix U. `packed` and `quantised`
+    hold the entries of U before and after the codec. The correction is added to b, so that the
+    streams fit the U that the next node will have.
 
     The correction is D (U^H U + I)^-1 U^H, as (P, K, K), where D is the quantisation error in U.
     The RMS is that of each stream of (U + D) s + n in each block, as (K P, 1).

@@ -9,13 +9,13 @@ from cfsim.errors import InputError
 from cfsim.fronthaul.faults import Intervals
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.link import Link
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import just_after
 
 # A route has the fewest hops, and then the least cable. A failed link is a last resort, so that an
 # AP with no other route still sends into it, as a real AP would.
 FAILED_COST = 1e6
 COST_PER_M = 1e-9
-ALL_APS = -1  # as a bit mask, this has the bit of every AP
 
 Cable = tuple[str, str]  # the nodes at its two ends, in either order
 Place = str | frozenset[str]  # a node, or the link between two nodes
@@ -136,7 +136,7 @@ class Router:
     # What cutting one cable does.
 
     @property
-    def all_aps(self) -> int:
+    def all_aps(self) -> ApBitMask:
         """A bit mask of the APs in the graph."""
         return sum(self.aps_beyond()[cpu] for cpu in self.cpus)
 
@@ -144,7 +144,7 @@ class Router:
         """Return whether a cable is the only way between its two ends."""
         return frozenset(cable) in self._bridges
 
-    def aps_lost_by(self, cut: Cable) -> int:
+    def aps_lost_by(self, cut: Cable) -> ApBitMask:
         """Return a bit mask of the APs that have no route to their home CPU if a cable is cut."""
         if frozenset(cut) in self._bridges_within_regions:
             for node, parent in (cut, cut[::-1]):

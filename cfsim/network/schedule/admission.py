@@ -18,11 +18,14 @@ from functools import partial
 from itertools import accumulate
 from operator import or_
 
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.network.schedule.timetable import Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
 
 
-def nearest_first(transfers: Transfers, aps: int, hop_s: Mapping[str, float]) -> list[int]:
+def nearest_first(
+    transfers: Transfers, aps: ApBitMask, hop_s: Mapping[str, float]
+) -> list[ApBitMask]:
     """List these APs in the order of their distance from their CPU along the routing tree.
 
     `hop_s` has the time between a node and its parent, and is 0 for a node that it lacks. Among
@@ -36,21 +39,21 @@ def nearest_first(transfers: Transfers, aps: int, hop_s: Mapping[str, float]) ->
     return [ap_bit[node] for node in sorted(nodes, key=distance_s.__getitem__)]
 
 
-def most_that_fit(aps: list[int], fits: Callable[[int], bool]) -> int:
+def most_that_fit(aps: list[ApBitMask], fits: Callable[[ApBitMask], bool]) -> ApBitMask:
     """Return the longest run of APs from the start of a list that `fits` accepts as one set."""
     growing_sets = list(accumulate(aps, or_))
     count = bisect_left(growing_sets, True, key=lambda candidates: not fits(candidates))
     return growing_sets[count - 1] if count else 0
 
 
-def sustained(timetable: Timetable, tree: list[Transfer], aps: int) -> int:
+def sustained(timetable: Timetable, tree: list[Transfer], aps: ApBitMask) -> ApBitMask:
     """Return those of these APs for which every link of a routing tree has enough rate.
 
     The tree is listed from its far ends. A link always keeps its nearest AP, even if that overloads
     it. In the downlink it then also keeps the APs that cost no more, as they need the same symbols.
     """
 
-    def fits(transfer: Transfer, unavoidable_s: float, candidates: int) -> bool:
+    def fits(transfer: Transfer, unavoidable_s: float, candidates: ApBitMask) -> bool:
         sending_s = timetable.sending_s(transfer, candidates)
         return sending_s <= unavoidable_s or not timetable.overloaded(sending_s)
 
@@ -63,13 +66,13 @@ def sustained(timetable: Timetable, tree: list[Transfer], aps: int) -> int:
     return aps
 
 
-def sustained_going_down(timetable: Timetable) -> int:
+def sustained_going_down(timetable: Timetable) -> ApBitMask:
     """Return the APs that have a route, and for whose downlink the links have enough rate."""
     transfers = timetable.transfers
     return sustained(timetable, transfers.tree_down[::-1], transfers.reached)
 
 
-def nearest_going_down(timetable: Timetable, aps: int, round_trip: bool) -> list[int]:
+def nearest_going_down(timetable: Timetable, aps: ApBitMask, round_trip: bool) -> list[ApBitMask]:
     """List these APs in the order of the time that one AP's downlink tile takes to reach each.
 
     For a `round_trip`, the delays of cables and nodes count twice.
@@ -84,7 +87,7 @@ def nearest_going_down(timetable: Timetable, aps: int, round_trip: bool) -> list
     return nearest_first(transfers, aps, hop_s)
 
 
-def overloads_between_cpus(timetable: Timetable, aps: int) -> bool:
+def overloads_between_cpus(timetable: Timetable, aps: ApBitMask) -> bool:
     """Return whether the downlink for these APs overloads a link on a route between two CPUs."""
     transfers = timetable.transfers
     hops = [hop for transfer, hop in on_hops(transfers.between_cpus) if transfer.aps & aps]

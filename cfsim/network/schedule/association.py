@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from cfsim.fronthaul.bundle import Selection
-from cfsim.fronthaul.masks import flags_of, mask_of
+from cfsim.fronthaul.masks import ApBitMask, flags_of, mask_of
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio.config import RadioConfig
@@ -57,7 +57,7 @@ class Association:
         ues = np.isin(self.master, cpus)
         return Selection(ues, mask_of(np.asarray(self.serves[:, ues].any(axis=1))))
 
-    def ues_of(self, aps: int) -> np.ndarray:
+    def ues_of(self, aps: ApBitMask) -> np.ndarray:
         """Return a flag for each UE that any of the APs in a bit mask serves."""
         return np.asarray(self.serves[flags_of(aps, len(self.serves))].any(axis=0))
 

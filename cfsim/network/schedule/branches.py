@@ -5,6 +5,7 @@ from collections import defaultdict
 from itertools import accumulate
 from operator import or_
 
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import on_time
 from cfsim.network.schedule.admission import most_that_fit, nearest_first, sustained
 from cfsim.network.schedule.timetable import Times, Timetable, latest_s
@@ -21,14 +22,16 @@ class Branch:
 
     target_s: float
 
-    def __init__(self, timetable: Timetable, transfers: list[Transfer], candidates: int) -> None:
+    def __init__(
+        self, timetable: Timetable, transfers: list[Transfer], candidates: ApBitMask
+    ) -> None:
         self.timetable = timetable
         self.transfers = transfers
         self.last = transfers[-1]
         self.aps = sustained(timetable, transfers, candidates & self.last.aps)
         self._arrivals: dict[tuple[int, bool], Times] = {}
 
-    def arrival(self, aps: int, worst: bool = True) -> Times:
+    def arrival(self, aps: ApBitMask, worst: bool = True) -> Times:
         """Return when the last hop delivers each tile if these APs take part."""
         if not aps:
             return self.timetable.up.ends
@@ -37,7 +40,7 @@ class Branch:
             self._arrivals[aps, worst] = times[self.last].arrival
         return self._arrivals[aps, worst]
 
-    def is_on_time(self, aps: int, limit_s: float, worst: bool = True) -> bool:
+    def is_on_time(self, aps: ApBitMask, limit_s: float, worst: bool = True) -> bool:
         return on_time(latest_s(self.arrival(aps, worst)), limit_s)
 
     def keep_aps_on_time(self, due_s: float, deadline_s: float) -> None:
@@ -53,7 +56,7 @@ class Branch:
             self.aps |= nearest[0]
 
     def due_with_backhaul_s(
-        self, backhaul: list[Transfer], other_aps: int, deadline_s: float
+        self, backhaul: list[Transfer], other_aps: ApBitMask, deadline_s: float
     ) -> float:
         """Return when this branch is due at its CPU, if its work must go on to other CPUs.
 
@@ -80,7 +83,7 @@ class Branch:
                 due_s = arrival_s
         return due_s if backhaul_fits_first else deadline_s
 
-    def _nearest_first(self) -> list[int]:
+    def _nearest_first(self) -> list[ApBitMask]:
         """List the branch's APs in the order of the time that one AP's message takes from each."""
         timetable, hop_s = self.timetable, {}
         for transfer, hop in on_hops(self.transfers):
@@ -90,7 +93,7 @@ class Branch:
         return nearest_first(timetable.transfers, self.aps, hop_s)
 
 
-def branches_of(timetable: Timetable, candidates: int) -> list[Branch]:
+def branches_of(timetable: Timetable, candidates: ApBitMask) -> list[Branch]:
     """Split the uplink's routing tree into its branches, for the APs in a bit mask."""
     last_hop: dict[Transfer, Transfer] = {}
     members = defaultdict(list)

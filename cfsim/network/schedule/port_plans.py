@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 from cfsim.fronthaul.bundle import Selection
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import TIMER_GAP_S
 from cfsim.network.schedule.timetable import Queues, Times, Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers
@@ -19,7 +20,7 @@ PerTile = tuple[float, ...]  # a time for each tile of a period, from that tile'
 class PortPlan:
     """The instructions that a schedule gives to the port of one transfer."""
 
-    aps: int  # a bit mask of the transfer's APs that take part
+    aps: ApBitMask  # a bit mask of the transfer's APs that take part
     inputs: tuple[Transfer, ...]  # the transfers that the port waits for
     need: Selection | None = None  # the part that it takes of an arriving message. None takes all
     inputs_keep_order: bool = False  # messages arrive in the order in which they were sent
@@ -52,7 +53,7 @@ def plans_going_up(transfers: Transfers) -> PortPlans:
     }
 
 
-def plans_going_down(transfers: Transfers, aps: int) -> PortPlans:
+def plans_going_down(transfers: Transfers, aps: ApBitMask) -> PortPlans:
     """Return the downlink's plans without timers. Nothing is sent for APs outside the bit mask."""
     plans: PortPlans = {}
     for transfer in transfers.going_down:
@@ -74,7 +75,7 @@ def plans_going_down(transfers: Transfers, aps: int) -> PortPlans:
 
 
 def timed_plans_going_down(
-    timetable: Timetable, aps: int, *, start: Times, queues: Queues, deadline_s: float
+    timetable: Timetable, aps: ApBitMask, *, start: Times, queues: Queues, deadline_s: float
 ) -> PortPlans:
     """Return the downlink's plans under a deadline, if the CPUs can begin to precode at `start`."""
     transfers = timetable.transfers

@@ -7,11 +7,14 @@ not yet delivered.
 import numpy as np
 
 from cfsim.detection.precoding.team import Routes, Step
-from cfsim.fronthaul.topologies.routes import ALL_APS, Failed
+from cfsim.fronthaul.masks import ALL_APS, ApBitMask
+from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.network.schedule.association import Association
 
 
-def routes_of(association: Association, failed: Failed = frozenset(), aps: int = ALL_APS) -> Routes:
+def routes_of(
+    association: Association, failed: Failed = frozenset(), aps: ApBitMask = ALL_APS
+) -> Routes:
     """Return the steps that the residual takes from the CPUs to the APs in a bit mask."""
     router = association.router
     aps &= association.senders

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.network.schedule.port_plans import PortPlans
 from cfsim.network.schedule.timetable import Timetable
 from cfsim.network.schedule.transfers import on_hops
@@ -29,7 +30,7 @@ class Schedule(ABC):
 
     @cached_property
     @abstractmethod
-    def aps(self) -> int:
+    def aps(self) -> ApBitMask:
         """The APs that take part. They are among `transfers.reached`, the APs that have a route."""
 
     @cached_property
@@ -57,7 +58,7 @@ class Schedule(ABC):
         return [cls(timetable) for timetable in timetables]
 
     @cached_property
-    def aps_at_risk(self) -> int:
+    def aps_at_risk(self) -> ApBitMask:
         """The APs that take part although their messages may still miss the deadline."""
         return 0
 
@@ -83,7 +84,7 @@ class Schedule(ABC):
     # What follows from those.
 
     @property
-    def left_out(self) -> int:
+    def left_out(self) -> ApBitMask:
         """The APs that are up and have a route, but that cannot meet the deadline."""
         return self.transfers.reached & ~self.aps | self.aps_at_risk
 

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from cfsim.fronthaul.codecs.encoding import Encoder, Encoders
-from cfsim.fronthaul.masks import flags_of, members_of
+from cfsim.fronthaul.masks import ApBitMask, flags_of, members_of
 from cfsim.fronthaul.payload import SCALAR_BITS, Payload, Size, SlotMatrices, bits_before_last
 from cfsim.fronthaul.tile import Tile
 from cfsim.network.schedule.transfers import Transfer
@@ -106,7 +106,7 @@ class MessageSizes:
                 encoded[encoder] = encoded.get(encoder, 0) | encoded.pop(None)
         self._part_size = cache(part_size)
 
-    def of(self, transfer: Transfer, aps: int) -> tuple[list[Size], int]:
+    def of(self, transfer: Transfer, aps: ApBitMask) -> tuple[list[Size], int]:
         """Return the size of each piece of a transfer's message, if these APs take part.
 
         The second value is the number of bits that a pipelined node needs before it can start.
@@ -142,7 +142,9 @@ class MessageSizes:
             return {None: sum(encoded.values())}
         return encoded
 
-    def _merged(self, transfer: Transfer, aps: int, taking_part: int) -> tuple[list[Size], int]:
+    def _merged(
+        self, transfer: Transfer, aps: ApBitMask, taking_part: ApBitMask
+    ) -> tuple[list[Size], int]:
         first_ap = (aps & -aps).bit_length() - 1
         shape = self.shapes.of_ap[first_ap]
         size = self._part_size(shape, self._encoder_of_sum(transfer, taking_part))
@@ -154,7 +156,7 @@ class MessageSizes:
             size = _with_rows(size, rows, shape)
         return [size] if size.bits else [], lead_bits
 
-    def _encoder_of_sum(self, transfer: Transfer, aps: int) -> Encoder | None:
+    def _encoder_of_sum(self, transfer: Transfer, aps: ApBitMask) -> Encoder | None:
         """Return the encoder that a transfer's sum has, if only these APs take part.
 
         Where the deadline leaves a node nothing to add, the sum keeps the codec that it came with.
@@ -172,7 +174,7 @@ class MessageSizes:
             encoder = self.link_encoder[transfer] or encoder
         return encoder
 
-    def _appended(self, transfer: Transfer, aps: int) -> Iterator[Size]:
+    def _appended(self, transfer: Transfer, aps: ApBitMask) -> Iterator[Size]:
         for encoder, encoded_aps in self.encoded[transfer].items():
             for shape, aps_of_shape in self.shapes.aps_by_shape.items():
                 size = self._part_size(shape, encoder)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 from cfsim.fronthaul.codecs.encoding import Encoders
 from cfsim.fronthaul.hop import Hop
 from cfsim.fronthaul.link import FULL
+from cfsim.fronthaul.masks import ALL_APS, ApBitMask
 from cfsim.fronthaul.tile import Role
-from cfsim.fronthaul.topologies.routes import ALL_APS
 from cfsim.network.frames.frame import Frame
 from cfsim.network.schedule.sizes import MessageSizes, PayloadShapes
 from cfsim.network.schedule.transfers import Transfer, Transfers, on_hops
@@ -158,12 +158,12 @@ class Timetable:
 
     # Sizes and loads.
 
-    def bits(self, transfer: Transfer, aps: int) -> list[MessageBits]:
+    def bits(self, transfer: Transfer, aps: ApBitMask) -> list[MessageBits]:
         """Return the bits of a transfer's message for each tile, if these APs take part."""
         by_pattern = self._bits_by_pattern(transfer, aps)
         return [by_pattern[pattern] for pattern in self.tiles_of(transfer).patterns]
 
-    def bits_by_role(self, transfer: Transfer, aps: int) -> dict[Role, int]:
+    def bits_by_role(self, transfer: Transfer, aps: ApBitMask) -> dict[Role, int]:
         """Return a transfer's bits in one whole period, for each role of tile."""
         by_pattern = self._bits_by_pattern(transfer, aps)
         total: dict[Role, int] = defaultdict(int)
@@ -171,13 +171,13 @@ class Timetable:
             total[pattern[0]] += count * by_pattern[pattern][0]
         return total
 
-    def sending_s(self, transfer: Transfer, aps: int) -> float:
+    def sending_s(self, transfer: Transfer, aps: ApBitMask) -> float:
         """Return the time in each period for which a transfer keeps its link busy."""
         if transfer.hop is None or not transfer.hop.bit_s:
             return 0.0
         return transfer.hop.bit_s * sum(self.bits_by_role(transfer, aps).values())
 
-    def busy_times(self, transfers: list[Transfer], aps: int) -> BusyTimes:
+    def busy_times(self, transfers: list[Transfer], aps: ApBitMask) -> BusyTimes:
         """Return the time in each period for which these transfers keep each hop busy."""
         total: BusyTimes = defaultdict(float)
         for transfer, hop in on_hops(transfers):
@@ -189,7 +189,7 @@ class Timetable:
         return busy_s > FULL * self.frame.period_s
 
     def _bits_by_pattern(
-        self, transfer: Transfer, aps: int
+        self, transfer: Transfer, aps: ApBitMask
     ) -> dict[tuple[Role, bool], MessageBits]:
         key = transfer, aps & transfer.aps
         if key not in self._bits:
@@ -199,7 +199,9 @@ class Timetable:
                     by_pattern[role, False], by_pattern[role, True] = self._framed(role, *key)
         return self._bits[key]
 
-    def _framed(self, role: Role, transfer: Transfer, aps: int) -> tuple[MessageBits, MessageBits]:
+    def _framed(
+        self, role: Role, transfer: Transfer, aps: ApBitMask
+    ) -> tuple[MessageBits, MessageBits]:
         """Return a message's bits with its headers, in a slot's first tile and in a later one.
 
         They differ if the receiver sends some matrices only once in a slot.
@@ -217,7 +219,7 @@ class Timetable:
     def times(
         self,
         transfers: list[Transfer],
-        aps: int,
+        aps: ApBitMask,
         *,
         worst: bool = True,
         start: Times | None = None,
@@ -259,7 +261,7 @@ class Timetable:
     def last_arrival_s(
         self,
         transfers: list[Transfer],
-        aps: int,
+        aps: ApBitMask,
         *,
         start: Times | None = None,
         queues: Queues | None = None,
@@ -274,7 +276,7 @@ class Timetable:
         return max([0.0, *(arrival[place][1] for arrival in arrivals for place in places)])
 
     def cross(
-        self, transfer: Transfer, aps: int, ready: Times, worst: bool, queue: Queue = NO_QUEUE
+        self, transfer: Transfer, aps: ApBitMask, ready: Times, worst: bool, queue: Queue = NO_QUEUE
     ) -> Times:
         """Return when each tile of one transfer arrives. Each tile queues behind the one before."""
         hop, processing_s = transfer.hop, transfer.processing_s
@@ -310,7 +312,7 @@ class Timetable:
                 break  # the link is free again in time, so a second round would be the same
         return arrival
 
-    def turns(self, transfers: list[Transfer], aps: int) -> dict[Transfer, Queue]:
+    def turns(self, transfers: list[Transfer], aps: ApBitMask) -> dict[Transfer, Queue]:
         """Return queues in which each tile finds a mean tile of every other transfer ahead."""
         busy_s = self.busy_times(transfers, aps)
         queues = {}

@@ -21,6 +21,7 @@ import numpy as np
 
 from cfsim.fronthaul.bundle import Selection
 from cfsim.fronthaul.hop import Hop
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.network.schedule.association import Association
@@ -41,11 +42,13 @@ class Transfer:
 
     node: str
     hop: Hop | None
-    aps: int  # the APs whose parts it holds, if none is lost or left out
+    aps: ApBitMask  # the APs whose parts it holds, if none is lost or left out
     sources: list["Transfer"] = field(default_factory=list)
     gathers: bool = False
     need: Selection | None = None
-    made_here: int = 0  # the APs whose parts this node computes, so that no codec has touched them
+    made_here: ApBitMask = (
+        0  # the APs whose parts this node computes, so that no codec has touched them
+    )
     downlink: bool = False
     processing_s: float = 0.0
     broken: bool = False  # its link or far end has failed, and there is no other route
@@ -142,7 +145,7 @@ class Transfers:
         """Return whether any of these transfers can be lost in a way that no node foresees."""
         return self.has_unforeseen_outage or any(hop.link.loss for _, hop in on_hops(transfers))
 
-    def delivered(self, transfer: Transfer) -> int:
+    def delivered(self, transfer: Transfer) -> ApBitMask:
         """Return the APs whose parts a transfer brings to a CPU: none if the backhaul is cut."""
         aps = transfer.aps if transfer.need is None else transfer.aps & transfer.need.aps
         while not transfer.gathers:
@@ -151,7 +154,7 @@ class Transfers:
             transfer = transfer.sources[0]
         return aps
 
-    def supplied_aps(self) -> int:
+    def supplied_aps(self) -> ApBitMask:
         """Return the APs for which at least one CPU's downlink contribution gets through."""
         aps = 0
         for total in self.total.values():
@@ -324,7 +327,7 @@ class Transfers:
 
 
 def _gathering(
-    node: str, sources: list[Transfer], made_here: int = 0, downlink: bool = False
+    node: str, sources: list[Transfer], made_here: ApBitMask = 0, downlink: bool = False
 ) -> Transfer:
     aps = made_here
     for source in sources:

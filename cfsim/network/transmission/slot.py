@@ -94,7 +94,7 @@ class SlotTransmission(Transmission):
         return read_only(next(self._open_slots[tile.blocks.start].symbols))
 
     def _slot_symbols(self, seeds: Seeds) -> Iterator[np.ndarray]:
-        """Yield the UEs' symbols for each OFDM symbol of a slot, (K, P uses): pilots, then data."""
+        """Yield what is sent to the UEs in each OFDM symbol, (K, P uses): pilots, then data."""
         radio, prbs = self.air.radio, self.frame.width
         sequences = pilot_book(radio.tau_p)[radio.pilot].astype(np.complex64)
         pilots = (np.tile(part, prbs) for part in np.hsplit(sequences, self.frame.pilot_symbols))

@@ -13,7 +13,7 @@ from cfsim.detection.modems.modem import Modem
 from cfsim.detection.precoding.team import Routes
 from cfsim.detection.precoding.training import Powers
 from cfsim.fronthaul.faults import Intervals, overlaps
-from cfsim.fronthaul.masks import flags_of
+from cfsim.fronthaul.masks import ApBitMask, flags_of
 from cfsim.fronthaul.tile import Tile
 from cfsim.fronthaul.timing import just_after, just_before
 from cfsim.network.air import Air, DownlinkChannels
@@ -32,7 +32,7 @@ Process = Generator[simpy.Event, Any, None]
 class PowerPlan:
     """The downlink powers of one routing period, for the APs that take part in it."""
 
-    aps: int  # a bit mask
+    aps: ApBitMask  # a bit mask
     powers: Powers
     forecast: Forecast  # of the power that each AP will be asked to send
 
@@ -77,7 +77,7 @@ class PendingTile:
     lacks_contribution: bool = False  # some CPU had to go on without another CPU's contribution
     clipped: bool = False  # a codec with many bits has clipped some AP's samples
     precoded: dict[int, Any] = field(default_factory=dict)  # by AP, for the APs that are ready
-    used: int = 0  # a bit mask of the APs that transmitted it
+    used: ApBitMask = 0  # a bit mask of the APs that transmitted it
 
     @property
     def whole(self) -> bool:
@@ -100,7 +100,7 @@ class Transmission(ABC):
     kind: int  # of the messages that go down, as an index into ledger.KINDS
     amplifiers: Amplifiers
     scorer: Scorer
-    serving: int  # a bit mask of the APs that serve any UE
+    serving: ApBitMask  # a bit mask of the APs that serve any UE
     outages: dict[int, Intervals]  # by AP
     slots: int  # in the whole run
     power_plan: PowerPlan = field(init=False)  # of the routing period in hand
@@ -140,7 +140,7 @@ class Transmission(ABC):
 
     @abstractmethod
     def _symbols(self, tile: Tile) -> np.ndarray:
-        """Return the UEs' symbols for the next tile, (K, P uses), with a power of 1."""
+        """Return the symbols to send to the UEs in the next tile, (K, P uses), at a power of 1."""
 
     @abstractmethod
     def _forecast(self, present: np.ndarray, powers: Powers) -> Forecast:
@@ -162,7 +162,7 @@ class Transmission(ABC):
         while True:
             yield from self._transmit((yield self._settled.get()))
 
-    def plan_powers(self, aps: int, routes: Routes) -> PowerPlan:
+    def plan_powers(self, aps: ApBitMask, routes: Routes) -> PowerPlan:
         """Work out the powers for a routing period in which the APs in a bit mask take part."""
         present = flags_of(aps, self.drop.aps)
         powers = self.protocol.powers(present, routes)
@@ -184,9 +184,9 @@ class Transmission(ABC):
         pending = self.waiting[tile]
         if precoded is not None:
             pending.precoded[ap] = precoded
-        self._account_for(pending, aps=1, latency_s=at_s - tile.origin_s)
+        self._account_for(pending, ap_count=1, latency_s=at_s - tile.origin_s)
 
-    def never_ready(self, aps: int, tile: Tile) -> None:
+    def never_ready(self, aps: ApBitMask, tile: Tile) -> None:
         """Record that these APs' message is lost, so the others will wait until the tile is due.
 
         No node knows this yet. It only spares the simulator from holding all later tiles so long.
@@ -194,10 +194,10 @@ class Transmission(ABC):
         if tile in self.waiting and self.due_s is not None:
             self._account_for(self.waiting[tile], aps.bit_count(), self.due_s)
 
-    def _account_for(self, pending: PendingTile, aps: int, latency_s: float) -> None:
+    def _account_for(self, pending: PendingTile, ap_count: int, latency_s: float) -> None:
         if latency_s > pending.latency_s:
             pending.latency_s = latency_s
-        pending.missing -= aps
+        pending.missing -= ap_count
         if not pending.missing:
             self._settle(pending)
 

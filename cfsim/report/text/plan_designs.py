@@ -64,7 +64,8 @@ def requirements(design: DesignRow, record: PlanRecord) -> Iterator[RequirementT
     """Compare the design that a plan presents with each requirement: throughput, latency, load."""
     margins = {margin.requirement: margin for margin in record["shown"]["margins"]}
     for option, target_bps in throughputs(record).items():
-        name = f"{option.removesuffix('_bps')} for {100 * requirement_of(record, 'share'):.10g}% of UEs"
+        percent = 100 * requirement_of(record, "share")
+        name = f"{option.removesuffix('_bps')} for {percent:.10g}% of UEs"
         wanted = f"at least {format_quantity(target_bps, 'bit/s', 4)}"
         if option not in margins:
             yield RequirementText(name, wanted)

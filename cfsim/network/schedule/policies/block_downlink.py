@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import TIMER_GAP_S, on_time
 from cfsim.network.schedule.admission import (
     most_that_fit,
@@ -43,11 +44,11 @@ class BlockDownlink(Schedule):
         return [cls(timetable.on_frame(frame)) for timetable in timetables]
 
     @cached_property
-    def aps(self) -> int:
+    def aps(self) -> ApBitMask:
         return self._aps_on_time if self._pilots is None else self._pilots.aps
 
     @cached_property
-    def aps_at_risk(self) -> int:
+    def aps_at_risk(self) -> ApBitMask:
         if self._pilots is not None:
             return self._pilots.aps_at_risk
         deadline_s = self.frame.deadline_s
@@ -97,13 +98,13 @@ class BlockDownlink(Schedule):
         return self.latency_s
 
     @cached_property
-    def _sustained_aps(self) -> int:
+    def _sustained_aps(self) -> ApBitMask:
         if self.frame.deadline_s is None:
             return self.transfers.reached
         return sustained_going_down(self.timetable)
 
     @cached_property
-    def _aps_on_time(self) -> int:
+    def _aps_on_time(self) -> ApBitMask:
         """The APs whose pilots can go up, and whose samples can come down, within the deadline."""
         transfers, deadline_s, aps = self.transfers, self.frame.deadline_s, self._sustained_aps
         # With sequential precoding, only the way to the first APs can be covered in advance.
@@ -112,7 +113,7 @@ class BlockDownlink(Schedule):
             return aps
         nearest = nearest_going_down(self.timetable, aps, round_trip=True)
 
-        def fits(candidates: int) -> bool:
+        def fits(candidates: ApBitMask) -> bool:
             if candidates != nearest[0] and overloads_between_cpus(self.timetable, candidates):
                 return False
             return on_time(self._all_ready_s(candidates), deadline_s)
@@ -133,7 +134,7 @@ class BlockDownlink(Schedule):
         due_s = self.timetable.last_arrival_s(transfers.going_up, aps, queues=queues)
         return UplinkDeadline(self.timetable, candidates=aps, deadline_s=due_s)
 
-    def _all_ready_s(self, aps: int) -> float:
+    def _all_ready_s(self, aps: ApBitMask) -> float:
         """Return when the last of these APs is ready to transmit, if no message is lost."""
         transfers = self.transfers.in_order
         queues = self._queues(transfers, aps)
@@ -147,7 +148,7 @@ class BlockDownlink(Schedule):
         last_s = self.timetable.last_arrival_s(transfers.before_pilots(), aps, queues=queues)
         return max(last_s, self.fronthaul.cpu_processing_s)
 
-    def _queues(self, transfers: list[Transfer], aps: int) -> Queues:
+    def _queues(self, transfers: list[Transfer], aps: ApBitMask) -> Queues:
         """Return each transfer's allowance for the others, which share its link between CPUs."""
         timetable, has_deadline = self.timetable, self.frame.deadline_s is not None
         busy_s = timetable.busy_times(transfers, aps)

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.network.schedule.port_plans import PortPlans, plans_going_up
 from cfsim.network.schedule.schedule import Schedule
 from cfsim.network.schedule.transfers import Transfer
@@ -11,7 +12,7 @@ class NoDeadline(Schedule):
     """The schedule of an uplink in which the CPUs wait for as long as the messages take."""
 
     @cached_property
-    def aps(self) -> int:
+    def aps(self) -> ApBitMask:
         return self.transfers.reached
 
     @cached_property

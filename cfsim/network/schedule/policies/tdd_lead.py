@@ -14,6 +14,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from cfsim.errors import InputError
+from cfsim.fronthaul.masks import ApBitMask
 from cfsim.fronthaul.timing import on_time
 from cfsim.network.frames.tdd import TddFrame
 from cfsim.network.schedule.admission import (
@@ -61,7 +62,7 @@ class TddLead(Schedule):
         return schedules
 
     @cached_property
-    def aps(self) -> int:
+    def aps(self) -> ApBitMask:
         """The APs that the lead can reach, taken nearest first in each branch from a CPU.
 
         If the CPUs send each other samples, those APs are then cut down over all the branches.
@@ -120,28 +121,28 @@ class TddLead(Schedule):
         assert self.frame.deadline_s is not None  # a TDD downlink has one period by default
         return self.frame.deadline_s
 
-    def _fits(self, aps: int) -> bool:
+    def _fits(self, aps: ApBitMask) -> bool:
         """Return whether the links can bring these APs their symbols within the deadline."""
         if overloads_between_cpus(self.timetable, aps) and aps != self._nearest_ap:
             return False
         return on_time(self._lead_s(aps), self._longest_lead_s)
 
     @cached_property
-    def _nearest_ap(self) -> int:
+    def _nearest_ap(self) -> ApBitMask:
         """The one AP that may take part even if it overloads a link between CPUs."""
         aps = sustained_going_down(self.timetable)
         return nearest_going_down(self.timetable, aps, round_trip=False)[0]
 
-    def _fits_without_queues(self, route: list[Transfer], aps: int) -> bool:
+    def _fits_without_queues(self, route: list[Transfer], aps: ApBitMask) -> bool:
         return on_time(self._ready_s(route, aps, queues={}), self._longest_lead_s)
 
-    def _lead_s(self, aps: int) -> float:
+    def _lead_s(self, aps: ApBitMask) -> float:
         """Return the lead that these APs need at the worst jitter."""
         if aps not in self._leads_s:
             self._leads_s[aps] = self._ready_s(self.transfers.going_down, aps, self._queues(aps))
         return self._leads_s[aps]
 
-    def _ready_s(self, route: list[Transfer], aps: int, queues: Queues) -> float:
+    def _ready_s(self, route: list[Transfer], aps: ApBitMask, queues: Queues) -> float:
         """Return the time from a symbol's leaving its CPU until the last of these APs is ready."""
         last_s = self.timetable.last_arrival_s(route, aps, start=self._cpu_start, queues=queues)
         return last_s + self.fronthaul.ap_processing_s
@@ -151,7 +152,7 @@ class TddLead(Schedule):
         """When a CPU starts on each symbol, if time is counted from when the symbol leaves it."""
         return self.timetable.down.all_at(-self.fronthaul.cpu_processing_s)
 
-    def _queues(self, aps: int) -> Queues:
+    def _queues(self, aps: ApBitMask) -> Queues:
         """Return each transfer's allowance for the others, which share its link between CPUs."""
         timetable, transfers = self.timetable, self.transfers
         if len(transfers.router.cpus) == 1 or not transfers.between_cpus:

@@ -7,7 +7,7 @@ The APs are admitted branch by branch (../branches.py), and the ports get timers
 from functools import cached_property, reduce
 from typing import NamedTuple
 
-from cfsim.fronthaul.topologies.routes import ALL_APS
+from cfsim.fronthaul.masks import ALL_APS, ApBitMask
 from cfsim.network.schedule.branches import Branch, branches_of
 from cfsim.network.schedule.policies.no_deadline import NoDeadline
 from cfsim.network.schedule.port_plans import PerTile, PortPlans
@@ -21,7 +21,7 @@ class AdmittedAtCpu(NamedTuple):
 
     branches: list[Branch]
     backhaul_s: PerTile | None  # when the CPU must send the other CPUs what it has
-    aps_at_risk: int  # on time only without jitter, or only at this CPU and not at the others
+    aps_at_risk: ApBitMask  # on time only without jitter, or only at this CPU and not at the others
 
 
 class UplinkDeadline(NoDeadline):
@@ -32,7 +32,7 @@ class UplinkDeadline(NoDeadline):
     """
 
     def __init__(
-        self, timetable: Timetable, candidates: int = ALL_APS, deadline_s: float | None = None
+        self, timetable: Timetable, candidates: ApBitMask = ALL_APS, deadline_s: float | None = None
     ) -> None:
         super().__init__(timetable)
         deadline_s = self.frame.deadline_s if deadline_s is None else deadline_s
@@ -50,11 +50,11 @@ class UplinkDeadline(NoDeadline):
         self._admitted = {cpu: self._admit(cpu, branches) for cpu, branches in entering.items()}
 
     @cached_property
-    def aps(self) -> int:
+    def aps(self) -> ApBitMask:
         return sum(branch.aps for at_cpu in self._admitted.values() for branch in at_cpu.branches)
 
     @cached_property
-    def aps_at_risk(self) -> int:
+    def aps_at_risk(self) -> ApBitMask:
         return sum(at_cpu.aps_at_risk for at_cpu in self._admitted.values())
 
     @cached_property
