@@ -34,6 +34,7 @@ class Ap:
     scorer: Scorer
     outages: Intervals
     processing_s: float
+    decodes_alone: bool  # as at Level 1, where nothing is sent
     port: Port | None = None  # towards its CPU in this routing period, if the AP sends anything
     _to_relay: dict[Tile, ReceivedBlocks] = field(default_factory=dict)
 
@@ -44,9 +45,10 @@ class Ap:
             flow = self.flows.get(tile.role)
             if flow is None:
                 continue
-            if self.port is None:
-                if tile.role == "uplink":
-                    self._decode(tile, flow)
+            if self.decodes_alone:
+                self._decode(tile, flow)
+                continue
+            if self.port is None:  # the schedule leaves this AP out
                 continue
             if flow.relay:  # the port will call `relay` once the messages from upstream have come
                 if self._receive(tile):

@@ -85,6 +85,7 @@ class Nodes:
             scorer=self._scorer,
             outages=self._scheduler.association.router.outages(name),
             processing_s=self._scheduler.fronthaul.ap_processing_s,
+            decodes_alone=not self._scheduler.scheme.kinds,
         )
         return self.aps[name]
 

@@ -64,12 +64,12 @@ class Routing(ABC):
         return self.scheduler.schedule(failed, self.shapes())
 
     def left_out(self, pipelined: bool) -> ApBitMask:
-        """Return a bit mask of the APs that the deadline leaves out in the worst routing period.
+        """Return the APs that the timing policy leaves out in the worst routing period.
 
         `pipelined` need not be the network's own setting, so this can tell what it would gain.
         """
         scheduler, router = self.scheduler, self.scheduler.association.router
-        if scheduler.frame.deadline_s is None or not scheduler.scheme.kinds:
+        if not scheduler.scheme.kinds:
             return 0
         if pipelined != router.pipelined:
             scheduler = scheduler.on_routes(Router(router.graph, router.reroute_s, pipelined))
@@ -163,7 +163,7 @@ class FronthaulRouting(Routing):
             ports[transfer].use = self.nodes.cpus[name].gathered
         if transfers.relays:
             for transfer in transfers.tree_up:
-                if transfer.node in self.nodes.aps:
+                if transfer in ports and transfer.node in self.nodes.aps:
                     ports[transfer].use = self.nodes.aps[transfer.node].relay
         return ports
 

@@ -72,7 +72,8 @@ def ageing_of(scenario: Scenario, drop: Drop, downlink: bool) -> Ageing | None:
 def impairments_of(scenario: Scenario, drop: Drop, downlink: bool) -> list[Impairment]:
     """Return the impairments of one direction, in the order in which they act on the samples.
 
-    Ageing must come first, since it expects the channel as a single term.
+    Ageing must come first, since it expects the channel as a single term. An impairment that adds
+    noise must come last, since `ImperfectRadios` scales the noise that it is given.
     """
     impairments: list[Impairment] = []
     if ageing := ageing_of(scenario, drop, downlink):

@@ -11,6 +11,7 @@ import numpy as np
 from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.fronthaul.timing import just_after
+from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.protocols.scheme import Scheme
 
 
@@ -47,12 +48,11 @@ class Frame:
         """Return the frame as one receiver uses it, on a fronthaul with this deadline."""
         return replace(self, roles=tuple(scheme.kinds) or ("uplink",), deadline_s=deadline_s)
 
-    @property
-    def timing_policy(self) -> str:
-        """The rule that times this network: a key of the table in ../schedule/scheduler.py."""
+    def timing_policy(self, fronthaul: Fronthaul) -> str:
+        """Name the rule that times a network: a key of the table in ../schedule/scheduler.py."""
         if self.downlink:
             return "block downlink"
-        return "no deadline" if self.deadline_s is None else "uplink deadline"
+        return "no deadline" if fronthaul.deadline_s is None else "uplink deadline"
 
     @property
     def downlink(self) -> bool:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.fronthaul.timing import AIR_GAP_S, just_after
+from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.network.frames.frame import Frame, Metering
 from cfsim.network.frames.nr import NrFrame
 from cfsim.protocols.scheme import Scheme
@@ -40,9 +41,8 @@ class TddFrame(NrFrame):
             deadline_s = self.period_s
         return super().for_network(scheme, deadline_s)
 
-    @property
-    def timing_policy(self) -> str:
-        return "TDD lead" if self.downlink else super().timing_policy
+    def timing_policy(self, fronthaul: Fronthaul) -> str:
+        return "TDD lead" if self.downlink else super().timing_policy(fronthaul)
 
     def with_lead(self, lead_s: float, cpu_processing_s: float, round_trip_s: float) -> "TddFrame":
         """Return the frame with its downlink timed.

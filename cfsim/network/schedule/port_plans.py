@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 from cfsim.fronthaul.bundle import Selection
-from cfsim.fronthaul.masks import ApBitMask
+from cfsim.fronthaul.masks import ALL_APS, ApBitMask
 from cfsim.fronthaul.timing import TIMER_GAP_S
 from cfsim.network.schedule.timetable import Queues, Times, Timetable
 from cfsim.network.schedule.transfers import Transfer, Transfers
@@ -39,18 +39,29 @@ class PortPlan:
 PortPlans = dict[Transfer, PortPlan]
 
 
-def plans_going_up(transfers: Transfers) -> PortPlans:
-    """Return the uplink's plans without timers, in which every port waits for all of its inputs."""
+def plans_going_up(transfers: Transfers, aps: ApBitMask = ALL_APS) -> PortPlans:
+    """Return the uplink's plans without timers, in which every port waits for all of its inputs.
+
+    If only some `aps` take part, the nodes beyond them get no plan, and so send nothing.
+    """
     has_jitter = any(link.jitter_s for link in transfers.router.links)
-    return {
-        transfer: PortPlan(
-            aps=transfer.aps,
-            inputs=tuple(transfer.sources),
+    plans: PortPlans = {}
+    for transfer in transfers.going_up:
+        is_in_tree = transfer.gathers and transfer.hop is not None
+        inputs = transfer.sources
+        if aps != ALL_APS:
+            if is_in_tree and not transfer.aps & aps:
+                continue
+            inputs = [source for source in inputs if source in plans]
+            if transfer.gathers:  # it does not wait for a CPU that has no APs of its own left
+                inputs = [source for source in inputs if source.hop or plans[source].inputs]
+        plans[transfer] = PortPlan(
+            aps=transfer.aps & aps,
+            inputs=tuple(inputs),
             need=transfer.need,
-            inputs_keep_order=transfer.gathers and transfer.hop is not None and not has_jitter,
+            inputs_keep_order=is_in_tree and not has_jitter,
         )
-        for transfer in transfers.going_up
-    }
+    return plans
 
 
 def plans_going_down(transfers: Transfers, aps: ApBitMask) -> PortPlans:

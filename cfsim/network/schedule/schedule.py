@@ -31,7 +31,10 @@ class Schedule(ABC):
     @cached_property
     @abstractmethod
     def aps(self) -> ApBitMask:
-        """The APs that take part. They are among `transfers.reached`, the APs that have a route."""
+        """The APs that take part. They are among `transfers.reached`, the APs that have a route.
+
+        In an uplink, every AP on the route of one that takes part must take part too.
+        """
 
     @cached_property
     @abstractmethod
@@ -85,7 +88,7 @@ class Schedule(ABC):
 
     @property
     def left_out(self) -> ApBitMask:
-        """The APs that are up and have a route, but that cannot meet the deadline."""
+        """The APs that are up and have a route, but that the policy cannot use."""
         return self.transfers.reached & ~self.aps | self.aps_at_risk
 
     @cached_property

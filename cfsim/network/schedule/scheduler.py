@@ -46,7 +46,7 @@ class Scheduler:
         self.frame = self._frame_without_head_start = frame.for_network(
             scheme, fronthaul.deadline_s
         )
-        self.policy = POLICIES[self.frame.timing_policy]
+        self.policy = POLICIES[self.frame.timing_policy(fronthaul)]
         tiles = self.frame.period_tiles()
         self.encoders = Encoders(wideband=len(tiles[0].blocks) > 1)
         self._stated_shapes: dict[Role, PayloadShapes] = {}

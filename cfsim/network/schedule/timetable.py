@@ -238,7 +238,8 @@ class Timetable:
         for transfer in transfers:
             # With no deadline, a node also waits for the notice that a message will not come.
             with_notices = self.frame.deadline_s is None and not transfer.downlink
-            if not (transfer.aps & aps or with_notices):
+            senders = self.transfers.senders_among(aps) if with_notices else aps
+            if not transfer.aps & senders and not (with_notices and senders == ALL_APS):
                 continue
             tiles = self.tiles_of(transfer)
             ready = start or tiles.ends
@@ -251,7 +252,7 @@ class Timetable:
             if transfer.waits_for_pilots:
                 ready = later(ready, tiles.all_at(0.0))
             queue = queues.get(transfer, NO_QUEUE) if queues else NO_QUEUE
-            arrival = self.cross(transfer, ALL_APS if with_notices else aps, ready, worst, queue)
+            arrival = self.cross(transfer, senders, ready, worst, queue)
             if with_notices and self.transfers.may_be_lost(transfer):
                 # The notice comes when the whole message would have, even to a pipelined node.
                 arrival = [(tail_s, tail_s) for _, tail_s in arrival]

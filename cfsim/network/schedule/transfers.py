@@ -21,7 +21,7 @@ import numpy as np
 
 from cfsim.fronthaul.bundle import Selection
 from cfsim.fronthaul.hop import Hop
-from cfsim.fronthaul.masks import ApBitMask
+from cfsim.fronthaul.masks import ALL_APS, ApBitMask
 from cfsim.fronthaul.topologies.routes import Failed
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.network.schedule.association import Association
@@ -127,6 +127,13 @@ class Transfers:
             if source.waits_for_pilots or source in held_back:
                 held_back.add(transfer)
         return [transfer for transfer in self.going_down if transfer not in held_back]
+
+    def senders_among(self, aps: ApBitMask) -> ApBitMask:
+        """Return the APs that send in an uplink without a deadline, if these APs take part.
+
+        If no AP is left out on purpose, even those with no route send as far as they can.
+        """
+        return aps if self.reached & ~aps else ALL_APS
 
     def crosses_a_failure(self, transfer: Transfer) -> bool:
         """Return whether a transfer's cable or far node has failed in this routing period."""

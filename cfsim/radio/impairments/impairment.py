@@ -50,7 +50,7 @@ class Impairment:
     def why_no_bound(self, downlink: bool) -> str | None:
         """Return why the SE bounds do not hold in this direction, or None if they still do.
 
-        The reason completes the sentence "se_bound is empty for these receivers, as ...".
+        The reason ends the note that explains the empty column. "They" in it are the bounds.
         """
         return f"they do not allow for the impairment {type(self).__name__}"
 
@@ -72,14 +72,20 @@ class Impairment:
         return propagation
 
     def after(self, propagation: Propagation, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """Return the noise that the receiving antennas add to this signal, as complex64.
+        """Return the total noise at the receiving antennas: `noise`, plus what this effect adds.
 
-        `noise` has a power of 1, unless an earlier impairment has added to it.
+        The arrays are complex64, and (P, L, N, uses) at the APs or (P, K, uses) at the UEs. `noise`
+        has a power of 1, unless an earlier impairment has added to it. Return a new array, and draw
+        any random numbers with `complex_normal` and `propagation.seeds`. An impairment does not
+        learn which PRBs these P blocks are on.
         """
         return noise
 
     def expected_signal(self, ideal: ExpectedSignal, age_s: float) -> ExpectedSignal:
-        """Return what a downlink UE with no pilots expects under this impairment, at first."""
+        """Return what a downlink UE with no pilots expects under this impairment, at first.
+
+        Overriding this is optional, since the UE then learns its true gain and noise variance.
+        """
         return ideal
 
 

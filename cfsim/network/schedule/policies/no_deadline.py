@@ -9,7 +9,10 @@ from cfsim.network.schedule.transfers import Transfer
 
 
 class NoDeadline(Schedule):
-    """The schedule of an uplink in which the CPUs wait for as long as the messages take."""
+    """The schedule of an uplink in which the CPUs wait for as long as the messages take.
+
+    A subclass that only chooses other APs need override nothing but `aps`.
+    """
 
     @cached_property
     def aps(self) -> ApBitMask:
@@ -17,7 +20,7 @@ class NoDeadline(Schedule):
 
     @cached_property
     def port_plans(self) -> PortPlans:
-        return plans_going_up(self.transfers)
+        return plans_going_up(self.transfers, self.transfers.senders_among(self.aps))
 
     @cached_property
     def latency_s(self) -> float:

@@ -10,7 +10,6 @@ Pilots have no deadline. If they are too late for one slot, the next slot uses t
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 
 from cfsim.errors import InputError
@@ -87,7 +86,7 @@ class TddLead(Schedule):
 
     @cached_property
     def port_plans(self) -> PortPlans:
-        return self._pilot_plans() | timed_plans_going_down(
+        return plans_going_up(self.transfers, self.aps) | timed_plans_going_down(
             self.timetable,
             self.aps,
             start=self.timetable.down.ends,
@@ -193,19 +192,6 @@ class TddLead(Schedule):
         times = self.timetable.times(route, self.aps, worst=False, start=self._cpu_start)
         first_stops = [transfer for transfer in times if transfer.waits_for_pilots]
         return min((times[stop].arrival[0][0] for stop in first_stops), default=0)
-
-    def _pilot_plans(self) -> PortPlans:
-        """Return the plans of the way up. Only the APs that take part send their pilots."""
-        plans: PortPlans = {}
-        for transfer, plan in plans_going_up(self.transfers).items():
-            is_in_tree = transfer.gathers and transfer.hop is not None
-            if is_in_tree and not transfer.aps & self.aps:
-                continue
-            inputs = [source for source in plan.inputs if source in plans]
-            if transfer.gathers:  # it does not wait for a CPU that has no APs of its own left
-                inputs = [source for source in inputs if source.hop or plans[source].inputs]
-            plans[transfer] = replace(plan, aps=plan.aps & self.aps, inputs=tuple(inputs))
-        return plans
 
 
 def _branches(tree_down: list[Transfer]) -> list[list[Transfer]]:
