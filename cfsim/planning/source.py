@@ -11,7 +11,7 @@ import numpy as np
 import cfsim
 from cfsim.notes import Note
 from cfsim.results import writing
-from cfsim.running.jobs.shipping import PICKLING_ERRORS, ByValuePickler
+from cfsim.running.jobs.pickling import PICKLING_ERRORS, ByValuePickler
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import Settings
 

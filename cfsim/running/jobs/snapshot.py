@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfsim.running.jobs.shipping import PICKLING_ERRORS, ByValuePickler
+from cfsim.running.jobs.pickling import PICKLING_ERRORS, ByValuePickler
 from cfsim.scenario.fingerprint import NoFingerprint, fingerprint
 from cfsim.scenario.libraries import is_library
 from cfsim.scenario.scenario import Scenario
