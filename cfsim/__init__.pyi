@@ -5,6 +5,7 @@ from .answers.redraw import write_report as write_report
 from .answers.results import Results as Results
 from .answers.results import load_results as load_results
 from .answers.trace import analyse_trace as analyse_trace
+from .detection.ldpc.settings import Ldpc as Ldpc
 from .errors import InputError as InputError
 from .files.binary.channels import load_channels as load_channels
 from .files.binary.drops import load_drop as load_drop

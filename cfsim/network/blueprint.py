@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cfsim.detection.modems.modem import Modem
 from cfsim.detection.training import Training
 from cfsim.fronthaul.ledger import Ledger
-from cfsim.fronthaul.topologies.routes import Router
+from cfsim.fronthaul.topologies.routes import Failed, Router
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.fronthaul.wire import Tap
 from cfsim.network.air import Air
@@ -18,7 +18,7 @@ from cfsim.seeds import Seeds
 
 @dataclass(frozen=True)
 class DropContext:
-    """Everything that the networks of one drop have in common, in one direction."""
+    """What a network gets from its drop. All but the modem are shared with other networks."""
 
     training: Training
     air: Air
@@ -36,3 +36,5 @@ class Blueprint(NamedTuple):
     router: Router
     ledger: Ledger  # in which its wires record every message
     taps: Mapping[tuple[str, str], Tap] = {}  # packet captures, by the ends of their wires
+    # The routing periods that a downlink's head start must suit. None means those of this run.
+    routing_periods: list[Failed] | None = None

@@ -50,9 +50,10 @@ class NetworkBuilder:
         self.context = context
         self.blueprint = blueprint
         self.radio = context.training.toolkit.radio
-        scheme, fronthaul, router, ledger, _ = blueprint
-        self.scheduler = Scheduler(self.radio, scheme, fronthaul, router, context.frame)
-        self.scheduler.plan_run(router.periods(context.blocks * context.frame.block_s))
+        scheme, router, ledger = blueprint.scheme, blueprint.router, blueprint.ledger
+        self.scheduler = Scheduler(self.radio, scheme, blueprint.fronthaul, router, context.frame)
+        run_s = context.blocks * context.frame.block_s
+        self.scheduler.plan_run(blueprint.routing_periods or router.periods(run_s))
         self.frame = self.scheduler.frame
         self.clock = Clock(self.frame.start_s)
         self.wiring = Wiring(blueprint, self.clock, context.seeds)
@@ -117,12 +118,20 @@ class NetworkBuilder:
         return self._set_up(protocol, scorer, routing, transmission)
 
     def _meter(self, power_mw: np.ndarray, conditions: int = 1) -> Meter:
-        correlated_blocks = self.context.air.channel.fading.correlated_blocks
-        if self.blueprint.scheme.kinds and any(link.loss for link in self.blueprint.router.links):
-            # One lost message hits all the blocks of its tile.
-            correlated_blocks = max(correlated_blocks, len(self.frame.period_tiles()[0].blocks))
-        blocks, uses, prelog = self.frame.metering(self.context.blocks)
-        layout = MeterLayout(power_mw, prelog, blocks, uses, correlated_blocks, conditions)
+        frame, links = self.frame, self.blueprint.router.links
+        can_lose_messages = self.blueprint.scheme.kinds and any(link.loss for link in links)
+        blocks, uses, prelog = frame.metering(self.context.blocks)
+        layout = MeterLayout(
+            power_mw=power_mw,
+            prelog=prelog,
+            blocks=blocks,
+            uses=uses,
+            blocks_lost_together=len(frame.period_tiles()[0].blocks) if can_lose_messages else 1,
+            conditions=conditions,
+            blocks_fading_together=self.context.air.channel.fading.correlated_blocks,
+            prbs=frame.width,
+            slot_uses=frame.slot_uses(),
+        )
         return self.context.modem.meter(layout)
 
     def _transmission(self, protocol: Precoding, scorer: Scorer) -> Transmission:

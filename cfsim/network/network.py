@@ -50,9 +50,9 @@ class Network:
 
         Under TDD the CPUs work ahead of the air, so this slot's pilots may be left for later.
         """
-        frame, (scheme, _, router, ledger, _) = self.frame, self.blueprint
+        frame, scheme, ledger = self.frame, self.blueprint.scheme, self.blueprint.ledger
         blocks, tiles = frame.blocks(slot), frame.tiles(slot)
-        failed = router.known_failed(frame.routed_at_s(slot))
+        failed = self.blueprint.router.known_failed(frame.routed_at_s(slot))
         if slot >= 0:
             airtime = {
                 KINDS.index(kind): frame.airtime(slot, role) for role, kind in scheme.kinds.items()
@@ -84,7 +84,7 @@ class Network:
 
     def held_bytes(self) -> float:
         """Return the memory in the samples that wait: on wires, at ports, and for the meter."""
-        held = 8 * self.routing.held_scalars()
+        held = 8 * self.routing.held_scalars() + self.scorer.meter.held_bytes()
         held += sum(tile.sent.nbytes for tile in self.scorer.open.values())
         return held + (self.transmission.held_bytes() if self.transmission else 0)
 

@@ -157,7 +157,7 @@ class Scorer:
             return
         del self.open[tile]
         self.meter.add(
-            self.frame.meter_block(tile), self._terms(entry, len(tile.blocks)), conditions
+            self.frame.meter_place(tile), self._terms(entry, len(tile.blocks)), conditions
         )
         self._latencies_s.append(entry.latency_s)
         if not entry.complete:

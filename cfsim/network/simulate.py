@@ -1,11 +1,12 @@
 """One drop from start to finish: training, the set-up, and every block through every network."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,15 @@ Progress = Callable[[str, int], None]  # is given the stage, and the number of b
 EstimatesAndChannels = Iterator[tuple[Batch, np.ndarray]]  # for one batch of blocks at a time
 
 
+class TrainingBlocks(NamedTuple):
+    """The blocks in which the nodes learn their statistics, before the measured ones."""
+
+    blocks: int
+    seeds: Seeds
+    fading: FadingModel
+    first: int  # where they start among channels that a user gave
+
+
 @dataclass(frozen=True)
 class Simulation:
     """Runs the networks of one drop that go in one direction, and so can share the same air.
@@ -52,7 +62,7 @@ class Simulation:
     toolkit: Toolkit
     seeds: Seeds
     blocks: int
-    training_blocks: int
+    training_blocks: TrainingBlocks
     frame: Frame
     downlink: bool
     modem: Modem
@@ -62,11 +72,15 @@ class Simulation:
     progress: Progress
 
     def run(
-        self, blueprints: Mapping[Pair, Blueprint], bounded: Mapping[Pair, Scheme]
+        self,
+        blueprints: Mapping[Pair, Blueprint],
+        bounded: Mapping[Pair, Scheme],
+        modems: Mapping[Pair, Modem] = {},
     ) -> tuple[dict[Pair, Network], dict[Pair, np.ndarray]]:
         """Simulate a network for each blueprint. Return those, and the SE bounds of `bounded`.
 
-        The bounds are averaged over the same channels that the networks see.
+        The bounds are averaged over the same channels that the networks see. A network that is in
+        `modems` uses that modem, and not the simulation's own.
         """
         training, bound_means = self._training(), Averages()
         for scheme in bounded.values():
@@ -74,7 +88,15 @@ class Simulation:
         networks: dict[Pair, Network] = {}
         if blueprints:
             self._train(training, [blueprint.scheme for blueprint in blueprints.values()])
-            networks = self._simulate(blueprints, training, bound_means)
+            groups = self._groups({pair: modems.get(pair, self.modem) for pair in blueprints})
+            for groups_done, group in enumerate(groups):
+                progress = partial(
+                    report_one_of, self.progress, groups_done, len(groups), self.blocks
+                )
+                means = (
+                    Averages() if groups_done else bound_means
+                )  # every group has the same channels
+                networks |= self._simulate(blueprints, group, training, means, progress)
         elif bound_means.means:
             self._average_bounds(bound_means)
         uplink_fraction = self.frame.airtime_fraction(
@@ -110,14 +132,14 @@ class Simulation:
             uplink_age_s=self.frame.uplink_age_s,
         )
 
-    def broadcast(self, air: Air, blocks: range) -> Iterator[AirBatch]:
+    def broadcast(self, air: Air, modem: Modem, blocks: range) -> Iterator[AirBatch]:
         """Let the UEs transmit in these blocks, and yield each batch once the APs have received it.
 
         The UEs have a clock of their own, on which only the order of the tiles matters.
         """
         radio, seeds, clock = air.radio, self.seeds, Clock()
         for ue, (pilot, power_mw) in enumerate(zip(air.channel.pilots, radio.power_mw)):
-            data = self.modem.uplink_symbols(seeds.rng(f"symbols {ue}"), ue, power_mw, radio.tau_d)
+            data = modem.uplink_symbols(seeds.rng(f"symbols {ue}"), ue, power_mw, radio.tau_d)
             clock.env.process(Ue(ue).send(clock, air, pilot, data))
         uses_of: dict[Role, range] = {"pilots": range(radio.tau_p)}
         if not self.downlink:
@@ -143,12 +165,29 @@ class Simulation:
 
     # The measured blocks.
 
+    def _groups(self, modems: dict[Pair, Modem]) -> list[dict[Pair, Modem]]:
+        """Group the networks whose UEs send the same uplink symbols, and so can share the air.
+
+        Each group has its own samples, but all have the same channels and the same noise.
+        """
+        groups: dict[Hashable, dict[Pair, Modem]] = defaultdict(dict)
+        for pair, modem in modems.items():
+            groups[None if self.downlink else modem.symbols_key][pair] = modem
+        return list(groups.values())
+
     def _simulate(
-        self, blueprints: Mapping[Pair, Blueprint], training: Training, bound_means: Averages
+        self,
+        blueprints: Mapping[Pair, Blueprint],
+        modems: dict[Pair, Modem],
+        training: Training,
+        bound_means: Averages,
+        progress: Progress,
     ) -> dict[Pair, Network]:
+        """Take the networks that are in `modems` through all the blocks, on one air."""
         air, width = self.new_air(), self.frame.width
-        context = DropContext(training, air, self.frame, self.modem, self.seeds, self.blocks)
-        networks, caches = self._build(blueprints, context)
+        first_modem = next(iter(modems.values()))
+        context = DropContext(training, air, self.frame, first_modem, self.seeds, self.blocks)
+        networks, caches = self._build({pair: blueprints[pair] for pair in modems}, modems, context)
         next_block = width * min(network.frame.first_slot for network in networks.values())
 
         def advance(blocks: range) -> None:
@@ -163,10 +202,10 @@ class Simulation:
             for cache in caches:
                 cache.forget(first_open)
             check_backlog(networks, blocks)
-            self.progress("simulating", max(blocks.stop, 0))
+            progress("simulating", max(blocks.stop, 0))
 
         with steady_memory():
-            for batch in self.broadcast(air, range(next_block, self.blocks)):
+            for batch in self.broadcast(air, first_modem, range(next_block, self.blocks)):
                 bound_means.add(batch.estimates, batch.h)
                 advance(range(next_block, batch.blocks.stop))
                 next_block = batch.blocks.stop
@@ -177,7 +216,7 @@ class Simulation:
         return networks
 
     def _build(
-        self, blueprints: Mapping[Pair, Blueprint], context: DropContext
+        self, blueprints: dict[Pair, Blueprint], modems: dict[Pair, Modem], context: DropContext
     ) -> tuple[dict[Pair, Network], list[SharedDecisions]]:
         """Build and set up each network, and group those that may receive identical samples."""
         sharing: list[Pair] = []
@@ -193,7 +232,7 @@ class Simulation:
         for pair, blueprint in blueprints.items():
             _, receiver = pair
             with _errors_name(pair):
-                builder = NetworkBuilder(context, blueprint)
+                builder = NetworkBuilder(replace(context, modem=modems[pair]), blueprint)
                 networks[pair] = builder.build()
             if pair in sharing and networks_of_receiver[receiver] > 1:
                 networks[pair].scorer.shared = caches[receiver, builder.exchange.digest()]
@@ -203,22 +242,19 @@ class Simulation:
         """Average the bounds over the measured blocks, when there are no networks to simulate."""
         done = 0
         with steady_memory():
-            for batch, h in self._estimates(self.seeds, self._uplink_blocks):
+            for batch, h in self._estimates(
+                self.channel, self.seeds, uplink_blocks(self.frame, self.blocks)
+            ):
                 bound_means.add(batch, h)
                 done += batch.blocks
                 self.progress("simulating", round(done / self.frame.airtime_fraction("pilots")))
-
-    @property
-    def _uplink_blocks(self) -> int:
-        """The number of measured blocks in which the UEs send pilots, on fresh channels."""
-        return round(self.blocks * self.frame.airtime_fraction("pilots"))
 
     # Training.
 
     def _training(self) -> Training:
         precoders = PrecoderTraining(self.toolkit, self.power_rule, self._training_blocks)
         symbols = partial(downlink_symbols, self.modem, self.toolkit.radio, self.seeds)
-        measured_blocks = partial(self._before_the_run, self.seeds, self.blocks)
+        measured_blocks = partial(self._before_the_run, self.channel, self.seeds, self.blocks)
         look_ahead = LookAhead(precoders, measured_blocks, symbols, self.blocks)
         return Training(self.toolkit, precoders, look_ahead)
 
@@ -236,22 +272,38 @@ class Simulation:
 
     def _training_blocks(self) -> EstimatesAndChannels:
         """Yield the training blocks. They are not the measured ones, which would flatter the SE."""
-        seeds = self.seeds.under("training")
-        return self._before_the_run(seeds, self.training_blocks, first=self._uplink_blocks)
+        blocks, seeds, fading, first = self.training_blocks
+        return self._before_the_run(Channel(self.toolkit.radio, fading), seeds, blocks, first)
 
-    def _before_the_run(self, seeds: Seeds, blocks: int, first: int = 0) -> EstimatesAndChannels:
-        for estimates_and_channels in self._estimates(seeds, blocks, first):
+    def _before_the_run(
+        self, channel: Channel, seeds: Seeds, blocks: int, first: int = 0
+    ) -> EstimatesAndChannels:
+        for estimates_and_channels in self._estimates(channel, seeds, blocks, first):
             yield estimates_and_channels
             self.progress("training", 0)
 
-    def _estimates(self, seeds: Seeds, blocks: int, first: int = 0) -> EstimatesAndChannels:
+    def _estimates(
+        self, channel: Channel, seeds: Seeds, blocks: int, first: int = 0
+    ) -> EstimatesAndChannels:
         """Yield the channel estimates and true channels of some blocks, without any data."""
-        channel, estimator = self.channel, self.toolkit.estimator
+        estimator = self.toolkit.estimator
         for done, draw in zip(range(0, blocks, channel.batch), channel.draws(seeds, first)):
             draw = draw.of(slice(blocks - done))
             z = despread(carry_pilots(channel.pilots, draw, self.impairments, seeds, done))
             yield Batch(estimator, z, estimator.side_information(draw)), draw.h
             free_recent_cycles()
+
+
+def uplink_blocks(frame: Frame, blocks: int) -> int:
+    """Return the number of a run's blocks in which the UEs send pilots, each on new channels."""
+    return round(blocks * frame.airtime_fraction("pilots"))
+
+
+def report_one_of(
+    progress: Progress, passes_done: int, passes: int, blocks: int, stage: str, blocks_done: int
+) -> None:
+    """Report the progress of one of several passes through the same blocks, as part of them all."""
+    progress(stage, (passes_done * blocks + blocks_done) // passes)
 
 
 @contextmanager

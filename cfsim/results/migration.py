@@ -18,6 +18,7 @@ ADDED_IN = {
         "links": ["grows", "needed_mean_bps"],
         "latency": ["aps_left_out", "aps_left_out_if_pipelined", "left_out", "age_s"],
     },
+    4: {"se": ["mcs", "bler", "transport_blocks"]},
 }
 Tables = dict[str, pd.DataFrame]
 
@@ -43,9 +44,10 @@ def migrated(tables: Tables, run: RunRecord) -> Tables:
 
     A value that was not recorded, and does not follow from the others, is left empty.
     """
-    for version, step in ((2, _to_format_2), (3, _to_format_3)):
+    for version, step in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4)):
         # Go by the columns, since a subset of tables that were already converted comes here too.
-        if ADDED_IN[version]["links"][0] not in tables["links"]:
+        table, columns = next(iter(ADDED_IN[version].items()))
+        if columns[0] not in tables[table]:
             tables = step(tables, run)
     return tables
 
@@ -124,3 +126,8 @@ def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
             age_s=age_s,
         ).astype({"left_out": "str"}),
     }
+
+
+def _to_format_4(tables: Tables, run: RunRecord) -> Tables:
+    """Add the columns of channel coding, which are empty since format 3 had none."""
+    return tables | {"se": tables["se"].assign(**dict.fromkeys(ADDED_IN[4]["se"], np.nan))}

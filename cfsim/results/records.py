@@ -5,7 +5,7 @@ Workers import this module, so it must not import pandas or pyarrow.
 
 from typing import TypedDict
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Json = bool | int | float | str | list["Json"] | dict[str, "Json"] | None
 Row = list[str | float | None]
 Xy = list[float]
@@ -19,7 +19,8 @@ COLUMNS: dict[str, dict[str, str]] = {
     | {"ue": "int64"}
     | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
     | {"pilot": "int64", "power_mw": "float64"}
-    | dict.fromkeys(["throughput_bps", "ber", "evm"], "float64"),
+    | dict.fromkeys(["throughput_bps", "ber", "evm"], "float64")
+    | dict.fromkeys(["mcs", "bler", "transport_blocks"], "float64"),
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}

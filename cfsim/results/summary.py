@@ -146,6 +146,7 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
         last_columns = pd.DataFrame(np.nan, last_columns.index, last_columns.columns)
     last_columns["throughput_p05_bps"] = se.throughput_bps.agg(likely_95)
     last_columns["age_s"] = timing.age_s.mean()
+    last_columns["bler"] = se.bler.mean()
     table = table.reset_index()
     is_downlink = table.receiver.isin(run.get("downlink", []))
     table["direction"] = np.where(is_downlink, "downlink", "uplink")

@@ -60,6 +60,11 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         raise InputError(f"expected a Scenario, but got {scenario!r:.60}")
     if not isinstance(drop, int | np.integer) or not 0 <= drop < scenario.drops:
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
+    if scenario.coding is not None and scenario.coding.mcs is None:
+        raise InputError(
+            "with link adaptation, each network's UEs send other symbols. Fix them, as in "
+            "Ldpc(mcs=10), or leave coding out: the channels and their estimates stay the same"
+        )
     scenario = scenario if blocks is None else scenario.replace(blocks=blocks)
     # It works on a copy, so that a plug-in's state is left as a run would find it.
     with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as scenario:
@@ -73,7 +78,7 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         shapes = (L, N, K), (L, N, K), (L, N, tau_d), (K, tau_d)
         h, h_hat, y, s = (np.empty((n, *shape), np.complex64) for shape in shapes)
         air, done = simulation.new_air(), 0
-        for batch in simulation.broadcast(air, range(scenario.blocks)):
+        for batch in simulation.broadcast(air, simulation.modem, range(scenario.blocks)):
             rows = slice(done, done + len(batch.blocks))
             h[rows] = batch.h
             h_hat[rows] = batch.estimates.chosen.h_hat

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from cfsim.detection.ldpc.settings import Ldpc
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.codecs.bfp import Bfp
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
@@ -19,8 +20,9 @@ from cfsim.units import UNITS, check_units_are_clear, ending_of, parse_quantity
 
 OptionPath = tuple[str, ...]  # such as ("fronthauls", "star", "link", "rate_bps")
 KEYWORDS = {"none": None, "complex64": None, "true": True, "false": False, "inf": float("inf")}
+LISTS_OF_INDICES = "pilots", "sic_order", "order", "mcs"  # here a comma is never a decimal point
 # The settings that can be typed as a call, such as Bfp(9).
-TYPED_CLASSES = Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr, Hardware
+TYPED_CLASSES = Bfp, FixedPoint, Ecpri, Fractional, MaxMin, Nr, Hardware, Ldpc
 CLASS_BY_NAME = {cls.__name__.lower(): cls for cls in TYPED_CLASSES}
 # The name of a node, in single quotes, in double quotes or bare.
 NODE_NAME = re.compile(r"""'([^']+)'|"([^"]+)"|([^'"()\[\],][^()\[\],]*)""")
@@ -138,7 +140,7 @@ def parse_values(values: Sequence[object], option: str) -> list[Any]:
 
 def _parse_list(text: str, option: str) -> list[Any]:
     """Convert a list, with or without its brackets. Refuse what may be a decimal comma, as 2,5."""
-    if re.fullmatch(r"\d+(,\d+)[^,]*", text) and option not in ("pilots", "sic_order", "order"):
+    if re.fullmatch(r"\d+(,\d+)[^,]*", text) and option not in LISTS_OF_INDICES:
         raise InputError(f"{option}={text}: write a decimal point, or a list in [brackets]")
     without_brackets = text if len(split_list(text)) > 1 else text[1:-1]
     return parse_values([item for item in split_list(without_brackets) if item], option)

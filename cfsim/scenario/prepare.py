@@ -11,7 +11,6 @@ from cfsim.fronthaul.topologies.floor import Floor
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.network.frames.frame import Frame
 from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
-from cfsim.radio import modulation
 from cfsim.radio.allocation import pilots
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
@@ -19,7 +18,13 @@ from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.describe import digest
-from cfsim.scenario.scenario import Scenario, check_pilots, check_serves, downlink_names
+from cfsim.scenario.scenario import (
+    Scenario,
+    check_pilots,
+    check_serves,
+    downlink_names,
+    qam_bits_of,
+)
 from cfsim.scenario.simulation import allowing_for_impairments, frame_of, moments_of
 from cfsim.seeds import Seeds
 from cfsim.settings import ROUNDING, plugin_array, read_only
@@ -140,7 +145,7 @@ def _radio_config(scenario: Scenario, drop: Drop, seeds: Seeds) -> RadioConfig:
         pilot = pilots.assign(rule, radio) if isinstance(rule, str) else rule
     radio = replace(radio, pilot=read_only(pilot))
     radio = replace(radio, serves=read_only(_serves(scenario.serves, radio)))
-    radio = replace(radio, qam_bits=modulation.BITS[scenario.modulation])
+    radio = replace(radio, qam_bits=qam_bits_of(scenario))
 
     if scenario.power_control is not None:
         chosen = plugin_array("power control", scenario.power_control, (radio,), (K,))

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from cfsim.detection.estimation import ESTIMATORS
+from cfsim.detection.ldpc.settings import Ldpc, most_qam_bits
 from cfsim.errors import InputError, Plugin, unknown
 from cfsim.fronthaul.topologies.shapes import Star
 from cfsim.fronthaul.topologies.topology import Fronthaul
@@ -41,9 +42,9 @@ from cfsim.settings import (
 )
 
 MAX_PAIRS = 200
-SizedDeployment = (
-    Area | Drop | TracedSite
-)  # the deployments whose sizes are known before a drop is drawn
+MAX_DELAY_SPREAD_S = 1e-4
+# The deployments whose sizes are known before a drop is drawn.
+SizedDeployment = Area | Drop | TracedSite
 
 
 class Scenario(Settings):
@@ -99,6 +100,10 @@ class Scenario(Settings):
         speed_m_s: the UEs' speed in m/s. It ages the channel after its pilots:
             in the downlink, and under `Nr` in the uplink too.
         hardware: `Hardware(...)` for radios that are not ideal.
+        coding: `Ldpc(...)` to decode NR's transport blocks, so that the SE is
+            goodput. It needs `Nr`. None assumes an ideal code.
+        delay_spread_s: the RMS delay spread in seconds, which correlates the
+            fading of a slot's PRBs. It needs `Nr`. None makes them independent.
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -136,9 +141,11 @@ class Scenario(Settings):
     downlink_power: Plugin | None = None
     speed_m_s: NonNegative = Field(default=0.0, le=1e4)
     hardware: Hardware = Hardware()
+    coding: Ldpc | None = None
+    delay_spread_s: NonNegative | None = None
     added_later = (
         "carrier_hz", "frame", "modulation", "ap_power_mw", "downlink_power", "speed_m_s",
-        "hardware",
+        "hardware", "coding", "delay_spread_s",
     )  # fmt: skip
     _blocks_history: BlocksHistory = PrivateAttr()
 
@@ -244,6 +251,22 @@ class Scenario(Settings):
     def _none_is_ideal(cls, value: Any) -> Any:
         return Hardware() if value is None else value
 
+    @field_validator("coding", mode="before")
+    @classmethod
+    def _coding(cls, value: Any) -> Any:
+        if value is not None and not isinstance(value, Ldpc):
+            raise InputError(f"it must be Ldpc(), Ldpc(mcs=10) or None, but is {value!r:.60}")
+        return value
+
+    @field_validator("delay_spread_s")
+    @classmethod
+    def _delay_spread(cls, value: float | None) -> float | None:
+        if value is not None and value > MAX_DELAY_SPREAD_S:
+            raise InputError(
+                f"it is in seconds, and at most {MAX_DELAY_SPREAD_S:g}. For 30 ns, give 30e-9"
+            )
+        return value
+
     @field_validator("power_mw", "data_power_mw")
     @classmethod
     def _powers(cls, value: Any, info: ValidationInfo) -> Any:
@@ -303,6 +326,7 @@ class Scenario(Settings):
         """
         if self.frame is not None:
             self._apply_frame(self.frame)
+        self._check_coding()
         self._blocks_history = BlocksHistory(self.blocks, self.blocks).with_frame(self.frame)
         self.__dict__["blocks"] = rounded_up(self.blocks, self.frame)
         if self.tau_p >= self.tau_c:
@@ -321,6 +345,26 @@ class Scenario(Settings):
             if isinstance(deployment, SizedDeployment):
                 self.check_fits(deployment)
         return self
+
+    def _check_coding(self) -> None:
+        """Refuse coding and a delay spread where they cannot work."""
+        if self.frame is None:
+            if self.coding is not None:
+                raise InputError("coding needs the slots of an NR carrier. Set frame=Nr()")
+            if self.delay_spread_s is not None:
+                raise InputError("delay_spread_s needs the PRBs of an NR carrier. Set frame=Nr()")
+        if self.coding is None:
+            return
+        if self.modulation != "gaussian":
+            raise InputError(
+                f"modulation={self.modulation!r} contradicts coding, whose MCS sets each UE's "
+                "modulation. Leave modulation out"
+            )
+        if "L4-sic" in self.receivers:
+            raise InputError(
+                "L4-sic cannot be used with coding, since it cancels symbols that may not have "
+                "decoded. Use L4-mmse, or leave coding out"
+            )
 
     def _apply_frame(self, frame: Nr) -> None:
         """Set `tau_c`, `tau_p` and `bandwidth_hz` from the frame, and refuse what it rules out."""
@@ -361,6 +405,13 @@ class Scenario(Settings):
                 "speed_m_s cannot age given channels, since ageing needs a fresh draw of each. "
                 "Leave it out, or use a drop with R"
             )
+        if has_channels and self.delay_spread_s is not None:
+            raise InputError(
+                "delay_spread_s cannot change given channels, whose blocks have their own "
+                "correlation. Leave it out, or use a drop with R"
+            )
+        if self.coding and isinstance(self.coding.mcs, tuple) and len(self.coding.mcs) != K:
+            raise InputError(f"mcs lists {len(self.coding.mcs)} indices, but there are {K} UEs")
         has_cells = drop.cells if isinstance(drop, Area) else getattr(drop, "cellular", None)
         if CELLULAR in self.receivers and not has_cells:
             raise InputError(f"{CELLULAR} needs base stations, as in Area(cells=4)")
@@ -371,6 +422,14 @@ def downlink_names(scenario: Scenario) -> list[str]:
     return [
         receiver_name(receiver) for receiver in scenario.receivers if scheme_of(receiver).downlink
     ]
+
+
+def qam_bits_of(scenario: Scenario) -> int:
+    """Return the most bits that a symbol may have, or 0 for Gaussian symbols.
+
+    Symbols that cross the fronthaul as bits have this size, whichever MCS a UE gets.
+    """
+    return BITS[scenario.modulation] if scenario.coding is None else most_qam_bits(scenario.coding)
 
 
 def blocks_of_earlier_releases(scenario: Scenario) -> int:

@@ -6,6 +6,9 @@ A new kind of any of these is chosen here.
 from dataclasses import replace
 from typing import Any
 
+from cfsim.detection.ldpc.adaptation import ProbeModem
+from cfsim.detection.ldpc.modem import LdpcModem
+from cfsim.detection.ldpc.settings import fixed_mcs
 from cfsim.detection.modems.gaussian import GaussianModem
 from cfsim.detection.modems.modem import Modem
 from cfsim.detection.modems.qam import QamModem
@@ -15,10 +18,11 @@ from cfsim.errors import InputError, unknown
 from cfsim.network.frames.frame import Frame
 from cfsim.network.frames.nr import NrFrame
 from cfsim.network.frames.tdd import TddFrame
-from cfsim.network.simulate import Progress, Simulation
+from cfsim.network.simulate import Progress, Simulation, TrainingBlocks, uplink_blocks
 from cfsim.protocols.receivers import SCHEMES, Receiver, receiver_name, scheme_of
 from cfsim.radio.config import RadioConfig, SinrTerms
 from cfsim.radio.drop import Drop
+from cfsim.radio.fading.delay_spread import DelaySpreadFading
 from cfsim.radio.fading.given import GivenFading
 from cfsim.radio.fading.independent import IndependentFading
 from cfsim.radio.fading.model import FadingModel
@@ -50,10 +54,16 @@ def frame_of(scenario: Scenario) -> Frame:
 def fading_of(scenario: Scenario, drop: Drop) -> FadingModel:
     if drop.channels is not None:
         return GivenFading(drop.channels)
-    return IndependentFading(drop)
+    if scenario.frame is None or scenario.delay_spread_s is None:
+        return IndependentFading(drop)
+    return DelaySpreadFading(drop, scenario.frame, scenario.delay_spread_s)
 
 
-def modem_of(scenario: Scenario) -> Modem:
+def modem_of(scenario: Scenario, ues: int) -> Modem:
+    """Return a scenario's modem. With link adaptation it is that of the probe, which runs first."""
+    if scenario.coding is not None:
+        mcs = fixed_mcs(scenario.coding, ues)
+        return ProbeModem(scenario.coding) if mcs is None else LdpcModem(mcs)
     bits = BITS[scenario.modulation]
     return QamModem(bits) if bits else GaussianModem()
 
@@ -104,15 +114,23 @@ def simulation_of(
     progress: Progress = lambda *_: None,
 ) -> Simulation:
     """Return the simulation of one drop in one direction."""
+    frame, fading = frame_of(scenario), fading_of(scenario, radio.drop)
+    is_independent = fading.correlated_blocks == 1
+    training_blocks = TrainingBlocks(
+        blocks=scenario.training_blocks,
+        seeds=seeds.under("training"),
+        fading=fading if is_independent else IndependentFading(radio.drop),
+        first=uplink_blocks(frame, scenario.blocks),
+    )
     return Simulation(
         toolkit=Toolkit(radio, scenario.estimator, scenario.sic_order),
         seeds=seeds,
         blocks=scenario.blocks,
-        training_blocks=scenario.training_blocks,
-        frame=frame_of(scenario),
+        training_blocks=training_blocks,
+        frame=frame,
         downlink=downlink,
-        modem=modem_of(scenario),
-        fading=fading_of(scenario, radio.drop),
+        modem=modem_of(scenario, radio.drop.ues),
+        fading=fading,
         impairments=impairments_of(scenario, radio.drop, downlink),
         power_rule=PowerRule(scenario.ap_power_mw, scenario.downlink_power),
         progress=progress,

@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from cfsim.detection.meters.gaussian import LOG_T, GaussianMeter, _spline_around
-from cfsim.detection.meters.meter import MeterLayout
+from cfsim.detection.meters.meter import MeterLayout, TilePlace
 from cfsim.radio.gaussian import complex_normal
 
 
@@ -14,7 +14,7 @@ def metered(x, gain, variance, sent):
     meter = GaussianMeter(MeterLayout(np.ones(1), 1.0, len(x), x.shape[-1]))
     for block in range(len(x)):
         beliefs = gain[block, None, None], variance[block, None, None]
-        meter.add(block, meter.terms(x[block, None], *beliefs, sent[block, None]))
+        meter.add(TilePlace(block), meter.terms(x[block, None], *beliefs, sent[block, None]))
     columns, parts = meter.result()
     return columns["se"][0], columns["se_stderr"][0], parts
 

@@ -8,7 +8,7 @@ from helpers import small, uplink_of
 from scipy.special import logsumexp
 
 from cfsim import Drop, InputError, Link, Scenario, Star, load_results, run, samples, sweep
-from cfsim.detection.meters.meter import MeterLayout
+from cfsim.detection.meters.meter import MeterLayout, TilePlace
 from cfsim.detection.meters.qam import QamMeter
 from cfsim.detection.modems.qam import QamModem
 from cfsim.radio.gaussian import complex_normal
@@ -27,7 +27,7 @@ def metered(bits, snr, believed=1.0, every=1):
     for block, sent in zip(range(BLOCKS), QamModem(bits).uplink_symbols(rng, 0, 100, USES)):
         x = gain * sent + np.sqrt(variance) * complex_normal(rng, 1, USES)
         beliefs = gain * (block % every == 0), believed * variance
-        meter.add(block, meter.terms(x, *beliefs, sent[None]))
+        meter.add(TilePlace(block), meter.terms(x, *beliefs, sent[None]))
     se, stderr, ber, evm = (values.item() for values in meter.result().columns.values())
     return se / 0.95, stderr / 0.95, ber, evm
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfsim.compiled import compiled
-from cfsim.detection.meters.meter import Meter, MeterLayout, Reading
+from cfsim.detection.meters.meter import Meter, MeterLayout, Reading, TilePlace
 from cfsim.radio.config import ratio
 
 # The bracket is summed on this grid of ln t, so that memory does not grow with the number of
@@ -60,9 +60,9 @@ class GaussianMeter(Meter):
         _terms(x, gain.ravel(), variance.ravel(), sent, self.layout.power_mw.repeat(P), terms)
         return GmiTerms(terms.reshape(3, K, P).transpose(2, 0, 1), uses)
 
-    def add(self, block: int, terms: GmiTerms, conditions: np.ndarray | None = None) -> None:
+    def add(self, place: TilePlace, terms: GmiTerms, conditions: np.ndarray | None = None) -> None:
         values, uses = terms
-        block_uses = self.layout.uses
+        block, block_uses = place.block, self.layout.uses
         if self.layout.conditions > 1:
             values = np.zeros((len(values), 3, len(self._t_unit)))
             values[..., self.layout.columns(conditions)] = terms.values
@@ -82,11 +82,10 @@ class GaussianMeter(Meter):
 
         `weight` is the fraction of each that they cover.
         """
-        parts, blocks = self.layout.parts, self.layout.blocks
         for block, block_values in enumerate(values, first):
             place = self._count % BUFFERED_BLOCKS
             self._buffer[place] = block_values
-            self._buffer_weights[block * parts // blocks, place] = weight
+            self._buffer_weights[self.layout.part_of(block), place] = weight
             self._count += 1
             if place == BUFFERED_BLOCKS - 1:
                 self._sum_buffer()
@@ -123,13 +122,15 @@ class GaussianMeter(Meter):
             mean_square[ue] += column_nats**2 + np.interp(fine[best], LOG_T, spread[column]) ** 2
             by_part[ue] += curves[best] / self._part_blocks
         deviation = np.sqrt((mean_square - nats**2).clip(0))
-        if (bursts or layout.correlated_blocks > 1) and layout.parts > 1:
+        group = max(layout.blocks_lost_together, layout.blocks_fading_together)
+        if (bursts or group > 1) and layout.parts > 1:
             # The blocks are not independent, so the spread between the parts counts too.
             between_parts = by_part.std(axis=1, ddof=1) * np.sqrt((n - 1) / layout.parts)
             deviation = np.maximum(deviation, between_parts)
         scale = layout.prelog / np.log(2)
-        # One block cannot tell its own spread.
-        stderr = scale * deviation / (np.sqrt(n - 1) if n > 1 else np.nan)
+        # One draw of the fading cannot tell its own spread.
+        has_spread = n > layout.blocks_fading_together
+        stderr = scale * deviation / (np.sqrt(n - 1) if has_spread else np.nan)
         return Reading({"se": scale * nats, "se_stderr": stderr}, scale * by_part.mean(axis=0))
 
 

@@ -16,23 +16,40 @@ class MeterLayout(NamedTuple):
     prelog: float  # the fraction of all channel uses that carry data in this direction
     blocks: int
     uses: int  # the channel uses for data in one block
-    correlated_blocks: int = 1  # consecutive blocks that share their fading or their losses
+    blocks_lost_together: int = 1  # the consecutive blocks that one lost message can hit
     # The number of conditions that a block can be in, such as whole or damaged. The decoder is
     # taken to know each block's condition, and to scale its metric for each on its own.
     conditions: int = 1
+    blocks_fading_together: int = 1  # the consecutive blocks whose fading is correlated
+    prbs: int = 1  # the blocks in a slot
+    # For each slot of the TDD pattern: a PRB's channel uses for data in this direction.
+    slot_uses: tuple[int, ...] = ()
 
     @property
     def parts(self) -> int:
-        """The number of parts of the run.
+        """The number of parts of the run. There are few enough for them to be independent."""
+        return min(
+            PARTS, self.blocks // max(self.blocks_lost_together, self.blocks_fading_together)
+        )
 
-        Correlated blocks stay together, so parts are independent.
-        """
-        return min(PARTS, self.blocks // self.correlated_blocks)
+    def part_of(self, block: Any) -> Any:
+        """Return the part of a block, or of each in an array. Blocks that fade together stay so."""
+        group = self.blocks_fading_together
+        return block // group * self.parts // (self.blocks // group)
 
     def columns(self, conditions: np.ndarray | None) -> np.ndarray:
         """Return each UE's column in an array that has a column for each condition and UE."""
         ues = np.arange(len(self.power_mw))
         return ues if conditions is None else ues + len(ues) * conditions
+
+
+class TilePlace(NamedTuple):
+    """Where in the run a tile of data lies."""
+
+    block: int  # the number under which the meter counts the tile's first block
+    slot: int = 0
+    prb: int = 0  # of its first block
+    first_use: int = 0  # among the channel uses for data in each of its blocks
 
 
 class Reading(NamedTuple):
@@ -61,8 +78,8 @@ class Meter(ABC):
         return x, gain, variance, sent
 
     @abstractmethod
-    def add(self, block: int, terms: Any, conditions: np.ndarray | None = None) -> None:
-        """Take in a tile whose first block has this number. `conditions` has one for each UE."""
+    def add(self, place: TilePlace, terms: Any, conditions: np.ndarray | None = None) -> None:
+        """Take in the `terms` of one tile. `conditions` has the tile's condition for each UE."""
 
     @abstractmethod
     def result(self, bursts: bool = False) -> Reading:
@@ -71,3 +88,7 @@ class Meter(ABC):
     def constellation(self, ue: int) -> np.ndarray:
         """Return some of a UE's equalised symbols for a plot, or none if they show nothing."""
         return np.zeros(0, complex)
+
+    def held_bytes(self) -> int:
+        """Return the memory in any samples that wait for the rest of their slot."""
+        return 0

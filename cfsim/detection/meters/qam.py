@@ -13,7 +13,7 @@ that memory does not grow with the number of blocks.
 import numpy as np
 
 from cfsim.detection.meters import demapping
-from cfsim.detection.meters.meter import Meter, MeterLayout, Reading
+from cfsim.detection.meters.meter import Meter, MeterLayout, Reading, TilePlace
 from cfsim.radio.config import ratio
 from cfsim.radio.modulation import half_step
 
@@ -37,7 +37,7 @@ class QamMeter(Meter):
         self._point_counts = np.zeros(K, int)
 
     def add(
-        self, block: int, terms: tuple[np.ndarray, ...], conditions: np.ndarray | None = None
+        self, place: TilePlace, terms: tuple[np.ndarray, ...], conditions: np.ndarray | None = None
     ) -> None:
         x, gain, variance, sent = terms
         K, P = gain.shape
@@ -51,7 +51,7 @@ class QamMeter(Meter):
             self._half_steps,
             self._labels,
             self._flips,
-            np.arange(block, block + P) * self.layout.parts // self.layout.blocks,
+            self.layout.part_of(place.block + np.arange(P)),
             self.layout.columns(conditions),
             self._histogram,
             self._tally,
@@ -75,7 +75,7 @@ class QamMeter(Meter):
     def result(self, bursts: bool = False) -> Reading:
         """Return the reading. Its standard error comes from the spread between the run's parts."""
         layout, K = self.layout, len(self.layout.power_mw)
-        part_blocks = np.bincount(np.arange(layout.blocks) * layout.parts // layout.blocks)
+        part_blocks = np.bincount(layout.part_of(np.arange(layout.blocks)))
         by_column = np.array([_information(bins) for bins in self._histogram.swapaxes(0, 1)])
         bits = by_column.reshape(-1, K, layout.parts).sum(axis=0)
         by_part = layout.prelog * bits / (part_blocks * layout.uses)

@@ -1,7 +1,7 @@
 """The interface of a modem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,11 @@ BLOCKS_PER_DRAW = 16  # one large draw of random numbers is cheaper than many sm
 
 class Modem(ABC):
     """Makes the data symbols of both directions, and the meter that measures what arrives."""
+
+    @property
+    def symbols_key(self) -> Hashable:
+        """A value that is equal for two modems that make the same symbols from a seed."""
+        return self
 
     @abstractmethod
     def uplink_symbols(

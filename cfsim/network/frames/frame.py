@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from cfsim.detection.meters.meter import TilePlace
 from cfsim.fronthaul.packets.framing import Framing
 from cfsim.fronthaul.tile import Role, Tile
 from cfsim.fronthaul.timing import just_after
@@ -106,7 +107,16 @@ class Frame:
         tau_d = self.tau_c - self.tau_p
         return Metering(blocks, tau_d, tau_d / self.tau_c)
 
-    def meter_block(self, tile: Tile) -> int:
+    def slot_uses(self) -> tuple[int, ...]:
+        """Return a block's channel uses for data in this direction, in each slot of a period."""
+        return (self.tau_c - self.tau_p,)
+
+    def meter_place(self, tile: Tile) -> TilePlace:
+        """Return where the meter finds a tile of data in the run."""
+        slot, prb = divmod(tile.blocks.start, self.width)
+        return TilePlace(self._meter_block(tile), slot, prb, tile.uses.start - self.tau_p)
+
+    def _meter_block(self, tile: Tile) -> int:
         """Return the number under which the meter counts a tile's first block."""
         return tile.blocks.start
 

@@ -155,12 +155,17 @@ class TddFrame(NrFrame):
             tau_d = self.tau_c - self.tau_p
             prelog = self.airtime_fraction("uplink") * tau_d / self.tau_c
             return Metering(blocks_per_slot_of_pattern * self.pattern.count("U"), tau_d, prelog)
-        uses = sum(
-            SUBCARRIERS * symbols - self.tau_p for symbols in self.downlink_symbols if symbols
-        )
+        uses = sum(self.slot_uses())
         return Metering(blocks_per_slot_of_pattern, uses, uses / (self.period * self.tau_c))
 
-    def meter_block(self, tile: Tile) -> int:
+    def slot_uses(self) -> tuple[int, ...]:
+        if self.downlink:
+            return tuple(
+                max(SUBCARRIERS * symbols - self.tau_p, 0) for symbols in self.downlink_symbols
+            )
+        return tuple(self.tau_c - self.tau_p if slot == "U" else 0 for slot in self.pattern)
+
+    def _meter_block(self, tile: Tile) -> int:
         slot, prb = divmod(tile.blocks.start, self.width)
         periods, place = divmod(slot, self.period)
         if self.downlink:

@@ -19,6 +19,7 @@ class IndependentFading(FadingModel):
         self.shape = drop.aps, drop.antennas, drop.ues
         self._root_of_R = PairMatrices(square_root(drop.R), np.arange(drop.ues))
         self._h_bar = None if drop.h_bar is None else drop.h_bar.astype(np.complex64)
+        self.has_line_of_sight = drop.h_bar is not None
         self._absent = ~present(drop.ap_antennas, drop.antennas)
 
     def batches(self, seeds: Seeds, size: int, first: int = 0) -> Iterator[Fading]:
@@ -27,7 +28,7 @@ class IndependentFading(FadingModel):
         while True:
             scattering = complex_normal(scattering_rng, size, L, N, K)
             phase = None
-            if self._h_bar is not None:
+            if self.has_line_of_sight:
                 phase = PHASES[phase_rng.integers(len(PHASES), size=(size, L, K))]
             yield self.channels(scattering, phase)
 

@@ -17,7 +17,7 @@ from cfsim.network.memory import collected_afterwards
 from cfsim.network.network import Network
 from cfsim.network.schedule.association import Association
 from cfsim.network.schedule.residuals import routes_of
-from cfsim.network.simulate import Pair, Progress
+from cfsim.network.simulate import Pair, Progress, report_one_of
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
 from cfsim.results.records import COLUMNS, DropRecord, Row
@@ -125,7 +125,7 @@ class Job:
                 },
                 blueprints={pair: blueprints[pair] for pair in pairs if pair in blueprints},
                 progress=partial(
-                    _report_pass, progress, passes_done * scenario.blocks, len(passes)
+                    report_one_of, progress, passes_done, len(passes), scenario.blocks
                 ),
             )
             pass_networks, pass_bounds = run_pass(work)
@@ -167,16 +167,6 @@ class Job:
             )
             for pair in self.pairs
         }
-
-
-def _report_pass(
-    progress: Progress, blocks_before: int, passes: int, stage: str, blocks: int
-) -> None:
-    """Report the progress of one pass.
-
-    Each pass goes through all the blocks, and counts equally.
-    """
-    progress(stage, (blocks_before + blocks) // passes)
 
 
 # Each job's place in the list, with its outcome, in the order in which the jobs finish.

@@ -16,6 +16,7 @@ from cfsim.network.network import Network
 from cfsim.network.simulate import Pair, Progress
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio.config import RadioConfig
+from cfsim.running.jobs.probe import adapted_modems
 from cfsim.scenario.bounds import why_no_bound
 from cfsim.scenario.scenario import Scenario
 from cfsim.scenario.simulation import simulation_of
@@ -79,4 +80,5 @@ def _run(work: PassInput, downlink: bool = False) -> Simulated:
     simulation = simulation_of(
         work.scenario, work.radio, work.seeds, downlink=downlink, progress=work.progress
     )
-    return simulation.run(work.blueprints, bounded)
+    modems = adapted_modems(work.scenario, simulation, work.blueprints)
+    return simulation.run(work.blueprints, bounded, modems)

@@ -20,7 +20,7 @@ from cfsim.radio.config import RadioConfig
 from cfsim.radio.modulation import bits_of
 from cfsim.radio.nr import Nr, symbols_down
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, qam_bits_of
 from cfsim.scenario.traffic import Traffic
 from cfsim.settings import check_size
 
@@ -126,7 +126,7 @@ def _check_link_format(
     link = router.hop(*ends).link
     schemes = traffic.senders
     # QAM symbols may travel as their bits, which no codec touches.
-    is_qam = scenario.modulation != "gaussian"
+    is_qam = qam_bits_of(scenario) > 0
     sample_kinds = {
         (receiver, role): schemes[receiver].kinds[role]
         for receiver, role in contents

@@ -78,7 +78,7 @@ def _links(network: Network) -> list[Totals]:
 
     A link's queue `grows` if it is offered too much, and no deadline or buffer sheds the excess.
     """
-    scheme, _, _, ledger, _ = network.blueprint
+    scheme, ledger = network.blueprint.scheme, network.blueprint.ledger
     rows = ledger.totals(network.frame.block_s)
     kinds_with_deadline = {
         scheme.kinds.get(tile.role)

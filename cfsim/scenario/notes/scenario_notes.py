@@ -1,5 +1,6 @@
 """The list of all the notes on a scenario, made from its options and its first drop."""
 
+from cfsim.scenario.notes.coding_notes import coding_notes, delay_spread_notes
 from cfsim.scenario.notes.heights import heights_in_use, unlikely_height_notes
 from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
@@ -18,6 +19,8 @@ def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     maybe_from_files = [scenario.deployment, first.radio.drop, *scenario.fronthauls.values()]
     notes = [note for loaded in maybe_from_files for note in notes_on(loaded)]
     notes += radio_notes(scenario, first.radio.drop)
+    notes += coding_notes(scenario)
+    notes += delay_spread_notes(scenario)
     notes += outside_notes(first)
     notes += heights_in_use(scenario)
     notes += unlikely_height_notes(scenario)

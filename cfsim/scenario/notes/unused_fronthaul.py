@@ -19,7 +19,7 @@ from cfsim.radio.drop import Drop
 from cfsim.radio.sites.area import Area
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.prepare import Prepared
-from cfsim.scenario.scenario import Scenario
+from cfsim.scenario.scenario import Scenario, qam_bits_of
 from cfsim.scenario.simulation import frame_of
 from cfsim.units import format_quantity
 
@@ -94,7 +94,7 @@ def _link_notes(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> Ite
     if has_pilot_codec and not needs_pilot_codec:
         why = "none of these receivers sends pilots over the links"
         yield from no_effect(["pilot_codec"], why, "add one that does, such as L4-mmse")
-    if scenario.modulation != "gaussian" and all(scheme.qam_as_bits for scheme in schemes):
+    if qam_bits_of(scenario) and all(scheme.qam_as_bits for scheme in schemes):
         why = "QAM symbols for local precoding travel as their bits"
         yield from no_effect(given(fronthaul.link, "codec"), why)
     if isinstance(fronthaul, Graph):
