@@ -29,6 +29,7 @@ from cfsim.scenario.simulation import frame_of
 SAMPLE_BYTES = 8  # a complex64 sample
 ENTRY_BYTES = 16  # a complex128 entry of a matrix
 LOOPS_BYTES = 70e6  # the compiled loops, and the libraries that they load
+DECODER_BYTES = 20  # for each UE's resource element: its estimate, its SNR and its true symbol
 NODE_BYTES = 8e3  # for each AP of each network
 METER_BYTES = 15e3  # for each UE of each network
 METERING_BYTES = 80e3  # for each UE, but in only one network at a time
@@ -130,6 +131,7 @@ class _ReceiverCostModel:
         self, scenario: Scenario, scheme: Scheme, drop: SizedDeployment, prepared: Prepared | None
     ) -> None:
         self.scheme = scheme
+        self.has_coding = scenario.coding is not None
         self.frame = frame_of(scenario).for_network(scheme, None)
         L, N, K = shape_of(drop)
         if scheme.cellular and isinstance(drop, Area):
@@ -204,6 +206,8 @@ class _ReceiverCostModel:
             held_bytes += NODE_BYTES * L
         if scheme.downlink:
             held_bytes += ENTRY_BYTES * L * N * frame.tau_c * frame.width
+        if self.has_coding:  # The decoders collect a slot while the one before is still open.
+            held_bytes += 2 * DECODER_BYTES * K * frame.tau_c * frame.width
 
         # Without a codec, nobody reads a message on its way, so it takes no memory or arithmetic.
         ap_time_s = len(tiles) * MESSAGE_S
