@@ -72,7 +72,7 @@ def iterated(block, posterior):
         (1, 4, 468, -1.5),
         (1, 13, 468, 5.8),
         (2, 15, 780, 13.2),
-        (2, 27, 1092, 25.1),
+        (2, 27, 1092, 24.8),
     ],
 )
 def test_a_real_codeword_decodes_exactly_as_the_all_zero_word(table, index, symbols, snr_db):
