@@ -73,11 +73,13 @@ class ScenarioRecord(TypedDict, total=False):
     tau_p: int
     bandwidth_hz: float
     deployment: Json
-    frame: FrameRecord  # these five are there only if they were set
+    frame: FrameRecord  # these seven are there only if they were set
     hardware: dict[str, Json]
     modulation: str
     ap_power_mw: float
     speed_m_s: float
+    coding: dict[str, Json]
+    delay_spread_s: float
     fronthauls: dict[str, dict[str, Json]]
 
 
