@@ -2,7 +2,8 @@
 
 A t interval needs independent samples that are roughly normal. The samples are the drops or, with
 only one drop, its consecutive parts, which both networks saw. If messages are lost rarely or in
-long bursts, those parts are neither independent nor normal, and no interval is given.
+long bursts, those parts are neither independent nor normal, and no interval is given. With
+coding or a delay spread, a part is made of whole slots, or of whole TDD periods in a downlink.
 """
 
 import math
@@ -13,6 +14,7 @@ from scipy.special import stdtrit
 
 from cfsim.detection.meters.meter import PARTS
 from cfsim.notes import Note
+from cfsim.results.bler import upper_limit
 from cfsim.results.options import option_values
 from cfsim.results.pattern import measured_blocks
 from cfsim.results.records import Json
@@ -44,6 +46,31 @@ class RunNetwork:
         run = self.results.run
         down = self.receiver in run.get("downlink", [])
         return measured_blocks(run, "downlink" if down else "uplink")
+
+    @property
+    def sample_kind(self) -> str:
+        """What one independent sample of a drop is: "decoded slot", "faded slot" or "block"."""
+        scenario = self.results.run["scenario"]
+        if scenario.get("coding"):
+            return "decoded slot"
+        return "block" if scenario.get("delay_spread_s") is None else "faded slot"
+
+    @property
+    def samples(self) -> int:
+        """The number of independent samples of the SE in a drop."""
+        if self.sample_kind == "block":
+            return self.blocks
+        return self.blocks // blocks_per_slot(self.results.run)
+
+    def unseen_failures_se(self, drops: pd.Index) -> float:
+        """Return the SE that failures could cost if no transport block failed, and otherwise 0.
+
+        Such a network has the same goodput in every part, which does not make it certain.
+        """
+        rows = self.rows("se", drops)
+        if not (rows.bler == 0).all():
+            return 0.0
+        return float(rows.se.mean() * upper_limit(pd.Series([rows.transport_blocks.sum()]))[0])
 
     def se_by_drop(self) -> pd.Series:
         """Return the mean SE of each drop, using the bound where no SE was measured."""
@@ -173,7 +200,10 @@ def difference(
         if remedy := losses.remedy():
             return Difference(mean, remedy=remedy)
     parts = [side.rows("parts", drops).set_index("part").se_mean for side in (network, baseline)]
-    return Difference(mean, _half_width(scales[0] * parts[0] - scales[1] * parts[1]))
+    allowance = max(
+        scale * side.unseen_failures_se(drops) for scale, side in zip(scales, (network, baseline))
+    )
+    return Difference(mean, _half_width(scales[0] * parts[0] - scales[1] * parts[1]) + allowance)
 
 
 def _half_width(samples: pd.Series) -> float:
@@ -225,10 +255,44 @@ def _why_not_paired(network: RunNetwork, baseline: RunNetwork, drops: pd.Index) 
             "interval-different-slots",
             "the runs differ in their slots, so blocks do not pair. Run more drops",
         )
+    if remedy := _why_slots_do_not_pair(network, baseline):
+        return remedy
     if network.blocks < PARTS:
         wanted = math.ceil(PARTS * min(lengths) / network.blocks)
         return Note(
             "interval-too-few-blocks", f"one drop needs at least {wanted} blocks", blocks=wanted
+        )
+    return None
+
+
+def _why_slots_do_not_pair(network: RunNetwork, baseline: RunNetwork) -> Note | None:
+    """Say why a drop whose samples are slots has no parts to pair, or return None if it has.
+
+    The two networks must have equally many blocks.
+    """
+    by_slot = [side for side in (network, baseline) if side.sample_kind != "block"]
+    if not by_slot:
+        return None
+    blocks = network.results.run["scenario"]["blocks"]
+    # Each kind of sample is shared among the parts in its own way, unless the shares are equal.
+    alike = (network.sample_kind, network.samples) == (baseline.sample_kind, baseline.samples)
+    fewest = min(side.samples for side in by_slot)
+    step = PARTS * math.lcm(*(blocks // math.gcd(blocks, side.samples) for side in by_slot))
+    if fewest < PARTS:
+        wanted = math.ceil(PARTS * blocks / fewest) if alike else step
+        return Note(
+            "interval-too-few-independent-slots",
+            "with coding or a delay spread, a slot is one sample, or a TDD period in a downlink. "
+            f"One drop needs {PARTS} of them. Run {wanted:,} blocks, or more drops",
+            samples=fewest,
+            blocks=wanted,
+        )
+    if not alike and any(side.samples % PARTS for side in by_slot):
+        wanted = math.ceil(blocks / step) * step
+        return Note(
+            "interval-parts-differ",
+            f"the runs divide a drop into different parts. Run {wanted:,} blocks, or more drops",
+            blocks=wanted,
         )
     return None
 
