@@ -58,6 +58,11 @@ class Results(StoredRun, Printed):
         if fronthaul not in (None, *self.summary.fronthaul):
             raise unknown("fronthaul", fronthaul, self.summary.fronthaul)
         figure = PLOTS[kind].draw(self if fronthaul is None else self._only(fronthaul))
+        if figure is None and kind == "constellation" and self.run["scenario"].get("coding"):
+            raise InputError(
+                "a run with coding stores no constellation. To plot one, leave coding out and "
+                'set a modulation, such as "16qam"'
+            )
         if figure is None:
             raise InputError(f"the plot {kind!r} needs {PLOTS[kind].needs}, which this run lacks")
         return figure

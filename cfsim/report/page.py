@@ -99,6 +99,9 @@ def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
         columns = run_table.inserted(columns, age, before="cable_m")
         columns["needed_bps"] = replace(columns["needed_bps"], title="peak needed")
         del columns["se_mean"]
+    if results.summary.bler.count():
+        columns["throughput_bps"] = replace(columns["throughput_bps"], title="mean goodput")
+        columns = run_table.inserted(columns, {"bler": run_table.COLUMNS["bler"]}, before="aps")
     if not has_choice(results.summary).any():
         columns["receiver"] = Column("receiver")
     return format_table(run_table.for_display(best_receivers(results.summary)), columns)

@@ -5,6 +5,7 @@ from cfsim import (
     Bfp,
     Catalogue,
     FixedPoint,
+    Ldpc,
     Link,
     Nr,
     Price,
@@ -39,6 +40,17 @@ WIDE = Scenario(
     training_blocks=20,
 )
 NARROWED = WIDE.with_settings({"prbs": 2})
+
+# Format 4 added transport blocks.
+CODED = Scenario(
+    deployment=PLAIN.deployment,
+    receivers=["L4-mmse"],
+    training_blocks=20,
+    frame=Nr(prbs=2),
+    coding=Ldpc(mcs=10),
+    delay_spread_s=30e-9,
+    blocks=8,
+)
 
 # The scenario, the requirements and the catalogue of a plan that release 1.2.0 stored.
 STORED_PLAN = (

@@ -67,7 +67,7 @@ def test_the_files_and_their_columns(stored):
     assert set(trace["drop"]) == {0}
     record = json.loads((stored.folder / "run.json").read_text("utf-8"))
     assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (
-        3,
+        4,
         1,
         np.__version__,
     )
@@ -153,7 +153,7 @@ def test_earlier_results_are_never_overwritten(stored):
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("run.json", lambda t: t.replace('"format_version": 3', '"format_version": 99'), "Upgrade"),
+        ("run.json", lambda t: t.replace('"format_version": 4', '"format_version": 99'), "Upgrade"),
         ("run.json", lambda t: t[:50], "damaged"),
         ("se.csv", lambda t: "\n".join(t.split("\n")[:-2]), "damaged"),
         ("links.csv", lambda t: "\n".join(t.split("\n")[:-3]), "damaged"),

@@ -10,6 +10,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot
 from cfsim.report.plots.panels import Panels, Quantity
+from cfsim.report.text import rate_kind
 from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
@@ -90,7 +91,7 @@ def of_runs(
     for title, name, se, failing in zip(titles, names, drawn.se, fails(drawn)):
         draw_cdf(panels, title, name, se, failing)
     set_axes(panels, max(map(max, drawn.se)), [runs[name] for name in drawn.run.unique()])
-    return panels.finish(footnotes)
+    return panels.finish([rate_kind.of_table(drawn), *footnotes])
 
 
 def _networks_with_se(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
@@ -124,4 +125,6 @@ def _panel_titles_and_curve_names(networks: pd.DataFrame) -> tuple[pd.Series, pd
     names = joined(differing)
     if not networks.is_bound.all():
         names = names.mask(networks.is_bound, names + " (bound)")
+    if networks.bler.isna().any():
+        names = names.mask(networks.bler.notna(), names + " (goodput)")
     return joined(common), names

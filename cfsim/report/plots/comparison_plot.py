@@ -6,6 +6,7 @@ import pandas as pd
 from cfsim.report.plots import bars
 from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.drawing import Plot, need_label
+from cfsim.report.text import rate_kind
 from cfsim.report.text.comparison_text import are_bounds, likely_se
 from cfsim.results.directions import split_by_direction
 
@@ -34,7 +35,7 @@ def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
     if table.run.nunique() > 1:
         names = table.run + ", " + names
     if is_bound.all():
-        return bars.draw(table, names, benefits, footnotes=[])
+        return bars.draw(table, names, benefits, [rate_kind.of_table(table)])
 
     costs = [
         BarPanel(need_label(tdd), table.needed_bps.fillna(table.busiest_bps) / 1e9),
@@ -45,9 +46,10 @@ def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
         benefits = bars.throughput_panels(table)
         costs.insert(2, BarPanel("pilots' age (us)", bars.age_us(table)))
     names = names + np.where(is_bound, " (bound)", "")
+    names = names + np.where(table.bler.notna() & table.bler.isna().any(), " (goodput)", "")
     names = names + np.where(table.pareto, " ●", "") + np.where(table.pareto_all, " ◆", "")
     footnote = (
         f"● On the Pareto front of {benefit} and the rate needed on the busiest link. "
         f"◆ On the front of all four: {benefit}, rate, latency and cable."
     )
-    return bars.draw(table, names, [*benefits, *costs], [footnote])
+    return bars.draw(table, names, [*benefits, *costs], [rate_kind.of_table(table), footnote])

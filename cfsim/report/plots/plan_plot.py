@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from cfsim.report.plots.drawing import Plot, finish, legend_entries, new_plot
+from cfsim.report.text.plan_limits import kind_of_rate
 from cfsim.results.plans import PlanRecord, requirement_of, throughputs
 
 VERDICT_STYLES: dict[str, dict[str, Any]] = {
@@ -46,7 +47,7 @@ def plot(table: pd.DataFrame, record: PlanRecord) -> Plot:
         axes.set_ylabel(f"{option.removesuffix('_bps')} for {percent:g}%\nof UEs (Mbit/s)")
     if not targets_bps:
         _draw_loads(panels[0], table, presented, requirement_of(record, "load"))
-    footnotes = []
+    footnotes = [kind_of_rate(record)] if targets_bps else []
     if len(unmeasured):
         _draw_unmeasured(panels[-1], unmeasured, presented)
         footnotes.append(

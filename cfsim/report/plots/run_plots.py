@@ -12,6 +12,7 @@ from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.panels import Panels, Quantity
+from cfsim.report.text import rate_kind
 from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, NodeLayout
@@ -31,7 +32,7 @@ def plot_se_cdf(results: StoredRun) -> Plot | None:
         se = rows[column].to_numpy()
         cdf_plot.draw_cdf(panels, fronthaul, receiver, se, failing[fronthaul, receiver])
     cdf_plot.set_axes(panels, ues[column].max(), [results])
-    return panels.finish()
+    return panels.finish([rate_kind.of_runs([results])])
 
 
 def plot_link_loads(results: StoredRun) -> Plot | None:
@@ -84,7 +85,10 @@ def plot_latency(results: StoredRun) -> Plot | None:
             BarPanel("pilots' age (us)", bars.age_us(summary)),
             *bars.throughput_panels(summary),
         ]
-        footnotes = ["A line from a bar ends at the maximum latency. Throughputs are per UE."]
+        footnotes = [
+            "A line from a bar ends at the maximum latency. Throughputs are per UE.",
+            rate_kind.of_table(summary),
+        ]
     else:
         panels = [BarPanel("mean latency (us), with a line to the maximum", mean_us, max_us)]
         footnotes = []

@@ -10,7 +10,9 @@ from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
+from cfsim.report.text import rate_kind
 from cfsim.report.text.sweep_text import axis_unit, value_text, varied_options
+from cfsim.results.bler import bler_or_limit
 from cfsim.results.decision import fails
 from cfsim.results.directions import MARKS, split_by_direction
 
@@ -23,10 +25,10 @@ LOG_RANGE = 12  # Values of x that span more than this factor get a logarithmic 
 class _NumberAxis:
     """The x axis of a sweep's plot, when the varied option's values are all finite numbers."""
 
-    def __init__(self, key: str, values: pd.Series) -> None:
+    def __init__(self, key: str, values: pd.Series, log_range: float) -> None:
         unit, self.unit_size = axis_unit(key, values.abs().max())
         self.x = values / self.unit_size
-        self.is_logarithmic = 0 < LOG_RANGE * self.x.min() < self.x.max()
+        self.is_logarithmic = 0 < log_range * self.x.min() < self.x.max()
         # A line suggests that there are values in between, which is not true of seeds.
         self.joins_points = key != "seed"
         self.extra_height_in = 0.0
@@ -92,7 +94,9 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
     x_axis: _NumberAxis | _CategoryAxis
     if table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all():
-        x_axis = _NumberAxis(key, table[key])
+        # A waterfall is drawn against power in dB, however narrow its range is.
+        is_waterfall = key.endswith("power_mw") and table.bler.count()
+        x_axis = _NumberAxis(key, table[key], 1 if is_waterfall else LOG_RANGE)
     else:
         x_axis = _CategoryAxis(key, table[key], curves)
     x = x_axis.x
@@ -107,8 +111,13 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         for (title, name), rows in table.groupby([titles, curves], sort=False):
             order = x[rows.index].sort_values().index
             panels.curve((title, index), name, x[order], y[order], failing[order], **style)
+            if quantity.name == "BLER":
+                zeros = rows.index[rows.bler == 0]
+                panels.upper_limits((title, index), name, x[zeros], y[zeros])
         if index < 2:  # The mean and the 95%-likely value get the same scale.
             panels.scale_y(index, [0, *mean_and_likely])
+        elif quantity.name == "BLER":
+            panels.row(index)[0].set(yscale="log", ylim=(min(y.min() / 3, 0.05), 1.5))
         elif quantity.name in ("latency", "BER"):  # Without a 0, these may get a log scale.
             panels.scale_y(index, y)
         else:
@@ -125,7 +134,9 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
             axes.autoscale_view(scaley=False)
             x_axis.set_ticks(axes)
 
-    footnotes = []
+    footnotes: list[str] = [rate_kind.of_table(table)]
+    if (table.bler == 0).any():
+        footnotes.append("Where no transport block failed, BLER is at its 95% upper limit.")
     if table.latency_grows.any():
         footnotes.append("Where latency grows for as long as the run lasts, it has no point.")
     if (table.ber == 0).any():
@@ -173,6 +184,8 @@ def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, 
     }
     if has_bounds_only:
         return quantities
+    if table.bler.count():
+        quantities[Quantity("BLER", x_label, "BLER")] = bler_or_limit(table)
     if table.ber.count():
         quantities[Quantity("BER", x_label, "uncoded BER")] = table.ber.where(table.ber > 0)
     load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.notes import Note
-from cfsim.report.text import mcs_notes, run_table, tdd_notes
+from cfsim.report.text import bler_notes, mcs_notes, rate_kind, run_table, tdd_notes
 from cfsim.report.text.phrases import names_by_remark, too_few_ues
 from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.report.text.run_notes import release_faults
@@ -42,6 +42,8 @@ DEFAULT_TEXTS = {
     "frame.tdd": "all uplink",
     "speed_m_s": "0",
     "hardware": "ideal radios",
+    "coding": "ideal coding",
+    "delay_spread_s": "independent PRBs",
 }
 LONGEST_VALUE = 40  # A list that takes more characters than this is called "an array".
 RUNS = "<runs>"  # A sentence has this where the names of the runs that it applies to will go.
@@ -72,6 +74,8 @@ def display_table(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Displa
         )
     else:
         columns["se_p05"] = Column("95%-likely", "bit/s/Hz", "{:.3f}", minor=True)
+    if table.bler.count():
+        columns["bler"] = run_table.COLUMNS["bler"]
     columns |= run_table.cost_columns(table, tdd)
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
@@ -93,6 +97,8 @@ def notes(runs_by_name: dict[str, StoredRun], compared: ComparisonNumbers) -> li
         *_different_bandwidths(compared),
         *_notes_on_each_run(runs_by_name, compared),
         *_missing_intervals(compared, name_the_runs=len(runs) > 1),
+        rate_kind.of_runs(runs),
+        *bler_notes.notes(runs),
         *mcs_notes.of_runs(runs),
         *tdd_notes.default_deadline(runs),
         *tdd_notes.column_meanings(runs),

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from cfsim.report.text import run_table, tdd_notes
+from cfsim.report.text import bler_notes, rate_kind, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, range_text, too_few_ues
 from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, DisplayTable, format_table
 from cfsim.results.pattern import any_tdd
@@ -57,7 +57,9 @@ def as_latex(summary: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> s
         columns |= TDD_COLUMNS
     else:
         columns |= MEASURED_COLUMNS
-    if summary.ber.count():
+    if summary.bler.count():
+        columns["bler"] = run_table.COLUMNS["bler"]
+    if summary.ber.count() > summary.bler.count():
         columns["ber"] = Column("BER", "", "{:.1e}")
     if lacks_aps(summary).any():
         columns["aps"] = run_table.COLUMNS["aps"]
@@ -129,6 +131,7 @@ def _caption(runs: list[StoredRun], faults: list[str]) -> str:
     ]
     if not runs[0].run["options"]["bounds_only"] and not any_tdd(runs):
         sentences.append("The rate is what the busiest link needs.")
+    sentences += map(escaped, [rate_kind.of_runs(runs), *bler_notes.upper_limits(runs)])
     sentences += map(escaped, [*tdd_notes.column_meanings(runs), *too_few_ues(runs)])
     for fault, meaning in FAULTS.items():
         if fault in faults:

@@ -11,7 +11,7 @@ from cfsim.results.pattern import nr_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
-REASON = "cfsim assumes ideal coding, so an NR device with one layer would get less."
+REASON = "An NR device with one layer would get less. Set coding=Ldpc() to see how much."
 
 
 def of_run(results: StoredRun) -> Iterator[Note]:
@@ -55,11 +55,11 @@ def of_runs(runs: Sequence[StoredRun]) -> Iterator[Note]:
 def _ues_above_limit(results: StoredRun) -> pd.DataFrame:
     """Return the rows of the SE table whose throughput is above that of NR's highest MCS.
 
-    They gain the columns `direction` and `limit_bps`. A run without an NR frame has no such rows.
+    They gain the columns `direction` and `limit_bps`. Only NR with ideal coding has such rows.
     """
     rows = results.se.merge(results.summary[[*PAIR, "direction"]])
     frame = nr_of(results.run)
-    if frame is None:
+    if frame is None or results.run["scenario"].get("coding"):
         return rows[:0]
     limits_bps = {
         "uplink": highest_mcs_bps(frame, downlink=False),

@@ -24,11 +24,43 @@ def limits(design: Mapping[Hashable, Any], record: PlanRecord) -> list[Note]:
     frame = as_nr(record.get("frame") or record["scenario"].get("frame"))
     notes = []
     if throughputs(record):
-        notes.append(_ideal_coding(frame, throughputs(record)))
+        decoded = _is_goodput(record)
+        if decoded:
+            notes.append(Note("plan-shows-goodput", "These throughputs are decoded goodput."))
+        else:
+            notes.append(_ideal_coding(frame, throughputs(record)))
+        if decoded or _shown_setting(record, "delay_spread_s") is not None:
+            notes.append(
+                Note(
+                    "plan-few-slots-err-low",
+                    "Each slot is one sample of a UE's throughput. Few slots spread the UEs' "
+                    "figures, so those of the worst UEs err low. More blocks reduce that.",
+                )
+            )
     if frame is not None and frame.tdd is not None:
         directions = [direction for direction in DIRECTION_WORDS if pd.notna(design[direction])]
         notes.append(_wait_for_slot(frame, directions))
     return notes
+
+
+def kind_of_rate(record: PlanRecord) -> str:
+    """Say in a sentence which kind of throughput all of a plan's designs have."""
+    if "coding" in record["options"]["vary"]:
+        return "Designs with coding show decoded goodput, and any others assume ideal coding."
+    if _is_goodput(record):
+        return "Throughputs are decoded goodput."
+    return "Throughputs assume ideal coding."
+
+
+def _is_goodput(record: PlanRecord) -> bool:
+    """Return whether the throughputs of the design that a plan presents are decoded goodput."""
+    return _shown_setting(record, "coding") is not None
+
+
+def _shown_setting(record: PlanRecord, option: str) -> object:
+    """Return an option of the design that a plan presents, or None if it is not set."""
+    is_varied = option in record["options"]["vary"]
+    return record.get(option, None if is_varied else record["scenario"].get(option))
 
 
 def _wait_for_slot(frame: Nr, directions: list[str]) -> Note:
@@ -65,6 +97,8 @@ def _ideal_coding(frame: Nr | None, targets_bps: Mapping[str, float]) -> Note:
     if unreachable_bps:
         targets = listing(format_quantity(bps, "bit/s", 4) for bps in unreachable_bps)
         sentence += f" So no NR device with one layer gets the {targets} asked for."
+    if frame is not None:
+        sentence += " Set coding=Ldpc() to plan for decoded goodput."
     return Note(
         "plan-assumes-ideal-coding",
         sentence,

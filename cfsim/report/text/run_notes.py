@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cfsim.notes import Note
 from cfsim.radio.amplifiers import AP_POWER_MW
-from cfsim.report.text import choice_notes, link_notes, mcs_notes, tdd_notes
+from cfsim.report.text import bler_notes, choice_notes, link_notes, mcs_notes, rate_kind, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
 from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd, measured_blocks
@@ -27,8 +27,10 @@ def notes(results: StoredRun) -> list[str]:
         *choices,
         *choice_notes.cable_lengths(results.summary),
         *link_notes.notes(results),
+        rate_kind.of_runs([results]),
+        *bler_notes.notes([results]),
         *mcs_notes.of_run(results),
-        *results.run.get("scenario_notes", []),
+        *scenario_notes(results),
         *_downlink_power(results),
         *_no_ageing(results),
         *tdd_notes.column_meanings([results]),
@@ -36,6 +38,14 @@ def notes(results: StoredRun) -> list[str]:
         *_biased_bounds(results),
         *too_few_ues([results]),
     ]
+
+
+def scenario_notes(results: StoredRun) -> list[str]:
+    """Return the notes on a run's scenario. Goodput needs none on why it has no bound."""
+    stored = results.run.get("scenario_notes", [])
+    if not results.se.bler.count():
+        return stored
+    return [note for note in stored if getattr(note, "code", None) != "no-bound"]
 
 
 def release_faults(results: StoredRun) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from cfsim.notes import Note
-from cfsim.report.text import mcs_notes, run_table, tdd_notes
+from cfsim.report.text import bler_notes, mcs_notes, rate_kind, run_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, network_pairs, networks_text, too_few_ues
 from cfsim.report.text.printing import Column, DisplayTable
 from cfsim.results.decision import fails
@@ -95,6 +95,8 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
         *_incomplete_blocks(table),
         *_differences_between_points(runs),
         *_scenario_notes(runs),
+        rate_kind.of_runs(runs),
+        *bler_notes.notes(runs),
         *mcs_notes.of_runs(runs),
         *tdd_notes.column_meanings(runs),
         *too_few_ues(runs),
@@ -166,7 +168,7 @@ def _differences_between_points(runs: Sequence[StoredRun]) -> Iterator[Note]:
 
 def _scenario_notes(runs: Sequence[StoredRun]) -> Iterator[str]:
     """Give each note on the points' scenarios once, and say if it holds at only some points."""
-    counts = Counter(note for results in runs for note in results.run.get("scenario_notes", []))
+    counts = Counter(note for results in runs for note in run_notes.scenario_notes(results))
     for note, points in counts.items():
         if points >= len(runs):
             yield note
