@@ -7,7 +7,7 @@ rings (its *pieces*), one port rate, and one receiver for each direction.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import networkx as nx
@@ -29,6 +29,8 @@ from cfsim.settings import check_size
 MAX_DESIGNS = 20_000
 # This many blocks with independent channels give a UE's SE to within a percent or two.
 ENOUGH_BLOCKS = 200
+# With coding or a delay spread, a whole slot is one sample of a UE's throughput.
+ENOUGH_SLOTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Va
 
     This checks that each required throughput has a receiver, and draws the first drop. Randomly
     placed APs are fixed where that drop put them, since cable is bought for one placement.
+    `blocks` is raised if it gives too few slots to judge a required throughput.
     """
     receivers: dict[str, list[str]] = {direction: [] for direction in DIRECTIONS}
     for receiver in scenario.receivers:
@@ -84,6 +87,14 @@ def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Va
                 f"for the {direction}. Add one such as {example}, or leave {direction}_bps out"
             )
     first_drop = prepare_drop(scenario, 0)
+    if _counts_slots(scenario):
+        judged = throughput_targets(requirements)
+        blocks = max(
+            (_blocks_for_enough_slots(first_drop, direction) for direction in judged), default=0
+        )
+        if blocks > scenario.blocks:
+            scenario = scenario.replace(blocks=blocks)
+            first_drop = prepare_drop(scenario, 0)
     if has_random_aps(scenario):
         area = scenario.deployment
         bounds = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
@@ -147,11 +158,37 @@ def enough_blocks(scenario: Scenario, prepared: Prepared, name: str) -> int:
     That is the number that gives `ENOUGH_BLOCKS` independent channels, but at most the scenario's
     `blocks`. A fronthaul with outages or packet loss gets all the blocks, as its faults need time.
     """
-    if scenario.fronthauls[name].outages or any(link.loss for link in prepared.routers[name].links):
+    if _has_faults(scenario, prepared, name):
         return scenario.blocks
     return min(
         scenario.blocks, math.ceil(ENOUGH_BLOCKS / prepared.frame.airtime_fraction("pilots"))
     )
+
+
+def trial_blocks(variant: Variant, name: str, receiver: str) -> int:
+    """Return how many blocks measure a receiver's throughput on the fronthaul called `name`."""
+    scenario, prepared = variant.scenario, variant.first_drop
+    if not _counts_slots(scenario) or _has_faults(scenario, prepared, name):
+        return enough_blocks(scenario, prepared, name)
+    direction = "downlink" if receiver in variant.receivers.get("downlink", ()) else "uplink"
+    return _blocks_for_enough_slots(prepared, direction)
+
+
+def _has_faults(scenario: Scenario, prepared: Prepared, name: str) -> bool:
+    links = prepared.routers[name].links
+    return bool(scenario.fronthauls[name].outages) or any(link.loss for link in links)
+
+
+def _counts_slots(scenario: Scenario) -> bool:
+    """Return True if a slot's PRBs are not independent samples of the throughput."""
+    return scenario.coding is not None or scenario.delay_spread_s is not None
+
+
+def _blocks_for_enough_slots(prepared: Prepared, direction: str) -> int:
+    """Return the blocks in the fewest periods that carry `ENOUGH_SLOTS` slots of data one way."""
+    frame = replace(prepared.frame, roles=("downlink" if direction == "downlink" else "uplink",))
+    slots_per_period = sum(uses > 0 for uses in frame.slot_uses())
+    return math.ceil(ENOUGH_SLOTS / slots_per_period) * frame.period * frame.width
 
 
 def designs_of(variants: Sequence[Variant], rates_bps: Sequence[float]) -> list[Design]:

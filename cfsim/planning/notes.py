@@ -14,7 +14,14 @@ from cfsim.fronthaul.topologies.shapes import Ring, Stripe
 from cfsim.notes import Note, codes_of
 from cfsim.planning import confidence
 from cfsim.planning.catalogue import Catalogue
-from cfsim.planning.designs import Variant, at_rate, has_cable_outage, has_random_aps, prepare_drop
+from cfsim.planning.designs import (
+    ENOUGH_SLOTS,
+    Variant,
+    at_rate,
+    has_cable_outage,
+    has_random_aps,
+    prepare_drop,
+)
 from cfsim.planning.requirements import Requirements, throughput_targets
 from cfsim.planning.verdicts import DIRECTION_PHRASES, Candidate
 from cfsim.protocols.receivers import scheme_of
@@ -64,6 +71,13 @@ def input_notes(
     if not throughput_targets(requirements):
         why = "no throughput is asked for"
         notes += no_effect(given(requirements, "share"), why, "set uplink_bps or downlink_bps")
+    if given(scenario, "blocks") and variant.scenario.blocks > scenario.blocks:
+        sentence = (
+            f"With coding or a delay spread, a throughput is judged on at least {ENOUGH_SLOTS} "
+            f"slots of its direction, so blocks was raised from {scenario.blocks:,} to "
+            f"{variant.scenario.blocks:,}."
+        )
+        notes.append(Note("plan-raises-blocks", sentence, blocks=variant.scenario.blocks))
     notes += _few_drops_notes(scenario, variant)
     return notes + _notes_at_fastest_rate(scenario, variant, max(catalogue.ports))
 

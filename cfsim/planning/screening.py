@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from cfsim.detection.ldpc.settings import most_qam_bits
 from cfsim.fronthaul.topologies.routes import Cable
 from cfsim.network.schedule.figures import CutFigures, PlannedFigures, busiest, cables_in_use
 from cfsim.network.schedule.scheduler import Scheduler
@@ -19,6 +20,7 @@ from cfsim.planning.designs import enough_blocks, with_cut
 from cfsim.planning.requirements import Requirements
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
+from cfsim.radio.modulation import BITS
 from cfsim.results.records import COLUMNS
 from cfsim.running.jobs.job import Job, Outcome
 from cfsim.scenario.prepare import Prepared, prepare
@@ -124,7 +126,7 @@ class NetworkScreen:
     def _measured(self, cut: Cable | None) -> PlannedFigures:
         """Return the figures that a short run measures, with this cable cut or with none."""
         name, _ = self.pair
-        short = self.scenario.replace(
+        short = _without_coding(self.scenario).replace(
             fronthauls={name: with_cut(self.fronthaul, list(cut or ()), self.prepared)},
             blocks=enough_blocks(self.scenario, self.prepared, name),
         )
@@ -148,3 +150,11 @@ class NetworkScreen:
             left_out=timing["aps_left_out"],
             any_ap_works=bool(timing["aps_used"]),
         )
+
+
+def _without_coding(scenario: Scenario) -> Scenario:
+    """Return a scenario that sends messages of the same sizes, with no probe and no decoding."""
+    if scenario.coding is None:
+        return scenario
+    modulations = {bits: name for name, bits in BITS.items()}
+    return scenario.replace(coding=None, modulation=modulations[most_qam_bits(scenario.coding)])

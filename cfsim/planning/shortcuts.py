@@ -20,6 +20,9 @@ from cfsim.radio.sites.traced_site import TracedSite
 
 # Central MMSE makes the best use of any APs that it has. Other receivers can gain from losing one.
 NEVER_GAIN_FROM_A_LOSS = "L4-mmse", "DL-mmse"
+# A better signal may get a higher MCS, which then loses up to `target_bler` of its blocks. Above
+# this target, that loss can far outweigh the step in rate, so losing an AP can raise the goodput.
+HIGHEST_SAFE_TARGET_BLER = 0.1
 
 
 def traffic_varies_by_drop(installation: Installation, receiver: str) -> bool:
@@ -60,10 +63,12 @@ def cases_to_simulate(installation: Installation, receiver: str, cases: list[Cas
     """
     scenario = installation.variant.scenario
     whole = cases[0]
+    coding = scenario.coding
     fewer_aps_are_worse = (
         receiver in NEVER_GAIN_FROM_A_LOSS
         and scenario.estimator in ("mmse", PHASE_AWARE, "perfect")
         and (receiver == "L4-mmse" or scenario.downlink_power is None)
+        and (coding is None or coding.target_bler <= HIGHEST_SAFE_TARGET_BLER)
         and not _timing_matters(installation, receiver)
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cfsim.planning import confidence
 from cfsim.planning.cases import Case
-from cfsim.planning.designs import Installation, enough_blocks, with_cut
+from cfsim.planning.designs import Installation, trial_blocks, with_cut
 from cfsim.planning.job_runner import JobRunner, ShowProgress
 from cfsim.planning.shortcuts import signals_key
 from cfsim.protocols.receivers import receiver_name
@@ -217,8 +217,7 @@ def _job_groups(trials: list[Trial]) -> list[list[Trial]]:
 
 
 def _blocks_of(trial: Trial) -> int:
-    variant = trial.installation.variant
-    return enough_blocks(variant.scenario, variant.first_drop, trial.installation.name)
+    return trial_blocks(trial.installation.variant, trial.installation.name, trial.receiver)
 
 
 def _scenario_for(trials: list[Trial]) -> Scenario:

@@ -8,6 +8,7 @@ samples. To try many more cases: LAW_CASES=300 python -m pytest tests/planning/t
 import math
 import os
 from collections import defaultdict
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -17,12 +18,14 @@ from helpers import nr, small, tdd
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from cfsim import Area, Bfp, Catalogue, Graph, Link, Outage, Price, Requirements, plan, run
+from cfsim import Area, Bfp, Catalogue, Graph, Ldpc, Link, Outage, Price, Requirements, plan, run
 from cfsim.network.schedule.figures import planned_figures
+from cfsim.planning import designs
 from cfsim.planning.designs import at_rate, designs_of, variant_of
 from cfsim.planning.screening import NetworkScreen
 from cfsim.planning.shortcuts import signals_key
 from cfsim.protocols.receivers import SCHEMES
+from cfsim.running.jobs import probe
 from cfsim.scenario.prepare import prepare
 
 APS, DROPS, SHARE = 4, 3, 0.5
@@ -77,8 +80,14 @@ def random_case(seed):
     if frame == "paper":  # a block lasts 26 us, and an AP's samples take 128 Mbit/s
         return small(bandwidth_hz=1e6, blocks=4, **options), [pick(rng, 3e8, 6e8), 5e9]
     if frame == "nr":  # here they take 86 Mbit/s
-        return nr(prbs=2, slots=2, **options), [pick(rng, 2e8, 4e8), 5e9]
-    return tdd(pick(rng, "DU", "SUU"), 2, 1, special_down=3, **options), [pick(rng, 2e8, 4e8), 5e9]
+        scenario = nr(prbs=2, slots=2, **options)
+    else:
+        scenario = tdd(pick(rng, "DU", "SUU"), 2, 1, special_down=3, **options)
+    rates_bps = [pick(rng, 2e8, 4e8), 5e9]
+    if rng.random() < 0.4:
+        coding = pick(rng, Ldpc(), Ldpc(mcs=1), Ldpc(mcs=6))
+        scenario = scenario.replace(coding=coding, delay_spread_s=pick(rng, 30e-9, 300e-9))
+    return scenario, rates_bps
 
 
 def run_every_cut(scenario, rate_bps):
@@ -150,11 +159,21 @@ def check_plan(scenario, runs, rng):
     return list(table.verdict + " " + table.cause)
 
 
+def slots_judged(scenario):
+    """The slots of a case's run that go in its receiver's direction."""
+    if scenario.frame is None or scenario.frame.tdd is None:
+        return 2
+    return 1 if scenario.receivers[0].startswith("DL") else scenario.frame.tdd.count("U")
+
+
+@patch.multiple(probe, UPLINK_SLOTS=2, DOWNLINK_PERIODS=2)  # a poor MCS must obey the law too
 def check_law(seed):
     scenario, rates_bps = random_case(seed)
     runs = {rate_bps: run_every_cut(scenario, rate_bps) for rate_bps in rates_bps}
     check_screening(scenario, runs)
-    return check_plan(scenario, runs, np.random.default_rng([seed, 1]))
+    # Trials are cut to the length of these runs, to save time.
+    with patch.object(designs, "ENOUGH_SLOTS", slots_judged(scenario)):
+        return check_plan(scenario, runs, np.random.default_rng([seed, 1]))
 
 
 @settings(max_examples=int(os.environ.get("LAW_CASES", 8)))
