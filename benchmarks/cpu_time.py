@@ -3,17 +3,20 @@
 release.py runs this in two source trees: python benchmarks/cpu_time.py CASE
 """
 
+import subprocess
 import sys
 import time
-from pathlib import Path
 from unittest.mock import patch
 
 sys.path.insert(0, ".")
+from measure import ROOT
+from release import RELEASE
+
 import cfsim
 from cfsim import Area, Bfp, Catalogue, Price, Requirements, Ring, Scenario
 from cfsim.planning import search
 
-HALL = cfsim.load_scenario(Path(__file__).parents[1] / "scenarios" / "stripe.py")
+HALL = cfsim.load_scenario(ROOT / "scenarios" / "stripe.py")
 
 
 def run_s(scenario: Scenario) -> float:
@@ -44,8 +47,10 @@ def screening_s(scenario: Scenario, requirements: Requirements, catalogue: Catal
 
 
 def factory_s() -> float:
+    """Screen the factory as the release had it, so that both source trees get the same problem."""
+    source = subprocess.check_output(["git", "show", f"{RELEASE}:scenarios/factory.py"], cwd=ROOT)
     file: dict = {}
-    exec(Path("scenarios/factory.py").read_text(encoding="utf-8"), file)
+    exec(source, file)
     return screening_s(file["scenario"], file["requirements"], file["catalogue"])
 
 
