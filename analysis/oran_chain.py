@@ -12,7 +12,7 @@ stripe = hall.fronthauls["stripe"]
 corridor = cfsim.Area(ap_xy=[(10 * ap, 0) for ap in range(120)], ues=6, path_loss="street")
 stripe = stripe.replace(order=range(120))
 # Only the count of APs matters here, so the radio is kept cheap.
-hall = hall.replace(deployment=corridor, modulation="gaussian", training_blocks=20)
+hall = hall.replace(deployment=corridor, coding=None, delay_spread_s=None, training_blocks=20)
 cases = [
     hall.replace(fronthauls={"store and forward, 215 us": stripe}),
     hall.replace(fronthauls={"pipelined, 215 us": stripe.replace(pipelined=True)}),

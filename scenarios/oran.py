@@ -3,7 +3,7 @@
 Add --pcap ap7:cpu0 to capture the link into the CPU for Wireshark.
 """
 
-from cfsim import Area, Bfp, Ecpri, Hardware, Link, Nr, Scenario, Star, Stripe
+from cfsim import Area, Bfp, Ecpri, Hardware, Ldpc, Link, Nr, Scenario, Star, Stripe
 
 hall = Area(
     aps=8, antennas=4, ues=6, layout="perimeter", azimuth_deg="inward",
@@ -22,11 +22,12 @@ scenario = Scenario(
         "stripe": Stripe(link=link.replace(rate_bps=25e9), deadline_s=window_s, order=range(8)),
     },
     receivers=["L3-mmse", "L4-mmse", "L4-sequential", "DL-mmse", "DL-lmmse"],
-    modulation="256qam",
+    coding=Ldpc(),  # each UE gets its own MCS, of up to 256-QAM, and the SE is decoded goodput
+    delay_spread_s=50e-9,
     hardware=Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5),
     power_mw=10,
     ap_power_mw=200,
     carrier_hz=3.5e9,
     speed_m_s=1,  # walking speed
-    blocks=20 * 273,  # one radio frame, of 10 ms
+    blocks=100 * 273,  # 50 ms, in which each UE sends 20 transport blocks and receives 80
 )

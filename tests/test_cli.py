@@ -84,6 +84,7 @@ def test_each_bundled_scenario_runs(command, tmp_path, name):
     scenario = cfsim.load_scenario(f"{name}.py").replace(blocks=2, training_blocks=4)
     if name in ("factory", "oran"):  # a drop lasts at least a period of the whole carrier
         scenario = scenario.with_settings({"prbs": 12, "drops": 1}).replace(blocks=2)
+        scenario = scenario.replace(coding=None)  # one period is too short to measure a goodput
     results = cfsim.run(scenario)
     assert (results.summary.se_mean > 0.5).all()
     if name == "stripe":
