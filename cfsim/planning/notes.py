@@ -71,7 +71,7 @@ def input_notes(
     if not throughput_targets(requirements):
         why = "no throughput is asked for"
         notes += no_effect(given(requirements, "share"), why, "set uplink_bps or downlink_bps")
-    if given(scenario, "blocks") and variant.scenario.blocks > scenario.blocks:
+    if "blocks" in scenario.model_fields_set and variant.scenario.blocks > scenario.blocks:
         sentence = (
             f"With coding or a delay spread, a throughput is judged on at least {ENOUGH_SLOTS} "
             f"slots of its direction, so blocks was raised from {scenario.blocks:,} to "
