@@ -9,6 +9,7 @@ from cfsim import (
     Catalogue,
     Ecpri,
     Hardware,
+    Ldpc,
     Link,
     Nr,
     Price,
@@ -27,22 +28,25 @@ link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))  # the catalogue has th
 
 scenario = Scenario(
     deployment=floor,
-    frame=Nr(prbs=273, tdd="DDDSU", pilot_symbols=2),  # 100 MHz, with a pilot for each robot
+    frame=Nr(prbs=24, tdd="DDDSU", pilot_symbols=2),  # 10 MHz, with a pilot for each robot
+    coding=Ldpc(),  # so the throughputs are decoded goodput
+    delay_spread_s=50e-9,
     fronthauls={"star": Star(link=link), "stripe": Stripe(link=link), "ring": Ring(link=link)},
     receivers=["L3-mmse", "L4-mmse", "DL-mmse", "DL-lmmse"],
     hardware=Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5),
     power_mw=10,
     speed_m_s=1.5,
     drops=5,
+    blocks=100 * 24,  # 100 slots, of which 20 go up
 )
 
-requirements = Requirements(uplink_bps=80e6, downlink_bps=350e6, latency_s=250e-6, load=0.9, cuts=1)
+requirements = Requirements(uplink_bps=6e6, downlink_bps=19e6, latency_s=250e-6, load=0.9, cuts=1)
 
 catalogue = Catalogue(  # made-up examples
     ports={
-        10e9: Price(cost=30, power_w=1),
-        25e9: Price(cost=60, power_w=1.5),
-        100e9: Price(cost=100, power_w=4),
+        1e9: Price(cost=10, power_w=0.5),
+        2.5e9: Price(cost=20, power_w=0.8),
+        25e9: Price(cost=35, power_w=1.5),
     },
     cable_per_m=25,  # including installation
     ap=Price(cost=900, power_w=25),
