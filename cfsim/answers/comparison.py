@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from cfsim.files.text import FilePath
 from cfsim.report.text import comparison_text, printing
 from cfsim.results import comparison, writing
 from cfsim.results.pattern import any_tdd
-from cfsim.results.stored import StoredRun
+from cfsim.results.stored import StoredRun, with_later_columns
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
     from cfsim.report.plots.drawing import Plot
@@ -36,6 +36,11 @@ class Comparison(Printed):
     _runs: Mapping[str, StoredRun]
     _by_throughput: bool = False
     _tdd: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_runs" in state:  # The earliest releases did not keep the runs.
+            vars(self)["table"] = with_later_columns(self.table, self._runs.values())
 
     def plot(
         self, kind: str | None = None, *, fronthaul: str | None = None, receiver: str | None = None

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,8 +14,10 @@ from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.report.text import printing, sweep_text
 from cfsim.report.text.plugin_labels import stored_labels
+from cfsim.results.coding import GOODPUT
 from cfsim.results.comparison import by_name
 from cfsim.results.pattern import any_tdd
+from cfsim.results.stored import with_later_columns
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so that waits until something is drawn
     from cfsim.report.plots.drawing import Plot
@@ -38,6 +40,9 @@ class Sweep(Printed):
     runs: list[Results]
     notes: list[str]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, table=with_later_columns(state["table"], state["runs"]))
+
     @property
     def folder(self) -> Path | None:
         """The folder where the sweep is stored, or None."""
@@ -49,6 +54,7 @@ class Sweep(Printed):
     ) -> "Plot":
         """Plot SE, needed link rate and latency against the first varied setting.
 
+        With coding, the SE is goodput, and the BLER is plotted too.
         With `kind="se"`, plot the SE's CDFs of all points in one panel instead.
         `fronthaul` and `receiver` then select the networks to show.
         """
@@ -85,6 +91,8 @@ def write_page(sweep: Sweep, folder: Path, suffix: str = "png", plots: bool = Tr
         notes=sweep.notes,
         tdd=any_tdd(sweep.runs),
         downlink=(sweep.table.direction == "downlink").any(),
+        goodput=(sweep.table.rate_kind == GOODPUT).any(),
+        ideal=(sweep.table.rate_kind != GOODPUT).any(),
     )
     return [*files, page]
 

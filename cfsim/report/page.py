@@ -8,7 +8,7 @@ from cfsim.report.base_page import data_url, save_and_inline, save_page, setting
 from cfsim.report.plots import maps
 from cfsim.report.plots.drawing import MOST_PANELS
 from cfsim.report.plots.run_plots import PLOTS
-from cfsim.report.text import link_notes, run_table
+from cfsim.report.text import bler_text, link_notes, rate_kinds, run_table
 from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
@@ -43,6 +43,7 @@ def write_report(
     """
     pattern = pattern_of(results.run)
     tdd = pattern is not None
+    goodput = rate_kinds.all_goodput(results.summary.rate_kind)
     plot_files, figures = _save_plots(results, folder, suffix, tdd) if plots else ([], [])
     page = save_page(
         folder / PAGE,
@@ -55,6 +56,9 @@ def write_report(
         maps=list(_fronthaul_maps(results._split_by_direction)) if plots else [],
         shown=run_table.display_table(results.summary, tdd=tdd),
         notes=notes,
+        goodput=goodput,
+        ideal=not goodput,
+        kind_of_rate=rate_kinds.note(results.summary.rate_kind),
         links=_busiest_links_table(results, tdd),
     )
     return [page, *plot_files]
@@ -89,6 +93,8 @@ def _save_plots(
 def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
     """Make the table at the top of the report, which has the best receiver on each fronthaul."""
     columns = dict(DECISION_COLUMNS)
+    for mean in "se_mean", "throughput_bps":
+        columns[mean] = rate_kinds.titled(columns[mean], results.summary.rate_kind, "mean goodput")
     if results.run["options"]["bounds_only"]:
         columns = {name: columns[name] for name in ("fronthaul", "receiver")}
         columns["bound_mean"] = Column("SE bound", "bit/s/Hz", "{:.2f}")
@@ -100,8 +106,7 @@ def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
         columns["needed_bps"] = replace(columns["needed_bps"], title="peak needed")
         del columns["se_mean"]
     if results.summary.bler.count():
-        columns["throughput_bps"] = replace(columns["throughput_bps"], title="mean goodput")
-        columns = run_table.inserted(columns, {"bler": run_table.COLUMNS["bler"]}, before="aps")
+        columns = run_table.inserted(columns, {"bler": bler_text.COLUMNS["bler"]}, before="aps")
     if not has_choice(results.summary).any():
         columns["receiver"] = Column("receiver")
     return format_table(run_table.for_display(best_receivers(results.summary)), columns)

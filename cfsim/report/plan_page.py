@@ -7,7 +7,7 @@ import pandas as pd
 
 from cfsim.report.base_page import data_url, save_and_inline, save_page, settings_of
 from cfsim.report.plots import maps, plan_plot
-from cfsim.report.text import plan_designs, plan_text
+from cfsim.report.text import plan_designs, plan_text, rate_kinds
 from cfsim.results import plans
 from cfsim.results.records import RunRecord
 
@@ -41,5 +41,6 @@ def write(
         counts=record["counts"],
         cuts_were_tried=bool(plans.requirement_of(record, "cuts") and presented["worst_cut"]),
         throughput=plans.throughputs(record),
+        rate=rate_kinds.noun(plans.rate_kinds_of(table, record), "throughput"),
     )
     return [page, *plot_files]

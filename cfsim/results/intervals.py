@@ -4,6 +4,7 @@ A t interval needs independent samples that are roughly normal. The samples are 
 only one drop, its consecutive parts, which both networks saw. If messages are lost rarely or in
 long bursts, those parts are neither independent nor normal, and no interval is given. With
 coding or a delay spread, a part is made of whole slots, or of whole TDD periods in a downlink.
+Goodput may not vary at all, so its interval also allows for failures too rare to have been seen.
 """
 
 import math
@@ -12,14 +13,16 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import stdtrit
 
+from cfsim.detection.ldpc.mcs import mcs_table
 from cfsim.detection.meters.meter import PARTS
 from cfsim.notes import Note
-from cfsim.results.bler import upper_limit
+from cfsim.radio.nr import HIGHEST_MCS_BITS, highest_mcs_bps
+from cfsim.results.coding import bler_limit
 from cfsim.results.options import option_values
-from cfsim.results.pattern import measured_blocks
+from cfsim.results.pattern import measured_blocks, nr_of
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import SETUP_KINDS, blocks_per_slot
+from cfsim.results.summary import SETUP_KINDS, blocks_per_slot, uses_per_s
 
 ENOUGH_LOSSES = 50  # for their mean cost to be known. A burst counts as one loss
 # A part of a drop must last this many mean bursts for the next part to be independent of it.
@@ -41,11 +44,13 @@ class RunNetwork:
         return rows if drops is None else rows[rows["drop"].isin(drops)]
 
     @property
+    def direction(self) -> str:
+        return "downlink" if self.receiver in self.results.run.get("downlink", []) else "uplink"
+
+    @property
     def blocks(self) -> int:
         """The number of blocks in a drop that the SE is measured on. Under TDD it is not all."""
-        run = self.results.run
-        down = self.receiver in run.get("downlink", [])
-        return measured_blocks(run, "downlink" if down else "uplink")
+        return measured_blocks(self.results.run, self.direction)
 
     @property
     def sample_kind(self) -> str:
@@ -62,15 +67,23 @@ class RunNetwork:
             return self.blocks
         return self.blocks // blocks_per_slot(self.results.run)
 
-    def unseen_failures_se(self, drops: pd.Index) -> float:
-        """Return the SE that failures could cost if no transport block failed, and otherwise 0.
+    def unseen_goodput(self, drops: pd.Index) -> float:
+        """Return the SE that failures, or successes, could change and yet not occur in these drops.
 
-        Such a network has the same goodput in every part, which does not make it certain.
+        It is 0 without coding.
         """
-        rows = self.rows("se", drops)
-        if not (rows.bler == 0).all():
+        run, indices = self.results.run, self.rows("se", drops).mcs.dropna()
+        frame = nr_of(run)
+        if frame is None or indices.empty:
             return 0.0
-        return float(rows.se.mean() * upper_limit(pd.Series([rows.transport_blocks.sum()]))[0])
+        scenario = run["scenario"]
+        bits_per_use = [
+            mcs.qam_bits * float(mcs.rate) for mcs in mcs_table(scenario["coding"]["table"])
+        ]
+        data_uses_per_s = highest_mcs_bps(frame, self.direction == "downlink") / HIGHEST_MCS_BITS
+        mean_bits = sum(bits_per_use[int(index)] for index in indices) / len(indices)
+        slots = len(drops) * self.samples
+        return bler_limit(slots) * mean_bits * data_uses_per_s / uses_per_s(run)
 
     def se_by_drop(self) -> pd.Series:
         """Return the mean SE of each drop, using the bound where no SE was measured."""
@@ -191,19 +204,20 @@ def difference(
     if remedy := _why_not_paired(network, baseline, drops):
         return Difference(mean, remedy=remedy)
     both_losses = [Losses.of(network, drops), Losses.of(baseline, drops)]
+    # Each network's rare failures move the difference in another direction, so they do not add up.
+    unseen = max(
+        scale * side.unseen_goodput(drops) for scale, side in zip(scales, (network, baseline))
+    )
     if len(drops) > 1:
         allowance = sum(
             scale * losses.allowance() for scale, losses in zip(scales, both_losses) if losses
         )
-        return Difference(mean, _half_width(by_drop) + allowance)
+        return Difference(mean, _half_width(by_drop) + allowance + unseen)
     for losses in filter(None, both_losses):
         if remedy := losses.remedy():
             return Difference(mean, remedy=remedy)
     parts = [side.rows("parts", drops).set_index("part").se_mean for side in (network, baseline)]
-    allowance = max(
-        scale * side.unseen_failures_se(drops) for scale, side in zip(scales, (network, baseline))
-    )
-    return Difference(mean, _half_width(scales[0] * parts[0] - scales[1] * parts[1]) + allowance)
+    return Difference(mean, _half_width(scales[0] * parts[0] - scales[1] * parts[1]) + unseen)
 
 
 def _half_width(samples: pd.Series) -> float:

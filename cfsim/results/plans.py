@@ -1,6 +1,7 @@
 """The files of a plan's folder, the structure of its plan.json, and reading them back."""
 
 import json
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from cfsim.errors import InputError
 from cfsim.notes import with_codes
+from cfsim.results.coding import rate_kind
 from cfsim.results.records import (
     FORMAT_VERSION,
     FrameRecord,
@@ -124,6 +126,25 @@ def throughputs(record: PlanRecord) -> dict[str, float]:
     """
     required = {option: requirement_of(record, option) for option in ("uplink_bps", "downlink_bps")}
     return {option: bps for option, bps in required.items() if bps}
+
+
+def scenario_of(design: Mapping[Hashable, Any], record: PlanRecord) -> ScenarioRecord:
+    """Return a plan's scenario, with the coding, modulation and delay spread of one design.
+
+    `design` is a row of designs.csv. A varied option has its label there, and not its full record.
+    """
+    scenario: dict[str, Any] = dict(record["scenario"])
+    for option in record["options"]["vary"].keys() & {"coding", "modulation", "delay_spread_s"}:
+        scenario[option] = None if design[option] == "None" else design[option]
+    return cast(ScenarioRecord, scenario)
+
+
+def rate_kinds_of(table: pd.DataFrame, record: PlanRecord) -> list[str]:
+    """Return the kind of rate of each design, as the column `rate_kind` of a run's summary has."""
+    if not record["options"]["vary"]:
+        return [rate_kind(record["scenario"])] * len(table)
+    varied = table[list(record["options"]["vary"])]
+    return [rate_kind(scenario_of(design, record)) for design in varied.to_dict("records")]
 
 
 def has_plot(table: pd.DataFrame, record: PlanRecord) -> bool:

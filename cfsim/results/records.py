@@ -64,6 +64,14 @@ class FrameRecord(TypedDict, total=False):
     special_down: int
 
 
+class CodingRecord(TypedDict):
+    """The options of `Ldpc`, as run.json stores them."""
+
+    mcs: int | list[int] | None
+    table: int
+    target_bler: float
+
+
 class ScenarioRecord(TypedDict, total=False):
     """A scenario as run.json stores it. Only the options that are read back are declared here."""
 
@@ -78,7 +86,7 @@ class ScenarioRecord(TypedDict, total=False):
     modulation: str
     ap_power_mw: float
     speed_m_s: float
-    coding: dict[str, Json]
+    coding: CodingRecord
     delay_spread_s: float
     fronthauls: dict[str, dict[str, Json]]
 

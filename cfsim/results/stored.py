@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -36,6 +36,12 @@ class StoredRun:
         tables = migrated(tables, run)
         self.run, self.layout, self.tables, self.folder = run, layout, tables, folder
         self.se, self.links, self.latency = tables["se"], tables["links"], tables["latency"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled run. One from an earlier release gains the columns that it lacks."""
+        stale = "summary", "_split_by_direction"
+        vars(self).update({name: value for name, value in state.items() if name not in stale})
+        StoredRun.__init__(self, self.run, self.layout, self.tables, self.folder)
 
     @classmethod
     def from_records(
@@ -116,3 +122,9 @@ class StoredRun:
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"the results in {folder} are damaged: {error}") from None
         return cls(run, layout, tables, folder)
+
+
+def with_later_columns(table: pd.DataFrame, runs: Iterable[StoredRun]) -> pd.DataFrame:
+    """Complete a table of these runs' summaries that an earlier release pickled."""
+    summaries = pd.concat([results.summary for results in runs], ignore_index=True)
+    return table.join(summaries[summaries.columns.difference(table.columns, sort=False)])

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from cfsim.fronthaul.link import FULL
 from cfsim.radio.nr import slot_s
+from cfsim.results.coding import coding_columns
 from cfsim.results.records import NETWORK, PAIR, RunRecord
 
 # The kinds of message that are sent once, before the first block.
@@ -146,14 +147,10 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
         last_columns = pd.DataFrame(np.nan, last_columns.index, last_columns.columns)
     last_columns["throughput_p05_bps"] = se.throughput_bps.agg(likely_95)
     last_columns["age_s"] = timing.age_s.mean()
-    last_columns["bler"] = se.bler.mean()
-    last_columns["transport_blocks"] = se.transport_blocks.sum(min_count=1)
-    last_columns["mcs_min"] = se.mcs.min()
-    last_columns["mcs_max"] = se.mcs.max()
     table = table.reset_index()
     is_downlink = table.receiver.isin(run.get("downlink", []))
     table["direction"] = np.where(is_downlink, "downlink", "uplink")
-    return table.join(last_columns, on=PAIR)
+    return table.join(last_columns, on=PAIR).join(coding_columns(tables["se"], run), on=PAIR)
 
 
 def _verdict(overloaded: pd.Series, latency: pd.DataFrame) -> pd.DataFrame:

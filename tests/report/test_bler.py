@@ -5,9 +5,8 @@ import shutil
 import pytest
 from helpers import DATA, codes, facts
 from results.stored_examples import CODED
-from scipy.stats import beta
 
-from cfsim import Ldpc, Link, Star, compare, export_latex, export_mat, load_results, run, sweep
+from cfsim import Ldpc, Link, Star, compare, export_latex, export_mat, load_results, run
 
 SHORT = CODED.replace(deployment=CODED.deployment.replace(ues=2))
 
@@ -22,16 +21,6 @@ def test_a_stored_run_of_format_4_opens_whole(tmp_path):
     assert "BLER" in repr(results) and "goodput" in export_latex(folder).read_text()
     assert export_mat(folder).exists()
     assert "rates-are-mixed" in codes(compare(folder, DATA / "result-format-3").notes)
-
-
-def test_a_waterfall_shows_a_bler_of_0_at_its_upper_limit():
-    swept = sweep(SHORT, {"power_mw": [1e-5, 1e3]}, jobs=1)
-    assert swept.table.bler.tolist() == [1, 0]
-    limit = beta.ppf(0.95, 1, 8)  # Clopper and Pearson's, for no failure in 8 blocks
-    (axes,) = [axes for axes in swept.plot().axes if axes.get_ylabel() == "BLER"]
-    assert axes.get_yscale() == "log"
-    assert list(axes.lines[0].get_ydata()) == pytest.approx([1, limit])
-    assert f"<{limit:.2g}" in repr(swept)
 
 
 def test_a_short_run_says_how_many_blocks_its_bler_needs():

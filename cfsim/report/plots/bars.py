@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, finish, new_plot
 from cfsim.report.plots.lettering import label
+from cfsim.report.text import rate_kinds
 from cfsim.report.text.phrases import age_grows, aps_used_text, lacks_aps
 from cfsim.results.decision import fails
 
@@ -101,9 +102,10 @@ def age_us(summary: pd.DataFrame) -> pd.Series:
 
 def throughput_panels(summary: pd.DataFrame) -> list[BarPanel]:
     """Return two panels for a bar chart: a UE's mean throughput, and its 95%-likely throughput."""
+    unit = "\ngoodput (Mbit/s)" if rate_kinds.all_goodput(summary.rate_kind) else " (Mbit/s)"
     return [
-        BarPanel("mean (Mbit/s)", summary.throughput_bps / 1e6),
-        BarPanel("95%-likely (Mbit/s)", summary.throughput_p05_bps / 1e6),
+        BarPanel(f"mean{unit}", summary.throughput_bps / 1e6),
+        BarPanel(f"95%-likely{unit}", summary.throughput_p05_bps / 1e6),
     ]
 
 

@@ -10,7 +10,7 @@ from cfsim.errors import InputError, unknown
 from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot
 from cfsim.report.plots.panels import Panels, Quantity
-from cfsim.report.text import rate_kind
+from cfsim.report.text import rate_kinds
 from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR
@@ -25,10 +25,13 @@ def se_column(results: StoredRun) -> str:
     return "se_bound" if results.run["options"]["bounds_only"] else "se"
 
 
-def se_quantity(is_bound: bool) -> Quantity:
-    """Return the axis labels for a CDF of the measured SE, or of its bound."""
-    name = "SE bound" if is_bound else "SE"
-    return Quantity("SE", f"{name} of a UE (bit/s/Hz)", "CDF")
+def se_quantity(is_bound: bool, kinds: pd.Series) -> Quantity:
+    """Return the axis labels for a CDF of the measured SE, or of its bound.
+
+    `kinds` has the kind of rate of each network that is drawn.
+    """
+    name = "SE bound" if is_bound else rate_kinds.noun(kinds)
+    return Quantity("SE", rate_kinds.axis_label(f"{name} of a UE (bit/s/Hz)", kinds), "CDF")
 
 
 def draw_cdf(panels: Panels, title: str, name: str, se: np.ndarray, failing: bool) -> None:
@@ -87,11 +90,12 @@ def of_runs(
     drawn = drawable[:MOST_CURVES].sort_values("direction", ascending=False, kind="stable")
     titles, names = _panel_titles_and_curve_names(drawn)
     colours = colours_of(names) if names.equals(drawn.receiver) else colours_in_turn(names)
-    panels = Panels(list(titles.unique()), [se_quantity(drawn.is_bound.all())], colours)
+    quantity = se_quantity(drawn.is_bound.all(), drawn.rate_kind)
+    panels = Panels(list(titles.unique()), [quantity], colours)
     for title, name, se, failing in zip(titles, names, drawn.se, fails(drawn)):
         draw_cdf(panels, title, name, se, failing)
     set_axes(panels, max(map(max, drawn.se)), [runs[name] for name in drawn.run.unique()])
-    return panels.finish([rate_kind.of_table(drawn), *footnotes])
+    return panels.finish(footnotes)
 
 
 def _networks_with_se(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
@@ -122,9 +126,7 @@ def _panel_titles_and_curve_names(networks: pd.DataFrame) -> tuple[pd.Series, pd
     def joined(columns: list[str]) -> pd.Series:
         return pd.Series([", ".join(row) for row in networks[columns].to_numpy()], networks.index)
 
-    names = joined(differing)
+    names = joined(differing) + rate_kinds.code_marks(networks.rate_kind)
     if not networks.is_bound.all():
         names = names.mask(networks.is_bound, names + " (bound)")
-    if networks.bler.isna().any():
-        names = names.mask(networks.bler.notna(), names + " (goodput)")
     return joined(common), names

@@ -6,7 +6,7 @@ import pandas as pd
 from cfsim.report.plots import bars
 from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.drawing import Plot, need_label
-from cfsim.report.text import rate_kind
+from cfsim.report.text import rate_kinds
 from cfsim.report.text.comparison_text import are_bounds, likely_se
 from cfsim.results.directions import split_by_direction
 
@@ -21,21 +21,22 @@ def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
     table = split_by_direction(table)
     is_bound = are_bounds(table)
     if by_throughput:
-        benefit, unit = "throughput", "Mbit/s"
+        benefit, unit = rate_kinds.noun(table.rate_kind, "throughput"), "Mbit/s"
         mean = table.throughput_bps / 1e6
         likely = table.throughput_p05_bps / 1e6
     else:
-        benefit, unit = "SE", "bit/s/Hz"
+        benefit, unit = rate_kinds.noun(table.rate_kind), "bit/s/Hz"
         mean = table.se_mean
         likely = likely_se(table)
     title = f"{benefit} bound ({unit})" if is_bound.all() else f"{benefit} ({unit})"
     gap = "\n" if len(title) > LONGEST_TITLE else " "
     benefits = [BarPanel(f"mean{gap}{title}", mean), BarPanel(f"95%-likely{gap}{title}", likely)]
-    names = bars.network_names(table)
+    names = bars.network_names(table) + rate_kinds.code_marks(table.rate_kind)
+    kind_of_rate = rate_kinds.note(table.rate_kind)
     if table.run.nunique() > 1:
         names = table.run + ", " + names
     if is_bound.all():
-        return bars.draw(table, names, benefits, [rate_kind.of_table(table)])
+        return bars.draw(table, names, benefits, footnotes=[kind_of_rate])
 
     costs = [
         BarPanel(need_label(tdd), table.needed_bps.fillna(table.busiest_bps) / 1e9),
@@ -46,10 +47,9 @@ def plot(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Plot:
         benefits = bars.throughput_panels(table)
         costs.insert(2, BarPanel("pilots' age (us)", bars.age_us(table)))
     names = names + np.where(is_bound, " (bound)", "")
-    names = names + np.where(table.bler.notna() & table.bler.isna().any(), " (goodput)", "")
     names = names + np.where(table.pareto, " ●", "") + np.where(table.pareto_all, " ◆", "")
     footnote = (
         f"● On the Pareto front of {benefit} and the rate needed on the busiest link. "
         f"◆ On the front of all four: {benefit}, rate, latency and cable."
     )
-    return bars.draw(table, names, [*benefits, *costs], [rate_kind.of_table(table), footnote])
+    return bars.draw(table, names, [*benefits, *costs], [kind_of_rate, footnote])

@@ -130,18 +130,6 @@ class Panels:
         if np.any(failing):
             self._other_handles["does not work"] = Line2D([], [], color="0.2", **CROSS)
 
-    def upper_limits(self, panel: PanelKey, name: str, x: ArrayLike, y: ArrayLike) -> None:
-        """Hang an arrow below each point of the named curve that is only an upper limit."""
-        if panel in self._axes and np.size(x):
-            for point in zip(np.ravel(x), np.ravel(y)):
-                arrow = {"arrowstyle": "<-", "color": self.colours[name], "shrinkA": 0}
-                self._axes[panel].annotate(
-                    "", point, (0, -16), textcoords="offset points", arrowprops=arrow
-                )
-            self._other_handles["upper limit"] = Line2D(
-                [], [], color="0.2", marker=r"$\downarrow$", linestyle="", markersize=9
-            )
-
     def link_rate(self, panel: PanelKey, x: ArrayLike, y: ArrayLike) -> None:
         """Draw the bit rate that the links can carry in a panel, as a wide grey band."""
         if panel in self._axes:

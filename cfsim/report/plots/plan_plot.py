@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from cfsim.report.plots.drawing import Plot, finish, legend_entries, new_plot
-from cfsim.report.text.plan_limits import kind_of_rate
-from cfsim.results.plans import PlanRecord, requirement_of, throughputs
+from cfsim.report.text import rate_kinds
+from cfsim.results.plans import PlanRecord, rate_kinds_of, requirement_of, throughputs
 
 VERDICT_STYLES: dict[str, dict[str, Any]] = {
     "fails": {"color": "#d55e00", "marker": "x"},
@@ -41,17 +41,21 @@ def plot(table: pd.DataFrame, record: PlanRecord) -> Plot:
     grid = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)
     panels = list(grid[:, 0])
 
+    kinds = rate_kinds_of(table, record)
+    rate = rate_kinds.noun(kinds, "throughput")
     for axes, (option, target_bps) in zip(panels, targets_bps.items()):
         _draw_throughputs(axes, table, presented, option, target_bps)
         percent = 100 * requirement_of(record, "share")
-        axes.set_ylabel(f"{option.removesuffix('_bps')} for {percent:g}%\nof UEs (Mbit/s)")
+        direction = option.removesuffix("_bps")
+        name = f"{direction} {rate}" if rate_kinds.all_goodput(kinds) else direction
+        axes.set_ylabel(rate_kinds.axis_label(f"{name} for {percent:g}%\nof UEs (Mbit/s)", kinds))
     if not targets_bps:
         _draw_loads(panels[0], table, presented, requirement_of(record, "load"))
-    footnotes = [kind_of_rate(record)] if targets_bps else []
+    footnotes = []
     if len(unmeasured):
         _draw_unmeasured(panels[-1], unmeasured, presented)
         footnotes.append(
-            f"Ticks: {len(unmeasured):,} of {len(table):,} designs have no measured throughput, "
+            f"Ticks: {len(unmeasured):,} of {len(table):,} designs have no measured {rate}, "
             "since they fail on something else, or cost more than one that passes."
         )
 

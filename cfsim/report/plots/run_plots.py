@@ -12,7 +12,7 @@ from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.panels import Panels, Quantity
-from cfsim.report.text import rate_kind
+from cfsim.report.text import rate_kinds
 from cfsim.results.decision import fails
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, NodeLayout
@@ -26,13 +26,14 @@ def plot_se_cdf(results: StoredRun) -> Plot | None:
     ues = results.se.dropna(subset=column)
     if ues.empty:
         return None
-    panels = _fronthaul_panels(results, cdf_plot.se_quantity(is_bound=column == "se_bound"))
+    quantity = cdf_plot.se_quantity(is_bound=column == "se_bound", kinds=results.summary.rate_kind)
+    panels = _fronthaul_panels(results, quantity)
     failing = fails(results.summary.set_index(PAIR))
     for (fronthaul, receiver), rows in ues.groupby(PAIR, sort=False):
         se = rows[column].to_numpy()
         cdf_plot.draw_cdf(panels, fronthaul, receiver, se, failing[fronthaul, receiver])
     cdf_plot.set_axes(panels, ues[column].max(), [results])
-    return panels.finish([rate_kind.of_runs([results])])
+    return panels.finish()
 
 
 def plot_link_loads(results: StoredRun) -> Plot | None:
@@ -87,7 +88,7 @@ def plot_latency(results: StoredRun) -> Plot | None:
         ]
         footnotes = [
             "A line from a bar ends at the maximum latency. Throughputs are per UE.",
-            rate_kind.of_table(summary),
+            rate_kinds.note(summary.rate_kind),
         ]
     else:
         panels = [BarPanel("mean latency (us), with a line to the maximum", mean_us, max_us)]
@@ -140,7 +141,9 @@ class RunPlot(NamedTuple):
 PLOTS = {
     "map": RunPlot(maps.load_map, caption="The cables of the first drop.", needs="a finished drop"),
     "se": RunPlot(
-        plot_se_cdf, caption="SE over all UEs of all drops.", needs="a finished drop with an SE"
+        plot_se_cdf,
+        caption="The distribution over all UEs of all drops.",
+        needs="a finished drop with an SE",
     ),
     "load": RunPlot(
         plot_link_loads,

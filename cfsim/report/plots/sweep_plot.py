@@ -10,9 +10,8 @@ from cfsim.report.plots.colours import colours_in_turn, colours_of
 from cfsim.report.plots.drawing import Plot, need_label
 from cfsim.report.plots.lettering import label
 from cfsim.report.plots.panels import Panels, Quantity
-from cfsim.report.text import rate_kind
+from cfsim.report.text import bler_text, rate_kinds
 from cfsim.report.text.sweep_text import axis_unit, value_text, varied_options
-from cfsim.results.bler import bler_or_limit
 from cfsim.results.decision import fails
 from cfsim.results.directions import MARKS, split_by_direction
 
@@ -25,10 +24,10 @@ LOG_RANGE = 12  # Values of x that span more than this factor get a logarithmic 
 class _NumberAxis:
     """The x axis of a sweep's plot, when the varied option's values are all finite numbers."""
 
-    def __init__(self, key: str, values: pd.Series, log_range: float) -> None:
+    def __init__(self, key: str, values: pd.Series) -> None:
         unit, self.unit_size = axis_unit(key, values.abs().max())
         self.x = values / self.unit_size
-        self.is_logarithmic = 0 < log_range * self.x.min() < self.x.max()
+        self.is_logarithmic = 0 < LOG_RANGE * self.x.min() < self.x.max()
         # A line suggests that there are values in between, which is not true of seeds.
         self.joins_points = key != "seed"
         self.extra_height_in = 0.0
@@ -44,6 +43,19 @@ class _NumberAxis:
         well_apart = len(positions) == 1 or np.diff(positions).min() > 0.08 * np.ptp(positions)
         if self.x.nunique() <= MOST_TICKS and well_apart:
             axes.set_xticks(self.x.unique())
+        axes.xaxis.set_major_formatter("{x:g}")
+
+
+class _DbmAxis(_NumberAxis):
+    """The x axis of a sweep's plot in dBm, for a curve of BLER against a power in mW."""
+
+    def __init__(self, key: str, values: pd.Series) -> None:
+        super().__init__(key, values)
+        self.x = (10 * np.log10(values)).round(9)
+        self.is_logarithmic = False
+        self.label = f"{label(key.removesuffix('_mw'))} (dBm)"
+
+    def set_ticks(self, axes: Axes) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
 
 
@@ -94,9 +106,8 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         titles = titles + f", {other}=" + [value_text(other, value) for value in table[other]]
     x_axis: _NumberAxis | _CategoryAxis
     if table[key].dtype.kind in "iuf" and np.isfinite(table[key]).all():
-        # A waterfall is drawn against power in dB, however narrow its range is.
-        is_waterfall = key.endswith("power_mw") and table.bler.count()
-        x_axis = _NumberAxis(key, table[key], 1 if is_waterfall else LOG_RANGE)
+        is_waterfall = key.endswith("_mw") and table.bler.count() and table[key].min() > 0
+        x_axis = (_DbmAxis if is_waterfall else _NumberAxis)(key, table[key])
     else:
         x_axis = _CategoryAxis(key, table[key], curves)
     x = x_axis.x
@@ -111,13 +122,10 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
         for (title, name), rows in table.groupby([titles, curves], sort=False):
             order = x[rows.index].sort_values().index
             panels.curve((title, index), name, x[order], y[order], failing[order], **style)
-            if quantity.name == "BLER":
-                zeros = rows.index[rows.bler == 0]
-                panels.upper_limits((title, index), name, x[zeros], y[zeros])
         if index < 2:  # The mean and the 95%-likely value get the same scale.
             panels.scale_y(index, [0, *mean_and_likely])
         elif quantity.name == "BLER":
-            panels.row(index)[0].set(yscale="log", ylim=(min(y.min() / 3, 0.05), 1.5))
+            _scale_bler(panels.row(index), y.fillna(table.bler_limit))
         elif quantity.name in ("latency", "BER"):  # Without a 0, these may get a log scale.
             panels.scale_y(index, y)
         else:
@@ -134,14 +142,21 @@ def plot(table: pd.DataFrame, tdd: bool) -> Plot:
             axes.autoscale_view(scaley=False)
             x_axis.set_ticks(axes)
 
-    footnotes: list[str] = [rate_kind.of_table(table)]
-    if (table.bler == 0).any():
-        footnotes.append("Where no transport block failed, BLER is at its 95% upper limit.")
+    footnotes = bler_text.plot_footnotes(table)
+    if table.rate_kind.nunique() > 1:
+        footnotes.append(rate_kinds.note(table.rate_kind))
     if table.latency_grows.any():
         footnotes.append("Where latency grows for as long as the run lasts, it has no point.")
     if (table.ber == 0).any():
         footnotes.append("Where no bit was wrong, BER has no point.")
     return panels.finish(footnotes)
+
+
+def _scale_bler(row: list[Axes], bler: pd.Series) -> None:
+    """Give the panels of BLER a logarithmic axis of whole decades, up to 1."""
+    lowest_decade = min(np.floor(np.log10(bler.min())), -1)
+    row[0].set_ylim(10**lowest_decade / 1.3, 1.3)  # The other panels have the same axis.
+    row[0].set_yscale("log")
 
 
 def _assign_panels_and_curves(
@@ -168,24 +183,26 @@ def _quantities(table: pd.DataFrame, x_label: str, tdd: bool) -> dict[Quantity, 
 
     The first two are always the mean and the 95%-likely value: of SE, its bound or throughput.
     """
+    kinds = table.rate_kind
     has_bounds_only = not table.se_mean.count()
     if has_bounds_only:
         unit = "SE bound (bit/s/Hz)"
         mean, likely = table.bound_mean, table.bound_p05
     elif tdd:
-        unit = "(Mbit/s)"
+        unit = "goodput (Mbit/s)" if rate_kinds.all_goodput(kinds) else "(Mbit/s)"
         mean, likely = table.throughput_bps / 1e6, table.throughput_p05_bps / 1e6
     else:
-        unit = "SE (bit/s/Hz)"
+        unit = "goodput (bit/s/Hz)" if rate_kinds.all_goodput(kinds) else "SE (bit/s/Hz)"
         mean, likely = table.se_mean, table.se_p05
+    likely_label = rate_kinds.axis_label(f"95%-likely {unit}", kinds)
     quantities = {
-        Quantity("the mean", x_label, f"mean {unit}"): mean,
-        Quantity("the 95%-likely", x_label, f"95%-likely {unit}"): likely,
+        Quantity("the mean", x_label, rate_kinds.axis_label(f"mean {unit}", kinds)): mean,
+        Quantity("the 95%-likely", x_label, likely_label): likely,
     }
     if has_bounds_only:
         return quantities
     if table.bler.count():
-        quantities[Quantity("BLER", x_label, "BLER")] = bler_or_limit(table)
+        quantities[Quantity("BLER", x_label, "BLER")] = table.bler.where(table.bler > 0)
     if table.ber.count():
         quantities[Quantity("BER", x_label, "uncoded BER")] = table.ber.where(table.ber > 0)
     load_gbps = table.needed_bps.fillna(table.busiest_bps) / 1e9

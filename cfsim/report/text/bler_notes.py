@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import cast
+from functools import partial
 
 from scipy.special import bdtrc
 
 from cfsim.notes import Note
 from cfsim.report.text.phrases import network_pairs, networks_text
+from cfsim.results.coding import independent_slots, slots_to_show
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
 
@@ -29,39 +30,44 @@ def upper_limits(runs: Sequence[StoredRun]) -> Iterator[Note]:
         yield Note(
             "bler-upper-limit",
             "A BLER after < means that no transport block failed. It is the 95% upper limit, if "
-            "blocks fail independently.",
+            "slots fail independently.",
         )
 
 
 def _target(results: StoredRun) -> float:
-    return cast(float, results.run["scenario"]["coding"]["target_bler"])
+    return results.run["scenario"]["coding"]["target_bler"]
 
 
 def _adapts(results: StoredRun) -> bool:
-    return results.run["scenario"]["coding"].get("mcs") is None
+    return results.run["scenario"]["coding"]["mcs"] is None
 
 
 def _too_few_slots(coded: Sequence[StoredRun], all_runs: int) -> Iterator[Note]:
     """Say how long a drop must be for every network's mean BLER to rest on enough failures.
 
     They are counted at the target, or at the measured BLER if the MCS is fixed and a block failed.
+    Many UEs cannot make up for very few slots, since the blocks of a slot may fail together.
     """
     needs = []
     for results in coded:
         table = results.summary.set_index(PAIR)
         bler = table.bler.mask((table.bler == 0) | _adapts(results), _target(results))
-        shortfall = (ENOUGH_FAILURES / (bler * table.transport_blocks)).round(9)
-        if shortfall.max() > 1:
+        scenario, drops = results.run["scenario"], len(results.run["drop_ids"])
+        samples = drops * table.direction.map(partial(independent_slots, scenario))
+        shortfall = (ENOUGH_FAILURES / (bler * table.transport_blocks)).clip(
+            lower=slots_to_show(_target(results)) / samples
+        )
+        if round(shortfall.max(), 9) > 1:
             slots = shortfall * results.se.groupby(PAIR).transport_blocks.max()
-            blocks = shortfall.max() * results.run["scenario"]["blocks"]
-            needs.append((math.ceil(blocks), math.ceil(slots[shortfall.idxmax()])))
+            blocks = shortfall.max() * scenario["blocks"]
+            needs.append((math.ceil(blocks - 1e-6), math.ceil(slots[shortfall.idxmax()] - 1e-6)))
     if needs:
         blocks, needed_slots = max(needs)
         where = f" in {len(needs)} of {all_runs} runs" if all_runs > 1 else ""
         yield Note(
             "too-few-slots-for-bler",
-            f"There are too few slots to judge the BLER{where}. To expect {ENOUGH_FAILURES} failed "
-            f"transport blocks in a network, a UE needs {needed_slots:,} slots in each drop. "
+            f"There are too few slots to judge the BLER{where}. "
+            f"A UE needs {needed_slots:,} slots in each drop. "
             f"Set blocks={blocks}, or run more drops.",
             slots=needed_slots,
             blocks=blocks,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.notes import Note
+from cfsim.report.text import rate_kinds
 from cfsim.report.text.phrases import (
     bits_per_s,
     extremes,
@@ -84,7 +85,8 @@ def _best_receiver_note(rows: pd.DataFrame, tdd: bool) -> Note:
         benefit = f"a UE gets a mean of {mean} ({likely} 95%-likely)"
         need = f"a peak of {need}"
     else:
-        benefit = f"a mean SE of {range_text(rows.se_mean, '{:.2f}'.format)} bit/s/Hz"
+        rate = rate_kinds.noun(rows.rate_kind)
+        benefit = f"a mean {rate} of {range_text(rows.se_mean, '{:.2f}'.format)} bit/s/Hz"
     return Note(
         "best-receiver",
         f"On {listing(rows.fronthaul)}, the best receiver is {first.receiver}: {benefit}, with "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.notes import Note
-from cfsim.report.text import bler_notes, mcs_notes, rate_kind, run_table, tdd_notes
+from cfsim.report.text import bler_notes, bler_text, mcs_notes, rate_kinds, run_table, tdd_notes
 from cfsim.report.text.phrases import names_by_remark, too_few_ues
 from cfsim.report.text.printing import Column, DisplayTable, format_table
 from cfsim.report.text.run_notes import release_faults
@@ -42,7 +42,8 @@ DEFAULT_TEXTS = {
     "frame.tdd": "all uplink",
     "speed_m_s": "0",
     "hardware": "ideal radios",
-    "coding": "ideal coding",
+    "coding": "an ideal code",
+    "coding.mcs": "link adaptation",
     "delay_spread_s": "independent PRBs",
 }
 LONGEST_VALUE = 40  # A list that takes more characters than this is called "an array".
@@ -63,9 +64,12 @@ def display_table(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Displa
     """Format a comparison's table for display, in Mbit/s if `by_throughput`, and else as SE."""
     key_columns = ["run", *PAIR] if table.run.nunique() > 1 else PAIR
     columns = {name: Column(name) for name in key_columns}
+    if rate_kinds.partly_goodput(table.rate_kind):
+        columns |= rate_kinds.CODE_COLUMN
     columns |= THROUGHPUT_COLUMNS if by_throughput else SE_COLUMNS
+    mean = "throughput_bps" if by_throughput else "se_mean"
+    columns[mean] = rate_kinds.titled(columns[mean], table.rate_kind)
     if are_bounds(table).all():
-        mean = "throughput_bps" if by_throughput else "se_mean"
         columns[mean] = replace(columns[mean], title=f"{columns[mean].title} bound")
         return format_table(run_table.for_display(table), columns)
     if by_throughput:
@@ -75,7 +79,7 @@ def display_table(table: pd.DataFrame, by_throughput: bool, tdd: bool) -> Displa
     else:
         columns["se_p05"] = Column("95%-likely", "bit/s/Hz", "{:.3f}", minor=True)
     if table.bler.count():
-        columns["bler"] = run_table.COLUMNS["bler"]
+        columns |= bler_text.COLUMNS
     columns |= run_table.cost_columns(table, tdd)
     columns["cable_m"] = replace(columns["cable_m"], minor=False)
     columns["pareto"] = Column("Pareto", "front")
@@ -93,11 +97,12 @@ def notes(runs_by_name: dict[str, StoredRun], compared: ComparisonNumbers) -> li
     runs = list(runs_by_name.values())
     return [
         *_baselines(compared),
+        rate_kinds.note(compared.table.rate_kind),
         *_other_settings(runs_by_name),
         *_different_bandwidths(compared),
         *_notes_on_each_run(runs_by_name, compared),
         *_missing_intervals(compared, name_the_runs=len(runs) > 1),
-        rate_kind.of_runs(runs),
+        *_goodput_intervals(compared),
         *bler_notes.notes(runs),
         *mcs_notes.of_runs(runs),
         *tdd_notes.default_deadline(runs),
@@ -258,11 +263,23 @@ def _missing_intervals(compared: ComparisonNumbers, name_the_runs: bool) -> Iter
         )
 
 
+def _goodput_intervals(compared: ComparisonNumbers) -> Iterator[Note]:
+    """Say what an interval allows for, if any is of goodput."""
+    table = compared.table
+    if table.bler.count() and (table.ci_high > table.ci_low).any():
+        yield Note(
+            "goodput-intervals",
+            "An interval of goodput is widened for failures that were too rare to be seen. From "
+            "one drop, it holds only for the MCSs that were used.",
+        )
+
+
 def _pareto_fronts(compared: ComparisonNumbers, tdd: bool) -> Iterator[Note]:
     """Explain the two Pareto fronts that a comparison's table marks."""
     if are_bounds(compared.table).all():
         return
-    benefit = "throughput" if compared.by_throughput or tdd else "SE"
+    ideal_rate = "throughput" if compared.by_throughput or tdd else "SE"
+    benefit = rate_kinds.noun(compared.table.rate_kind, ideal_rate)
     sentence = (
         "A row on a Pareto front has a latency that does not grow, and no other such row is "
         f'at least as good in every way and better in one. The front "rate" weighs {benefit} '

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from cfsim.report.text import bler_notes, rate_kind, run_table, tdd_notes
+from cfsim.report.text import bler_notes, bler_text, rate_kinds, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, range_text, too_few_ues
 from cfsim.report.text.printing import FAULTS, LATE, OVERLOADED, Column, DisplayTable, format_table
 from cfsim.results.pattern import any_tdd
@@ -51,15 +51,19 @@ def as_latex(summary: pd.DataFrame, keys: list[str], runs: list[StoredRun]) -> s
     results that the summary was made from.
     """
     columns = {name: Column(name.capitalize()) for name in [*keys, *PAIR]}
+    if rate_kinds.partly_goodput(summary.rate_kind):
+        columns["code"] = Column("Code")
     if runs[0].run["options"]["bounds_only"]:
         columns |= BOUND_COLUMNS
     elif any_tdd(runs):
         columns |= TDD_COLUMNS
     else:
         columns |= MEASURED_COLUMNS
-    if summary.bler.count():
-        columns["bler"] = run_table.COLUMNS["bler"]
-    if summary.ber.count() > summary.bler.count():
+    for mean in columns.keys() & {"se_mean", "throughput_bps"}:
+        columns[mean] = rate_kinds.titled(columns[mean], summary.rate_kind, "Goodput")
+    if summary.bler.count():  # There is no room for the BER as well.
+        columns["bler"] = bler_text.COLUMNS["bler"]
+    elif summary.ber.count():
         columns["ber"] = Column("BER", "", "{:.1e}")
     if lacks_aps(summary).any():
         columns["aps"] = run_table.COLUMNS["aps"]
@@ -131,7 +135,8 @@ def _caption(runs: list[StoredRun], faults: list[str]) -> str:
     ]
     if not runs[0].run["options"]["bounds_only"] and not any_tdd(runs):
         sentences.append("The rate is what the busiest link needs.")
-    sentences += map(escaped, [rate_kind.of_runs(runs), *bler_notes.upper_limits(runs)])
+    kinds = [kind for results in runs for kind in results.summary.rate_kind]
+    sentences += map(escaped, [rate_kinds.note(kinds), *bler_notes.upper_limits(runs)])
     sentences += map(escaped, [*tdd_notes.column_meanings(runs), *too_few_ues(runs)])
     for fault, meaning in FAULTS.items():
         if fault in faults:

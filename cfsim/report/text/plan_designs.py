@@ -7,7 +7,8 @@ import pandas as pd
 
 from cfsim.files.wording import listing
 from cfsim.report.text.sweep_text import value_text
-from cfsim.results.plans import Margin, PlanRecord, requirement_of, throughputs
+from cfsim.results.coding import GOODPUT, rate_kind
+from cfsim.results.plans import Margin, PlanRecord, requirement_of, scenario_of, throughputs
 from cfsim.units import format_quantity, prefix_for
 
 DesignRow = Mapping[Hashable, Any]  # a row of a plan's table of designs
@@ -65,7 +66,8 @@ def requirements(design: DesignRow, record: PlanRecord) -> Iterator[RequirementT
     margins = {margin.requirement: margin for margin in record["shown"]["margins"]}
     for option, target_bps in throughputs(record).items():
         percent = 100 * requirement_of(record, "share")
-        name = f"{option.removesuffix('_bps')} for {percent:.10g}% of UEs"
+        rate = " goodput" if rate_kind(scenario_of(design, record)) == GOODPUT else ""
+        name = f"{option.removesuffix('_bps')}{rate} for {percent:.10g}% of UEs"
         wanted = f"at least {format_quantity(target_bps, 'bit/s', 4)}"
         if option not in margins:
             yield RequirementText(name, wanted)

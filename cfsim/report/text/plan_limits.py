@@ -8,59 +8,48 @@ import pandas as pd
 from cfsim.files.wording import listing
 from cfsim.notes import Note
 from cfsim.radio.nr import Nr, highest_mcs_bps, longest_wait_s
+from cfsim.report.text import rate_kinds
 from cfsim.report.text.phrases import bits_per_s, seconds
+from cfsim.results.coding import GOODPUT, counts_slots, rate_kind
 from cfsim.results.pattern import as_nr
-from cfsim.results.plans import PlanRecord, throughputs
+from cfsim.results.plans import PlanRecord, scenario_of, throughputs
 from cfsim.units import format_quantity
 
 DIRECTION_WORDS = {"uplink": "going up", "downlink": "going down"}
 
 
 def limits(design: Mapping[Hashable, Any], record: PlanRecord) -> list[Note]:
-    """Say what a design's figures leave out: real channel coding, and the wait for a TDD slot.
+    """Say which kind of rate a design's throughputs are, and what its figures leave out.
 
     `design` is a row of the plan's table of designs.
     """
     frame = as_nr(record.get("frame") or record["scenario"].get("frame"))
     notes = []
     if throughputs(record):
-        decoded = _is_goodput(record)
-        if decoded:
-            notes.append(Note("plan-shows-goodput", "These throughputs are decoded goodput."))
-        else:
-            notes.append(_ideal_coding(frame, throughputs(record)))
-        if decoded or _shown_setting(record, "delay_spread_s") is not None:
-            notes.append(
-                Note(
-                    "plan-few-slots-err-low",
-                    "Each slot is one sample of a UE's throughput. Few slots spread the UEs' "
-                    "figures, so those of the worst UEs err low. More blocks reduce that.",
-                )
-            )
+        scenario = scenario_of(design, record)
+        kind = rate_kind(scenario)
+        notes.append(
+            _goodput() if kind == GOODPUT else _ideal_coding(kind, frame, throughputs(record))
+        )
+        if counts_slots(scenario):
+            notes.append(_few_slots())
     if frame is not None and frame.tdd is not None:
         directions = [direction for direction in DIRECTION_WORDS if pd.notna(design[direction])]
         notes.append(_wait_for_slot(frame, directions))
     return notes
 
 
-def kind_of_rate(record: PlanRecord) -> str:
-    """Say in a sentence which kind of throughput all of a plan's designs have."""
-    if "coding" in record["options"]["vary"]:
-        return "Designs with coding show decoded goodput, and any others assume ideal coding."
-    if _is_goodput(record):
-        return "Throughputs are decoded goodput."
-    return "Throughputs assume ideal coding."
+def _goodput() -> Note:
+    sentence = f"These figures are goodput: {rate_kinds.GOODPUT_MEANING}."
+    return Note("plan-shows-goodput", f"{sentence} There is no HARQ, and no control overhead.")
 
 
-def _is_goodput(record: PlanRecord) -> bool:
-    """Return whether the throughputs of the design that a plan presents are decoded goodput."""
-    return _shown_setting(record, "coding") is not None
-
-
-def _shown_setting(record: PlanRecord, option: str) -> object:
-    """Return an option of the design that a plan presents, or None if it is not set."""
-    is_varied = option in record["options"]["vary"]
-    return record.get(option, None if is_varied else record["scenario"].get(option))
+def _few_slots() -> Note:
+    return Note(
+        "plan-few-slots-err-low",
+        "Each drop is simulated for only a few slots. That spreads the UEs' figures, so those of "
+        "the weakest UEs err low.",
+    )
 
 
 def _wait_for_slot(frame: Nr, directions: list[str]) -> Note:
@@ -78,12 +67,14 @@ def _wait_for_slot(frame: Nr, directions: list[str]) -> Note:
     )
 
 
-def _ideal_coding(frame: Nr | None, targets_bps: Mapping[str, float]) -> Note:
+def _ideal_coding(kind: str, frame: Nr | None, targets_bps: Mapping[str, float]) -> Note:
     """Say that throughputs assume ideal coding, and compare the targets with NR's highest MCS.
 
     The keys of `targets_bps` are "uplink_bps" and "downlink_bps".
     """
-    sentence = "These throughputs assume ideal coding, so a real device gets less."
+    sentence = (
+        f"These throughputs assume {rate_kinds.ideal_code([kind])}, so a real device gets less."
+    )
     limits_bps = {}
     unreachable_bps = []
     if frame is not None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from cfsim.notes import Note
-from cfsim.report.text import plan_limits
+from cfsim.report.text import plan_limits, rate_kinds
 from cfsim.report.text.phrases import names_by_remark
 from cfsim.report.text.plan_designs import (
     RequirementText,
@@ -20,7 +20,7 @@ from cfsim.report.text.plan_designs import (
     requirements,
     worst_cut_text,
 )
-from cfsim.results.plans import PlanRecord
+from cfsim.results.plans import PlanRecord, rate_kinds_of, throughputs
 from cfsim.wrapping import paragraph
 
 MOST_UNDECIDED = 5  # If no design passes, a terminal names only this many undecided designs.
@@ -30,8 +30,8 @@ CAUSES = {
     "cuts": "a cut",
     "deadline": "the deadline",
     "latency_s": "fronthaul latency",
-    "uplink_bps": "uplink throughput",
-    "downlink_bps": "downlink throughput",
+    "uplink_bps": "uplink {rate}",
+    "downlink_bps": "downlink {rate}",
 }
 HEADLINES = {
     "passes": "The cheapest design that passes",
@@ -93,11 +93,14 @@ def answer_of(table: pd.DataFrame, record: PlanRecord) -> PlanText:
         failures_heading = "None is cheaper"
     elif len(failing) and len(rivals) < len(candidates):
         failures_heading += " with every choice of receivers"
+    kinds = rate_kinds_of(table, record)
+    rate = rate_kinds.noun(kinds, "throughput")
+    mixed = [rate_kinds.note(kinds)] if throughputs(record) and len(set(kinds)) > 1 else []
     failures = []
     for cause, cause_text in CAUSES.items():
         rows = _nearest_miss_first(failing[failing.cause == cause], cause)
         if len(rows):
-            failures.append(FailureGroup(cause_text, _rejected(rows, record)))
+            failures.append(FailureGroup(cause_text.format(rate=rate), _rejected(rows, record)))
 
     return PlanText(
         passes=passes,
@@ -113,7 +116,7 @@ def answer_of(table: pd.DataFrame, record: PlanRecord) -> PlanText:
         failures=failures,
         undecided_heading=_undecided_heading(undecided, noun, record["options"]["max_drops"]),
         undecided=_rejected(undecided, record),
-        notes=[*plan_limits.release_faults(record), *record["notes"]],
+        notes=[*plan_limits.release_faults(record), *mixed, *record["notes"]],
     )
 
 

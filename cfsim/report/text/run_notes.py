@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from cfsim.notes import Note
+from cfsim.notes import Note, codes_of
 from cfsim.radio.amplifiers import AP_POWER_MW
-from cfsim.report.text import bler_notes, choice_notes, link_notes, mcs_notes, rate_kind, tdd_notes
+from cfsim.report.text import bler_notes, choice_notes, link_notes, mcs_notes, rate_kinds, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
+from cfsim.results.coding import counts_slots, independent_slots
 from cfsim.results.options import option_values
 from cfsim.results.pattern import any_tdd, measured_blocks
 from cfsim.results.stored import StoredRun
@@ -27,7 +28,7 @@ def notes(results: StoredRun) -> list[str]:
         *choices,
         *choice_notes.cable_lengths(results.summary),
         *link_notes.notes(results),
-        rate_kind.of_runs([results]),
+        *([rate_kinds.note(results.summary.rate_kind)] if len(results.summary) else []),
         *bler_notes.notes([results]),
         *mcs_notes.of_run(results),
         *scenario_notes(results),
@@ -41,11 +42,11 @@ def notes(results: StoredRun) -> list[str]:
 
 
 def scenario_notes(results: StoredRun) -> list[str]:
-    """Return the notes on a run's scenario. Goodput needs none on why it has no bound."""
+    """Return the notes on a run's scenario. Goodput has no bound, so that needs no note."""
     stored = results.run.get("scenario_notes", [])
-    if not results.se.bler.count():
+    if not rate_kinds.all_goodput(results.summary.rate_kind):
         return stored
-    return [note for note in stored if getattr(note, "code", None) != "no-bound"]
+    return [note for note, code in zip(stored, codes_of(stored)) if code != "no-bound"]
 
 
 def release_faults(results: StoredRun) -> str:
@@ -121,7 +122,18 @@ def _biased_bounds(results: StoredRun) -> Iterator[Note]:
     if not any(name[:2] in ("L1", "L2", "L3") and "exact" not in name for name in receivers):
         return
     blocks = measured_blocks(results.run, "uplink")
-    if blocks < ENOUGH_BLOCKS:
+    scenario = results.run["scenario"]
+    if counts_slots(scenario):
+        slots = independent_slots(scenario, "uplink")
+        if slots < ENOUGH_BLOCKS:
+            yield Note(
+                "bounds-biased-high",
+                f"With a delay spread and only {slots} uplink slot(s), the bounds of Levels 1 to 3 "
+                "are biased upwards, since they are fitted to those slots.",
+                blocks=blocks,
+                slots=slots,
+            )
+    elif blocks < ENOUGH_BLOCKS:
         in_u_slots = " in U slots" if any_tdd([results]) else ""
         yield Note(
             "bounds-biased-high",

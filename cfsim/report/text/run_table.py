@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from cfsim.report.text import bler_text, rate_kinds
 from cfsim.report.text.phrases import age_grows, aps_used_text, lacks_aps
 from cfsim.report.text.printing import Column, DisplayTable, format_table
-from cfsim.results.bler import bler_or_limit
 from cfsim.results.directions import split_by_direction
 from cfsim.results.records import PAIR
 
@@ -15,8 +15,7 @@ COLUMNS = {
     "se_p05": Column("95%-likely", "bit/s/Hz", "{:.2f}"),
     "bound_mean": Column("bound", "mean", "{:.2f}"),
     "bound_p05": Column("bound", "95%-likely", "{:.2f}"),
-    "bler": Column("BLER", "", "{}"),
-    "mcs_range": Column("MCS", "", "{}"),
+    **bler_text.COLUMNS,
     "ber": Column("BER", "uncoded", "{:.1e}"),
     "evm": Column("EVM", "", "{:.1%}", minor=True),
     "aps": Column("APs", "used", "{}"),
@@ -57,9 +56,12 @@ def display_table(
             candidates["bound_mean"] = replace(COLUMNS["bound_mean"], minor=True)
             del candidates["se_p05"]
     candidates = candidates | cost_columns(table, tdd)
-    if table.bler.count() == table.ber.count():  # Make room for the BLER.
+    candidates["se_mean"] = rate_kinds.titled(COLUMNS["se_mean"], table.rate_kind)
+    if rate_kinds.all_goodput(table.rate_kind):  # Make room for the BLER.
         candidates["ber"] = replace(COLUMNS["ber"], minor=True)
     columns = {name: Column(name) for name in key_columns}
+    if rate_kinds.partly_goodput(table.rate_kind):
+        columns |= rate_kinds.CODE_COLUMN
     columns |= {name: column for name, column in candidates.items() if table[name].count()}
     if "se_mean" in columns:
         columns.pop("bound_p05", None)
@@ -72,31 +74,16 @@ def for_display(summary: pd.DataFrame) -> pd.DataFrame:
     The column `aps` is added, with text such as "6 of 24". A latency or pilot age that keeps
     growing becomes the word "grows", since its mean would only tell how long the run was.
     """
-    table = split_by_direction(summary)
+    table = bler_text.for_display(split_by_direction(summary))
     # Results in format 1 may lack the rate that a link needs, but an overload must still show.
     offered_utilisation = table.utilisation.where(table.overloaded & (table.utilisation > 1))
     return table.assign(
         aps=aps_used_text(table),
-        bler=list(map(_bler_text, table.bler, bler_or_limit(table))),
-        mcs_range=list(map(_mcs_text, table.mcs_min, table.mcs_max)),
+        code=rate_kinds.code_names(table.rate_kind),
         needed_utilisation=table.needed_utilisation.fillna(offered_utilisation),
         latency_mean_s=table.latency_mean_s.astype(object).mask(table.latency_grows, "grows"),
         age_s=table.age_s.astype(object).mask(age_grows(table), "grows"),
     )
-
-
-def _bler_text(bler: float, or_limit: float) -> str | None:
-    """Write a BLER, or its upper limit if it is 0, as in "<0.03". Return None if there is none."""
-    if pd.isna(bler):
-        return None
-    return f"<{or_limit:.2g}" if bler == 0 else f"{bler:.2g}"
-
-
-def _mcs_text(lowest: float, highest: float) -> str | None:
-    """Write the range of a network's MCSs, as in "4-27". Return None if it has none."""
-    if pd.isna(lowest):
-        return None
-    return f"{lowest:g}" if lowest == highest else f"{lowest:g}-{highest:g}"
 
 
 def cost_columns(summary: pd.DataFrame, tdd: bool) -> dict[str, Column]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from cfsim.notes import Note
-from cfsim.report.text import bler_notes, mcs_notes, rate_kind, run_notes, run_table, tdd_notes
+from cfsim.report.text import bler_notes, mcs_notes, rate_kinds, run_notes, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, network_pairs, networks_text, too_few_ues
 from cfsim.report.text.printing import Column, DisplayTable
 from cfsim.results.decision import fails
@@ -93,10 +93,10 @@ def notes(table: pd.DataFrame, runs: Sequence[StoredRun]) -> list[str]:
         *tdd_notes.missed_slots_in_sweep(runs),
         *_pipelining_advice(table, len(runs)),
         *_incomplete_blocks(table),
+        rate_kinds.note(table.rate_kind),
+        *bler_notes.notes(runs),
         *_differences_between_points(runs),
         *_scenario_notes(runs),
-        rate_kind.of_runs(runs),
-        *bler_notes.notes(runs),
         *mcs_notes.of_runs(runs),
         *tdd_notes.column_meanings(runs),
         *too_few_ues(runs),
