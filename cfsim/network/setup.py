@@ -47,7 +47,7 @@ class SetupExchange:
         self._delivered: list[ByAp] = []  # to each CPU, and then to the APs
 
     def run(self, protocol: Protocol, aps: dict[str, ApView], cpus: dict[str, CpuView]) -> float:
-        """Carry out the whole set-up for the CPUs that have UEs, and return its duration."""
+        """Send the APs' statistics to the CPUs and their weights back. Return the seconds taken."""
         association, router = self.association, self.router
 
         # The statistics go to each AP's home CPU, and from there to the other CPUs that need them.

@@ -134,7 +134,7 @@ def _detect_separator(text: str) -> str:
 
 
 def _is_gain(cell: str) -> bool:
-    """Return whether a cell is meant as a gain: a negative number, -inf or a missing value."""
+    """Return whether a cell is meant as a gain: a negative number, -inf, or a mark such as N/A."""
     cell = normalise_number(cell)
     return bool(
         re.match(r"- ?[.,]?\d", cell) or MINUS_INFINITY.match(cell) or MISSING.fullmatch(cell)

@@ -188,7 +188,7 @@ class MessageSizes:
 
 
 def part_size(shape: Shape, encoder: Encoder | None) -> Size:
-    """Return the size of one AP's part of a message, after an encoder or with none."""
+    """Count the complex numbers and the bits in one AP's part of a message, after any encoder."""
     scalars = [array.rows * array.reals / 2 for array in shape.arrays]
     if shape.symbol_bits or encoder is None:
         bits = [int((shape.symbol_bits or SCALAR_BITS) * count) for count in scalars]

@@ -81,7 +81,7 @@ class PendingTile:
 
     @property
     def whole(self) -> bool:
-        """Whether the CPUs had all the pilots and all the contributions for this tile."""
+        """Whether each CPU precoded this downlink tile from all its pilots and other CPUs' data."""
         return not (self.lacks_pilots or self.lacks_contribution)
 
 
