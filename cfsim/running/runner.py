@@ -171,6 +171,11 @@ def _check_arguments(
             raise InputError(
                 f"expected a Scenario, but got {scenario!r:.60}. See load_scenario for files"
             )
+        if options.bounds_only and scenario.coding is not None:
+            raise InputError(
+                "bounds_only would give nothing, since goodput has no bound. Leave out bounds_only "
+                "or coding"
+            )
         # A file of channels is checked even if the results will only be reopened.
         if isinstance(scenario.deployment, TracedSite):
             scenario.deployment.channels.check_source()

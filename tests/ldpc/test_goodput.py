@@ -288,6 +288,7 @@ def test_samples_have_each_ues_own_modulation_on_the_same_channels():
         (lambda: Ldpc(target_bler=10), "give 0.1"),
         (lambda: Ldpc(target_bler=0), "greater than 0"),
         (lambda: samples(nr(coding=Ldpc())), r"Ldpc\(mcs=10\)"),
+        (lambda: run(nr(coding=Ldpc()), bounds_only=True), "goodput has no bound"),
         (lambda: small(delay_spread_s=3e-8), r"frame=Nr\(\)"),
         (lambda: nr(delay_spread_s=30), "give 30e-9"),
         (lambda: nr(delay_spread_s=-1e-9), "greater than or equal to 0"),
