@@ -42,6 +42,13 @@ def test_the_page_of_commands(command, tmp_path):
     assert (tmp_path / "load.pdf").exists()
 
 
+def test_the_page_on_coding(command, tmp_path):
+    page = (ROOT / "docs" / "coding.md").read_text("utf-8")
+    (tmp_path / "coded.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    run_page(command, page.replace("--set blocks=4800", ""))
+    assert (tmp_path / "waterfall" / "sweep.csv").exists()
+
+
 def test_the_page_of_sites(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs" / "sites.md").read_text("utf-8"), {}
