@@ -97,7 +97,11 @@ def _cells(candidate: Candidate) -> dict[str, float | str]:
 def search_counts(candidates: Sequence[Candidate], trials: TrialRunner) -> dict[str, int]:
     """Count the designs that reached each stage of the search, and the trials that were run."""
     drops = [trial.drops_run for trial in trials.by_signals.values() if trial.drops_run]
-    tried = [candidate for candidate in candidates if candidate.tried and candidate.measured]
+    tried = [
+        candidate
+        for candidate in candidates
+        if candidate.tried and (candidate.measured or candidate.fails_when_ideal)
+    ]
     return {
         "designs": len(candidates),
         "survivors": sum(candidate.passes_screening for candidate in candidates),

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -41,6 +42,14 @@ class Variant:
     scenario: Scenario
     first_drop: Prepared
     receivers: dict[str, list[str]]  # the names to choose from, for each direction that has any
+
+    @cached_property
+    def with_ideal_coding(self) -> "Variant":
+        """The same with no channel code, so that its throughputs are upper limits of the goodputs.
+
+        It has no delay spread either. That leaves the ideal rate as it is, and needs fewer slots.
+        """
+        return replace(self, scenario=self.scenario.replace(coding=None, delay_spread_s=None))
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,8 @@ class JobRunner:
     def _cache_file(self, job: Job) -> Path | None:
         if self.cache_folder is None:
             return None
-        key = digest([type(job).__name__, job.run_index, job.drop, job.pairs])
+        is_coded = job.scenario.coding is not None
+        key = digest([type(job).__name__, job.run_index, job.drop, job.pairs, is_coded])
         return self.cache_folder / f"{key}.json"
 
     def _save(self, job: Job, result: JobResult) -> None:

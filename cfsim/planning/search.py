@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
@@ -14,11 +15,16 @@ from cfsim.planning.designs import Design, Installation, Variant
 from cfsim.planning.job_runner import JobRunner, ShowProgress
 from cfsim.planning.requirements import Requirements, throughput_targets
 from cfsim.planning.screening import Screening
-from cfsim.planning.shortcuts import cases_to_simulate, traffic_varies_by_drop
+from cfsim.planning.shortcuts import (
+    cases_to_simulate,
+    traffic_varies_by_drop,
+    worth_trying_ideal_coding,
+)
 from cfsim.planning.trials import Trial, TrialRunner
 from cfsim.planning.verdicts import Candidate, MeasuredCase
 
 SHORTLIST_LENGTH = 3  # how many failed designs are simulated further, to find the closest
+PRIORITY_CASES = 2  # the whole network, and the cut that is likely the worst
 
 
 class DesignNetwork(NamedTuple):
@@ -132,9 +138,10 @@ def closest_to_passing(candidates: list[Candidate], trials: TrialRunner) -> Cand
     if not survivors:
         return max(candidates, key=Candidate.least_margin)
 
-    def closeness(candidate: Candidate) -> tuple[float, int]:
+    def closeness(candidate: Candidate) -> tuple[bool, float, int]:
         most_aps_lost = max(case.lost.bit_count() for case in candidate.all_cases)
-        return candidate.least_margin(), -most_aps_lost
+        # The margin of a design that was not decoded is that of an ideal code, and so too high.
+        return bool(candidate.measured), candidate.least_margin(), -most_aps_lost
 
     # A design that failed with no cable cut may not have been run with its worst cut, and then
     # looks better than it is. So the best few are run with that cut before they are compared.
@@ -153,10 +160,32 @@ def closest_to_passing(candidates: list[Candidate], trials: TrialRunner) -> Cand
 
 def _run_trials(candidate: Candidate, trials: TrialRunner) -> None:
     """Simulate a design until its throughputs have a verdict, and store the estimates in it."""
+    candidate.tried = True
+    _try_ideal_coding(candidate, trials)
+    if candidate.fails_when_ideal:
+        return
     priority_trials, other_trials = _trials_of(candidate, trials)
     trials.run_until_decided(priority_trials + other_trials, priority_count=len(priority_trials))
-    candidate.tried = True
     _copy_estimates(candidate, trials)
+
+
+def _try_ideal_coding(candidate: Candidate, trials: TrialRunner) -> None:
+    """Run a coded design's first few drops with an ideal code, and note a case that fails even so.
+
+    That takes far fewer slots than decoding does. Only the likeliest cases to fail are run.
+    """
+    installation, receivers = candidate.design
+    for direction, target_bps in throughput_targets(candidate.requirements).items():
+        if not worth_trying_ideal_coding(installation, receivers[direction]):
+            continue
+        ideal = replace(installation, variant=installation.variant.with_ideal_coding)
+        cases = _cases_to_simulate(candidate, direction)[:PRIORITY_CASES]
+        ideal_trials = trials.trials_for(ideal, receivers[direction], cases, target_bps)
+        trials.run_first_drops(ideal_trials)
+        for case, trial in zip(cases, ideal_trials):
+            if trial.estimate is not None and trial.verdict == "fails":
+                candidate.fails_when_ideal[direction] = MeasuredCase(case, trial.estimate)
+                return
 
 
 def _trials_of(candidate: Candidate, trials: TrialRunner) -> tuple[list[Trial], list[Trial]]:
@@ -170,8 +199,8 @@ def _trials_of(candidate: Candidate, trials: TrialRunner) -> tuple[list[Trial], 
     for direction, target_bps in throughput_targets(candidate.requirements).items():
         cases = _cases_to_simulate(candidate, direction)
         needed = trials.trials_for(installation, receivers[direction], cases, target_bps)
-        priority_trials += needed[:2]
-        other_trials += needed[2:]
+        priority_trials += needed[:PRIORITY_CASES]
+        other_trials += needed[PRIORITY_CASES:]
     return priority_trials, other_trials
 
 

@@ -11,7 +11,7 @@ from cfsim.fronthaul.codecs.bfp import Bfp
 from cfsim.fronthaul.codecs.fixed_point import FixedPoint
 from cfsim.fronthaul.link import Link
 from cfsim.planning.cases import Case
-from cfsim.planning.designs import Installation
+from cfsim.planning.designs import Installation, trial_blocks
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
 from cfsim.radio.drop import Drop
@@ -98,14 +98,31 @@ def cases_to_simulate(installation: Installation, receiver: str, cases: list[Cas
     return [whole, *chosen]
 
 
+def worth_trying_ideal_coding(installation: Installation, receiver: str) -> bool:
+    """Return True if a network has coding, and a far shorter run without it limits its goodput.
+
+    That run has Gaussian symbols. Where QAM symbols would cross the fronthaul as bits, Gaussian
+    ones are larger and pass through a codec, so they can do worse. So can a user's protocol.
+    """
+    variant, scheme = installation.variant, _scheme(installation, receiver)
+    if variant.scenario.coding is None or scheme.qam_as_bits or scheme.whole_blocks:
+        return False
+    ideal_blocks = trial_blocks(variant.with_ideal_coding, installation.name, receiver)
+    coded_blocks = trial_blocks(variant, installation.name, receiver)
+    return ideal_blocks <= coded_blocks / 4 and not _has_faults(installation)
+
+
+def _has_faults(installation: Installation) -> bool:
+    return bool(installation.fronthaul.outages) or any(
+        link.loss or link.jitter_s or link.buffer_bits is not None for link in _links(installation)
+    )
+
+
 def _timing_matters(installation: Installation, receiver: str) -> bool:
     """Return True if the port rate can change the signals in a way that screening has not seen."""
     scenario = installation.variant.scenario
     fronthaul = installation.fronthaul
-    has_faults = any(
-        link.loss or link.jitter_s or link.buffer_bits is not None for link in _links(installation)
-    )
-    if has_faults or fronthaul.outages:
+    if _has_faults(installation):
         return True
     # Trials go on to drops that were not screened. There, a deadline may leave out APs, and the
     # pilots may have another age. Under TDD the downlink always has a deadline.

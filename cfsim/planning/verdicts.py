@@ -37,6 +37,8 @@ class Candidate:
     """A design, with its bill of materials and all that screening and trials have found about it.
 
     `cases` has the screening's results, and `measured` those of the trials, both by direction.
+    Under coding, `fails_when_ideal` has any case that misses its throughput even with an ideal
+    code, which spares the design from being decoded.
     """
 
     design: Design
@@ -45,6 +47,7 @@ class Candidate:
     bill: list[Item]
     cases: dict[str, list[Case]]
     measured: dict[str, list[MeasuredCase]] = field(default_factory=dict)
+    fails_when_ideal: dict[str, MeasuredCase] = field(default_factory=dict)
     tried: bool = False  # True once the search has reached this design and run its trials
 
     @property
@@ -109,6 +112,9 @@ class Candidate:
         spares.append(1 - max(case.mean_bps for case in cases) / self.rate_bps)
         if left_out := max(case.left_out for case in cases):
             spares.append(-left_out / self.parts.aps)
+        for direction, (_, estimate) in self.fails_when_ideal.items():
+            target_bps = throughput_targets(self.requirements)[direction]
+            spares.append(estimate.reached_bps / target_bps - 1)
         if any(case.no_ap_left for case in cases):
             spares.append(-1.0)
         return round(min(spares), 9)
@@ -137,7 +143,8 @@ class Candidate:
         That is the count of the trial that failed or is undecided. If all passed, it is the larger
         count of the two directions' weakest cases.
         """
-        estimates = [estimate for _, estimate in self._deciding_cases().values()]
+        deciding_cases = [*self._deciding_cases().values(), *self.fails_when_ideal.values()]
+        estimates = [estimate for _, estimate in deciding_cases]
         for verdict in ("fails", "undecided"):
             for estimate in estimates:
                 if estimate.verdict == verdict:
@@ -176,6 +183,9 @@ class Candidate:
                 if measured.estimate.verdict == verdict:
                     reason = self._throughput_reason(direction, measured)
                     return Verdict(verdict, f"{direction}_bps", reason)
+            for direction, measured in self.fails_when_ideal.items():
+                reason = f"even with ideal coding, {self._throughput_reason(direction, measured)}"
+                return Verdict("fails", f"{direction}_bps", reason)
         return Verdict("passes", "", "it meets every requirement")
 
     def with_user_names(self, label: str, separator: str = " - ") -> str:

@@ -1,6 +1,7 @@
 """Plans with coding or a delay spread: how long their runs are, and what they record."""
 
 import json
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from cfsim import (
     plan,
     run,
 )
+from cfsim.planning import search
 from cfsim.planning.designs import designs_of, trial_blocks, variant_of
 from cfsim.planning.screening import NetworkScreen
 from cfsim.planning.shortcuts import cases_to_simulate
@@ -106,3 +108,21 @@ def test_an_mcs_that_carries_too_little_fails():
     asked = Requirements(uplink_bps=3e5, share=0.5)
     table = plan(scenario, asked, CATALOGUE, {"mcs": [0, 4]}, max_drops=5, jobs=1).table
     assert dict(zip(table.mcs, table.verdict)) == {0: "fails", 4: "passes"}
+
+
+def test_a_design_that_fails_with_ideal_coding_is_not_decoded():
+    """The verdicts are those of decoding every design, and the closest design is decoded too."""
+    scenario = nr(40, 2, deployment=SITE, receivers=["L4-mmse"], coding=Ldpc(mcs=4))
+    asked = Requirements(uplink_bps=5e6, share=0.5)
+
+    def planned(*powers_mw):
+        vary = {"power_mw": powers_mw}
+        return plan(scenario, asked, CATALOGUE, vary, max_drops=5, jobs=1).table
+
+    with patch.object(search, "worth_trying_ideal_coding", lambda *_: False):
+        plainly = planned(1e-4, 10)
+    table = planned(1e-4, 10)
+    assert list(table.verdict) == list(plainly.verdict) == ["fails", "passes"]
+    assert table.uplink_bps[1] == plainly.uplink_bps[1]
+    assert pd.isna(table.uplink_bps[0]) and table.reason[0].startswith("even with ideal coding")
+    assert planned(1e-4).uplink_bps[0] == plainly.uplink_bps[0]
