@@ -4,6 +4,7 @@ import subprocess
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -23,20 +24,28 @@ def cpu_s(case: str, tree: Path) -> float:
     return float(child(ROOT / "benchmarks" / "cpu_time.py", case, tree=tree).output.split()[-1])
 
 
-def release() -> Iterator[Row]:
+@contextmanager
+def release_tree() -> Iterator[Path]:
+    """Unpack the release in a temporary folder, and check that each tree imports its own cfsim."""
     with tempfile.TemporaryDirectory() as folder:
         old, archive = Path(folder), Path(folder, "release.tar")
         subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
         with tarfile.open(archive) as files:
             files.extractall(old, filter="data")
+        for tree in (ROOT, old):
+            found = child("-c", "import cfsim; print(cfsim.__file__)", tree=tree).output.strip()
+            if not Path(found).resolve().is_relative_to(tree.resolve()):
+                raise SystemExit(f"Python in {tree} imports {found}")
+        yield old
+
+
+def release() -> Iterator[Row]:
+    with release_tree() as old:
         yield from against(old)
 
 
 def against(old: Path) -> Iterator[Row]:
     for tree in (ROOT, old):
-        found = child("-c", "import cfsim; print(cfsim.__file__)", tree=tree).output.strip()
-        if not Path(found).resolve().is_relative_to(tree.resolve()):
-            raise SystemExit(f"Python in {tree} imports {found}")
         cli_run("stripe", "--set", "codec=Bfp(9)", "--no-plots", tree=tree)  # compiles
     for case, (description, limit) in CASES.items():
         ours, theirs = partial(cpu_s, case, ROOT), partial(cpu_s, case, old)

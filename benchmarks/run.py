@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 
 from channels import channels
+from coding import coding, decoder
 from downlink import downlink
 from estimate import estimate
 from nr import nr
@@ -16,15 +17,17 @@ from tdd import tdd
 if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
     groups |= {"channels": channels, "nr": nr, "downlink": downlink, "tdd": tdd}
-    groups |= {"estimate": estimate, "planner": planner, "release": release}
+    groups |= {"coding": coding, "estimate": estimate, "planner": planner, "release": release}
+    with_peers = {"peers": peers, "decoder": decoder}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*groups, "peers"], help="default: all")
+    parser.add_argument("--only", nargs="+", choices=[*groups, *with_peers], help="default: all")
     parser.add_argument("--peers", metavar="PYTHON", help="of an environment with Sionna and ns.py")
     options = parser.parse_args()
     if options.peers:
-        groups = {"speed": speed, "peers": partial(peers, options.peers)} | groups
-    elif "peers" in (options.only or ()):
-        parser.error("--only peers needs --peers PYTHON")
+        compared = {name: partial(group, options.peers) for name, group in with_peers.items()}
+        groups = {"speed": speed} | compared | groups
+    elif lacking := [name for name in options.only or () if name in with_peers]:
+        parser.error(f"--only {lacking[0]} needs --peers PYTHON")
     print("| case | measured | target | | times |\n|---|---|---|---|---|")
     for name in options.only or groups:
         for row in groups[name]():
