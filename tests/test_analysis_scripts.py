@@ -5,7 +5,9 @@ import runpy
 import sys
 from contextlib import redirect_stdout
 from functools import partial
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, ROOT, small
@@ -160,3 +162,37 @@ def test_one_combiner_for_a_slot_costs_only_ues_that_move(script, tmp_path):
         fraction_of_se[0] == pytest.approx(1, abs=0.01) and fraction_of_se.is_monotonic_decreasing
     )
     assert fraction_of_se[50] < 1 / 3
+
+
+def test_a_block_depends_on_every_message_between_its_ap_and_the_cpu(script, tmp_path, monkeypatch):
+    """Only the farthest of a stripe's four APs hears the UE, so a block needs 4 x 13 messages."""
+    drop = cfsim.Drop(R=np.array([1e5, 1e-9, 1e-9, 1e-9]).reshape(4, 1, 1, 1))
+    hall = cfsim.Scenario(deployment=drop, fronthauls={"stripe": cfsim.Stripe(order=range(4))})
+    sweep, slots, loss = cfsim.sweep, 100, 0.01
+
+    def on_one_prb(scenario, vary, **options):
+        smaller = scenario.replace(
+            frame=cfsim.Nr(prbs=1),
+            blocks=scenario.blocks // scenario.frame.prbs,
+            training_blocks=4,
+            receivers=["L3-mmse"],
+            coding=scenario.coding and cfsim.Ldpc(27),  # too high a rate to survive a lost symbol
+        )
+        # Only the highest loss is checked, so the run without loss stands in for the others.
+        lossless, lossy = sweep(smaller, {"loss": [0, vary["loss"][-1]]}, jobs=1).runs
+        return SimpleNamespace(runs=[lossless] * (len(vary["loss"]) - 1) + [lossy])
+
+    monkeypatch.setattr(cfsim, "load_scenario", lambda file: hall)
+    monkeypatch.setattr(cfsim, "sweep", on_one_prb)
+    script("message_loss.py", "--blocks", 24 * slots, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "message_loss.csv").set_index(["prbs", "loss", "rate"])
+    goodput, ideal = table.loc[24, loss, "goodput"], table.loc[24, loss, "ideal"]
+    kept = (1 - loss) ** 52
+    stderr = (kept * (1 - kept) / slots) ** 0.5
+    assert goodput.messages_by_hand == pytest.approx(52)
+    assert goodput.kept == pytest.approx(kept, abs=4 * stderr)
+    assert goodput.kept == pytest.approx((1 - loss) ** goodput.messages)
+    # An error that is estimated from 20 parts has itself a relative error of 1 / sqrt(2 x 19).
+    assert goodput.kept_stderr == pytest.approx(stderr, rel=4 / 38**0.5)
+    assert goodput.kept < ideal.kept < 1
+    assert (tmp_path / "message_loss.png").exists()
