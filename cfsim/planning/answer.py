@@ -130,20 +130,12 @@ def shown_design_record(
     }
 
 
-def intervals_and_settings(candidate: Candidate) -> plans.PlanRecord:
-    """Return plan.json's entries for a design's confidence intervals and its radio settings.
-
-    Those are its NR frame, its coding and its delay spread, each only if it is set.
-    """
+def intervals_and_frame(candidate: Candidate) -> plans.PlanRecord:
+    """Return plan.json's entries for a design's confidence intervals and, if any, its NR frame."""
     intervals_bps = {
         f"{direction}_bps": candidate.interval_bps(direction) for direction in candidate.measured
     }
-    record: plans.PlanRecord = {"intervals_bps": intervals_bps}
-    scenario = candidate.design.installation.variant.scenario
-    if scenario.frame is not None:
-        record["frame"] = describe(scenario.frame)
-    if scenario.coding is not None:
-        record["coding"] = describe(scenario.coding)
-    if scenario.delay_spread_s is not None:
-        record["delay_spread_s"] = scenario.delay_spread_s
-    return record
+    nr = candidate.design.installation.variant.scenario.frame
+    if nr is None:
+        return {"intervals_bps": intervals_bps}
+    return {"intervals_bps": intervals_bps, "frame": describe(nr)}

@@ -257,7 +257,7 @@ def _plan_from(
     record["columns"] = columns
     record["counts"] = outcome.counts
     record["shown"] = answer.shown_design_record(outcome.shown, row, problem.designs)
-    record |= answer.intervals_and_settings(outcome.shown)
+    record |= answer.intervals_and_frame(outcome.shown)
     record["notes"] = [
         *early_notes,
         *notes.input_notes(

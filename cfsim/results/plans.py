@@ -95,9 +95,6 @@ class PlanRecord(TypedDict, total=False):
     note_codes: list[str]
     intervals_bps: dict[str, list[float] | None]  # of each throughput, by its requirement
     frame: FrameRecord  # under NR. It differs from the scenario's if it was varied
-    # These also describe the design in `shown`, and are there only if it has them.
-    coding: dict[str, Json]
-    delay_spread_s: float
 
 
 # The fields that are read from plan.json, where * stands for every entry.

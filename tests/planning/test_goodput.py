@@ -1,6 +1,5 @@
 """Plans with coding or a delay spread: how long their runs are, and what they record."""
 
-import json
 from unittest.mock import patch
 
 import pandas as pd
@@ -92,8 +91,7 @@ def test_a_coded_winner_is_recorded_and_repeated(tmp_path):
     asked = Requirements(uplink_bps=1e4, share=0.1)
     vary = {"target_bler": [0.05], "delay_spread_s": [50e-9]}
     answer = plan(scenario, asked, CATALOGUE, vary, tmp_path, max_drops=2, jobs=1, plots=False)
-    record = json.loads((tmp_path / "plan.json").read_bytes())
-    assert record["coding"]["target_bler"] == 0.05 and record["delay_spread_s"] == 50e-9
+    assert (answer.scenario.coding.target_bler, answer.scenario.delay_spread_s) == (0.05, 50e-9)
     assert "plan-raises-blocks" in codes(answer.notes)
     assert (answer.results.se.transport_blocks == 20).all()
     again = run(load_scenario(tmp_path / "winner.py"))
