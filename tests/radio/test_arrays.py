@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from cfsim import Area, Bfp, Drop, FixedPoint, InputError, Link, Ring, Star, Stripe, run, samples
 from cfsim.protocols.receivers import SCHEMES
 from cfsim.radio.arrays import inward
-from cfsim.radio.sites.area import walls_of
+from cfsim.radio.sites.area import corners_of
 
 APS = np.array([(10, 0), (30, 0), (40, 10), (30, 20), (10, 20), (0, 0)])
 UES = np.array([(5, 5), (20, 12), (33, 8), (12, 17)])
@@ -26,7 +26,7 @@ def turned(xy, degrees):
 
 
 def facing(area):
-    return np.rad2deg(inward(area.ap_xy, walls_of(area))).round(6) % 360
+    return np.rad2deg(inward(area.ap_xy, corners_of(area))).round(6) % 360
 
 
 @cache

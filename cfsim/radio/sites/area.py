@@ -226,7 +226,7 @@ def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
     return low + area.margin_m, high - area.margin_m
 
 
-def walls_of(area: Area) -> np.ndarray:
+def corners_of(area: Area) -> np.ndarray:
     """Return the corners of the room in order, as rows of (x, y).
 
     The room is the area's outline if it has one, or else the smallest rectangle round the given

@@ -11,7 +11,7 @@ from cfsim.radio import arrays
 from cfsim.radio.allocation.pilots import per_cell
 from cfsim.radio.drop import Drop, noise_dbm
 from cfsim.radio.sites import floor_grid, geometry
-from cfsim.radio.sites.area import Area, floor_of, walls_of, wrap_of
+from cfsim.radio.sites.area import Area, corners_of, floor_of, wrap_of
 from cfsim.radio.sites.path_loss import (
     HAND_HEIGHT_M,
     THREE_SLOPE_SHADOWED_FROM_M,
@@ -57,7 +57,7 @@ class DropGenerator:
                     R, h_bar = self._channels(to_cells, bs_xy, ue_xy, counts, np.zeros(area.cells))
                     cellular = Drop(R=R, h_bar=h_bar, ap_xy=bs_xy, ue_xy=ue_xy)
             elif ue_xy is None and area.outline is not None:
-                ue_xy = outline.scatter(walls_of(area), area.margin_m, area.ues, seeds.rng("ues"))
+                ue_xy = outline.scatter(corners_of(area), area.margin_m, area.ues, seeds.rng("ues"))
             elif ue_xy is None:
                 ue_xy = seeds.rng("ues").uniform(*floor_of(area), size=(area.ues, 2))
             paths = self.model.paths(self.spans(ap_xy, ue_xy), seeds.rng("line of sight"))
@@ -105,17 +105,17 @@ class DropGenerator:
     def _place_aps_in_outline(self, rng: np.random.Generator) -> np.ndarray:
         area = self.area
         if area.layout == "random":
-            return outline.scatter(walls_of(area), 0, area.aps, rng)
+            return outline.scatter(corners_of(area), 0, area.aps, rng)
         if area.layout == "grid":
             return floor_grid.spread(area.outline, area.aps).copy()
-        return outline.round_the_walls(walls_of(area), area.aps)
+        return outline.round_the_walls(corners_of(area), area.aps)
 
     def _azimuths(self, ap_xy: np.ndarray | None) -> np.ndarray:
         """Return the direction of each AP's broadside, in radians."""
         area = self.area
         if area.azimuth_deg != "inward":
             return np.deg2rad(np.broadcast_to(area.azimuth_deg, area.aps))
-        return np.zeros(area.aps) if ap_xy is None else arrays.inward(ap_xy, walls_of(area))
+        return np.zeros(area.aps) if ap_xy is None else arrays.inward(ap_xy, corners_of(area))
 
     @cached_property
     def _shadowings(self) -> list[Shadowing]:

@@ -10,7 +10,7 @@ from cfsim.notes import Note
 from cfsim.outline import wall_distances
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.drop import Drop
-from cfsim.radio.sites.area import Area, walls_of
+from cfsim.radio.sites.area import Area, corners_of
 from cfsim.radio.sites.path_loss import BY_CARRIER, CARRIERS_HZ
 from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.scenario.bounds import why_no_bound
@@ -92,9 +92,9 @@ def _inward_azimuth_notes(area: Area, drop: Drop) -> Iterator[Note]:
     """Yield a note on the APs that should face away from a wall, but are near none."""
     if area.azimuth_deg != "inward" or drop.ap_xy is None:
         return
-    walls = walls_of(area)
-    gaps_m = wall_distances(walls, drop.ap_xy).min(axis=1)
-    far_aps = np.flatnonzero(gaps_m > OFF_THE_WALL * np.ptp(walls, axis=0).max()).tolist()
+    corners = corners_of(area)
+    gaps_m = wall_distances(corners, drop.ap_xy).min(axis=1)
+    far_aps = np.flatnonzero(gaps_m > OFF_THE_WALL * np.ptp(corners, axis=0).max()).tolist()
     if far_aps:
         advice = "Give the outline, or" if area.outline is None else "Give"
         yield Note(
