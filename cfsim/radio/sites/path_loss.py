@@ -46,6 +46,26 @@ class PathGains(NamedTuple):
     kappa: np.ndarray
 
 
+class PathLaws(NamedTuple):
+    """What a path loss model says of each link, before it is drawn which have a line of sight.
+
+    The gains with and without a line of sight are in dB and (L, K). `probability` is the chance of
+    one. `kappa_db` holds the mean and the standard deviation of its Rician factor, in dB.
+    """
+
+    los_gain_db: np.ndarray
+    nlos_gain_db: np.ndarray
+    probability: np.ndarray | float
+    kappa_db: tuple[np.ndarray | float, float] = (0, 0)
+
+    def draw(self, rng: np.random.Generator) -> PathGains:
+        """Draw which links have a line of sight, and return their gains and Rician factors."""
+        shape = self.los_gain_db.shape
+        in_sight = rng.random(shape) < self.probability
+        kappa = np.where(in_sight, 10 ** (rng.normal(*self.kappa_db, shape) / 10), 0.0)
+        return PathGains(np.where(in_sight, self.los_gain_db, self.nlos_gain_db), kappa)
+
+
 class Shadowing(NamedTuple):
     """Log-normal shadowing: its standard deviation, and how fast it decorrelates with distance."""
 
@@ -54,13 +74,13 @@ class Shadowing(NamedTuple):
 
 
 class PathLossModel(NamedTuple):
-    """A propagation model: a function that draws the gains before shadowing, and the shadowing.
+    """A propagation model: a function that gives the gains before shadowing, and the shadowing.
 
     `valid_m` is the range of distances that the model was made for. Those are horizontal distances
     if `flat` is set, and otherwise straight lines.
     """
 
-    paths: Callable[[Separations, np.random.Generator], PathGains]
+    laws: Callable[[Separations], PathLaws]
     shadowing: Shadowing
     shadowing_in_sight: Shadowing | None = None  # for links with a line of sight, if theirs differs
     valid_m: tuple[float, float] = (0, math.inf)
@@ -109,32 +129,33 @@ def three_slope(distance_m: np.ndarray) -> np.ndarray:
     return np.where(far, -35.7 - 35 * decades, -61.2 - 20 * decades)
 
 
-def _rayleigh(gain_db: np.ndarray) -> PathGains:
-    """Return paths with these gains and no line of sight."""
-    return PathGains(gain_db, np.zeros(gain_db.shape))
+def _rayleigh(gain_db: np.ndarray) -> PathLaws:
+    """Return the laws of links that have these gains, and never a line of sight."""
+    return PathLaws(gain_db, gain_db, probability=0.0)
 
 
-def _rician(separations: Separations, rng: np.random.Generator) -> PathGains:
-    """Return the gains and Rician factors of Özdogan, Björnson and Zhang (2019).
+def _rician(separations: Separations) -> PathLaws:
+    """Return the laws of Özdogan, Björnson and Zhang (2019).
 
     Every link has a line of sight, whose Rician factor falls with distance.
     """
     d = separations.distance_m
-    return PathGains(-30.18 - 26 * np.log10(d), 10 ** ((13 - 0.03 * d) / 10))
+    gain_db = -30.18 - 26 * np.log10(d)
+    return PathLaws(gain_db, gain_db, probability=1.0, kappa_db=(13 - 0.03 * d, 0))
 
 
-def _office(separations: Separations, rng: np.random.Generator) -> PathGains:
-    """Draw the gains and Rician factors of the open office in 3GPP TR 38.901."""
+def _office(separations: Separations) -> PathLaws:
+    """Return the laws of the open office in 3GPP TR 38.901."""
     r = separations.flat_m
     lg_d, lg_f = np.log10(separations.distance_m), np.log10(separations.carrier_hz / 1e9)
     los_db = 32.4 + 17.3 * lg_d + 20 * lg_f
     nlos_db = 17.3 + 38.3 * lg_d + 24.9 * lg_f
     probability = np.where(r <= 49, np.exp(-(r - 5) / 70.8), 0.54 * np.exp(-(r - 49) / 211.7))
-    return _draw_line_of_sight(los_db, nlos_db, probability, kappa_db=(7, 4), rng=rng)
+    return _laws_3gpp(los_db, nlos_db, probability, kappa_db=(7, 4))
 
 
-def _street(separations: Separations, rng: np.random.Generator) -> PathGains:
-    """Draw the gains and Rician factors of the street canyon in 3GPP TR 38.901."""
+def _street(separations: Separations) -> PathLaws:
+    """Return the laws of the street canyon in 3GPP TR 38.901."""
     r = separations.flat_m
     lg_d, lg_f = np.log10(separations.distance_m), np.log10(separations.carrier_hz / 1e9)
     ue_m, ap_m = separations.ue_height_m, separations.ue_height_m + separations.rise_m
@@ -150,11 +171,11 @@ def _street(separations: Separations, rng: np.random.Generator) -> PathGains:
     nlos_db = 22.4 + 35.3 * lg_d + 21.3 * lg_f - 0.3 * (ue_m - HAND_HEIGHT_M)
     near = 18 / np.maximum(r, 18)
     probability = near + np.exp(-r / 36) * (1 - near)
-    return _draw_line_of_sight(los_db, nlos_db, probability, kappa_db=(9, 5), rng=rng)
+    return _laws_3gpp(los_db, nlos_db, probability, kappa_db=(9, 5))
 
 
-def _factory(name: str, separations: Separations, rng: np.random.Generator) -> PathGains:
-    """Draw the gains and Rician factors of the named indoor factory in 3GPP TR 38.901."""
+def _factory(name: str, separations: Separations) -> PathLaws:
+    """Return the laws of the named indoor factory in 3GPP TR 38.901."""
     factory, clutter = FACTORIES[name], FACTORIES[name].clutter
     lg_d, lg_f = np.log10(separations.distance_m), np.log10(separations.carrier_hz / 1e9)
     los_db = 31.84 + 21.5 * lg_d + 19 * lg_f
@@ -167,7 +188,7 @@ def _factory(name: str, separations: Separations, rng: np.random.Generator) -> P
         )
     # This equals the standard's exp(-r / k): the chance that no clutter stands on the way.
     probability = (1 - clutter.density) ** (cluttered_m / clutter.size_m)
-    return _draw_line_of_sight(los_db, nlos_db, probability, kappa_db=(7, 8), rng=rng)
+    return _laws_3gpp(los_db, nlos_db, probability, kappa_db=(7, 8))
 
 
 def _check_clutter_is_between(name: str, separations: Separations) -> None:
@@ -192,21 +213,11 @@ def _check_clutter_is_between(name: str, separations: Separations) -> None:
         )
 
 
-def _draw_line_of_sight(
-    los_db: np.ndarray,
-    nlos_db: np.ndarray,
-    probability: np.ndarray,
-    kappa_db: tuple[float, float],
-    rng: np.random.Generator,
-) -> PathGains:
-    """Draw which links have a line of sight, and return their gains and Rician factors.
-
-    `los_db` and `nlos_db` are the losses with and without a line of sight. `kappa_db` holds the
-    mean and the standard deviation of the Rician factor, in dB.
-    """
-    in_sight = rng.random(probability.shape) < probability
-    kappa = np.where(in_sight, 10 ** (rng.normal(*kappa_db, probability.shape) / 10), 0.0)
-    return PathGains(-np.where(in_sight, los_db, np.maximum(los_db, nlos_db)), kappa)
+def _laws_3gpp(
+    los_db: np.ndarray, nlos_db: np.ndarray, probability: np.ndarray, kappa_db: tuple[float, float]
+) -> PathLaws:
+    """Return the laws that have these losses in dB. Losing the line of sight is never a gain."""
+    return PathLaws(-los_db, -np.maximum(los_db, nlos_db), probability, kappa_db)
 
 
 def _shadowing_3gpp(sigma_db: float, correlation_m: float) -> Shadowing:
@@ -217,25 +228,25 @@ def _shadowing_3gpp(sigma_db: float, correlation_m: float) -> Shadowing:
 URBAN = Shadowing(sigma_db=4.0, half_m=9.0)
 MODELS = {
     "umi": PathLossModel(
-        paths=lambda separations, _: _rayleigh(urban_microcell(separations.distance_m)),
+        laws=lambda separations: _rayleigh(urban_microcell(separations.distance_m)),
         shadowing=URBAN,
         valid_m=(10, 2e3),
     ),
     "three-slope": PathLossModel(
-        paths=lambda separations, _: _rayleigh(three_slope(separations.flat_m)),
+        laws=lambda separations: _rayleigh(three_slope(separations.flat_m)),
         shadowing=Shadowing(sigma_db=8.0, half_m=100.0),
         valid_m=(10, 2e4),
         flat=True,
     ),
-    "rician": PathLossModel(paths=_rician, shadowing=URBAN, valid_m=(20, 5e3)),
+    "rician": PathLossModel(laws=_rician, shadowing=URBAN, valid_m=(20, 5e3)),
     "office": PathLossModel(
-        paths=_office,
+        laws=_office,
         shadowing=_shadowing_3gpp(8.03, 6),
         shadowing_in_sight=_shadowing_3gpp(3, 10),
         valid_m=(1, 150),
     ),
     "street": PathLossModel(
-        paths=_street,
+        laws=_street,
         shadowing=_shadowing_3gpp(7.82, 13),
         shadowing_in_sight=_shadowing_3gpp(4, 10),
         valid_m=(10, 5e3),
@@ -243,7 +254,7 @@ MODELS = {
     ),
     **{
         name: PathLossModel(
-            paths=partial(_factory, name),
+            laws=partial(_factory, name),
             shadowing=_shadowing_3gpp(factory.sigma_db, 10),
             shadowing_in_sight=_shadowing_3gpp(4, 10),
             valid_m=(1, 600),
@@ -261,7 +272,7 @@ def model_of(path_loss: str | Plugin) -> PathLossModel:
     if isinstance(path_loss, str):
         return MODELS[path_loss]
 
-    def paths(separations: Separations, rng: np.random.Generator) -> PathGains:
+    def laws(separations: Separations) -> PathLaws:
         gain_db = plugin_array(
             "path loss", path_loss, (separations.distance_m,), separations.flat_m.shape
         )
@@ -272,4 +283,4 @@ def model_of(path_loss: str | Plugin) -> PathLossModel:
             )
         return _rayleigh(gain_db)
 
-    return PathLossModel(paths, URBAN)
+    return PathLossModel(laws, URBAN)

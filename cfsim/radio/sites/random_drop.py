@@ -16,6 +16,7 @@ from cfsim.radio.sites.path_loss import (
     HAND_HEIGHT_M,
     THREE_SLOPE_SHADOWED_FROM_M,
     PathGains,
+    PathLaws,
     PathLossModel,
     Separations,
     Shadowing,
@@ -60,7 +61,7 @@ class DropGenerator:
                 ue_xy = outline.scatter(corners_of(area), area.margin_m, area.ues, seeds.rng("ues"))
             elif ue_xy is None:
                 ue_xy = seeds.rng("ues").uniform(*floor_of(area), size=(area.ues, 2))
-            paths = self.model.paths(self.spans(ap_xy, ue_xy), seeds.rng("line of sight"))
+            paths = self.laws(ap_xy, ue_xy).draw(seeds.rng("line of sight"))
             paths = self._shadowed(paths, seeds.rng("shadowing"), ap_xy, ue_xy)
         counts = np.broadcast_to(area.antennas, area.aps)
         R, h_bar = self._channels(paths, ap_xy, ue_xy, counts, self._azimuths(ap_xy))
@@ -79,6 +80,10 @@ class DropGenerator:
     @cached_property
     def model(self) -> PathLossModel:
         return model_of(self.area.path_loss)
+
+    def laws(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> PathLaws:
+        """Return what the path loss says of each link between these APs and UEs."""
+        return self.model.laws(self.spans(ap_xy, ue_xy))
 
     def spans(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> Separations:
         """Return the horizontal distance and the height difference between each AP and each UE."""
@@ -200,7 +205,7 @@ class DropGenerator:
             shadows_db = [
                 shadowing.sigma_db * value for shadowing, value in zip(self._shadowings, values)
             ]
-            paths = _with_shadows(self.model.paths(self.spans(bs_xy, point), sight_rng), shadows_db)
+            paths = _with_shadows(self.laws(bs_xy, point).draw(sight_rng), shadows_db)
             best = int(paths.gain_db.argmax())
             if cell.count(best) < tau_p:
                 cell.append(best)
