@@ -10,6 +10,7 @@ from cfsim.errors import InputError
 MAX_FAILED_DRAWS = 200  # `scatter` gives up after this many batches in a row with no valid point
 STRAIGHT = 1e-9  # in radians. A smaller turn at a corner is only rounding error
 JOINT_M = 0.1  # in a drawing, a line may miss the next one by this much
+ON_THE_WALL_M = 0.1  # positions from a survey are rounded, so this far outside is allowed
 
 
 def contains(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -65,6 +66,13 @@ def nearest_inside(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     offsets = _offsets_from_walls(corners, points)
     nearest = offsets[np.arange(len(points)), np.abs(offsets).argmin(axis=1)]
     return points - as_rows(np.where(contains(corners, points), 0, nearest))
+
+
+def onto_near_wall(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Move each point that is outside the polygon, by at most `ON_THE_WALL_M`, onto its wall."""
+    moved = nearest_inside(corners, points)
+    is_near = np.linalg.norm(moved - points, axis=1, keepdims=True) <= ON_THE_WALL_M
+    return np.where(is_near, moved, points)
 
 
 def inward_normals(corners: np.ndarray) -> np.ndarray:

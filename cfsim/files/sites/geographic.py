@@ -148,14 +148,14 @@ class TangentPlane:
         return _earth_centred(degrees) - _earth_centred(np.array([[self.lat_deg, self.lon_deg]]))
 
 
-def project_outline(
-    corners: np.ndarray, plane: TangentPlane, mercator: bool
+def project_drawing(
+    what: str, corners: np.ndarray, plane: TangentPlane, mercator: bool
 ) -> tuple[np.ndarray, list[Note]]:
-    """Return a floor's outline in metres on the APs' plane, and a note if it was converted.
+    """Return the corners of an outline or of walls in metres, and a note if they were converted.
 
-    The corners may be (longitude, latitude), (latitude, longitude) or, if `mercator` says that the
-    APs were given that way, Web Mercator. The reading that puts them all near the APs is taken.
-    If no reading does, the corners are in metres already.
+    `what` names them in that note. They may be (longitude, latitude), (latitude, longitude) or, if
+    `mercator` says that the APs were given that way, Web Mercator. The reading that puts them all
+    near the APs is taken. If no reading does, the corners are in metres already.
     """
     readings = {}
     if np.abs(corners).max() <= 360:
@@ -166,7 +166,7 @@ def project_outline(
     name = min(reach_m, key=reach_m.__getitem__, default=None)
     if name is None or reach_m[name] > OUTLINE_REACH_M:
         return corners, []
-    sentence = f"The outline was read as {name}, and projected to metres as the APs were."
+    sentence = f"{what} was read as {name}, and projected to metres as the APs were."
     return plane.project(readings[name]), [Note("outline-projected", sentence, read_as=name)]
 
 

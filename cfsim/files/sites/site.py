@@ -1,5 +1,6 @@
 """Loading a user's site from files of positions and of measured gains, matched by name."""
 
+import os
 import re
 from typing import Any
 
@@ -10,9 +11,10 @@ from cfsim.files.formats import code_page_notes, read_table_text
 from cfsim.files.sites.ap_columns import read_ap_columns
 from cfsim.files.sites.gain_matrix import read_gain_matrix
 from cfsim.files.sites.gains import GAIN_LIST_HEADERS, read_gain_list
-from cfsim.files.sites.geographic import project_outline
+from cfsim.files.sites.geographic import project_drawing
 from cfsim.files.sites.heights import AP_HEIGHT_HEADERS, UE_HEIGHT_HEADERS
 from cfsim.files.sites.positions import read_positions
+from cfsim.files.sites.walls import read_walls
 from cfsim.files.tables.table import find_table
 from cfsim.files.text import FilePath, reading
 from cfsim.files.wording import case_notes, case_variants, differ_in_case, in_file, listing
@@ -40,7 +42,8 @@ def load_site(
             from the positions.
         **options: any other options of `Area`. `antennas` and `azimuth_deg`
             take the place of the file's columns. If the APs are in degrees,
-            the `outline` may be too.
+            the `outline` may be too. `walls` may be a file with the columns
+            x1, y1, x2, y2 and loss_db, and optionally height.
 
     Example:
         >>> from cfsim import load_site
@@ -65,10 +68,13 @@ def load_site(
         notes += ap_positions.notes
         if ap_positions.plane is not None and options.get("outline") is not None:
             corners = as_array("the outline", options["outline"], (None, 2))
-            options["outline"], outline_notes = project_outline(
-                corners, ap_positions.plane, ap_positions.mercator
+            options["outline"], outline_notes = project_drawing(
+                "The outline", corners, ap_positions.plane, ap_positions.mercator
             )
             notes += outline_notes
+    if isinstance(options.get("walls"), str | os.PathLike):
+        options["walls"], wall_notes = read_walls(options["walls"], ap_positions)
+        notes += wall_notes
     if isinstance(ues, int | np.integer):
         options["ues"] = ues
     elif ues is not None:

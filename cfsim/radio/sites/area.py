@@ -10,6 +10,7 @@ from cfsim.outline import encloses_a_floor, with_joints_closed, without_repeats
 from cfsim.radio.arrays import rectangle_round
 from cfsim.radio.drop import check_drop_size
 from cfsim.radio.sites.path_loss import MODELS
+from cfsim.radio.sites.walls import MAX_LOSS_DB, Walls, checked_walls
 from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
 
 # A smaller outline is probably in degrees, since 0.1 degrees is about 10 km.
@@ -31,8 +32,8 @@ class Area(Settings):
         layout: how the APs are placed in the square or the `outline`: "grid",
             "random" or "perimeter".
         wrap: whether distances wrap round the edges. None means that they do,
-            unless there is an outline, or the APs are given or on the
-            perimeter.
+            unless there are walls or an outline, or the APs are given or on
+            the perimeter.
         height_m: the APs' z in metres, where none is given. The UEs' is 0.
             So unless `ue_xy` has a z, this is the APs' height above the UEs.
         margin_m: the UEs' least distance from the edge, in metres.
@@ -64,6 +65,10 @@ class Area(Settings):
         outline: the floor's corners in order, as rows of (x, y) in metres. UEs,
             cables and the APs of a `layout` stay inside it. None means the
             square, or the APs' bounding box, and straight cables.
+        walls: rows of (x1, y1, x2, y2, loss_db), each with an optional height
+            in metres. A wall adds its loss to the signals that cross it, and
+            takes away their line of sight. It does not stop cables.
+        outline_loss_db: above 0, the outline's sides are walls with this loss.
 
     Example:
         >>> from cfsim import Area
@@ -94,7 +99,22 @@ class Area(Settings):
     cell_antennas: Count = 100
     azimuth_deg: Any = 0.0
     outline: Any = None
-    added_later = ("azimuth_deg", "outline")
+    walls: Any = ()
+    outline_loss_db: NonNegative = Field(default=0.0, le=MAX_LOSS_DB)
+    added_later = ("azimuth_deg", "outline", "walls", "outline_loss_db")
+
+    @field_validator("walls")
+    @classmethod
+    def _walls(cls, value: Any) -> Walls:
+        walls = () if value is None else checked_walls(value)
+        if walls:
+            ends = np.array([wall[:4] for wall in walls]).reshape(-1, 2)
+            if (span_m := np.ptp(ends, axis=0).max()) < SMALLEST_FLOOR_M:
+                raise InputError(
+                    f"they span only {span_m:.2g} m, so they seem to be in degrees or km. Give "
+                    "them in metres"
+                )
+        return walls
 
     @field_validator("outline")
     @classmethod
@@ -190,6 +210,7 @@ class Area(Settings):
             )
         if self.outline is not None:
             self._check_outline()
+        self._check_walls()
         low, high = floor_of(self)
         if self.ue_xy is None and self.outline is None and (low > high).any():
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
@@ -216,6 +237,17 @@ class Area(Settings):
             raise InputError("an outline goes with neither cells nor wrap")
         if self.ap_xy is None and self.gain_db is not None:
             raise InputError("with gain_db no APs are placed, so an outline needs ap_xy")
+
+    def _check_walls(self) -> None:
+        if self.outline_loss_db and self.outline is None:
+            raise InputError("outline_loss_db is the loss of the outline's sides: give an outline")
+        if (self.walls or self.outline_loss_db) and self.gain_db is not None:
+            raise InputError(
+                "measured gains already include any walls. Leave out gain_db, or else walls and "
+                "outline_loss_db"
+            )
+        if self.walls and self.wrap:
+            raise InputError("walls stand on a real floor, which does not wrap. Leave out wrap")
 
 
 def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
@@ -245,5 +277,5 @@ def wrap_of(area: Area) -> float | None:
     By default, a site with walls or with given AP positions has real edges, and does not wrap.
     """
     walled = area.layout == "perimeter" or area.ap_xy is not None or area.outline is not None
-    wraps = not walled if area.wrap is None else area.wrap
+    wraps = not (walled or area.walls) if area.wrap is None else area.wrap
     return area.side_m if wraps else None

@@ -58,6 +58,14 @@ class PathLaws(NamedTuple):
     probability: np.ndarray | float
     kappa_db: tuple[np.ndarray | float, float] = (0, 0)
 
+    def behind_walls(self, loss_db: np.ndarray) -> "PathLaws":
+        """Return the laws after the walls' losses, (L, K), which are NaN where no wall is met."""
+        in_the_open = np.isnan(loss_db)
+        return self._replace(
+            nlos_gain_db=self.nlos_gain_db - np.where(in_the_open, 0, loss_db),
+            probability=np.where(in_the_open, self.probability, 0),
+        )
+
     def draw(self, rng: np.random.Generator) -> PathGains:
         """Draw which links have a line of sight, and return their gains and Rician factors."""
         shape = self.los_gain_db.shape

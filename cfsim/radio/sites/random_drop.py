@@ -10,7 +10,7 @@ from cfsim.errors import InputError
 from cfsim.radio import arrays
 from cfsim.radio.allocation.pilots import per_cell
 from cfsim.radio.drop import Drop, noise_dbm
-from cfsim.radio.sites import floor_grid, geometry
+from cfsim.radio.sites import floor_grid, geometry, walls
 from cfsim.radio.sites.area import Area, corners_of, floor_of, wrap_of
 from cfsim.radio.sites.path_loss import (
     HAND_HEIGHT_M,
@@ -82,8 +82,31 @@ class DropGenerator:
         return model_of(self.area.path_loss)
 
     def laws(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> PathLaws:
-        """Return what the path loss says of each link between these APs and UEs."""
-        return self.model.laws(self.spans(ap_xy, ue_xy))
+        """Return what the path loss and the walls say of each link between these APs and UEs."""
+        laws = self.model.laws(self.spans(ap_xy, ue_xy))
+        if self.area.walls or self.area.outline_loss_db:
+            return laws.behind_walls(self.wall_losses_db(ap_xy, ue_xy))
+        return laws
+
+    def wall_losses_db(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> np.ndarray:
+        """Return the walls' loss on each link, (L, K), which is NaN where no wall is crossed."""
+        area, spans = self.area, self.spans(ap_xy, ue_xy)
+        ue_z = np.broadcast_to(spans.ue_height_m, len(ue_xy))
+        ap_z = spans.rise_m[:, 0] + ue_z[0]
+        ap_xy, ue_xy, all_walls = ap_xy[:, :2], ue_xy[:, :2], area.walls
+        if area.outline_loss_db:
+            all_walls += walls.walls_along(area.outline, area.outline_loss_db)
+            # An AP on an outer wall must not end up behind it through a survey's rounding.
+            ap_xy, ue_xy = (outline.onto_near_wall(corners_of(area), xy) for xy in (ap_xy, ue_xy))
+        return walls.losses_db(
+            all_walls, np.column_stack([ap_xy, ap_z]), np.column_stack([ue_xy, ue_z])
+        )
+
+    def with_heights(self, drop: Drop) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions of a drop's APs and UEs, with any z that the user gave them."""
+        ap_xy = drop.ap_xy if self.area.ap_xy is None else self.area.ap_xy
+        ue_xy = drop.ue_xy if self.area.ue_xy is None else self.area.ue_xy
+        return np.asarray(ap_xy), np.asarray(ue_xy)
 
     def spans(self, ap_xy: np.ndarray, ue_xy: np.ndarray) -> Separations:
         """Return the horizontal distance and the height difference between each AP and each UE."""

@@ -6,10 +6,8 @@ import numpy as np
 
 from cfsim.files.wording import listing
 from cfsim.notes import Note
-from cfsim.outline import nearest_inside
+from cfsim.outline import ON_THE_WALL_M, nearest_inside
 from cfsim.scenario.prepare import Prepared
-
-ON_THE_WALL_M = 0.1  # Positions from a survey are rounded, so this far outside is allowed.
 
 
 def outside_notes(first: Prepared) -> Iterator[Note]:

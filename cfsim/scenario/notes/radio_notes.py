@@ -52,10 +52,7 @@ def _path_loss_range_notes(area: Area, drop: Drop, carrier_hz: float) -> Iterato
     if area.gain_db is not None or callable(area.path_loss):
         return
     site = DropGenerator(area)
-    # The positions that the user gave may have a z, which a drop does not keep.
-    ap_xy = drop.ap_xy if area.ap_xy is None else area.ap_xy
-    ue_xy = drop.ue_xy if area.ue_xy is None else area.ue_xy
-    spans = site.spans(np.asarray(ap_xy), np.asarray(ue_xy))
+    spans = site.spans(*site.with_heights(drop))
     distance_m = spans.flat_m if site.model.flat else spans.distance_m
     low_m, high_m = site.model.valid_m
     # A UE's nearest AP decides most of its SE, so a few short links can matter.

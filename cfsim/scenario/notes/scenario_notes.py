@@ -6,6 +6,7 @@ from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
 from cfsim.scenario.notes.unlikely_input import unlikely_input_notes
 from cfsim.scenario.notes.unused import unused_settings
+from cfsim.scenario.notes.wall_notes import wall_notes
 from cfsim.scenario.prepare import Prepared
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import notes_on
@@ -22,6 +23,7 @@ def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     notes += coding_notes(scenario)
     notes += delay_spread_notes(scenario)
     notes += outside_notes(first)
+    notes += wall_notes(scenario, first.radio.drop)
     notes += heights_in_use(scenario)
     notes += unlikely_height_notes(scenario)
     notes += unlikely_input_notes(scenario, first)

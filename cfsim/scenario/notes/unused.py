@@ -79,11 +79,13 @@ def _carrier_and_estimator_notes(scenario: Scenario, drop: Drop) -> Iterator[Not
 def _geometry_notes(area: Area) -> Iterator[Note]:
     """Yield notes on the `Area` options that given positions or gains make needless."""
     if area.ap_xy is not None and (area.ue_xy is not None or area.gain_db is not None):
-        if area.azimuth_deg != "inward" and Floor(area.outline).convex:
+        if area.azimuth_deg != "inward" and Floor(area.outline).convex and not area.outline_loss_db:
             why = "no UEs are dropped, no AP faces inward, and no corner is in a cable's way"
             yield from no_effect(given(area, "outline"), why)
     elif area.outline is not None:
         yield from no_effect(given(area, "side_m"), "the outline takes the square's place")
+    if area.ap_xy is None and area.ue_xy is None and Floor(area.outline).convex:
+        yield from no_effect(given(area, "outline_loss_db"), "no signal leaves a convex outline")
     if area.gain_db is not None:
         options = ["layout", "height_m", "margin_m", "path_loss", "shadowing_db"]
         angles_matter = np.max(area.antennas) > 1 and area.scattering != "uncorrelated"
@@ -99,7 +101,7 @@ def _geometry_notes(area: Area) -> Iterator[Note]:
     if area.ap_xy is not None and area.ue_xy is not None and not area.wrap:
         yield from no_effect(given(area, "side_m"), "all positions are given and wrap is off")
     has_z = area.ap_xy is not None and area.ap_xy.shape[1] == 3
-    if area.path_loss == "three-slope":
+    if area.path_loss == "three-slope" and not area.walls:
         why = "the three-slope path loss ignores heights"
         yield from no_effect(given(area, "height_m"), why, "" if has_z else 'set path_loss="umi"')
     elif has_z and not area.cells:
