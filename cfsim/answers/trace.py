@@ -16,6 +16,7 @@ from cfsim.results import writing
 from cfsim.results.directions import split_by_direction
 from cfsim.results.pattern import Pattern
 from cfsim.results.records import PAIR
+from cfsim.results.summary import turns_of
 from cfsim.results.trace.perfetto import Timeline
 from cfsim.results.trace.totals import LinkTotals, bottlenecks, messages
 
@@ -75,6 +76,7 @@ def analyse_trace(
     out: FilePath | None = None,
     timeline_blocks: int = 20,
     plots: bool = True,
+    turn: int = 0,
 ) -> TraceReport:
     """Find the bottleneck, from each link's rate, queue and losses in a drop.
 
@@ -91,6 +93,7 @@ def analyse_trace(
         timeline_blocks: how many blocks the timeline shows. Under TDD, it
             is rounded up to whole periods.
         plots: False leaves out trace.png.
+        turn: which group's turn to analyse, if the UEs take `turns`.
 
     Example:
         >>> from cfsim import Area, Scenario, Stripe, analyse_trace, run
@@ -105,13 +108,17 @@ def analyse_trace(
     results = as_results(run)
     if timeline_blocks < 0:
         raise InputError(f"timeline_blocks must be 0 or more, not {timeline_blocks}")
+    turns = turns_of(results.run)
+    if turn not in range(turns):
+        raise InputError(f"turn must be from 0 to {turns - 1}, as the run has turns={turns}")
+    results = results._one_turn(turn)
     pairs = results.summary
     for column, name in zip(PAIR, (fronthaul, receiver)):
         if name is not None:
             if name not in set(pairs[column]):
                 raise unknown(column, name, pairs[column].unique())
             pairs = pairs[pairs[column] == name]
-    batches = messages(results, drop, pairs)
+    batches = messages(results, drop, turn, pairs)
     totals = LinkTotals(results, drop, pairs)
     with ExitStack() as stack:
         timeline = None
@@ -130,6 +137,8 @@ def analyse_trace(
     worst = worst.join(grows.rename("latency_grows"), on=PAIR)
     worst = worst.merge(results.summary[[*PAIR, "direction"]])
     notes = trace_text.notes(links, worst, bool(totals.pattern))
+    if turns > 1:
+        notes.append(trace_text.which_turn(turn, turns))
     report = TraceReport(
         links=links,
         rates=rates,

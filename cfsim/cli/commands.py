@@ -230,6 +230,7 @@ def compare(
 def trace(
     folder: Folder,
     drop: Annotated[int, Option(metavar="N", help="The drop to analyse.")] = 0,
+    turn: Annotated[int, Option(metavar="N", help="The turn to analyse, if UEs take turns.")] = 0,
     fronthaul: Annotated[
         str | None, Option(metavar="NAME", help="Analyse only this fronthaul.")
     ] = None,
@@ -247,7 +248,7 @@ def trace(
     """Find the bottleneck: rates, queues and losses on each link."""
     out = out or folder / "trace-report"
     analysis = cfsim.analyse_trace(
-        folder, drop=drop, fronthaul=fronthaul, receiver=receiver, out=out,
+        folder, drop=drop, turn=turn, fronthaul=fronthaul, receiver=receiver, out=out,
         timeline_blocks=timeline_blocks, plots=not no_plots,
     )  # fmt: skip
     print(analysis, end="\n\n")

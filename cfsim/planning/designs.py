@@ -107,7 +107,7 @@ def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Va
     if has_random_aps(scenario):
         area = scenario.deployment
         bounds = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
-        fixed_area = area.replace(ap_xy=first_drop.radio.drop.ap_xy, **bounds)
+        fixed_area = area.replace(ap_xy=first_drop.drop.ap_xy, **bounds)
         scenario = scenario.replace(deployment=fixed_area)
         first_drop = prepare_drop(scenario, 0)
     receivers = {direction: names for direction, names in receivers.items() if names}
@@ -144,7 +144,7 @@ def user_name(prepared: Prepared, node: str) -> str:
     Options such as `Outage` need the translation: they look up the user's names first, and the
     user may have called a different AP "ap3".
     """
-    names = prepared.radio.drop.ap_names or ()
+    names = prepared.drop.ap_names or ()
     return {f"ap{ap}": name for ap, name in enumerate(names)}.get(node, node)
 
 

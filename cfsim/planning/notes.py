@@ -42,10 +42,10 @@ def check_aps_stay_in_place(variant: Variant, requirements: Requirements, max_dr
     if isinstance(deployment, tuple):
         placements = [drop.ap_xy for drop in deployment[:max_drops]]
     elif callable(deployment):
-        placements = [prepare_drop(variant.scenario, 1).radio.drop.ap_xy]
+        placements = [prepare_drop(variant.scenario, 1).drop.ap_xy]
     else:
         return
-    first_xy = variant.first_drop.radio.drop.ap_xy
+    first_xy = variant.first_drop.drop.ap_xy
     if not all(np.array_equal(ap_xy, first_xy) for ap_xy in placements):  # type: ignore[arg-type]
         raise InputError(
             "cuts=1 needs the same cables in every drop, but this deployment moves the APs. "
@@ -176,7 +176,7 @@ def cannot_pass_notes(
         return []
     # UEs that are the same in every drop are judged one by one, so any fraction can be proved.
     ue_counts = [
-        variant.first_drop.radio.drop.ues
+        variant.first_drop.drop.ues
         for variant in variants
         if not _has_fixed_ues(variant, max_drops)
     ]

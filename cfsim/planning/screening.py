@@ -45,17 +45,35 @@ class Screening(Job):
         tables: dict[Pair, dict[str, list[Any]]] = {}
         for pair in self.pairs:
             name, receiver = pair
-            screen = NetworkScreen(self.scenario, prepared, pair, schemes[receiver])
-            cases = screen.cases(self.requirements)
+            scheme = schemes[receiver]
+            cases = [
+                case
+                for turn in turns_to_screen(prepared, name, scheme)
+                for case in NetworkScreen(self.scenario, prepared, pair, scheme, turn).cases(
+                    self.requirements
+                )
+            ]
             parts = HardwareCounts.of(prepared.routers[name].graph)
             tables[pair] = {"cases": [list(case) for case in cases], "parts": [list(parts)]}
         return Outcome(prepared.identity, tables, None, {})
 
 
-class NetworkScreen:
-    """Works out the cases of one receiver on one fronthaul, in one drop."""
+def turns_to_screen(prepared: Prepared, name: str, scheme: Scheme) -> list[int]:
+    """Pick turns that between them have all of a drop's traffic on the fronthaul called `name`."""
+    if scheme.whole_blocks:  # Its figures come from a run, which covers every turn.
+        return [0]
+    if scheme.clustered or len(prepared.routers[name].cpus) > 1:
+        return [turn.index for turn in prepared.turns]
+    # Otherwise the traffic depends only on the number of UEs.
+    return sorted({len(turn.ues): turn.index for turn in reversed(prepared.turns)}.values())
 
-    def __init__(self, scenario: Scenario, prepared: Prepared, pair: Pair, scheme: Scheme) -> None:
+
+class NetworkScreen:
+    """Works out the cases of one receiver on one fronthaul, in one turn of a drop."""
+
+    def __init__(
+        self, scenario: Scenario, prepared: Prepared, pair: Pair, scheme: Scheme, turn: int = 0
+    ) -> None:
         name, _ = pair
         self.scenario = scenario
         self.prepared = prepared
@@ -65,7 +83,7 @@ class NetworkScreen:
         self.router = prepared.routers[name]
         self.rate_bps = self.fronthaul.link.rate_bps or math.inf
         self.scheduler = Scheduler(
-            prepared.radio, scheme, self.fronthaul, self.router, prepared.frame
+            prepared.turns[turn].radio, scheme, self.fronthaul, self.router, prepared.frame
         )
 
     def cases(self, requirements: Requirements) -> list[Case]:
@@ -124,7 +142,7 @@ class NetworkScreen:
         return settled
 
     def _measured(self, cut: Cable | None) -> PlannedFigures:
-        """Return the figures that a short run measures, with this cable cut or with none."""
+        """Return the worst figures of any turn of a short run, with this cable cut or with none."""
         name, _ = self.pair
         short = _without_coding(self.scenario).replace(
             fronthauls={name: with_cut(self.fronthaul, list(cut or ()), self.prepared)},
@@ -135,21 +153,25 @@ class NetworkScreen:
         def records(table: str) -> list[dict[str, Any]]:
             return [dict(zip(COLUMNS[table], row)) for row in outcome.pairs[self.pair][table]]
 
-        peak_bps: dict[tuple[str, str], float] = defaultdict(float)
-        mean_bps: dict[tuple[str, str], float] = defaultdict(float)
-        for link in records("links"):
-            peak_bps[link["src"], link["dst"]] += link["needed_bps"]
-            mean_bps[link["src"], link["dst"]] += link["needed_mean_bps"]
-        (timing,) = records("latency")
+        timings = records("latency")
+        latency_s = max(timing["max_s"] for timing in timings)
         return PlannedFigures(
-            busiest_at_peak=busiest(peak_bps),
-            busiest_on_average=busiest(mean_bps),
-            latency_s=timing["max_s"],
-            certain_latency_s=timing["max_s"],
+            busiest_at_peak=busiest(_largest_sums(records("links"), "needed_bps")),
+            busiest_on_average=busiest(_largest_sums(records("links"), "needed_mean_bps")),
+            latency_s=latency_s,
+            certain_latency_s=latency_s,
             added_age_s=0.0,
-            left_out=timing["aps_left_out"],
-            any_ap_works=bool(timing["aps_used"]),
+            left_out=max(timing["aps_left_out"] for timing in timings),
+            any_ap_works=any(timing["aps_used"] for timing in timings),
         )
+
+
+def _largest_sums(links: list[dict[str, Any]], column: str) -> dict[tuple[str, str], float]:
+    """Add up a column of links.csv over each link's kinds of message, and take its largest turn."""
+    sums: dict[tuple[str, str], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for link in links:
+        sums[link["src"], link["dst"]][link["turn"]] += link[column]
+    return {ends: max(by_turn.values()) for ends, by_turn in sums.items()}
 
 
 def _without_coding(scenario: Scenario) -> Scenario:

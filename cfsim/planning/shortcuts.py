@@ -129,7 +129,9 @@ def _timing_matters(installation: Installation, receiver: str) -> bool:
     age_matters = bool(scenario.speed_m_s) or scenario.frame is not None
     timed_downlink = _scheme(installation, receiver).downlink and age_matters
     is_timed = fronthaul.deadline_s is not None or timed_downlink
-    return is_timed and traffic_varies_by_drop(installation, receiver)
+    # A case stands for all the turns, but smaller groups may have pilots of another age.
+    unequal_turns = installation.variant.first_drop.drop.ues % scenario.turns > 0
+    return is_timed and (unequal_turns or traffic_varies_by_drop(installation, receiver))
 
 
 def _routes_matter(installation: Installation, receiver: str) -> bool:

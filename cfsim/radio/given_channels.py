@@ -82,6 +82,13 @@ class GivenChannels:
         other.scale, other.outer = self.scale * factor, self.outer * factor**2
         return other
 
+    def of_ues(self, ues: np.ndarray) -> "GivenChannels":
+        """Return the channels of only these UEs, without reading them again."""
+        part = GivenChannels(_SomeUes(self, ues))
+        part.outer, part.has_phases, part.piece = self.outer[:, ues], self.has_phases, self.piece
+        part.checksum = zlib.crc32(ues.tobytes(), self.checksum)
+        return part
+
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return the channels of the blocks from `start` to before `stop`, as complex64."""
         shape = self.source.shape
@@ -118,6 +125,18 @@ class GivenChannels:
                 held, start = np.concatenate([held, more]), stop % len(self)
             yield held[:size]
             held = held[size:]
+
+
+class _SomeUes:
+    """A source that reads some UEs' channels from those of all. It is sliced only by block."""
+
+    def __init__(self, channels: GivenChannels, ues: np.ndarray) -> None:
+        self.channels, self.ues = channels, ues
+        self.shape = (*channels.shape[:3], len(ues))
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        start, stop, _ = index[0].indices(self.shape[0])
+        return self.channels.read(start, stop)[..., self.ues]
 
 
 def _checksums(h: np.ndarray) -> np.ndarray:

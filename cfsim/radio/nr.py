@@ -106,13 +106,16 @@ def highest_mcs_bps(frame: Nr, downlink: bool) -> float:
     return HIGHEST_MCS_BITS * SUBCARRIERS * frame.prbs * data_symbols / period_s
 
 
-def longest_wait_s(frame: Nr, downlink: bool) -> float:
-    """Return the longest time that data can wait for the next slot of its direction to start."""
+def longest_wait_s(frame: Nr, downlink: bool, turns: int = 1) -> float:
+    """Return the longest time that data can wait for the next slot that its UE has, one way.
+
+    Each of the `turns` lasts a period of TDD, or a slot without TDD.
+    """
     pattern = frame.tdd or "U"
     has_direction = symbols_down(frame) if downlink else [slot == "U" for slot in pattern]
     starts = [slot for slot, usable in enumerate(has_direction) if usable]
     gaps = [after - before for before, after in pairwise([*starts, starts[0] + len(pattern)])]
-    return max(gaps) * slot_s(frame.scs_hz)
+    return (max(gaps) + (turns - 1) * len(pattern)) * slot_s(frame.scs_hz)
 
 
 def settings_of(frame: Nr) -> dict[str, float]:

@@ -22,7 +22,7 @@ from cfsim.results.options import option_values
 from cfsim.results.pattern import measured_blocks, nr_of
 from cfsim.results.records import Json
 from cfsim.results.stored import StoredRun
-from cfsim.results.summary import SETUP_KINDS, blocks_per_slot, uses_per_s
+from cfsim.results.summary import SETUP_KINDS, blocks_per_slot, turns_of, uses_per_s
 
 ENOUGH_LOSSES = 50  # for their mean cost to be known. A burst counts as one loss
 # A part of a drop must last this many mean bursts for the next part to be independent of it.
@@ -83,7 +83,7 @@ class RunNetwork:
         data_uses_per_s = highest_mcs_bps(frame, self.direction == "downlink") / HIGHEST_MCS_BITS
         mean_bits = sum(bits_per_use[int(index)] for index in indices) / len(indices)
         slots = len(drops) * self.samples
-        return bler_limit(slots) * mean_bits * data_uses_per_s / uses_per_s(run)
+        return bler_limit(slots) * mean_bits * data_uses_per_s / uses_per_s(run) / turns_of(run)
 
     def se_by_drop(self) -> pd.Series:
         """Return the mean SE of each drop, using the bound where no SE was measured."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cfsim.fronthaul.link import FULL
-from cfsim.results.records import COLUMNS, NETWORK, RunRecord
+from cfsim.results.records import COLUMNS, FORMAT_VERSION, NETWORK, RunRecord
 from cfsim.results.summary import SETUP_KINDS, block_s, blocks_per_slot, link_loads
 
 # The columns that each format version added to each table.
@@ -18,7 +18,10 @@ ADDED_IN = {
         "links": ["grows", "needed_mean_bps"],
         "latency": ["aps_left_out", "aps_left_out_if_pipelined", "left_out", "age_s"],
     },
-    4: {"se": ["mcs", "bler", "transport_blocks"]},
+    4: {
+        "se": ["mcs", "bler", "transport_blocks", "turn", "x", "y"],
+        **{table: ["turn"] for table in ("links", "latency", "power")},
+    },
 }
 Tables = dict[str, pd.DataFrame]
 
@@ -44,11 +47,14 @@ def migrated(tables: Tables, run: RunRecord) -> Tables:
 
     A value that was not recorded, and does not follow from the others, is left empty.
     """
-    for version, step in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4)):
+    # Format 4 comes first, since the other steps tell the networks apart by its column `turn`.
+    for version, step in ((4, _to_format_4), (2, _to_format_2), (3, _to_format_3)):
         # Go by the columns, since a subset of tables that were already converted comes here too.
         table, columns = next(iter(ADDED_IN[version].items()))
         if columns[0] not in tables[table]:
             tables = step(tables, run)
+    if run["format_version"] < FORMAT_VERSION:
+        tables = {name: table[list(COLUMNS[name])] for name, table in tables.items()}
     return tables
 
 
@@ -129,5 +135,10 @@ def _to_format_3(tables: Tables, run: RunRecord) -> Tables:
 
 
 def _to_format_4(tables: Tables, run: RunRecord) -> Tables:
-    """Add the columns of channel coding, which are empty since format 3 had none."""
-    return tables | {"se": tables["se"].assign(**dict.fromkeys(ADDED_IN[4]["se"], np.nan))}
+    """Add the columns of format 4. All UEs had turn 0, and there was no channel coding."""
+    return {
+        name: table.assign(
+            **{column: 0 if column == "turn" else np.nan for column in ADDED_IN[4].get(name, [])}
+        )
+        for name, table in tables.items()
+    }

@@ -126,12 +126,13 @@ def throughputs(record: PlanRecord) -> dict[str, float]:
 
 
 def scenario_of(design: Mapping[Hashable, Any], record: PlanRecord) -> ScenarioRecord:
-    """Return a plan's scenario, with the coding, modulation and delay spread of one design.
+    """Return a plan's scenario, with the coding, modulation, delay spread and turns of a design.
 
     `design` is a row of designs.csv. A varied option has its label there, and not its full record.
     """
     scenario: dict[str, Any] = dict(record["scenario"])
-    for option in record["options"]["vary"].keys() & {"coding", "modulation", "delay_spread_s"}:
+    options = {"coding", "modulation", "delay_spread_s", "turns"}
+    for option in record["options"]["vary"].keys() & options:
         scenario[option] = None if design[option] == "None" else design[option]
     return cast(ScenarioRecord, scenario)
 

@@ -11,7 +11,7 @@ Row = list[str | float | None]
 Xy = list[float]
 
 PAIR = ["fronthaul", "receiver"]  # the columns that identify a row of the summary
-NETWORK = ["drop", *PAIR]  # the columns that identify one simulated network
+NETWORK = ["drop", *PAIR, "turn"]  # the columns that identify one simulated network
 _KEY = {"drop": "int64", "fronthaul": "str", "receiver": "str"}
 # New columns go last. See migration.py for what older folders get in them.
 COLUMNS: dict[str, dict[str, str]] = {
@@ -20,7 +20,8 @@ COLUMNS: dict[str, dict[str, str]] = {
     | dict.fromkeys(["se", "se_stderr", "se_bound"], "float64")
     | {"pilot": "int64", "power_mw": "float64"}
     | dict.fromkeys(["throughput_bps", "ber", "evm"], "float64")
-    | dict.fromkeys(["mcs", "bler", "transport_blocks"], "float64"),
+    | dict.fromkeys(["mcs", "bler", "transport_blocks"], "float64")
+    | {"turn": "int64", "x": "float64", "y": "float64"},
     "links": _KEY
     | dict.fromkeys(["src", "dst", "kind"], "str")
     | {"messages": "int64", "scalars": "float64"}
@@ -28,17 +29,17 @@ COLUMNS: dict[str, dict[str, str]] = {
     | dict.fromkeys(["max_wait_s", "rate_bps", "length_m"], "float64")
     | {"expired": "int64"}
     | dict.fromkeys(["needed_bps", "clipped", "clip_share"], "float64")
-    | {"grows": "int64", "needed_mean_bps": "float64"},
+    | {"grows": "int64", "needed_mean_bps": "float64", "turn": "int64"},
     "latency": _KEY
     | dict.fromkeys(
         ["mean_s", "p50_s", "p99_s", "max_s", "complete", "setup_s", "cable_m"], "float64"
     )
     | dict.fromkeys(["aps_used", "aps_serving", "ahead_s"], "float64")
     | dict.fromkeys(["aps_left_out", "aps_left_out_if_pipelined"], "float64")
-    | {"left_out": "str", "age_s": "float64"},
+    | {"left_out": "str", "age_s": "float64", "turn": "int64"},
     "parts": _KEY | {"part": "int64", "se_mean": "float64"},
     "constellation": _KEY | {"ue": "int64", "i": "float64", "q": "float64"},
-    "power": _KEY | {"ap": "int64", "power_mw": "float64"},
+    "power": _KEY | {"ap": "int64", "power_mw": "float64", "turn": "int64"},
 }
 
 
@@ -81,13 +82,14 @@ class ScenarioRecord(TypedDict, total=False):
     tau_p: int
     bandwidth_hz: float
     deployment: Json
-    frame: FrameRecord  # these seven are there only if they were set
+    frame: FrameRecord  # these eight are there only if they were set
     hardware: dict[str, Json]
     modulation: str
     ap_power_mw: float
     speed_m_s: float
     coding: CodingRecord
     delay_spread_s: float
+    turns: int
     fronthauls: dict[str, dict[str, Json]]
 
 

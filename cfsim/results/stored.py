@@ -74,6 +74,14 @@ class StoredRun:
         tables = {name: table[table.fronthaul == fronthaul] for name, table in self.tables.items()}
         return type(self)(self.run, self.layout, tables, self.folder)
 
+    def _one_turn(self: R, turn: int) -> R:
+        """Return a copy of the run with only the rows of one turn, in the tables that have one."""
+        tables = {
+            name: table[table.turn == turn] if "turn" in table else table
+            for name, table in self.tables.items()
+        }
+        return type(self)(self.run, self.layout, tables, self.folder)
+
     @cached_property
     def _split_by_direction(self) -> "StoredRun":
         """This run with each fronthaul split in two, "name (UL)" and "name (DL)".

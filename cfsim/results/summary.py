@@ -32,6 +32,11 @@ def uses_per_s(run: RunRecord) -> float:
     return scenario["tau_c"] / block_s(run) if "frame" in scenario else scenario["bandwidth_hz"]
 
 
+def turns_of(run: RunRecord) -> int:
+    """Return the number of groups of UEs that take turns on the carrier."""
+    return run["scenario"].get("turns", 1)
+
+
 def likely_95(values: ArrayLike) -> float:
     """Return the 95%-likely value: the largest that at least 95% of the values reach.
 
@@ -91,8 +96,8 @@ def busiest(loads: pd.DataFrame) -> pd.DataFrame:
 def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     """Build a run's summary table, with one row for each fronthaul and receiver.
 
-    SE is taken over all UEs of all drops. Loads are means over the drops, and utilisation is that
-    of the worst link in any drop.
+    SE is taken over all UEs of all drops. Loads are means over the drops and turns, and
+    utilisation is that of the worst link in any of them. A drop needs what its busiest turn does.
     """
     se = tables["se"].groupby(PAIR, sort=False)
     table = pd.DataFrame(
@@ -108,8 +113,9 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
 
     loads = link_loads(tables["links"], run)
     by_pair, by_drop = loads.groupby(PAIR), loads.groupby([*PAIR, "drop"])
-    table["total_bps"] = by_drop.load_bps.sum().groupby(PAIR).mean()
-    table["busiest_bps"] = by_drop.load_bps.max().groupby(PAIR).mean()
+    by_turn = loads.groupby(NETWORK)
+    table["total_bps"] = by_turn.load_bps.sum().groupby(PAIR).mean()
+    table["busiest_bps"] = by_turn.load_bps.max().groupby(PAIR).mean()
     table["utilisation"] = by_pair.utilisation.max()
     traffic = ["total_bps", "busiest_bps", "utilisation"]
     no_traffic = np.nan if run["options"]["bounds_only"] else 0.0
@@ -140,7 +146,8 @@ def summarise(tables: dict[str, pd.DataFrame], run: RunRecord) -> pd.DataFrame:
     table["evm"] = se.evm.mean()
     table["ap_power_mw"] = np.nan
     if "power" in tables:
-        table["ap_power_mw"] = tables["power"].groupby(PAIR).power_mw.max()
+        over_turns = tables["power"].groupby([*PAIR, "drop", "ap"]).power_mw.mean()
+        table["ap_power_mw"] = over_turns.groupby(PAIR).max()
 
     last_columns = _verdict(table.overloaded, tables["latency"])
     if run["options"]["bounds_only"]:  # no fronthaul was simulated

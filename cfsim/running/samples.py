@@ -37,7 +37,7 @@ class Samples:
         return f"<Samples: {', '.join(shapes)}>"
 
 
-def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Samples:
+def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None, turn: int = 0) -> Samples:
     """The very channels, estimates, samples and symbols that a run sees.
 
     The answer has the `drop`, each UE's `pilot` and `power_mw`, the channels
@@ -49,6 +49,7 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         drop: which of its drops, from 0.
         blocks: how many, from the first. None means the scenario's. Under TDD,
             only those of U slots are returned.
+        turn: which group of UEs, if they take `turns`. They count from 0.
 
     Example:
         >>> from cfsim import Area, Scenario, samples
@@ -60,6 +61,8 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
         raise InputError(f"expected a Scenario, but got {scenario!r:.60}")
     if not isinstance(drop, int | np.integer) or not 0 <= drop < scenario.drops:
         raise InputError(f"drop must be from 0 to {scenario.drops - 1}, not {drop!r}")
+    if not isinstance(turn, int | np.integer) or not 0 <= turn < scenario.turns:
+        raise InputError(f"turn must be from 0 to {scenario.turns - 1}, not {turn!r}")
     if scenario.coding is not None and scenario.coding.mcs is None:
         raise InputError(
             "with link adaptation, each network's UEs send other symbols. Fix them, as in "
@@ -69,8 +72,9 @@ def samples(scenario: Scenario, drop: int = 0, blocks: int | None = None) -> Sam
     # It works on a copy, so that a plug-in's state is left as a run would find it.
     with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as scenario:
         prepared = prepare(scenario, int(drop), bounds_only=True)
-        radio = prepared.radio
-        simulation = simulation_of(scenario, radio, prepared.seeds)
+        group = prepared.turns[turn]
+        radio = group.radio
+        simulation = simulation_of(group.scenario, radio, group.seeds)
         n = round(scenario.blocks * prepared.frame.airtime_fraction("uplink"))
         L, N, K, tau_d = radio.drop.aps, radio.drop.antennas, radio.drop.ues, radio.tau_d
         what = "the number of samples, which fewer blocks would lower,"

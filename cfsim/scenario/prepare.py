@@ -1,5 +1,6 @@
 """Preparing one drop of a scenario: its channel statistics, pilots, powers and fronthaul routes."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
 from cfsim.radio.allocation import pilots
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
+from cfsim.radio.drop_parts import with_ues
 from cfsim.radio.sites.area import Area
 from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.radio.sites.traced_site import TracedSite
@@ -26,6 +28,7 @@ from cfsim.scenario.scenario import (
     qam_bits_of,
 )
 from cfsim.scenario.simulation import allowing_for_impairments, frame_of, moments_of
+from cfsim.scenario.turns import Turn, options_for_group
 from cfsim.seeds import Seeds
 from cfsim.settings import ROUNDING, plugin_array, read_only
 
@@ -37,19 +40,31 @@ MAX_SNR_DB = 120
 class Prepared:
     """One drop with everything that is decided before its first block.
 
-    `routers` is by fronthaul.
+    `drop` has all the UEs, and `turns` the groups in which they are simulated. `routers` is by
+    fronthaul.
     """
 
-    radio: RadioConfig
+    drop: Drop
+    turns: list[Turn]
     routers: dict[str, Router]
     frame: Frame
     seeds: Seeds
     floor: Floor
 
     @property
+    def radio(self) -> RadioConfig:
+        """The radio configuration of the first turn, which has the most UEs."""
+        return self.turns[0].radio
+
+    @property
+    def best_snr(self) -> float:
+        """The highest mean SNR of any UE at any antenna, after power control."""
+        return max(float((turn.radio.drop.gain * turn.radio.power_mw).max()) for turn in self.turns)
+
+    @property
     def identity(self) -> str:
         """A digest that is equal for two runs with the same gains and the same fading."""
-        drop = self.radio.drop
+        drop = self.drop
         gain_db = np.round(10 * np.log10(drop.gain + 1e-300), 3) + 0.0
         return digest([self.seeds.seed, drop.antennas, gain_db.shape, digest(gain_db.tobytes())])
 
@@ -71,10 +86,21 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
                 scheme_of(receiver).check_cpus(receiver_name(receiver), cooperating)
         except InputError as error:
             raise InputError(f"the fronthaul {name!r}: {error}") from None
+    turns = [_turn(scenario, drop, seeds, index) for index in range(scenario.turns)]
+    for receiver, turn in itertools.product(scenario.receivers, turns):
+        scheme_of(receiver).check_sizes(turn.radio, bounds_only)
+    return Prepared(drop, turns, routers, frame_of(scenario), seeds, floor)
+
+
+def _turn(scenario: Scenario, drop: Drop, seeds: Seeds, index: int) -> Turn:
+    """Give one group of a drop's UEs its own pilots, powers, clusters and random streams."""
+    ues = np.arange(index, drop.ues, scenario.turns)
+    if scenario.turns > 1:
+        scenario, drop = options_for_group(scenario, ues), with_ues(drop, ues)
+    if index > 0:
+        seeds = seeds.under(f"turn {index}")
     radio = allowing_for_impairments(scenario, _radio_config(scenario, drop, seeds))
-    for receiver in scenario.receivers:
-        scheme_of(receiver).check_sizes(radio, bounds_only)
-    return Prepared(radio, routers, frame_of(scenario), seeds, floor)
+    return Turn(index, ues, scenario, radio, seeds)
 
 
 def _draw(scenario: Scenario, seeds: Seeds) -> Drop:

@@ -1,5 +1,6 @@
 """The Scenario class, which holds and checks every option that decides a run's numbers."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -104,6 +105,8 @@ class Scenario(Settings):
             goodput. It needs `Nr`. None assumes an ideal code.
         delay_spread_s: the RMS delay spread in seconds, which correlates the
             fading of a slot's PRBs. It needs `Nr`. None makes them independent.
+        turns: the groups of UEs that take equal turns on the carrier. UE k is
+            in group k mod `turns`, and its SE is over all the time.
 
     Example:
         >>> from cfsim import Area, Scenario, Star, Stripe, run
@@ -143,9 +146,10 @@ class Scenario(Settings):
     hardware: Hardware = Hardware()
     coding: Ldpc | None = None
     delay_spread_s: NonNegative | None = None
+    turns: Count = 1
     added_later = (
         "carrier_hz", "frame", "modulation", "ap_power_mw", "downlink_power", "speed_m_s",
-        "hardware", "coding", "delay_spread_s",
+        "hardware", "coding", "delay_spread_s", "turns",
     )  # fmt: skip
     _blocks_history: BlocksHistory = PrivateAttr()
 
@@ -386,15 +390,18 @@ class Scenario(Settings):
     def check_fits(self, drop: SizedDeployment) -> None:
         """Raise `InputError` if an option does not suit this deployment, or is too large for it."""
         L, N, K = shape_of(drop)
+        if self.turns > K:
+            raise InputError(f"turns={self.turns} is more than the {K} UEs, who must have one each")
+        ues_at_once = math.ceil(K / self.turns)
         check_size("APs x antennas x tau_c", 20_000_000, L, N, self.tau_c)
-        check_size("UEs x tau_c", 2_000_000, K, self.tau_c)
+        check_size("UEs x tau_c", 2_000_000, ues_at_once, self.tau_c)
         check_size("APs x tau_p x antennas^2", 20_000_000, L, self.tau_p, N, N)
         for option in ("power_mw", "data_power_mw", "pilots", "sic_order", "serves"):
             if isinstance(getattr(self, option), np.ndarray):
                 as_array(option, getattr(self, option), (L, K) if option == "serves" else (K,))
         for receiver in self.receivers:
             scheme_of(receiver).check_training(
-                receiver_name(receiver), L, N, K, self.training_blocks
+                receiver_name(receiver), L, N, ues_at_once, self.training_blocks
             )
         pilot = getattr(drop, "pilot", None) if self.pilots is None else self.pilots
         if isinstance(pilot, np.ndarray):

@@ -62,7 +62,7 @@ def test_the_files_and_their_columns(stored):
     trace = pd.read_parquet(stored.folder / "trace.parquet")
     assert (
         ",".join(trace) == "drop,fronthaul,receiver,block,src,dst,kind,scalars,bits,"
-        "t_queued_s,t_sent_s,t_arrived_s,status,slot,symbol"
+        "t_queued_s,t_sent_s,t_arrived_s,status,slot,symbol,turn"
     )
     assert set(trace["drop"]) == {0}
     record = json.loads((stored.folder / "run.json").read_text("utf-8"))

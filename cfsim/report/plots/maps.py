@@ -150,7 +150,10 @@ def _footnotes(layout: Layout) -> list[str]:
 
 
 def _first_drop_latency(results: StoredRun) -> pd.DataFrame:
-    return results.latency[results.latency["drop"] == 0]
+    """Return each network's timing in the first drop, for the turn that leaves out most APs."""
+    latency = results.latency[results.latency["drop"] == 0]
+    worst_first = latency.sort_values("aps_left_out", ascending=False, kind="stable")
+    return worst_first.drop_duplicates(PAIR).sort_index()
 
 
 def _first_drop_loads(results: StoredRun) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from cfsim.report.text.phrases import bits_per_s, network_pairs, networks_text
 from cfsim.results.pattern import nr_of
 from cfsim.results.records import PAIR
 from cfsim.results.stored import StoredRun
+from cfsim.results.summary import turns_of
 
 REASON = "An NR device with one layer would get less. Set coding=Ldpc() to see how much."
 
@@ -22,11 +23,12 @@ def of_run(results: StoredRun) -> Iterator[Note]:
         limit_bps = rows.limit_bps.iloc[0]
         highest_bps = rows.throughput_bps.max()
         networks = rows.drop_duplicates(PAIR)
+        for_whom = " for one turn" if turns_of(results.run) > 1 else ""
         yield Note(
             "above-highest-mcs",
-            f"NR's highest MCS carries {bits_per_s(limit_bps)} in this frame's {direction}. "
-            f"That is exceeded by {ues} of {all_ues} UEs, with up to {bits_per_s(highest_bps)}, "
-            f"for {networks_text(networks)}. {REASON}",
+            f"NR's highest MCS carries {bits_per_s(limit_bps)}{for_whom} in this frame's "
+            f"{direction}. That is exceeded by {ues} of {all_ues} UEs, with up to "
+            f"{bits_per_s(highest_bps)}, for {networks_text(networks)}. {REASON}",
             direction=direction,
             limit_bps=limit_bps,
             highest_bps=highest_bps,
@@ -65,5 +67,5 @@ def _ues_above_limit(results: StoredRun) -> pd.DataFrame:
         "uplink": highest_mcs_bps(frame, downlink=False),
         "downlink": highest_mcs_bps(frame, downlink=True),
     }
-    rows["limit_bps"] = rows.direction.map(limits_bps)
+    rows["limit_bps"] = rows.direction.map(limits_bps) / turns_of(results.run)
     return rows[rows.throughput_bps > rows.limit_bps]

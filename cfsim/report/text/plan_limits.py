@@ -24,18 +24,21 @@ def limits(design: Mapping[Hashable, Any], record: PlanRecord) -> list[Note]:
     `design` is a row of the plan's table of designs.
     """
     frame = as_nr(record.get("frame") or record["scenario"].get("frame"))
+    scenario = scenario_of(design, record)
+    turns = scenario.get("turns", 1)
     notes = []
     if throughputs(record):
-        scenario = scenario_of(design, record)
         kind = rate_kind(scenario)
         notes.append(
-            _goodput() if kind == GOODPUT else _ideal_coding(kind, frame, throughputs(record))
+            _goodput()
+            if kind == GOODPUT
+            else _ideal_coding(kind, frame, turns, throughputs(record))
         )
         if counts_slots(scenario):
             notes.append(_few_slots())
-    if frame is not None and frame.tdd is not None:
+    if frame is not None and (frame.tdd is not None or turns > 1):
         directions = [direction for direction in DIRECTION_WORDS if pd.notna(design[direction])]
-        notes.append(_wait_for_slot(frame, directions))
+        notes.append(_wait_for_slot(frame, turns, directions))
     return notes
 
 
@@ -52,22 +55,27 @@ def _few_slots() -> Note:
     )
 
 
-def _wait_for_slot(frame: Nr, directions: list[str]) -> Note:
-    """Say how long data can wait for a TDD slot of its direction, which latency does not count."""
+def _wait_for_slot(frame: Nr, turns: int, directions: list[str]) -> Note:
+    """Say how long data can wait for its UE's turn and its slot, which latency does not count."""
     waits_s = {
-        direction: longest_wait_s(frame, direction == "downlink") for direction in directions
+        direction: longest_wait_s(frame, direction == "downlink", turns) for direction in directions
     }
     waits = [f"{seconds(waits_s[name])} {DIRECTION_WORDS[name]}" for name in directions]
+    causes = [f"its turn of {turns}"] if turns > 1 else []
+    if frame.tdd is not None:
+        causes.append(f"its slot of {frame.tdd}")
     return Note(
         "plan-omits-slot-wait",
-        f"On top of the fronthaul latency, data can wait for its slot of {frame.tdd}: up to "
+        f"On top of the fronthaul latency, data can wait for {listing(causes)}: up to "
         f"{listing(waits)}.",
         pattern=frame.tdd,
         waits_s=waits_s,
     )
 
 
-def _ideal_coding(kind: str, frame: Nr | None, targets_bps: Mapping[str, float]) -> Note:
+def _ideal_coding(
+    kind: str, frame: Nr | None, turns: int, targets_bps: Mapping[str, float]
+) -> Note:
     """Say that throughputs assume ideal coding, and compare the targets with NR's highest MCS.
 
     The keys of `targets_bps` are "uplink_bps" and "downlink_bps".
@@ -80,11 +88,12 @@ def _ideal_coding(kind: str, frame: Nr | None, targets_bps: Mapping[str, float])
     if frame is not None:
         for option, target_bps in targets_bps.items():
             direction = option.removesuffix("_bps")
-            limits_bps[direction] = highest_mcs_bps(frame, direction == "downlink")
+            limits_bps[direction] = highest_mcs_bps(frame, direction == "downlink") / turns
             if target_bps > limits_bps[direction]:
                 unreachable_bps.append(target_bps)
         rates = [f"{bits_per_s(bps)} {DIRECTION_WORDS[name]}" for name, bps in limits_bps.items()]
-        sentence += f" On this frame, NR's highest MCS carries {listing(rates)}."
+        with_turns = f" with {turns} turns" if turns > 1 else ""
+        sentence += f" On this frame{with_turns}, NR's highest MCS carries {listing(rates)}."
     if unreachable_bps:
         targets = listing(format_quantity(bps, "bit/s", 4) for bps in unreachable_bps)
         sentence += f" So no NR device with one layer gets the {targets} asked for."

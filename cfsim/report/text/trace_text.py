@@ -55,6 +55,12 @@ def notes(links: pd.DataFrame, bottlenecks: pd.DataFrame, tdd: bool) -> list[str
     return notes
 
 
+def which_turn(turn: int, turns: int) -> Note:
+    """Say that a report covers only one of the turns that the UEs take."""
+    sentence = f"This is turn {turn} alone, on its own clock. --turn picks any of 0 to {turns - 1}."
+    return Note("trace-of-one-turn", sentence, turn=turn, turns=turns)
+
+
 def _overload_note(links: pd.DataFrame, bottleneck: pd.Series, tdd: bool) -> Note:
     """Say how many links of one network are overloaded, and what the busiest of them needs."""
     fronthaul, receiver = bottleneck.fronthaul, bottleneck.receiver

@@ -27,36 +27,36 @@ class Spool:
     """
 
     place: Path | bytes
-    # For each network: its links' ends, and each batch's offset, size and number of rows.
-    links: dict[Pair, list[tuple[str, str]]] = field(default_factory=dict)
-    batches: dict[Pair, list[tuple[int, int, int]]] = field(
+    # For each network: each batch's turn, offset, size and number of rows.
+    batches: dict[Pair, list[tuple[int, int, int, int]]] = field(
         default_factory=partial(defaultdict, list)
     )
+    links: dict[tuple[Pair, int], list[tuple[str, str]]] = field(default_factory=dict)  # by turn
 
-    def tracer(self, pair: Pair) -> Tracer:
-        """Return the callback through which one network's ledger appends its rows."""
-        return partial(self._append, pair)
+    def tracer(self, pair: Pair, turn: int) -> Tracer:
+        """Return the callback through which one network's ledger appends the rows of one turn."""
+        return partial(self._append, pair, turn)
 
-    def _append(self, pair: Pair, hops: list[Hop], rows: np.ndarray) -> None:
+    def _append(self, pair: Pair, turn: int, hops: list[Hop], rows: np.ndarray) -> None:
         import pyarrow as pa  # here, as most jobs are not traced
 
         assert isinstance(self.place, Path)
         packed = pa.compress(rows.T.tobytes(), "zstd")  # columns compress better than rows
         with self.place.open("ab") as file:
-            self.batches[pair].append((file.tell(), len(packed), len(rows)))
+            self.batches[pair].append((turn, file.tell(), len(packed), len(rows)))
             file.write(packed)
-        self.links[pair] = [(hop.src, hop.dst) for hop in hops]
+        self.links[pair, turn] = [(hop.src, hop.dst) for hop in hops]
 
-    def read(self, pair: Pair) -> Iterator[dict[str, np.ndarray]]:
-        """Yield one network's batches of rows, each as a dict of columns."""
+    def read(self, pair: Pair) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
+        """Yield one network's batches of rows, each as its turn and a dict of columns."""
         import pyarrow as pa
 
-        for offset, size, rows in self.batches.get(pair, ()):
+        for turn, offset, size, rows in self.batches.get(pair, ()):
             place = self.place
             with place.open("rb") if isinstance(place, Path) else io.BytesIO(place) as file:
                 file.seek(offset)
                 raw = pa.decompress(file.read(size), 8 * len(FIELDS) * rows, "zstd")
-            yield dict(zip(FIELDS, np.frombuffer(raw).reshape(len(FIELDS), rows)))
+            yield turn, dict(zip(FIELDS, np.frombuffer(raw).reshape(len(FIELDS), rows)))
 
     def pack(self) -> None:
         """Load the file into memory, so that it can be sent to another machine."""

@@ -24,8 +24,10 @@ MOST_BINS = 100
 LOSSES = ["lost", "dropped", "late", "expired"]  # the ways in which a message can fail
 
 
-def messages(results: StoredRun, drop: int, pairs: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Return an iterator over one drop's trace, in batches with a row for each message.
+def messages(
+    results: StoredRun, drop: int, turn: int, pairs: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
+    """Return an iterator over one turn of a drop's trace, in batches with a row for each message.
 
     Only the fronthauls and receivers in the rows of `pairs` are read.
     """
@@ -37,15 +39,16 @@ def messages(results: StoredRun, drop: int, pairs: pd.DataFrame) -> Iterator[pd.
             f"{results.folder} has no trace of drop {drop}. It has {len(results.run['drop_ids'])} "
             f"finished drop(s), and was run with --trace {results.run['options']['trace']}"
         )
-    wanted = set(zip(pairs.fronthaul, pairs.receiver))
+    wanted = {(*pair, turn) for pair in zip(pairs.fronthaul, pairs.receiver)}
 
     def batches() -> Iterator[pd.DataFrame]:
         try:
             source = pq.ParquetFile(file)
-            for group in range(source.num_row_groups):  # each holds one pair
-                first = source.read_row_group(group, PAIR).slice(0, 1).to_pylist()
-                if first and tuple(first[0].values()) in wanted:
-                    yield source.read_row_group(group).to_pandas()
+            for group in range(source.num_row_groups):  # each holds one turn of one network
+                for first in source.read_row_group(group, [*PAIR, "turn"])[:1].to_pylist():
+                    # Formats before 4 have no turn.
+                    if (first["fronthaul"], first["receiver"], first.get("turn", 0)) in wanted:
+                        yield source.read_row_group(group).to_pandas()
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{file} is damaged: {error}") from None
 

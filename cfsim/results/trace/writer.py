@@ -23,7 +23,7 @@ SCHEMA = pa.schema(
         ("bits", pa.int64()),
         *((name, pa.float64()) for name in TIMES),
         ("status", _TEXT),
-        *((name, pa.int64()) for name in ("slot", "symbol")),
+        *((name, pa.int64()) for name in ("slot", "symbol", "turn")),
     ]
 )
 
@@ -31,18 +31,18 @@ SCHEMA = pa.schema(
 def write_trace(path: Path, drop: int, pairs: Sequence[Pair], spools: Sequence[Spool]) -> None:
     """Write a drop's buffered trace rows to a Parquet file, in the order of the `pairs`.
 
-    Each row group holds the rows of only one fronthaul and receiver.
+    Each row group holds the rows of only one fronthaul, receiver and turn.
     """
     # Without the Arrow schema, readers get plain strings, not categories that differ by file.
     with pq.ParquetWriter(path, SCHEMA, compression="zstd", store_schema=False) as writer:
         for pair in pairs:
             for spool in spools:
-                for columns in spool.read(pair):
-                    writer.write_table(_table(drop, pair, spool.links[pair], columns))
+                for turn, columns in spool.read(pair):
+                    writer.write_table(_table(drop, pair, turn, spool.links[pair, turn], columns))
 
 
 def _table(
-    drop: int, pair: Pair, links: list[tuple[str, str]], column: dict[str, np.ndarray]
+    drop: int, pair: Pair, turn: int, links: list[tuple[str, str]], column: dict[str, np.ndarray]
 ) -> pa.Table:
     """Convert a batch of one network's numeric ledger columns to a table in the trace's schema."""
     zeros = np.zeros(len(column["link"]), np.int64)
@@ -60,6 +60,7 @@ def _table(
         _text(column["status"], STATUSES),
         pa.array(slot, mask=no_symbol),
         pa.array(symbol, mask=no_symbol),
+        zeros + turn,
     ]
     return pa.Table.from_arrays(arrays, schema=SCHEMA)
 

@@ -20,14 +20,15 @@ from cfsim.network.schedule.residuals import routes_of
 from cfsim.network.simulate import Pair, Progress, report_one_of
 from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.protocols.scheme import Scheme
-from cfsim.results.records import COLUMNS, DropRecord, Row
+from cfsim.results.records import COLUMNS, DropRecord
 from cfsim.results.trace.spool import Spool
 from cfsim.running.jobs.passes import Blueprints, Pass, PassInput, Simulated, pass_of
 from cfsim.running.jobs.pcap import Ends, capture_for, ends_of
-from cfsim.running.jobs.rows import rows_of
+from cfsim.running.jobs.rows import TableRows, rows_of, rows_of_drop
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario, downlink_names
+from cfsim.scenario.turns import Turn
 
 Captures = dict[Pair, dict[Ends, Capture]]
 
@@ -37,7 +38,7 @@ class Outcome:
     """What a job found."""
 
     identity: str  # equal for two runs of the same drop
-    pairs: dict[Pair, dict[str, list[Row]]]  # each network's rows of each table
+    pairs: dict[Pair, TableRows]  # each network's rows of each table
     spool: Spool | None  # the messages, if the job was traced
     pcaps: dict[Pair, bytes]
 
@@ -74,15 +75,31 @@ class Job:
     def _run(self, progress: Progress) -> Outcome:
         scenario, spool = self.scenario, None if self.spool is None else Spool(self.spool)
         prepared = prepare(scenario, self.drop, self.bounds_only)
-        captures, radio = self._captures(prepared), prepared.radio
-        networks, bounds = self._simulate(prepared, progress, spool, captures)
+        rows_by_turn = []
+        pcaps: dict[Pair, bytes] = {}
+        for turn in prepared.turns:
+            report = partial(report_one_of, progress, turn.index, scenario.turns, scenario.blocks)
+            with collected_afterwards():  # so that only one turn's networks are in memory
+                rows, turn_pcaps = self._run_turn(prepared, turn, report, spool)
+            rows_by_turn.append(rows)
+            pcaps |= turn_pcaps
+        pairs = {pair: rows_of_drop([rows[pair] for rows in rows_by_turn]) for pair in self.pairs}
+        return Outcome(prepared.identity, pairs, spool, pcaps)
+
+    def _run_turn(
+        self, prepared: Prepared, turn: Turn, progress: Progress, spool: Spool | None
+    ) -> tuple[dict[Pair, TableRows], dict[Pair, bytes]]:
+        """Simulate one group of UEs. Return each network's rows, and any captured packets."""
+        scenario = self.scenario
+        captures = self._captures(prepared) if turn.index == 0 else {}
+        networks, bounds = self._simulate(prepared, turn, progress, spool, captures)
         uses_per_s = scenario.bandwidth_hz
         if scenario.frame is not None:
             uses_per_s = scenario.tau_c / prepared.frame.block_s
         rows = {
             pair: rows_of(
                 [self.drop, *pair],
-                radio,
+                turn,
                 downlink=pair[1] in downlink_names(scenario),
                 uses_per_s=uses_per_s,
                 network=networks.get(pair),
@@ -96,19 +113,20 @@ class Job:
             for capture in taps.values()
             if capture.sent
         }
-        return Outcome(prepared.identity, rows, spool, pcaps)
+        return rows, pcaps
 
     def _simulate(
         self,
         prepared: Prepared,
+        turn: Turn,
         progress: Progress,
         spool: Spool | None,
         captures: Captures,
     ) -> Simulated:
-        scenario = self.scenario
+        scenario = turn.scenario
         schemes = {receiver_name(receiver): scheme_of(receiver) for receiver in scenario.receivers}
         blueprints = (
-            {} if self.bounds_only else self._blueprints(schemes, prepared, spool, captures)
+            {} if self.bounds_only else self._blueprints(schemes, prepared, turn, spool, captures)
         )
         passes: dict[Pass, list[Pair]] = defaultdict(list)
         for pair in self.pairs:
@@ -118,10 +136,11 @@ class Job:
         for passes_done, (run_pass, pairs) in enumerate(passes.items()):
             work = PassInput(
                 scenario=scenario,
-                radio=prepared.radio,
-                seeds=prepared.seeds,
+                radio=turn.radio,
+                seeds=turn.seeds,
                 schemes={
-                    pair: self._on_fronthaul(pair[0], schemes[pair[1]], prepared) for pair in pairs
+                    pair: self._on_fronthaul(pair[0], schemes[pair[1]], prepared, turn)
+                    for pair in pairs
                 },
                 blueprints={pair: blueprints[pair] for pair in pairs if pair in blueprints},
                 progress=partial(
@@ -133,12 +152,12 @@ class Job:
             bounds |= pass_bounds
         return networks, bounds
 
-    def _on_fronthaul(self, name: str, scheme: Scheme, prepared: Prepared) -> Scheme:
+    def _on_fronthaul(self, name: str, scheme: Scheme, prepared: Prepared, turn: Turn) -> Scheme:
         """Return a receiver's scheme for one fronthaul's routes, if its bound depends on them."""
         if not (scheme.relays and scheme.has_bound):
             return scheme
         cooperate = self.scenario.fronthauls[name].cooperate
-        association = Association(prepared.radio, prepared.routers[name], scheme, cooperate)
+        association = Association(turn.radio, prepared.routers[name], scheme, cooperate)
         return scheme.along(routes_of(association))
 
     def _captures(self, prepared: Prepared) -> Captures:
@@ -154,6 +173,7 @@ class Job:
         self,
         schemes: dict[str, Scheme],
         prepared: Prepared,
+        turn: Turn,
         spool: Spool | None,
         captures: Captures,
     ) -> Blueprints:
@@ -162,7 +182,7 @@ class Job:
                 schemes[pair[1]],
                 self.scenario.fronthauls[pair[0]],
                 prepared.routers[pair[0]],
-                Ledger(None if spool is None else spool.tracer(pair)),
+                Ledger(None if spool is None else spool.tracer(pair, turn.index)),
                 captures.get(pair, {}),
             )
             for pair in self.pairs

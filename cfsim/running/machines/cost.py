@@ -73,7 +73,7 @@ class ResourceEstimate:
         assumed to be the cheapest possible. A user's deployment function has no sizes, and so
         gets an estimate with no terms.
         """
-        drop = scenario.deployment if prepared is None else prepared.radio.drop
+        drop = scenario.deployment if prepared is None else prepared.drop
         if isinstance(drop, tuple):
             drop = drop[0]
         terms: dict[Pair, list[CostTerm]] = {}
@@ -94,7 +94,7 @@ class ResourceEstimate:
                     terms[pair].append(model.fronthaul_term(pair, router))
                     terms[pair].append(model.detection_term(arithmetic_keys[pair]))
         has_plugins = prepared is not None and _has_plugins(scenario, prepared)
-        return cls(terms, arithmetic_keys, scenario.blocks, has_plugins)
+        return cls(terms, arithmetic_keys, scenario.blocks * scenario.turns, has_plugins)
 
     def bytes(self, pairs: Iterable[Pair] | None = None) -> float:
         """Return the peak memory of a job that runs these networks, or by default all of them."""
@@ -138,6 +138,7 @@ class _ReceiverCostModel:
             L, N = drop.cells, drop.cell_antennas
         elif scheme.cellular and (cells := getattr(drop, "cellular", None)):
             L, N = cells.aps, cells.antennas
+        K = math.ceil(K / scenario.turns)  # The turns are simulated one after the other.
         self.L, self.N, self.K = L, N, K
         if prepared is not None and not scheme.cellular:
             self.ap_ue_pairs = int(scheme.serves(prepared.radio).sum())

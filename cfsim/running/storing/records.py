@@ -56,21 +56,23 @@ def _package_versions() -> dict[str, str]:
 
 def first_drop_record(prepared: Prepared) -> FirstDrop:
     """Return a drop's sizes and its highest mean SNR, which reports and notes quote."""
-    drop = prepared.radio.drop
-    best_snr = float((drop.gain * prepared.radio.power_mw).max())
+    drop = prepared.drop
     sizes: FirstDrop = {"aps": drop.aps, "antennas": drop.antennas, "ues": drop.ues}
-    return sizes | {"best_snr": best_snr, "fewest_antennas": int(drop.ap_antennas.min())}
+    return sizes | {"best_snr": prepared.best_snr, "fewest_antennas": int(drop.ap_antennas.min())}
 
 
 def layout_record(prepared: Prepared) -> Layout:
     """Describe a drop for layout.json: the positions, clusters and cables that its map shows."""
-    drop = prepared.radio.drop
+    drop = prepared.drop
+    serves = np.empty((drop.aps, drop.ues), bool)
+    for turn in prepared.turns:
+        serves[:, turn.ues] = turn.radio.serves
     return {
         "ap_xy": _as_list(drop.ap_xy),
         "ue_xy": _as_list(drop.ue_xy),
         "ap_names": None if drop.ap_names is None else list(drop.ap_names),
         "outline": prepared.floor.corners.tolist() or None,
-        "clusters": [np.flatnonzero(column).tolist() for column in prepared.radio.serves.T],
+        "clusters": [np.flatnonzero(column).tolist() for column in serves.T],
         "fronthauls": {
             name: _fronthaul_layout(router) for name, router in prepared.routers.items()
         },

@@ -15,7 +15,7 @@ def outside_notes(first: Prepared) -> Iterator[Note]:
     corners = first.floor.corners
     if not len(corners):
         return
-    ap_names = {f"ap{ap}": name for ap, name in enumerate(first.radio.drop.ap_names or ())}
+    ap_names = {f"ap{ap}": name for ap, name in enumerate(first.drop.ap_names or ())}
     gaps_m: dict[str, float] = {}
     for fronthaul, router in first.routers.items():
         places = {node: xy for node, xy in router.graph.nodes(data="xy") if xy is not None}

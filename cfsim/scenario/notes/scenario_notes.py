@@ -4,6 +4,7 @@ from cfsim.scenario.notes.coding_notes import coding_notes, delay_spread_notes
 from cfsim.scenario.notes.heights import heights_in_use, unlikely_height_notes
 from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
+from cfsim.scenario.notes.turn_notes import turn_notes
 from cfsim.scenario.notes.unlikely_input import unlikely_input_notes
 from cfsim.scenario.notes.unused import unused_settings
 from cfsim.scenario.notes.wall_notes import wall_notes
@@ -17,13 +18,14 @@ def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
 
     The list starts with the notes that were made when the scenario's input files were read.
     """
-    maybe_from_files = [scenario.deployment, first.radio.drop, *scenario.fronthauls.values()]
+    maybe_from_files = [scenario.deployment, first.drop, *scenario.fronthauls.values()]
     notes = [note for loaded in maybe_from_files for note in notes_on(loaded)]
-    notes += radio_notes(scenario, first.radio.drop)
+    notes += radio_notes(scenario, first.drop)
     notes += coding_notes(scenario)
     notes += delay_spread_notes(scenario)
+    notes += turn_notes(scenario, first)
     notes += outside_notes(first)
-    notes += wall_notes(scenario, first.radio.drop)
+    notes += wall_notes(scenario, first.drop)
     notes += heights_in_use(scenario)
     notes += unlikely_height_notes(scenario)
     notes += unlikely_input_notes(scenario, first)

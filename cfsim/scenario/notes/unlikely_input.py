@@ -29,8 +29,8 @@ LOWEST_MEDIAN_SNR = 1e-4
 
 def unlikely_input_notes(scenario: Scenario, first: Prepared) -> Iterator[Note]:
     """Yield notes on unlikely positions, gains and graphs. `first` is the prepared drop 0."""
-    yield from _site_size_notes(first.radio.drop)
-    yield from _gain_notes(scenario, first.radio.drop)
+    yield from _site_size_notes(first.drop)
+    yield from _gain_notes(scenario, first.drop)
     yield from _weak_ue_notes(scenario, first)
     yield from _graph_attribute_notes(scenario)
 
@@ -146,7 +146,7 @@ def _aps_stacked_as_one(drop: Drop) -> Iterator[Note]:
 
 def _weak_ue_notes(scenario: Scenario, first: Prepared) -> Iterator[Note]:
     """Yield notes on UEs whose signals are too weak, at full power or after power control."""
-    gain = first.radio.drop.gain
+    gain = first.drop.gain
     control = scenario.power_control
     full_mw = scenario.power_mw if scenario.data_power_mw is None else scenario.data_power_mw
     full_mw = np.broadcast_to(full_mw, gain.shape[1])
@@ -172,7 +172,7 @@ def _weak_ue_notes(scenario: Scenario, first: Prepared) -> Iterator[Note]:
         if isinstance(control, MaxMin | Fractional):
             sentence += " Power control sets the others' powers without it."
         yield Note("ues-blocked", sentence, ues=blocked_ues)
-    if control is not None and (gain * first.radio.power_mw).max() < WEAK_SNR:
+    if control is not None and first.best_snr < WEAK_SNR:
         weak_ues = np.flatnonzero((best_snr < WEAK_SNR) & sending & ~blocked).tolist()
         sentence = f"Power control leaves no antenna with an SNR above -30 dB{where}."
         if weak_ues:

@@ -28,7 +28,7 @@ from cfsim.scenario.simulation import ageing_of
 def unused_settings(scenario: Scenario, first: Prepared) -> list[Note]:
     """Return the notes on all options that have no effect. `first` is the prepared drop 0."""
     deployment = scenario.deployment
-    drop = first.radio.drop
+    drop = first.drop
     notes: list[Note] = []
     if isinstance(deployment, Area):
         notes += _geometry_notes(deployment)
@@ -51,7 +51,7 @@ def _given_drop_notes(scenario: Scenario, drop: Drop) -> Iterator[Note]:
             "bandwidth_hz sets the length of a block but not the noise, because a drop's R is "
             "already divided by the noise power. Scale R if it was made for another bandwidth.",
         )
-    if scenario.pilots is None and drop.pilot is not None:
+    if scenario.pilots is None and drop.pilot is not None and scenario.turns == 1:
         used = len(np.unique(drop.pilot))
         if used < min(scenario.tau_p, drop.ues):  # UEs share pilots while others are free.
             yield Note(
