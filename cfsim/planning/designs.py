@@ -16,7 +16,7 @@ import networkx as nx
 from cfsim.errors import InputError
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topologies.graph import Graph
-from cfsim.fronthaul.topologies.shapes import Planned, Ring, Stripe
+from cfsim.fronthaul.topologies.shapes import Planned, Ring, Stripe, fixed_order
 from cfsim.fronthaul.topologies.topology import Fronthaul, Outage
 from cfsim.planning.requirements import DIRECTIONS, Requirements, throughput_targets
 from cfsim.protocols.receivers import receiver_name, scheme_of
@@ -233,7 +233,7 @@ def _pieces_option(fronthaul: Fronthaul) -> str | None:
     """Return the option that the planner varies, "stripes" or "rings", or None if it must not."""
     if not isinstance(fronthaul, Stripe | Ring):
         return None
-    if fronthaul.order is not None or has_cable_outage(fronthaul):
+    if fixed_order(fronthaul) is not None or has_cable_outage(fronthaul):
         return None
     return "stripes" if isinstance(fronthaul, Stripe) else "rings"
 

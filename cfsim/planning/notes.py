@@ -10,7 +10,7 @@ from cfsim.errors import InputError
 from cfsim.files.wording import listing
 from cfsim.fronthaul.link import FULL
 from cfsim.fronthaul.timing import on_time
-from cfsim.fronthaul.topologies.shapes import Ring, Stripe
+from cfsim.fronthaul.topologies.shapes import Ring, Stripe, fixed_order
 from cfsim.notes import Note, codes_of
 from cfsim.planning import confidence
 from cfsim.planning.catalogue import Catalogue
@@ -119,7 +119,7 @@ def _fronthaul_notes(variant: Variant) -> Iterator[Note]:
         name
         for name, fronthaul in fronthauls.items()
         if isinstance(fronthaul, Stripe | Ring)
-        and not fronthaul.order
+        and not fixed_order(fronthaul)
         and has_cable_outage(fronthaul)
     ]
     if fixed:

@@ -1,10 +1,11 @@
 """The topologies that cfsim lays out itself: stars, stripes, rings and trees."""
 
+import difflib
 import itertools
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,11 +14,13 @@ from pydantic import Field, field_validator, model_validator
 from cfsim.errors import InputError, unknown
 from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.topologies.cabling import short_route, split_into_groups
-from cfsim.fronthaul.topologies.floor import Floor
+from cfsim.fronthaul.topologies.floor import TIE_M, Floor
+from cfsim.fronthaul.topologies.regrouping import shortened
 from cfsim.fronthaul.topologies.topology import Fronthaul, ap_positions, node_name
 from cfsim.settings import Count, Several, Whole, as_array
 
 Edges = Iterator[tuple[str, str]]
+SHORTEST = "shortest"
 # Users may give a single chain without an outer list, and a type checker must accept that.
 if TYPE_CHECKING:
     Chains = Sequence[Any]
@@ -50,6 +53,34 @@ class ApsToCable(NamedTuple):
     def route(self, members: np.ndarray, end: np.ndarray | None, closed: bool = False) -> list[int]:
         """Order a group of APs along a short cable that ends near `end`, or a ring if `closed`."""
         return members[short_route(self.xyz[members], end, self.floor, closed)].tolist()
+
+    def shorten(
+        self, chains: list[list[int]], cpu_xyz: np.ndarray | None, closed: bool = False
+    ) -> list[list[int]]:
+        """Move APs within and between a CPU's stripes, or `closed` rings, to save cable.
+
+        A CPU with no `cpu_xyz` will stand among the APs that are cabled to it. It moves as they
+        change, so the search is repeated for as long as the total length falls.
+        """
+
+        def cpu_for(chains: list[list[int]]) -> np.ndarray:
+            ends = [chain[-1] for chain in chains]
+            if closed:
+                ends += [chain[0] for chain in chains]
+            return self.middle(ends) if cpu_xyz is None else cpu_xyz
+
+        def length_m(chains: list[list[int]]) -> float:
+            cpu = cpu_for(chains)
+            start = [cpu] if closed else []
+            ways = [[*start, *self.xyz[chain], cpu] for chain in chains]
+            cables = [cable for way in ways for cable in itertools.pairwise(way)]
+            return sum(self.floor.lengths(a[None], b[None]).item() for a, b in cables)
+
+        while True:
+            shorter = shortened(chains, self.xyz, cpu_for(chains), self.floor, closed)
+            if length_m(shorter) > length_m(chains) - TIE_M:
+                return chains
+            chains = shorter
 
 
 class Planned(Fronthaul):
@@ -126,6 +157,21 @@ class Planned(Fronthaul):
         return aps.middle([int(ap.removeprefix("ap")) for ap in neighbours])
 
 
+def fixed_order(fronthaul: Fronthaul) -> Any:
+    """Return the APs that the user listed for a stripe or a ring, or None if cfsim orders them."""
+    order = getattr(fronthaul, "order", None)
+    return None if order == SHORTEST else order
+
+
+def _shortest_as_typed(value: Any) -> Any:
+    """Accept the word "shortest" in any letter case, and refuse a misspelling of it."""
+    if isinstance(value, str) and difflib.get_close_matches(value.lower(), [SHORTEST]):
+        if value.lower() != SHORTEST:
+            raise unknown("word for an order", value, [SHORTEST])
+        return SHORTEST
+    return value
+
+
 def _chain(order: Sequence[int], cpu: str) -> Edges:
     """Return the cables that join these APs in series, and the last AP to the CPU."""
     return itertools.pairwise([*(f"ap{ap}" for ap in order), cpu])
@@ -186,7 +232,8 @@ class Stripe(Planned):
         stripes: how many stripes each CPU has.
         order: the APs' indices or names, from the far end to the CPU, or a
             list of such lists for several stripes. It is for one CPU only.
-            None finds a short route.
+            None finds a short route for each stripe. "shortest" also moves
+            APs between the stripes, which saves more cable.
 
     Example:
         >>> from cfsim import Link, Stripe
@@ -195,11 +242,13 @@ class Stripe(Planned):
     """
 
     stripes: Count = 1
-    order: Chains | None = None
+    order: Chains | Literal["shortest"] | None = None
 
     @field_validator("order", mode="before")
     @classmethod
     def _accept_one_chain(cls, value: Any) -> Any:
+        if _shortest_as_typed(value) is SHORTEST:
+            return SHORTEST
         if isinstance(value, Sequence | np.ndarray) and len(value) and np.isscalar(value[0]):
             return [list(value)]
         return value
@@ -207,18 +256,18 @@ class Stripe(Planned):
     def _edges(
         self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
     ) -> Edges:
-        chains: Sequence[Sequence[int]]
-        if self.order is not None:
-            chains = [_ap_indices(chain, aps.nodes) for chain in self.order]
+        if (order := fixed_order(self)) is not None:
+            chains = [_ap_indices(chain, aps.nodes) for chain in order]
             _check_order(chains, len(aps.xyz), self.cpus)
             if "stripes" in self.model_fields_set and self.stripes != len(chains):
                 raise InputError(f"stripes is {self.stripes}, but order holds {len(chains)}")
         elif self.stripes > len(members):
             raise InputError(f"{self.stripes} stripes are more than {cpu}'s {len(members)} APs")
         else:
-            if cpu_xyz is None and self.stripes > 1:
-                cpu_xyz = aps.middle(members)
-            chains = [aps.route(group, cpu_xyz) for group in aps.split(members, self.stripes)]
+            end = aps.middle(members) if cpu_xyz is None and self.stripes > 1 else cpu_xyz
+            chains = [aps.route(group, end) for group in aps.split(members, self.stripes)]
+            if self.order == SHORTEST:
+                chains = aps.shorten(chains, cpu_xyz)
         return (edge for chain in chains for edge in _chain(chain, cpu))
 
 
@@ -233,7 +282,8 @@ class Ring(Planned):
 
     Args:
         order: the APs' indices or names, round the ring. It is for one CPU
-            only. None finds a short route.
+            only. None finds a short route for each ring. "shortest" also moves
+            APs between the rings, which saves more cable.
         rings: how many rings each CPU has.
 
     Example:
@@ -241,32 +291,32 @@ class Ring(Planned):
         >>> ring = Ring(order=[0, 1, 3, 2], outages=[Outage(("ap1", "ap3"))])
     """
 
-    order: Several[Whole | str] | None = None
+    order: Several[Whole | str] | Literal["shortest"] | None = None
     rings: Count = 1
     added_later = (*Planned.added_later, "rings")
+    _accept_shortest = field_validator("order", mode="before")(_shortest_as_typed)
 
     @model_validator(mode="after")
     def _check_order_is_for_one_ring(self) -> "Ring":
-        if self.order is not None and self.rings > 1:
+        if fixed_order(self) is not None and self.rings > 1:
             raise InputError("order is for one ring. For several, give the cables as a Graph")
         return self
 
     def _edges(
         self, cpu: str, members: np.ndarray, aps: ApsToCable, cpu_xyz: np.ndarray | None
     ) -> Edges:
-        if self.order is not None:
-            rings = [_ap_indices(self.order, aps.nodes)]
+        if (order := fixed_order(self)) is not None:
+            rings = [_ap_indices(order, aps.nodes)]
             _check_order(rings, len(aps.xyz), self.cpus)
         elif self.rings > 1 and 2 * self.rings > len(members):
             raise InputError(
                 f"{self.rings} rings need two APs each, but {cpu} has only {len(members)}"
             )
         else:
-            if cpu_xyz is None and self.rings > 1:
-                cpu_xyz = aps.middle(members)
-            rings = [
-                aps.route(group, cpu_xyz, closed=True) for group in aps.split(members, self.rings)
-            ]
+            end = aps.middle(members) if cpu_xyz is None and self.rings > 1 else cpu_xyz
+            rings = [aps.route(group, end, closed=True) for group in aps.split(members, self.rings)]
+            if self.order == SHORTEST:
+                rings = aps.shorten(rings, cpu_xyz, closed=True)
         for ring in rings:
             yield f"ap{ring[0]}", cpu
             yield from _chain(ring, cpu)

@@ -10,7 +10,7 @@ from cfsim.fronthaul.link import Link
 from cfsim.fronthaul.timing import on_time
 from cfsim.fronthaul.topologies.graph import Graph
 from cfsim.fronthaul.topologies.routes import Place, Router
-from cfsim.fronthaul.topologies.shapes import Planned, Star
+from cfsim.fronthaul.topologies.shapes import SHORTEST, Planned, Star, fixed_order
 from cfsim.fronthaul.topologies.topology import Fronthaul
 from cfsim.notes import Note
 from cfsim.protocols.receivers import receiver_name, scheme_of
@@ -123,7 +123,7 @@ def _cpu_notes(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> Iter
     if len(router.cpus) == 1:
         options = backhaul + given(fronthaul, "cooperate")
         # A fronthaul that is given the order of its APs cannot have more CPUs.
-        has_order = getattr(fronthaul, "order", None) is not None
+        has_order = fixed_order(fronthaul) is not None
         yield from no_effect(options, "there is only one CPU", "" if has_order else "add CPUs")
     elif not fronthaul.cooperate:
         yield from no_effect(backhaul, "the CPUs do not cooperate", "set cooperate=True")
@@ -136,6 +136,8 @@ def _cpu_notes(scenario: Scenario, fronthaul: Fronthaul, router: Router) -> Iter
             "cpu_xy only sets the number of CPUs, because the APs have no positions. "
             "Use cpus in its place, or give the deployment ap_xy.",
         )
+    if no_positions and getattr(fronthaul, "order", None) == SHORTEST:
+        yield from no_effect(["order"], "the APs have no positions", "give the deployment ap_xy")
 
 
 def _same_aps_in_every_drop(scenario: Scenario) -> bool:
