@@ -20,7 +20,7 @@ from cfsim.fronthaul.topologies.shapes import Planned, Ring, Stripe, fixed_order
 from cfsim.fronthaul.topologies.topology import Fronthaul, Outage
 from cfsim.planning.requirements import DIRECTIONS, Requirements, throughput_targets
 from cfsim.protocols.receivers import receiver_name, scheme_of
-from cfsim.radio.sites.area import Area, wrap_of
+from cfsim.radio.sites.area import has_random_aps, wrap_of
 from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.jobs.threads import one_thread
 from cfsim.scenario.prepare import Prepared, prepare
@@ -104,7 +104,7 @@ def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Va
         if blocks > scenario.blocks:
             scenario = scenario.replace(blocks=blocks)
             first_drop = prepare_drop(scenario, 0)
-    if has_random_aps(scenario):
+    if has_random_aps(scenario.deployment):
         area = scenario.deployment
         bounds = {} if area.outline else {"side_m": area.side_m, "wrap": bool(wrap_of(area))}
         fixed_area = area.replace(ap_xy=first_drop.drop.ap_xy, **bounds)
@@ -112,13 +112,6 @@ def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Va
         first_drop = prepare_drop(scenario, 0)
     receivers = {direction: names for direction, names in receivers.items() if names}
     return Variant(index, scenario, first_drop, receivers)
-
-
-def has_random_aps(scenario: Scenario) -> bool:
-    """Return True if the scenario's `Area` draws new AP positions for each drop."""
-    area = scenario.deployment
-    places_aps = isinstance(area, Area) and area.ap_xy is None and area.gain_db is None
-    return places_aps and area.layout == "random"
 
 
 def prepare_drop(scenario: Scenario, index: int) -> Prepared:

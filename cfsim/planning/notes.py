@@ -19,12 +19,12 @@ from cfsim.planning.designs import (
     Variant,
     at_rate,
     has_cable_outage,
-    has_random_aps,
     prepare_drop,
 )
 from cfsim.planning.requirements import Requirements, throughput_targets
 from cfsim.planning.verdicts import DIRECTION_PHRASES, Candidate
 from cfsim.protocols.receivers import scheme_of
+from cfsim.radio.sites.area import has_random_aps
 from cfsim.scenario.notes.given import given, no_effect
 from cfsim.scenario.notes.scenario_notes import scenario_notes
 from cfsim.scenario.scenario import Scenario
@@ -65,7 +65,7 @@ def input_notes(
         *_fronthaul_notes(variant),
         *_price_notes(variant, catalogue),
     ]
-    if has_random_aps(scenario):
+    if has_random_aps(scenario.deployment):
         sentence = 'With layout="random", the APs stand where the first drop put them in all drops.'
         notes.append(Note("plan-fixes-random-aps", sentence))
     if not throughput_targets(requirements):

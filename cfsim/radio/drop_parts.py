@@ -1,4 +1,6 @@
-"""Parts of a drop: some of its UEs, with the channels that they have in the whole drop."""
+"""Parts of a drop: some of its UEs or APs, with the channels that they have in the whole drop."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,4 +24,20 @@ def with_ues(drop: Drop, ues: np.ndarray) -> Drop:
         ap_names=drop.ap_names,
         cellular=None if drop.cellular is None else with_ues(drop.cellular, ues),
         cell=of_ues(drop.cell),
+    )
+
+
+def with_aps(drop: Drop, aps: np.ndarray, names: Sequence[str]) -> Drop:
+    """Return a drop that has only these APs. `names` names all of them. It must have R, not h."""
+    N = drop.ap_antennas[aps].max()
+    return Drop(
+        R=drop.R[aps, :, :N, :N],
+        h_bar=None if drop.h_bar is None else drop.h_bar[aps, :N],
+        ap_antennas=drop.ap_antennas[aps],
+        pilot=drop.pilot,
+        ap_xy=None if drop.ap_xy is None else drop.ap_xy[aps],
+        ue_xy=drop.ue_xy,
+        ap_names=[names[ap] for ap in aps],
+        cellular=drop.cellular,
+        cell=drop.cell,
     )

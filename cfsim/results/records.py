@@ -146,6 +146,7 @@ class FronthaulLayout(TypedDict, total=False):
     # Folders of releases up to 1.1.0 lack these, and the outline.
     bends: list[list[Xy]]  # for each cable, from its first node to its second
     outages: list[list[str]]  # each names a node, or the two ends of a cable
+    rates_bps: list[float | None]  # of each cable. Releases up to 1.2.0 lack it
 
 
 class Layout(TypedDict, total=False):
@@ -155,5 +156,9 @@ class Layout(TypedDict, total=False):
     ue_xy: list[Xy] | None
     ap_names: list[str] | None
     outline: list[Xy] | None
+    # These three are there only if the site has any.
+    walls: list[list[float]]  # as in `Area`, without the outline's sides
+    unused_ap_xy: list[Xy]  # the positions that keep_aps leaves out
+    unused_ap_names: list[str]
     clusters: list[list[int]]
     fronthauls: dict[str, FronthaulLayout]

@@ -9,14 +9,16 @@ import numpy as np
 
 from cfsim.errors import InputError, call_plugin, name_of
 from cfsim.fronthaul.topologies.floor import Floor
+from cfsim.fronthaul.topologies.kept_aps import ApPositions, build_for_kept_aps
 from cfsim.fronthaul.topologies.routes import Router
 from cfsim.network.frames.frame import Frame
 from cfsim.protocols.receivers import CELLULAR, receiver_name, scheme_of
 from cfsim.radio.allocation import pilots
 from cfsim.radio.config import RadioConfig
 from cfsim.radio.drop import Drop
-from cfsim.radio.drop_parts import with_ues
+from cfsim.radio.drop_parts import with_aps, with_ues
 from cfsim.radio.sites.area import Area
+from cfsim.radio.sites.coverage import kept_aps
 from cfsim.radio.sites.random_drop import DropGenerator
 from cfsim.radio.sites.traced_site import TracedSite
 from cfsim.scenario.describe import digest
@@ -41,7 +43,7 @@ class Prepared:
     """One drop with everything that is decided before its first block.
 
     `drop` has all the UEs, and `turns` the groups in which they are simulated. `routers` is by
-    fronthaul.
+    fronthaul. If `keep_aps` leaves out some APs, `positions` has them all.
     """
 
     drop: Drop
@@ -50,6 +52,7 @@ class Prepared:
     frame: Frame
     seeds: Seeds
     floor: Floor
+    positions: ApPositions | None
 
     @property
     def radio(self) -> RadioConfig:
@@ -76,10 +79,17 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
     scenario.check_fits(drop)
     floor = Floor(scenario.deployment.outline if isinstance(scenario.deployment, Area) else None)
     ap_z = _ap_heights(scenario, drop)
+    positions = _positions_to_choose_from(scenario, drop, ap_z)
+    if positions is not None:
+        drop = with_aps(drop, positions.kept, positions.names)
+        scenario = _with_serves_of(scenario, positions.kept)
     routers = {}
     for name, fronthaul in scenario.fronthauls.items():
         try:
-            graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor, ap_z)
+            if positions is None:
+                graph = fronthaul.build(drop.aps, drop.ap_xy, drop.ap_names, floor, ap_z)
+            else:
+                graph = build_for_kept_aps(fronthaul, positions, floor)
             routers[name] = Router(graph, fronthaul.reroute_s, fronthaul.pipelined)
             cooperating = len(routers[name].cpus) if fronthaul.cooperate else 1
             for receiver in scenario.receivers:
@@ -89,7 +99,31 @@ def prepare(scenario: Scenario, index: int, bounds_only: bool = False) -> Prepar
     turns = [_turn(scenario, drop, seeds, index) for index in range(scenario.turns)]
     for receiver, turn in itertools.product(scenario.receivers, turns):
         scheme_of(receiver).check_sizes(turn.radio, bounds_only)
-    return Prepared(drop, turns, routers, frame_of(scenario), seeds, floor)
+    return Prepared(drop, turns, routers, frame_of(scenario), seeds, floor, positions)
+
+
+def _positions_to_choose_from(
+    scenario: Scenario, drop: Drop, ap_z: np.ndarray | None
+) -> ApPositions | None:
+    """Return a site's APs with those that `keep_aps` keeps, or None if it leaves out none."""
+    area = scenario.deployment
+    if not isinstance(area, Area) or area.keep_aps in (None, area.aps):
+        return None
+    site = DropGenerator(area, scenario.bandwidth_hz, scenario.carrier_hz)
+    kept = kept_aps(site, drop.ap_xy if area.ap_xy is None else area.ap_xy)
+    return ApPositions(
+        drop.ap_xy, ap_z, drop.ap_names or [f"ap{ap}" for ap in range(area.aps)], kept
+    )
+
+
+def _with_serves_of(scenario: Scenario, kept: np.ndarray) -> Scenario:
+    """Return a scenario whose `serves` matrix, if it has one, has only the kept APs' rows."""
+    if not isinstance(scenario.serves, np.ndarray):
+        return scenario
+    try:
+        return scenario.model_copy(update={"serves": check_serves(scenario.serves[kept])})
+    except InputError as error:
+        raise InputError(f"with keep_aps={len(kept)} and the given serves, {error}") from None
 
 
 def _turn(scenario: Scenario, drop: Drop, seeds: Seeds, index: int) -> Turn:

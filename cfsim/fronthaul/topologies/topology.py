@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import networkx as nx
@@ -134,7 +134,8 @@ class Fronthaul(Settings):
             edge.setdefault("length_m", 0.0)
             edge.setdefault("link", self.link)
         graph.graph["outages"] = [
-            _resolve_outage(outage, graph, ap_nodes) for outage in self.outages
+            resolve_outage(outage, outage_ends(outage, graph, ap_nodes), graph)
+            for outage in self.outages
         ]
         return graph
 
@@ -200,16 +201,16 @@ def node_name(name: object, aliases: dict[str, str]) -> str:
     return node
 
 
-def _split_outage_name(text: str, graph: nx.Graph, ap_nodes: dict[str, str]) -> list[str]:
+def _split_outage_name(text: str, nodes: Collection[str], ap_nodes: dict[str, str]) -> list[str]:
     """Return the one node or the two cable ends that an outage's text, such as "a-b", names.
 
     Names may contain hyphens, so "a-b" is a cable only if no node has that name. It is split at
     the hyphen that gives the most nodes of the graph.
     """
-    if node_name(text, ap_nodes) in graph:
+    if node_name(text, ap_nodes) in nodes:
         return [text]
     pairs = [[text[:i], text[i + 1 :]] for i, letter in enumerate(text) if letter == "-"]
-    valid_ends = [sum(node_name(end, ap_nodes) in graph for end in pair) for pair in pairs]
+    valid_ends = [sum(node_name(end, ap_nodes) in nodes for end in pair) for pair in pairs]
     cables = [tuple(pair) for pair, count in zip(pairs, valid_ends) if count == 2]
     if len(cables) > 1:
         raise InputError(f"{text!r} in an Outage is ambiguous. Write {cables[0]} or {cables[1]}")
@@ -218,17 +219,22 @@ def _split_outage_name(text: str, graph: nx.Graph, ap_nodes: dict[str, str]) -> 
     return pairs[valid_ends.index(max(valid_ends))]
 
 
-def _resolve_outage(outage: Outage, graph: nx.Graph, ap_nodes: dict[str, str]) -> tuple:
-    """Check an outage against the graph, and return it as (where, start_s, end_s).
+def outage_ends(outage: Outage, nodes: Collection[str], ap_nodes: dict[str, str]) -> list[str]:
+    """Return the node that an outage names, or the two ends of its cable, from among `nodes`."""
+    given = outage.where
+    names = _split_outage_name(given, nodes, ap_nodes) if isinstance(given, str) else list(given)
+    names = [node_name(name, ap_nodes) for name in names]
+    for name in names:
+        if name not in nodes:
+            raise unknown("node in an Outage", name, nodes)
+    return names
+
+
+def resolve_outage(outage: Outage, names: list[str], graph: nx.Graph) -> tuple:
+    """Check an outage of the nodes `names` against the graph. Return it as (where, start_s, end_s).
 
     `where` is a node's name or a frozenset of a cable's two ends. `end_s` may be infinite.
     """
-    given = outage.where
-    names = _split_outage_name(given, graph, ap_nodes) if isinstance(given, str) else list(given)
-    names = [node_name(name, ap_nodes) for name in names]
-    for name in names:
-        if name not in graph:
-            raise unknown("node in an Outage", name, graph)
     if len(names) == 2 and not graph.has_edge(*names):
         raise InputError(
             f"an Outage names the link {names[0]} - {names[1]}, but {names[0]} is only linked to "

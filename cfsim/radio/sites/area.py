@@ -11,10 +11,20 @@ from cfsim.radio.arrays import rectangle_round
 from cfsim.radio.drop import check_drop_size
 from cfsim.radio.sites.path_loss import MODELS
 from cfsim.radio.sites.walls import MAX_LOSS_DB, Walls, checked_walls
-from cfsim.settings import Count, NonNegative, Positive, Settings, Several, Whole, as_array
+from cfsim.settings import (
+    Count,
+    NonNegative,
+    Positive,
+    Settings,
+    Several,
+    Whole,
+    as_array,
+    check_size,
+)
 
 # A smaller outline is probably in degrees, since 0.1 degrees is about 10 km.
 SMALLEST_FLOOR_M = 0.1
+MAX_APS_TO_CHOOSE_FROM = 1000
 
 
 class Area(Settings):
@@ -69,6 +79,8 @@ class Area(Settings):
             in metres. A wall adds its loss to the signals that cross it, and
             takes away their line of sight. It does not stop cables.
         outline_loss_db: above 0, the outline's sides are walls with this loss.
+        keep_aps: use only this many of the APs: those that cover the floor, or
+            the given UEs, best. None uses them all.
 
     Example:
         >>> from cfsim import Area
@@ -101,7 +113,8 @@ class Area(Settings):
     outline: Any = None
     walls: Any = ()
     outline_loss_db: NonNegative = Field(default=0.0, le=MAX_LOSS_DB)
-    added_later = ("azimuth_deg", "outline", "walls", "outline_loss_db")
+    keep_aps: Count | None = None
+    added_later = ("azimuth_deg", "outline", "walls", "outline_loss_db", "keep_aps")
 
     @field_validator("walls")
     @classmethod
@@ -211,6 +224,8 @@ class Area(Settings):
         if self.outline is not None:
             self._check_outline()
         self._check_walls()
+        if self.keep_aps is not None:
+            self._check_keep_aps(self.keep_aps)
         low, high = floor_of(self)
         if self.ue_xy is None and self.outline is None and (low > high).any():
             raise InputError(f"margin_m={self.margin_m:g} leaves no room for the UEs")
@@ -248,6 +263,22 @@ class Area(Settings):
             )
         if self.walls and self.wrap:
             raise InputError("walls stand on a real floor, which does not wrap. Leave out wrap")
+
+    def _check_keep_aps(self, count: int) -> None:
+        if count > self.aps:
+            raise InputError(f"keep_aps={count} is more than the {self.aps} APs that there are")
+        if has_random_aps(self):
+            raise InputError(
+                'keep_aps needs APs that stay in place, and layout="random" moves them. Lower aps'
+            )
+        check_size("with keep_aps, the number of APs", MAX_APS_TO_CHOOSE_FROM, self.aps)
+
+
+def has_random_aps(deployment: object) -> bool:
+    """Return True if a deployment is an `Area` that draws new AP positions for each drop."""
+    if not isinstance(deployment, Area):
+        return False
+    return deployment.ap_xy is None and deployment.gain_db is None and deployment.layout == "random"
 
 
 def floor_of(area: Area) -> tuple[np.ndarray, np.ndarray]:

@@ -134,6 +134,7 @@ class _ReceiverCostModel:
         self.has_coding = scenario.coding is not None
         self.frame = frame_of(scenario).for_network(scheme, None)
         L, N, K = shape_of(drop)
+        L = getattr(drop, "keep_aps", None) or L
         if scheme.cellular and isinstance(drop, Area):
             L, N = drop.cells, drop.cell_antennas
         elif scheme.cellular and (cells := getattr(drop, "cellular", None)):

@@ -9,6 +9,7 @@ import numpy as np
 
 import cfsim
 from cfsim.fronthaul.topologies.routes import Router
+from cfsim.radio.sites.area import Area
 from cfsim.results.records import (
     FORMAT_VERSION,
     FirstDrop,
@@ -67,7 +68,7 @@ def layout_record(prepared: Prepared) -> Layout:
     serves = np.empty((drop.aps, drop.ues), bool)
     for turn in prepared.turns:
         serves[:, turn.ues] = turn.radio.serves
-    return {
+    layout: Layout = {
         "ap_xy": _as_list(drop.ap_xy),
         "ue_xy": _as_list(drop.ue_xy),
         "ap_names": None if drop.ap_names is None else list(drop.ap_names),
@@ -77,6 +78,15 @@ def layout_record(prepared: Prepared) -> Layout:
             name: _fronthaul_layout(router) for name, router in prepared.routers.items()
         },
     }
+    area = prepared.turns[0].scenario.deployment
+    if isinstance(area, Area) and area.walls:
+        layout["walls"] = [list(wall) for wall in area.walls]
+    site = prepared.positions
+    if site is not None and site.xy is not None:
+        unused = np.setdiff1d(np.arange(len(site.names)), site.kept)
+        layout["unused_ap_xy"] = site.xy[unused].tolist()
+        layout["unused_ap_names"] = [site.names[ap] for ap in unused]
+    return layout
 
 
 def _fronthaul_layout(router: Router) -> FronthaulLayout:
@@ -91,6 +101,7 @@ def _fronthaul_layout(router: Router) -> FronthaulLayout:
         "cables": [list(edge) for edge in router.graph.edges],
         "bends": [[bend.tolist() for bend in points[1:-1]] for *_, points in cable_paths],
         "outages": [[where] if isinstance(where, str) else sorted(where) for where in outages],
+        "rates_bps": [link.rate_bps for link in router.links],
     }
 
 

@@ -2,6 +2,7 @@
 
 from cfsim.scenario.notes.coding_notes import coding_notes, delay_spread_notes
 from cfsim.scenario.notes.heights import heights_in_use, unlikely_height_notes
+from cfsim.scenario.notes.kept_ap_notes import kept_ap_notes
 from cfsim.scenario.notes.outside import outside_notes
 from cfsim.scenario.notes.radio_notes import radio_notes
 from cfsim.scenario.notes.turn_notes import turn_notes
@@ -23,6 +24,7 @@ def scenario_notes(scenario: Scenario, first: Prepared) -> list[str]:
     notes += radio_notes(scenario, first.drop)
     notes += coding_notes(scenario)
     notes += delay_spread_notes(scenario)
+    notes += kept_ap_notes(scenario, first)
     notes += turn_notes(scenario, first)
     notes += outside_notes(first)
     notes += wall_notes(scenario, first.drop)
