@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from cfsim.fronthaul.masks import members_of
+from cfsim.planning.cases import Case
 from cfsim.planning.designs import Design, prepare_drop, scenario_of
 from cfsim.planning.requirements import DIRECTIONS
 from cfsim.planning.trials import TrialRunner
@@ -17,6 +19,7 @@ from cfsim.running.storing.records import layout_record
 from cfsim.running.sweeps import PointLabels
 from cfsim.scenario.describe import describe
 
+MOST_MAPPED_UES = 10_000
 # The columns of designs.csv, with their types. The varied settings go between the two groups.
 LEADING_COLUMNS = {"fronthaul": "str", "pieces": "int64", "rate_bps": "float64"}
 TRAILING_COLUMNS = {
@@ -127,6 +130,27 @@ def shown_design_record(
         "worst_cut": [] if worst_cut is None else worst_cut.cut,
         "lost_aps": [] if worst_cut is None else members_of(worst_cut.lost).tolist(),
         "layout": layout_record(prepare_drop(scenario_of(candidate.design), 0)),
+    }
+
+
+def coverage_record(candidate: Candidate) -> dict[str, plans.Coverage]:
+    """Return the UEs of a design's trials for its coverage map: its worst cut, by direction."""
+    coverage = {}
+    for direction in candidate.measured:
+        case, estimate = candidate.worst_measured_cut(direction)
+        coverage[direction] = coverage_of(estimate.ues, case)
+    return coverage
+
+
+def coverage_of(ues: np.ndarray, case: Case) -> plans.Coverage:
+    """Describe one case's UEs, given as rows (x, y, throughput). Those with no position go."""
+    x, y, throughput_bps = ues[np.isfinite(ues).all(axis=1)][:MOST_MAPPED_UES].T
+    return {
+        "cut": case.cut,
+        "lost_aps": members_of(case.lost).tolist(),
+        "x": x.round(2).tolist(),
+        "y": y.round(2).tolist(),
+        "throughput_bps": np.floor(throughput_bps).tolist(),
     }
 
 

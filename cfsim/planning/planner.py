@@ -12,6 +12,7 @@ from cfsim.errors import Caution, InputError
 from cfsim.files.text import FilePath
 from cfsim.notes import Note
 from cfsim.planning import answer, notes, search
+from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Catalogue
 from cfsim.planning.designs import Design, Variant, designs_of, scenario_of, variant_of
 from cfsim.planning.folder import claimed, holds_finished_plan, reopen_plan, save_plan
@@ -258,6 +259,7 @@ def _plan_from(
     record["counts"] = outcome.counts
     record["shown"] = answer.shown_design_record(outcome.shown, row, problem.designs)
     record |= answer.intervals_and_frame(outcome.shown)
+    record["coverage"] = answer.coverage_record(outcome.shown)
     record["notes"] = [
         *early_notes,
         *notes.input_notes(
@@ -275,5 +277,9 @@ def _with_full_run(
     scenario = scenario_of(winner.design)
     winner_folder = None if folder is None else folder / plans.WINNER
     (results,) = run_all([scenario], [winner_folder], options)
+    for direction, receiver in winner.design.receivers.items():
+        if direction not in result.record["coverage"]:  # It needed no trial.
+            ues = results.se[results.se.receiver == receiver][["x", "y", "throughput_bps"]]
+            result.record["coverage"][direction] = answer.coverage_of(ues.to_numpy(), Case([]))
     result.record["notes"] += notes.winner_notes(winner, results)
     return replace(result, results=results, scenario=scenario)

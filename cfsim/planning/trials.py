@@ -24,6 +24,7 @@ MAX_TRIALS_PER_ROUND = 8
 MAX_JOB_BYTES = 700e6
 THROUGHPUT_COLUMN = list(COLUMNS["se"]).index("throughput_bps")
 PILOT_COLUMN = list(COLUMNS["se"]).index("pilot")
+XY_COLUMNS = [list(COLUMNS["se"]).index(axis) for axis in "xy"]
 
 
 class ThroughputEstimate(NamedTuple):
@@ -34,6 +35,7 @@ class ThroughputEstimate(NamedTuple):
     reached_bps: float  # the throughput that the required fraction of the UEs reach
     interval_bps: tuple[float, float]  # the confidence interval of `reached_bps`
     drops: int
+    ues: np.ndarray  # a row (x, y, throughput in bit/s) for each UE that was judged
 
 
 @dataclass(eq=False)
@@ -50,6 +52,7 @@ class Trial:
     remaining_looks: list[int]  # the totals of drops at which the test is still to be evaluated
     error_probability: float  # for each look
     throughputs_bps: list[list[float]] = field(default_factory=list)  # for each drop and UE
+    ue_xy: list[list[float]] = field(default_factory=list)  # for all UEs of all drops
     distinct_drops: set[tuple[Any, ...]] = field(default_factory=set)
     estimate: ThroughputEstimate | None = None
 
@@ -75,6 +78,7 @@ class Trial:
     def add_drop(self, drop_identity: str, se_rows: list[list[Any]]) -> None:
         """Record each UE's throughput in one more drop, from its rows of the SE table."""
         self.throughputs_bps.append([row[THROUGHPUT_COLUMN] for row in se_rows])
+        self.ue_xy += [[row[column] for column in XY_COLUMNS] for row in se_rows]
         # Two drops are alike if they have the same geometry, and the same UEs reuse a pilot.
         pilots = [row[PILOT_COLUMN] for row in se_rows]
         self.distinct_drops.add((drop_identity, *map(pilots.index, pilots)))
@@ -101,6 +105,7 @@ class Trial:
             reached_bps=confidence.throughput_reached_by(required_fraction, per_ue_bps),
             interval_bps=confidence.throughput_interval_bps(interval_at, required_fraction, bps),
             drops=self.remaining_looks.pop(0),
+            ues=np.column_stack([self.ue_xy[: per_ue_bps.size], per_ue_bps.ravel()]),
         )
 
 

@@ -77,6 +77,16 @@ class Candidate:
             default=None,
         )
 
+    def worst_measured_cut(self, direction: str) -> MeasuredCase:
+        """Return the cut with the lowest throughput, or the whole network if no cut was run."""
+        worst_cut = self.worst_cut()
+
+        def rank(measured: MeasuredCase) -> tuple[bool, float, bool]:
+            case, estimate = measured
+            return not case.cut, estimate.reached_bps, case != worst_cut
+
+        return min(self.measured[direction], key=rank)
+
     def margins(self) -> list[Margin]:
         """Return how much the design has to spare on each requirement, in its worst known case.
 

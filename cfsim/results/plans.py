@@ -68,6 +68,16 @@ class FeaturedDesign(TypedDict):
     layout: Layout  # of its first drop, with its one fronthaul
 
 
+class Coverage(TypedDict):
+    """Where the UEs stood and what they got, in one direction, with one cable cut or with none."""
+
+    cut: list[str]  # the two ends of that cable, or empty
+    lost_aps: list[int]
+    x: list[float]
+    y: list[float]
+    throughput_bps: list[float]
+
+
 class PlanOptions(TypedDict):
     """The arguments of `plan` other than the scenario, as plan.json stores them."""
 
@@ -91,9 +101,10 @@ class PlanRecord(TypedDict, total=False):
     counts: dict[str, int]  # designs, survivors, tried, trials, and the trials' drops in all
     shown: FeaturedDesign
     notes: list[str]  # on the inputs, and on the winner's run
-    # Release 1.2.0 did not record the fields below. The last two describe the design in `shown`.
+    # Release 1.2.0 did not record the fields below. The last three describe the design in `shown`.
     note_codes: list[str]
     intervals_bps: dict[str, list[float] | None]  # of each throughput, by its requirement
+    coverage: dict[str, Coverage]  # by direction
     frame: FrameRecord  # under NR. It differs from the scenario's if it was varied
 
 
