@@ -51,10 +51,6 @@ def test_a_run_shows_goodput_with_the_limit_of_a_bler_of_0(coded, tmp_path):
     assert "goodput" in coded.plot("se").axes[0].get_xlabel()
 
 
-def test_a_run_of_bounds_still_says_why_coding_has_none():
-    assert "no-bound" in codes(run(CODED, jobs=1, bounds_only=True).notes)
-
-
 def test_goodput_at_the_highest_mcs_is_not_said_to_exceed_it():
     # Rounding gives this transport block more bits than the nominal rate does.
     results = run(CODED.replace(coding=Ldpc(mcs=27), power_mw=1e5), jobs=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cfsim.notes import Note, codes_of
+from cfsim.notes import Note
 from cfsim.radio.amplifiers import AP_POWER_MW
 from cfsim.report.text import bler_notes, choice_notes, link_notes, mcs_notes, rate_kinds, tdd_notes
 from cfsim.report.text.phrases import too_few_ues
@@ -31,7 +31,7 @@ def notes(results: StoredRun) -> list[str]:
         *([rate_kinds.note(results.summary.rate_kind)] if len(results.summary) else []),
         *bler_notes.notes([results]),
         *mcs_notes.of_run(results),
-        *scenario_notes(results),
+        *results.run.get("scenario_notes", []),
         *_downlink_power(results),
         *_no_ageing(results),
         *tdd_notes.column_meanings([results]),
@@ -39,14 +39,6 @@ def notes(results: StoredRun) -> list[str]:
         *_biased_bounds(results),
         *too_few_ues([results]),
     ]
-
-
-def scenario_notes(results: StoredRun) -> list[str]:
-    """Return the notes on a run's scenario. Goodput has no bound, so that needs no note."""
-    stored = results.run.get("scenario_notes", [])
-    if not rate_kinds.all_goodput(results.summary.rate_kind):
-        return stored
-    return [note for note, code in zip(stored, codes_of(stored)) if code != "no-bound"]
 
 
 def release_faults(results: StoredRun) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from cfsim.notes import Note
-from cfsim.report.text import bler_notes, mcs_notes, rate_kinds, run_notes, run_table, tdd_notes
+from cfsim.report.text import bler_notes, mcs_notes, rate_kinds, run_table, tdd_notes
 from cfsim.report.text.phrases import lacks_aps, network_pairs, networks_text, too_few_ues
 from cfsim.report.text.printing import Column, DisplayTable
 from cfsim.results.decision import fails
@@ -168,7 +168,7 @@ def _differences_between_points(runs: Sequence[StoredRun]) -> Iterator[Note]:
 
 def _scenario_notes(runs: Sequence[StoredRun]) -> Iterator[str]:
     """Give each note on the points' scenarios once, and say if it holds at only some points."""
-    counts = Counter(note for results in runs for note in run_notes.scenario_notes(results))
+    counts = Counter(note for results in runs for note in results.run.get("scenario_notes", []))
     for note, points in counts.items():
         if points >= len(runs):
             yield note

@@ -44,7 +44,8 @@ def radio_notes(scenario: Scenario, drop: Drop) -> Iterator[Note]:
             'With estimator="perfect" the nodes are told the true channels, which no real one '
             "knows. Take the SE as a baseline. The pilots still take their time and their traffic.",
         )
-    yield from _missing_bound_notes(scenario, drop)
+    if scenario.coding is None:  # Nobody expects a bound on goodput.
+        yield from _missing_bound_notes(scenario, drop)
 
 
 def _path_loss_range_notes(area: Area, drop: Drop, carrier_hz: float) -> Iterator[Note]:
