@@ -173,11 +173,13 @@ def plan(
     from cfsim.planning.file import load_plan
     from cfsim.scenario.overrides import apply_settings
 
-    loaded, requirements, catalogue = load_plan(file)
+    loaded, requirements, catalogue, file_vary = load_plan(file)
     command = ["plan", *_repeated("--vary", vary or []), *_repeated("--set", settings or [])]
     if max_drops != MAX_DROPS:
         command += ["--max-drops", str(max_drops)]
     changes = _parse_pairs("--set", settings or [])
+    if "mixed" in changes:
+        catalogue = apply_settings(catalogue, {"mixed": changes.pop("mixed")})
     price_keys = sorted(changes.keys() & {*cfsim.Catalogue.model_fields, "cost", "budget"})
     if price_keys:
         raise InputError(
@@ -188,10 +190,13 @@ def plan(
         key: changes.pop(key) for key in cfsim.Requirements.model_fields if key in changes
     }
     scenario = _with_changes(loaded, command, changes, drops=drops, blocks=blocks, seed=seed)
+    # A setting on the command line takes the place of the file's values for it.
+    grid = {key: values for key, values in file_vary.items() if key not in changes}
+    grid |= _parse_grid(vary or [])
     with _result_folder(out, f"{file.stem}-plan", resume) as folder:
         answer = cfsim.plan(
             scenario, apply_settings(requirements, new_requirements), catalogue,
-            vary=_parse_grid(vary or []), out=folder, max_drops=max_drops, jobs=jobs,
+            vary=grid, out=folder, max_drops=max_drops, jobs=jobs,
             resume=resume, scheduler=scheduler, progress=True, plots=not no_plots,
         )  # fmt: skip
     print(answer, end="\n\n")

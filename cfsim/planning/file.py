@@ -1,5 +1,7 @@
 """Read a plan's input: a scenario file that also defines requirements and a catalogue."""
 
+from typing import Any
+
 from cfsim.errors import InputError
 from cfsim.files.text import FilePath
 from cfsim.planning.catalogue import Catalogue
@@ -13,8 +15,8 @@ EXAMPLES = {
 }
 
 
-def load_plan(path: FilePath) -> tuple[Scenario, Requirements, Catalogue]:
-    """Run a Python file, and return its `scenario`, `requirements` and `catalogue`."""
+def load_plan(path: FilePath) -> tuple[Scenario, Requirements, Catalogue, dict[str, Any]]:
+    """Run a Python file, and return its `scenario`, `requirements`, `catalogue` and any `vary`."""
     names = run_file(path)
     for cls, example in EXAMPLES.items():
         name = cls.__name__.lower()
@@ -23,4 +25,7 @@ def load_plan(path: FilePath) -> tuple[Scenario, Requirements, Catalogue]:
                 f"{path} must define `{name}`, as in: {name} = {cls.__name__}({example}). "
                 "`cfsim init factory` writes a whole example"
             )
-    return names["scenario"], names["requirements"], names["catalogue"]
+    vary = names.get("vary") or {}
+    if not isinstance(vary, dict) or not all(isinstance(key, str) for key in vary):
+        raise InputError(f'{path}: `vary` must be a dict of lists, as in {{"turns": [4, 5]}}')
+    return names["scenario"], names["requirements"], names["catalogue"], vary
