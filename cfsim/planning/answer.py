@@ -72,7 +72,6 @@ def _column_type(values: list[float | str]) -> str:
 def _cells(candidate: Candidate) -> dict[str, float | str]:
     """Return a design's entries in the table by column, except for the varied settings."""
     installation, receivers = candidate.design
-    needed_bps = max(case.needed_bps for case in candidate.all_cases)
     worst_cut = candidate.worst_cut()
     cells: dict[str, float | str] = {
         "fronthaul": installation.name,
@@ -81,8 +80,8 @@ def _cells(candidate: Candidate) -> dict[str, float | str]:
         "cost": candidate.cost,
         "power_w": sum(item.power_w for item in candidate.bill),
         "cable_m": candidate.parts.cable_m,
-        "needed_bps": needed_bps,
-        "load": needed_bps / candidate.rate_bps,
+        "needed_bps": max(case.needed_bps for case in candidate.all_cases),
+        "load": max(case.load for case in candidate.all_cases),
         "latency_s": max(case.latency_s for case in candidate.all_cases),
         "drops_run": candidate.drops_run(),
         "worst_cut": "" if worst_cut is None else candidate.with_user_names(cut_label(worst_cut)),
@@ -119,12 +118,17 @@ def shown_design_record(
 ) -> plans.FeaturedDesign:
     """Return the details of the one design that a plan presents: the winner, or else the closest.
 
-    `row` is that design's row in the table, and `designs` is the list before sorting by cost.
+    `row` is that design's row in the table, and `designs` is the list before sorting by cost,
+    in which the ports are not yet mixed.
     """
+
+    def choice(design: Design) -> tuple:
+        return design.installation.topology, design.installation.rate_bps, design.receivers
+
     worst_cut = candidate.worst_cut()
     return {
         "row": row,
-        "design": designs.index(candidate.design),
+        "design": list(map(choice, designs)).index(choice(candidate.design)),
         "margins": candidate.margins(),
         "bill": candidate.bill,
         "worst_cut": [] if worst_cut is None else worst_cut.cut,

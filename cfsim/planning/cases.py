@@ -17,10 +17,12 @@ class Case(NamedTuple):
     """
 
     cut: list[str]  # the nodes at the two ends of the cut cable, or none
-    link: str = ""  # the link that needs the most at its peak
-    needed_bps: float = 0.0
-    mean_link: str = ""  # the link that needs the most on average
-    mean_bps: float = 0.0
+    # A link's load is its need as a fraction of its rate.
+    link: str = ""  # the link with the highest load at its peak
+    load: float = 0.0
+    mean_link: str = ""  # the link with the highest load on average
+    mean_load: float = 0.0
+    needed_bps: float = 0.0  # the most that any link needs at its peak
     latency_s: float = 0.0
     certain_latency_s: float = 0.0  # below `latency_s` if that is only an upper bound
     added_age_s: float = 0.0  # the time by which the fronthaul makes a precoder's pilots older
@@ -29,11 +31,11 @@ class Case(NamedTuple):
     no_ap_left: bool = False  # whether the cut leaves no UE with an AP
     keeps_routes: bool = True  # whether the remaining APs and CPUs keep their routes
 
-    def fits(self, rate_bps: float, requirements: Requirements) -> bool:
-        """Return whether this case meets every requirement but throughput, at one port rate."""
+    def fits(self, requirements: Requirements) -> bool:
+        """Return whether this case meets every requirement but throughput."""
         return (
-            self.mean_bps <= FULL * rate_bps
-            and self.needed_bps <= FULL * requirements.load * rate_bps
+            self.mean_load <= FULL
+            and self.load <= FULL * requirements.load
             and on_time(self.latency_s, requirements.latency_s or math.inf)
             and not self.left_out
             and not self.no_ap_left

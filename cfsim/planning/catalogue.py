@@ -7,6 +7,7 @@ import networkx as nx
 from pydantic import Field, field_validator
 
 from cfsim.errors import InputError
+from cfsim.radio.drop import Drop
 from cfsim.results.plans import Item
 from cfsim.settings import NonNegative, Positive, Settings
 from cfsim.units import format_quantity
@@ -45,6 +46,9 @@ class Catalogue(Settings):
         ap: the `Price` of an AP, without its ports.
         cpu: the `Price` of a CPU, without its ports.
         switch: the `Price` of a switch, without its ports.
+        antenna: the `Price` of each of an AP's antennas, on top of `ap`.
+        mixed: True gives each cable the cheapest port that carries its need.
+            False gives all the cables of a design the same rate.
 
     Example:
         >>> from cfsim import Catalogue, Price
@@ -57,6 +61,9 @@ class Catalogue(Settings):
     ap: Price = Price()
     cpu: Price = Price()
     switch: Price = Price()
+    antenna: Price = Price()
+    mixed: bool = False
+    added_later = ("antenna", "mixed")
 
     @field_validator("ports", mode="before")
     @classmethod
@@ -70,7 +77,7 @@ class Catalogue(Settings):
             raise InputError(f"there are no ports to choose from. Give one at least, {example}")
         return value
 
-    @field_validator("ap", "cpu", "switch", mode="before")
+    @field_validator("ap", "cpu", "switch", "antenna", mode="before")
     @classmethod
     def _refuse_bare_number(cls, value: Any) -> Any:
         if isinstance(value, int | float):
@@ -96,10 +103,11 @@ class HardwareCounts(NamedTuple):
     aps: float
     cpus: float
     switches: float
+    antennas: float
 
     @classmethod
-    def of(cls, graph: nx.Graph) -> "HardwareCounts":
-        """Count the hardware in a fronthaul's graph."""
+    def of(cls, graph: nx.Graph, drop: Drop) -> "HardwareCounts":
+        """Count the hardware in a fronthaul's graph, and the antennas of a drop's APs."""
         roles = [role for _, role in graph.nodes(data="role")]
         return cls(
             cables=graph.number_of_edges(),
@@ -107,16 +115,24 @@ class HardwareCounts(NamedTuple):
             aps=roles.count("ap"),
             cpus=roles.count("cpu"),
             switches=roles.count("switch"),
+            antennas=int(drop.ap_antennas.sum()),
         )
 
 
-def bill_of_materials(parts: HardwareCounts, rate_bps: float, catalogue: Catalogue) -> list[Item]:
-    """Price a fronthaul's hardware, with a port of the given rate at each end of every cable."""
-    port = f"{format_quantity(rate_bps, 'bit/s', 4)} port"
+def bill_of_materials(
+    parts: HardwareCounts, cables_by_rate: Mapping[float, float], catalogue: Catalogue
+) -> list[Item]:
+    """Price a fronthaul's hardware, given how many cables have each rate. A cable has two ports."""
+    # Antennas without a price are part of their APs, and get no line.
+    antennas = 0 if catalogue.antenna == Price() else parts.antennas
     lines = [
-        (port, 2 * parts.cables, catalogue.ports[rate_bps]),
+        *(
+            (f"{format_quantity(rate_bps, 'bit/s', 4)} port", 2 * cables, catalogue.ports[rate_bps])
+            for rate_bps, cables in sorted(cables_by_rate.items())
+        ),
         ("metre of cable", parts.cable_m, Price(cost=catalogue.cable_per_m)),
         ("AP", parts.aps, catalogue.ap),
+        ("antenna", antennas, catalogue.antenna),
         ("CPU", parts.cpus, catalogue.cpu),
         ("switch", parts.switches, catalogue.switch),
     ]

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from cfsim.errors import InputError
 from cfsim.fronthaul.link import Link
@@ -23,9 +24,12 @@ from cfsim.protocols.receivers import receiver_name, scheme_of
 from cfsim.radio.sites.area import has_random_aps, wrap_of
 from cfsim.running.jobs.snapshot import PLUGIN_OPTIONS, PluginSnapshot
 from cfsim.running.jobs.threads import one_thread
+from cfsim.scenario.describe import digest
 from cfsim.scenario.prepare import Prepared, prepare
 from cfsim.scenario.scenario import Scenario
 from cfsim.settings import check_size
+
+CableRates = dict[frozenset[str], float]  # in bit/s, by the nodes at each cable's two ends
 
 MAX_DESIGNS = 20_000
 # This many blocks with independent channels give a UE's SE to within a percent or two.
@@ -64,11 +68,19 @@ class Installation:
     pieces: int  # the number of stripes or rings at each CPU, or 1 for other topologies
     rate_bps: float
     fronthaul: Fronthaul
+    # With mixed ports, this has each cable's rate, and `rate_bps` is the slowest of them.
+    cable_rates_bps: tuple[float, ...] = ()
+
+    @property
+    def topology(self) -> tuple[Variant, str, int]:
+        """A key that is equal for installations with the same cables, whatever their ports."""
+        return self.variant, self.name, self.pieces
 
     @property
     def label(self) -> str:
         """A name for this fronthaul in a job, unique among the installations of its variant."""
-        return f"{self.name} in {self.pieces} at {self.rate_bps!r}"
+        rates = digest(self.cable_rates_bps) if self.cable_rates_bps else repr(self.rate_bps)
+        return f"{self.name} in {self.pieces} at {rates}"
 
 
 class Design(NamedTuple):
@@ -76,6 +88,13 @@ class Design(NamedTuple):
 
     installation: Installation
     receivers: dict[str, str]  # the receiver's name, by direction
+
+
+class DesignNetwork(NamedTuple):
+    """One receiver on one installation. A design has such a network for each direction."""
+
+    installation: Installation
+    receiver: str
 
 
 def variant_of(index: int, scenario: Scenario, requirements: Requirements) -> Variant:
@@ -118,6 +137,18 @@ def prepare_drop(scenario: Scenario, index: int) -> Prepared:
     """Prepare one drop with copies of the plug-ins, so that the user's objects keep their state."""
     with one_thread(), PluginSnapshot(scenario, *PLUGIN_OPTIONS).copy() as copy:
         return prepare(copy, index)
+
+
+def aps_move(variant: Variant, max_drops: int) -> bool:
+    """Return True if the user's drops or function put the APs elsewhere in a later drop."""
+    deployment = variant.scenario.deployment
+    placements = []
+    if isinstance(deployment, tuple):
+        placements = [drop.ap_xy for drop in deployment[:max_drops]]
+    elif callable(deployment):
+        placements = [prepare_drop(variant.scenario, 1).drop.ap_xy]
+    first_xy = variant.first_drop.drop.ap_xy
+    return not all(np.array_equal(ap_xy, first_xy) for ap_xy in placements)  # type: ignore[arg-type]
 
 
 def scenario_of(design: Design) -> Scenario:

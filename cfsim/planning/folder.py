@@ -18,7 +18,8 @@ from cfsim.answers.plan import Plan, open_plan, write_page
 from cfsim.answers.results import load_results
 from cfsim.errors import Caution, InputError
 from cfsim.notes import Note, codes_of
-from cfsim.planning.designs import Design, prepare_drop, scenario_of, user_name
+from cfsim.planning.designs import CableRates, Design, prepare_drop, scenario_of, user_name
+from cfsim.planning.mixed_ports import Cabling
 from cfsim.planning.source import write_source
 from cfsim.results import plans, writing
 from cfsim.results.folder import TRACE
@@ -123,6 +124,11 @@ def reopen_plan(
     """Open a finished plan, and restore any of its files that are missing."""
     record = plans.read_record(folder)
     design = designs[record["shown"]["design"]]
+    if record["options"]["catalogue"].get("mixed"):
+        (layout,) = record["shown"]["layout"]["fronthauls"].values()
+        rates_bps = dict(zip(map(frozenset, layout["cables"]), layout["rates_bps"]))
+        installation = Cabling(design.installation).with_rates(cast(CableRates, rates_bps))
+        design = design._replace(installation=installation)
     passes = plans.read_designs(folder, record).verdict[record["shown"]["row"]] == "passes"
     scenario = scenario_of(design) if passes else None
     if scenario is not None:
@@ -177,10 +183,13 @@ def _cables_table(design: Design) -> pd.DataFrame:
     """List a design's cables, in a form that `load_fronthaul` reads."""
     prepared = prepare_drop(scenario_of(design), 0)
     graph = prepared.routers[design.installation.name].graph
-    rate_bps = round(design.installation.rate_bps)
     rows = [
-        [user_name(prepared, src), user_name(prepared, dst), round(length_m, 2), rate_bps]
-        for src, dst, length_m in graph.edges(data="length_m")
+        [
+            *(user_name(prepared, end) for end in ends),
+            round(cable["length_m"], 2),
+            round(cable["link"].rate_bps),
+        ]
+        for *ends, cable in graph.edges(data=True)
     ]
     return pd.DataFrame(rows, columns=["src", "dst", "length_m", "rate_bps"])
 

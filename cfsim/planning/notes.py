@@ -17,6 +17,7 @@ from cfsim.planning.catalogue import Catalogue
 from cfsim.planning.designs import (
     ENOUGH_SLOTS,
     Variant,
+    aps_move,
     at_rate,
     has_cable_outage,
     prepare_drop,
@@ -31,25 +32,19 @@ from cfsim.scenario.scenario import Scenario
 from cfsim.units import format_quantity
 
 
-def check_aps_stay_in_place(variant: Variant, requirements: Requirements, max_drops: int) -> None:
-    """Refuse to measure throughput under cable cuts if the APs move from one drop to the next.
+def check_aps_stay_in_place(
+    variant: Variant, requirements: Requirements, catalogue: Catalogue, max_drops: int
+) -> None:
+    """Refuse what needs the same cables in every drop, if the APs move. The cables follow the APs.
 
-    The cables follow the APs, and a trial must cut the same cable in every drop.
+    A trial must cut the same cable in every drop, and mixed ports are bought for certain cables.
     """
-    if not (requirements.cuts and throughput_targets(requirements)):
-        return
-    deployment = variant.scenario.deployment
-    if isinstance(deployment, tuple):
-        placements = [drop.ap_xy for drop in deployment[:max_drops]]
-    elif callable(deployment):
-        placements = [prepare_drop(variant.scenario, 1).drop.ap_xy]
-    else:
-        return
-    first_xy = variant.first_drop.drop.ap_xy
-    if not all(np.array_equal(ap_xy, first_xy) for ap_xy in placements):  # type: ignore[arg-type]
+    cuts_in_trials = requirements.cuts and throughput_targets(requirements)
+    if (cuts_in_trials or catalogue.mixed) and aps_move(variant, max_drops):
+        given, instead = ("cuts=1", "cuts=0") if cuts_in_trials else ("mixed=True", "mixed=False")
         raise InputError(
-            "cuts=1 needs the same cables in every drop, but this deployment moves the APs. "
-            "Keep them in place, or set cuts=0"
+            f"{given} needs the same cables in every drop, but this deployment moves the APs. "
+            f"Keep them in place, or set {instead}"
         )
 
 
@@ -132,6 +127,8 @@ def _fronthaul_notes(variant: Variant) -> Iterator[Note]:
 
 
 def _price_notes(variant: Variant, catalogue: Catalogue) -> Iterator[Note]:
+    if catalogue.mixed and len(catalogue.ports) == 1:
+        yield from no_effect(["mixed"], "the catalogue has only one port", "add other rates")
     graphs = [router.graph for router in variant.first_drop.routers.values()]
     if catalogue.cable_per_m and not any(graph.size("length_m") for graph in graphs):
         why = "the APs have no positions, so all cables have a length of 0"
@@ -218,7 +215,8 @@ def free_setting_notes(table: pd.DataFrame, varied: list[str]) -> list[Note]:
     """Return a note that names the varied settings which change no design's cost, if any do not."""
     free = []
     for key in varied:
-        others = ["fronthaul", "pieces", "rate_bps", *(other for other in varied if other != key)]
+        others = ["fronthaul", "pieces", "rate_bps", "uplink", "downlink"]
+        others += [other for other in varied if other != key]
         alike = table.groupby(others, dropna=False)
         if alike[key].nunique().max() > 1 and alike.cost.nunique().max() == 1:
             free.append(key)

@@ -11,12 +11,13 @@ from cfsim.answers.plan import Plan
 from cfsim.errors import Caution, InputError
 from cfsim.files.text import FilePath
 from cfsim.notes import Note
-from cfsim.planning import answer, notes, search
+from cfsim.planning import advice, answer, notes, search
 from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Catalogue
 from cfsim.planning.designs import Design, Variant, designs_of, scenario_of, variant_of
 from cfsim.planning.folder import claimed, holds_finished_plan, reopen_plan, save_plan
 from cfsim.planning.job_runner import JobRunner
+from cfsim.planning.mixed_ports import with_mixed_ports
 from cfsim.planning.requirements import Requirements
 from cfsim.planning.trials import MAX_JOB_BYTES, TrialRunner
 from cfsim.planning.verdicts import Candidate
@@ -35,6 +36,7 @@ MAX_DROPS_LIMIT = 100_000
 # The settings that `vary` must not name, each with the reason that the error gives.
 CANNOT_VARY = {
     "rate_bps": "the catalogue's ports are the rates that are tried",
+    "mixed": "with Catalogue(mixed=True), the answer is never dearer than without",
     "stripes": "every number of stripes is tried anyway",
     "rings": "every number of rings is tried anyway",
     **dict.fromkeys(Requirements.model_fields, "it is a requirement: make a plan for each value"),
@@ -63,6 +65,7 @@ class _SearchResult:
     winner: Candidate | None
     shown: Candidate  # the winner, or the closest design if none passes
     counts: dict[str, int]
+    suggestions: list[Note]  # for finding a cheaper design
 
 
 def plan(
@@ -185,7 +188,7 @@ def _define_problem(
     variants = [variant_of(index, varied, requirements) for index, varied in enumerate(scenarios)]
     designs = designs_of(variants, list(catalogue.ports))
     for variant in variants:
-        notes.check_aps_stay_in_place(variant, requirements, max_drops)
+        notes.check_aps_stay_in_place(variant, requirements, catalogue, max_drops)
     return _Problem(
         scenario=scenario,
         requirements=requirements,
@@ -234,13 +237,22 @@ def _search(problem: _Problem, runner: JobRunner, progress: bool) -> _SearchResu
     """Screen all the designs, and simulate the cheapest until one passes."""
     # The search reports its own stages, so the display's count of blocks is only a placeholder.
     with progress_display([1], progress) as display:
-        candidates = search.screen(
-            problem.designs, problem.requirements, problem.catalogue, runner, display.show
-        )
-        trials = TrialRunner(runner, problem.requirements.share, problem.max_drops, display.show)
+        designs, requirements, catalogue = problem.designs, problem.requirements, problem.catalogue
+        if catalogue.mixed:
+            designs = with_mixed_ports(designs, requirements, catalogue, runner, display.show)
+        candidates = search.screen(designs, requirements, catalogue, runner, display.show)
+        trials = TrialRunner(runner, requirements.share, problem.max_drops, display.show)
         winner = search.cheapest_passing(candidates, trials)
         shown = winner or search.closest_to_passing(candidates, trials)
-    return _SearchResult(candidates, winner, shown, answer.search_counts(candidates, trials))
+        suggestions: list[Note] = []
+        if winner is not None:
+            deployment = problem.first_point.deployment
+            suggestions += advice.fewer_aps(winner, deployment, problem.variants)
+            suggestions += advice.mixed_ports(
+                winner, catalogue, problem.max_drops, runner, display.show
+            )
+    counts = answer.search_counts(candidates, trials)
+    return _SearchResult(candidates, winner, shown, counts, suggestions)
 
 
 def _plan_from(
@@ -266,6 +278,7 @@ def _plan_from(
             problem.first_point, problem.variants[0], problem.requirements, problem.catalogue
         ),
         *notes.free_setting_notes(table, varied=list(problem.labels[0])),
+        *outcome.suggestions,
     ]
     return Plan(table, record, None, folder)
 

@@ -1,23 +1,20 @@
 """The planner's search: screen every design by its schedule, and then simulate the cheapest."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from cfsim.planning.cases import Case
 from cfsim.planning.catalogue import Catalogue, HardwareCounts, bill_of_materials
-from cfsim.planning.designs import Design, Installation, Variant
+from cfsim.planning.designs import Design, DesignNetwork, Installation
 from cfsim.planning.job_runner import JobRunner, ShowProgress
 from cfsim.planning.requirements import Requirements, throughput_targets
-from cfsim.planning.screening import Screening
+from cfsim.planning.screening import Screening, screening_jobs
 from cfsim.planning.shortcuts import (
     cases_to_simulate,
-    traffic_varies_by_drop,
     worth_trying_ideal_coding,
 )
 from cfsim.planning.trials import Trial, TrialRunner
@@ -25,13 +22,6 @@ from cfsim.planning.verdicts import Candidate, MeasuredCase
 
 SHORTLIST_LENGTH = 3  # how many failed designs are simulated further, to find the closest
 PRIORITY_CASES = 2  # the whole network, and the cut that is likely the worst
-
-
-class DesignNetwork(NamedTuple):
-    """One receiver on one installation. A design has such a network for each direction."""
-
-    installation: Installation
-    receiver: str
 
 
 def screen(
@@ -45,7 +35,7 @@ def screen(
 
     No throughput is measured. A network that belongs to several designs is screened only once.
     """
-    batches = list(_screening_jobs(designs, requirements))
+    batches = list(screening_jobs(Screening, designs, requirements))
     jobs = [job for job, _ in batches]
     results = runner.run(jobs, tables=["cases", "parts"], on_progress=partial(show, "screening"))
     cases: dict[DesignNetwork, list[Case]] = defaultdict(list)
@@ -64,44 +54,11 @@ def screen(
             direction: cases[DesignNetwork(installation, receiver)]
             for direction, receiver in design.receivers.items()
         }
-        bill = bill_of_materials(mean_parts, installation.rate_bps, catalogue)
+        one_rate = {installation.rate_bps: mean_parts.cables}
+        cables_by_rate = Counter(installation.cable_rates_bps) or one_rate
+        bill = bill_of_materials(mean_parts, cables_by_rate, catalogue)
         candidates.append(Candidate(design, requirements, mean_parts, bill, cases_by_direction))
     return sorted(candidates, key=lambda candidate: candidate.cost)
-
-
-def _screening_jobs(
-    designs: Sequence[Design], requirements: Requirements
-) -> Iterator[tuple[Screening, list[DesignNetwork]]]:
-    """Yield the jobs that screen the designs, each with the networks that it covers.
-
-    A job covers one topology in one drop, at all port rates and with all receivers. After the first
-    drop, only networks whose traffic can change from drop to drop are screened again.
-    """
-    all_networks = dict.fromkeys(
-        DesignNetwork(design.installation, receiver)
-        for design in designs
-        for receiver in design.receivers.values()
-    )
-    for (variant, *_), group in groupby(all_networks, _topology):
-        networks = list(group)
-        fronthauls = {installation.label: installation.fronthaul for installation, _ in networks}
-        scenario = variant.scenario.model_copy(update={"fronthauls": fronthauls})
-        for drop in range(scenario.drops):
-            if drop == 1:
-                networks = [network for network in networks if traffic_varies_by_drop(*network)]
-            if not networks:
-                break
-            pairs = [(installation.label, receiver) for installation, receiver in networks]
-            job = Screening(
-                scenario, drop, pairs, run_index=variant.index, requirements=requirements
-            )
-            yield job, networks
-
-
-def _topology(network: DesignNetwork) -> tuple[Variant, str, int]:
-    """Return a key that is equal for networks with the same cables, whatever their port rate."""
-    installation = network.installation
-    return installation.variant, installation.name, installation.pieces
 
 
 def cheapest_passing(candidates: list[Candidate], trials: TrialRunner) -> Candidate | None:

@@ -67,7 +67,7 @@ class Candidate:
     @property
     def passes_screening(self) -> bool:
         """True if the design meets every requirement other than the throughputs."""
-        return all(case.fits(self.rate_bps, self.requirements) for case in self.all_cases)
+        return all(case.fits(self.requirements) for case in self.all_cases)
 
     def lowest_throughput(self, direction: str) -> MeasuredCase | None:
         """Return the simulated case with the lowest throughput in this direction, if any."""
@@ -105,8 +105,8 @@ class Candidate:
             spare = 1 - slowest.latency_s / limit_s
             cut = cut_label(slowest)
             margins.append(Margin("latency_s", limit_s, slowest.latency_s, spare, cut))
-        busiest = max(self.all_cases, key=lambda case: case.needed_bps)
-        load = busiest.needed_bps / self.rate_bps
+        busiest = max(self.all_cases, key=lambda case: case.load)
+        load = busiest.load
         spare = 1 - load / self.requirements.load
         margins.append(Margin("load", self.requirements.load, load, spare, cut_label(busiest)))
         return margins
@@ -119,7 +119,7 @@ class Candidate:
         """
         cases = self.all_cases
         spares = [margin.spare for margin in self.margins()]
-        spares.append(1 - max(case.mean_bps for case in cases) / self.rate_bps)
+        spares.append(1 - max(case.mean_load for case in cases))
         if left_out := max(case.left_out for case in cases):
             spares.append(-left_out / self.parts.aps)
         for direction, (_, estimate) in self.fails_when_ideal.items():
@@ -224,9 +224,7 @@ class Candidate:
 
         A failure of the whole network is reported in preference to a failure under a cut.
         """
-        failing = [
-            case for case in self.all_cases if not case.fits(self.rate_bps, self.requirements)
-        ]
+        failing = [case for case in self.all_cases if not case.fits(self.requirements)]
         if not failing:
             return None
         cases = [case for case in failing if not case.cut] or failing
@@ -248,17 +246,17 @@ class Candidate:
     def _overload_reason(self, cases: list[Case]) -> str | None:
         """Describe a link that needs too much at its peak or on average, or return None."""
         max_load = self.requirements.load
-        worst = max(cases, key=lambda case: case.needed_bps)
-        load = worst.needed_bps / self.rate_bps
+        worst = max(cases, key=lambda case: case.load)
+        load = worst.load
         if load > FULL * max_load:
             link = self.with_user_names(worst.link, " -> ")
             limit = "" if max_load == 1 else f", and the limit is {max_load:.0%}"
             return f"{link} needs {_percent_above(load, max_load)}{self._when_cut(worst)}{limit}"
-        worst = max(cases, key=lambda case: case.mean_bps)
-        load = worst.mean_bps / self.rate_bps
+        worst = max(cases, key=lambda case: case.mean_load)
+        load = worst.mean_load
         if load > FULL:
             link = self.with_user_names(worst.mean_link, " -> ")
-            on_average = " on average" if worst.mean_bps < worst.needed_bps else ""
+            on_average = " on average" if worst.mean_load < worst.load else ""
             return f"{link} needs {_percent_above(load, 1)}{on_average}{self._when_cut(worst)}"
         return None
 

@@ -5,9 +5,11 @@ and with each cable cut. The runs are as short as the planner's trials, so the t
 samples. To try many more cases: LAW_CASES=300 python -m pytest tests/planning/test_law.py
 """
 
+import itertools
 import math
 import os
 from collections import defaultdict
+from operator import attrgetter
 from unittest.mock import patch
 
 import networkx as nx
@@ -21,10 +23,11 @@ from hypothesis import strategies as st
 from cfsim import Area, Bfp, Catalogue, Graph, Ldpc, Link, Outage, Price, Requirements, plan, run
 from cfsim.network.schedule.figures import planned_figures
 from cfsim.planning import designs
-from cfsim.planning.designs import at_rate, designs_of, variant_of
+from cfsim.planning.designs import at_rate, designs_of, user_name, variant_of
 from cfsim.planning.screening import NetworkScreen
 from cfsim.planning.shortcuts import signals_key
 from cfsim.protocols.receivers import SCHEMES
+from cfsim.results.summary import link_loads
 from cfsim.running.jobs import probe
 from cfsim.scenario.prepare import prepare
 
@@ -90,13 +93,25 @@ def random_case(seed):
     return scenario, rates_bps
 
 
-def run_every_cut(scenario, rate_bps):
+def in_a_building(scenario, rng):
+    """The same case with turns, or with fewer APs, or with both."""
+    turns, keep_aps = pick(rng, (2, None), (3, None), (1, 3), (2, 3), (2, 2))
+    return scenario.with_settings({"turns": turns, "keep_aps": keep_aps})
+
+
+def with_every_cut(scenario, whole):
+    """The fronthaul whole, and with each of its cables cut, by the two ends of that cable."""
+    prepared = prepare(scenario.replace(fronthauls={"whole": whole}), 0)
+    cuts = {(): whole}
+    for ends in prepared.routers["whole"].graph.edges:
+        cut = Outage(tuple(user_name(prepared, end) for end in ends))
+        cuts[tuple(sorted(ends))] = whole.replace(outages=[*whole.outages, cut])
+    return cuts
+
+
+def run_every_cut(scenario, fronthaul):
     """For each cut: the summary of the scenario's own drop, and the throughputs of all drops."""
-    whole = at_rate(scenario.fronthauls["graph"], rate_bps)
-    cuts = {(): whole} | {
-        tuple(sorted(ends)): whole.replace(outages=[*whole.outages, Outage(ends)])
-        for ends in whole.graph.edges
-    }
+    cuts = with_every_cut(scenario, fronthaul)
     scenario = scenario.replace(fronthauls={str(cut): one for cut, one in cuts.items()})
     summary = run(scenario).summary.set_index("fronthaul")
     se = run(scenario.replace(drops=DROPS)).se
@@ -115,9 +130,15 @@ def check_screening(scenario, runs):
     (receiver,), by_key = scenario.receivers, defaultdict(list)
     for cabling, _ in designs_of([variant_of(0, scenario, Requirements())], list(runs)):
         rated = scenario.replace(fronthauls={"graph": cabling.fronthaul})
-        screen = NetworkScreen(rated, prepare(rated, 0), ("graph", receiver), SCHEMES[receiver])
+        network = rated, prepare(rated, 0), ("graph", receiver), SCHEMES[receiver]
+        screens = [NetworkScreen(*network, turn) for turn in range(scenario.turns)]
         for cut, (counted, throughputs_bps) in runs[cabling.rate_bps].items():
-            case = screen.case(planned_figures(screen.scheduler, cut or None), cut or None)
+            cases = [
+                screen.case(planned_figures(screen.scheduler, cut or None), cut or None)
+                for screen in screens
+            ]
+            worst = ("needed_bps", "left_out", "latency_s", "certain_latency_s")
+            case = cases[0]._replace(**{name: max(map(attrgetter(name), cases)) for name in worst})
             if receiver == "L4-sequential" and counted.needed_utilisation > 1:
                 # An overloaded link may skip a slot's matrices, which are then sent again.
                 assert cabling.rate_bps < case.needed_bps <= counted.needed_bps * (1 + 1e-9), cut
@@ -159,6 +180,43 @@ def check_plan(scenario, runs, rng):
     return list(table.verdict + " " + table.cause)
 
 
+def check_mixed_ports(scenario, rates_bps, rng):
+    """The chosen design works under every cut, and no assignment of ports that does is cheaper."""
+    slow_bps, fast_bps = rates_bps
+    costs = dict(
+        zip([slow_bps / 2, slow_bps, fast_bps], pick(rng, (1, 3, 7), (1, 3, 7), (4, 3, 7)))
+    )
+    catalogue = Catalogue(ports={rate: Price(cost) for rate, cost in costs.items()})
+    fronthaul = scenario.fronthauls["graph"]
+    asked = Requirements(cuts=1, load=0.95, latency_s=pick(rng, None, None, 150e-6))
+    uniform, mixed = (
+        plan(scenario, asked, catalogue.replace(mixed=mixed)) for mixed in (False, True)
+    )
+    assert len(mixed.table) <= len(uniform.table)
+    assert uniform.best is None or mixed.best.cost <= uniform.best.cost
+    if mixed.best is None:
+        return "no mixed design"
+    cuts = with_every_cut(scenario, mixed.scenario.fronthauls["graph"])
+    results = run(scenario.replace(fronthauls={str(cut): one for cut, one in cuts.items()}))
+    assert results.summary.works.all()
+    assert results.summary.needed_utilisation.max() == pytest.approx(mixed.best.load)
+    assert results.summary.latency_max_s.max() <= (asked.latency_s or math.inf)
+    assert results.links.rate_bps.min() >= mixed.best.rate_bps
+    if asked.latency_s or fronthaul.deadline_s or (scenario.frame and scenario.frame.tdd):
+        return "mixed, with a time limit"
+    needs_bps = dict.fromkeys(list(cuts)[1:], 0.0)
+    for link in link_loads(results.links, results.run).itertuples():
+        cable = tuple(sorted([link.src, link.dst]))
+        needs_bps[cable] = max(needs_bps[cable], link.needed_bps)
+    cheapest = min(
+        2 * sum(costs[rate] for rate in rates)
+        for rates in itertools.product(costs, repeat=len(needs_bps))
+        if all(need <= asked.load * rate for need, rate in zip(needs_bps.values(), rates))
+    )
+    assert mixed.best.cost == cheapest
+    return "mixed, the cheapest of all"
+
+
 def slots_judged(scenario):
     """The slots of a case's run that go in its receiver's direction."""
     if scenario.frame is None or scenario.frame.tdd is None:
@@ -167,19 +225,25 @@ def slots_judged(scenario):
 
 
 @patch.multiple(probe, UPLINK_SLOTS=2, DOWNLINK_PERIODS=2)  # a poor MCS must obey the law too
-def check_law(seed):
+def check_law(seed, building):
     scenario, rates_bps = random_case(seed)
-    runs = {rate_bps: run_every_cut(scenario, rate_bps) for rate_bps in rates_bps}
+    mixed = []
+    if building:
+        rng = np.random.default_rng([seed, 2])
+        scenario = in_a_building(scenario, rng)
+        mixed.append(check_mixed_ports(scenario, rates_bps, rng))
+    fronthaul = scenario.fronthauls["graph"]
+    runs = {rate: run_every_cut(scenario, at_rate(fronthaul, rate)) for rate in rates_bps}
     check_screening(scenario, runs)
     # Trials are cut to the length of these runs, to save time.
     with patch.object(designs, "ENOUGH_SLOTS", slots_judged(scenario)):
-        return check_plan(scenario, runs, np.random.default_rng([seed, 1]))
+        return check_plan(scenario, runs, np.random.default_rng([seed, 1])) + mixed
 
 
 @settings(max_examples=int(os.environ.get("LAW_CASES", 8)))
-@example(210)  # a cut backhaul leaves one CPU's APs with nothing to send
-@example(314)  # a slot's matrices hold up another CPU's message
-@example(247)  # a CPU waits for a share that does not come
-@given(st.integers(0, 10**6))
-def test_a_verdict_is_what_running_every_cut_gives(seed):
-    check_law(seed)
+@example(210, False)  # a cut backhaul leaves one CPU's APs with nothing to send
+@example(314, False)  # a slot's matrices hold up another CPU's message
+@example(247, False)  # a CPU waits for a share that does not come
+@given(st.integers(0, 10**6), st.booleans())
+def test_a_verdict_is_what_running_every_cut_gives(seed, building):
+    check_law(seed, building)

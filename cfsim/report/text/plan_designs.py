@@ -41,6 +41,8 @@ def design_name(design: DesignRow, record: PlanRecord) -> str:
     receiver_names = listing(receiver for receiver in receivers if pd.notna(receiver))
     settings = [f"{key}={value_text(key, design[key])}" for key in record["options"]["vary"]]
     rate = format_quantity(design["rate_bps"], "bit/s", 4)
+    if record["options"]["catalogue"].get("mixed"):
+        rate += " or faster"
     name = f"{_cabling_name(design, record)} at {rate}, with {receiver_names}"
     return f"{name}, for {' and '.join(settings)}" if settings else name
 
