@@ -47,9 +47,10 @@ class Results(StoredRun, Printed):
     def plot(self, kind: str = "se", *, fronthaul: str | None = None) -> "Figure":
         """Draw one of the run's plots, and return it as a matplotlib figure.
 
-        `kind` is "se", "load", "latency", "map", "clusters" or
-        "constellation". Naming a `fronthaul` draws only that fronthaul's
-        panel, which suits one column of a paper.
+        `kind` is "se", "load", "latency", "map", "coverage", "clusters" or
+        "constellation". "coverage" maps the UEs of all drops by their
+        throughput. Naming a `fronthaul` draws only that fronthaul's panel,
+        which suits one column of a paper.
         """
         from cfsim.report.plots.run_plots import PLOTS
 

@@ -1,12 +1,9 @@
 """Writing a run's report.html, and its plots as separate files."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from cfsim.report.base_page import data_url, save_and_inline, save_page, settings_of
-from cfsim.report.plots import maps
-from cfsim.report.plots.drawing import MOST_PANELS
 from cfsim.report.plots.run_plots import PLOTS
 from cfsim.report.text import bler_text, link_notes, rate_kinds, run_table
 from cfsim.report.text.printing import Column, DisplayTable, format_table
@@ -14,6 +11,8 @@ from cfsim.results.decision import best_receivers, has_choice
 from cfsim.results.folder import PAGE, PLOT_FILES
 from cfsim.results.pattern import pattern_of
 from cfsim.results.stored import StoredRun
+
+Images = list[tuple[str, str]]  # each image's description, and its data URL
 
 LINK_COLUMNS = {
     **{name: Column(name) for name in ("fronthaul", "receiver", "link")},
@@ -44,7 +43,7 @@ def write_report(
     pattern = pattern_of(results.run)
     tdd = pattern is not None
     goodput = rate_kinds.all_goodput(results.summary.rate_kind)
-    plot_files, figures = _save_plots(results, folder, suffix, tdd) if plots else ([], [])
+    plot_files, figures, maps = _save_plots(results, folder, suffix, tdd) if plots else ([], [], {})
     page = save_page(
         folder / PAGE,
         plots=figures,
@@ -53,7 +52,8 @@ def write_report(
         pattern=pattern,
         decision=_decision_table(results, tdd),
         choice=has_choice(results.summary).any(),
-        maps=list(_fronthaul_maps(results._split_by_direction)) if plots else [],
+        maps=maps,
+        captions={name: run_plot.caption for name, run_plot in PLOTS.items()},
         shown=run_table.display_table(results.summary, tdd=tdd),
         notes=notes,
         goodput=goodput,
@@ -72,22 +72,31 @@ def report_is_complete(results: StoredRun, folder: Path) -> bool:
 
 def _save_plots(
     results: StoredRun, folder: Path, suffix: str, tdd: bool
-) -> tuple[list[Path], list[tuple[str, str]]]:
-    """Save each of a run's plots. Return the files, and a (caption, data URL) for the page."""
+) -> tuple[list[Path], Images, dict[str, Images]]:
+    """Save each of a run's plots. Return the files, and the page's plots and its maps by kind."""
     files = []
     figures = []
+    maps = {}
     for name, run_plot in PLOTS.items():
-        plot = run_plot.draw(results)
-        if plot is None:
-            continue
         file = folder / f"{PLOT_FILES[name]}.{suffix}"
-        files.append(file)
-        if name == "map":  # The page shows a separate map for each fronthaul instead.
+        separate = (
+            list(run_plot.separate_maps(results._split_by_direction))
+            if run_plot.separate_maps
+            else []
+        )
+        if len(separate) == 1:  # The file has the same figure, so it is drawn only once.
+            subject, panel = separate[0]
+            maps[name] = [(subject, save_and_inline(panel, file))]
+        elif (plot := run_plot.draw(results)) is None:
+            continue
+        elif separate:
             plot.save(file)
+            maps[name] = [(subject, data_url(panel.png())) for subject, panel in separate]
         else:
             caption = run_plot.tdd_caption if tdd and run_plot.tdd_caption else run_plot.caption
             figures.append((caption, save_and_inline(plot, file)))
-    return files, figures
+        files.append(file)
+    return files, figures, maps
 
 
 def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
@@ -115,13 +124,3 @@ def _decision_table(results: StoredRun, tdd: bool) -> DisplayTable:
 def _busiest_links_table(results: StoredRun, tdd: bool) -> DisplayTable:
     links = link_notes.with_ties_counted(link_notes.busiest_links(results))
     return format_table(links, run_table.with_mean_and_peak(LINK_COLUMNS) if tdd else LINK_COLUMNS)
-
-
-def _fronthaul_maps(results: StoredRun) -> Iterator[tuple[str, str]]:
-    """Draw a separate map of each fronthaul, and yield its name and the image as a data URL.
-
-    Separate images can be stacked below each other on a narrow screen.
-    """
-    for name in results.summary.fronthaul.unique()[:MOST_PANELS]:
-        if (plot := maps.load_map(results, name)) is not None:
-            yield name, data_url(plot.png())

@@ -6,7 +6,7 @@ from typing import cast
 import pandas as pd
 
 from cfsim.report.base_page import data_url, save_and_inline, save_page, settings_of
-from cfsim.report.plots import maps, plan_plot
+from cfsim.report.plots import coverage_map, maps, plan_plot
 from cfsim.report.text import plan_designs, plan_text, rate_kinds
 from cfsim.results import plans
 from cfsim.results.records import RunRecord
@@ -35,6 +35,7 @@ def write(
         settings=settings_of(cast(RunRecord, record), plans.RECORD),
         answer=plan_text.answer_of(table, record),
         images=images,
+        coverage=_coverage_images(table, record) if plots else {},
         map_has_ues=bool(layout["ap_xy"] and layout["ue_xy"]),
         bill=presented["bill"],
         amount=plan_designs.amount,
@@ -44,3 +45,24 @@ def write(
         rate=rate_kinds.noun(plans.rate_kinds_of(table, record), "throughput"),
     )
     return [page, *plot_files]
+
+
+def _coverage_images(table: pd.DataFrame, record: plans.PlanRecord) -> dict[str, str]:
+    """Map the presented design's coverage in each direction that has any, as data URLs."""
+    presented = record["shown"]
+    random_layout = table.iloc[presented["row"]].get("layout") == "random"  # if it was varied
+    moving_aps = random_layout or coverage_map.aps_may_move(record["scenario"])
+    images = {}
+    for direction in ("uplink", "downlink"):
+        coverage = record.get("coverage", {}).get(direction)
+        if coverage and coverage["x"] and presented["layout"]["ap_xy"]:
+            plot = coverage_map.of_plan(
+                presented["layout"],
+                coverage,
+                direction,
+                target_bps=plans.requirement_of(record, f"{direction}_bps"),
+                rate_kind=plans.rate_kinds_of(table, record)[presented["row"]],
+                moving_aps=moving_aps,
+            )
+            images[direction] = data_url(plot.png())
+    return images

@@ -22,6 +22,7 @@ PLOT_FILES = {
     "latency": "latency",
     "constellation": "constellation",
     "clusters": "clusters",
+    "coverage": "coverage",
 }
 
 

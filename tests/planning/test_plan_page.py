@@ -1,9 +1,11 @@
 """What users read of a plan: its printed answer, its page and its plot."""
 
+import copy
 import html
 import json
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,7 @@ from cfsim import (
 from cfsim.answers.plan import write_page
 from cfsim.errors import Caution
 from cfsim.report.plots import maps
+from cfsim.report.plots.drawing import Plot
 
 # Two APs on each side of the CPU. At Level 4 each sends 2 antennas x 20 MHz x 64 bits, 2.56 Gbit/s.
 NAMES = ["<b>west</b>", "$a_{$", "ap0", "=east"]
@@ -86,15 +89,15 @@ def test_the_page_says_what_is_printed_and_names_stay_text(answer):
     bill = text_of(page.replace("><t", "> <t"))
     assert "port 8 100 800 16 metre of cable 40 10 400 0 AP 4 50 200 28 CPU 1 0 0 0" in bill
     assert "in all 1,400 44" in bill
-    # Only one throughput was measured, so there is a map but no plot.
-    assert page.count("<img") == 1 and not (answer.folder / "plan.png").exists()
+    # Only one throughput was measured, so there are maps of cables and coverage, but no plot.
+    assert page.count("<img") == 2 and not (answer.folder / "plan.png").exists()
 
 
 def test_two_throughputs_are_plotted(tmp_path):
     found = plan(SCENARIO, ASKED.replace(cuts=0), PRICES, {"power_mw": [1, 9]}, plots=False)
     assert [file.name for file in write_page(found, tmp_path, "svg")] == ["plan.html", "plan.svg"]
     assert "<svg" in (tmp_path / "plan.svg").read_text("utf-8")
-    assert (tmp_path / "plan.html").read_text("utf-8").count("<img") == 2
+    assert (tmp_path / "plan.html").read_text("utf-8").count("<img") == 3
 
 
 def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
@@ -103,6 +106,46 @@ def test_the_map_marks_the_worst_cut_and_the_aps_that_it_loses(answer):
     side = -1 if NAMES[1] in answer.best.worst_cut else 1
     assert drawn["worst cut"].tolist() == [[5 * side, 0]]
     assert sorted(side * drawn["AP that the cut loses"][:, 0]) == [10, 20]
+
+
+def test_the_page_marks_the_ues_that_miss_the_target(answer, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(Plot, "png", lambda plot: drawn.append(plot.axes[0]) or b"")
+    record = copy.deepcopy(answer.record)
+    record["coverage"]["uplink"] = {
+        "cut": ["ap2", "ap3"],
+        "lost_aps": [3],
+        "x": [1, 2, 3],
+        "y": [4, 5, 6],
+        "throughput_bps": [9_999, 10_000, 50_000],
+    }
+    (fronthaul,) = record["shown"]["layout"]["fronthauls"].values()
+    fronthaul["rates_bps"] = [25e9 if "cpu0" in ends else 2.5e9 for ends in fronthaul["cables"]]
+    write_page(replace(answer, record=record), tmp_path)
+    cabling, coverage = ({own.get_label(): own for own in axes.collections} for axes in drawn)
+
+    assert drawn[1].get_title().endswith("worst cut\n1 of 3 UEs miss 0.01 Mbit/s")
+    assert coverage["UE below the target"].get_offsets().tolist() == [[1, 4]]
+    assert coverage["UE"].get_offsets().tolist() == [[3, 6], [2, 5]]
+    assert marks(drawn[1])["worst cut"].tolist() == [[15, 0]]
+    assert marks(drawn[1])["AP that the cut loses"].tolist() == [[20, 0]]
+    fast, slow = cabling["25 Gbit/s"], cabling["2.5 Gbit/s"]
+    assert [abs(line[:, 0].mean()) for line in fast.get_segments()] == [5, 5]
+    assert [abs(line[:, 0].mean()) for line in slow.get_segments()] == [15, 15]
+    assert fast.get_linestyle() != slow.get_linestyle()
+    assert fast.get_color().tolist() != slow.get_color().tolist()
+
+
+def test_a_plan_without_coverage_or_rates_has_only_its_cabling(answer, tmp_path, monkeypatch):
+    skip_rendering(monkeypatch)
+    record = copy.deepcopy(answer.record)
+    (fronthaul,) = record["shown"]["layout"]["fronthauls"].values()
+    del fronthaul["rates_bps"]
+    empty = {"cut": [], "lost_aps": [], "x": [], "y": [], "throughput_bps": []}
+    earlier = {key: value for key, value in record.items() if key != "coverage"}
+    for stored in earlier, earlier | {"coverage": {"uplink": empty}}:
+        page = write_page(replace(answer, record=stored), tmp_path)[0].read_text("utf-8")
+        assert page.count("<img") == 1 and "Coverage" not in page
 
 
 def test_the_plot_gives_a_height_only_to_what_was_measured(answer):

@@ -6,7 +6,7 @@ from report.sketches import skip_rendering
 SOURCE = """from cfsim import *
 scenario = Scenario(deployment=Area(aps=2, ues=2, side_m=50), receivers=["L4-mr"], blocks=3)
 """
-REPORT = {"report.html", "deployment.png", "se_cdf.png", "load.png", "latency.png"}
+REPORT = {"report.html", "deployment.png", "coverage.png", "se_cdf.png", "load.png", "latency.png"}
 
 
 @pytest.fixture

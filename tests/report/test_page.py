@@ -20,12 +20,13 @@ SCENARIO = small(
     blocks=10,
 )
 TINY = small(receivers=["L4-mr"], blocks=2)
-PROBE = """<iframe src="report.html" style="width: 360px; border: 0" onload="
+PROBE = """<iframe src="report.html" style="width: 360px; border: 0" scrolling="no" onload="
 const d = this.contentDocument;
 const texts = q => [...d.querySelectorAll(q)].map(e => e.textContent.trim());
 document.body.textContent = 'RESULT' + JSON.stringify({
   title: d.title, scripts: d.scripts.length,
   images: [...d.images].filter(image => image.naturalWidth > 300).length,
+  mapWidths: [...d.querySelectorAll('img.map')].map(image => image.width),
   overflow: d.documentElement.scrollWidth - d.documentElement.clientWidth,
   first: [...d.querySelectorAll('table, img')].slice(0, 2).map(e => e.id || e.alt.slice(0, 5)),
   decision: texts('#decision tr:last-child td'), marked: texts('tr.fault td')
@@ -54,9 +55,10 @@ def test_the_report_on_a_phone(stored, tmp_path):
     assert [page[key] for key in ("title", "scripts", "images", "overflow")] == [
         "cfsim report",
         0,
-        5,
+        7,
         0,
     ]
+    assert page["mapWidths"] == [328] * 4  # test_coverage_map.py sizes their text for this
     assert page["first"] == ["decision", "A map"]
     best = stored.summary.iloc[2]
     assert page["decision"] == [
@@ -82,14 +84,14 @@ def test_plots_as_svg_leave_the_page_as_it_was(tmp_path, monkeypatch):
     skip_rendering(monkeypatch)
     folder = run(TINY, tmp_path / "run").folder
     page, *plots = write_report(folder, format="SVG", out=tmp_path / "svg")
-    assert page.read_bytes() == (folder / "report.html").read_bytes() and len(plots) == 4
+    assert page.read_bytes() == (folder / "report.html").read_bytes() and len(plots) == 5
     assert all(plot.read_bytes().startswith(b"<?xml") for plot in plots)
 
 
 def test_plots_as_pdf_leave_the_page_as_it_was(stored, tmp_path):
     """The page holds the PNGs, so this also shows that rendering again gives the same bytes."""
     page, *plots = write_report(stored.folder, format="PDF", out=tmp_path)
-    assert page.read_bytes() == (stored.folder / "report.html").read_bytes() and len(plots) == 4
+    assert page.read_bytes() == (stored.folder / "report.html").read_bytes() and len(plots) == 5
     for plot in plots:
         assert plot.read_bytes().startswith(b"%PDF") and b"/Type3" not in plot.read_bytes()
     with pytest.raises(InputError, match="unknown format 'eps'"):

@@ -74,6 +74,7 @@ def test_the_files_and_their_columns(stored):
     assert record["scenario"]["fronthauls"]["lossy"]["link"]["loss"] == 0.1
     assert {f.name for f in stored.folder.glob("*.png")} == {
         "deployment.png",
+        "coverage.png",
         "se_cdf.png",
         "load.png",
         "latency.png",

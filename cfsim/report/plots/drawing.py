@@ -29,6 +29,8 @@ FOOTNOTE_LETTERS_PER_INCH = 15
 class Plot(Figure):
     """A matplotlib Figure that displays itself in a notebook, and whose PDF suits a journal."""
 
+    png_dpi = DPI
+
     def savefig(self, *args: Any, **options: Any) -> None:
         """Save the figure as `Figure.savefig` does, but with TrueType fonts in PDF and PS files.
 
@@ -49,7 +51,7 @@ class Plot(Figure):
         """Render the figure, and return the bytes of a PNG file."""
         image = io.BytesIO()
         with self._fixed_layout():
-            self.savefig(image, format="png", dpi=DPI)
+            self.savefig(image, format="png", dpi=self.png_dpi)
         return image.getvalue()
 
     _repr_png_ = png
@@ -72,7 +74,7 @@ class Plot(Figure):
         dpi = self.get_dpi()
         with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             try:
-                self.set_dpi(DPI)
+                self.set_dpi(self.png_dpi)
                 self.lay_out()
                 self.set_layout_engine(None)
                 yield

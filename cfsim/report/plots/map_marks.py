@@ -27,10 +27,10 @@ def mark_outages(axes: Axes, outages: list[list[str]], xy: Positions, paths: Cab
 
 def mark_worst_cut(axes: Axes, path: np.ndarray, lost_ap_xy: list[np.ndarray]) -> None:
     """Draw the cable along `path` as cut, and circle the APs that then have no route to a CPU."""
-    axes.plot(*path.T, color="red", linewidth=2.2)
+    axes.plot(*path.T, color="red", linewidth=5, alpha=0.4, zorder=1.5)  # The cable shows on top.
     axes.plot(*_midpoint(path), "X", label="worst cut", **OUTAGE)
     if lost_ap_xy:
-        ring: dict[str, Any] = dict(RING, color="red", markeredgewidth=1.4, markersize=10)
+        ring: dict[str, Any] = dict(RING, color="red", markeredgewidth=1.4, markersize=12)
         axes.plot(*np.transpose(lost_ap_xy), label="AP that the cut loses", **ring)
 
 
@@ -67,7 +67,7 @@ def mark_left_out(axes: Axes, latency: pd.DataFrame, main_receiver: str, xy: Pos
         names = ", ".join(receivers[:2])
         if len(receivers) > 2:
             names += f" and {len(receivers) - 2} more"
-        texts.append(label(f"{names}: {len(aps) or 'none'} left out, {used}", 56))
+        texts.append(label(f"{names}: {len(aps) or 'none'} left out, {used}", 46))
     axis_labels_in = 0.45 if axes.axison else 0
     below_axis_labels = ScaledTranslation(0, -axis_labels_in, axes.figure.dpi_scale_trans)
     axes.legend(

@@ -61,9 +61,14 @@ def cable_paths(fronthaul: FronthaulLayout, xy: Positions) -> CablePaths:
 
 
 def draw_nodes(
-    axes: Axes, layout: Layout, fronthaul: FronthaulLayout, ap_colours: Sequence = "k"
+    axes: Axes,
+    layout: Layout,
+    fronthaul: FronthaulLayout,
+    ap_colours: Sequence = "k",
+    ap_marker: str = "o",
+    with_ues: bool = True,
 ) -> None:
-    """Draw a fronthaul's APs, switches and CPUs, and the first drop's UEs, on a map."""
+    """Draw a fronthaul's APs, switches and CPUs, the unused APs, and the first drop's UEs."""
     nodes = fronthaul["nodes"]
     xy = node_positions(layout, fronthaul)
     aps = ap_nodes(fronthaul)
@@ -71,8 +76,10 @@ def draw_nodes(
     switches = sorted(set(nodes) - {*cpus, *aps})
     ap_xy = np.array([xy[ap] for ap in aps])
     size = float(np.clip(3000 / len(aps), 4, 22))
-    axes.scatter(*_x_and_y(ap_xy), s=size, c=ap_colours, label="AP", zorder=4)
-    if layout["ue_xy"] is not None and layout["ap_xy"] is not None:
+    ap_size = size if ap_marker == "o" else 2 * size  # A triangle looks smaller than a dot.
+    axes.scatter(*_x_and_y(ap_xy), s=ap_size, c=ap_colours, marker=ap_marker, label="AP", zorder=4)
+    draw_unused_aps(axes, layout, ap_marker, ap_size)
+    if with_ues and layout["ue_xy"] is not None and layout["ap_xy"] is not None:
         x, y = _x_and_y(layout["ue_xy"])
         axes.scatter(x, y, s=size, marker="x", color="0.45", linewidth=0.8, label="UE", zorder=2)
     # A switch or a CPU is often at the same place as an AP, so it is drawn as a frame around it.
@@ -83,23 +90,47 @@ def draw_nodes(
             axes.scatter(x, y, marker=marker, label=title, zorder=3, **frame)
     if len(aps) <= MOST_NAMES:
         numbers = [ap.removeprefix("ap") for ap in aps]
-        _name_aps(axes, layout["ap_names"] or numbers, ap_xy)
+        names = layout["ap_names"] or numbers
+        unused_names = layout.get("unused_ap_names", [])
+        if unused_names and len(aps) + len(unused_names) <= MOST_NAMES:
+            names = [*names, *unused_names]
+            ap_xy = np.vstack([ap_xy, layout["unused_ap_xy"]])
+        _name_aps(axes, names, ap_xy, used=len(aps))
+        # The names have their room, but an outline or a wall must not lie on the frame.
+        axes.margins(0.02 if layout.get("outline") or layout.get("walls") else 0)
 
 
-def _name_aps(axes: Axes, names: list[str], xy: np.ndarray) -> None:
+def draw_unused_aps(axes: Axes, layout: Layout, marker: str = "o", size: float = 22) -> None:
+    """Draw a hollow marker at each AP position that `keep_aps` leaves out."""
+    if unused_xy := layout.get("unused_ap_xy"):
+        hollow: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.4", "linewidth": 0.9}
+        size = min(size, max(6000 / len(unused_xy), 4))
+        x, y = _x_and_y(unused_xy)
+        axes.scatter(x, y, s=size, marker=marker, label="unused AP", zorder=2.5, **hollow)
+
+
+def _name_aps(axes: Axes, names: list[str], xy: np.ndarray, used: int) -> None:
     """Write each AP's name beside it, on the side that faces away from the map's centre.
 
     If the APs are too close together for that, names above or below them are written vertically.
+    The names after the first `used` are those of unused positions, and are grey.
     """
-    extent = max(np.ptp(xy, axis=0).max(), 1e-9)
+    extent = max(*axes.dataLim.size, 1e-9)  # of all that the map shows so far
     centre = (xy.min(axis=0) + xy.max(axis=0)) / 2
     outward = (xy - centre) / np.maximum(np.ptp(xy, axis=0), 1e-9)
     distances = np.linalg.norm(xy[:, None] - xy, axis=2) + extent * np.eye(len(xy))
     letters = min(max(map(len, names)), NAME_WIDTH)
-    crowded = letters > 2 and 0.024 * letters > distances.min() / extent
-    for name, position, (dx, dy) in zip(names, xy, outward):
+    crowded = letters > 2 and 0.028 * letters > distances.min() / extent
+    for index, (name, position, (dx, dy)) in enumerate(zip(names, xy, outward)):
         placement: dict[str, Any]
-        if abs(dx) > abs(dy):
+        if max(abs(dx), abs(dy)) < 0.4 and not crowded:
+            # Cables often run along the rows and columns of inner APs, and must not be hidden.
+            placement = {
+                "xytext": (4 if dx > 0 else -4, 3),
+                "ha": "left" if dx > 0 else "right",
+                "va": "bottom",
+            }
+        elif abs(dx) > abs(dy):
             placement = {
                 "xytext": (7 * np.sign(dx), 0),
                 "ha": "left" if dx > 0 else "right",
@@ -116,15 +147,15 @@ def _name_aps(axes: Axes, names: list[str], xy: np.ndarray) -> None:
             label(name, NAME_WIDTH),
             position,
             textcoords="offset points",
-            fontsize=7,
+            fontsize=8,
+            color="k" if index < used else "0.35",
             zorder=5,
             path_effects=[withStroke(linewidth=2, foreground="white")],  # legible over a cable
             **placement,
         ).set_in_layout(False)
-    name_length = 0.03 * letters
+    name_length = 0.025 * letters + 0.0018 * letters**2  # Room for long names shrinks the site.
     room = extent * np.array([0.06 + name_length, 0.08 + name_length if crowded else 0.08])
     axes.update_datalim([xy.min(axis=0) - room, xy.max(axis=0) + room])
-    axes.margins(0.02 if axes.patches else 0)  # The site's outline must not lie on the frame.
 
 
 def _x_and_y(points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

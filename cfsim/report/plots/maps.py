@@ -1,6 +1,6 @@
 """Maps of the first drop: the cables and their loads, a plan's cabling, and the UEs' clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,27 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.patches import Polygon
 
-from cfsim.report.plots.drawing import (
-    MOST_PANELS,
-    Plot,
-    finish,
-    grid_shape,
-    legend_entries,
-    need_label,
-    new_plot,
-    omitted_panels,
-)
+from cfsim.report.plots.drawing import MOST_PANELS, Plot, need_label, omitted_panels
 from cfsim.report.plots.lettering import label
+from cfsim.report.plots.map_figure import add_colour_bar, finish_map, new_map, site_footnotes
 from cfsim.report.plots.map_marks import mark_left_out, mark_outages, mark_worst_cut
 from cfsim.report.plots.map_nodes import (
-    MOST_NAMES,
+    CablePaths,
     ap_nodes,
     cable_paths,
     draw_nodes,
+    draw_unused_aps,
     node_positions,
 )
+from cfsim.report.plots.strokes import DASHES
 from cfsim.results.decision import best_receivers
 from cfsim.results.pattern import any_tdd
 from cfsim.results.records import PAIR, FronthaulLayout, Layout
@@ -37,6 +30,7 @@ from cfsim.results.stored import StoredRun
 from cfsim.results.summary import link_loads
 
 CLUSTERED_RECEIVERS = ("L2-lpmmse", "L3-lpmmse", "L4-pmmse", "DL-lpmmse", "DL-pmmse")
+RATE_COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#000000")  # unlike walls and cuts
 
 
 def load_map(results: StoredRun, only: str | None = None) -> Plot | None:
@@ -52,8 +46,8 @@ def load_map(results: StoredRun, only: str | None = None) -> Plot | None:
     loads = _first_drop_loads(results).merge(best[PAIR])
     if only is not None:
         best = best[best.fronthaul == only]
-    plot, panels = _new_map(layout, min(len(best), MOST_PANELS))
-    colour_scale = _add_colour_bar(plot, panels, loads, any_tdd([results]))
+    plot, panels = new_map(layout, min(len(best), MOST_PANELS))
+    colour_scale = _add_load_scale(plot, panels, loads, any_tdd([results]))
     latency = _first_drop_latency(results)
     legend_lines = []
     for axes, name, receiver in zip(panels, best.fronthaul, best.receiver):
@@ -63,34 +57,53 @@ def load_map(results: StoredRun, only: str | None = None) -> Plot | None:
         axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
         xy = node_positions(layout, fronthaul)
         legend_lines.append(mark_left_out(axes, latency[latency.fronthaul == name], receiver, xy))
-    footnotes = omitted_panels(len(best)) + _footnotes(layout)
-    return _finish_map(plot, panels, footnotes, max(legend_lines))
+    footnotes = omitted_panels(len(best)) + site_footnotes(layout)
+    return finish_map(plot, panels, footnotes, max(legend_lines))
+
+
+def separate_load_maps(results: StoredRun) -> Iterator[tuple[str, Plot]]:
+    """Draw the loads of each fronthaul as a figure of its own, and yield it with its subject."""
+    for name in results.summary.fronthaul.unique()[:MOST_PANELS]:
+        if (plot := load_map(results, name)) is not None:
+            yield f"{name}, with its links coloured by load", plot
 
 
 def cabling_map(layout: Layout, worst_cut: list[str], lost_aps: list[int]) -> Plot:
-    """Map the cables of a planned design, and mark its worst cut and the APs that this cut loses.
+    """Map a planned design's cables by their rates, with its worst cut and the APs that it loses.
 
     `layout` must hold a single fronthaul. `worst_cut` names the cable's two ends, or is empty.
     """
     (fronthaul,) = layout["fronthauls"].values()
-    plot, (axes,) = _new_map(layout, 1)
-    plot.set_size_inches(1.15 * plot.get_figwidth(), plot.get_figheight() + 0.9)
+    plot, (axes,) = new_map(layout, 1)
     xy = node_positions(layout, fronthaul)
     paths = cable_paths(fronthaul, xy)
     draw_nodes(axes, layout, fronthaul)
-    axes.add_collection(LineCollection(list(paths.values()), color="#0072b2", label="cable"))
+    _draw_cables_by_rate(axes, fronthaul, paths)
     mark_outages(axes, fronthaul.get("outages", []), xy, paths)
     if frozenset(worst_cut) in paths:
         mark_worst_cut(axes, paths[frozenset(worst_cut)], [xy[f"ap{ap}"] for ap in lost_aps])
-    axes.autoscale_view()
-    return _finish_map(plot, [axes], _footnotes(layout), legend_lines=0)
+    return finish_map(plot, [axes], site_footnotes(layout))
 
 
-def cluster_map(results: StoredRun) -> Plot | None:
+def _draw_cables_by_rate(axes: Axes, fronthaul: FronthaulLayout, paths: CablePaths) -> None:
+    """Draw the cables of each rate in a colour and a line style of their own, the fastest solid."""
+    cables = fronthaul["cables"]
+    rates_bps = fronthaul.get("rates_bps") or [None] * len(cables)
+    for index, rate_bps in enumerate(sorted(set(rates_bps), key=lambda bps: -(bps or np.inf))):
+        lines = [paths[frozenset(ends)] for ends, bps in zip(cables, rates_bps) if bps == rate_bps]
+        style: dict[str, Any] = {
+            "color": RATE_COLOURS[index % len(RATE_COLOURS)],
+            "linestyle": DASHES[index % len(DASHES)],
+            "label": f"{rate_bps / 1e9:g} Gbit/s" if rate_bps else "cable",
+        }
+        axes.add_collection(LineCollection(lines, linewidth=1.6, **style))
+
+
+def cluster_map(results: StoredRun, only: int | None = None) -> Plot | None:
     """Map which APs serve some of the UEs, and the links' loads under each clustered receiver.
 
-    Only the first fronthaul that has a clustered receiver is drawn. Returns None if there is no
-    such receiver, or if the site has no positions.
+    Only the first fronthaul that has a clustered receiver is drawn. `only` is the index of a single
+    panel to draw. Returns None if there is no such receiver or panel, or no positions.
     """
     layout = results.layout
     receivers = [name for name in CLUSTERED_RECEIVERS if name in set(results.se.receiver)]
@@ -100,25 +113,43 @@ def cluster_map(results: StoredRun) -> Plot | None:
     fronthaul = layout["fronthauls"][name]
     loads = _first_drop_loads(results)
     loads = loads[(loads.fronthaul == name) & loads.receiver.isin(receivers)]
-    plot, panels = _new_map(layout, 1 + loads.receiver.nunique())
-    cluster_panel, *load_panels = panels
+    subjects = [None, *loads.receiver.unique()]  # None stands for the panel of the clusters.
+    if only is not None:
+        subjects = subjects[only : only + 1]
+    if not subjects:
+        return None
+    plot, panels = new_map(layout, len(subjects))
+    load_panels = dict(zip(subjects, panels))
 
-    home_cpus = [str(fronthaul["nodes"][ap]["home"]) for ap in ap_nodes(fronthaul)]
-    ap_colours = [f"C{cpu.removeprefix('cpu')}" for cpu in home_cpus]
-    draw_nodes(cluster_panel, layout, fronthaul, ap_colours)
-    cluster_panel.set_title("Some UEs' clusters, and APs by home CPU", fontsize="medium")
-    _draw_clusters(cluster_panel, layout)
+    if (cluster_panel := load_panels.pop(None, None)) is not None:
+        home_cpus = [str(fronthaul["nodes"][ap]["home"]) for ap in ap_nodes(fronthaul)]
+        ap_colours = [f"C{cpu.removeprefix('cpu')}" for cpu in home_cpus]
+        draw_nodes(cluster_panel, layout, fronthaul, ap_colours)
+        cluster_panel.set_title("Some UEs' clusters, and APs by home CPU", fontsize="medium")
+        _draw_clusters(cluster_panel, layout)
+    if not load_panels:
+        return finish_map(plot, panels, footnotes=[])
 
-    colour_scale = _add_colour_bar(plot, load_panels, loads, any_tdd([results]))
+    colour_scale = _add_load_scale(plot, list(load_panels.values()), loads, any_tdd([results]))
     latency = _first_drop_latency(results)
     xy = node_positions(layout, fronthaul)
-    legend_lines = [0]
-    for axes, (receiver, receiver_loads) in zip(load_panels, loads.groupby("receiver", sort=False)):
+    legend_lines = []
+    for receiver, axes in load_panels.items():
+        draw_unused_aps(axes, layout)
+        receiver_loads = loads[loads.receiver == receiver]
         _draw_loaded_cables(axes, layout, fronthaul, receiver_loads, colour_scale)
         axes.set_title(label(f"{name}, with {receiver}", 40), fontsize="medium")
         network = latency[(latency.fronthaul == name) & (latency.receiver == receiver)]
-        legend_lines.append(mark_left_out(axes, network, receiver, xy))
-    return _finish_map(plot, panels, footnotes=[], legend_lines=max(legend_lines))
+        legend_lines.append(mark_left_out(axes, network, str(receiver), xy))
+    return finish_map(plot, panels, footnotes=[], legend_lines=max(legend_lines))
+
+
+def separate_cluster_maps(results: StoredRun) -> Iterator[tuple[str, Plot]]:
+    """Draw each panel of the cluster map as a figure of its own, and yield it with its subject."""
+    index = 0
+    while (plot := cluster_map(results, index)) is not None:
+        yield "the loads under a clustered receiver" if index else "some UEs' clusters", plot
+        index += 1
 
 
 def _draw_clusters(axes: Axes, layout: Layout) -> None:
@@ -140,15 +171,6 @@ def _draw_clusters(axes: Axes, layout: Layout) -> None:
     axes.add_collection(LineCollection(lines, color="0.2", linewidth=0.5))
 
 
-def _footnotes(layout: Layout) -> list[str]:
-    footnotes = []
-    if layout["ap_xy"] is None:
-        footnotes.append("There are no positions, so this is a sketch.")
-    if len(layout["ap_names"] or ()) > MOST_NAMES:
-        footnotes.append("There are too many APs to name. layout.json has their names and places.")
-    return footnotes
-
-
 def _first_drop_latency(results: StoredRun) -> pd.DataFrame:
     """Return each network's timing in the first drop, for the turn that leaves out most APs."""
     latency = results.latency[results.latency["drop"] == 0]
@@ -165,27 +187,7 @@ def _first_drop_loads(results: StoredRun) -> pd.DataFrame:
     return loads.assign(gbps=loads.needed_bps.fillna(loads.load_bps) / 1e9).sort_values("gbps")
 
 
-def _new_map(layout: Layout, panel_count: int) -> tuple[Plot, list[Axes]]:
-    """Make a figure with panels that are shaped like the site, and draw its outline in each."""
-    rows, columns = grid_shape(panel_count)
-    outline = layout.get("outline") or []
-    points = (layout["ap_xy"] or [[0, 0]]) + outline
-    width_m, depth_m = np.ptp(points, axis=0) + 1e-9
-    panel_height_in = 1.1 + 3.3 * np.clip(depth_m / width_m, 0.45, 1.2)
-    plot = new_plot(4.4 * columns + 0.8, panel_height_in * rows + 0.3)
-    panels = []
-    for index in range(panel_count):
-        axes = plot.add_subplot(rows, columns, index + 1, xlabel="x (m)", ylabel="y (m)")
-        axes.set_aspect("equal", adjustable="datalim")
-        if layout["ap_xy"] is None:
-            axes.set_axis_off()
-        if outline:
-            axes.add_patch(Polygon(outline, fc="0.94", ec="0.55", label="outline", zorder=0.9))
-        panels.append(axes)
-    return plot, panels
-
-
-def _add_colour_bar(
+def _add_load_scale(
     plot: Plot, panels: list[Axes], loads: pd.DataFrame, tdd: bool
 ) -> ScalarMappable:
     """Return a colour scale for the links' loads, and draw it as a bar if there are any loads."""
@@ -193,8 +195,7 @@ def _add_colour_bar(
     top_gbps = 1.15 * loads.gbps.max() if len(loads) else 1
     colour_scale = ScalarMappable(Normalize(0, top_gbps), "viridis_r")
     if len(loads):
-        rows, _ = grid_shape(len(panels))
-        plot.colorbar(colour_scale, ax=panels, label=need_label(tdd), shrink=0.8 / rows, aspect=30)
+        add_colour_bar(plot, panels, colour_scale, need_label(tdd))
     return colour_scale
 
 
@@ -221,28 +222,3 @@ def _draw_loaded_cables(
     draw(loaded[loads.overloaded], color="red", linewidth=5, alpha=0.5, label="overloaded")
     draw(loaded, colors=colour_scale.to_rgba(loads.gbps.to_numpy()), linewidth=1.8)
     mark_outages(axes, fronthaul.get("outages", []), xy, paths)
-    axes.autoscale_view()
-
-
-def _finish_map(plot: Plot, panels: list[Axes], footnotes: list[str], legend_lines: int) -> Plot:
-    """Add a map's legend and footnotes, and fit its axis limits to the final layout.
-
-    The figure grows to hold `legend_lines` lines of text below each row of panels.
-    """
-    rows, columns = grid_shape(len(panels))
-    plot.set_figheight(plot.get_figheight() + 0.19 * legend_lines * rows)
-    handles = legend_entries(panels)
-    plot.legend(
-        handles.values(),
-        handles.keys(),
-        loc="outside upper center",
-        ncols=4 * columns,
-        frameon=False,
-        fontsize="small",
-    )
-    finish(plot, footnotes)
-    plot.lay_out()
-    # Keeping x and y to the same scale only ever widens the limits, so reset them after the layout.
-    for axes in panels:
-        axes.autoscale_view()
-    return plot

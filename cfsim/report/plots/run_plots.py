@@ -1,13 +1,13 @@
 """The plots of one run, listed in `PLOTS`. A plot is None if the run has no data for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from cfsim.report.plots import bars, cdf_plot, constellation_plot, maps
+from cfsim.report.plots import bars, cdf_plot, constellation_plot, coverage_map, maps
 from cfsim.report.plots.bars import BarPanel
 from cfsim.report.plots.colours import colours_of
 from cfsim.report.plots.drawing import Plot, need_label
@@ -132,6 +132,8 @@ class RunPlot(NamedTuple):
     caption: str
     needs: str  # An error message quotes this as what a run must have to get the plot.
     tdd_caption: str = ""  # Under TDD this replaces the caption, unless it is empty.
+    # A page shows a map's panels as separate images, which a narrow screen can stack.
+    separate_maps: Callable[[StoredRun], Iterator[tuple[str, Plot]]] | None = None
 
     def draw(self, results: StoredRun) -> Plot | None:
         """Draw this plot of a run, with uplink and downlink apart. Return None if it lacks data."""
@@ -139,7 +141,12 @@ class RunPlot(NamedTuple):
 
 
 PLOTS = {
-    "map": RunPlot(maps.load_map, caption="The cables of the first drop.", needs="a finished drop"),
+    "map": RunPlot(
+        maps.load_map,
+        caption="The cables of the first drop.",
+        needs="a finished drop",
+        separate_maps=maps.separate_load_maps,
+    ),
     "se": RunPlot(
         plot_se_cdf,
         caption="The distribution over all UEs of all drops.",
@@ -171,5 +178,15 @@ PLOTS = {
         maps.cluster_map,
         caption="User-centric clusters, and the links' loads, in the first drop.",
         needs="positions and a clustered receiver, such as L4-pmmse",
+        separate_maps=maps.separate_cluster_maps,
+    ),
+    "coverage": RunPlot(
+        coverage_map.of_run,
+        caption="Where the UEs of all drops stood, and what each of them got.",
+        needs=(
+            "each UE's position and throughput (measured gains may have no positions, releases up "
+            "to 1.2.0 stored none, and bounds_only measures no throughput)"
+        ),
+        separate_maps=coverage_map.separate_maps,
     ),
 }
