@@ -1,5 +1,6 @@
 """A job: the work on one drop, or on some of its networks. It gives the same rows on any worker."""
 
+import gc
 import tempfile
 from collections import defaultdict
 from collections.abc import Generator, Sequence
@@ -79,8 +80,9 @@ class Job:
         pcaps: dict[Pair, bytes] = {}
         for turn in prepared.turns:
             report = partial(report_one_of, progress, turn.index, scenario.turns, scenario.blocks)
-            with collected_afterwards():  # so that only one turn's networks are in memory
-                rows, turn_pcaps = self._run_turn(prepared, turn, report, spool)
+            if turn.index > 0:
+                gc.collect()  # The networks of the turn before are full of cycles, and are large.
+            rows, turn_pcaps = self._run_turn(prepared, turn, report, spool)
             rows_by_turn.append(rows)
             pcaps |= turn_pcaps
         pairs = {pair: rows_of_drop([rows[pair] for rows in rows_by_turn]) for pair in self.pairs}
