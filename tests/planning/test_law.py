@@ -187,8 +187,9 @@ def check_mixed_ports(scenario, rates_bps, rng):
         zip([slow_bps / 2, slow_bps, fast_bps], pick(rng, (1, 3, 7), (1, 3, 7), (4, 3, 7)))
     )
     catalogue = Catalogue(ports={rate: Price(cost) for rate, cost in costs.items()})
-    fronthaul = scenario.fronthauls["graph"]
     asked = Requirements(cuts=1, load=0.95, latency_s=pick(rng, None, None, 150e-6))
+    if asked.latency_s is None:
+        scenario = scenario.with_settings({"deadline_s": None})
     uniform, mixed = (
         plan(scenario, asked, catalogue.replace(mixed=mixed)) for mixed in (False, True)
     )
@@ -202,7 +203,8 @@ def check_mixed_ports(scenario, rates_bps, rng):
     assert results.summary.needed_utilisation.max() == pytest.approx(mixed.best.load)
     assert results.summary.latency_max_s.max() <= (asked.latency_s or math.inf)
     assert results.links.rate_bps.min() >= mixed.best.rate_bps
-    if asked.latency_s or fronthaul.deadline_s or (scenario.frame and scenario.frame.tdd):
+    # Under TDD, the downlink always has a deadline.
+    if asked.latency_s or (scenario.frame and scenario.receivers[0].startswith("DL")):
         return "mixed, with a time limit"
     needs_bps = dict.fromkeys(list(cuts)[1:], 0.0)
     for link in link_loads(results.links, results.run).itertuples():
