@@ -51,7 +51,7 @@ class _Problem:
     requirements: Requirements
     catalogue: Catalogue
     max_drops: int
-    first_point: Scenario  # the scenario at the first point of `vary`, with random APs not fixed
+    points: list[Scenario]  # the scenario at each point of `vary`, with random APs not fixed
     labels: list[PointLabels]  # the values of the varied settings at each point
     variants: list[Variant]
     designs: list[Design]
@@ -194,7 +194,7 @@ def _define_problem(
         requirements=requirements,
         catalogue=catalogue,
         max_drops=max_drops,
-        first_point=scenarios[0],
+        points=scenarios,
         labels=point_labels(points),
         variants=variants,
         designs=designs,
@@ -246,7 +246,7 @@ def _search(problem: _Problem, runner: JobRunner, progress: bool) -> _SearchResu
         shown = winner or search.closest_to_passing(candidates, trials)
         suggestions: list[Note] = []
         if winner is not None:
-            deployment = problem.first_point.deployment
+            deployment = problem.points[winner.design.installation.variant.index].deployment
             suggestions += advice.fewer_aps(winner, deployment, problem.variants)
             suggestions += advice.mixed_ports(
                 winner, catalogue, problem.max_drops, runner, display.show
@@ -272,10 +272,11 @@ def _plan_from(
     record["shown"] = answer.shown_design_record(outcome.shown, row, problem.designs)
     record |= answer.intervals_and_frame(outcome.shown)
     record["coverage"] = answer.coverage_record(outcome.shown)
+    variant = outcome.shown.design.installation.variant  # The notes are about this one.
     record["notes"] = [
         *early_notes,
         *notes.input_notes(
-            problem.first_point, problem.variants[0], problem.requirements, problem.catalogue
+            problem.points[variant.index], variant, problem.requirements, problem.catalogue
         ),
         *notes.free_setting_notes(table, varied=list(problem.labels[0])),
         *outcome.suggestions,

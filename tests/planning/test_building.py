@@ -139,6 +139,7 @@ def test_the_planner_chooses_the_aps_and_the_turns():
     answer = plan(scenario, asked, PRICES, {"keep_aps": [1, 4, 6], "turns": [1, 2]}, max_drops=5)
     assert (answer.best.keep_aps, answer.best.turns) == (4, 2)
     assert "fewer-aps-may-do" not in codes(answer.notes)
+    assert facts(answer.notes, "aps-kept")["names"] == answer.results.layout["ap_names"]
     limits = plan_limits.limits(answer.best.to_dict(), answer.record)
     assert facts(limits, "plan-omits-slot-wait")["waits_s"] == {"uplink": pytest.approx(2e-3)}
     coverage = answer.record["coverage"]["uplink"]
