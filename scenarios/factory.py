@@ -23,6 +23,7 @@ from cfsim import (
 floor = Area(
     outline=[(0, 0), (120, 0), (120, 30), (60, 30), (60, 60), (0, 60)],
     aps=24, layout="grid", antennas=4, height_m=8, ues=16, margin_m=1, path_loss="factory-dh",
+    outline_loss_db=19,  # concrete
 )  # fmt: skip
 link = Link(codec=Bfp(9), framing=Ecpri(mtu_bytes=9000))  # the catalogue has the rates
 
@@ -31,7 +32,11 @@ scenario = Scenario(
     frame=Nr(prbs=24, tdd="DDDSU", pilot_symbols=2),  # 10 MHz, with a pilot for each robot
     coding=Ldpc(),  # so the throughputs are decoded goodput
     delay_spread_s=50e-9,
-    fronthauls={"star": Star(link=link), "stripe": Stripe(link=link), "ring": Ring(link=link)},
+    fronthauls={
+        "star": Star(link=link),
+        "stripe": Stripe(link=link, order="shortest"),
+        "ring": Ring(link=link, order="shortest"),
+    },
     receivers=["L3-mmse", "L4-mmse", "DL-mmse", "DL-lmmse"],
     hardware=Hardware(ue_evm=0.035, ap_evm=0.02, phase_deg=5),
     power_mw=10,
