@@ -3,6 +3,7 @@
 import argparse
 from functools import partial
 
+from building import walls, warehouse
 from channels import channels
 from coding import coding, decoder
 from downlink import downlink
@@ -18,6 +19,7 @@ if __name__ == "__main__":
     groups = {"speed": speed, "scenarios": scenarios, "scaling": scaling, "paper": paper}
     groups |= {"channels": channels, "nr": nr, "downlink": downlink, "tdd": tdd}
     groups |= {"coding": coding, "estimate": estimate, "planner": planner, "release": release}
+    groups |= {"walls": walls, "warehouse": warehouse}
     with_peers = {"peers": peers, "decoder": decoder}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*groups, *with_peers], help="default: all")

@@ -80,7 +80,10 @@ def _global_options(
 @app.command()
 def init(
     name: Annotated[
-        str, Argument(help="stripe, star, ring, office, oran, downlink, city, factory or custom.")
+        str,
+        Argument(
+            help="stripe, star, ring, office, oran, downlink, city, factory, warehouse or custom."
+        ),
     ] = "stripe",
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The file to write. Default: NAME.py.")

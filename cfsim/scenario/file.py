@@ -122,7 +122,7 @@ def init(name: str = "stripe", *, out: FilePath | None = None) -> Path:
 
     Args:
         name: "stripe", "star", "ring", "office", "oran", "downlink", "city",
-            "factory" or "custom".
+            "factory", "warehouse" or "custom".
         out: the file to write, which must be new. None means NAME.py.
 
     Example:
