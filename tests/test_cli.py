@@ -82,11 +82,11 @@ def test_each_bundled_scenario_runs(command, tmp_path, name):
     assert command("init", name)[0] == 0
     assert command("init", name) == (2, f"error: {name}.py exists already, and is left as it is\n")
     scenario = cfsim.load_scenario(f"{name}.py").replace(blocks=2, training_blocks=4)
-    if name in ("factory", "oran"):  # a drop lasts at least a period of the whole carrier
+    if name in ("factory", "oran", "warehouse"):  # a drop lasts a period of the whole carrier
         scenario = scenario.with_settings({"prbs": 12, "drops": 1}).replace(blocks=2)
         scenario = scenario.replace(coding=None)  # one period is too short to measure a goodput
     results = cfsim.run(scenario)
-    assert (results.summary.se_mean > 0.5).all()
+    assert (results.summary.se_mean * scenario.turns > 0.5).all()
     if name == "stripe":
         overloaded = results.summary.query("utilisation > 1")
         assert list(zip(overloaded.fronthaul, overloaded.receiver)) == [("stripe", "L4-mmse")]

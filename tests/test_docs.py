@@ -49,6 +49,15 @@ def test_the_page_on_coding(command, tmp_path):
     assert (tmp_path / "waterfall" / "sweep.csv").exists()
 
 
+def test_the_page_on_planning(command, tmp_path):
+    page = (ROOT / "docs" / "planning.md").read_text("utf-8")
+    page = page.replace("--out warehouse", "--vary keep_aps=8 --vary turns=2 --out warehouse")
+    page = page.replace("--out warehouse", "--set uplink_bps=10k --set share=0.5 --out warehouse")
+    smaller = "coding=none", "delay_spread_s=none", "prbs=2", "ues=8"
+    run_page(command, page, *(word for setting in smaller for word in ("--set", setting)))
+    assert (tmp_path / "warehouse" / "winner.py").exists()
+
+
 def test_the_page_of_sites(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs" / "sites.md").read_text("utf-8"), {}
